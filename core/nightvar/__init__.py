@@ -1,0 +1,34 @@
+"""Rolling backtests of Value-at-Risk and Expected Shortfall."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nightvar.errors import InputError
+
+if TYPE_CHECKING:
+    from nightvar.backtests import backtest
+    from nightvar.data import read_returns
+    from nightvar.models.fitting import Fit, fit
+    from nightvar.rolling.forecast import forecast
+
+__version__ = "0.1.0"
+__all__ = ["Fit", "InputError", "backtest", "fit", "forecast", "read_returns"]
+
+# Loaded on first use, so that `nightvar --help` imports neither numba nor pandas.
+_HOMES = {
+    "Fit": "nightvar.models.fitting",
+    "backtest": "nightvar.backtests",
+    "fit": "nightvar.models.fitting",
+    "forecast": "nightvar.rolling.forecast",
+    "read_returns": "nightvar.data",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'nightvar' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
