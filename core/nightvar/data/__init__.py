@@ -1,0 +1,39 @@
+"""Read market data as people have it: files, folders, SQL queries and pandas objects."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nightvar.data.options import ReadOptions
+from nightvar.data.spreadsheet import spreadsheet_safe
+
+if TYPE_CHECKING:
+    from nightvar.data.dataset import Dataset, load, read_returns
+    from nightvar.data.quality import Finding
+    from nightvar.data.table import Table, read_table
+
+__all__ = [
+    "Dataset",
+    "Finding",
+    "ReadOptions",
+    "Table",
+    "load",
+    "read_returns",
+    "read_table",
+    "spreadsheet_safe",
+]
+
+# Loaded on first use, so that the command line can build its flags without importing pandas.
+_MODULES = {
+    "Dataset": "dataset",
+    "Finding": "quality",
+    "Table": "table",
+    "load": "dataset",
+    "read_returns": "dataset",
+    "read_table": "table",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
