@@ -1,0 +1,47 @@
+"""Verdicts on VaR and ES forecasts: statistical tests, comparison of models and regulatory rules."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from nightvar.backtests.columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
+    from nightvar.backtests.exports import exceptions, zone_history
+    from nightvar.backtests.league import conclude, league_table, reaching_zone
+    from nightvar.backtests.settings import BacktestSettings
+    from nightvar.backtests.tables import backtest, tracks_of, verdict_table
+    from nightvar.backtests.track import Track
+    from nightvar.backtests.verdicts import judge
+
+__all__ = [
+    "RUN_WIDE_COLUMNS",
+    "VERDICT_COLUMNS",
+    "BacktestSettings",
+    "Track",
+    "backtest",
+    "conclude",
+    "exceptions",
+    "judge",
+    "league_table",
+    "reaching_zone",
+    "tracks_of",
+    "verdict_table",
+    "zone_history",
+]
+
+# Loaded on first use, so that the settings and the column names cost no heavy import.
+_EXPORTS = {
+    "columns": ("RUN_WIDE_COLUMNS", "VERDICT_COLUMNS"),
+    "exports": ("exceptions", "zone_history"),
+    "league": ("conclude", "league_table", "reaching_zone"),
+    "settings": ("BacktestSettings",),
+    "tables": ("backtest", "tracks_of", "verdict_table"),
+    "track": ("Track",),
+    "verdicts": ("judge",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

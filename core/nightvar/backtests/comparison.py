@@ -1,0 +1,156 @@
+"""Compare the models of one series on the days that they share, and recommend one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightvar.arrays import Floats, Ints
+from nightvar.backtests.losses import fissler_ziegel_loss, quantile_loss, volatility_losses
+from nightvar.backtests.pvalues import two_sided_normal
+from nightvar.backtests.regulation import TrafficLight
+from nightvar.backtests.sample import Verdict
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.streams import stream_key
+from nightvar.backtests.superiority import bootstrap_errors, confidence_set_pvalues, diebold_mariano
+from nightvar.backtests.track import Track
+
+#: The confidence set holds the best model with probability 90%.
+_MCS_SIZE = 0.1
+_FEWEST_DAYS_TO_TEST = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A track, with what is known about it so far."""
+
+    track: Track
+    light: TrafficLight
+    verdict: Verdict
+
+    @property
+    def identity(self) -> tuple[str, int]:
+        return self.track.model, self.track.window or 0
+
+
+def _common(calendars: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    def meet(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
+        return a if np.array_equal(a, b) else np.intersect1d(a, b, assume_unique=True)
+
+    return reduce(meet, calendars)
+
+
+def _positions(track: Track, days: NDArray[Any]) -> Ints:
+    if days.size == track.dates.size:
+        return np.arange(days.size)
+    return np.searchsorted(track.dates, days)
+
+
+def _contenders(entries: Sequence[Entry]) -> list[Entry]:
+    """Leave out a model that mostly fails: it would take those days away from all the others."""
+    alive = [entry for entry in entries if entry.track.scored.any()]
+    if not alive:
+        return []
+    calendar = _common([entry.track.dates for entry in alive])
+    scored = [np.count_nonzero(entry.track.scored[_positions(entry.track, calendar)]) for entry in alive]
+    return [entry for entry, days in zip(alive, scored, strict=True) if 2 * days >= max(scored)]
+
+
+def compare(entries: Sequence[Entry], settings: BacktestSettings) -> None:
+    """Add the losses, ranks and tests of superiority to the entries of one level and side."""
+    # A fixed order, so that not even a rounding depends on the order in which the tracks came.
+    rivals = sorted(_contenders(entries), key=lambda entry: entry.identity)
+    for entry in entries:
+        if entry not in rivals:
+            entry.verdict.explain("comparison", "too few forecasts")
+    if not rivals:
+        return
+    shared = _common([entry.track.dates[entry.track.scored] for entry in rivals])
+    if shared.size == 0:
+        for entry in rivals:
+            entry.verdict.explain("comparison", "the models share no day")
+        return
+
+    quantile: dict[Entry, Floats] = {}
+    joint: dict[Entry, Floats] = {}
+    capital = []
+    for entry in rivals:
+        track, verdict = entry.track, entry.verdict
+        at = _positions(track, shared)
+        loss, var, es, volatility = track.loss[at], track.var[at], track.es[at], track.volatility[at]
+        verdict.cells.update(shared_days=shared.size, mean_var=var.mean())
+        capital.append(entry.light.capital[at])
+        quantile[entry] = quantile_loss(loss, var, track.tail)
+        if np.all((es > 0) & np.isfinite(es)):
+            joint[entry] = fissler_ziegel_loss(loss, var, es, track.tail)
+        else:
+            verdict.explain("fz", "no positive ES for every shared day")
+        if np.all((volatility > 0) & np.isfinite(volatility)):
+            verdict.cells.update(volatility_losses(loss, volatility))
+        else:
+            verdict.explain("vol", "no volatility forecast for every day")
+
+    charged = np.isfinite(capital).all(axis=0)
+    if charged.any():
+        for entry, daily in zip(rivals, capital, strict=True):
+            entry.verdict.cells["mean_capital"] = daily[charged].mean()
+
+    _rank(quantile, "quantile_loss", "", settings)
+    if joint:
+        _rank(joint, "fz_loss", "fz_", settings)
+    for entry in rivals:
+        pvalue = cast(float | None, entry.verdict.cells.get("mcs_p"))
+        entry.verdict.cells["in_mcs"] = None if pvalue is None else pvalue > _MCS_SIZE
+
+
+def _rank(daily: dict[Entry, Floats], column: str, prefix: str, settings: BacktestSettings) -> None:
+    rivals, losses = list(daily), np.array(list(daily.values()))
+    means = losses.mean(axis=1)
+    for entry, mean in zip(rivals, means, strict=True):
+        entry.verdict.cells.update({column: mean, f"{prefix}rank": 1 + int(np.count_nonzero(means < mean))})
+    if len(rivals) == 1:
+        rivals[0].verdict.cells[f"{prefix}mcs_p"] = 1.0
+        rivals[0].verdict.explain(f"{prefix}dm", "no other model")
+        return
+    if losses.shape[1] < _FEWEST_DAYS_TO_TEST:
+        for entry in rivals:
+            entry.verdict.explain(
+                f"{prefix}dm, {prefix}mcs", f"fewer than {_FEWEST_DAYS_TO_TEST} shared days"
+            )
+        return
+
+    track = rivals[0].track
+    key = stream_key(settings.seed, "mcs", track.series, track.tail, track.side)
+    pvalues = confidence_set_pvalues(means, bootstrap_errors(losses, settings.simulations, key))
+    best, second = np.argsort(means, kind="stable")[:2]
+    names = [entry.track.model for entry in rivals]
+    for index, entry in enumerate(rivals):
+        other = second if index == best else best
+        name, window = rivals[other].identity
+        entry.verdict.cells[f"{prefix}mcs_p"] = pvalues[index]
+        entry.verdict.cells[f"{prefix}dm_against"] = name if names.count(name) == 1 else f"{name} ({window})"
+        with entry.verdict.attempt(f"{prefix}dm"):
+            stat = diebold_mariano(losses[index] - losses[other])
+            entry.verdict.cells.update(two_sided_normal(f"{prefix}dm", stat))
+
+
+def recommend(entries: Sequence[Entry]) -> None:
+    """Mark the rows of the one model that does best over all levels and sides of the series."""
+    ranked: dict[tuple[str, int], list[dict[str, Any]]] = {}
+    for entry in entries:
+        if "rank" in entry.verdict.cells:
+            ranked.setdefault(entry.identity, []).append(entry.verdict.cells)
+
+    def standing(identity: tuple[str, int]) -> tuple[Any, ...]:
+        rows = ranked[identity]
+        sound = sum(bool(row.get("passed")) and row["zone"] != "red" for row in rows)
+        mean_rank = sum(row["rank"] for row in rows) / len(rows)
+        highest_level = max(rows, key=lambda row: (row["level"], row["side"] == "long"))
+        return -sound, -len(rows), mean_rank, highest_level["rank"], identity
+
+    choice = min(ranked, key=standing, default=None)
+    for entry in entries:
+        entry.verdict.cells["recommended"] = entry.identity == choice

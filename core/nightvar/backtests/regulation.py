@@ -1,0 +1,144 @@
+"""The Basel traffic light, its multipliers, the FRTB desk limits and the P&L attribution test."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import bdtr
+
+from nightvar.arrays import Bools, Floats, Ints
+from nightvar.backtests.columns import Cells
+from nightvar.backtests.sample import NotComputable, Verdict
+from nightvar.backtests.track import Track
+
+YEAR = 250
+ZONES = ("green", "amber", "red")
+#: Capital is for ten days, by the square root of time.
+TEN_DAYS = math.sqrt(10)
+
+_AMBER_FROM, _RED_FROM = 0.95, 0.9999
+_BASEL_MULTIPLIERS = np.array([3.0] * 5 + [3.4, 3.5, 3.65, 3.75, 3.85, 4.0])
+_FRTB_MULTIPLIERS = np.array([1.5] * 5 + [1.7, 1.76, 1.83, 1.88, 1.92, 2.0])
+_DESK_LIMITS = {0.01: 12, 0.025: 30}
+_CAPITAL_TAIL = 0.01
+_CAPITAL_DAYS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class TrafficLight:
+    """The supervisor's view at the close of each day of a track, over the 250 days up to it."""
+
+    days: Ints
+    exceptions: Ints
+    probability: Floats
+    zone: Ints
+    basel_multiplier: Floats
+    frtb_multiplier: Floats
+    capital: Floats
+
+
+def is_exception(track: Track, pnl: Floats) -> Bools:
+    """A loss strictly above VaR, or a day without one of the two."""
+    return (track.loss_of(pnl) > track.var) | ~(np.isfinite(pnl) & np.isfinite(track.var))
+
+
+def _trailing_sum(values: Floats | Bools, days: int) -> Floats:
+    total = np.cumsum(values, dtype=np.float64)
+    total[days:] = total[days:] - total[:-days]
+    return total
+
+
+@lru_cache(maxsize=16)
+def _cumulative_probabilities(tail: float) -> Floats:
+    """P(X <= k) in d days, at [d, k]."""
+    days, counts = np.ogrid[: YEAR + 1, : YEAR + 1]
+    return np.asarray(bdtr(np.minimum(counts, days), days, tail), dtype=np.float64)
+
+
+def traffic_light(track: Track) -> TrafficLight:
+    """The traffic light of every day. With two kinds of P&L the larger count decides."""
+    days = np.minimum(np.arange(1, len(track.dates) + 1), YEAR)
+    counted = _trailing_sum(is_exception(track, track.realized), YEAR)
+    if track.actual is not None:
+        counted = np.maximum(counted, _trailing_sum(is_exception(track, track.actual), YEAR))
+    exceptions = counted.astype(np.int64)
+    probability = _cumulative_probabilities(track.tail)[days, exceptions]
+    # In the first days even no exception at all has a cumulative probability above 95%.
+    zone = ((probability >= _AMBER_FROM).astype(np.int64) + (probability >= _RED_FROM)) * (exceptions > 0)
+
+    tabulated = (days == YEAR) & (track.tail == _CAPITAL_TAIL)
+    step = np.minimum(exceptions, _BASEL_MULTIPLIERS.size - 1)
+    basel = np.where(tabulated, _BASEL_MULTIPLIERS[step], np.nan)
+    frtb = np.where(tabulated, _FRTB_MULTIPLIERS[step], np.nan)
+    capital = _capital(track.var, basel) if track.tail == _CAPITAL_TAIL else np.full(days.size, np.nan)
+    return TrafficLight(days, exceptions, probability, zone, basel, frtb, capital)
+
+
+def _capital(var: Floats, multiplier: Floats) -> Floats:
+    known = np.isfinite(var)
+    count = _trailing_sum(known, _CAPITAL_DAYS)
+    mean = _trailing_sum(np.where(known, var, 0.0), _CAPITAL_DAYS) / np.where(count > 0, count, np.nan)
+    return TEN_DAYS * np.maximum(np.where(known, var, 0.0), multiplier * mean)
+
+
+def supervise(track: Track, light: TrafficLight, verdict: Verdict) -> None:
+    """Add the regulatory cells as they stand on the track's last day."""
+    days, exceptions = int(light.days[-1]), int(light.exceptions[-1])
+    verdict.cells.update(
+        zone=ZONES[light.zone[-1]],
+        zone_days=days,
+        zone_exceptions=exceptions,
+        zone_probability=light.probability[-1],
+    )
+    if track.tail != _CAPITAL_TAIL:
+        verdict.explain("multipliers, capital", "only at level 0.99")
+    elif days < YEAR:
+        verdict.explain("multipliers, capital", f"fewer than {YEAR} days")
+    else:
+        verdict.cells.update(
+            basel_multiplier=light.basel_multiplier[-1], frtb_multiplier=light.frtb_multiplier[-1]
+        )
+        if np.isnan(light.capital[-1]):
+            verdict.explain("capital", f"no VaR in the last {_CAPITAL_DAYS} days")
+        else:
+            verdict.cells["capital"] = light.capital[-1]
+
+    limit = verdict.cells["desk_limit"] = _DESK_LIMITS.get(track.tail)
+    if limit is None:
+        verdict.explain("desk", "only at levels 0.99 and 0.975")
+    elif days < YEAR and exceptions <= limit:
+        verdict.explain("desk", f"fewer than {YEAR} days")
+    else:
+        verdict.cells["desk_passed"] = exceptions <= limit
+
+    if track.actual is not None:
+        for kind, pnl in (("actual", track.actual), ("hypothetical", track.realized)):
+            verdict.cells[f"{kind}_exceptions"] = int(is_exception(track, pnl)[-YEAR:].sum())
+    if track.risk_theoretical is not None:
+        with verdict.attempt("pla"):
+            verdict.cells.update(attribution(track.realized, track.risk_theoretical))
+
+
+def attribution(hypothetical: Floats, risk_theoretical: Floats) -> Cells:
+    """The P&L attribution test on the latest 250 days that have both kinds of P&L."""
+    both = np.isfinite(hypothetical) & np.isfinite(risk_theoretical)
+    pair = hypothetical[both][-YEAR:], risk_theoretical[both][-YEAR:]
+    if pair[0].size < YEAR:
+        raise NotComputable(f"fewer than {YEAR} days with hypothetical and risk-theoretical P&L")
+    if any(np.ptp(pnl) == 0 for pnl in pair):
+        raise NotComputable("a P&L is constant")
+    spearman = float(np.corrcoef(_average_ranks(pair[0]), _average_ranks(pair[1]))[0, 1])
+    below = [np.searchsorted(np.sort(pnl), np.concatenate(pair), side="right") for pnl in pair]
+    # One division of whole counts, so that 30 / 250 equals the threshold 0.12 and does not exceed it.
+    distance = int(np.abs(below[0] - below[1]).max()) / YEAR
+    if spearman < 0.7 or distance > 0.12:
+        zone = "red"
+    else:
+        zone = "green" if spearman > 0.8 and distance < 0.09 else "amber"
+    return {"pla_spearman": spearman, "pla_ks": distance, "pla_zone": zone}
+
+
+def _average_ranks(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1) / 2

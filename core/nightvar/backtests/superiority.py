@@ -1,0 +1,75 @@
+"""Whether one model's losses are lower than another's by more than chance."""
+
+import math
+
+import numpy as np
+
+from nightvar.arrays import Floats
+from nightvar.backtests.sample import NotComputable
+from nightvar.backtests.streams import draw_index
+from nightvar.jit import kernel
+
+
+def diebold_mariano(difference: Floats) -> float:
+    """The mean loss difference over its Newey-West standard error (Diebold and Mariano, 1995)."""
+    n = difference.size
+    lags = int(4 * (n / 100) ** (2 / 9))
+    centred = difference - difference.mean()
+    variance = np.sum(centred * centred)
+    for lag in range(1, lags + 1):
+        variance += 2 * (1 - lag / (lags + 1)) * np.sum(centred[lag:] * centred[:-lag])
+    if variance <= 1e-20 * np.sum(difference * difference):
+        raise NotComputable("the difference of the losses is constant")
+    return float(n * difference.mean() / math.sqrt(variance))
+
+
+@kernel
+def _add_blocks(block_sums: Floats, blocks: int, key: int, out: Floats) -> None:
+    days, models = block_sums.shape
+    for draw in range(out.shape[0]):
+        for block in range(blocks):
+            start = draw_index(key, draw * blocks + block, days)
+            for model in range(models):
+                out[draw, model] += block_sums[start, model]
+
+
+def bootstrap_errors(losses: Floats, draws: int, key: int) -> Floats:
+    """Resampled minus observed mean losses, (draws, models), from circular blocks of n^(1/3) days.
+
+    `losses` has a row for each model.
+    """
+    n = losses.shape[1]
+    length = math.ceil(n ** (1 / 3))
+    blocks = round(n / length)
+    centred = losses - losses.mean(axis=1, keepdims=True)
+    running = np.cumsum(np.concatenate([centred, centred[:, :length]], axis=1), axis=1)
+    out = np.zeros((draws, losses.shape[0]))
+    _add_blocks(np.ascontiguousarray((running[:, length:] - running[:, :n]).T), blocks, key, out)
+    return out / (blocks * length)
+
+
+def confidence_set_pvalues(means: Floats, errors: Floats) -> Floats:
+    """Model Confidence Set p-values by the range statistic (Hansen, Lunde and Nason, 2011)."""
+    by_model = np.ascontiguousarray(errors.T)
+    spread = np.array([np.sqrt(np.mean((by_model - own) ** 2, axis=1)) for own in by_model])
+    # Twins have no spread but rounding. The floor gives them a statistic of 0, and equal p-values.
+    spread = np.maximum(spread, max(1e-9 * np.abs(means).max(), 1e-300))
+    worse_by = (means[:, None] - means) / spread
+
+    left = list(range(means.size))
+    dropped: list[tuple[int, float]] = []
+    while len(left) > 1:
+        worst = worse_by[np.ix_(left, left)].max(axis=1)
+        dropped.append((left.pop(int(worst.argmax())), float(worst.max())))
+
+    # The order above needs no resampling, so the sets can be rebuilt from the inside at one pass each.
+    ranges = np.zeros(errors.shape[0])
+    pvalues = np.ones(means.size)
+    for model, stat in reversed(dropped):
+        against = np.abs(by_model[left] - by_model[model]) / spread[model, left, None]
+        ranges = np.maximum(ranges, against.max(axis=0))
+        pvalues[model] = (1 + np.count_nonzero(ranges >= stat - 1e-6)) / (1 + ranges.size)
+        left.append(model)
+    order = [model for model, _ in dropped]
+    pvalues[order] = np.maximum.accumulate(pvalues[order])
+    return pvalues
