@@ -54,7 +54,9 @@ VERDICT_COLUMNS: dict[str, type] = {
     # ES
     "es_days": int,
     "es_null": str,
-    **_tests("mcneil_frey mcneil_frey_raw", "p_boot", "p_boot_twosided"),
+    **_tests(
+        "mcneil_frey mcneil_frey_raw", "p_boot", "p_boot_twosided", "p_recentred", "p_recentred_twosided"
+    ),
     **_tests("z1 z2 minbias minbias_abs", "p_normal", "p_t"),
     **_tests("de_uc de_cc", "p_exact"),
     **_tests("nz nz_general", "p_exact", "p_onesided"),

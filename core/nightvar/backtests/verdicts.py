@@ -6,12 +6,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from nightvar.backtests import coverage
+from nightvar.arrays import Bools
+from nightvar.backtests import coverage, es_regression, evalues, residuals, transform, waiting
 from nightvar.backtests.columns import VERDICT_COLUMNS, Cells
 from nightvar.backtests.comparison import Entry, compare, recommend
-from nightvar.backtests.regulation import supervise, traffic_light
-from nightvar.backtests.sample import Sample, Verdict
+from nightvar.backtests.dynamic_quantile import dynamic_quantile
+from nightvar.backtests.regulation import TEN_DAYS, supervise, traffic_light
+from nightvar.backtests.sample import NotComputable, Sample, Verdict
 from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.shortfall import simulate_shortfall
+from nightvar.backtests.stress import stressed_risk
 from nightvar.backtests.track import Track
 from nightvar.errors import InputError
 
@@ -21,7 +25,30 @@ _VAR_TESTS: Tests = {
     "binomial": coverage.binomial,
     "kupiec": coverage.kupiec,
     "independence, cc": coverage.christoffersen,
+    "dq": dynamic_quantile,
+    "tuff": waiting.first_failure,
+    "wait, tbfi, tbf": waiting.between_failures,
+    "duration": waiting.duration,
     "excess": coverage.excess,
+    "e_var": evalues.e_value_of_var,
+}
+_TRANSFORM_TESTS: Tests = {
+    "berkowitz, jarque_bera": transform.berkowitz,
+    "berkowitz_tail": transform.berkowitz_tail,
+    "uniformity": transform.uniformity,
+    "de_uc": transform.cumulative_violations,
+    "de_cc": transform.clustered_violations,
+}
+_ES_TESTS: Tests = {
+    "mcneil_frey": residuals.standardised_residuals,
+    "mcneil_frey_raw": residuals.raw_residuals,
+    "mcneil_frey bootstraps": residuals.resampling_needs,
+    "e_es": evalues.e_value_of_es,
+}
+_ES_REGRESSIONS: Tests = {
+    "esr_strict": es_regression.strict,
+    "esr_auxiliary": es_regression.auxiliary,
+    "esr_intercept": es_regression.intercept,
 }
 
 #: How often, when and how far VaR is exceeded: the p-values behind `overall_p`.
@@ -44,6 +71,7 @@ def judge(tracks: Sequence[Track], settings: BacktestSettings | None = None) -> 
             cases.setdefault((entry.track.tail, entry.track.side), []).append(entry)
         for rivals in cases.values():
             compare(rivals, settings)
+            _add_stress(rivals, settings)
     recommend(entries)
     return [_row(entry.verdict) for entry in entries]
 
@@ -66,6 +94,8 @@ def _assess(track: Track, settings: BacktestSettings) -> Entry:
     else:
         verdict.cells["hit_ratio"] = sample.hits / (sample.n * sample.tail)
         _run(_VAR_TESTS, sample, verdict)
+        _test_transform(sample, verdict)
+        _test_shortfall(sample, verdict)
         pvalues = [cast(float, verdict.cells[name]) for name in _DECISIVE if name in verdict.cells]
         overall = min(1.0, len(pvalues) * min(pvalues))
         verdict.cells.update(overall_p=overall, passed=overall > settings.significance)
@@ -79,6 +109,48 @@ def _run(tests: Tests, sample: Sample, verdict: Verdict) -> None:
     for name, test in tests.items():
         with verdict.attempt(name):
             verdict.cells.update(test(sample))
+
+
+def _narrow(sample: Sample, usable: Bools, verdict: Verdict, name: str, lack: str) -> Sample | None:
+    """The sample on the days that a family of tests can use, with a reason for any that it cannot."""
+    narrowed = Sample(sample.track, sample.days & usable, sample.settings)
+    verdict.cells[f"{name}_days"] = narrowed.n
+    if narrowed.n == sample.n:
+        return sample
+    verdict.explain(f"{name} tests", f"{lack} on {sample.n - narrowed.n} days" if narrowed.n else lack)
+    return narrowed if narrowed.n else None
+
+
+def _test_transform(sample: Sample, verdict: Verdict) -> None:
+    pit = sample.track.pit
+    if narrowed := _narrow(sample, (pit >= 0) & (pit <= 1), verdict, "pit", "no probability transform"):
+        _run(_TRANSFORM_TESTS, narrowed, verdict)
+
+
+def _test_shortfall(sample: Sample, verdict: Verdict) -> None:
+    es, var = sample.track.es, sample.track.var
+    lack = "no ES that is positive and at least VaR" if np.isfinite(es).any() else "no ES"
+    if narrowed := _narrow(sample, np.isfinite(es) & (es > 0) & (es >= var), verdict, "es", lack):
+        _run(_ES_TESTS, narrowed, verdict)
+        simulate_shortfall(narrowed, verdict)
+        if sample.settings.es_regression:
+            _run(_ES_REGRESSIONS, narrowed, verdict)
+        else:
+            verdict.explain("esr", "es_regression is off")
+
+
+def _add_stress(entries: Sequence[Entry], settings: BacktestSettings) -> None:
+    try:
+        stress = stressed_risk([entry.track for entry in entries], settings)
+    except NotComputable as reason:
+        for entry in entries:
+            entry.verdict.explain("stress", str(reason))
+        return
+    for entry in entries:
+        cells = entry.verdict.cells
+        cells.update(stress)
+        if multiplier := cast(float | None, cells.get("basel_multiplier")):
+            cells["stressed_capital"] = TEN_DAYS * multiplier * max(cast(float, stress["stressed_var"]), 0.0)
 
 
 def _row(verdict: Verdict) -> dict[str, Any]:

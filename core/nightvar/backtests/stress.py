@@ -1,0 +1,72 @@
+"""Stressed VaR: historical simulation on a period of stress."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightvar.arrays import Floats
+from nightvar.backtests.columns import Cells
+from nightvar.backtests.regulation import YEAR
+from nightvar.backtests.sample import NotComputable
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.track import Track, day_text
+
+
+def stressed_risk(tracks: Sequence[Track], settings: BacktestSettings) -> Cells:
+    """The empirical VaR and ES of the stress period, from every outcome in the tracks of one level and side."""
+    dates, loss = _outcomes(tracks)
+    tail = Fraction(str(tracks[0].tail))
+    bounds = settings.stress_bounds()
+    if bounds is None:
+        if loss.size < YEAR:
+            raise NotComputable(f"fewer than {YEAR} days")
+        start = _worst_year(loss, math.floor(YEAR * tail) + 1)
+        chosen = np.arange(start, start + YEAR)
+    else:
+        if isinstance(bounds[0], date) != (dates.dtype.kind == "M"):
+            raise NotComputable("the stress period and the data must both have dates, or both day numbers")
+        days = dates.astype("datetime64[D]") if dates.dtype.kind == "M" else dates
+        first, last = np.array(bounds, dtype=days.dtype)
+        chosen = np.flatnonzero((days >= first) & (days <= last))
+        if chosen.size * tail < 1:
+            raise NotComputable(f"fewer than {math.ceil(1 / tail)} backtest days in the stress period")
+
+    worst = np.sort(loss[chosen])[::-1]
+    mass = chosen.size * tail
+    whole = math.floor(mass)
+    return {
+        "stressed_var": worst[whole],
+        "stressed_es": (worst[:whole].sum() + float(mass - whole) * worst[whole]) / float(mass),
+        "stress_start": day_text(dates[chosen[0]]),
+        "stress_end": day_text(dates[chosen[-1]]),
+    }
+
+
+def _outcomes(tracks: Sequence[Track]) -> tuple[NDArray[Any], Floats]:
+    ordered = sorted(tracks, key=lambda track: (track.model, track.window or 0))
+    known = [np.isfinite(track.realized) for track in ordered]
+    dates = np.concatenate([track.dates[days] for track, days in zip(ordered, known, strict=True)])
+    loss = np.concatenate([track.loss[days] for track, days in zip(ordered, known, strict=True)])
+    # As integers, because numpy sorts dates several times more slowly.
+    _, first = np.unique(dates.astype(np.int64), return_index=True)
+    return dates[first], loss[first]
+
+
+def _worst_year(loss: Floats, rank: int) -> int:
+    """The start of the first 250 days whose `rank`-th largest loss is highest, by bisection on that loss."""
+    candidates = np.sort(loss)
+    low, high, start = 0, candidates.size - rank, 0
+    while low < high:
+        middle = (low + high + 1) // 2
+        days = np.flatnonzero(loss >= candidates[middle])
+        close = np.flatnonzero(days[rank - 1 :] - days[: days.size - rank + 1] < YEAR)
+        if close.size:
+            low, start = middle, max(0, int(days[close[0] + rank - 1]) - YEAR + 1)
+        else:
+            high = middle - 1
+    return start
