@@ -111,3 +111,6 @@ def _checked(name: str, value: object, default: object) -> object:
     elif name in _CHOICES and value not in get_args(_CHOICES[name]):
         raise InputError(f"Unknown {flag} {value!r}. {suggest(value, get_args(_CHOICES[name]))}")
     return value
+
+
+DEFAULTS = ReadOptions()

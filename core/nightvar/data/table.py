@@ -1,22 +1,68 @@
-"""A dated table as it stands."""
+"""A dated table as it stands, for data that is not to become returns."""
 
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
-from nightvar.data.options import ReadOptions
+from nightvar.data.options import DEFAULTS, ReadOptions
+from nightvar.data.phrases import counted, quoted
+from nightvar.data.sentinels import blank_sentinels
+from nightvar.data.sheet import Sheet
+from nightvar.data.sources import Source, parts_of, read_part
+from nightvar.data.words import role
+from nightvar.errors import InputError
 
 
 @dataclass(frozen=True)
 class Table:
+    """`frame` has the column "date", then the source's other columns; its index is the line number."""
+
     frame: pd.DataFrame
     summary: str
 
 
-def read_table(source: Any, options: ReadOptions = ReadOptions()) -> Table:  # noqa: B008
-    frame = pd.read_csv(source, float_precision="round_trip")
-    frame = frame.rename(columns={frame.columns[0]: "date"})
-    frame["date"] = pd.to_datetime(frame["date"], format="ISO8601")
-    frame.index = pd.RangeIndex(2, len(frame) + 2, name="line")
-    return Table(frame.astype(dict.fromkeys(frame.select_dtypes("number"), float)), f"{source}: CSV")
+def read_table(source: Source, options: ReadOptions = DEFAULTS) -> Table:
+    """Read one table's header, dates and numbers as `load` does. Rows keep their order, and may repeat.
+
+    A column is float64 if most of its cells are numbers, and text in such a column is an error.
+    Empty cells are NaN.
+    """
+    parts = parts_of(source, options)
+    if len(parts) > 1:
+        raise InputError(f"One table is needed here, not {len(parts)} files.")
+    sheet = read_part(parts[0], options)
+    notes = list(sheet.notes)
+    columns: dict[str, Any] = {"date": sheet.dates.astype("datetime64[us]")}
+    for index, is_text in enumerate(sheet.text_columns()):
+        values = sheet.values[index]
+        if not sheet.names[index] and np.isnan(values).all():
+            continue
+        name = _name(sheet, index)
+        if name in columns:
+            raise InputError(f"{sheet.origin.label} has two columns named {quoted(name)}. Rename one.")
+        if is_text or _holds_names(sheet, index):
+            cells = pd.array(pc.utf8_trim_whitespace(sheet.text(index)), dtype="str")
+            cells[cells == ""] = None
+            columns[name] = cells
+            continue
+        if len(faults := np.flatnonzero(np.isinf(values))):
+            raise InputError(f"Column {quoted(name)} of {sheet.unreadable(index, faults)}")
+        if not options.missing and (sentinels := blank_sentinels(values)):
+            notes.append(f"{sentinels} in {quoted(name)} read as no value")
+        columns[name] = values
+    frame = pd.DataFrame(columns, index=pd.Index(sheet.lines, name="line"))
+    span = f"{counted(len(frame), 'row')}, {sheet.dates.min()} to {sheet.dates.max()}"
+    return Table(frame, "; ".join(filter(None, [f"{sheet.origin.label}: {span}", ", ".join(notes)])))
+
+
+def _name(sheet: Sheet, index: int) -> str:
+    ticker = sheet.tickers[index] if sheet.tickers else ""
+    return f"{ticker} {sheet.names[index]}".strip() or f"column {sheet.positions[index]}"
+
+
+def _holds_names(sheet: Sheet, index: int) -> bool:
+    """Tickers and books may be mostly digits, as in 7203, 9984, 130A."""
+    return role(sheet.names[index]) in ("ticker", "label") and bool(np.isinf(sheet.values[index]).any())

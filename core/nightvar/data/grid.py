@@ -1,0 +1,99 @@
+"""Rows of text cells, held in one Arrow array so that no cell costs a Python object."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from nightvar.arrays import Codes, Ints
+
+Strings: TypeAlias = Any  # A pyarrow.LargeStringArray without nulls; pyarrow has no type hints.
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Row r has `widths[r]` cells, `stride` apart in `cells` from `starts[r]` on.
+
+    The last entry of `cells` is empty, and stands for every cell past the end of a row.
+    """
+
+    cells: Strings
+    starts: Ints
+    widths: Ints
+    lines: Ints
+    stride: int = 1
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[str]]) -> "Grid":
+        widths = np.array([len(row) for row in rows], dtype=np.int64)
+        cells = pa.array([cell for row in rows for cell in row] + [""], pa.large_string())
+        return cls(cells, np.cumsum(widths) - widths, widths, np.arange(1, len(rows) + 1))
+
+    @classmethod
+    def from_columns(cls, columns: Sequence[Strings], height: int) -> "Grid":
+        cells = pa.concat_arrays([*columns, pa.array([""], pa.large_string())])
+        rows = np.arange(height)
+        return cls(cells, rows, np.full(height, len(columns)), rows + 1, stride=height)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, rows: slice | Ints) -> "Grid":
+        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
+
+    def take(self, columns: Sequence[int] | Ints) -> Strings:
+        """The cells of `columns`, row after row."""
+        wanted = np.asarray(columns, dtype=np.int64)
+        places = self.starts[:, None] + wanted * self.stride
+        if len(self) and len(wanted) and wanted.max() >= self.widths.min():
+            places[wanted >= self.widths[:, None]] = len(self.cells) - 1
+        return self.cells.take(places.ravel())
+
+    def row(self, index: int, most: int | None = None) -> list[str]:
+        """The trimmed cells of one row, or the first `most` of them."""
+        width = int(self.widths[index])
+        cells = self[index : index + 1].take(np.arange(min(width, most or width)))
+        return [cell.strip() for cell in cells.to_pylist()]
+
+    def bytes_from(self, column: int) -> Ints:
+        """Per row, the length of all the text from `column` on. Needs a stride of 1."""
+        offsets, _ = buffers(self.cells)
+        return offsets[self.starts + self.widths] - offsets[self.starts + np.minimum(column, self.widths)]
+
+
+def strings(offsets: Ints, data: Codes | bytes, valid: Codes | None = None) -> Strings:
+    """Wrap offsets, UTF-8 bytes and optionally a validity bitmap as an Arrow array, without copying."""
+    parts = [None if part is None else pa.py_buffer(part) for part in (valid, offsets, data)]
+    return pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, parts)
+
+
+def buffers(cells: Strings) -> tuple[Ints, Codes]:
+    """The offsets and the bytes of an array, without copying."""
+    _, offsets, data = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int64)[cells.offset : cells.offset + len(cells) + 1]
+    return bounds, np.frombuffer(data or b"", np.uint8)
+
+
+def distinct(cells: Strings) -> tuple[list[str], Ints]:
+    """The different trimmed texts in order of first appearance, and which of them each cell holds."""
+    encoded = pc.utf8_trim_whitespace(cells).dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+
+def as_text(value: object) -> str:
+    """A typed cell as text that reads the same under either decimal mark: 1.234 is "1234e-3"."""
+    if isinstance(value, float | np.floating | Decimal):
+        text = f"{value:f}" if isinstance(value, Decimal) else repr(float(value))
+        mantissa, _, power = text.partition("e")
+        whole, _, fraction = mantissa.partition(".")
+        fraction = fraction.rstrip("0")
+        exponent = int(power or 0) - len(fraction)
+        return f"{whole}{fraction}e{exponent}" if exponent else whole + fraction
+    if isinstance(value, date):
+        return value.isoformat()
+    return "" if value is None else str(value)

@@ -1,0 +1,237 @@
+"""Find, among title lines, the column of dates, the first row of data and the names of the columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from nightvar.data.dates import is_numeric_date, is_spelled_date, readings
+from nightvar.data.grid import Grid
+from nightvar.data.limits import check_limit
+from nightvar.data.number_spellings import is_number
+from nightvar.data.options import ReadOptions
+from nightvar.data.phrases import quoted
+from nightvar.data.sheet import NoTableError, Origin, find_column
+from nightvar.data.words import FIELD_ROLES, PRICE_ROLES, role
+from nightvar.errors import InputError
+
+SAMPLE_ROWS = 150
+_SAMPLE_COLUMNS = 40
+_MOST_HEADER_ROWS = 6
+_FIELDS_PER_SERIES = 10
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """`rows` are the header's own rows, and `start` is the index in the grid of the first row below."""
+
+    date_column: int
+    start: int
+    names: Row
+    tickers: Row | None
+    rows: list[Row]
+
+
+def find_header(grid: Grid, options: ReadOptions, origin: Origin) -> Header:
+    """Read the top of `grid`, which has no empty rows."""
+    check_limit("series", int(grid.widths.max()) // _FIELDS_PER_SERIES, origin.label)
+    top = int(np.searchsorted(grid.lines, options.header_line or 0))
+    if options.header_line and (top == len(grid) or grid.lines[top] != options.header_line):
+        raise InputError(f"{origin.at(options.header_line)} is empty, so it cannot be the --header-line.")
+    sample = grid[top : top + SAMPLE_ROWS]
+    column = _date_column(sample, options, origin)
+    start = top + _first_data_row(sample, column, options, origin)
+    if options.header_line == 0:
+        return Header(column, 0, [""] * int(grid.widths.max()), None, [])
+    above = [grid.row(index) for index in range(max(top, start - _MOST_HEADER_ROWS), start)]
+    if options.header_line:
+        above = [grid.row(index) for index in range(top, min(start, top + _MOST_HEADER_ROWS))]
+    first = grid.row(start)
+    above = [_aligned(row, first, column) for row in above]
+    named = [index for index, row in enumerate(above) if _beside(row, column)]
+    if not named:
+        if len(_beside(first, column)) > 1:
+            raise InputError(
+                f"{origin.at(grid.lines[start])}: no header names the columns. "
+                "Add one, or give --header-line 0 to number them."
+            )
+        return Header(column, start, [""] * len(first), None, [])
+    nearest = named[-1]
+    if not options.header_line and _is_data(above[nearest], column):
+        raise InputError(
+            f"{origin.at(grid.lines[start - len(above) + nearest])} has numbers, but "
+            f"{quoted(_cell(above[nearest], column))} is not a date. Correct it, or give --date-format; "
+            "if this is the header, give --header-line."
+        )
+    names, tickers = _names([above[index] for index in named], column, bool(options.header_line))
+    names = names + [""] * (column + 1 - len(names))
+    names[column] = next((row[column] for row in above if role(_cell(row, column)) == "date"), names[column])
+    return Header(column, start, names, tickers, above)
+
+
+def likeliest_date_column(samples: dict[int, Row], date_format: str | None) -> int | None:
+    """The column that holds the dates, given the top cells of each, headers included."""
+    ranked = []
+    for column, cells in samples.items():
+        named = any(role(cell) == "date" for cell in cells)
+        patterned = date_format is not None and "%" in date_format
+        spelled = sum(bool(readings(c, date_format)) if patterned else is_spelled_date(c) for c in cells)
+        numeric = [c for c in cells if (readings(c, date_format) if date_format else is_numeric_date(c))]
+        # A price can look like a serial date, so a number needs a header or a steady run in front.
+        trusted = named or (column == min(samples) and _is_run_of_dates(numeric, cells))
+        count = max(spelled, len(numeric) if trusted else 0)
+        ranked.append((count, (named and spelled == count, named, spelled == count, -column), column))
+    most = max((count for count, _, _ in ranked), default=0)
+    return max((entry[1:] for entry in ranked if entry[0] > most / 2))[1] if most else None
+
+
+def pair_up(upper: Row, lower: Row) -> tuple[Row, Row] | None:
+    """Two header rows as (fields, tickers), if one of them names fields such as Close."""
+    shares = [np.mean([role(cell) in FIELD_ROLES for cell in row if cell] or [0]) for row in (upper, lower)]
+    fields, tickers = (upper, lower) if shares[0] > shares[1] else (lower, upper)
+    priced = any(role(cell) in PRICE_ROLES for cell in fields)
+    return (fields, tickers) if max(shares) >= 0.5 or priced else None
+
+
+def _date_column(sample: Grid, options: ReadOptions, origin: Origin) -> int:
+    width = int(sample.widths.max())
+    if options.date_column is not None:
+        key = options.date_column.casefold()
+        rows = [sample.row(index) for index in range(min(len(sample), 50))]
+        names = next((row for row in rows if key in map(str.casefold, row)), max(rows, key=len))
+        return find_column(options.date_column, names, range(1, len(names) + 1), "--date-column", origin)
+    columns = sorted({*range(min(width, _SAMPLE_COLUMNS)), *range(max(0, width - 3), width)})
+    samples = {column: [cell.strip() for cell in sample.take([column]).to_pylist()] for column in columns}
+    filled = {column: cells for column, cells in samples.items() if any(cells)}
+    for index in range(min(len(sample), 10)):
+        cells = sample.row(index, _SAMPLE_COLUMNS)
+        if len(cells) > 4 and all(map(is_spelled_date, cells[-4:])) and len(set(cells[-4:])) == 4:
+            below = sample.row(min(index + 1, len(sample) - 1), _SAMPLE_COLUMNS)
+            if not any(map(is_spelled_date, below)):
+                raise InputError(
+                    f"{origin.at(sample.lines[index])}: the dates run across. Transpose the table, "
+                    "so that they run down a column."
+                )
+    column = likeliest_date_column(filled, options.date_format)
+    if column is None:
+        raise no_dates(origin, sample.row(0, _SAMPLE_COLUMNS))
+    return column
+
+
+def no_dates(origin: Origin, first_row: Row) -> NoTableError:
+    return NoTableError(
+        f"{origin.label} has no column of dates; it begins {quoted(' | '.join(first_row))}. "
+        "If there is one, give --date-column, --date-format or --separator."
+    )
+
+
+def _is_run_of_dates(numbers: Row, cells: Row) -> bool:
+    if len(numbers) < max(3, sum(map(is_number, cells)) * 0.9) or not all(n.isdigit() for n in numbers):
+        return False
+    steps = [int(later) - int(earlier) for earlier, later in pairwise(numbers)]
+    return min(map(len, numbers)) > 4 and (min(steps) >= 0 or max(steps) <= 0)
+
+
+def _first_data_row(sample: Grid, column: int, options: ReadOptions, origin: Origin) -> int:
+    """The first dated row that is not a title: it has a number, or dated rows follow it."""
+    cells = [cell.strip() for cell in sample.take([column]).to_pylist()]
+    dated = [bool(readings(cell, options.date_format)) for cell in cells]
+    titles = [index for index, cell in enumerate(cells) if role(cell) == "date"]
+    for index in range(1 if options.header_line else 0, len(cells)):
+        if dated[index] and (
+            all(dated[index : index + 2]) or any(map(is_number, _beside(sample.row(index), column)))
+        ):
+            # A lone dated line above the header, such as "2024-05-01,12:30", is a title too.
+            if titles and index < titles[0] < len(cells) - 1 and not any(dated[index + 1 : titles[0]]):
+                continue
+            return index
+    raise NoTableError(
+        f"{origin.label} has no dates in column {column + 1}, which ends on {quoted(cells[-1])}. "
+        "Give --date-column or --date-format."
+    )
+
+
+def _aligned(header: Row, first: Row, column: int) -> Row:
+    """R writes no header cell over its row names, which leaves the header one short."""
+    short = len(header) == len(first) - 1 and bool(first[-1]) and bool(header[-1])
+    dated_here = role(_cell(header, column)) == "date"
+    dated_before = column > 0 and role(header[column - 1]) == "date" if short else False
+    # An unknown word over the dates looks the same as a row that a decimal comma has split.
+    split_number = bool(re.fullmatch(r"\d+", first[-1])) and "." not in "".join(first[column + 1 :])
+    return ["", *header] if short and not dated_here and (dated_before or not split_number) else header
+
+
+def _names(rows: list[Row], column: int, from_top: bool) -> tuple[Row, Row | None]:
+    """The names, and the tickers if a second row gives them. `rows` end just above the data."""
+    main = len(rows) - 1
+    dated = [index for index, row in enumerate(rows) if role(_cell(row, column)) == "date"]
+    if from_top:
+        main = min(main, 1)
+    if main > 0 and (paired := _two_rows(rows[main - 1], rows[main], column)):
+        return paired
+    # Units or descriptions may stand between the names and the data.
+    if from_top:
+        return rows[0], None
+    if dated and len(_beside(rows[dated[-1]], column)) >= len(_beside(rows[main], column)):
+        units = _beside(rows[main], column)
+        if (
+            not _cell(rows[main], column)
+            or len(set(units)) < len(units)
+            or not _is_title(rows[dated[-1]], column)
+        ):
+            main = dated[-1]
+    return rows[main], None
+
+
+def _two_rows(upper: Row, lower: Row, column: int) -> tuple[Row, Row] | None:
+    width = len(lower)
+    over, under = _beside(upper, column), _beside(lower, column)
+    upper = (upper + [""] * width)[:width]
+    blanked = [["" if index == column else cell for index, cell in enumerate(row)] for row in (upper, lower)]
+    paired = pair_up(_spread(blanked[0]), blanked[1])
+    if paired is None:
+        return None
+    if paired[0] != blanked[1]:  # Fields stand over tickers, or over units.
+        return (
+            None
+            if role(_cell(upper, column)) == "date"
+            and len(set(over)) == len(over) > 1
+            and len(set(under)) > 1
+            else paired
+        )
+    # Otherwise the upper row may be a title, such as "Currency,USD".
+    repeats = len(set(under)) < len(under) or (len(over) > 1 and len(set(over)) == 1)
+    return paired if repeats or role(_cell(upper, column)) == "ticker" else None
+
+
+def _spread(row: Row) -> Row:
+    """A merged cell has its text in the first of its columns only."""
+    spread: Row = []
+    for cell in row:
+        spread.append(cell or (spread[-1] if spread else ""))
+    return spread
+
+
+def _is_title(row: Row, column: int) -> bool:
+    """A line such as "Date,2024-05-01"."""
+    return any(map(is_spelled_date, _beside(row, column)))
+
+
+def _is_data(row: Row, column: int) -> bool:
+    cells = _beside(row, column)
+    fractional = any(is_number(cell) and not cell.isdigit() for cell in cells)
+    begins_with_digit = _cell(row, column)[:1].isdigit() and any(map(is_number, cells))
+    return role(_cell(row, column)) != "date" and (fractional or begins_with_digit)
+
+
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _beside(row: Row, column: int) -> Row:
+    """The filled cells outside the column of dates."""
+    return [cell for index, cell in enumerate(row) if cell and index != column]
