@@ -8,7 +8,7 @@ from nightvar.data.spreadsheet import spreadsheet_safe
 
 if TYPE_CHECKING:
     from nightvar.data.dataset import Dataset, load, read_returns
-    from nightvar.data.quality import Finding
+    from nightvar.data.finding import Finding
     from nightvar.data.table import Table, read_table
 
 __all__ = [
@@ -25,7 +25,7 @@ __all__ = [
 # Loaded on first use, so that the command line can build its flags without importing pandas.
 _MODULES = {
     "Dataset": "dataset",
-    "Finding": "quality",
+    "Finding": "finding",
     "Table": "table",
     "load": "dataset",
     "read_returns": "dataset",

@@ -102,6 +102,7 @@ def _data_rows(body: Grid, dated: Bools, header: Header, origin: Origin) -> tupl
         dated[last] = False
         last = int(np.flatnonzero(dated).max(initial=-1))
     passed_over = []
+    unlabelled = 0
     for index in np.flatnonzero(~dated).tolist():
         row = body.row(index)
         filled = [cell for cell in row if not spelling(cell).missing]
@@ -110,10 +111,12 @@ def _data_rows(body: Grid, dated: Bools, header: Header, origin: Origin) -> tupl
         cell = row[header.date_column] if header.date_column < len(row) else ""
         has_numbers = any(is_number(other) for other in filled if other != cell)
         if index > last:
-            harmless = not (has_numbers and re.search(r"^\d|\d\W\d", cell))
+            # One line of bare numbers may be a total. More are data that has lost its dates.
+            unlabelled += has_numbers and all(map(is_number, filled))
+            harmless = not (has_numbers and re.search(r"^\d|\d\W\d", cell)) and unlabelled < 2
         else:
             is_note = len(filled) == 1 and not has_numbers and not filled[0][0].isdigit()
-            harmless = is_note or row[0].startswith("#") and not has_numbers or row in header.rows
+            harmless = is_note or (row[0].startswith("#") and not has_numbers) or row in header.rows
         if not harmless:
             problem = f"{quoted(cell)} is not a date" if cell else "the date is missing"
             raise InputError(f"{origin.at(body.lines[index])}: {problem}. Correct it, or give --date-format.")

@@ -1,34 +1,178 @@
-"""From a source to returns."""
+"""From a source to returns, with an account of how it was read."""
 
-from dataclasses import dataclass
-from typing import Any
+import logging
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from nightvar.data.options import Kind, ReadOptions
-from nightvar.data.quality import Finding
-from nightvar.data.table import read_table
+from nightvar.data.finding import Finding
+from nightvar.data.kind import find_kind
+from nightvar.data.limits import check_limit
+from nightvar.data.options import DEFAULTS, DecimalMark, Fill, Kind, Layout, NonPositive, ReadOptions
+from nightvar.data.panel import Panel, merge, panel_from_sheet
+from nightvar.data.phrases import counted, first_few, listed, quoted
+from nightvar.data.returns import Returns, take_returns
+from nightvar.data.sheet import NoTableError
+from nightvar.data.sources import Source, parts_of, read_part
+from nightvar.data.unscored import mark_unscored
+from nightvar.errors import InputError, suggest
+
+_log = logging.getLogger("nightvar.data")
+
+_MOST_NOTES = 12
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """Returns by date and series, NaN where a series has none, and how they came about.
+
+    `kind` is what the source held, except that price differences are "pnl".
+    """
+
     returns: pd.DataFrame
     kind: Kind
     summary: str
     findings: list[Finding]
 
 
-def load(source: Any, options: ReadOptions = ReadOptions()) -> Dataset:  # noqa: B008
-    in_memory = isinstance(source, pd.Series | pd.DataFrame)
-    frame = pd.DataFrame(source) if in_memory else read_table(source).frame.set_index("date")
-    frame = frame.rename(columns=str).rename_axis("date").sort_index().astype(float)
-    frame = frame[list(options.series)] if options.series else frame
-    kind = options.kind or ("returns" if (frame < 0).any(axis=None) else "prices")
-    if kind == "prices":
-        frame = frame.apply(lambda prices: np.log(prices.dropna()).diff()).dropna(how="all")
-    return Dataset(frame, kind, f"{frame.shape[1]} series of {kind}", [])
+def load(source: Source, options: ReadOptions = DEFAULTS) -> Dataset:
+    """Read a file, a folder, a list of files, a database URL, a Series or a DataFrame.
+
+    A series that cannot be used is left out, with a finding of the kind "skipped".
+
+    Raises
+    ------
+    InputError
+        If the source can be read in two ways, contradicts itself, or has no usable series.
+    """
+    panel = _read_panel(source, options)
+    offered = set(panel.offered)
+    for name in options.series:
+        if name not in offered:
+            raise InputError(
+                f"{panel.origin.label} has no series {quoted(name)}. {suggest(name, panel.offered)}"
+            )
+    kind, doubts = find_kind(panel, options)
+    returns = take_returns(panel, kind, options, {each.series for each in doubts if each.kind == "skipped"})
+    findings = _by_series([*panel.findings, *doubts, *returns.findings], options.series or panel.offered)
+    if not returns.names:
+        reasons = _skips(findings) or "It has no column of numbers."
+        raise InputError(f"{panel.origin.label} has no usable series. {reasons}")
+    index = pd.DatetimeIndex(returns.dates.astype("datetime64[us]"), name="date")
+    frame = pd.DataFrame(returns.values.T, index=index, columns=returns.names, copy=False)
+    if options.series:
+        # A copy, so that the columns that were not asked for can be freed.
+        frame = frame[[name for name in options.series if name in frame]].copy()
+    mark_unscored(frame, returns.unscored)
+    summary = _summary(panel, returns, kind, options, findings)
+    return Dataset(frame, "pnl" if options.differences else kind, summary, findings)
 
 
-def read_returns(source: Any, **options: Any) -> pd.DataFrame:
-    return load(source, ReadOptions(**options)).returns
+def read_returns(
+    source: Source,
+    *,
+    kind: Kind | None = None,
+    series: Sequence[str] = (),
+    max_gap: int | None = None,
+    fill: Fill | None = None,
+    differences: bool = False,
+    non_positive: NonPositive = "skip",
+    layout: Layout | None = None,
+    date_column: str | None = None,
+    series_column: str | None = None,
+    value_column: str | None = None,
+    header_line: int | None = None,
+    date_format: str | None = None,
+    decimal: DecimalMark | None = None,
+    missing: Sequence[str] = (),
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    query: str | None = None,
+) -> pd.DataFrame:
+    """Read prices, returns or P&L into a DataFrame of returns, dates by series.
+
+    Prices become log returns, as fractions; returns and P&L keep their units. The line that says how the
+    source was read goes to the logger "nightvar.data" at INFO, and skipped series raise one warning.
+    `nightvar.data.load` also gives the findings on data quality.
+
+    Parameters
+    ----------
+    source
+        A CSV, Excel or Parquet file, a folder or list of them, a SQLAlchemy URL, a Series or a DataFrame.
+    kind, series, max_gap, ...
+        The fields of `ReadOptions`. Those left at None are inferred.
+
+    Raises
+    ------
+    InputError
+        If the source can be read in two ways, contradicts itself, or has no usable series.
+    """
+    keywords = dict(locals())
+    del keywords["source"]
+    dataset = load(source, ReadOptions(**keywords))
+    _log.info("%s", dataset.summary)
+    if skips := _skips(dataset.findings):
+        warnings.warn(f"Skipped {skips}", stacklevel=2)
+    return dataset.returns
+
+
+def _read_panel(source: Source, options: ReadOptions) -> Panel:
+    parts = parts_of(source, options)
+    if len(parts) == 1:
+        return panel_from_sheet(read_part(parts[0], options), options, one_of_several=False)
+    panels, passed_over = [], []
+    cells = 0
+    for part in parts:
+        try:
+            panels.append(panel_from_sheet(read_part(part, options), options, one_of_several=True))
+        except NoTableError as error:
+            if not isinstance(part, Path):
+                raise
+            passed_over.append(Finding(part.name, "skipped", str(error)))
+        else:
+            cells += panels[-1].values.size
+            check_limit("cells", cells, "The source")
+    if not panels:
+        raise InputError(f"None of the {len(parts)} files holds a dated table. {passed_over[0].message}")
+    merged = merge(panels, counted(len(panels), "file"))
+    return replace(merged, findings=merged.findings + passed_over)
+
+
+def _by_series(findings: list[Finding], names: Sequence[str]) -> list[Finding]:
+    """In the order of the series. Of a skipped series, only the reason matters."""
+    skipped = {each.series for each in findings if each.kind == "skipped"}
+    ranks = {name: rank for rank, name in enumerate(names)}
+    kept = [each for each in findings if each.kind == "skipped" or each.series not in skipped]
+    return sorted(kept, key=lambda each: ranks.get(each.series, len(ranks)))
+
+
+def _skips(findings: list[Finding]) -> str:
+    """The skipped series, grouped by reason."""
+    names: dict[str, list[str]] = {}
+    for each in findings:
+        if each.kind == "skipped":
+            names.setdefault(each.message, []).append(each.series)
+    told = [f"{listed(series, 10)}: {reason}" for reason, series in list(names.items())[:3]]
+    rest = sum(map(len, list(names.values())[3:]))
+    return " ".join([*told, f"And {rest:,} more."] if rest else told)
+
+
+def _summary(
+    panel: Panel, returns: Returns, kind: Kind, options: ReadOptions, findings: list[Finding]
+) -> str:
+    what = {"prices": "prices as log returns", "returns": "returns", "pnl": "P&L"}[kind]
+    what = "prices as differences" if options.differences else what
+    parts = [
+        f"{panel.origin.label}: {len(returns.names):,} series of {what}, "
+        f"{counted(len(returns.dates), 'date')} from {returns.dates[0]} to {returns.dates[-1]}",
+        first_few(panel.notes, len(panel.notes), _MOST_NOTES),
+        f"gaps filled ({options.fill})" if options.fill else "",
+    ]
+    for slug, told in (("sentinel", "with a number read as no value"), ("skipped", "skipped")):
+        if names := {each.series for each in findings if each.kind == slug}:
+            parts.append(f"{len(names):,} {told}")
+    return "; ".join(filter(None, parts))

@@ -28,7 +28,7 @@ _WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag d
     freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves
     viernes sabado domingo lunedi martedi mercoledi giovedi venerdi sabato domenica segunda terca quarta
     quinta sexta feira maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"""
-_FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "del", "den", "z", "r", "г", "年", "月", "日"} | {
+_FILLERS = {"st", "nd", "rd", "th", "er", "of", "de", "del", "den", "z", "r", "\u0433", "年", "月", "日"} | {
     name[:length] for name in _WEEKDAYS.split() for length in range(2, len(name) + 1)
 }
 _MONTHS = {

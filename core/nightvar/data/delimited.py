@@ -31,7 +31,7 @@ def split_text(text: bytes, separator: str | None, label: str) -> tuple[Grid, st
 
 def _find_separator(text: bytes) -> str:
     """The mark that sets a date apart on most lines."""
-    lines = []
+    lines: list[str] = []
     start = 0
     while len(lines) < 150 and start < len(text):
         end = text.index(b"\n", start)

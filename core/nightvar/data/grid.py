@@ -63,7 +63,8 @@ class Grid:
     def bytes_from(self, column: int) -> Ints:
         """Per row, the length of all the text from `column` on. Needs a stride of 1."""
         offsets, _ = buffers(self.cells)
-        return offsets[self.starts + self.widths] - offsets[self.starts + np.minimum(column, self.widths)]
+        begins = self.starts + np.minimum(column, self.widths)
+        return offsets.take(self.starts + self.widths) - offsets.take(begins)
 
 
 def strings(offsets: Ints, data: Codes | bytes, valid: Codes | None = None) -> Strings:

@@ -86,12 +86,14 @@ def likeliest_date_column(samples: dict[int, Row], date_format: str | None) -> i
         count = max(spelled, len(numeric) if trusted else 0)
         ranked.append((count, (named and spelled == count, named, spelled == count, -column), column))
     most = max((count for count, _, _ in ranked), default=0)
-    return max((entry[1:] for entry in ranked if entry[0] > most / 2))[1] if most else None
+    return max(entry[1:] for entry in ranked if entry[0] > most / 2)[1] if most else None
 
 
 def pair_up(upper: Row, lower: Row) -> tuple[Row, Row] | None:
     """Two header rows as (fields, tickers), if one of them names fields such as Close."""
-    shares = [np.mean([role(cell) in FIELD_ROLES for cell in row if cell] or [0]) for row in (upper, lower)]
+    shares = [
+        np.mean([role(cell) in FIELD_ROLES for cell in row if cell] or [False]) for row in (upper, lower)
+    ]
     fields, tickers = (upper, lower) if shares[0] > shares[1] else (lower, upper)
     priced = any(role(cell) in PRICE_ROLES for cell in fields)
     return (fields, tickers) if max(shares) >= 0.5 or priced else None

@@ -1,7 +1,7 @@
 """The settings of the reader. Each is a keyword, a key of study.toml and a flag."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from nightvar.errors import InputError, suggest
 
@@ -18,32 +18,60 @@ _CHOICES = {"kind": Kind, "layout": Layout, "fill": Fill, "decimal": DecimalMark
 _LEAST = {"max_gap": 1, "header_line": 0}
 
 
-def _option(description: str, default: object = None) -> Any:
-    return field(default=default, metadata={"help": description})
-
-
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read a source. None leaves the choice to the evidence in the data."""
 
-    kind: Kind | None = _option("What the numbers are: prices, returns or pnl.")
-    series: tuple[str, ...] = _option("Keep only this series (repeatable).", ())
-    max_gap: int | None = _option("Most calendar days that a return may span (45 for daily data).")
-    fill: Fill | None = _option("Fill missing prices from the past: carry or kalman. Never scored.")
-    differences: bool = _option("Take price differences, as P&L, in place of log returns.", False)
-    non_positive: NonPositive = _option("On a price <= 0: skip the series, or omit the value.", "skip")
-    layout: Layout | None = _option("wide (a column a series), long (a row a value) or ohlc (one asset).")
-    date_column: str | None = _option("The column of dates, by name or number.")
-    series_column: str | None = _option("The column of series names in a long table, by name or number.")
-    value_column: str | None = _option("The column of values in a long or OHLC table, by name or number.")
-    header_line: int | None = _option("The line that holds the column names; 0 if there is none.")
-    date_format: str | None = _option("ymd, dmy, mdy, ym, excel, excel1904, unix, or a pattern: %d.%m.%Y.")
-    decimal: DecimalMark | None = _option("The decimal mark: a point or a comma.")
-    missing: tuple[str, ...] = _option("A further mark for no value (repeatable); no -999 is guessed.", ())
-    separator: str | None = _option("What separates cells: one character, tab or space.")
-    encoding: str | None = _option("The text encoding, such as utf-8 or cp1250.")
-    sheet: str | None = _option("The worksheet, by name or number.")
-    query: str | None = _option("The SELECT statement, when the source is a database URL.")
+    kind: Kind | None = field(
+        default=None, metadata={"help": "What the numbers are: prices, returns or pnl."}
+    )
+    series: tuple[str, ...] = field(default=(), metadata={"help": "Keep only this series (repeatable)."})
+    max_gap: int | None = field(
+        default=None, metadata={"help": "Most calendar days that a return may span (45 for daily data)."}
+    )
+    fill: Fill | None = field(
+        default=None, metadata={"help": "Fill missing prices from the past: carry or kalman. Never scored."}
+    )
+    differences: bool = field(
+        default=False, metadata={"help": "Take price differences, as P&L, in place of log returns."}
+    )
+    non_positive: NonPositive = field(
+        default="skip", metadata={"help": "On a price <= 0: skip the series, or omit the value."}
+    )
+    layout: Layout | None = field(
+        default=None, metadata={"help": "wide (a column a series), long (a row a value) or ohlc (one asset)."}
+    )
+    date_column: str | None = field(
+        default=None, metadata={"help": "The column of dates, by name or number."}
+    )
+    series_column: str | None = field(
+        default=None, metadata={"help": "The column of series names in a long table, by name or number."}
+    )
+    value_column: str | None = field(
+        default=None, metadata={"help": "The column of values in a long or OHLC table, by name or number."}
+    )
+    header_line: int | None = field(
+        default=None, metadata={"help": "The line that holds the column names; 0 if there is none."}
+    )
+    date_format: str | None = field(
+        default=None, metadata={"help": "ymd, dmy, mdy, ym, excel, excel1904, unix, or a pattern: %d.%m.%Y."}
+    )
+    decimal: DecimalMark | None = field(
+        default=None, metadata={"help": "The decimal mark: a point or a comma."}
+    )
+    missing: tuple[str, ...] = field(
+        default=(), metadata={"help": "A further mark for no value (repeatable); no -999 is guessed."}
+    )
+    separator: str | None = field(
+        default=None, metadata={"help": "What separates cells: one character, tab or space."}
+    )
+    encoding: str | None = field(
+        default=None, metadata={"help": "The text encoding, such as utf-8 or cp1250."}
+    )
+    sheet: str | None = field(default=None, metadata={"help": "The worksheet, by name or number."})
+    query: str | None = field(
+        default=None, metadata={"help": "The SELECT statement, when the source is a database URL."}
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

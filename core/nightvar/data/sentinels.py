@@ -17,7 +17,7 @@ def blank_sentinels(values: Floats) -> str | None:
     if not len(present):
         return None
     rest = values[np.isfinite(values) & ~np.isin(values, present)]
-    found = [mark for mark in present if _is_foreign(mark, np.count_nonzero(values == mark), rest)]
+    found = [mark for mark in present if _is_foreign(mark, int(np.sum(values == mark)), rest)]
     if not found:
         return None
     marked = np.isin(values, found)

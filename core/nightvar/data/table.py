@@ -44,9 +44,8 @@ def read_table(source: Source, options: ReadOptions = DEFAULTS) -> Table:
         if name in columns:
             raise InputError(f"{sheet.origin.label} has two columns named {quoted(name)}. Rename one.")
         if is_text or _holds_names(sheet, index):
-            cells = pd.array(pc.utf8_trim_whitespace(sheet.text(index)), dtype="str")
-            cells[cells == ""] = None
-            columns[name] = cells
+            cells = pc.utf8_trim_whitespace(sheet.text(index))
+            columns[name] = pd.array(pc.if_else(pc.equal(cells, ""), None, cells), dtype="str")
             continue
         if len(faults := np.flatnonzero(np.isinf(values))):
             raise InputError(f"Column {quoted(name)} of {sheet.unreadable(index, faults)}")

@@ -12,7 +12,8 @@ _WORDS = {
         asofdate tradedate tradingdate tradingday businessdate valuationdate pricedate navdate cobdate cob
         observationdate reportdate effectivedate exchangedate datadate caldt dlycaldt dt dtyyyymmdd
         yyyymmdd yyyymm opentime gmttime localtime datum tag zeit monat jahr handelstag stichtag data fecha
-        dia jour mois annee seance giorno mes dato dag paiva paivamaara pvm tarih дата ημερομηνια 日付 日期""",
+        dia jour mois annee seance giorno mes dato dag paiva paivamaara pvm tarih дата ημερομηνια
+        日付 日期""",
     "ticker": """ticker tickers symbol symbols sym tic ric isin cusip sedol figi permno secid wkn stock
         security securityid instrument instrumentid asset assetid series seriesid uniqueid pair
         currencypair ccypair symbole simbolo valeur titre titolo titel wertpapier aktie ativo activo papel
@@ -21,12 +22,12 @@ _WORDS = {
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjustedclosing adjclosing bereinigterschluss schlussbereinigt adjschluss clotureajustee
         coursdeclotureajuste cierreajustado fechamentoajustado chiusuraaggiustata chiusurarettificata""",
-    "close": """close closing closelast last pxlast pxclose lasttrade lasttraded settle settlement pxsettle
-        prc prccd trdprc1 officialclose schluss schlusskurs letzter zuletzt cloture dernier derniercours
-        coursdecloture fermeture cierre ultimo ultima preciodecierre fechamento fecho precodefechamento
-        chiusura prezzodichiusura slot slotkoers laatste zamkniecie ostatnio kurszamkniecia stangning
-        stangningskurs slutkurs sluttkurs lukkekurs senaste sidste siste paatos paatoskurssi kapanis son
-        simdi zaver zaro закрытие закр κλεισιμο τελευταια 終値 收盘 收盘价""",
+    "close": """close closing closelast pxclose settle settlement pxsettle prc prccd officialclose schluss
+        schlusskurs cloture coursdecloture fermeture cierre preciodecierre fechamento fecho precodefechamento
+        chiusura prezzodichiusura slot slotkoers zamkniecie kurszamkniecia stangning stangningskurs slutkurs
+        sluttkurs lukkekurs paatos paatoskurssi kapanis zaver zaro закрытие закр κλεισιμο 終値 收盘 收盘价""",
+    "last": """last pxlast lasttrade lasttraded trdprc1 letzter zuletzt dernier derniercours ultimo ultima
+        laatste ostatnio senaste sidste siste son simdi τελευταια""",
     "price": """price prices px nav mid pxmid kurs preis cours prix precio cotizacion preco cotacao prezzo
         quotazione koers prijs cena pris hinta fiyat цена курс τιμη""",
     "value": "value values obsvalue level rate wert valor valore waarde wartosc varde значение",
@@ -47,7 +48,7 @@ _WORDS = {
     "pnl": "pnl pl pandl profit profitloss profitandloss guv gewinn",
 }
 
-PRICE_ROLES = ("adjusted", "close", "price", "value")  # in order of preference
+PRICE_ROLES = ("adjusted", "close", "last", "price", "value")  # in order of preference
 BAR_ROLES = ("open", "high", "low", "volume")
 FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, "other", "returns", "pnl")
 
@@ -70,6 +71,16 @@ def role(header: str) -> str | None:
     word = plain(_DECORATION.sub("", header[:100]))
     found = _ROLES.get(word) or _ROLES.get(word.removesuffix("price"))
     return "other" if found in PRICE_ROLES and "%" in header else found
+
+
+def split_field(header: str) -> tuple[str, str] | None:
+    """A header such as "AAPL.Close" or "('Adj Close', 'AAPL')" as (ticker, field)."""
+    text = header[:100].strip("()' ")
+    splits = []
+    for cut in re.finditer(r"[._ ,':|/-]+", text):
+        left, right = text[: cut.start()], text[cut.end() :]
+        splits += [pair for pair in ((left, right), (right, left)) if role(pair[1]) in FIELD_ROLES]
+    return max(splits, key=lambda pair: len(pair[1]), default=None)
 
 
 def hinted_kind(name: str) -> Kind | None:
