@@ -1,0 +1,1 @@
+"""Rolling forecasts, cut into chunks that the library and the platform compute with the same code."""

@@ -1,0 +1,190 @@
+"""Symbolic expressions, and their partial derivatives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from enum import IntEnum
+from weakref import WeakValueDictionary
+
+
+class Op(IntEnum):
+    CONSTANT = 0
+    SYMBOL = 1
+    ADD = 2
+    MULTIPLY = 3
+    RECIPROCAL = 4
+    SQRT = 5
+    LOG = 6
+    IS_NEGATIVE = 7
+
+
+class Expr:
+    """A number that the kernel will compute. Combine it with `+ - * /` and this module's functions."""
+
+    __slots__ = ("__weakref__", "_partials", "op", "operands", "rank", "symbols", "value")
+
+    def __init__(self, op: Op, operands: tuple[Expr, ...] = (), value: float = 0.0) -> None:
+        self.op = op
+        self.operands = operands
+        self.value = value
+        # Orders terms by structure alone, so that every process rounds in the same order.
+        self.rank: int = hash((int(op), value, *(operand.rank for operand in operands)))
+        self.symbols: tuple[Expr, ...] = (
+            (self,) if op is Op.SYMBOL else tuple(dict.fromkeys(s for each in operands for s in each.symbols))
+        )
+        self._partials: dict[Expr, Expr] = {}
+
+    def __add__(self, other: Number) -> Expr:
+        return _add(self, as_expr(other))
+
+    def __radd__(self, other: float) -> Expr:
+        return self + other
+
+    def __sub__(self, other: Number) -> Expr:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Expr:
+        return -self + other
+
+    def __mul__(self, other: Number) -> Expr:
+        return _multiply(self, as_expr(other))
+
+    def __rmul__(self, other: float) -> Expr:
+        return self * other
+
+    def __truediv__(self, other: Number) -> Expr:
+        return self * _reciprocal(as_expr(other))
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return _reciprocal(self) * other
+
+    def __neg__(self) -> Expr:
+        return self * -1.0
+
+    def __bool__(self) -> bool:
+        raise TypeError("An expression has no value until its kernel runs: branch with is_negative().")
+
+    def partial(self, symbol: Expr) -> Expr:
+        """The derivative with respect to `symbol`, all other symbols held fixed."""
+        if symbol not in self.symbols:
+            return ZERO
+        if symbol not in self._partials:
+            self._partials[symbol] = self._differentiate(symbol)
+        return self._partials[symbol]
+
+    def _differentiate(self, symbol: Expr) -> Expr:
+        if self.op is Op.SYMBOL:
+            return ONE
+        first, last = self.operands[0], self.operands[-1]
+        match self.op:
+            case Op.ADD:
+                return first.partial(symbol) + last.partial(symbol)
+            case Op.MULTIPLY:
+                return first.partial(symbol) * last + first * last.partial(symbol)
+            case Op.RECIPROCAL:
+                return -(self * self) * first.partial(symbol)
+            case Op.SQRT:
+                return 0.5 / self * first.partial(symbol)
+            case Op.LOG:
+                return first.partial(symbol) / first
+            case _:
+                return ZERO
+
+
+Number = Expr | float
+
+# Equal expressions are one object, so each is computed and differentiated once.
+_KNOWN: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
+
+
+def _node(op: Op, *operands: Expr, value: float = 0.0) -> Expr:
+    key = (op, value, *map(id, operands))
+    known = _KNOWN.get(key)
+    if known is None:
+        known = _KNOWN[key] = Expr(op, operands, value)
+    return known
+
+
+def as_expr(number: Number) -> Expr:
+    return number if isinstance(number, Expr) else _node(Op.CONSTANT, value=float(number) + 0.0)
+
+
+ZERO = as_expr(0.0)
+ONE = as_expr(1.0)
+
+
+def split_factor(expr: Expr) -> tuple[float, Expr]:
+    """Split off the constant factor, which products keep outermost so that signs and halves merge."""
+    if expr.op is Op.CONSTANT:
+        return expr.value, ONE
+    if expr.op is Op.MULTIPLY and expr.operands[0].op is Op.CONSTANT:
+        return expr.operands[0].value, expr.operands[1]
+    return 1.0, expr
+
+
+def _scaled(factor: float, expr: Expr) -> Expr:
+    if factor == 0.0 or expr is ONE:
+        return as_expr(factor)
+    return expr if factor == 1.0 else _node(Op.MULTIPLY, as_expr(factor), expr)
+
+
+def _add(left: Expr, right: Expr) -> Expr:
+    if left is ZERO or right is ZERO:
+        return right if left is ZERO else left
+    (left_factor, left_rest), (right_factor, right_rest) = split_factor(left), split_factor(right)
+    if left_rest is right_rest:
+        return _scaled(left_factor + right_factor, left_rest)
+    if abs(left_factor) == abs(right_factor) != 1.0:
+        return _scaled(left_factor, _node(Op.ADD, left_rest, _scaled(right_factor / left_factor, right_rest)))
+    return _node(Op.ADD, left, right)
+
+
+def _multiply(left: Expr, right: Expr) -> Expr:
+    (left_factor, left), (right_factor, right) = split_factor(left), split_factor(right)
+    if left is ONE or right is ONE:
+        product = right if left is ONE else left
+    else:
+        product = _node(Op.MULTIPLY, *sorted((left, right), key=lambda operand: operand.rank))
+    return _scaled(left_factor * right_factor, product)
+
+
+def _reciprocal(expr: Expr) -> Expr:
+    factor, rest = split_factor(expr)
+    if rest.op is Op.RECIPROCAL:
+        return rest.operands[0] * (1.0 / factor)
+    return _scaled(1.0 / factor, ONE if rest is ONE else _node(Op.RECIPROCAL, rest))
+
+
+def _apply(op: Op, on_constant: Callable[[float], float], number: Number) -> Expr:
+    expr = as_expr(number)
+    return as_expr(on_constant(expr.value)) if expr.op is Op.CONSTANT else _node(op, expr)
+
+
+def sqrt(x: Number) -> Expr:
+    return _apply(Op.SQRT, math.sqrt, x)
+
+
+def log(x: Number) -> Expr:
+    return _apply(Op.LOG, math.log, x)
+
+
+def is_negative(x: Number) -> Expr:
+    """1 where `x` is below zero, else 0."""
+    return _apply(Op.IS_NEGATIVE, lambda value: float(value < 0), x)
+
+
+_STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_STIRLING_SHIFT = 8
+
+
+def log_gamma(x: Number) -> Expr:
+    """ln Gamma(x) for x > 0, by Stirling's series, whose derivatives need no further special function."""
+    shifted = as_expr(x) + _STIRLING_SHIFT
+    rising = math.prod((as_expr(x) + step for step in range(_STIRLING_SHIFT)), start=ONE)
+    inverse = 1 / shifted
+    series = ZERO
+    for coefficient in _STIRLING:
+        series = series * (inverse * inverse) + coefficient
+    leading = (shifted - 0.5) * log(shifted) - shifted + 0.5 * math.log(2 * math.pi)
+    return leading + series * inverse - log(rising)

@@ -1,0 +1,119 @@
+"""A computation over a window, as recursions and sums, and the derivatives of all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations_with_replacement, count
+
+from nightvar.models.compiler.expressions import ONE, ZERO, Expr, Number, Op, as_expr
+
+
+@dataclass
+class Sweep:
+    """One pass over the first `length` observations, oldest first."""
+
+    length: Expr
+    observation: Expr
+    initial: dict[Expr, Expr] = field(default_factory=dict)
+    """Each state's value on the first day."""
+    updates: dict[Expr, Expr] = field(default_factory=dict)
+    """Each state's value on the next day."""
+    terms: dict[Expr, Expr] = field(default_factory=dict)
+    """The daily term of each sum. Later sweeps and the outputs can use the sum."""
+    records: list[Expr] = field(default_factory=list)
+    """Values written out for every day."""
+
+    def varies(self, expr: Expr) -> bool:
+        return any(symbol is self.observation or symbol in self.initial for symbol in expr.symbols)
+
+
+class Program:
+    """Inputs, sweeps and outputs: everything that one kernel computes."""
+
+    def __init__(self) -> None:
+        self.inputs: list[Expr] = []
+        self.sweeps: list[Sweep] = []
+        self.outputs: list[Expr] = []
+        self._serial = count()
+
+    def symbol(self) -> Expr:
+        return Expr(Op.SYMBOL, value=next(self._serial))
+
+    def input(self) -> Expr:
+        self.inputs.append(self.symbol())
+        return self.inputs[-1]
+
+    def sweep(self, length: Expr) -> Sweep:
+        self.sweeps.append(Sweep(length, self.symbol()))
+        return self.sweeps[-1]
+
+    def states(self, sweep: Sweep, initial: Sequence[Number]) -> tuple[Expr, ...]:
+        states = {self.symbol(): as_expr(value) for value in initial}
+        sweep.initial |= states
+        return tuple(states)
+
+    def total(self, sweep: Sweep, term: Expr) -> Expr:
+        total = self.symbol()
+        sweep.terms[total] = term
+        return total
+
+    def output_with_derivatives(self, expr: Expr, parameters: Sequence[Expr]) -> None:
+        """Output `expr`, its gradient, and the upper triangle of its Hessian, row by row."""
+        size = range(len(parameters))
+        orders = [order for depth in (1, 2) for order in combinations_with_replacement(size, depth)]
+        chain = _ChainRule(self, parameters)
+        for sweep in self.sweeps:
+            chain.differentiate(sweep, orders)
+        self.outputs += [expr, *(chain.derivative(expr, order) for order in orders)]
+
+
+_Order = tuple[int, ...]
+
+
+class _ChainRule:
+    """Forward-mode differentiation: a state's derivative is a further state, a sum's a further sum."""
+
+    def __init__(self, program: Program, parameters: Sequence[Expr]) -> None:
+        self._program = program
+        self._derivatives: dict[tuple[Expr, _Order], Expr] = {
+            (p, (i,)): ONE for i, p in enumerate(parameters)
+        }
+        self._origins: dict[Expr, tuple[Expr, _Order]] = {}
+
+    def derivative(self, expr: Expr, order: _Order) -> Expr:
+        for index in order:
+            expr = sum((self._through(expr, symbol, index) for symbol in expr.symbols), start=ZERO)
+        return expr
+
+    def _through(self, expr: Expr, symbol: Expr, index: int) -> Expr:
+        origin, order = self._origins.get(symbol, (symbol, ()))
+        inner = self._derivatives.get((origin, tuple(sorted((*order, index)))), ZERO)
+        return ZERO if inner is ZERO else expr.partial(symbol) * inner
+
+    def _introduce(self, origin: Expr, order: _Order) -> Expr:
+        symbol = self._derivatives[origin, order] = self._program.symbol()
+        self._origins[symbol] = (origin, order)
+        return symbol
+
+    def differentiate(self, sweep: Sweep, orders: list[_Order]) -> None:
+        states, totals = list(sweep.initial), list(sweep.terms)
+        # Most second derivatives are always zero. Assume so of all, and admit each that proves otherwise.
+        vanishing = [(state, order) for order in orders for state in states]
+        admitted = True
+        while admitted:
+            admitted = False
+            for state, order in list(vanishing):
+                initial = self.derivative(sweep.initial[state], order)
+                if initial is not ZERO or self.derivative(sweep.updates[state], order) is not ZERO:
+                    sweep.initial[self._introduce(state, order)] = initial
+                    vanishing.remove((state, order))
+                    admitted = True
+        for symbol in list(sweep.initial)[len(states) :]:
+            state, order = self._origins[symbol]
+            sweep.updates[symbol] = self.derivative(sweep.updates[state], order)
+        for total in totals:
+            for order in orders:
+                term = self.derivative(sweep.terms[total], order)
+                if term is not ZERO:
+                    sweep.terms[self._introduce(total, order)] = term

@@ -1,0 +1,1 @@
+"""Maximum likelihood on rolling windows, shared by every parametric model."""

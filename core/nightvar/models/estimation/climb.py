@@ -1,0 +1,162 @@
+"""The optimiser: constrained Newton steps with a line search, on several windows side by side.
+
+Each lane follows one *trail*: consecutive windows, each started from the optimum of the one before. A lane
+takes the next window as soon as its own converges, so no result depends on what the other lanes hold.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nightvar.arrays import Floats, Ints
+from nightvar.jit import kernel
+from nightvar.models.compiler.kernels import call, lane_table
+from nightvar.models.compiler.vectors import LANES
+from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
+from nightvar.models.estimation.samples import Samples, load_lane
+
+_MOST_PASSES = 200
+_SUFFICIENT_RISE = 1e-4
+_REGROWTH = 3.0
+_SHORT_STEP = 0.02
+_FLAT = 1e-9
+_STALLED_NEAR_TOP = 1e-4
+
+
+class Problem(NamedTuple):
+    likelihood: int
+    """The address of a program: parameters and length in; log-likelihood, gradient and Hessian out."""
+    region: Constraints
+    samples: Samples
+    tolerance: float
+    """Newton's method stops after a short step that promises less log-likelihood than this."""
+
+
+class Optima(NamedTuple):
+    """One row for each window of each trail. `loglik` is minus infinity where the climb failed."""
+
+    window: Ints
+    point: Floats
+    loglik: Floats
+    rise: Floats
+    """How far the log-likelihood rose from the starting point."""
+
+
+@kernel
+def _read(outputs: Floats, lane: int, gradient: Floats, curvature: Floats) -> float:
+    """The lane's log-likelihood, or minus infinity if it or any derivative is not finite."""
+    size = gradient.size
+    check = outputs[0, lane]
+    row = 1 + size
+    for i in range(size):
+        gradient[i] = outputs[1 + i, lane]
+        check += gradient[i]
+        for j in range(i, size):
+            curvature[j, i] = -outputs[row, lane]
+            check += curvature[j, i]
+            row += 1
+    return float(outputs[0, lane]) if math.isfinite(check) else -math.inf
+
+
+@kernel
+def _promise(gradient: Floats, curvature: Floats, point: Floats, step: Floats) -> tuple[float, float, bool]:
+    """The slope along the step, the rise that a quadratic predicts, and whether the step is short."""
+    slope, bend, short = 0.0, 0.0, True
+    for i in range(step.size):
+        slope += gradient[i] * step[i]
+        bend += curvature[i, i] * step[i] ** 2
+        for j in range(i):
+            bend += 2 * curvature[i, j] * step[i] * step[j]
+        short &= abs(step[i]) <= _SHORT_STEP * (abs(point[i]) + _SHORT_STEP)
+    return slope, slope - bend / 2, short
+
+
+@kernel
+def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) -> Optima:
+    """Follow trail `i` over windows `firsts[i]` to `stops[i] - 1`, from `starting_points[i]`."""
+    samples, size = problem.samples, starting_points.shape[1]
+    rows = 0
+    for trail in range(firsts.size):
+        rows += stops[trail] - firsts[trail]
+    found = Optima(np.zeros(rows, np.int64), np.zeros((rows, size)), np.zeros(rows), np.zeros(rows))
+
+    data, inputs = lane_table(samples.longest), lane_table(size + 1)
+    outputs = lane_table(1 + size + size * (size + 1) // 2)
+    gradient, curvature = np.zeros(size), np.zeros((size, size))
+    scratch = new_scratch(size, problem.region.floors.size)
+
+    point, step, last_good = np.zeros((LANES, size)), np.zeros((LANES, size)), np.zeros((LANES, size))
+    height, first_height = np.zeros(LANES), np.zeros(LANES)
+    slope, fraction = np.zeros(LANES), np.zeros(LANES)
+    window, stop = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    row, passes = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    next_trail, next_row = 0, 0
+
+    while True:
+        busy = False
+        for lane in range(LANES):
+            while window[lane] == stop[lane] and next_trail < firsts.size:
+                window[lane], stop[lane], row[lane] = firsts[next_trail], stops[next_trail], next_row
+                for i in range(size):
+                    last_good[lane, i] = starting_points[next_trail, i]
+                next_row += stop[lane] - window[lane]
+                next_trail += 1
+            if window[lane] == stop[lane]:
+                inputs[size, lane] = 0.0
+                continue
+            busy = True
+            if passes[lane] == 0:
+                inputs[size, lane] = load_lane(samples, window[lane], samples.stops[window[lane]], data, lane)
+                fraction[lane] = 0.0
+                for i in range(size):
+                    point[lane, i], step[lane, i] = last_good[lane, i], 0.0
+            for i in range(size):
+                inputs[i, lane] = point[lane, i] + fraction[lane] * step[lane, i]
+        if not busy:
+            return found
+
+        call(problem.likelihood, data, inputs, outputs, outputs)
+
+        for lane in range(LANES):
+            if window[lane] == stop[lane]:
+                continue
+            loglik = _read(outputs, lane, gradient, curvature)
+            passes[lane] += 1
+            converged, failed = False, False
+            if passes[lane] == 1:
+                first_height[lane] = loglik
+                failed = loglik == -math.inf
+            expected = fraction[lane] * slope[lane]
+            if not failed and (passes[lane] == 1 or loglik >= height[lane] + _SUFFICIENT_RISE * expected):
+                for i in range(size):
+                    point[lane, i] = inputs[i, lane]
+                height[lane] = loglik
+                # After a step that had to be cut back, the next full one would overshoot too.
+                fraction[lane] = 1.0 if passes[lane] == 1 else min(_REGROWTH * fraction[lane], 1.0)
+                concave = newton_step(point[lane], gradient, curvature, problem.region, scratch, step[lane])
+                slope[lane], rise, short = _promise(gradient, curvature, point[lane], step[lane])
+                if concave and short and rise < problem.tolerance:
+                    # So near the top the quadratic is exact, and checking the last step would waste a pass.
+                    for i in range(size):
+                        point[lane, i] += step[lane, i]
+                    height[lane] += rise
+                    converged = True
+                else:
+                    converged, failed = abs(slope[lane]) < _FLAT, not math.isfinite(slope[lane])
+            elif not failed:
+                vertex = expected / (2 * (expected - (loglik - height[lane])))
+                fraction[lane] *= min(max(vertex, 0.1), 0.5)
+                if fraction[lane] * slope[lane] < _FLAT / 100:
+                    converged = slope[lane] < _STALLED_NEAR_TOP
+                    failed = not converged
+            if converged or failed or passes[lane] == _MOST_PASSES:
+                found.window[row[lane]] = window[lane]
+                found.loglik[row[lane]] = height[lane] if converged else -math.inf
+                if converged:
+                    found.rise[row[lane]] = height[lane] - first_height[lane]
+                    for i in range(size):
+                        found.point[row[lane], i] = last_good[lane, i] = point[lane, i]
+                window[lane] += 1
+                row[lane] += 1
+                passes[lane] = 0

@@ -1,0 +1,34 @@
+from dataclasses import dataclass
+
+from nightvar.models.compiler.expressions import Expr, is_negative
+from nightvar.models.interfaces import Constraint, Parameter
+from nightvar.models.parts.garch import Garch, lag_names
+from nightvar.models.registry import register
+
+
+@register
+@dataclass(frozen=True)
+class Gjr(Garch):
+    """GARCH in which a fall adds gamma to the weight of its squared residual."""
+
+    name = "gjr"
+    source = "Glosten, Jagannathan and Runkle (1993)"
+
+    def shock_weights(self) -> list[dict[str, float]]:
+        lags = zip(lag_names("alpha", self.p), lag_names("gamma", self.p), strict=True)
+        return [{alpha: 1.0, gamma: 0.5} for alpha, gamma in lags]
+
+    def shocks(self, residual: Expr) -> list[Expr]:
+        square = residual * residual
+        return [square, is_negative(residual) * square]
+
+    def parameters(self) -> list[Parameter]:
+        gammas = lag_names("gamma", self.p)
+        return [Parameter(each.name) if each.name in gammas else each for each in super().parameters()]
+
+    def constraints(self) -> list[Constraint]:
+        falls = [
+            Constraint(dict.fromkeys(lag, 1.0), 0.0, f"{' + '.join(lag)} is 0")
+            for lag in self.shock_weights()
+        ]
+        return [*falls, *super().constraints()]

@@ -1,0 +1,31 @@
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from nightvar.arrays import Floats
+from nightvar.models.compiler.expressions import Expr, log
+from nightvar.models.interfaces import Distribution, Symbols
+from nightvar.models.registry import register
+
+
+@register
+@dataclass(frozen=True)
+class Normal(Distribution):
+    """The normal law."""
+
+    name = "normal"
+
+    def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
+        return -0.5 * (math.log(2 * math.pi) + log(variance) + residual * residual / variance)
+
+    def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
+        return special.ndtr(z)
+
+    def quantile(self, probability: float, fitted: Mapping[str, Floats]) -> Floats:
+        return np.asarray(special.ndtri(probability))
+
+    def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
+        return np.asarray(-np.exp(-z * z / 2) / math.sqrt(2 * math.pi))

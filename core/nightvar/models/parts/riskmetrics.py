@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+
+from nightvar.arrays import Floats
+from nightvar.models.estimation.inference import Fit, fit_likelihood
+from nightvar.models.estimation.likelihood import Likelihood
+from nightvar.models.interfaces import WholeModel
+from nightvar.models.location_scale import predict_parametric
+from nightvar.models.parts.ewma import Ewma
+from nightvar.models.parts.normal import Normal
+from nightvar.models.parts.zero import Zero
+from nightvar.models.registry import register
+from nightvar.models.windows import Prediction, Windows
+
+
+@register
+@dataclass(frozen=True)
+class RiskMetrics(WholeModel):
+    """Zero mean, EWMA variance and the normal law; nothing is estimated."""
+
+    name = "riskmetrics"
+    source = Ewma.source
+
+    decay: float = Ewma.decay
+
+    def __post_init__(self) -> None:
+        self._likelihood()
+
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(Zero(), Ewma(self.decay), Normal())
+
+    def least_window(self, level: float) -> int:
+        return self._likelihood().volatility.least_window(level)
+
+    def predict(self, windows: Windows) -> Prediction:
+        return predict_parametric(self._likelihood(), windows)
+
+    def fit(self, returns: Floats) -> Fit:
+        return fit_likelihood(self._likelihood(), returns)

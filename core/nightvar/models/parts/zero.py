@@ -1,0 +1,17 @@
+from dataclasses import dataclass
+
+from nightvar.models.compiler.expressions import Expr, Number
+from nightvar.models.interfaces import Mean, Symbols
+from nightvar.models.registry import register
+
+
+@register
+@dataclass(frozen=True)
+class Zero(Mean):
+    """The mean return is zero."""
+
+    name = "zero"
+    centred = False
+
+    def mean(self, p: Symbols, state: tuple[Expr, ...]) -> Number:
+        return 0.0

@@ -1,0 +1,112 @@
+"""A whole rolling study in the calling process."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+import pandas as pd
+
+from nightvar.errors import InputError
+from nightvar.rolling import defaults
+from nightvar.rolling.chunks import Span, compute, spans, too_short
+from nightvar.rolling.design import Design, Entry, ModelNames, make_design
+from nightvar.rolling.history import History, histories
+from nightvar.rolling.results import Results
+from nightvar.rolling.tables import Forecasts
+
+
+def forecast(
+    returns: "pd.DataFrame | pd.Series[float]",
+    models: ModelNames = defaults.MODELS,
+    *,
+    window: int = defaults.WINDOW,
+    levels: float | Iterable[float] = defaults.LEVELS,
+    sides: str | Iterable[str] = defaults.SIDES,
+    expanding: bool = False,
+    refit_every: int = 1,
+    horizon: int = 1,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    ahead: bool = False,
+) -> pd.DataFrame:
+    """Forecast VaR and ES for every series, model and day, each from the days before it alone.
+
+    Parameters
+    ----------
+    returns
+        Returns or P&L, dates by series. Blanks are dropped from each series.
+    models
+        Names such as ``"garch+t"``, or a mapping from your own labels to names.
+    window
+        The number of returns in each fit, or in the first if `expanding`.
+    levels
+        Confidence levels, such as 0.99.
+    sides
+        ``"long"``, ``"short"`` or both.
+    expanding
+        Keep every earlier return in the window.
+    refit_every
+        Days between fits. In between, the old parameters filter the new returns.
+    horizon
+        Days that a forecast covers. Must be 1.
+    start, end
+        Use only the returns from `start` to `end`, both included. The first window follows `start`.
+    ahead
+        Add the forecast for the day after each series ends, which has no date, outcome or hit.
+
+    Returns
+    -------
+    DataFrame
+        A row for each series, model, side, level and day. VaR and ES are positive losses in the units of
+        `returns`. A day without a forecast keeps its row, with the status ``"failed"`` and a reason.
+
+    Raises
+    ------
+    InputError
+        If a setting cannot be used, or no series is long enough. Where only some are too short, they are
+        left out with a warning.
+    """
+    design = make_design(
+        models,
+        window=window,
+        levels=levels,
+        sides=sides,
+        expanding=expanding,
+        refit_every=refit_every,
+        horizon=horizon,
+    )
+    frames = []
+    left_out: dict[str, None] = {}
+    for history in histories(returns, start, end):
+        shortfalls = {entry: too_short(history, entry) for entry in design.entries}
+        left_out |= {f"Series '{history.name}' {reason}.": None for reason in shortfalls.values() if reason}
+        entries = [entry for entry, reason in shortfalls.items() if reason is None]
+        frames += [each.frame("both" if ahead else "backtest") for each in _roll(history, entries, design)]
+    if not frames:
+        raise InputError(
+            " ".join(["No series is long enough.", *list(left_out)[:3], "Use a shorter window."])
+        )
+    for message in left_out:
+        warnings.warn(f"{message} It is left out for that window.", stacklevel=2)
+    return pd.concat(frames, ignore_index=True)
+
+
+def _roll(history: History, entries: list[Entry], design: Design) -> Iterator[Forecasts]:
+    by_span: dict[Span, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        for span in spans(history, entry.window, design):
+            by_span[span].append(entry)
+    chunks: dict[str, list[Results]] = defaultdict(list)
+    for span, sharing in sorted(by_span.items()):
+        for entry, results in zip(sharing, compute(history, span, sharing, design), strict=True):
+            chunks[entry.label].append(results)
+    for entry in entries:
+        yield Forecasts(
+            history,
+            entry.label,
+            entry.window,
+            design.horizon,
+            design.cases,
+            Results.join(chunks[entry.label]),
+        )

@@ -1,0 +1,50 @@
+"""Checks on every model's numbers, so that none that is absurd is marked `ok`."""
+
+import numpy as np
+
+from nightvar.arrays import Codes, Floats, Ints
+from nightvar.jit import kernel
+from nightvar.models.windows import Notes, Windows
+
+_TOO_LARGE = 20.0
+_TOO_SMALL = 10.0
+_RECENT_MOVES = 20
+
+_EXPLODED, _COLLAPSED = 1, 2
+
+
+def screen(windows: Windows, var: Floats, es: Floats, notes: Notes) -> None:
+    notes.mark(~(np.isfinite(var) & np.isfinite(es)), "failed", "the forecast is not a finite number")
+    faults = _compare_with_moves(windows.returns, windows.starts[windows.fit_of_origin], es)
+    notes.mark(
+        faults == _EXPLODED, "failed", f"the ES is over {_TOO_LARGE:g} times the window's largest move"
+    )
+    notes.mark(var <= 0, "boundary", "the VaR is no loss")
+    notes.mark(faults == _COLLAPSED, "boundary", f"most recent moves are over {_TOO_SMALL:g} times the ES")
+
+
+@kernel
+def _compare_with_moves(returns: Floats, starts: Ints, es: Floats) -> Codes:
+    """Both scans run back from the origin, and for a sane forecast stop within a few days."""
+    faults = np.zeros(es.shape, np.uint8)
+    first_origin = returns.size - starts.size
+    for case in range(es.shape[0]):
+        for i in range(starts.size):
+            explained = False
+            for t in range(first_origin + i, starts[i] - 1, -1):
+                if _TOO_LARGE * abs(returns[t]) >= es[case, i]:
+                    explained = True
+                    break
+            covered = dwarfing = 0
+            for t in range(first_origin + i, starts[i] - 1, -1):
+                # Stale prices are what makes a forecast collapse, so they are no evidence for it.
+                if returns[t] != 0.0:
+                    dwarfing += abs(returns[t]) > _TOO_SMALL * es[case, i]
+                    covered += abs(returns[t]) <= _TOO_SMALL * es[case, i]
+                    if 2 * max(covered, dwarfing) > _RECENT_MOVES:
+                        break
+            if not explained:
+                faults[case, i] = _EXPLODED
+            elif dwarfing > covered:
+                faults[case, i] = _COLLAPSED
+    return faults

@@ -1,0 +1,109 @@
+"""One series on its own calendar."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nightvar.arrays import Bools, Floats, Ints
+from nightvar.data.unscored import unscored_days
+from nightvar.errors import InputError
+
+_UNDATED_YEAR = 250
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    name: str
+    dates: NDArray[Any]
+    """Times without a zone, or whole numbers for undated data."""
+    returns: Floats
+    scored: Bools
+    """False on a filled day, whose return is fitted but gets no forecast."""
+
+    def years(self) -> Ints:
+        if self.dates.dtype.kind == "M":
+            return self.dates.astype("datetime64[Y]").astype(np.int64)
+        return self.dates.astype(np.int64) // _UNDATED_YEAR
+
+
+def histories(
+    returns: "pd.DataFrame | pd.Series[float]", start: str | date | None = None, end: str | date | None = None
+) -> Iterator[History]:
+    """Each column without its blanks, oldest first, from `start` to `end` inclusive."""
+    if not isinstance(returns, pd.DataFrame | pd.Series):
+        raise InputError(f"The returns must be a pandas Series or DataFrame, not {type(returns).__name__}.")
+    if isinstance(returns, pd.Series):
+        returns = returns.rename("returns" if returns.name is None else str(returns.name))
+    unscored = unscored_days(returns)
+    frame = returns.to_frame() if isinstance(returns, pd.Series) else returns
+    names = pd.Index([str(name) for name in frame.columns])
+    if names.has_duplicates:
+        raise InputError(f"Two series are named '{names[names.duplicated()][0]}'.")
+    dates = _dates(frame.index)
+    rows = np.argsort(dates, kind="stable")
+    rows = rows[_within(dates[rows], start, end)]
+    for position, name in enumerate(names):
+        column = frame.iloc[:, position]
+        if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
+            raise InputError(f"Series '{name}' holds {column.dtype} values, not numbers.")
+        values = column.to_numpy(np.float64, na_value=np.nan)[rows]
+        days = dates[rows][~np.isnan(values)]
+        values = values[~np.isnan(values)]
+        if np.isinf(values).any():
+            raise InputError(
+                f"Series '{name}' has an infinite return at {_spell(days[np.isinf(values)][0])}."
+            )
+        scored = ~np.isin(days, unscored[name]) if name in unscored else np.ones(days.size, bool)
+        yield History(name, days, values, scored)
+
+
+def _spell(label: Any) -> str:
+    return (
+        str(np.datetime_as_string(label, unit="auto")) if isinstance(label, np.datetime64) else f"row {label}"
+    )
+
+
+def _dates(index: "pd.Index[Any]") -> NDArray[Any]:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    elif index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    if index.hasnans:
+        raise InputError(f"Row {np.flatnonzero(index.isna())[0] + 1} of the returns has no date.")
+    if isinstance(index, pd.DatetimeIndex):
+        dates = index.tz_localize(None).to_numpy("datetime64[us]")
+    elif pd.api.types.is_integer_dtype(index):
+        dates = index.to_numpy(np.int64)
+    else:
+        raise InputError(
+            f"The returns must be indexed by dates or whole numbers, not by {index.inferred_type} values. "
+            "nightvar.read_returns reads dates from text."
+        )
+    if (repeated := pd.Index(dates).duplicated()).any():
+        raise InputError(f"The returns have more than one row for {_spell(dates[repeated][0])}.")
+    return dates
+
+
+def _within(dates: NDArray[Any], start: str | date | None, end: str | date | None) -> Bools:
+    if start is None and end is None:
+        return np.ones(dates.size, bool)
+    if dates.dtype.kind != "M":
+        raise InputError("start and end need returns that are indexed by dates.")
+    first, last = _day("start", start or date.min), _day("end", end or date.max)
+    if first > last:
+        raise InputError(f"start ({first}) is after end ({last}).")
+    days = dates.astype("datetime64[D]")
+    return np.asarray((days >= first) & (days <= last))
+
+
+def _day(name: str, value: str | date) -> np.datetime64:
+    try:
+        day = value if isinstance(value, date) else date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a date such as 2020-01-31, not {value!r}.") from None
+    return np.datetime64(date(day.year, day.month, day.day))

@@ -1,0 +1,60 @@
+"""The arrays that a chunk yields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightvar.arrays import Floats
+from nightvar.models.windows import Notes, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`var`, `es` and `notes` have a row for each level and side. Columns are origins throughout."""
+
+    var: Floats
+    es: Floats
+    notes: Notes
+    daily: dict[str, Floats]
+    """Those of `mean`, `volatility`, `pit` and `shape` that the model has."""
+    parameters: dict[str, Floats]
+    law: str | None
+
+    @classmethod
+    def absent(cls, cases: int, origins: int, reason: str) -> "Results":
+        """What stands for a chunk that could not be computed."""
+        nothing = np.full((cases, origins), np.nan)
+        return cls(
+            nothing, nothing, Notes(np.zeros(nothing.shape, np.uint8), [("failed", reason)]), {}, {}, None
+        )
+
+    @classmethod
+    def join(cls, chunks: Sequence["Results"]) -> "Results":
+        pairs: dict[tuple[Status, str], int] = {}
+        codes = []
+        for chunk in chunks:
+            renumbered = np.array(
+                [pairs.setdefault(pair, len(pairs)) for pair in chunk.notes.pairs], np.uint8
+            )
+            codes.append(renumbered[chunk.notes.codes])
+        sizes = [chunk.var.shape[1] for chunk in chunks]
+        return cls(
+            np.hstack([chunk.var for chunk in chunks]),
+            np.hstack([chunk.es for chunk in chunks]),
+            Notes(np.hstack(codes), list(pairs)),
+            _join_columns([chunk.daily for chunk in chunks], sizes),
+            _join_columns([chunk.parameters for chunk in chunks], sizes),
+            next((chunk.law for chunk in chunks if chunk.law), None),
+        )
+
+
+def _join_columns(tables: list[dict[str, Floats]], sizes: list[int]) -> dict[str, Floats]:
+    names = dict.fromkeys(name for table in tables for name in table)
+    pieces = list(zip(tables, sizes, strict=True))
+    return {
+        name: np.concatenate(
+            [table[name] if name in table else np.full(size, np.nan) for table, size in pieces]
+        )
+        for name in names
+    }

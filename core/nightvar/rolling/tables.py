@@ -1,0 +1,115 @@
+"""One model's results on one series, set beside the dates and outcomes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from nightvar.arrays import Floats, Ints
+from nightvar.backtests import Track
+from nightvar.models.windows import Side
+from nightvar.rolling.history import History
+from nightvar.rolling.results import Results
+
+Rows = Literal["backtest", "latest", "both"]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """It holds names and no model, so that stored results open whatever parts are installed."""
+
+    history: History
+    model: str
+    window: int
+    horizon: int
+    cases: Sequence[tuple[float, Side]]
+    results: Results
+
+    def _origins(self, rows: Rows) -> Ints:
+        """Positions in the results. The last origin's forecast is for tomorrow."""
+        wanted = np.append(self.history.scored[self.window :] & (rows != "latest"), rows != "backtest")
+        return np.flatnonzero(wanted)
+
+    def _daily(self, name: str, origins: Ints) -> Floats:
+        """A row for each case, empty where that case has no forecast."""
+        values = self.results.daily[name][origins] if name in self.results.daily else np.nan
+        return np.where(np.isnan(self.results.var[:, origins]), np.nan, values)
+
+    def tracks(self) -> list[Track]:
+        origins, history, results = self._origins("backtest"), self.history, self.results
+        daily = {name: self._daily(name, origins) for name in ("mean", "volatility", "pit", "shape")}
+        return [
+            Track(
+                series=history.name,
+                model=self.model,
+                window=self.window,
+                level=level,
+                horizon=self.horizon,
+                side=side,
+                dates=history.dates[origins + self.window],
+                realized=history.returns[origins + self.window],
+                var=results.var[row, origins],
+                es=results.es[row, origins],
+                mean=daily["mean"][row],
+                volatility=daily["volatility"][row],
+                pit=daily["pit"][row],
+                law=results.law,
+                shape=daily["shape"][row] if "shape" in results.daily else None,
+            )
+            for row, (level, side) in enumerate(self.cases)
+        ]
+
+    def frame(self, rows: Rows) -> pd.DataFrame:
+        origins, history, results = self._origins(rows), self.history, self.results
+        case = np.repeat(np.arange(len(self.cases)), origins.size)
+        origin = np.tile(origins + self.window - 1, len(self.cases))
+        target = np.where(origin + 1 < history.returns.size, origin + 1, -1)
+        realized = np.where(target < 0, np.nan, history.returns[target])
+        var, codes = results.var[:, origins].ravel(), results.notes.codes[:, origins].ravel().astype(np.int64)
+        levels, sides = zip(*self.cases, strict=True)
+        loss = np.where(np.array(sides) == "long", -1.0, 1.0)[case] * realized
+        statuses, reasons = zip(*results.notes.pairs, strict=True)
+        dates = pd.array(history.dates)
+        columns = {
+            **self._names(case.size),
+            "level": np.array(levels)[case],
+            "horizon": self.horizon,
+            "side": _text(sides, case),
+            "origin": history.dates[origin],
+            "date": dates.take(target, allow_fill=True),
+            "realized": realized,
+            "var": var,
+            "es": results.es[:, origins].ravel(),
+            "hit": pd.arrays.BooleanArray(loss > var, np.isnan(loss) | np.isnan(var)),
+            "status": _text(statuses, codes),
+            "reason": _text([reason or None for reason in reasons], codes),
+            **{name: self._daily(name, origins).ravel() for name in ("mean", "volatility", "pit")},
+            "law": _text([results.law, None], np.isnan(var).astype(np.int64)),
+            "shape": self._daily("shape", origins).ravel(),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def parameters(self) -> pd.DataFrame:
+        """A row for each origin and parameter, since models differ in their parameters."""
+        names, origins = list(self.results.parameters), self.history.dates[self.window - 1 :]
+        columns = {
+            **self._names(len(names) * origins.size),
+            "origin": np.tile(origins, len(names)),
+            "parameter": _text(names, np.repeat(np.arange(len(names)), origins.size)),
+            "value": np.concatenate([np.empty(0), *self.results.parameters.values()]),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def _names(self, rows: int) -> dict[str, Any]:
+        first = np.zeros(rows, np.int64)
+        return {
+            "series": _text([self.history.name], first),
+            "model": _text([self.model], first),
+            "window": self.window,
+        }
+
+
+def _text(choices: Sequence[str | None], codes: Ints) -> Any:
+    return pd.array(list(choices), dtype="str").take(codes)

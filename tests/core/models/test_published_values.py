@@ -1,0 +1,90 @@
+"""Our fits against published benchmarks, rugarch and arch."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+
+import nightvar
+from nightvar.models.model import parse_model
+from nightvar.models.windows import Windows
+from support.series import ecb_returns
+
+
+def test_dem_gbp_benchmark_of_fiorentini_calzolari_and_panattoni(reference_data):
+    fit = nightvar.fit(pd.read_csv(reference_data / "data/dem_gbp.csv").return_pct, "garch+normal")
+    assert fit.status == "ok"
+    assert list(fit.params.index) == ["mu", "omega", "alpha", "beta"]
+    assert fit.loglik == pytest.approx(-1106.60788, abs=1e-5)
+    np.testing.assert_allclose(fit.params, [-0.00619041, 0.0107613, 0.153134, 0.805974], rtol=2e-5)
+    np.testing.assert_allclose(fit.std_errors, [0.00846212, 0.00285271, 0.0265228, 0.0335527], rtol=2e-5)
+    np.testing.assert_allclose(
+        fit.robust_std_errors, [0.00918935, 0.00649319, 0.0535317, 0.0724614], rtol=2e-5
+    )
+
+
+@pytest.mark.parametrize("data", ["dmbp", "sp500"])
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("sGARCH_norm", "garch(init=first)"),
+        ("sGARCH_std", "garch(init=first)+t"),
+        ("gjrGARCH_norm", "gjr(init=first)"),
+        ("gjrGARCH_std", "gjr(init=first)+t"),
+    ],
+)
+def test_rugarch_fits(reference_data, data, theirs, ours):
+    reference = json.loads((reference_data / "reference/rugarch.json").read_text())["fits"][data][theirs]
+    fit = nightvar.fit(pd.read_csv(reference_data / f"reference/data/{data}.csv").ret, ours)
+    assert fit.loglik >= reference["loglik"] - 1e-3
+    # rugarch caps the persistence at 0.999, and there we must do better; elsewhere the same.
+    if not (data == "dmbp" and theirs.endswith("std")):
+        assert fit.loglik == pytest.approx(reference["loglik"], abs=1e-3)
+
+
+def test_rugarch_daily_rolling_fit(reference_data):
+    reference = pd.read_csv(reference_data / "reference/data/roll_sgarch_std.csv", parse_dates=["date"])
+    returns = pd.read_csv(reference_data / "reference/data/sp500.csv", index_col="date", parse_dates=True).ret
+    ours = nightvar.forecast(returns[-1250:], "garch(init=first)+t", levels=0.99)
+    assert list(ours.date) == list(reference.date)
+    # Left out: windows on rugarch's persistence cap, and the two where it stops short of the maximum.
+    comparable = (reference.alpha1 + reference.beta1 < 0.9989) & ~reference.index.isin([168, 169])
+    assert comparable.sum() > 140
+    np.testing.assert_allclose(ours.volatility[comparable], reference.sigma[comparable], rtol=5e-4)
+    np.testing.assert_allclose(ours["var"][comparable], -reference.var_01[comparable], rtol=1e-3)
+    assert ours.hit.sum() == 7
+
+
+def shortfalls_against_arch(percent_returns, model, windows_per_series, seed):
+    """arch's log-likelihood less that of our rolling fit, on windows drawn from anywhere in a year."""
+    random = np.random.default_rng(seed)
+    shortfalls = []
+    for _, series in percent_returns.items():
+        for _ in range(windows_per_series):
+            first, days = random.integers(0, len(series) - 1250), random.integers(0, 250)
+            known = series.to_numpy()[first : first + 1000 + days]
+            ours = parse_model(model).predict(Windows.rolling(known, 1000)).parameters
+            window = known[-1000:]
+            peer = arch_model(window, o=int("gjr" in model), dist=model.split("+")[1], rescale=False)
+            backcast = np.mean((window - ours["mu"][-1]) ** 2)
+            theirs = peer.fit(disp="off", backcast=backcast, show_warning=False)
+            shortfalls.append(theirs.loglikelihood - ours["loglik"][-1])
+    return np.array(shortfalls)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:arch")
+@pytest.mark.parametrize("model", ["garch+normal", "garch+t", "gjr+t"])
+def test_likelihood_on_single_stocks_is_as_high_as_archs(reference_data, model):
+    prices = pd.read_csv(reference_data / "data/us_stocks_20.csv", index_col=0)
+    shortfalls = shortfalls_against_arch(100 * np.log(prices).diff()[1:], model, 15, seed=1)
+    assert np.mean(shortfalls <= 0.01) >= 0.99
+    assert abs(np.median(shortfalls)) < 1e-3
+
+
+@pytest.mark.parametrize("model", ["garch+normal", "gjr+t"])
+def test_likelihood_on_currencies_is_as_high_as_archs(model):
+    shortfalls = shortfalls_against_arch(100 * ecb_returns(["USD", "JPY", "GBP"]), model, 6, seed=2)
+    assert shortfalls.max() <= 0.01
+    assert abs(np.median(shortfalls)) < 1e-3
