@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from nightvar.backtests.settings import BacktestSettings
     from nightvar.backtests.tables import backtest, tracks_of, verdict_table
     from nightvar.backtests.track import Track
+    from nightvar.backtests.validation import Validation, validate
     from nightvar.backtests.verdicts import judge
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "VERDICT_COLUMNS",
     "BacktestSettings",
     "Track",
+    "Validation",
     "backtest",
     "conclude",
     "exceptions",
@@ -24,6 +26,7 @@ __all__ = [
     "league_table",
     "reaching_zone",
     "tracks_of",
+    "validate",
     "verdict_table",
     "zone_history",
 ]
@@ -36,6 +39,7 @@ _EXPORTS = {
     "settings": ("BacktestSettings",),
     "tables": ("backtest", "tracks_of", "verdict_table"),
     "track": ("Track",),
+    "validation": ("Validation", "validate"),
     "verdicts": ("judge",),
 }
 

@@ -122,8 +122,7 @@ def _rank(daily: dict[Entry, Floats], column: str, prefix: str, settings: Backte
             )
         return
 
-    track = rivals[0].track
-    key = stream_key(settings.seed, "mcs", track.series, track.tail, track.side)
+    key = stream_key(settings.seed, "confidence set")
     pvalues = confidence_set_pvalues(means, bootstrap_errors(losses, settings.simulations, key))
     best, second = np.argsort(means, kind="stable")[:2]
     names = [entry.track.model for entry in rivals]

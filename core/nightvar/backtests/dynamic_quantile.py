@@ -3,13 +3,15 @@
 The regression is done by sums over the hits alone, which is what makes simulating it affordable.
 """
 
+import math
+
 import numpy as np
 
 from nightvar.arrays import Floats, Ints
 from nightvar.backtests.columns import Cells
-from nightvar.backtests.histories import Histories, Positions, observed, simulated
+from nightvar.backtests.histories import Histories
 from nightvar.backtests.pvalues import chi_square, monte_carlo
-from nightvar.backtests.sample import Sample
+from nightvar.backtests.sample import Sample, inner
 from nightvar.jit import kernel
 
 _LAGS = 4
@@ -20,33 +22,47 @@ _COLLINEAR = 1e-9
 
 
 @kernel
-def _count_pairs(days: Positions, counts: Ints, n: int, out: Floats) -> None:
+def _count_pairs(days: Ints, spans: Ints, n: int, out: Floats) -> None:
     """out[row, i, j], for i <= j, counts the regression's days with hits both i and j days before."""
-    for row in range(counts.size):
-        for late in range(counts[row]):
-            day = days[row, late]
-            early = late
-            while early >= 0 and day - days[row, early] <= _LAGS:
-                gap = day - days[row, early]
-                for shift in range(_SHIFTS - gap):
-                    if _LAGS <= day + shift < n:
-                        out[row, shift, shift + gap] += 1
-                early -= 1
+    for row in range(spans.shape[0]):
+        begin, end, origin = spans[row, 0], spans[row, 1], spans[row, 2]
+        # Bit j of `recent` is the hit of j days ago. Away from the ends a pair counts for every shift.
+        recent, previous, c0, c1, c2, c3, c4 = 0, 0, 0, 0, 0, 0, 0
+        for hit in range(begin, end):
+            day = days[hit] - origin
+            recent = (recent << min(day - previous, _SHIFTS)) | 1
+            previous = day
+            if _LAGS <= day < n - _LAGS:
+                c0 += 1
+                c1 += recent >> 1 & 1
+                c2 += recent >> 2 & 1
+                c3 += recent >> 3 & 1
+                c4 += recent >> 4 & 1
+                continue
+            for shift in range(_SHIFTS):
+                if _LAGS <= day + shift < n:
+                    for gap in range(_SHIFTS - shift):
+                        out[row, shift, shift + gap] += recent >> gap & 1
+        inner = (c0, c1, c2, c3, c4)
+        for shift in range(_SHIFTS):
+            for gap in range(_SHIFTS - shift):
+                out[row, shift, shift + gap] += inner[gap]
 
 
 def _pair_counts(histories: Histories) -> Floats:
-    out = np.zeros((histories.counts.size, _SHIFTS, _SHIFTS))
-    _count_pairs(histories.hits.days, histories.counts, histories.n, out)
+    out = np.zeros((histories.size, _SHIFTS, _SHIFTS))
+    _count_pairs(histories.record.days, histories.spans, histories.n, out)
     return out
 
 
 @kernel
 def _regress(
-    days: Positions, counts: Ints, pairs: Floats, basis: Floats, tail: float, gram: Floats, out: Floats
+    days: Ints, spans: Ints, pairs: Floats, basis: Floats, tail: float, gram: Floats, out: Floats
 ) -> None:
     """Fill `out` with the statistic and the number of independent regressors. `gram` is scratch."""
     rows = basis.shape[1] - 2 * _LAGS
-    for row in range(counts.size):
+    for row in range(spans.shape[0]):
+        begin, end, origin = spans[row, 0], spans[row, 1], spans[row, 2]
         # Take the constant, then each vector of the basis, out of the cross products of the hits.
         for i in range(_SHIFTS):
             for j in range(i, _SHIFTS):
@@ -54,8 +70,8 @@ def _regress(
         total = gram[0, 0] + (pairs[row, 0, 0] - rows * tail) ** 2 / rows
         for vector in range(basis.shape[0]):
             s0, s1, s2, s3, s4 = 0.0, 0.0, 0.0, 0.0, 0.0
-            for hit in range(counts[row]):
-                day = np.uint32(days[row, hit])
+            for hit in range(begin, end):
+                day = np.uint32(days[hit] - origin)
                 s0 += basis[vector, day]
                 s1 += basis[vector, day + np.uint32(1)]
                 s2 += basis[vector, day + np.uint32(2)]
@@ -83,9 +99,9 @@ def _basis(*regressors: Floats) -> Floats:
         scaled = values / (np.abs(values).max() or 1.0)
         rest = scaled - scaled.mean()
         for vector in vectors:
-            rest = rest - np.sum(rest * vector) * vector
-        length = np.sqrt(np.sum(rest * rest))
-        if length > _COLLINEAR * np.sqrt(rest.size):
+            rest = rest - inner(rest, vector) * vector
+        length = math.sqrt(inner(rest, rest))
+        if length > _COLLINEAR * math.sqrt(rest.size):
             vectors.append(rest / length)
     basis = np.zeros((len(vectors), regressors[0].size + 2 * _LAGS))
     for padded, vector in zip(basis, vectors, strict=True):
@@ -94,14 +110,14 @@ def _basis(*regressors: Floats) -> Floats:
 
 
 def _statistics(histories: Histories, basis: Floats) -> Floats:
-    hits, out = histories.hits, np.empty((2, histories.counts.size))
+    record, out = histories.record, np.empty((2, histories.size))
     pairs = histories.shared(_pair_counts)
-    _regress(hits.days, histories.counts, pairs, basis, hits.tail, np.empty((_SHIFTS, _SHIFTS)), out)
+    _regress(record.days, histories.spans, pairs, basis, record.tail, np.empty((_SHIFTS, _SHIFTS)), out)
     return out
 
 
 def dynamic_quantile(sample: Sample) -> Cells:
-    """Hits on a constant, four lagged hits and the day's VaR; yesterday's VaR; or VaR and a squared return."""
+    """Hits on a constant, four lagged hits and the day's VaR, with two variants from the literature."""
     sample.need_days(_FEWEST_DAYS)
     today, yesterday = slice(_LAGS, None), slice(_LAGS - 1, -1)
     bases = {
@@ -109,9 +125,8 @@ def dynamic_quantile(sample: Sample) -> Cells:
         "dq_lagged": _basis(sample.var[yesterday]),
         "dq_squared": _basis(sample.var[today], sample.loss[yesterday] ** 2),
     }
-    history = observed(sample.hit, sample.tail)
-    stats = {name: _statistics(history, basis)[:, 0] for name, basis in bases.items()}
-    cells: Cells = {"dq_p_exact": monte_carlo(_statistics(simulated(sample), bases["dq"])[0], stats["dq"][0])}
+    stats = {name: _statistics(sample.history, basis)[:, 0] for name, basis in bases.items()}
+    cells: Cells = {"dq_p_exact": monte_carlo(_statistics(sample.null, bases["dq"])[0], stats["dq"][0])}
     for name, (stat, rank) in stats.items():
         cells.update(chi_square(name, stat, int(rank)))
     return cells

@@ -57,7 +57,7 @@ def _design(forecast: Floats) -> Floats:
 
 def _wald(name: str, estimate: Floats, covariance: Floats) -> Cells:
     distance = estimate - [0.0, 1.0]
-    return chi_square(name, distance @ np.linalg.solve(covariance, distance), 2)
+    return chi_square(name, float(distance @ np.linalg.solve(covariance, distance)), 2)
 
 
 def _fit(y: Floats, xq: Floats, xe: Floats, tail: float) -> tuple[Floats, Floats]:
@@ -100,7 +100,7 @@ def quantile_regression(y: Floats, x: Floats, tail: float, weights: Floats) -> F
 
 def _weighted_quantile(values: Floats, weights: Floats, mass: float) -> int:
     order = np.argsort(values)
-    return int(order[min(np.searchsorted(np.cumsum(weights[order]), mass), order.size - 1)])
+    return int(order[min(int(np.searchsorted(np.cumsum(weights[order]), mass)), order.size - 1)])
 
 
 def _least_squares(y: Floats, x: Floats, weights: Floats) -> Floats:

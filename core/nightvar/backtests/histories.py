@@ -1,10 +1,11 @@
 """Histories of hits: the observed one, and simulated ones of a correct model.
 
 Under a correct model hits are independent and each falls uniformly within the tail, whatever the series.
-So one set of simulated histories serves every series, and a shorter series takes their first days.
-Only the hits are stored, which makes a history of 2,500 days at 99% about 25 numbers.
+So one very long simulated record serves every series and length, a history being a stretch of it. Only the
+hits are stored, which makes 2,500 days at 99% about 25 numbers.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -16,22 +17,22 @@ from scipy.special import ndtri
 
 from nightvar.arrays import Bools, Floats, Ints
 from nightvar.backtests.laws import slice_of
-from nightvar.backtests.sample import Sample
 from nightvar.backtests.streams import stream_key
 
-Positions = NDArray[np.int32]
 Result = TypeVar("Result")
+
+# Were all series to share one set of histories, its sampling error would be a bias common to them all:
+# with 999 histories, a 5% test could reject 7% of correct models. So series are spread over several sets.
+_PANELS = 8
+_SHORTEST_RECORD = 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class Hits:
-    """The hits of some histories, a row for each history.
-
-    `days` count from 0. `depth` is the tail probability beyond the loss as a share of the whole tail.
-    """
+class Record:
+    """The day of each hit, and its depth: the probability of a larger loss, as a share of the tail."""
 
     tail: float
-    days: Positions
+    days: Ints
     depth: Floats
 
     @cached_property
@@ -46,15 +47,23 @@ class Hits:
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """The first `n` days of some histories: the first `counts[i]` hits of row i."""
+    """Stretches of `n` days. A row of `spans` holds the first hit, the one after the last, and day 0."""
 
     n: int
-    hits: Hits
-    counts: Ints
+    record: Record
+    spans: Ints
     _known: dict[object, Any] = field(default_factory=dict)
 
+    @property
+    def size(self) -> int:
+        return len(self.spans)
+
+    @cached_property
+    def counts(self) -> Ints:
+        return self.spans[:, 1] - self.spans[:, 0]
+
     def shared(self, statistic: Callable[["Histories"], Result]) -> Result:
-        """A statistic of every history, computed once for all the tracks that ask."""
+        """A statistic of every history, computed once for all who ask."""
         if statistic not in self._known:
             self._known[statistic] = statistic(self)
         return cast(Result, self._known[statistic])
@@ -62,29 +71,31 @@ class Histories:
 
 def observed(hit: Bools, tail: float, depth: Floats | None = None) -> Histories:
     """What happened, in the form of a simulated history, so that both go through the same code."""
-    days = np.flatnonzero(hit).astype(np.int32)[None, :]
-    depths = np.full(days.shape, np.nan) if depth is None else depth[hit][None, :]
-    return Histories(hit.size, Hits(tail, days, depths), np.array([days.size]))
+    days = np.flatnonzero(hit)
+    record = Record(tail, days, np.full(days.size, np.nan) if depth is None else depth[hit])
+    return Histories(hit.size, record, np.array([[0, days.size, 0]]))
 
 
-def simulated(sample: Sample) -> Histories:
-    """Histories of a correct model, as long as the sample."""
-    return _first_days(sample.n, sample.tail, int(sample.settings.seed), int(sample.settings.simulations))
+def panel_of(realized: Floats) -> int:
+    """A set of histories chosen by a series' first days, so that its name, units and sign do not matter."""
+    size = np.abs(realized[:64])
+    return stream_key(0, (size[1:] > size[:-1]).tobytes().hex()) % _PANELS
 
 
-@lru_cache(maxsize=24)
-def _first_days(n: int, tail: float, seed: int, draws: int) -> Histories:
-    hits = _draw(1 << max(n - 1, 1023).bit_length(), tail, seed, draws)
-    return Histories(n, hits, np.count_nonzero(hits.days < n, axis=1))
+@lru_cache(maxsize=12 * _PANELS)
+def simulated(n: int, tail: float, seed: int, draws: int, panel: int) -> Histories:
+    """Independent histories of a correct model."""
+    # Rounded up, so that on most nights the histories only gain a day and the p-values do not jitter.
+    stride = -(-n // 64) * 64
+    record = _draw(
+        max(_SHORTEST_RECORD, 1 << math.ceil(math.log2(1.1 * draws * stride * tail + 1))), tail, seed
+    )
+    origin = stride * np.arange(draws) + (record.days[-1] - stride * draws) // _PANELS * panel
+    bounds = np.searchsorted(record.days, np.column_stack([origin, origin + n]))
+    return Histories(n, record, np.column_stack([bounds, origin]))
 
 
-@lru_cache(maxsize=24)
-def _draw(days: int, tail: float, seed: int, draws: int) -> Hits:
-    """Draws go hit by hit, so a longer history starts like a shorter one and a new day changes little."""
-    waits, depths = (np.random.default_rng(stream_key(seed, part, tail)) for part in ("waits", "depths"))
-    blocks = [np.full((1, draws), -1)]
-    while blocks[-1][-1].min() < days:
-        blocks.append(blocks[-1][-1] + waits.geometric(tail, (16, draws)).cumsum(axis=0))
-    positions = np.minimum(np.concatenate(blocks[1:]), days)
-    depth = 1 - depths.random(positions.shape)
-    return Hits(tail, np.ascontiguousarray(positions.T, dtype=np.int32), np.ascontiguousarray(depth.T))
+@lru_cache(maxsize=12)
+def _draw(hits: int, tail: float, seed: int) -> Record:
+    rng = np.random.default_rng(stream_key(seed, "hits", tail))
+    return Record(tail, np.cumsum(rng.geometric(tail, hits)) - 1, 1 - rng.random(hits))

@@ -14,7 +14,7 @@ _CASE = ["level", "horizon", "side"]
 
 def _numbers(column: "pd.Series") -> Floats:
     """Floats from whatever a CSV file or an SQL driver made of a column."""
-    return column.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.asarray(column.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan))
 
 
 def benjamini_hochberg(pvalues: Floats) -> Floats:

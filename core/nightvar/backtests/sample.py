@@ -9,12 +9,18 @@ import numpy as np
 
 from nightvar.arrays import Bools, Floats
 from nightvar.backtests.columns import Cells
+from nightvar.backtests.histories import Histories, observed, panel_of, simulated
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.track import Track
 
 
 class NotComputable(Exception):
     """The data do not allow a test. The message is the reason that the user reads."""
+
+
+def inner(a: Floats, b: Floats) -> float:
+    """The inner product without BLAS, whose rounding depends on its number of threads."""
+    return float(np.einsum("i,i", a, b))
 
 
 @dataclass
@@ -83,6 +89,16 @@ class Sample:
         """The volatility forecasts, if every day has a positive one."""
         values = self.take(self.track.volatility)
         return values if np.all((values > 0) & np.isfinite(values)) else None
+
+    @cached_property
+    def history(self) -> Histories:
+        return observed(self.hit, self.tail)
+
+    @cached_property
+    def null(self) -> Histories:
+        """Histories of a correct model, as long as the sample."""
+        seed, draws = int(self.settings.seed), int(self.settings.simulations)
+        return simulated(self.n, self.tail, seed, draws, panel_of(self.track.realized))
 
     def take(self, values: Floats) -> Floats:
         """A fresh float64 copy of the chosen days, so that kernels compile for one array type only."""

@@ -18,7 +18,7 @@ from nightvar.backtests.track import Track, day_text
 
 
 def stressed_risk(tracks: Sequence[Track], settings: BacktestSettings) -> Cells:
-    """The empirical VaR and ES of the stress period, from every outcome in the tracks of one level and side."""
+    """The empirical VaR and ES of the stress period, from all outcomes in tracks of one level and side."""
     dates, loss = _outcomes(tracks)
     tail = Fraction(str(tracks[0].tail))
     bounds = settings.stress_bounds()
@@ -59,11 +59,14 @@ def _outcomes(tracks: Sequence[Track]) -> tuple[NDArray[Any], Floats]:
 
 def _worst_year(loss: Floats, rank: int) -> int:
     """The start of the first 250 days whose `rank`-th largest loss is highest, by bisection on that loss."""
-    candidates = np.sort(loss)
+    # The answer is no lower than the first year's, which rules out most days at once.
+    large = np.flatnonzero(loss >= np.sort(loss[:YEAR])[-rank])
+    sizes = loss[large]
+    candidates = np.sort(sizes)
     low, high, start = 0, candidates.size - rank, 0
     while low < high:
         middle = (low + high + 1) // 2
-        days = np.flatnonzero(loss >= candidates[middle])
+        days = large[sizes >= candidates[middle]]
         close = np.flatnonzero(days[rank - 1 :] - days[: days.size - rank + 1] < YEAR)
         if close.size:
             low, start = middle, max(0, int(days[close[0] + rank - 1]) - YEAR + 1)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nightvar.arrays import Floats
-from nightvar.backtests.sample import NotComputable
+from nightvar.backtests.sample import NotComputable, inner
 from nightvar.backtests.streams import draw_index
 from nightvar.jit import kernel
 
@@ -15,10 +15,10 @@ def diebold_mariano(difference: Floats) -> float:
     n = difference.size
     lags = int(4 * (n / 100) ** (2 / 9))
     centred = difference - difference.mean()
-    variance = np.sum(centred * centred)
+    variance = inner(centred, centred)
     for lag in range(1, lags + 1):
-        variance += 2 * (1 - lag / (lags + 1)) * np.sum(centred[lag:] * centred[:-lag])
-    if variance <= 1e-20 * np.sum(difference * difference):
+        variance += 2 * (1 - lag / (lags + 1)) * inner(centred[lag:], centred[:-lag])
+    if variance <= 1e-20 * inner(difference, difference):
         raise NotComputable("the difference of the losses is constant")
     return float(n * difference.mean() / math.sqrt(variance))
 
@@ -28,24 +28,25 @@ def _add_blocks(block_sums: Floats, blocks: int, key: int, out: Floats) -> None:
     days, models = block_sums.shape
     for draw in range(out.shape[0]):
         for block in range(blocks):
-            start = draw_index(key, draw * blocks + block, days)
+            start = np.uint32(draw_index(key, draw * blocks + block, days))
             for model in range(models):
                 out[draw, model] += block_sums[start, model]
 
 
 def bootstrap_errors(losses: Floats, draws: int, key: int) -> Floats:
-    """Resampled minus observed mean losses, (draws, models), from circular blocks of n^(1/3) days.
+    """Resampled minus observed mean losses, (draws, models), from circular blocks of sqrt(n) days.
 
     `losses` has a row for each model.
     """
     n = losses.shape[1]
-    length = math.ceil(n ** (1 / 3))
+    length = math.isqrt(n)
     blocks = round(n / length)
     centred = losses - losses.mean(axis=1, keepdims=True)
     running = np.cumsum(np.concatenate([centred, centred[:, :length]], axis=1), axis=1)
     out = np.zeros((draws, losses.shape[0]))
     _add_blocks(np.ascontiguousarray((running[:, length:] - running[:, :n]).T), blocks, key, out)
-    return out / (blocks * length)
+    out /= blocks * length
+    return out
 
 
 def confidence_set_pvalues(means: Floats, errors: Floats) -> Floats:

@@ -17,8 +17,15 @@ from nightvar.errors import InputError
 
 _ESSENTIAL = ("level", "realized", "var")
 _KEYS = ("series", "model", "window", "level", "horizon", "side")
-_KEY_DEFAULTS = {"series": "series", "model": "model", "window": np.nan, "horizon": 1, "side": "long"}
+_KEY_DEFAULTS: dict[str, Any] = {
+    "series": "series",
+    "model": "model",
+    "window": np.nan,
+    "horizon": 1,
+    "side": "long",
+}
 _VALUES = ("realized", "var", "es", "mean", "volatility", "pit")
+_OPTIONAL_VALUES = ("shape", "actual", "risk_theoretical")
 _DTYPES: dict[type, Any] = {str: "str", int: "Int64", float: "float64", bool: "boolean"}
 
 
@@ -91,7 +98,8 @@ def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
         raise InputError("The forecasts have no row to backtest.")
 
     dates = day_values(forecasts["date"]) if "date" in forecasts else None
-    values = {name: _floats(forecasts, name) for name in (*_VALUES, "shape")}
+    given = [name for name in _OPTIONAL_VALUES if name in forecasts]
+    values = {name: _floats(forecasts, name) for name in (*_VALUES, *given)}
     keys = _keys(forecasts)
     number = keys.groupby(list(_KEYS), sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order = np.argsort(number, kind="stable") if dates is None else np.lexsort((dates, number))
@@ -101,7 +109,7 @@ def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
 
     tracks = []
     for rows, key in zip(groups, firsts, strict=True):
-        named = [] if laws is None else laws.iloc[rows].dropna().unique()
+        named = [] if laws is None else list(laws.iloc[rows].dropna().unique())
         track = Track(
             series=str(key["series"]),
             model=str(key["model"]),

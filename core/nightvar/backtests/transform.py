@@ -1,16 +1,17 @@
 """Tests on the probability transform, which is uniform and independent under a correct model."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import kolmogorov, ndtri
 
 from nightvar.arrays import Floats, Ints
 from nightvar.backtests.columns import Cells
-from nightvar.backtests.histories import Histories, Positions, observed, simulated
+from nightvar.backtests.histories import Histories, observed
 from nightvar.backtests.laws import LAWS
 from nightvar.backtests.pvalues import chi_square, monte_carlo, two_sided_normal
-from nightvar.backtests.sample import NotComputable, Sample
+from nightvar.backtests.sample import NotComputable, Sample, inner
 from nightvar.jit import kernel
 
 _FEWEST_DAYS = 20
@@ -18,19 +19,22 @@ _VIOLATION_LAGS = 5
 _ROUNDING = 2.0**-53
 
 
+# Several tests in a row ask for the same sample.
+@lru_cache(maxsize=1)
 def _tail_probability(sample: Sample) -> Floats:
     """The forecast probability of a loss beyond the realized one, strictly between 0 and 1."""
     sample.need_days(_FEWEST_DAYS)
     track = sample.track
     pit = sample.take(track.pit)
     # A parametric law gives 0 or 1 by rounding. An empirical one gives it to every record of its window.
-    inner = np.minimum(pit, 1 - pit)
+    margin = np.minimum(pit, 1 - pit)
     edge = _ROUNDING if track.law in LAWS else 0.5 / (track.window or sample.n)
-    edge = min(edge, inner.min(initial=1.0, where=inner > 0))
-    pit = np.where(inner > 0, pit, np.abs(pit - edge))
+    edge = min(edge, margin[margin > 0].min(initial=1.0))
+    pit = np.where(margin > 0, pit, np.abs(pit - edge))
     return np.clip(pit if track.side == "long" else 1 - pit, edge, 1 - _ROUNDING)
 
 
+@lru_cache(maxsize=1)
 def _tail_history(sample: Sample) -> Histories:
     probability = _tail_probability(sample)
     return observed(probability < sample.tail, sample.tail, probability / sample.tail)
@@ -55,12 +59,12 @@ def berkowitz(sample: Sample) -> Cells:
     squares = centred * centred
     if np.ptp(scores) == 0:
         raise NotComputable("the probability transform is constant")
-    slope = np.sum(centred[1:] * centred[:-1]) / np.sum(squares[:-1])
+    slope = inner(centred[1:], centred[:-1]) / np.sum(squares[:-1])
     residual = np.sum((centred[1:] - slope * centred[:-1]) ** 2)
     variance = (residual + squares[0]) / (n - 1)
-    ratio = np.sum(scores[1:] ** 2) - residual / variance - (n - 1) * np.log(variance)
+    ratio = inner(scores[1:], scores[1:]) - residual / variance - (n - 1) * np.log(variance)
     second = squares.mean()
-    skewness, kurtosis = np.mean(squares * centred) / second**1.5, np.mean(squares * squares) / second**2
+    skewness, kurtosis = inner(squares, centred) / n / second**1.5, inner(squares, squares) / n / second**2
     return {
         **chi_square("berkowitz", ratio, 3),
         **chi_square("jarque_bera", n / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4), 2),
@@ -68,14 +72,15 @@ def berkowitz(sample: Sample) -> Cells:
 
 
 @kernel
-def _fit_censored(scores: Floats, counts: Ints, n: int, cut: float, out: Floats) -> None:
+def _fit_censored(scores: Floats, spans: Ints, n: int, cut: float, out: Floats) -> None:
     """Maximise the censored normal likelihood over a = (mean - cut) / sd and b = 1 / sd: it is concave."""
-    for row in range(counts.size):
-        hits, quiet = counts[row], n - counts[row]
+    for row in range(spans.shape[0]):
+        hits = spans[row, 1] - spans[row, 0]
+        quiet = n - hits
         s1, s2 = 0.0, 0.0
-        for hit in range(hits):
-            s1 += scores[row, hit] - cut
-            s2 += (scores[row, hit] - cut) ** 2
+        for hit in range(spans[row, 0], spans[row, 1]):
+            s1 += scores[hit] - cut
+            s2 += (scores[hit] - cut) ** 2
         a, b, step_a, step_b, null, best = -cut, 1.0, 0.0, 0.0, 0.0, 0.0
         for iteration in range(200):
             above = math.erfc(-a / math.sqrt(2)) / 2
@@ -104,9 +109,9 @@ def _fit_censored(scores: Floats, counts: Ints, n: int, cut: float, out: Floats)
 
 
 def _censored_ratios(histories: Histories) -> Floats:
-    out = np.empty(histories.counts.size)
+    out = np.empty(histories.size)
     _fit_censored(
-        histories.hits.scores, histories.counts, histories.n, float(ndtri(histories.hits.tail)), out
+        histories.record.scores, histories.spans, histories.n, float(ndtri(histories.record.tail)), out
     )
     return out
 
@@ -114,51 +119,54 @@ def _censored_ratios(histories: Histories) -> Floats:
 def berkowitz_tail(sample: Sample) -> Cells:
     """Berkowitz's (2001) test of the normal scores, censored at VaR."""
     history = _tail_history(sample)
-    if history.counts[0] == sample.n and np.ptp(history.hits.depth) == 0:
+    if history.counts[0] == sample.n and np.ptp(history.record.depth) == 0:
         raise NotComputable("the probability transform is constant")
     stat = _censored_ratios(history)[0]
     return {
         **chi_square("berkowitz_tail", stat, 2),
-        "berkowitz_tail_p_exact": monte_carlo(simulated(sample).shared(_censored_ratios), stat),
+        "berkowitz_tail_p_exact": monte_carlo(sample.null.shared(_censored_ratios), stat),
     }
 
 
 @kernel
-def _violation_sums(days: Positions, depth: Floats, counts: Ints, n: int, out: Floats) -> None:
-    """out[0, row, j] sums H_t H_(t-j). out[1, row, j] sums H_t + H_(t-j) over the same pairs of days."""
-    for row in range(counts.size):
-        total = 0.0
-        for late in range(counts[row]):
-            day, violation = days[row, late], 1 - depth[row, late]
+def _violation_sums(days: Ints, depth: Floats, spans: Ints, n: int, out: Floats) -> None:
+    """out[0, j, row] sums H_t H_(t-j). out[1, j, row] sums H_t + H_(t-j) over the same pairs of days."""
+    for row in range(spans.shape[0]):
+        begin, end, origin = spans[row, 0], spans[row, 1], spans[row, 2]
+        total, squares = 0.0, 0.0
+        for late in range(begin, end):
+            day, violation = days[late] - origin, 1 - depth[late]
             total += violation
-            early = late
-            while early >= 0 and day - days[row, early] <= _VIOLATION_LAGS:
-                out[0, row, day - days[row, early]] += violation * (1 - depth[row, early])
+            squares += violation * violation
+            early = late - 1
+            while early >= begin and days[late] - days[early] <= _VIOLATION_LAGS:
+                out[0, days[late] - days[early], row] += violation * (1 - depth[early])
                 early -= 1
             if day < _VIOLATION_LAGS or day >= n - _VIOLATION_LAGS:
                 for lag in range(_VIOLATION_LAGS + 1):
-                    out[1, row, lag] -= violation * (int(day < lag) + int(day >= n - lag))
+                    out[1, lag, row] -= violation * (int(day < lag) + int(day >= n - lag))
+        out[0, 0, row] = squares
         for lag in range(_VIOLATION_LAGS + 1):
-            out[1, row, lag] += 2 * total
+            out[1, lag, row] += 2 * total
 
 
 def _violation_statistics(histories: Histories) -> tuple[Floats, Floats]:
     """The z score of the mean cumulative violation, and the Box-Pierce statistic of its correlations."""
-    n, hits = histories.n, histories.hits
-    sums = np.zeros((2, histories.counts.size, _VIOLATION_LAGS + 1))
-    _violation_sums(hits.days, hits.depth, histories.counts, n, sums)
-    centre = hits.tail / 2
-    covariances = (sums[0] - centre * sums[1]) / (n - np.arange(_VIOLATION_LAGS + 1)) + centre**2
-    score = (sums[1, :, 0] / (2 * n) - centre) * math.sqrt(n / (hits.tail * (1 / 3 - hits.tail / 4)))
+    n, record = histories.n, histories.record
+    sums = np.zeros((2, _VIOLATION_LAGS + 1, histories.size))
+    _violation_sums(record.days, record.depth, histories.spans, n, sums)
+    centre = record.tail / 2
+    covariances = (sums[0] - centre * sums[1]) / (n - np.arange(_VIOLATION_LAGS + 1))[:, None] + centre**2
+    score = (sums[1, 0] / (2 * n) - centre) * math.sqrt(n / (record.tail * (1 / 3 - record.tail / 4)))
     # Without a violation every correlation is 1 by construction, which says nothing about clustering.
-    portmanteau = n * np.sum((covariances[:, 1:] / covariances[:, :1]) ** 2, axis=1)
+    portmanteau = n * np.sum((covariances[1:] / covariances[0]) ** 2, axis=0)
     return score, np.where(histories.counts > 0, portmanteau, np.nan)
 
 
 def cumulative_violations(sample: Sample) -> Cells:
     """Du and Escanciano's (2017) unconditional test."""
-    score = _violation_statistics(_tail_history(sample))[0][0]
-    null = simulated(sample).shared(_violation_statistics)[0]
+    score = _tail_history(sample).shared(_violation_statistics)[0][0]
+    null = sample.null.shared(_violation_statistics)[0]
     return {**two_sided_normal("de_uc", score), "de_uc_p_exact": monte_carlo(np.abs(null), abs(score))}
 
 
@@ -167,6 +175,6 @@ def clustered_violations(sample: Sample) -> Cells:
     history = _tail_history(sample)
     if history.counts[0] == 0:
         raise NotComputable("no hits")
-    stat = _violation_statistics(history)[1][0]
-    null = simulated(sample).shared(_violation_statistics)[1]
+    stat = history.shared(_violation_statistics)[1][0]
+    null = sample.null.shared(_violation_statistics)[1]
     return {**chi_square("de_cc", stat, _VIOLATION_LAGS), "de_cc_p_exact": monte_carlo(null, stat)}

@@ -63,17 +63,19 @@ def judge(tracks: Sequence[Track], settings: BacktestSettings | None = None) -> 
     """
     settings = settings or BacktestSettings()
     _check_one_series(tracks)
+    cases: dict[tuple[float, str], list[Track]] = {}
+    for track in tracks:
+        cases.setdefault((track.tail, track.side), []).append(track)
+    entries: dict[Track, Entry] = {}
     # Absurd forecasts may overflow. `_row` empties such cells and says so.
     with np.errstate(all="ignore"):
-        entries = [_assess(track, settings) for track in tracks]
-        cases: dict[tuple[float, str], list[Entry]] = {}
-        for entry in entries:
-            cases.setdefault((entry.track.tail, entry.track.side), []).append(entry)
-        for rivals in cases.values():
+        for case in cases.values():
+            rivals = [_assess(track, settings) for track in case]
             compare(rivals, settings)
             _add_stress(rivals, settings)
-    recommend(entries)
-    return [_row(entry.verdict) for entry in entries]
+            entries.update(zip(case, rivals, strict=True))
+    recommend(list(entries.values()))
+    return [_row(entries[track].verdict) for track in tracks]
 
 
 def _check_one_series(tracks: Sequence[Track]) -> None:

@@ -4,12 +4,12 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
 from nightvar.arrays import Floats, Ints
 from nightvar.backtests.columns import Cells
 from nightvar.backtests.coverage import kupiec_ratio
-from nightvar.backtests.histories import Histories, Positions, observed, simulated
+from nightvar.backtests.histories import Histories
 from nightvar.backtests.pvalues import chi_square, exact, monte_carlo
 from nightvar.backtests.sample import Sample
 from nightvar.jit import kernel
@@ -38,24 +38,25 @@ def first_failure(sample: Sample) -> Cells:
 
 
 @kernel
-def _pool_waits(days: Positions, counts: Ints, ratios: Floats, out: Floats) -> None:
-    for row in range(counts.size):
-        previous, largest, total = -1, 0.0, 0.0
-        for hit in range(counts[row]):
-            ratio = ratios[days[row, hit] - previous - 1]
-            previous = int(days[row, hit])
+def _pool_waits(days: Ints, spans: Ints, ratios: Floats, out: Floats) -> None:
+    for row in range(spans.shape[0]):
+        begin, end, origin = spans[row, 0], spans[row, 1], spans[row, 2]
+        previous, largest, total = origin - 1, 0.0, 0.0
+        for hit in range(begin, end):
+            ratio = ratios[days[hit] - previous - 1]
+            previous = days[hit]
             total += ratio
             if ratio > largest:
                 largest = ratio
-        if counts[row] > 0:
+        if end > begin:
             out[0, row], out[1, row] = largest, total
 
 
 def _wait_statistics(histories: Histories) -> Floats:
     """The largest ratio of any wait, their sum, and the sum with the ratio of the count added."""
-    n, tail = histories.n, histories.hits.tail
-    out = np.full((3, histories.counts.size), np.nan)
-    _pool_waits(histories.hits.days, histories.counts, _wait_ratios(n, tail), out)
+    n, tail = histories.n, histories.record.tail
+    out = np.full((3, histories.size), np.nan)
+    _pool_waits(histories.record.days, histories.spans, _wait_ratios(n, tail), out)
     out[2] = out[1] + kupiec_ratio(histories.counts.astype(np.float64), n, tail)
     return out
 
@@ -63,15 +64,15 @@ def _wait_statistics(histories: Histories) -> Floats:
 def between_failures(sample: Sample) -> Cells:
     """Kupiec's (1995) test of each wait, and Haas's (2001) sums of them."""
     sample.need_hits(1)
-    stats = _wait_statistics(observed(sample.hit, sample.tail))[:, 0]
-    null = simulated(sample).shared(_wait_statistics)
+    stats = _wait_statistics(sample.history)[:, 0]
+    null = sample.null.shared(_wait_statistics)
     waits = np.diff(np.flatnonzero(sample.hit), prepend=-1)
-    each = chdtrc(1, _wait_ratios(sample.n, sample.tail)[waits - 1])
+    rejected = _wait_ratios(sample.n, sample.tail)[waits - 1] >= chdtri(1, sample.settings.significance)
     cells: Cells = {
-        "waits_rejected": int(np.count_nonzero(each <= sample.settings.significance)),
+        "waits_rejected": int(np.count_nonzero(rejected)),
         "wait_stat": stats[0],
         # Sidak's correction: among many waits some are odd by chance.
-        "wait_p": -np.expm1(sample.hits * np.log1p(-each.min())),
+        "wait_p": -np.expm1(sample.hits * np.log1p(-chdtrc(1, stats[0]))),
         **chi_square("tbfi", stats[1], sample.hits),
         **chi_square("tbf", stats[2], sample.hits + 1),
     }
@@ -81,44 +82,50 @@ def between_failures(sample: Sample) -> Cells:
 
 
 @kernel
-def _fit_weibull(days: Positions, counts: Ints, logs: Floats, spells: Ints, out: Floats) -> None:
-    """Newton steps on the profile likelihood of the shape, which is concave. `logs[d]` is ln d."""
+def _fit_weibull(days: Ints, spans: Ints, logs: Floats, spells: Ints, out: Floats) -> None:
+    """Halley steps on the profile likelihood of the shape, which is concave. `logs[d]` is ln d."""
     n = logs.size - 1
-    for row in range(counts.size):
-        gaps = counts[row] - 1
+    for row in range(spans.shape[0]):
+        begin, end, origin = spans[row, 0], spans[row, 1], spans[row, 2]
+        gaps = end - begin - 1
         if gaps + 1 < _FEWEST_HITS_FOR_WEIBULL:
             continue
         log_sum = 0.0
         for gap in range(gaps):
-            spells[gap] = days[row, gap + 1] - days[row, gap]
+            spells[gap] = days[begin + gap + 1] - days[begin + gap]
             log_sum += logs[spells[gap]]
         size = gaps
-        if days[row, 0] > 0:
-            spells[size] = days[row, 0] + 1
+        if days[begin] > origin:
+            spells[size] = days[begin] - origin + 1
             size += 1
-        if days[row, gaps] < n - 1:
-            spells[size] = n - 1 - days[row, gaps]
+        if days[end - 1] < origin + n - 1:
+            spells[size] = origin + n - 1 - days[end - 1]
             size += 1
 
         shape, memoryless, height = 1.0, 0.0, 0.0
         for iteration in range(100):
-            s0, s1, s2 = 0.0, 0.0, 0.0
+            s0, s1, s2, s3 = 0.0, 0.0, 0.0, 0.0
             for spell in range(size):
                 log = logs[spells[spell]]
                 power = math.exp(shape * log) if iteration else float(spells[spell])
                 s0 += power
                 s1 += power * log
                 s2 += power * log * log
+                s3 += power * log * log * log
             height = gaps * math.log(shape / s0) + (shape - 1) * log_sum
             if iteration == 0:
                 memoryless = height
-            slope = gaps * (1 / shape - s1 / s0) + log_sum
-            step = slope / (gaps * (1 / shape**2 + s2 / s0 - (s1 / s0) ** 2))
+            m1, m2, m3 = s1 / s0, s2 / s0, s3 / s0
+            slope = gaps * (1 / shape - m1) + log_sum
+            curve = gaps * (1 / shape**2 + m2 - m1**2)
+            twist = gaps * (2 / shape**3 - m3 + 3 * m1 * m2 - 2 * m1**3)
+            step = slope / max(curve - slope * twist / (2 * curve), curve / 2)
             if shape == _LARGEST_SHAPE and step > 0:
                 break
-            if step * slope < 1e-5:
+            # This near the top the cubic is good to 1e-7, and saves a pass.
+            if step * slope < 1e-3 and shape + step < _LARGEST_SHAPE:
                 shape += step
-                height += step * slope / 2
+                height += step * (slope - step * (curve / 2 - step * twist / 6))
                 break
             shape = shape + step if step > -shape / 2 else shape / 2
             if shape > _LARGEST_SHAPE:
@@ -128,19 +135,18 @@ def _fit_weibull(days: Positions, counts: Ints, logs: Floats, spells: Ints, out:
 
 def _weibull_statistics(histories: Histories) -> Floats:
     """The likelihood ratio and the shape."""
-    days, counts = histories.hits.days, histories.counts
-    out = np.full((2, counts.size), np.nan)
+    out = np.full((2, histories.size), np.nan)
     logs = np.log(np.maximum(np.arange(histories.n + 1.0), 1))
-    _fit_weibull(days, counts, logs, np.empty(days.shape[1] + 1, dtype=np.int64), out)
+    _fit_weibull(histories.record.days, histories.spans, logs, np.empty(histories.n + 1, dtype=np.int64), out)
     return out
 
 
 def duration(sample: Sample) -> Cells:
     """Christoffersen and Pelletier's (2004) test of Weibull against memoryless waits."""
     sample.need_hits(_FEWEST_HITS_FOR_WEIBULL)
-    stat, shape = _weibull_statistics(observed(sample.hit, sample.tail))[:, 0]
+    stat, shape = _weibull_statistics(sample.history)[:, 0]
     return {
         **chi_square("duration", stat, 1),
-        "duration_p_exact": monte_carlo(simulated(sample).shared(_weibull_statistics)[0], stat),
+        "duration_p_exact": monte_carlo(sample.null.shared(_weibull_statistics)[0], stat),
         "duration_shape": shape,
     }

@@ -1,0 +1,79 @@
+"""The CPU time of the default tests and ranking, per verdict row of about 2,500 days.
+
+    python benchmarks/verdicts.py [--series N]
+
+Every series has three levels. The peer is arch's Model Confidence Set alone, which is one of the steps
+that `judge` takes twice, with the same number of resamples.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+from arch.bootstrap import MCS
+
+from nightvar.backtests import BacktestSettings, Track, judge
+from nightvar.backtests.losses import quantile_loss
+from size_and_power import DF, simulate, student_track
+
+DAYS = 2500
+LEVELS = (0.99, 0.975, 0.95)
+TARGET_MS = 5.0
+
+
+def make_series(lengths: list[int], models: int) -> list[list[Track]]:
+    """The tracks of each series: Student models whose degrees of freedom change daily, the costliest case."""
+    rng = np.random.default_rng(models)
+    universe = []
+    for days, (returns, forecasts) in zip(lengths, simulate(max(lengths), len(lengths), rng), strict=True):
+        tracks = []
+        for model, weight in enumerate(np.linspace(1, 0, models)):
+            volatility = (weight * forecasts["true"] + (1 - weight) * forecasts["too slow"])[:days]
+            for level in LEVELS:
+                track = student_track(str(len(universe)), str(model), level, returns[:days], volatility)
+                tracks.append(replace(track, shape=rng.uniform(DF - 1, DF + 1, days)))
+        universe.append(tracks)
+    return universe
+
+
+def milliseconds_per_row(universe: list[list[Track]]) -> float:
+    start = time.process_time()
+    rows = sum(len(judge(tracks)) for tracks in universe)
+    return 1000 * (time.process_time() - start) / rows
+
+
+def peer_milliseconds_per_row(tracks: list[Track]) -> float:
+    start = time.process_time()
+    for level in LEVELS:
+        losses = [
+            quantile_loss(track.loss, track.var, track.tail) for track in tracks if track.level == level
+        ]
+        MCS(np.column_stack(losses), 0.1, reps=BacktestSettings.simulations, block_size=14, seed=0).compute()
+    return 1000 * (time.process_time() - start) / len(tracks)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--series", type=int, default=30)
+    count = parser.parse_args().series
+
+    first = make_series([DAYS], 6)
+    start = time.process_time()
+    judge(first[0])
+    print(f"First call, which loads or compiles the kernels: {time.process_time() - start:.2f} s")
+
+    peer = peer_milliseconds_per_row(first[0])
+    print(f"arch's confidence set alone: {peer:.2f} ms a row")
+    cases = {
+        "6 models, all series of one length": make_series([DAYS] * count, 6),
+        "6 models, each series of its own length": make_series([DAYS + 1 + i for i in range(count)], 6),
+        "1 model, each series of its own length": make_series([DAYS - 1 - i for i in range(count)], 1),
+    }
+    for name, universe in cases.items():
+        cost = milliseconds_per_row(universe)
+        print(f"{name}: {cost:.2f} ms a row (target {TARGET_MS:g}), {cost / peer:.2f} of the peer's time")
+
+
+if __name__ == "__main__":
+    main()
