@@ -31,6 +31,8 @@ def _resample(values: Floats, key: int, out: Floats) -> None:
 
 def _t_test(name: str, residuals: Floats, sample: Sample) -> Cells:
     size, spread = residuals.size, residuals.std(ddof=1)
+    if not math.isfinite(spread):
+        raise NotComputable("the residuals are too large")
     if not spread > 1e-12 * np.abs(residuals).max():
         raise NotComputable("the residuals are all equal")
     mean = residuals.mean() / spread

@@ -79,7 +79,7 @@ def _describe(roles: Roles, frame: pd.DataFrame) -> Iterator[str]:
     if unused := [f"'{name}'" for name in frame.columns[1:] if name not in read.values()]:
         yield f"Not used: {', '.join(unused)}."
     if "actual" in read and "hypothetical" in read:
-        yield "The zone takes the larger count of actual and hypothetical exceptions. The tests use the latter."
+        yield "The zone takes the larger count of exceptions. The tests use the hypothetical P&L."
     if "risk_theoretical" in read and "hypothetical" not in read:
         yield (
             "The attribution test takes pnl as the hypothetical P&L."

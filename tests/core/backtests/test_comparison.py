@@ -1,0 +1,168 @@
+"""Losses, tests of superiority, the recommendation and the league table."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from arch.bootstrap import MCS
+from pytest import approx
+from scipy import stats
+
+from core.backtests.cases import days_of, student_track
+from nightvar import InputError
+from nightvar.backtests import (
+    RUN_WIDE_COLUMNS,
+    conclude,
+    judge,
+    league_table,
+    reaching_zone,
+    verdict_table,
+)
+from nightvar.backtests.superiority import bootstrap_errors, confidence_set_pvalues
+
+SCALES = {"low": 0.6, "right": 1.0, "high": 1.8}
+
+
+def rivals(n=1000, **options):
+    return [student_track(n, model=model, scale=scale, **options) for model, scale in SCALES.items()]
+
+
+def pinball(track):
+    error = track.realized + track.var
+    return np.maximum(track.tail * error, (track.tail - 1) * error)
+
+
+def test_losses_against_their_definitions():
+    track = student_track()
+    (row,) = judge([track])
+    y, v, e, h = track.realized, -track.var, -track.es, track.volatility**2
+    expected = {
+        "quantile_loss": pinball(track).mean(),
+        "fz_loss": np.mean(-1 / (0.025 * e) * (y <= v) * (v - y) + v / e + np.log(-e) - 1),
+        "vol_mse": np.mean((y**2 - h) ** 2),
+        "vol_qlike": np.mean(-2 * stats.norm.logpdf(y, scale=track.volatility) - np.log(2 * np.pi)),
+        "vol_hmse": np.mean((y**2 / h - 1) ** 2),
+        "vol_hmae": np.mean(np.abs(y**2 / h - 1)),
+        "vol_medae": np.median(np.abs(y**2 - h)),
+    }
+    assert {name: row[name] for name in expected} == approx(expected)
+
+
+def test_diebold_mariano_against_statsmodels():
+    low, right, high = tracks = rivals()
+    rows = judge(tracks)
+    fit = sm.OLS(pinball(low) - pinball(right), np.ones(1000)).fit(cov_type="HAC", cov_kwds={"maxlags": 6})
+    assert (rows[0]["dm_stat"], rows[0]["dm_p"]) == approx((fit.tvalues[0], fit.pvalues[0]))
+    runner_up = min((low, high), key=lambda track: pinball(track).mean()).model
+    assert [row["dm_against"] for row in rows] == ["right", runner_up, "right"]
+    assert [row["in_mcs"] for row in rows] == [row["recommended"] for row in rows] == [False, True, False]
+
+
+def test_confidence_set_against_arch():
+    noise = np.random.default_rng(0).standard_normal((5, 901))
+    losses = noise[:, 1:] + 0.5 * noise[:, :-1] + np.array([0, 0.03, 0.08, 0.15, 0.4])[:, None]
+    theirs = MCS(losses.T, 0.1, reps=4000, block_size=30, bootstrap="circular", method="R", seed=1)
+    theirs.compute()
+    ours = confidence_set_pvalues(losses.mean(axis=1), bootstrap_errors(losses, 20_000, 1))
+    assert np.any((ours > 0.02) & (ours < 0.9))
+    assert ours == approx(theirs.pvalues.sort_index()["Pvalue"].to_numpy(), abs=0.025)
+
+
+def test_twins_share_their_rank_and_the_confidence_set():
+    low, right, _ = rivals()
+    rows = judge([right, replace(right, model="twin"), low])
+    assert [(row["rank"], row["mcs_p"]) for row in rows[:2]] == [(1, 1.0), (1, 1.0)]
+    assert (rows[2]["rank"], rows[2]["in_mcs"]) == (3, False)
+    assert rows[0]["dm_p"] is None and "constant" in rows[0]["reasons"]
+    assert sum(row["recommended"] for row in rows) == 1
+
+
+def test_models_are_compared_on_shared_days_and_tested_on_their_own():
+    low, right, _ = rivals()
+    gappy = replace(low, var=np.where(np.arange(1000) % 10 == 0, np.nan, low.var))
+    rows = judge([gappy, days_of(right, slice(300, None))])
+    shared = (np.arange(1000) >= 300) & (np.arange(1000) % 10 != 0)
+    assert [(row["n"], row["shared_days"]) for row in rows] == [(900, 630), (700, 630)]
+    assert [row["quantile_loss"] for row in rows] == approx([pinball(t)[shared].mean() for t in (low, right)])
+
+
+@pytest.mark.parametrize("forecasts", [0, 100])
+def test_a_model_that_mostly_fails_takes_no_days_from_the_others(forecasts):
+    low, right, high = rivals()
+    rows = judge([replace(low, var=np.where(np.arange(1000) < forecasts, low.var, np.nan)), right, high])
+    assert [row["shared_days"] for row in rows] == [None, 1000, 1000]
+    assert (rows[0]["zone"], rows[0]["recommended"]) == ("red", False)
+    assert "comparison: too few forecasts" in rows[0]["reasons"]
+
+
+def test_models_without_a_shared_day_are_not_ranked():
+    low, right, _ = rivals()
+    rows = judge([days_of(low, slice(500)), days_of(right, slice(500, None))])
+    assert all(row["rank"] is None and "share no day" in row["reasons"] for row in rows)
+
+
+def test_a_model_that_passes_is_recommended_before_one_with_a_lower_loss():
+    right = student_track(1000, model="right")
+    # Hindsight gives a tiny loss, and far too few hits.
+    hindsight = replace(right, model="hindsight", var=np.maximum(-right.realized, 0) + 0.01)
+    rows = judge([hindsight, right])
+    assert [(row["rank"], row["passed"], row["recommended"]) for row in rows] == [
+        (1, False, False),
+        (2, True, True),
+    ]
+
+
+@pytest.fixture(scope="module")
+def verdicts():
+    series = [
+        rivals(600, seed=seed, series=f"s{seed}", level=0.99) + rivals(600, seed=seed, series=f"s{seed}")
+        for seed in range(6)
+    ]
+    return verdict_table(row for tracks in series for row in judge(tracks))
+
+
+def test_false_discovery_rate_against_scipy(verdicts):
+    assert verdicts[list(RUN_WIDE_COLUMNS)].isna().all(axis=None)
+    holed = verdicts.assign(dq_p_exact=verdicts["dq_p_exact"].mask(verdicts["series"] == "s2"))
+    done = conclude(holed.sample(frac=1, random_state=0))
+    for _, family in done.groupby(["model", "level"]):
+        assert family["overall_q"].to_numpy() == approx(stats.false_discovery_control(family["overall_p"]))
+        tested = family[family["series"] != "s2"]
+        assert tested["dq_q"].to_numpy() == approx(stats.false_discovery_control(tested["dq_p_exact"]))
+    assert done["dq_q"].isna().equals(done["series"] == "s2")
+    assert list(done["passed_fdr"]) == list(done["overall_q"] > 0.05)
+    pd.testing.assert_frame_equal(conclude(done), done)
+    pd.testing.assert_frame_equal(done.sort_index(), conclude(holed))
+
+
+def test_league_table(verdicts):
+    done = conclude(verdicts)
+    table = league_table(done)
+    best, rows = table.iloc[0], done[done["model"] == "right"]
+    assert (best["model"], best["series"], best["verdicts"]) == ("right", 6, 12)
+    assert (best["pass_rate"], best["mean_rank"]) == approx((rows["passed"].mean(), rows["rank"].mean()))
+    assert (best["mcs_rate"], best["green"]) == (rows["in_mcs"].mean(), (rows["zone"] == "green").sum())
+    assert table["recommended"].sum() == 6
+    assert table["relative_capital"].mean() == approx(1)
+    relative = table.set_index("model")["relative_var"]
+    assert dict(relative) == approx({model: 3 * scale / 3.4 for model, scale in SCALES.items()})
+
+
+def test_league_table_from_a_csv_file(verdicts, tmp_path):
+    verdicts.to_csv(tmp_path / "verdicts.csv", index=False)
+    ours = league_table(conclude(pd.read_csv(tmp_path / "verdicts.csv")))
+    pd.testing.assert_frame_equal(ours, league_table(conclude(verdicts)))
+
+
+def test_an_empty_run():
+    assert league_table(conclude(verdict_table([]))).empty
+
+
+def test_reaching_zone(verdicts):
+    assert set(reaching_zone(verdicts, "amber")["zone"]) == {"amber", "red"}
+    assert set(reaching_zone(verdicts, "red")["zone"]) == {"red"}
+    assert len(reaching_zone(verdicts.assign(pla_zone="red"), "red")) == len(verdicts)
+    with pytest.raises(InputError, match="amber"):
+        reaching_zone(verdicts, "green")
