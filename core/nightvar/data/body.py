@@ -7,7 +7,7 @@ import numpy as np
 from nightvar.arrays import Bools, Days, Ints
 from nightvar.data.date_spellings import has_time
 from nightvar.data.dates import choose_dates, readings
-from nightvar.data.grid import Grid, Strings, distinct
+from nightvar.data.grid import Grid, Strings, distinct, tidy
 from nightvar.data.header import Header, find_header
 from nightvar.data.limits import check_limit
 from nightvar.data.number_spellings import is_number, spelling
@@ -90,7 +90,7 @@ def sheet_from_grid(
 
 def _name(cell: str) -> str:
     """A header on one line. A number that a worksheet holds as such gets its usual spelling back."""
-    return repr(float(cell)) if re.fullmatch(r"-?[0-9]+e-[0-9]+", cell) else " ".join(cell.split())
+    return repr(float(cell)) if re.fullmatch(r"-?[0-9]+e-[0-9]+", cell) else tidy(cell)
 
 
 def _data_rows(body: Grid, dated: Bools, header: Header, origin: Origin) -> tuple[Ints, list[str]]:
@@ -139,8 +139,8 @@ def _check_widths(body: Grid, header: Header, origin: Origin, separator: str | N
         return InputError(f"{origin.at(body.lines[index])} has {cells}, but the header has {width}. {advice}")
 
     # Under a header that ends in a separator, a split number spills into the nameless last column.
-    beyond = (body.bytes_from(width) > 0) | ((body.bytes_from(named) > 0) & (body.widths > width))
-    for index in np.flatnonzero(beyond).tolist():
+    long = np.flatnonzero(body.widths > width)
+    for index in long[body[long].bytes_from(named) > 0].tolist():
         if any(body.row(index)[named:]):
             raise mismatch(index, "Put quotes around cells that hold the separator, or give --separator.")
     short = np.flatnonzero((body.widths < named) & (body.widths > header.date_column + 1))

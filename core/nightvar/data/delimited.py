@@ -14,7 +14,7 @@ from nightvar.errors import InputError
 # On equal evidence the earlier wins: commas and spaces also occur inside numbers and dates.
 _SEPARATORS = "\t;|, "
 _DECLARED = re.compile(rb'"?sep=([\t ;|,:~^])"?[,;\t]*\n', re.IGNORECASE)
-_BLOCK_BYTES = 1 << 21
+_BLOCK_BYTES = 1 << 19
 _QUOTE, _NEWLINE, _SPACE = b'"\n '
 
 
@@ -54,32 +54,44 @@ def _is_date(cell: str) -> bool:
 
 
 def _split(text: bytes, separator: int, label: str) -> Grid:
-    most_cells = text.count(separator) + text.count(_NEWLINE)
+    most_rows = _count(text, _NEWLINE)
+    most_cells = most_rows + _count(text, separator)
     check_limit("cells", most_cells, label)
     data = np.empty(len(text), np.uint8)
     offsets = np.zeros(most_cells + 2, np.int64)
-    row_ends, lines = [], []
-    start = cells = 0
-    line = 1
+    bounds = np.zeros(most_rows + 1, np.int64)
+    lines = np.arange(1, most_rows + 1)
+    start = cells = rows = line = 0
     while start < len(text):
         block, quotes = _next_block(text, start, separator, label)
         newline = block == _NEWLINE
-        newlines = np.flatnonzero(newline)
         ends, markup = _cell_ends(newline | (block == separator), quotes)
-        kept = block[~markup]
+        last_cells = np.flatnonzero(newline[ends])
+        line_count = int(np.count_nonzero(newline))
+        if line_count > len(last_cells) or line > rows:  # Some cell, here or earlier, has a line end.
+            earlier = np.searchsorted(np.flatnonzero(newline), ends[last_cells[:-1]]) + 1
+            lines[rows : rows + len(last_cells)] = line + 1 + np.append(0, earlier)
+        bounds[rows + 1 : rows + 1 + len(last_cells)] = cells + last_cells + 1
+        if len(quotes):
+            kept = block[~markup]
+            ends -= np.flatnonzero(block[markup] != _QUOTE)
+        else:
+            kept = np.frombuffer(block.tobytes().translate(None, bytes((separator, _NEWLINE))), np.uint8)
+            ends -= np.arange(len(ends))
         size = offsets[cells]
         data[size : size + len(kept)] = kept
-        dropped = np.arange(len(ends))
-        if len(quotes):
-            dropped += np.searchsorted(quotes[markup[quotes]], ends)
-        offsets[cells + 1 : cells + 1 + len(ends)] = size + ends - dropped
-        last_cells = np.flatnonzero(newline[ends])
-        row_ends.append(cells + last_cells + 1)
-        lines.append(line + np.append(0, np.searchsorted(newlines, ends[last_cells[:-1]]) + 1))
-        start, cells, line = start + len(block), cells + len(ends), line + len(newlines)
+        np.add(ends, size, out=offsets[cells + 1 : cells + 1 + len(ends)])
+        start, cells = start + len(block), cells + len(ends)
+        rows, line = rows + len(last_cells), line + line_count
     offsets[cells + 1] = offsets[cells]
-    bounds = np.concatenate([[0], *row_ends])
-    return Grid(strings(offsets[: cells + 2], data), bounds[:-1], np.diff(bounds), np.concatenate(lines))
+    return Grid(strings(offsets[: cells + 2], data), bounds[:rows], np.diff(bounds[: rows + 1]), lines[:rows])
+
+
+def _count(text: bytes, byte: int) -> int:
+    """Several times as fast as `bytes.count`."""
+    codes = np.frombuffer(text, np.uint8)
+    starts = range(0, len(codes), _BLOCK_BYTES)
+    return sum(int(np.count_nonzero(codes[start : start + _BLOCK_BYTES] == byte)) for start in starts)
 
 
 def _next_block(text: bytes, start: int, separator: int, label: str) -> tuple[Codes, Ints]:

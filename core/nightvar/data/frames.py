@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from nightvar.arrays import Days, Floats, Ints
 from nightvar.data.body import DateColumn
-from nightvar.data.grid import Grid, Strings, as_text
+from nightvar.data.grid import Grid, Strings, as_text, tidy
 from nightvar.data.header import SAMPLE_ROWS, likeliest_date_column, no_dates, pair_up
 from nightvar.data.limits import check_limit
 from nightvar.data.number_spellings import spelling
@@ -61,7 +61,7 @@ def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, 
 
 
 def _names(columns: pd.Index) -> tuple[list[str], list[str] | None]:
-    rows = [[str(name).strip() for name in columns.get_level_values(n)] for n in range(columns.nlevels)]
+    rows = [[tidy(str(name)) for name in columns.get_level_values(n)] for n in range(columns.nlevels)]
     if len(rows) == 2 and (paired := pair_up(*rows)):
         return paired
     return [" ".join(filter(None, parts)) for parts in zip(*rows, strict=True)], None

@@ -1,5 +1,7 @@
 """Rows of text cells, held in one Arrow array so that no cell costs a Python object."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,11 +10,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from nightvar.arrays import Codes, Ints
 
 Strings: TypeAlias = Any  # A pyarrow.LargeStringArray without nulls; pyarrow has no type hints.
+
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\ufeff]")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class Grid:
         return len(self.starts)
 
     def __getitem__(self, rows: slice | Ints) -> "Grid":
+        """Some rows, in their order."""
+        if not isinstance(rows, slice) and len(rows) and rows[-1] - rows[0] == len(rows) - 1:
+            rows = slice(rows[0], rows[-1] + 1)  # A view, which spares a long table three copies.
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
     def take(self, columns: Sequence[int] | Ints) -> Strings:
@@ -63,7 +69,7 @@ class Grid:
     def bytes_from(self, column: int) -> Ints:
         """Per row, the length of all the text from `column` on. Needs a stride of 1."""
         offsets, _ = buffers(self.cells)
-        begins = self.starts + np.minimum(column, self.widths)
+        begins = self.starts + np.minimum(column, self.widths) if column else self.starts
         return offsets.take(self.starts + self.widths) - offsets.take(begins)
 
 
@@ -81,9 +87,16 @@ def buffers(cells: Strings) -> tuple[Ints, Codes]:
 
 
 def distinct(cells: Strings) -> tuple[list[str], Ints]:
-    """The different trimmed texts in order of first appearance, and which of them each cell holds."""
-    encoded = pc.utf8_trim_whitespace(cells).dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+    """The different tidied texts in order of first appearance, and which of them each cell holds."""
+    encoded = cells.dictionary_encode()
+    codes: dict[str, int] = {}
+    merged = [codes.setdefault(tidy(text), len(codes)) for text in encoded.dictionary.to_pylist()]
+    return list(codes), np.array(merged, dtype=np.int64)[encoded.indices.to_numpy()]
+
+
+def tidy(text: str) -> str:
+    """`text` on one line, with composed accents and nothing that is invisible or drives a terminal."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
 def as_text(value: object) -> str:

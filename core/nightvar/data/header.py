@@ -61,7 +61,7 @@ def find_header(grid: Grid, options: ReadOptions, origin: Origin) -> Header:
             )
         return Header(column, start, [""] * len(first), None, [])
     nearest = named[-1]
-    if not options.header_line and _is_data(above[nearest], column):
+    if not options.header_line and _is_data(above[: nearest + 1], column):
         raise InputError(
             f"{origin.at(grid.lines[start - len(above) + nearest])} has numbers, but "
             f"{quoted(_cell(above[nearest], column))} is not a date. Correct it, or give --date-format; "
@@ -119,6 +119,8 @@ def _date_column(sample: Grid, options: ReadOptions, origin: Origin) -> int:
                     "so that they run down a column."
                 )
     column = likeliest_date_column(filled, options.date_format)
+    if column is None and len(sample) == 1:
+        raise NoTableError(f"{origin.label} has only one {origin.unit}, and no data below it.")
     if column is None:
         raise no_dates(origin, sample.row(0, _SAMPLE_COLUMNS))
     return column
@@ -162,50 +164,43 @@ def _aligned(header: Row, first: Row, column: int) -> Row:
     short = len(header) == len(first) - 1 and bool(first[-1]) and bool(header[-1])
     dated_here = role(_cell(header, column)) == "date"
     dated_before = column > 0 and role(header[column - 1]) == "date" if short else False
-    # An unknown word over the dates looks the same as a row that a decimal comma has split.
-    split_number = bool(re.fullmatch(r"\d+", first[-1])) and "." not in "".join(first[column + 1 :])
+    # With an unknown word over the dates, a number that a comma has split would look the same.
+    cells = first[column + 1 :]
+    split_number = all(cell.lstrip("-").isdigit() for cell in cells) or any(
+        re.fullmatch(r"\D*\d{1,3},\d{3}(\.\d+)?", f"{left},{right}") for left, right in pairwise(cells)
+    )
     return ["", *header] if short and not dated_here and (dated_before or not split_number) else header
 
 
 def _names(rows: list[Row], column: int, from_top: bool) -> tuple[Row, Row | None]:
     """The names, and the tickers if a second row gives them. `rows` end just above the data."""
-    main = len(rows) - 1
-    dated = [index for index, row in enumerate(rows) if role(_cell(row, column)) == "date"]
-    if from_top:
-        main = min(main, 1)
-    if main > 0 and (paired := _two_rows(rows[main - 1], rows[main], column)):
+    last = min(len(rows) - 1, 1) if from_top else len(rows) - 1
+    if last > 0 and (paired := _two_rows(rows[last - 1], rows[last], column)):
         return paired
-    # Units or descriptions may stand between the names and the data.
     if from_top:
         return rows[0], None
-    if dated and len(_beside(rows[dated[-1]], column)) >= len(_beside(rows[main], column)):
-        units = _beside(rows[main], column)
-        if (
-            not _cell(rows[main], column)
-            or len(set(units)) < len(units)
-            or not _is_title(rows[dated[-1]], column)
-        ):
-            main = dated[-1]
-    return rows[main], None
+    # Units or descriptions may stand between the names and the data.
+    width = len(_beside(rows[last], column))
+    headers = [row for row in rows if _is_header(row, column) and len(_beside(row, column)) >= width]
+    headers = [row for row in headers if "yy" not in row[column].lower()] or headers  # yyyy-mm-dd is a unit.
+    return headers[-1] if headers else rows[last], None
 
 
 def _two_rows(upper: Row, lower: Row, column: int) -> tuple[Row, Row] | None:
-    width = len(lower)
+    """(fields, tickers), if both rows belong to the header."""
     over, under = _beside(upper, column), _beside(lower, column)
-    upper = (upper + [""] * width)[:width]
-    blanked = [["" if index == column else cell for index, cell in enumerate(row)] for row in (upper, lower)]
-    paired = pair_up(_spread(blanked[0]), blanked[1])
+    top, bottom = (
+        [_cell(row, i) if i != column else "" for i in range(len(lower))] for row in (upper, lower)
+    )
+    paired = pair_up(_spread(top), bottom)
     if paired is None:
         return None
-    if paired[0] != blanked[1]:  # Fields stand over tickers, or over units.
-        return (
-            None
-            if role(_cell(upper, column)) == "date"
-            and len(set(over)) == len(over) > 1
-            and len(set(under)) > 1
-            else paired
-        )
-    # Otherwise the upper row may be a title, such as "Currency,USD".
+    if paired[0] != bottom:
+        # Under fields stand tickers, and not units or the real header below a title.
+        units = role(_cell(upper, column)) == "date" and len(set(over)) == len(over) and len(set(under)) > 1
+        title = role(_cell(lower, column)) == "date" and (len(over) < 2 or len(set(under)) == len(under))
+        return None if units or title else paired
+    # Over fields stand tickers, and not a title such as "Currency,USD".
     repeats = len(set(under)) < len(under) or (len(over) > 1 and len(set(over)) == 1)
     return paired if repeats or role(_cell(upper, column)) == "ticker" else None
 
@@ -218,16 +213,19 @@ def _spread(row: Row) -> Row:
     return spread
 
 
-def _is_title(row: Row, column: int) -> bool:
-    """A line such as "Date,2024-05-01"."""
-    return any(map(is_spelled_date, _beside(row, column)))
+def _is_header(row: Row, column: int) -> bool:
+    """Whether the row names the dates, and is not a title such as "Date,2024-05-01"."""
+    return role(_cell(row, column)) == "date" and not any(map(is_spelled_date, _beside(row, column)))
 
 
-def _is_data(row: Row, column: int) -> bool:
-    cells = _beside(row, column)
-    fractional = any(is_number(cell) and not cell.isdigit() for cell in cells)
-    begins_with_digit = _cell(row, column)[:1].isdigit() and any(map(is_number, cells))
-    return role(_cell(row, column)) != "date" and (fractional or begins_with_digit)
+def _is_data(rows: list[Row], column: int) -> bool:
+    """Whether the last of `rows`, which has no date, holds values. Whole numbers may also be tickers."""
+    row = rows[-1]
+    numbers = [cell for cell in _beside(row, column) if is_number(cell)]
+    if not numbers or role(_cell(row, column)) == "date":
+        return False
+    below_header = any(_is_header(earlier, column) for earlier in rows[:-1])
+    return below_header or _cell(row, column)[:1].isdigit() or not all(map(str.isdigit, numbers))
 
 
 def _cell(row: Sequence[str], column: int) -> str:

@@ -17,7 +17,7 @@ from nightvar.data.sheet import Sheet, find_column
 from nightvar.data.words import BAR_ROLES, FIELD_ROLES, PRICE_ROLES, role, split_field
 from nightvar.errors import InputError
 
-_MOST_FIELDS = 60
+_MOST_FIELDS = 30
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class _Columns:
         name, values = self.sheet.names[index], self.sheet.values[index]
         if self.role(index) == "date" and not self.is_text[index]:
             return name not in self.options.series and bool(np.all(values == np.rint(values)))
-        if index > 0 or name in self.options.series or self.role(index) in FIELD_ROLES:
+        if index > 0 or self.is_text[index] or name in self.options.series or self.role(index) in FIELD_ROLES:
             return False
         nameless = name.lower() in ("", "index", "#", "unnamed: 0", "...1")
         if nameless and self.sheet.positions[index] == 1:
@@ -128,13 +128,13 @@ class _Columns:
         ranked = []
         for index in self.usable:
             meaning, values = self.role(index), sheet.values[index]
-            is_code = stacked and meaning in ("ticker", "label") and np.all(values == np.rint(values))
+            is_code = stacked and meaning in ("ticker", "label") and not np.any(np.floor(values) < values)
             if not (is_code or (self.is_text[index] and (stacked or meaning == "ticker"))):
                 continue
-            names, codes = distinct(sheet.text(index))
+            names, codes = sheet.labels(index)
             if meaning in FIELD_ROLES or (len(names) == 1 and options.layout != "long"):
                 continue
-            pairs = np.sort(codes * (days.max() + 1) + days)
+            pairs = np.sort(codes * (days.max() + 1) + days, kind="stable")
             rows_told_apart = np.count_nonzero(np.diff(pairs)) + 1
             if meaning == "ticker" or (len(names) <= len(days) / 2 and rows_told_apart >= 0.9 * len(days)):
                 ranked.append((rows_told_apart, meaning == "ticker", meaning == "label", -index))
@@ -177,7 +177,7 @@ class _Columns:
             return False
         roles = [self.role(index) for index in self.usable if not self.is_text[index] or self.role(index)]
         fields = [meaning for meaning in roles if meaning in FIELD_ROLES]
-        if len(set(fields) & set(BAR_ROLES)) >= 3 and len(roles) <= _MOST_FIELDS:
+        if len(set(fields) & set(BAR_ROLES)) >= 3 and self._has_high_and_low():
             return True
         priced = not set(fields).isdisjoint(PRICE_ROLES)
         if priced and len(set(fields)) > 1 and len(fields) >= len(self.numeric) / 2:
@@ -188,6 +188,15 @@ class _Columns:
                 "close with --value-column, or give --layout wide if each column is a series."
             )
         return False
+
+    def _has_high_and_low(self) -> bool:
+        """Whether the columns so named behave so."""
+        named = {self.role(index): self.sheet.values[index] for index in reversed(self.numeric)}
+        if "high" not in named or "low" not in named:
+            return len(self.usable) <= _MOST_FIELDS
+        high, low = named["high"], named["low"]
+        fits = (high >= low) & (np.abs(high) <= 2 * np.abs(low))
+        return bool(fits.sum() >= 0.9 * np.sum(np.isfinite(high) & np.isfinite(low)))
 
     def _has_bars(self) -> bool:
         """Whether two columns cross each other to and fro, in a narrow band between two others."""
@@ -226,7 +235,8 @@ class _Columns:
                 return matches[0]
             if matches:
                 break
-        plausible = [index for index in numeric if self.role(index) not in (*BAR_ROLES, "ticker", "label")]
+        excluded = BAR_ROLES if len(numeric) == 1 else (*BAR_ROLES, "ticker", "label")
+        plausible = [index for index in numeric if self.role(index) not in excluded]
         if len(plausible) == 1 and (len(numeric) == 1 or self.role(plausible[0]) != "other"):
             return plausible[0]
         raise InputError(
@@ -239,7 +249,7 @@ class _Columns:
         """The ticker in the table, else the name of the file, else the column's own."""
         for index in self.usable:
             if self.role(index) == "ticker" and self.is_text[index]:
-                names, _ = distinct(self.sheet.text(index))
+                names, _ = self.sheet.labels(index)
                 if len(names) == 1:
                     return names[0]
         return self.sheet.origin.stem or self.sheet.names[value_column] or "series"

@@ -6,14 +6,13 @@ a few dozen shapes, so each shape is parsed once in Python and its cells are con
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nightvar.arrays import Floats, Ints
+from nightvar.arrays import Bools, Codes, Floats, Ints
 from nightvar.data.grid import Grid, Strings, buffers, strings
 from nightvar.data.number_spellings import Spelling, spelling
 from nightvar.data.options import ReadOptions
@@ -22,9 +21,9 @@ from nightvar.errors import InputError
 
 UNREADABLE = np.inf  # Stands for a cell that is neither a number nor a mark for no value.
 
-_BLOCK_CELLS = 1 << 18
-_NINES = bytes.maketrans(b"012345678", b"999999999")
-_ZERO, _NINE, _MINUS = b"09-"
+_BLOCK_CELLS = 1 << 16  # small enough to stay in the processor's cache
+_FEWEST_BLOCK_ROWS = 16
+_ZERO, _NINE, _MINUS, _COMMA, _POINT = b"09-,."
 
 
 @dataclass
@@ -33,12 +32,22 @@ class _Evidence:
 
     counts: Counter[str] = field(default_factory=Counter)
     examples: dict[str, tuple[int, str]] = field(default_factory=dict)
+    bare: Counter[str] = field(default_factory=Counter)  # by mark: cells that were read without a shape
+
+    def add(self, cells: Strings, shapes: list[str], codes: Ints, top: int, width: int) -> None:
+        for code, count in enumerate(np.bincount(codes).tolist()):
+            if spelling(shape := shapes[code]).bare:
+                if shape not in self.counts:
+                    first = int(np.argmax(codes == code))
+                    self.examples[shape] = top + first // width, cells[first].as_py()
+                self.counts[shape] += count
 
     def shapes(self, test: Callable[[Spelling], bool]) -> list[str]:
         return [shape for shape in self.counts if test(spelling(shape))]
 
     def votes(self, mark: str) -> int:
-        return sum(self.counts[shape] for shape in self.shapes(lambda found: found.settles == mark))
+        settling = self.shapes(lambda found: found.settles == mark)
+        return self.bare[mark] + sum(self.counts[shape] for shape in settling)
 
     def example(self, test: Callable[[Spelling], bool]) -> tuple[int, str]:
         return min(self.examples[shape] for shape in self.shapes(test))
@@ -99,23 +108,48 @@ def _decide(evidence: _Evidence, comma_separated: bool, place: Callable[[int], s
 
 def _convert(grid: Grid, columns: Ints, options: ReadOptions, mark: str, values: Floats) -> _Evidence:
     evidence = _Evidence()
-    height = max(1, _BLOCK_CELLS // len(columns))
+    marks = [float(bare) for text in options.missing if (bare := spelling(text).bare.get(mark))]
+    height = max(_FEWEST_BLOCK_ROWS, _BLOCK_CELLS // len(columns))
+    all_bare = True
     for top in range(0, len(grid), height):
         block = grid[top : top + height]
         cells = _without_marks(block.take(columns), options.missing)
-        shapes, codes = _shapes(cells)
-        for shape, count, code in zip(shapes, np.bincount(codes).tolist(), range(len(shapes)), strict=True):
-            if spelling(shape).bare:
-                if shape not in evidence.counts:
-                    first = int(np.argmax(codes == code))
-                    evidence.examples[shape] = top + first // len(columns), cells[first].as_py()
-                evidence.counts[shape] += count
-        numbers = _numbers(cells, shapes, codes, mark)
-        for text in options.missing:  # -999 also stands for -999.00.
-            with suppress(KeyError):
-                numbers[numbers == float(spelling(text).bare[mark])] = np.nan
+        numbers = None
+        # Once the mark is seen, a block that Arrow can read as it stands has nothing more to tell.
+        if all_bare and evidence.votes(mark):
+            numbers = _bare_numbers(cells, mark)
+            all_bare = numbers is not None
+        if numbers is None:
+            shapes, codes = _shapes(cells)
+            evidence.add(cells, shapes, codes, top, len(columns))
+            numbers = _numbers(cells, shapes, codes, mark)
+        else:
+            evidence.bare[mark] += int(np.count_nonzero(buffers(cells)[1] == ord(mark)))
+        if marks:  # -999 also stands for -999.00.
+            numbers[np.isin(numbers, marks)] = np.nan
         values[:, top : top + len(block)] = numbers.reshape(len(block), -1).T
     return evidence
+
+
+def _bare_numbers(cells: Strings, mark: str) -> Floats | None:
+    """The numbers, if every cell is empty or has nothing but a sign, digits and `mark`."""
+    offsets, data = buffers(cells)
+    if mark == "," and np.any(data == _POINT):
+        return None
+    try:
+        return _cast(offsets, _with_points(data, mark), offsets[1:] > offsets[:-1])
+    except pa.ArrowInvalid:
+        return None
+
+
+def _with_points(data: Codes, mark: str) -> Codes:
+    return data if mark == "." else data + np.uint8(_POINT - _COMMA) * (data == _COMMA)
+
+
+def _cast(offsets: Ints, data: Codes, wanted: Bools) -> Floats:
+    """The wanted cells, correctly rounded, and NaN for the others."""
+    cells = strings(offsets, data, np.packbits(wanted, bitorder="little"))
+    return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True))
 
 
 def _without_marks(cells: Strings, marks: tuple[str, ...]) -> Strings:
@@ -127,9 +161,8 @@ def _without_marks(cells: Strings, marks: tuple[str, ...]) -> Strings:
 
 def _shapes(cells: Strings) -> tuple[list[str], Ints]:
     offsets, data = buffers(cells)
-    padded = data[: offsets[-1]].tobytes() + b"  "
-    original = np.frombuffer(padded, np.uint8)
-    shaped = np.frombuffer(bytearray(padded.translate(_NINES)), np.uint8)
+    original = np.append(data[: offsets[-1]], np.zeros(2, np.uint8))
+    shaped = np.maximum(original, (original - _ZERO < 10) * np.uint8(_NINE))
     # No group of thousands starts with 0, so 0.123 settles the mark where 1.234 does not.
     leads = offsets[:-1] + (original[offsets[:-1]] == _MINUS)
     shaped[leads[original[leads] == _ZERO]] = _ZERO
@@ -140,15 +173,15 @@ def _shapes(cells: Strings) -> tuple[list[str], Ints]:
 def _numbers(cells: Strings, shapes: list[str], codes: Ints, mark: str) -> Floats:
     offsets, data = buffers(cells)
     found = [spelling(shape) for shape in shapes]
-    is_bare = np.array([each.bare.get(mark) == shape for each, shape in zip(found, shapes, strict=True)])
-    valid = np.packbits(is_bare[codes], bitorder="little")
-    numbers: Floats = strings(offsets, data, valid).cast(pa.float64()).to_numpy(False, writable=True)
+    pointed = [shape if "." in shape else shape.replace(mark, ".") for shape in shapes]
+    is_bare = np.array([each.bare.get(mark) == shape for each, shape in zip(found, pointed, strict=True)])
+    numbers = _cast(offsets, _with_points(data, mark), is_bare[codes])
     unreadable = np.array([mark not in each.bare and not each.missing for each in found])
     if unreadable.any():
         numbers[unreadable[codes]] = UNREADABLE
     dressed = [code for code, each in enumerate(found) if mark in each.bare and not is_bare[code]]
     for code, members in _members(codes, dressed):
-        # Copy each cell's digits into the bare spelling of its shape, which Arrow then rounds correctly.
+        # Copy each cell's digits into the bare spelling of its shape.
         bare = found[code].bare[mark]
         template = np.frombuffer((bare + "e-2" * found[code].percent).encode(), np.uint8)
         texts = np.tile(template, (len(members), 1))

@@ -1,5 +1,6 @@
 """Series side by side on sorted, unique dates, from one sheet or several."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,6 @@ import numpy as np
 
 from nightvar.arrays import Bools, Days, Floats, Ints
 from nightvar.data.finding import Finding
-from nightvar.data.grid import distinct
 from nightvar.data.layout import Long, Wide, find_layout
 from nightvar.data.limits import check_limit
 from nightvar.data.options import Kind, ReadOptions
@@ -41,20 +41,23 @@ class Panel:
 def panel_from_sheet(sheet: Sheet, options: ReadOptions, one_of_several: bool) -> Panel:
     """Arrange a sheet's series. This overwrites `sheet.values`, which may be very large."""
     layout = find_layout(sheet, options, one_of_several)
-    day_numbers = sheet.dates.view(np.int64)
-    days, first_rows = np.unique(day_numbers, return_index=True)
-    slots = np.searchsorted(days, day_numbers)
+    elapsed = (sheet.dates - sheet.dates.min()).view(np.int64)
+    occurs = np.bincount(elapsed) > 0
+    days = sheet.dates.min() + np.flatnonzero(occurs)
+    slots = (np.cumsum(occurs) - 1)[elapsed]
+    lines = np.zeros(len(days), dtype=np.int64)
     arrange = _Arrangement(sheet, options, slots, len(days))
     if isinstance(layout, Long):
         values = arrange.long(layout)
         headers = [sheet.names[layout.value_column]]
     else:
         values = arrange.wide(layout)
+        lines[slots] = sheet.lines
         headers = [sheet.names[index] for _, index in layout.columns]
     return Panel(
         origin=sheet.origin,
-        dates=days.view("datetime64[D]"),
-        lines=sheet.lines[first_rows] * isinstance(layout, Wide),
+        dates=days,
+        lines=lines,
         names=arrange.names,
         values=values,
         offered=arrange.offered,
@@ -98,7 +101,7 @@ class _Arrangement:
 
     def long(self, layout: Long) -> Floats:
         sheet = self.sheet
-        names, codes = distinct(sheet.text(layout.series_column))
+        names, codes = sheet.labels(layout.series_column)
         if "" in names:
             nameless = (codes == names.index("")) & ~np.isnan(sheet.values[layout.value_column])
             if nameless.any():
@@ -106,6 +109,7 @@ class _Arrangement:
                 raise InputError(f"{place}: {quoted(sheet.names[layout.series_column])} is empty.")
         chosen = self._choose([name for name in names if name])
         check_limit("cells", len(chosen) * self.length, sheet.origin.label)
+        self._note_namesakes(names)
         order = np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable")
         rows = dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
         values = np.empty((len(chosen), self.length))
@@ -120,6 +124,18 @@ class _Arrangement:
         chosen = [name for name in names if name in self.wanted] if self.wanted else names
         check_limit("series", len(chosen), self.sheet.origin.label)
         return chosen
+
+    def _note_namesakes(self, names: list[str]) -> None:
+        """A ticker typed in two ways splits its series in two."""
+        first_spellings: dict[str, str] = {}
+        for name in filter(None, names):
+            other = first_spellings.setdefault(
+                unicodedata.normalize("NFKC", name).casefold().strip(". "), name
+            )
+            for one, twin in ((name, other), (other, name)) if other != name else ():
+                if not self.wanted or one in self.wanted:
+                    message = f"The table also has {quoted(twin)}, which is read as another series."
+                    self.findings.append(Finding(one, "name", message))
 
     def _note_order(self) -> None:
         steps = np.diff(self.slots)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nightvar.arrays import Bools, Days, Floats, Ints
-from nightvar.data.grid import Strings
+from nightvar.data.grid import Strings, distinct
 from nightvar.data.phrases import quoted
 from nightvar.errors import InputError, suggest
 
@@ -48,6 +48,13 @@ class Sheet:
     tickers: list[str] | None = None
     timed: bool = False
     unscored: dict[str, Days] = field(default_factory=dict)
+    _labels: dict[int, tuple[list[str], Ints]] = field(default_factory=dict)
+
+    def labels(self, column: int) -> tuple[list[str], Ints]:
+        """The different texts of a column, and which of them each row holds."""
+        if column not in self._labels:
+            self._labels[column] = distinct(self.text(column))
+        return self._labels[column]
 
     def text_columns(self) -> Bools:
         """Which columns hold more text than numbers."""

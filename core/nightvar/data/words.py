@@ -13,7 +13,7 @@ _WORDS = {
         observationdate reportdate effectivedate exchangedate datadate caldt dlycaldt dt dtyyyymmdd
         yyyymmdd yyyymm opentime gmttime localtime datum tag zeit monat jahr handelstag stichtag data fecha
         dia jour mois annee seance giorno mes dato dag paiva paivamaara pvm tarih дата ημερομηνια
-        日付 日期""",
+        periodo periode zeitraum okres handelsdatum buchungsdatum bewertungsdatum datapregao 日付 日期""",
     "ticker": """ticker tickers symbol symbols sym tic ric isin cusip sedol figi permno secid wkn stock
         security securityid instrument instrumentid asset assetid series seriesid uniqueid pair
         currencypair ccypair symbole simbolo valeur titre titolo titel wertpapier aktie ativo activo papel
