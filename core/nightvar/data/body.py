@@ -1,6 +1,8 @@
-"""From a grid of text to a sheet: keep the dated rows, and account for every other one."""
+"""From a grid of text to sheets: keep the dated rows, and account for every other one."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from nightvar.data.numerals import read_numbers
 from nightvar.data.options import ReadOptions
 from nightvar.data.phrases import counted, quoted
 from nightvar.data.sheet import NoTableError, Origin, Sheet
+from nightvar.data.words import role
 from nightvar.errors import InputError
 
 _FEWEST_TRIMMED_ROWS = 3
@@ -49,14 +52,32 @@ class DateColumn:
         return by_code[codes], [note] if note else [], any(":" in text and has_time(text) for text in texts)
 
 
-def sheet_from_grid(
+def sheets_from_grid(
     grid: Grid, options: ReadOptions, origin: Origin, notes: list[str], separator: str | None = None
-) -> Sheet:
-    """Read a text file's or a worksheet's cells. `separator` is None for a worksheet."""
-    grid = grid[np.flatnonzero(grid.bytes_from(0))]
+) -> list[Sheet]:
+    """The table in a text file or a worksheet (`separator` None), or several that stand side by side."""
+    grid = grid.without_empty_rows()
     if not len(grid):
         raise NoTableError(f"{origin.label} is empty.")
     header = find_header(grid, options, origin)
+    word = header.names[header.date_column]
+    cuts = [index for index, name in enumerate(header.names) if name == word]
+    if len(cuts) < 2 or role(word) != "date" or options.date_column is not None or min(np.diff(cuts)) < 2:
+        return [_sheet(grid, header, options, origin, notes, separator)]
+    # Each asset has dates of its own, and its name above them.
+    titles = next((row for row in header.rows[::-1] if word not in row and any(row[cuts[1] :])), [])
+    notes = [*notes, f"{len(cuts):,} tables side by side"]
+    sheets = []
+    for left, right in pairwise([*cuts, int(grid.widths.max())]):
+        block = grid.columns(left, right).without_empty_rows()
+        place = replace(origin, stem=next(map(tidy, filter(None, titles[left:right])), f"column {left + 1}"))
+        sheets.append(_sheet(block, find_header(block, options, place), options, place, notes, separator))
+    return sheets
+
+
+def _sheet(
+    grid: Grid, header: Header, options: ReadOptions, origin: Origin, notes: list[str], separator: str | None
+) -> Sheet:
     notes = [*notes, *([f"data from {origin.unit} {grid.lines[header.start]}"] if header.start > 1 else [])]
     body = grid[header.start :]
     column = DateColumn(body.take([header.date_column]), options.date_format)
@@ -136,12 +157,14 @@ def _check_widths(body: Grid, header: Header, origin: Origin, separator: str | N
 
     def mismatch(index: int, advice: str) -> InputError:
         cells = counted(int(body.widths[index]), "cell")
-        return InputError(f"{origin.at(body.lines[index])} has {cells}, but the header has {width}. {advice}")
+        return InputError(f"{origin.at(body.lines[index])} has {cells}, but the header has {named}. {advice}")
 
     # Under a header that ends in a separator, a split number spills into the nameless last column.
-    long = np.flatnonzero(body.widths > width)
+    long = np.flatnonzero(body.widths > (named if separator == "," and header.rows else width))
     for index in long[body[long].bytes_from(named) > 0].tolist():
-        if any(body.row(index)[named:]):
+        row = body.row(index)
+        is_split = row[named - 1].lstrip("-").isdigit() and row[named][:1].isdigit()
+        if any(row[width:]) or (any(row[named:]) and (is_split or len(row) > width)):
             raise mismatch(index, "Put quotes around cells that hold the separator, or give --separator.")
     short = np.flatnonzero((body.widths < named) & (body.widths > header.date_column + 1))
     if not len(short) or not header.rows:

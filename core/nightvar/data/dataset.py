@@ -15,7 +15,7 @@ from nightvar.data.options import DEFAULTS, DecimalMark, Fill, Kind, Layout, Non
 from nightvar.data.panel import Panel, merge, panel_from_sheet
 from nightvar.data.phrases import counted, first_few, listed, quoted
 from nightvar.data.returns import Returns, take_returns
-from nightvar.data.sheet import NoTableError
+from nightvar.data.sheet import NoTableError, Sheet
 from nightvar.data.sources import Source, parts_of, read_part
 from nightvar.data.unscored import mark_unscored
 from nightvar.errors import InputError, suggest
@@ -122,24 +122,30 @@ def read_returns(
 
 def _read_panel(source: Source, options: ReadOptions) -> Panel:
     parts = parts_of(source, options)
-    if len(parts) == 1:
-        return panel_from_sheet(read_part(parts[0], options), options, one_of_several=False)
-    panels, passed_over = [], []
+    panels: list[Panel] = []
+    passed_over = []
     cells = 0
     for part in parts:
         try:
-            panels.append(panel_from_sheet(read_part(part, options), options, one_of_several=True))
+            found = _panels(read_part(part, options), options, len(parts) > 1)
         except NoTableError as error:
-            if not isinstance(part, Path):
+            if len(parts) == 1 or not isinstance(part, Path):
                 raise
             passed_over.append(Finding(part.name, "skipped", str(error)))
-        else:
-            cells += panels[-1].values.size
-            check_limit("cells", cells, "The source")
+            continue
+        panels += found
+        cells += sum(panel.values.size for panel in found)
+        check_limit("cells", cells, "The source")
     if not panels:
         raise InputError(f"None of the {len(parts)} files holds a dated table. {passed_over[0].message}")
-    merged = merge(panels, counted(len(panels), "file"))
+    files = len(parts) - len(passed_over)
+    label = panels[0].origin.label if files == 1 else counted(files, "file")
+    merged = merge(panels, label) if len(panels) > 1 else panels[0]
     return replace(merged, findings=merged.findings + passed_over)
+
+
+def _panels(sheets: list[Sheet], options: ReadOptions, several_files: bool) -> list[Panel]:
+    return [panel_from_sheet(sheet, options, several_files or len(sheets) > 1) for sheet in sheets]
 
 
 def _by_series(findings: list[Finding], names: Sequence[str]) -> list[Finding]:

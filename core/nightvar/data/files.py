@@ -14,7 +14,7 @@ from zipfile import BadZipFile, ZipFile
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from nightvar.data.body import sheet_from_grid
+from nightvar.data.body import sheets_from_grid
 from nightvar.data.delimited import split_text
 from nightvar.data.encoding import to_utf8
 from nightvar.data.frames import sheet_from_frame
@@ -43,7 +43,8 @@ _CHUNK_BYTES = 1 << 24
 _SMALL_BYTES = 1 << 28
 
 
-def read_file(path: Path, options: ReadOptions) -> Sheet:
+def read_file(path: Path, options: ReadOptions) -> list[Sheet]:
+    """The table in the file, or several if they stand side by side."""
     label = path.name
     name = path.stem if path.suffix.lower() in PACKED_SUFFIXES else path.name
     stem = Path(name).stem if Path(name).suffix.lower() in TABLE_SUFFIXES else name
@@ -53,7 +54,7 @@ def read_file(path: Path, options: ReadOptions) -> Sheet:
     if options.sheet is not None:
         raise InputError(f"--sheet is for workbooks, and {label} is not one.")
     if content.startswith(_PARQUET):
-        return _read_parquet(content, options, Origin(label, stem))
+        return [_read_parquet(content, options, Origin(label, stem))]
     for signature, what in _OTHER_FORMATS.items():
         if re.match(signature, content[:200], re.IGNORECASE):
             raise NoTableError(f"{label} is not CSV, a workbook or Parquet, but {what}.")
@@ -62,7 +63,7 @@ def read_file(path: Path, options: ReadOptions) -> Sheet:
     del content
     word = next((word for word, mark in SEPARATOR_NAMES.items() if mark == separator), repr(separator))
     notes = [f"{word}-separated", encoding]
-    return sheet_from_grid(grid, options, Origin(label, stem, "line"), notes, separator)
+    return sheets_from_grid(grid, options, Origin(label, stem, "line"), notes, separator)
 
 
 def _content(path: Path) -> tuple[bytes, bool]:

@@ -52,6 +52,15 @@ class Grid:
             rows = slice(rows[0], rows[-1] + 1)  # A view, which spares a long table three copies.
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows])
 
+    def columns(self, left: int, right: int) -> "Grid":
+        """The columns from `left` up to `right`."""
+        skipped = np.minimum(self.widths, left)
+        widths = np.minimum(self.widths, right) - skipped
+        return replace(self, starts=self.starts + skipped * self.stride, widths=widths)
+
+    def without_empty_rows(self) -> "Grid":
+        return self[np.flatnonzero(self.bytes_from(0))]
+
     def take(self, columns: Sequence[int] | Ints) -> Strings:
         """The cells of `columns`, row after row."""
         wanted = np.asarray(columns, dtype=np.int64)

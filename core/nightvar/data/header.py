@@ -19,7 +19,7 @@ from nightvar.errors import InputError
 
 SAMPLE_ROWS = 150
 _SAMPLE_COLUMNS = 40
-_MOST_HEADER_ROWS = 6
+_MOST_HEADER_ROWS = 12
 _FIELDS_PER_SERIES = 10
 
 Row = list[str]
@@ -129,7 +129,7 @@ def _date_column(sample: Grid, options: ReadOptions, origin: Origin) -> int:
 def no_dates(origin: Origin, first_row: Row) -> NoTableError:
     return NoTableError(
         f"{origin.label} has no column of dates; it begins {quoted(' | '.join(first_row))}. "
-        "If there is one, give --date-column, --date-format or --separator."
+        "If there is one, give --date-column, --date-format, --separator or --header-line."
     )
 
 
@@ -183,7 +183,11 @@ def _names(rows: list[Row], column: int, from_top: bool) -> tuple[Row, Row | Non
     width = len(_beside(rows[last], column))
     headers = [row for row in rows if _is_header(row, column) and len(_beside(row, column)) >= width]
     headers = [row for row in headers if "yy" not in row[column].lower()] or headers  # yyyy-mm-dd is a unit.
-    return headers[-1] if headers else rows[last], None
+    if headers:
+        return headers[-1], None
+    # With no word over the dates, the fullest row with a blank there is the header.
+    blank = [row for row in rows if not _cell(row, column) and len(_beside(row, column)) > width]
+    return blank[0] if blank else rows[last], None
 
 
 def _two_rows(upper: Row, lower: Row, column: int) -> tuple[Row, Row] | None:

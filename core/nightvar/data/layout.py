@@ -14,10 +14,8 @@ from nightvar.data.grid import distinct
 from nightvar.data.options import ReadOptions
 from nightvar.data.phrases import listed, quoted
 from nightvar.data.sheet import Sheet, find_column
-from nightvar.data.words import BAR_ROLES, FIELD_ROLES, PRICE_ROLES, role, split_field
+from nightvar.data.words import BAR_ROLES, FIELD_ROLES, MOST_FIELDS, PRICE_ROLES, role, split_field
 from nightvar.errors import InputError
-
-_MOST_FIELDS = 30
 
 
 @dataclass(frozen=True)
@@ -182,6 +180,9 @@ class _Columns:
         priced = not set(fields).isdisjoint(PRICE_ROLES)
         if priced and len(set(fields)) > 1 and len(fields) >= len(self.numeric) / 2:
             return True
+        closed = "close" in fields or "adjusted" in fields
+        if closed and len(set(fields)) > 1 and len(roles) <= MOST_FIELDS:
+            return True
         if self._has_bars():
             raise InputError(
                 f"{self.sheet.origin.label} looks like the open, high, low and close of one asset. Name the "
@@ -193,7 +194,7 @@ class _Columns:
         """Whether the columns so named behave so."""
         named = {self.role(index): self.sheet.values[index] for index in reversed(self.numeric)}
         if "high" not in named or "low" not in named:
-            return len(self.usable) <= _MOST_FIELDS
+            return len(self.usable) <= MOST_FIELDS
         high, low = named["high"], named["low"]
         fits = (high >= low) & (np.abs(high) <= 2 * np.abs(low))
         return bool(fits.sum() >= 0.9 * np.sum(np.isfinite(high) & np.isfinite(low)))
@@ -245,18 +246,24 @@ class _Columns:
             "Name it with --value-column."
         )
 
-    def asset_name(self, value_column: int) -> str:
-        """The ticker in the table, else the name of the file, else the column's own."""
+    def only_ticker(self) -> str | None:
+        """The ticker, if the table has a column with the same one in every row."""
         for index in self.usable:
             if self.role(index) == "ticker" and self.is_text[index]:
                 names, _ = self.sheet.labels(index)
                 if len(names) == 1:
                     return names[0]
-        return self.sheet.origin.stem or self.sheet.names[value_column] or "series"
+        return None
+
+    def asset_name(self, value_column: int) -> str:
+        """The ticker in the table, else the name of the file, else the column's own."""
+        return self.only_ticker() or self.sheet.origin.stem or self.sheet.names[value_column] or "series"
 
     def wide(self, one_of_several: bool) -> Wide:
         sheet = self.sheet
-        columns, labels, skipped = [], [], []
+        columns, skipped = [], []
+        usable = set(self.usable)
+        labels = [name for index, name in enumerate(sheet.names) if name and index not in usable]
         for index in self.usable:
             ticker = sheet.tickers[index] if sheet.tickers else ""
             name = f"{ticker} {sheet.names[index]}".strip() or f"column {sheet.positions[index]}"
@@ -269,11 +276,11 @@ class _Columns:
                 columns.append((name, index))
         if len(columns) == 1 and not sheet.tickers and columns[0][0] not in self.options.series:
             index = columns[0][1]
-            meaning = role(re.sub(r"(?i)daily|pct", "", self.fields[index]))
+            meaning = role(re.sub(r"(?i)pct", "", self.fields[index]))
             generic = meaning in PRICE_ROLES or (one_of_several and meaning in ("returns", "pnl"))
-            if generic or not sheet.names[index]:
+            if generic or not sheet.names[index] or self.only_ticker():
                 columns = [(self.asset_name(index), index)]
-        return Wide(columns, [f"text in {listed(labels)} left out"] if labels else [], skipped)
+        return Wide(columns, [f"{listed(labels)} left out"] if labels else [], skipped)
 
     def _is_label(self, index: int) -> bool:
         """Words, and not numbers in a spelling that cannot be read."""

@@ -61,7 +61,8 @@ def spelling(cell: str) -> Spelling:
     if plain(word) in _MISSING_WORDS:
         return Spelling({}, missing=True)
     parts = _PARTS.fullmatch(text.translate(_MINUS_SIGNS)) if len(text) < 100 else None
-    if parts is None:
+    # A whole number joined to a currency's code is a name, such as EUR1.
+    if parts is None or (parts["before"][-1:].isalpha() and parts["body"].isdigit()):
         return Spelling({})
     around = re.sub(
         r"""[\s="'\u200b\u200e\u200f]""", "", _CURRENCY.sub("", f"{parts['before']}#{parts['after']}")

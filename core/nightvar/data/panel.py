@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightvar.arrays import Bools, Days, Floats, Ints
+from nightvar.data.field_rows import keep_price_rows
 from nightvar.data.finding import Finding
 from nightvar.data.layout import Long, Wide, find_layout
 from nightvar.data.limits import check_limit
@@ -15,7 +16,7 @@ from nightvar.data.options import Kind, ReadOptions
 from nightvar.data.phrases import counted, quoted
 from nightvar.data.sentinels import blank_sentinels
 from nightvar.data.sheet import Origin, Sheet
-from nightvar.data.words import PRICE_ROLES, hinted_kind, role
+from nightvar.data.words import PRICE_ROLES, hinted_kind, plain, role
 from nightvar.errors import InputError
 
 
@@ -40,6 +41,7 @@ class Panel:
 
 def panel_from_sheet(sheet: Sheet, options: ReadOptions, one_of_several: bool) -> Panel:
     """Arrange a sheet's series. This overwrites `sheet.values`, which may be very large."""
+    sheet, options = keep_price_rows(sheet, options)
     layout = find_layout(sheet, options, one_of_several)
     elapsed = (sheet.dates - sheet.dates.min()).view(np.int64)
     occurs = np.bincount(elapsed) > 0
@@ -62,7 +64,7 @@ def panel_from_sheet(sheet: Sheet, options: ReadOptions, one_of_several: bool) -
         values=values,
         offered=arrange.offered,
         hint=_hint(headers, sheet.origin.stem),
-        notes=sheet.notes + layout.notes + arrange.notes,
+        notes=sheet.notes + layout.notes + arrange.notes + _shifted(sheet, days),
         findings=arrange.findings,
         unscored=sheet.unscored,
     )
@@ -173,6 +175,8 @@ class _Arrangement:
         advice = "Keep one of them."
         if sheet.timed:
             advice = "The rows have times of day: keep one value a day, such as the last."
+        elif plain(sheet.date_name) in ("year", "jahr", "annee"):
+            advice = "If year, month and day have a column each, join them in one."
         elif count > len(np.unique(dates)) / 2:
             advice = "If the table is long, name its column of tickers with --series-column."
         return InputError(
@@ -181,6 +185,15 @@ class _Arrangement:
             f"{dates[first]}, {cells[first]:.15g} and {cells[second]:.15g}"
             f"{f' ({count:,} dates conflict)' if count > 1 else ''}. {advice}"
         )
+
+
+def _shifted(sheet: Sheet, days: Days) -> list[str]:
+    """Midnight in Tokyo is the day before in UTC, and so is a serial of 1904 read as one of 1900."""
+    counted_days = any(note.startswith("dates as ") for note in sheet.notes)
+    sundays, saturdays = (np.is_busday(days, weekmask=day).mean() for day in ("Sun", "Sat"))
+    if (sheet.timed or counted_days) and sundays > 0.05 and saturdays == 0:
+        return ["Sundays but no Saturdays: check the time zone or --date-format"]
+    return []
 
 
 def _hint(headers: Sequence[str], stem: str | None) -> Kind | None:

@@ -13,6 +13,7 @@ from nightvar.data.phrases import counted, first_few
 from nightvar.data.quality import Remark, check_coverage, check_returns
 
 DAILY_MAX_GAP = 45
+_NOTABLE_GAP = 10  # calendar days: longer than a run of holidays
 
 
 @dataclass(frozen=True)
@@ -117,16 +118,20 @@ class _Converter:
         return "omitted", f"Zero or negative prices left out: {told}."
 
     def _long_gaps(self, days: Days, remarks: list[Remark]) -> Bools:
-        """Which steps from one value to the next are too long."""
+        """Which steps from one value to the next are too long for a return."""
         steps = np.diff(days.view(np.int64))
-        limit = self.options.max_gap or DAILY_MAX_GAP
-        if self.options.max_gap is None and np.any(steps > limit):
-            # Monthly and slower data may miss one period.
-            limit = max(limit, int(2.5 * np.sort(steps)[(len(steps) - 1) // 2]))
+        notable, limit = _NOTABLE_GAP, self.options.max_gap or DAILY_MAX_GAP
+        if np.any(steps > notable):
+            # Weekly and slower data may miss one period.
+            notable = max(notable, int(2.5 * np.sort(steps)[(len(steps) - 1) // 2]))
+            limit = self.options.max_gap or max(limit, notable)
         breaks = steps > limit
-        if len(gaps := np.flatnonzero(breaks)):
+        if len(gaps := np.flatnonzero(breaks | (steps > notable))):
             longest = gaps[np.argsort(-steps[gaps], kind="stable")[:3]]
             told = first_few([f"{days[gap]} to {days[gap + 1]}" for gap in longest], len(gaps))
-            effect = " No return is taken across a gap (--max-gap)." if self.kind == "prices" else ""
-            remarks.append(("gap", f"{counted(len(gaps), 'gap')} of more than {limit} days: {told}.{effect}"))
+            message = f"{counted(len(gaps), 'gap')} of more than {min(notable, limit)} days: {told}."
+            if self.kind == "prices" and breaks.any():
+                lost = counted(int(breaks.sum()), "return")
+                message += f" {lost} across more than {limit} days left out (--max-gap)."
+            remarks.append(("gap", message))
         return breaks

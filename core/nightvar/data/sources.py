@@ -49,13 +49,13 @@ def parts_of(source: Source, options: ReadOptions) -> list[Part]:
     return parts
 
 
-def read_part(part: Part, options: ReadOptions) -> Sheet:
+def read_part(part: Part, options: ReadOptions) -> list[Sheet]:
     if isinstance(part, Path):
         return read_file(part, options)
     if isinstance(part, str):
         frame, label = run_query(part, options.query)
-        return sheet_from_frame(frame, options, Origin(label), [])
-    return sheet_from_frame(part, options, Origin("the pandas object"), [])
+        return [sheet_from_frame(frame, options, Origin(label), [])]
+    return [sheet_from_frame(part, options, Origin("the pandas object"), [])]
 
 
 def _files(path: Path) -> list[Path]:

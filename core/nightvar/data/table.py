@@ -33,7 +33,9 @@ def read_table(source: Source, options: ReadOptions = DEFAULTS) -> Table:
     parts = parts_of(source, options)
     if len(parts) > 1:
         raise InputError(f"One table is needed here, not {len(parts)} files.")
-    sheet = read_part(parts[0], options)
+    sheet, *others = read_part(parts[0], options)
+    if others:
+        raise InputError(f"{sheet.origin.label} has several columns of dates. Choose with --date-column.")
     notes = list(sheet.notes)
     columns: dict[str, Any] = {"date": sheet.dates.astype("datetime64[us]")}
     for index, is_text in enumerate(sheet.text_columns()):

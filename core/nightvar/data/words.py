@@ -15,10 +15,11 @@ _WORDS = {
         dia jour mois annee seance giorno mes dato dag paiva paivamaara pvm tarih дата ημερομηνια
         periodo periode zeitraum okres handelsdatum buchungsdatum bewertungsdatum datapregao 日付 日期""",
     "ticker": """ticker tickers symbol symbols sym tic ric isin cusip sedol figi permno secid wkn stock
-        security securityid instrument instrumentid asset assetid series seriesid uniqueid pair
+        security securityid instrument instrumentid asset assetid seriesid uniqueid pair
         currencypair ccypair symbole simbolo valeur titre titolo titel wertpapier aktie ativo activo papel
         тикер""",
-    "label": "name id code fund portfolio book desk currency ccy variable nom nome nombre naam nazwa codigo",
+    "label": """name series id code fund portfolio book desk currency ccy variable nom nome nombre naam nazwa
+        codigo""",
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice
         adjustedclosing adjclosing bereinigterschluss schlussbereinigt adjschluss clotureajustee
         coursdeclotureajuste cierreajustado fechamentoajustado chiusuraaggiustata chiusurarettificata""",
@@ -28,9 +29,10 @@ _WORDS = {
         sluttkurs lukkekurs paatos paatoskurssi kapanis zaver zaro закрытие закр κλεισιμο 終値 收盘 收盘价""",
     "last": """last pxlast lasttrade lasttraded trdprc1 letzter zuletzt dernier derniercours ultimo ultima
         laatste ostatnio senaste sidste siste son simdi τελευταια""",
-    "price": """price prices px nav mid pxmid kurs preis cours prix precio cotizacion preco cotacao prezzo
-        quotazione koers prijs cena pris hinta fiyat цена курс τιμη""",
-    "value": "value values obsvalue level rate wert valor valore waarde wartosc varde значение",
+    "price": """price prices px nav navpershare mid pxmid kurs preis cours prix precio cotizacion preco
+        cotacao prezzo quotazione koers prijs cena pris hinta fiyat цена курс τιμη""",
+    "value": """value values obsvalue indexvalue level rate wert valor valore waarde wartosc varde
+        значение""",
     "open": """open opening pxopen first eroffnung eroeffnung eroffnungskurs erster ouverture ouv premier
         apertura abertura openingskoers otwarcie oppning avaus acilis открытие откр ανοιγμα 始値 开盘""",
     "high": """high pxhigh max maximum hoch hochst hochstkurs tageshoch haut plushaut maximo maxima massimo
@@ -39,10 +41,11 @@ _WORDS = {
         najnizszy lagsta lagst alin dusuk минимум мин χαμηλο 安値 最低""",
     "volume": """volume vol volumes pxvolume totalvolume adjvolume tickvol tickvolume turnover volumen
         umsatz stuck stucke stuckzahl volumi wolumen wol obrot volym omsattning omzet vaihto hacim hac объем
-        ογκος 出来高 成交量""",
+        sharestraded ογκος 出来高 成交量""",
     "other": """change chg changepercent pctchange var variation variacion variacao variazione veranderung
         zmiana изм dividends dividend stocksplits splits capitalgains openinterest openint oi vwap bid ask
-        pxbid pxask prevclose previousclose adjopen adjhigh adjlow marketcap trades""",
+        pxbid pxask prevclose previousclose adjopen adjhigh adjlow marketcap trades sharesoutstanding decimals
+        unitmult""",
     "returns": """return returns ret retx logreturn logreturns logret rendite renditen rendement rendements
         rendimiento rendimientos rentabilidad retorno retornos rendimento rendimenti avkastning доходность""",
     "pnl": "pnl pl pandl profit profitloss profitandloss guv gewinn",
@@ -51,6 +54,7 @@ _WORDS = {
 PRICE_ROLES = ("adjusted", "close", "last", "price", "value")  # in order of preference
 BAR_ROLES = ("open", "high", "low", "volume")
 FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, "other", "returns", "pnl")
+MOST_FIELDS = 30  # A table of more columns is not one asset's merely because of a header or two.
 
 _WITHOUT_STROKES = str.maketrans({"\u0142": "l", "\u0131": "i", "\u00f8": "o"})
 _DECORATION = re.compile(r"^\d\. |\(.*\)|\[.*\]| in (?:[A-Z]{3}|\W)$")
@@ -69,7 +73,7 @@ _ROLES = {plain(word): meaning for meaning, words in _WORDS.items() for word in 
 def role(header: str) -> str | None:
     """What a column with this header holds: "date", "ticker", "label", one of `FIELD_ROLES`, or None."""
     word = plain(_DECORATION.sub("", header[:100]))
-    found = _ROLES.get(word) or _ROLES.get(word.removesuffix("price"))
+    found = _ROLES.get(word) or _ROLES.get(word.removesuffix("price").removeprefix("daily"))
     return "other" if found in PRICE_ROLES and "%" in header else found
 
 

@@ -6,7 +6,7 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from nightvar.data.body import sheet_from_grid
+from nightvar.data.body import sheets_from_grid
 from nightvar.data.grid import Grid, as_text
 from nightvar.data.limits import check_limit
 from nightvar.data.options import ReadOptions
@@ -31,7 +31,7 @@ def check_extent(archive: ZipFile, label: str) -> None:
                 check_limit("workbook cells", width * height, label)
 
 
-def read_workbook(content: bytes, options: ReadOptions, origin: Origin) -> Sheet:
+def read_workbook(content: bytes, options: ReadOptions, origin: Origin) -> list[Sheet]:
     """The worksheet that `options.sheet` names, else the only visible one with a dated table."""
     try:
         with CalamineWorkbook.from_filelike(BytesIO(content)) as book:
@@ -43,7 +43,7 @@ def read_workbook(content: bytes, options: ReadOptions, origin: Origin) -> Sheet
         ) from None
 
 
-def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> Sheet:
+def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> list[Sheet]:
     if options.sheet is not None:
         numbered = {str(number): name for number, name in enumerate(book.sheet_names, 1)}
         name = (numbered | {name: name for name in book.sheet_names}).get(options.sheet)
@@ -51,7 +51,7 @@ def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> She
             choices = suggest(options.sheet, book.sheet_names)
             raise InputError(f"{origin.label} has no --sheet {quoted(options.sheet)}. {choices}")
         return _read(book, name, options, origin)
-    tables: dict[str, Sheet | InputError] = {}
+    tables: dict[str, list[Sheet] | InputError] = {}
     refusals = []
     for each in book.sheets_metadata:
         if each.visible == SheetVisibleEnum.Visible and each.typ == SheetTypeEnum.WorkSheet:
@@ -63,7 +63,9 @@ def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> She
                 tables[each.name] = error
     # A cover sheet may well carry a date or two.
     if len(tables) > 1:
-        tables = {n: t for n, t in tables.items() if isinstance(t, InputError) or len(t.dates) > 2} or tables
+        tables = {
+            n: t for n, t in tables.items() if isinstance(t, InputError) or len(t[0].dates) > 2
+        } or tables
     if len(tables) > 1:
         raise InputError(f"{origin.label} has tables on {listed(list(tables), 10)}. Choose with --sheet.")
     if not tables:
@@ -74,8 +76,8 @@ def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> She
     return table
 
 
-def _read(book: CalamineWorkbook, name: str, options: ReadOptions, origin: Origin) -> Sheet:
+def _read(book: CalamineWorkbook, name: str, options: ReadOptions, origin: Origin) -> list[Sheet]:
     rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     grid = Grid.from_rows([[as_text(cell) for cell in row] for row in rows])
     place = Origin(f"{origin.label}, sheet {quoted(name)}", origin.stem)
-    return sheet_from_grid(grid, options, place, ["workbook"])
+    return sheets_from_grid(grid, options, place, ["workbook"])

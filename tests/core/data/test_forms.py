@@ -217,6 +217,7 @@ AMBIGUOUS_NUMBERS = "date;A\n2020-01-02;1.234\n2020-01-03;1.235\n"
         ("date,A\nsoon,15\n2020-01-03,16\n2020-01-06,17\n", "line 2 has numbers, but"),
         ("date,A,B\n2020-01-02,1.5,2.5\ndate,B,A\n2020-01-03,2.6,1.6\n", "line 3: 'date' is not a date"),
         ("date,A\n2020-01-02,1,5\n2020-01-03,1,6\n", "line 2 has 3 cells, but the header has 2"),
+        ("date,A,\n2020-01-02,1,5\n2020-01-03,1,6\n", "line 2 has 3 cells, but the header has 2"),
         ("when,A\n2020-01-02,1,234.5\n2020-01-03,1,235.5\n", "line 2 has 3 cells, but the header has 2"),
         ("date,A,B\n2020-01-02,1.5,2.5\n2020-01-03,2.6\n", "line 3 has 2 cells, but the header has 3"),
         ('date,A\n2020-01-02,"1.5\n2020-01-03,1.6\n', "line 2: a quote opens"),
@@ -278,6 +279,7 @@ def test_the_last_row_can_settle_date_order_and_decimal_mark(write):
     [
         lambda lines: [lines[0], ",USD,USD,USD", *lines[1:]],
         lambda lines: [lines[0], "yyyy-mm-dd,dollar,yen,pound", *lines[1:]],
+        lambda lines: [",USD,JPY,GBP", "Unit,dollar,,", "Last update,2024-05-01,,", *lines[1:]],
         lambda lines: ["Values,,,", *lines],
         lambda lines: [",Prices,,", *lines],
         lambda lines: ["2024-05-01,12", "", *lines],

@@ -1,5 +1,7 @@
 """Which columns become series."""
 
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,13 +95,47 @@ def test_tickers_over_one_repeated_field(rates, expected, write, same):
     same(load(write(header + rates.to_csv(header=False))).returns, expected)
 
 
-def test_series_with_dates_of_their_own_are_not_put_on_the_first_calendar(rates, expected, write):
-    rows = zip(rates.index[:-1], rates["USD"].iloc[:-1], rates.index[1:], rates["JPY"].iloc[1:], strict=True)
-    path = write("Date,USD,Date,JPY\n" + "".join(f"{a:%F},{x},{b:%F},{y}\n" for a, x, b, y in rows))
+@pytest.mark.parametrize("header", ["Date,USD,,Date,JPY", "USD,,,JPY,\nDate,PX_LAST,,Date,PX_LAST"])
+def test_tables_side_by_side_keep_their_own_dates(rates, expected, write, same, header):
+    left, right = rates["USD"].iloc[:60], rates["JPY"].iloc[1:]
+    blocks = [series.to_csv(header=False).splitlines() for series in (left, right)]
+    path = write("\n".join([header, *map(",,".join, zip_longest(*blocks, fillvalue=","))]))
+    same(
+        load(path).returns,
+        pd.concat([expected["USD"].iloc[:59], expected["JPY"].iloc[1:]], axis=1, sort=True),
+    )
+
+
+def test_other_dates_between_series_are_not_ignored(rates, expected, write, same):
+    table = rates[["USD"]].iloc[:-1].assign(fixed=rates.index[1:], JPY=rates["JPY"].to_numpy()[1:])
     with pytest.raises(InputError, match="further dates in column 3"):
-        load(path)
-    returns = load(path, ReadOptions(date_column="3")).returns
-    pd.testing.assert_frame_equal(returns, expected[["JPY"]].iloc[1:])
+        load(write(table.to_csv()))
+    same(
+        load(write(table.to_csv()), ReadOptions(date_column="fixed")).returns[["JPY"]],
+        expected[["JPY"]].iloc[1:],
+    )
+
+
+def test_a_row_for_each_field(rates, expected, same):
+    table = pd.concat({name: bars(rates[name]).stack() for name in rates}).reset_index()
+    table.columns = ["ticker", "date", "field", "value"]
+    same(load(table).returns, expected)
+    opens = load(table, ReadOptions(value_column="Open")).returns
+    np.testing.assert_allclose(opens.iloc[1:], expected.iloc[:-1])
+
+
+def test_close_among_derived_columns(rates, expected):
+    table = bars(rates["USD"])[["Adj Close", "Volume"]].assign(a=1.5, b=2.5, c=3.5)
+    table["Daily Return"] = 2 * expected["USD"]
+    np.testing.assert_allclose(load(table).returns.squeeze(), expected["USD"])
+    np.testing.assert_allclose(
+        load(table, ReadOptions(kind="returns")).returns.squeeze(), 2 * expected["USD"]
+    )
+
+
+def test_dates_that_a_time_zone_moved_are_remarked_on(rates):
+    assert "Sundays" in load(rates.tz_localize("Asia/Tokyo").tz_convert("UTC")).summary
+    assert "Sundays" not in load(rates.tz_localize("Asia/Tokyo")).summary
 
 
 @pytest.mark.parametrize("names", [("date", "ticker", "close"), ("Datum", "Papier", "x"), ("d", "k", "v")])

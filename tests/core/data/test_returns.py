@@ -73,9 +73,16 @@ def test_no_return_is_taken_across_a_long_gap(walk):
     assert len(load(prices, ReadOptions(max_gap=46)).returns) == len(prices) - 1
 
 
+def test_a_shorter_gap_is_reported_and_keeps_its_return(walk):
+    prices = walk().drop(pd.bdate_range("2015-03-03", "2015-03-20"))
+    assert "2015-03-02 to 2015-03-23" in findings(prices)["gap"]
+    assert len(load(prices).returns) == len(prices) - 1
+
+
 def test_slow_data_has_no_gaps(walk):
     quarterly = walk(3000).resample("QE").last()
     assert len(load(quarterly).returns) == len(quarterly) - 1
+    assert "gap" not in findings(quarterly)
 
 
 @pytest.mark.parametrize(
