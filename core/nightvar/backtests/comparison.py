@@ -43,9 +43,9 @@ def _common(calendars: Sequence[NDArray[Any]]) -> NDArray[Any]:
     return reduce(meet, calendars)
 
 
-def _positions(track: Track, days: NDArray[Any]) -> Ints:
+def _positions(track: Track, days: NDArray[Any]) -> Ints | slice:
     if days.size == track.dates.size:
-        return np.arange(days.size)
+        return slice(None)
     return np.searchsorted(track.dates, days)
 
 
@@ -148,7 +148,8 @@ def recommend(entries: Sequence[Entry]) -> None:
         sound = sum(bool(row.get("passed")) and row["zone"] != "red" for row in rows)
         mean_rank = sum(row["rank"] for row in rows) / len(rows)
         highest_level = max(rows, key=lambda row: (row["level"], row["side"] == "long"))
-        return -sound, -len(rows), mean_rank, highest_level["rank"], identity
+        red = sum(row["zone"] == "red" for row in rows)
+        return -sound, -len(rows), red, mean_rank, highest_level["rank"], identity
 
     choice = min(ranked, key=standing, default=None)
     for entry in entries:

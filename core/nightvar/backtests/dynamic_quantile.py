@@ -71,7 +71,7 @@ def _regress(
         for vector in range(basis.shape[0]):
             s0, s1, s2, s3, s4 = 0.0, 0.0, 0.0, 0.0, 0.0
             for hit in range(begin, end):
-                day = np.uint32(days[hit] - origin)
+                day = np.uint32(days[np.uint64(hit)] - origin)
                 s0 += basis[vector, day]
                 s1 += basis[vector, day + np.uint32(1)]
                 s2 += basis[vector, day + np.uint32(2)]

@@ -173,7 +173,9 @@ def _sandwich(y: Floats, xq: Floats, xe: Floats, q: Floats, e: Floats, tail: flo
             [[np.einsum("ti,t,tj->ij", xq, qq, xq), corner], [corner.T, np.einsum("ti,t,tj->ij", xe, ee, xe)]]
         )
 
-    bread = blocks(-_density_at_quantile(y, xq, tail) / (tail * e), off / e**2, 1 / e**2 - 2 * q * off / e**3)
+    # The last term vanishes if the quantile equation is right. Differentiating the loss gives it twice
+    # this weight; this one reproduces esback, and is less exposed to the noise in `off`.
+    bread = blocks(-_density_at_quantile(y, xq, tail) / (tail * e), off / e**2, 1 / e**2 - q * off / e**3)
     meat = blocks(
         (odds + (1 - 2 * tail) * off / tail) / e**2,
         -(odds * (gap + q * off) - off * gap) / e**3,

@@ -4,6 +4,7 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
+from nightvar.backtests.sample import inner
 
 
 def quantile_loss(loss: Floats, var: Floats, tail: float) -> Floats:
@@ -19,11 +20,12 @@ def fissler_ziegel_loss(loss: Floats, var: Floats, es: Floats, tail: float) -> F
 def volatility_losses(realized: Floats, volatility: Floats) -> Cells:
     """The variance forecast against the squared return."""
     proxy, variance = realized**2, volatility**2
-    error, ratio = proxy - variance, proxy / variance
+    error, ratio = np.sort(np.abs(proxy - variance)), proxy / variance
+    n, relative = error.size, np.abs(ratio - 1)
     return {
-        "vol_mse": float(np.mean(error**2)),
-        "vol_qlike": float(np.mean(np.log(variance) + ratio)),
-        "vol_hmse": float(np.mean((ratio - 1) ** 2)),
-        "vol_hmae": float(np.mean(np.abs(ratio - 1))),
-        "vol_medae": float(np.median(np.abs(error))),
+        "vol_mse": inner(error, error) / n,
+        "vol_qlike": float((np.log(variance) + ratio).sum()) / n,
+        "vol_hmse": inner(relative, relative) / n,
+        "vol_hmae": float(relative.sum()) / n,
+        "vol_medae": float(error[(n - 1) // 2] + error[n // 2]) / 2,
     }

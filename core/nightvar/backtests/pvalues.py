@@ -1,10 +1,12 @@
 """From a statistic to its p-value."""
 
-import numpy as np
+import math
+
 from scipy.special import chdtrc, ndtr
 
-from nightvar.arrays import Bools, Floats
+from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
+from nightvar.jit import kernel
 
 # Discrete statistics tie, and rounding must not decide on which side a tie falls.
 _TIE = 1e-9
@@ -21,17 +23,24 @@ def two_sided_normal(name: str, stat: float) -> Cells:
     return {f"{name}_stat": float(stat), f"{name}_p": float(2 * ndtr(-abs(stat)))}
 
 
-def at_least(values: Floats, observed: float) -> Bools:
-    """Which values are as large as the observed one, ties included."""
-    return values >= observed - _TIE * max(1.0, abs(observed))
+def _lowest_tie(observed: float) -> float:
+    return observed - _TIE * max(1.0, abs(observed))
 
 
 def exact(stats: Floats, probabilities: Floats, observed: float) -> float:
     """The probability of a statistic at least as large as the observed one."""
-    return min(1.0, float(probabilities[at_least(stats, observed)].sum()))
+    return min(1.0, float(probabilities[stats >= _lowest_tie(observed)].sum()))
 
 
 def monte_carlo(draws: Floats, observed: float) -> float:
     """The rank of the observed statistic among the draws in which it exists (Dufour, 2006)."""
-    usable = draws.size - np.count_nonzero(np.isnan(draws))
-    return float((1 + np.count_nonzero(at_least(draws, observed))) / (1 + usable))
+    return _rank(draws, _lowest_tie(float(observed)))
+
+
+@kernel
+def _rank(draws: Floats, threshold: float) -> float:
+    above, usable = 1, 1
+    for index in range(draws.size):
+        above += int(draws[index] >= threshold)
+        usable += int(not math.isnan(draws[index]))
+    return above / usable if math.isfinite(threshold) else math.nan

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import bdtr
 
 from nightvar.arrays import Bools, Floats, Ints
@@ -43,8 +45,8 @@ def is_exception(track: Track, pnl: Floats) -> Bools:
     return (track.loss_of(pnl) > track.var) | ~(np.isfinite(pnl) & np.isfinite(track.var))
 
 
-def _trailing_sum(values: Floats | Bools, days: int) -> Floats:
-    total = np.cumsum(values, dtype=np.float64)
+def _trailing_sum(values: NDArray[Any], days: int) -> NDArray[Any]:
+    total = values.cumsum()
     total[days:] = total[days:] - total[:-days]
     return total
 
@@ -59,19 +61,18 @@ def _cumulative_probabilities(tail: float) -> Floats:
 def traffic_light(track: Track) -> TrafficLight:
     """The traffic light of every day. With two kinds of P&L the larger count decides."""
     days = np.minimum(np.arange(1, len(track.dates) + 1), YEAR)
-    counted = _trailing_sum(is_exception(track, track.realized), YEAR)
+    exceptions = _trailing_sum(is_exception(track, track.realized), YEAR)
     if track.actual is not None:
-        counted = np.maximum(counted, _trailing_sum(is_exception(track, track.actual), YEAR))
-    exceptions = counted.astype(np.int64)
+        exceptions = np.maximum(exceptions, _trailing_sum(is_exception(track, track.actual), YEAR))
     probability = _cumulative_probabilities(track.tail)[days, exceptions]
     # In the first days even no exception at all has a cumulative probability above 95%.
     zone = ((probability >= _AMBER_FROM).astype(np.int64) + (probability >= _RED_FROM)) * (exceptions > 0)
 
-    tabulated = (days == YEAR) & (track.tail == _CAPITAL_TAIL)
-    step = np.minimum(exceptions, _BASEL_MULTIPLIERS.size - 1)
-    basel = np.where(tabulated, _BASEL_MULTIPLIERS[step], np.nan)
-    frtb = np.where(tabulated, _FRTB_MULTIPLIERS[step], np.nan)
-    capital = _capital(track.var, basel) if track.tail == _CAPITAL_TAIL else np.full(days.size, np.nan)
+    basel, frtb, capital = np.full((3, days.size), np.nan)
+    if track.tail == _CAPITAL_TAIL:
+        step = np.minimum(exceptions[YEAR - 1 :], _BASEL_MULTIPLIERS.size - 1)
+        basel[YEAR - 1 :], frtb[YEAR - 1 :] = _BASEL_MULTIPLIERS[step], _FRTB_MULTIPLIERS[step]
+        capital = _capital(track.var, basel)
     return TrafficLight(days, exceptions, probability, zone, basel, frtb, capital)
 
 
@@ -79,7 +80,7 @@ def _capital(var: Floats, multiplier: Floats) -> Floats:
     known = np.isfinite(var)
     count = _trailing_sum(known, _CAPITAL_DAYS)
     mean = _trailing_sum(np.where(known, var, 0.0), _CAPITAL_DAYS) / np.where(count > 0, count, np.nan)
-    return TEN_DAYS * np.maximum(np.where(known, var, 0.0), multiplier * mean)
+    return np.asarray(TEN_DAYS * np.maximum(np.where(known, var, 0.0), multiplier * mean))
 
 
 def supervise(track: Track, light: TrafficLight, verdict: Verdict) -> None:

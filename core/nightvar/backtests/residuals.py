@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
 from nightvar.backtests.pvalues import monte_carlo
-from nightvar.backtests.sample import NotComputable, Sample
+from nightvar.backtests.sample import NotComputable, Sample, inner
 from nightvar.backtests.streams import draw_index, stream_key
 from nightvar.jit import kernel
 
@@ -30,12 +30,13 @@ def _resample(values: Floats, key: int, out: Floats) -> None:
 
 
 def _t_test(name: str, residuals: Floats, sample: Sample) -> Cells:
-    size, spread = residuals.size, residuals.std(ddof=1)
+    size, centre = residuals.size, residuals.mean()
+    spread = math.sqrt(inner(residuals - centre, residuals - centre) / (size - 1))
     if not math.isfinite(spread):
         raise NotComputable("the residuals are too large")
     if not spread > 1e-12 * np.abs(residuals).max():
         raise NotComputable("the residuals are all equal")
-    mean = residuals.mean() / spread
+    mean = centre / spread
     stat = mean * math.sqrt(size)
     cells: Cells = {f"{name}_stat": stat, f"{name}_p": ndtr(-stat)}
     if size < _FEWEST_HITS_TO_RESAMPLE:
@@ -46,7 +47,7 @@ def _t_test(name: str, residuals: Floats, sample: Sample) -> Cells:
     scatter = sums[1] - sums[0] ** 2 / size
     # A resample of one repeated value has no t ratio.
     varied = scatter > 1e-10 * sums[1]
-    total, error = sums[0, varied], np.sqrt(scatter[varied] * size / (size - 1))
+    total, error = sums[0][varied], np.sqrt(scatter[varied] * size / (size - 1))
     # The published bootstrap centres the residuals. esback centres the resampled t ratios instead.
     uncentred = (total + size * mean) / error
     for method, draws in (("boot", total / error), ("recentred", uncentred - uncentred.mean())):

@@ -139,7 +139,9 @@ def _by_level(
     var = _one_each(var_offers, level)
     if None in var:
         raise InputError(f"The level of '{var[None]}' is not known. Give --level 0.99, or name it var_99.")
-    es = _one_each(es_offers, level if len(var) > 1 else next(iter(var)))
+    # A plain `es` goes with a plain `var`, or with the only VaR.
+    plain = level if any(stated is None for _, stated in var_offers) else None
+    es = _one_each(es_offers, plain if len(var) > 1 else next(iter(var)))
     if level is not None:
         if level not in var:
             found = " and ".join(f"'{name}' is at {stated}" for stated, name in var.items())

@@ -102,7 +102,7 @@ class Sample:
 
     def take(self, values: Floats) -> Floats:
         """A fresh float64 copy of the chosen days, so that kernels compile for one array type only."""
-        return np.asarray(values, dtype=np.float64)[self.days]
+        return np.array(values if self.n == self.days.size else values[self.days], dtype=np.float64)
 
     def need_hits(self, fewest: int) -> None:
         if self.hits < fewest:

@@ -51,7 +51,7 @@ def _simulate_sums(
         s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = s10 = s11 = s12 = 0.0
         for hit in range(begin, end):
             # Unsigned indices spare numba the test for counting from the end.
-            day, cut = np.uint32(days[hit] - origin), np.uint16(slices[hit])
+            day, cut = np.uint32(days[np.uint64(hit)] - origin), np.uint16(slices[np.uint64(hit)])
             g, weight, column = daily[day, 0], daily[day, 2], np.uint32(daily[day, 4])
             left, right = own[cut, column], own[cut, column + np.uint32(1)]
             y = g * (left + (daily[day, 4] - column) * (right - left))
@@ -175,7 +175,6 @@ def _calibration(forecasts: _Forecasts, sums: _Sums, null: _Sums, verdict: Verdi
 def _hommel(*components: Floats) -> float:
     """Hommel's (1983) combination of one-sided tests that each component's mean is not positive."""
     scores = [values.sum() / (math.sqrt(inner(values, values)) or 1.0) for values in components]
-    ranks = np.arange(1, len(scores) + 1)
-    return min(
-        1.0, float(ranks.size * np.sum(1 / ranks) * np.min(np.sort(ndtr(np.negative(scores))) / ranks))
-    )
+    pvalues = sorted(float(ndtr(-score)) for score in scores)
+    factor = len(pvalues) * sum(1 / rank for rank in range(1, len(pvalues) + 1))
+    return min(1.0, factor * min(pvalue / rank for rank, pvalue in enumerate(pvalues, 1)))

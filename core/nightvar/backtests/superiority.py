@@ -52,7 +52,9 @@ def bootstrap_errors(losses: Floats, draws: int, key: int) -> Floats:
 def confidence_set_pvalues(means: Floats, errors: Floats) -> Floats:
     """Model Confidence Set p-values by the range statistic (Hansen, Lunde and Nason, 2011)."""
     by_model = np.ascontiguousarray(errors.T)
-    spread = np.array([np.sqrt(np.mean((by_model - own) ** 2, axis=1)) for own in by_model])
+    spread = np.sqrt(
+        [np.einsum("md,md->m", gap, gap) / len(errors) for gap in (by_model - own for own in by_model)]
+    )
     # Twins have no spread but rounding. The floor gives them a statistic of 0, and equal p-values.
     spread = np.maximum(spread, max(1e-9 * np.abs(means).max(), 1e-300))
     worse_by = (means[:, None] - means) / spread
@@ -60,7 +62,7 @@ def confidence_set_pvalues(means: Floats, errors: Floats) -> Floats:
     left = list(range(means.size))
     dropped: list[tuple[int, float]] = []
     while len(left) > 1:
-        worst = worse_by[np.ix_(left, left)].max(axis=1)
+        worst = worse_by[left][:, left].max(axis=1)
         dropped.append((left.pop(int(worst.argmax())), float(worst.max())))
 
     # The order above needs no resampling, so the sets can be rebuilt from the inside at one pass each.

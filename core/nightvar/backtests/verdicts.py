@@ -98,7 +98,8 @@ def _assess(track: Track, settings: BacktestSettings) -> Entry:
         _run(_VAR_TESTS, sample, verdict)
         _test_transform(sample, verdict)
         _test_shortfall(sample, verdict)
-        pvalues = [cast(float, verdict.cells[name]) for name in _DECISIVE if name in verdict.cells]
+        decisive = (cast(float, verdict.cells.get(name, math.nan)) for name in _DECISIVE)
+        pvalues = [pvalue for pvalue in decisive if not math.isnan(pvalue)]
         overall = min(1.0, len(pvalues) * min(pvalues))
         verdict.cells.update(overall_p=overall, passed=overall > settings.significance)
     light = traffic_light(track)

@@ -114,6 +114,15 @@ def test_a_model_that_passes_is_recommended_before_one_with_a_lower_loss():
     ]
 
 
+def test_where_no_model_passes_a_red_one_is_not_recommended():
+    rows = judge([student_track(1000, model=str(scale), scale=scale) for scale in (0.6, 3.0)])
+    assert [(row["rank"], row["passed"], row["zone"]) for row in rows] == [
+        (1, False, "red"),
+        (2, False, "green"),
+    ]
+    assert [row["recommended"] for row in rows] == [False, True]
+
+
 @pytest.fixture(scope="module")
 def verdicts():
     series = [

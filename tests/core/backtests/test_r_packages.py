@@ -6,7 +6,7 @@ from itertools import product
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from nightvar import backtest
 
@@ -78,3 +78,12 @@ def test_esback_residuals_within_three_errors_of_the_two_bootstraps(case):
             # Estimating the centre adds about as much error again as counting 1,000 draws.
             error = (2 * p * (1 - p) * (1 / 1000 + 1 / 5000)) ** 0.5
             assert p == approx(theirs[f"pvalue_{sides}_{kind}"], abs=3 * error)
+
+
+def test_esback_regressions_within_the_spread_of_its_seeds(case):
+    ours, theirs = case[0], case[1]["esback"]["esr_backtest"]
+    for number, name, df in ((1, "strict", 2), (2, "auxiliary", 2), (3, "intercept", 1)):
+        seeds = chdtri(df, theirs[f"version{number}_{name}"]["pvalue_twosided_asymptotic"])
+        # esback's own statistics differ by up to 2% from seed to seed.
+        assert chdtri(df, ours[f"esr_{name}_p"]) == approx(seeds.mean(), rel=0.02)
+    assert ours["esr_intercept_p_onesided"] == approx(ours["esr_intercept_p"] / 2)

@@ -123,7 +123,7 @@ def test_warnings(file, columns, warning):
         ({"pnl": PNL, "var_10": VAR}, {"level": 0.99}, "var_99=var_10"),
         ({"pnl": PNL, "var_01": VAR}, {"level": 0.95}, "'var_01' is at 0.99"),
         ({"pnl": PNL, "var_01": VAR, "var_99": VAR}, {}, "same level"),
-        ({"pnl": PNL, "var_99": VAR, "var_975": VAR, "es": VAR}, {}, "es_975=es"),
+        ({"pnl": PNL, "var_99": VAR, "var_975": VAR, "es": VAR}, {"level": 0.99}, "es_975=es"),
         ({"pnl": PNL, "risk": VAR}, {}, "No VaR column"),
         ({"gain": PNL, "var_99": VAR}, {}, "No P&L column"),
         ({"pnl": PNL, "actual": PNL, "var_99": VAR}, {}, "Map either"),
