@@ -79,6 +79,7 @@ def _sheet(
     grid: Grid, header: Header, options: ReadOptions, origin: Origin, notes: list[str], separator: str | None
 ) -> Sheet:
     notes = [*notes, *([f"data from {origin.unit} {grid.lines[header.start]}"] if header.start > 1 else [])]
+    check_limit("series", len(set(header.tickers or header.names)) - 1, origin.label)
     body = grid[header.start :]
     column = DateColumn(body.take([header.date_column]), options.date_format)
     rows, passed_over = _data_rows(body, column.dated, header, origin)
