@@ -11,7 +11,8 @@ from nightvar.arrays import Floats, Ints
 from nightvar.backtests.columns import Cells
 from nightvar.backtests.histories import Histories
 from nightvar.backtests.pvalues import chi_square, monte_carlo
-from nightvar.backtests.sample import Sample, inner
+from nightvar.backtests.sample import Sample
+from nightvar.backtests.vectors import inner
 from nightvar.jit import kernel
 
 _LAGS = 4
@@ -92,21 +93,35 @@ def _regress(
         out[0, row], out[1, row] = (total - gram[0, 0]) / (tail * (1 - tail)), rank
 
 
+@kernel
+def _orthonormalise(basis: Floats) -> int:
+    """Turn the first rows into centred orthonormal vectors that span all of them, and return how many."""
+    days, kept = range(_LAGS, basis.shape[1] - _LAGS), 0
+    for row in range(basis.shape[0]):
+        total, before = 0.0, inner(basis[row], basis[row])
+        for day in days:
+            total += basis[row, day]
+        for day in days:
+            basis[kept, day] = basis[row, day] - total / len(days)
+        for earlier in range(kept):
+            share = inner(basis[kept], basis[earlier])
+            for day in days:
+                basis[kept, day] -= share * basis[earlier, day]
+        after = inner(basis[kept], basis[kept])
+        if after > _COLLINEAR**2 * before:
+            scale = 1 / math.sqrt(after)
+            for day in days:
+                basis[kept, day] *= scale
+            kept += 1
+    return kept
+
+
 def _basis(*regressors: Floats) -> Floats:
-    """Orthonormal vectors with mean 0 that span the regressors, with zeros for the days outside."""
-    vectors: list[Floats] = []
-    for values in regressors:
-        scaled = values / (np.abs(values).max() or 1.0)
-        rest = scaled - scaled.mean()
-        for vector in vectors:
-            rest = rest - inner(rest, vector) * vector
-        length = math.sqrt(inner(rest, rest))
-        if length > _COLLINEAR * math.sqrt(rest.size):
-            vectors.append(rest / length)
-    basis = np.zeros((len(vectors), regressors[0].size + 2 * _LAGS))
-    for padded, vector in zip(basis, vectors, strict=True):
-        padded[_LAGS:-_LAGS] = vector
-    return basis
+    """The span of the regressors, with zeros for the days before and after the regression."""
+    basis = np.zeros((len(regressors), regressors[0].size + 2 * _LAGS))
+    for padded, values in zip(basis, regressors, strict=True):
+        padded[_LAGS:-_LAGS] = values
+    return basis[: _orthonormalise(basis)]
 
 
 def _statistics(histories: Histories, basis: Floats) -> Floats:

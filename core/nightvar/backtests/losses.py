@@ -4,7 +4,7 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
-from nightvar.backtests.sample import inner
+from nightvar.backtests.vectors import inner, same_at_every_level
 
 
 def quantile_loss(loss: Floats, var: Floats, tail: float) -> Floats:
@@ -17,6 +17,7 @@ def fissler_ziegel_loss(loss: Floats, var: Floats, es: Floats, tail: float) -> F
     return (np.maximum(loss - var, 0.0) / tail + var) / es + np.log(es) - 1
 
 
+@same_at_every_level
 def volatility_losses(realized: Floats, volatility: Floats) -> Cells:
     """The variance forecast against the squared return."""
     proxy, variance = realized**2, volatility**2

@@ -8,8 +8,9 @@ from scipy.special import ndtr
 from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
 from nightvar.backtests.pvalues import monte_carlo
-from nightvar.backtests.sample import NotComputable, Sample, inner
+from nightvar.backtests.sample import NotComputable, Sample
 from nightvar.backtests.streams import draw_index, stream_key
+from nightvar.backtests.vectors import inner
 from nightvar.jit import kernel
 
 # Below this the bootstrap has a handful of distinct samples, and rejects a correct model too often.
@@ -17,24 +18,30 @@ _FEWEST_HITS_TO_RESAMPLE = 5
 
 
 @kernel
-def _resample(values: Floats, key: int, out: Floats) -> None:
-    """The sum and the sum of squares of each resample."""
-    size = values.size
+def _resample(centred: Floats, mean: float, key: int, out: Floats) -> int:
+    """The t ratios of resamples, without and with the mean, and how many have one: not all equal values."""
+    size, filled = centred.size, 0
     for draw in range(out.shape[1]):
         total, squares = 0.0, 0.0
         for pick in range(size):
-            value = values[np.uint64(draw_index(key, draw * size + pick, size))]
+            value = centred[np.uint64(draw_index(key, draw * size + pick, size))]
             total += value
             squares += value * value
-        out[0, draw], out[1, draw] = total, squares
+        scatter = squares - total * total / size
+        if scatter > 1e-10 * squares:
+            error = math.sqrt(scatter * size / (size - 1))
+            out[0, filled], out[1, filled] = total / error, (total + size * mean) / error
+            filled += 1
+    return filled
 
 
 def _t_test(name: str, residuals: Floats, sample: Sample) -> Cells:
     size, centre = residuals.size, residuals.mean()
-    spread = math.sqrt(inner(residuals - centre, residuals - centre) / (size - 1))
+    deviations = residuals - centre
+    spread = math.sqrt(inner(deviations, deviations) / (size - 1))
     if not math.isfinite(spread):
         raise NotComputable("the residuals are too large")
-    if not spread > 1e-12 * np.abs(residuals).max():
+    if not spread > 1e-12 * abs(centre):
         raise NotComputable("the residuals are all equal")
     mean = centre / spread
     stat = mean * math.sqrt(size)
@@ -42,15 +49,10 @@ def _t_test(name: str, residuals: Floats, sample: Sample) -> Cells:
     if size < _FEWEST_HITS_TO_RESAMPLE:
         return cells
 
-    sums = np.empty((2, sample.settings.simulations))
-    _resample(residuals / spread - mean, stream_key(sample.settings.seed, "residuals"), sums)
-    scatter = sums[1] - sums[0] ** 2 / size
-    # A resample of one repeated value has no t ratio.
-    varied = scatter > 1e-10 * sums[1]
-    total, error = sums[0][varied], np.sqrt(scatter[varied] * size / (size - 1))
+    ratios, key = np.empty((2, sample.settings.simulations)), stream_key(sample.settings.seed, "residuals")
+    centred, uncentred = ratios[:, : _resample(deviations / spread, mean, key, ratios)]
     # The published bootstrap centres the residuals. esback centres the resampled t ratios instead.
-    uncentred = (total + size * mean) / error
-    for method, draws in (("boot", total / error), ("recentred", uncentred - uncentred.mean())):
+    for method, draws in (("boot", centred), ("recentred", uncentred - uncentred.mean())):
         cells[f"{name}_p_{method}"] = monte_carlo(draws, stat)
         cells[f"{name}_p_{method}_twosided"] = monte_carlo(np.abs(draws), abs(stat))
     return cells

@@ -18,11 +18,6 @@ class NotComputable(Exception):
     """The data do not allow a test. The message is the reason that the user reads."""
 
 
-def inner(a: Floats, b: Floats) -> float:
-    """The inner product without BLAS, whose rounding depends on its number of threads."""
-    return float(np.einsum("i,i", a, b))
-
-
 @dataclass
 class Verdict:
     """A verdict row in the making."""

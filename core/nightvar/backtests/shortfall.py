@@ -14,7 +14,8 @@ from scipy.special import ndtr
 from nightvar.arrays import Floats, Ints
 from nightvar.backtests.laws import STATED_DF, STATED_POSITION, excess_table, stated_excesses, table_position
 from nightvar.backtests.pvalues import chi_square, monte_carlo
-from nightvar.backtests.sample import NotComputable, Sample, Verdict, inner
+from nightvar.backtests.sample import NotComputable, Sample, Verdict
+from nightvar.backtests.vectors import inner
 from nightvar.jit import kernel
 
 
@@ -30,6 +31,11 @@ class _Sums(NamedTuple):
     w_squared: Floats
     y_over_es: Floats
     y: Floats
+
+    def severity(self) -> dict[str, Floats]:
+        """For each Acerbi-Szekely statistic, the only part that is random. It lowers the statistic."""
+        total = self.var_over_es + self.y_over_es
+        return {"z1": total / self.hits, "z2": total, "minbias": self.y_over_es, "minbias_abs": self.y}
 
 
 @kernel
@@ -102,12 +108,13 @@ class _Forecasts:
         }
 
     def acerbi_szekely(self, sums: _Sums) -> dict[str, Floats]:
-        expected, loss_over_es = self.sample.n * self.sample.tail, sums.var_over_es + sums.y_over_es
+        expected = self.sample.n * self.sample.tail
+        severity = sums.severity()
         return {
-            "z1": 1 - loss_over_es / sums.hits,
-            "z2": 1 - loss_over_es / expected,
-            "minbias": self.mean_relative_gap - sums.y_over_es / expected,
-            "minbias_abs": self.mean_gap - sums.y / expected,
+            "z1": 1 - severity["z1"],
+            "z2": 1 - severity["z2"] / expected,
+            "minbias": self.mean_relative_gap - severity["minbias"] / expected,
+            "minbias_abs": self.unit * (self.mean_gap - severity["minbias_abs"] / expected),
         }
 
     def simple_wald(self, sums: _Sums) -> Floats:
@@ -133,35 +140,32 @@ def simulate_shortfall(sample: Sample, verdict: Verdict) -> None:
         law, position = "t", STATED_POSITION
 
     sums, nulls = forecasts.observed(), forecasts.simulated(law, position)
-    draws = {suffix: forecasts.acerbi_szekely(null) for suffix, null in nulls.items()}
-    for name, value in forecasts.acerbi_szekely(sums).items():
-        stat = float(value)
+    severity, draws = sums.severity(), {suffix: null.severity() for suffix, null in nulls.items()}
+    for name, stat in forecasts.acerbi_szekely(sums).items():
         if name == "z1" and sample.hits == 0:
             verdict.explain(name, "no hits")
             continue
-        verdict.cells[f"{name}_stat"] = stat * forecasts.unit if name == "minbias_abs" else stat
+        verdict.cells[f"{name}_stat"] = float(stat)
         for suffix, null in draws.items():
-            verdict.cells[f"{name}_{suffix}"] = monte_carlo(-null[name], -stat)
+            verdict.cells[f"{name}_{suffix}"] = monte_carlo(null[name], float(severity[name]))
     _calibration(forecasts, sums, nulls["p"], verdict)
 
 
 def _calibration(forecasts: _Forecasts, sums: _Sums, null: _Sums, verdict: Verdict) -> None:
     sample = forecasts.sample
-    first, second = (
-        sample.tail - sample.hit.astype(np.float64),
-        forecasts.beyond / sample.tail - forecasts.gap,
-    )
+    first = sample.tail - sample.hit.astype(np.float64)
+    second = forecasts.beyond / sample.tail - forecasts.gap
+    simple = [_one_sided(first), _one_sided(second)]
     stat = float(forecasts.simple_wald(sums))
     verdict.cells.update(
         chi_square("nz", stat, 2),
         nz_p_exact=monte_carlo(forecasts.simple_wald(null), stat),
-        nz_p_onesided=_hommel(first, second),
+        nz_p_onesided=_hommel(simple),
     )
     with verdict.attempt("nz_general"):
-        scaled = second / (sample.need_volatility() / forecasts.unit)
-        verdict.cells["nz_general_p_onesided"] = _hommel(
-            first, np.abs(sample.var) / forecasts.unit * first, second, scaled
-        )
+        scaled = second * forecasts.unit / sample.need_volatility()
+        weighted = first * np.abs(sample.var) / forecasts.unit
+        verdict.cells["nz_general_p_onesided"] = _hommel([*simple, _one_sided(weighted), _one_sided(scaled)])
         sample.need_hits(1)
         if sums.w_squared == 0:
             raise NotComputable("every hit equals ES")
@@ -172,9 +176,12 @@ def _calibration(forecasts: _Forecasts, sums: _Sums, null: _Sums, verdict: Verdi
         )
 
 
-def _hommel(*components: Floats) -> float:
-    """Hommel's (1983) combination of one-sided tests that each component's mean is not positive."""
-    scores = [values.sum() / (math.sqrt(inner(values, values)) or 1.0) for values in components]
-    pvalues = sorted(float(ndtr(-score)) for score in scores)
+def _one_sided(values: Floats) -> float:
+    """The p-value of the null that the mean is not positive."""
+    return float(ndtr(-values.sum() / (math.sqrt(inner(values, values)) or 1.0)))
+
+
+def _hommel(pvalues: list[float]) -> float:
+    """Hommel's (1983) combination, which holds however the tests depend on each other."""
     factor = len(pvalues) * sum(1 / rank for rank in range(1, len(pvalues) + 1))
-    return min(1.0, factor * min(pvalue / rank for rank, pvalue in enumerate(pvalues, 1)))
+    return min(1.0, factor * min(pvalue / rank for rank, pvalue in enumerate(sorted(pvalues), 1)))

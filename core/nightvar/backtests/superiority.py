@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from nightvar.arrays import Floats
-from nightvar.backtests.sample import NotComputable, inner
+from nightvar.backtests.sample import NotComputable
 from nightvar.backtests.streams import draw_index
+from nightvar.backtests.vectors import inner
 from nightvar.jit import kernel
 
 
@@ -14,13 +15,14 @@ def diebold_mariano(difference: Floats) -> float:
     """The mean loss difference over its Newey-West standard error (Diebold and Mariano, 1995)."""
     n = difference.size
     lags = int(4 * (n / 100) ** (2 / 9))
-    centred = difference - difference.mean()
+    mean = difference.mean()
+    centred = difference - mean
     variance = inner(centred, centred)
     for lag in range(1, lags + 1):
         variance += 2 * (1 - lag / (lags + 1)) * inner(centred[lag:], centred[:-lag])
     if variance <= 1e-20 * inner(difference, difference):
         raise NotComputable("the difference of the losses is constant")
-    return float(n * difference.mean() / math.sqrt(variance))
+    return float(n * mean / math.sqrt(variance))
 
 
 @kernel

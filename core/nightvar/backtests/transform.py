@@ -11,7 +11,8 @@ from nightvar.backtests.columns import Cells
 from nightvar.backtests.histories import Histories, observed
 from nightvar.backtests.laws import LAWS
 from nightvar.backtests.pvalues import chi_square, monte_carlo, two_sided_normal
-from nightvar.backtests.sample import NotComputable, Sample, inner
+from nightvar.backtests.sample import NotComputable, Sample
+from nightvar.backtests.vectors import inner, same_at_every_level
 from nightvar.jit import kernel
 
 _FEWEST_DAYS = 20
@@ -26,8 +27,10 @@ def _tail_probability(sample: Sample) -> Floats:
     sample.need_days(_FEWEST_DAYS)
     track = sample.track
     pit = sample.take(track.pit)
-    # A parametric law gives 0 or 1 by rounding. An empirical one gives it to every record of its window.
     margin = np.minimum(pit, 1 - pit)
+    if margin.min() >= _ROUNDING:
+        return pit if track.side == "long" else 1 - pit
+    # A parametric law gives 0 or 1 by rounding. An empirical one may give it to every record of its window.
     edge = _ROUNDING if track.law in LAWS else 0.5 / (track.window or sample.n)
     edge = min(edge, margin[margin > 0].min(initial=1.0))
     pit = np.where(margin > 0, pit, np.abs(pit - edge))
@@ -43,8 +46,13 @@ def _tail_history(sample: Sample) -> Histories:
 def uniformity(sample: Sample) -> Cells:
     """The Kolmogorov-Smirnov distance from the uniform law."""
     sample.need_days(_FEWEST_DAYS)
-    n = sample.n
-    above = np.sort(sample.take(sample.track.pit)) - np.arange(n) / n
+    return _kolmogorov_smirnov(sample.take(sample.track.pit))
+
+
+@same_at_every_level
+def _kolmogorov_smirnov(pit: Floats) -> Cells:
+    n = pit.size
+    above = np.sort(pit) - np.arange(n) / n
     distance = max(above.max(), 1 / n - above.min())
     # Vrbik's (2018) shift makes the limiting law good for small samples.
     scaled = math.sqrt(n) * distance
@@ -54,8 +62,13 @@ def uniformity(sample: Sample) -> Cells:
 
 def berkowitz(sample: Sample) -> Cells:
     """Berkowitz's (2001) AR(1) test of the normal scores, and Jarque-Bera for what that cannot see."""
-    scores = ndtri(_tail_probability(sample))
-    n, centred = sample.n, scores - scores.mean()
+    return _normal_scores(_tail_probability(sample))
+
+
+@same_at_every_level
+def _normal_scores(probability: Floats) -> Cells:
+    scores = ndtri(probability)
+    n, centred = scores.size, scores - scores.mean()
     squares = centred * centred
     if np.ptp(scores) == 0:
         raise NotComputable("the probability transform is constant")
