@@ -1,8 +1,13 @@
 import os
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from support.cluster import Cluster
+from support.servers import Postgres
+from support.workplace import IMPATIENT, Workplace
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -15,3 +20,23 @@ def reference_data():
     if not (folder / "reference").is_dir():
         pytest.skip("needs licensed reference data: set NIGHTVAR_REFERENCE_DATA to its folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with closing(Postgres()) as server:
+        yield server
+
+
+@pytest.fixture
+def here(tmp_path):
+    """An empty folder, in which `here("run", ...)` runs the command."""
+    with closing(Workplace(tmp_path)) as workplace:
+        yield workplace
+
+
+@pytest.fixture
+def cluster(tmp_path, postgres):
+    """Redis and an empty PostgreSQL database, with short leases and small tasks. No service runs yet."""
+    with closing(Cluster(tmp_path, postgres, **IMPATIENT)) as workplace:
+        yield workplace

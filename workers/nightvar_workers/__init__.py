@@ -1,0 +1,1 @@
+"""The Celery services. `nightvar worker`, `reducer` and `flower` start them. Not a Python API."""

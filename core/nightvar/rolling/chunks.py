@@ -43,6 +43,16 @@ def spans(history: History, window: int, design: Design) -> list[Span]:
     ]
 
 
+def shared_spans(history: History, design: Design) -> list[tuple[Span, list[Entry]]]:
+    """Every chunk of a series, oldest first, grouped so that models with a fit in common are together."""
+    by_span: dict[Span, list[Entry]] = {}
+    for entry in design.entries:
+        if too_short(history, entry) is None:
+            for span in spans(history, entry.window, design):
+                by_span.setdefault(span, []).append(entry)
+    return sorted(by_span.items())
+
+
 def _reach(span: Span, window: int, design: Design) -> int:
     return 0 if design.expanding else span.first + 1 - window
 

@@ -8,6 +8,7 @@ from typing import Any, cast, get_args
 from nightvar.errors import InputError, suggest
 from nightvar.models.model import Model, parse_model
 from nightvar.models.windows import Side
+from nightvar.rolling import defaults
 
 MOST_MODELS = 200
 MOST_LEVELS = 20
@@ -39,12 +40,12 @@ class Design:
 def make_design(
     models: ModelNames,
     *,
-    window: int,
-    levels: float | Iterable[float],
-    sides: str | Iterable[str],
-    expanding: bool,
-    refit_every: int,
-    horizon: int,
+    window: int = defaults.WINDOW,
+    levels: float | Iterable[float] = defaults.LEVELS,
+    sides: str | Iterable[str] = defaults.SIDES,
+    expanding: bool = False,
+    refit_every: int = 1,
+    horizon: int = 1,
 ) -> Design:
     """`models` holds names or (label, name) pairs, or maps labels to names."""
     _check_count("window", window, LONGEST_WINDOW)

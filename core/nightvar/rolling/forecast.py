@@ -9,8 +9,8 @@ import pandas as pd
 
 from nightvar.errors import InputError
 from nightvar.rolling import defaults
-from nightvar.rolling.chunks import Span, compute, spans, too_short
-from nightvar.rolling.design import Design, Entry, ModelNames, make_design
+from nightvar.rolling.chunks import compute, shared_spans, too_short
+from nightvar.rolling.design import Design, ModelNames, make_design
 from nightvar.rolling.history import History, histories
 from nightvar.rolling.results import Results
 from nightvar.rolling.tables import Forecasts
@@ -79,10 +79,9 @@ def forecast(
     frames = []
     left_out: dict[str, None] = {}
     for history in histories(returns, start, end):
-        shortfalls = {entry: too_short(history, entry) for entry in design.entries}
-        left_out |= {f"Series '{history.name}' {reason}.": None for reason in shortfalls.values() if reason}
-        entries = [entry for entry, reason in shortfalls.items() if reason is None]
-        frames += [each.frame("both" if ahead else "backtest") for each in _roll(history, entries, design)]
+        reasons = filter(None, (too_short(history, entry) for entry in design.entries))
+        left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
+        frames += [each.frame("both" if ahead else "backtest") for each in _roll(history, design)]
     if not frames:
         raise InputError(
             " ".join(["No series is long enough.", *list(left_out)[:3], "Use a shorter window."])
@@ -92,21 +91,12 @@ def forecast(
     return pd.concat(frames, ignore_index=True)
 
 
-def _roll(history: History, entries: list[Entry], design: Design) -> Iterator[Forecasts]:
-    by_span: dict[Span, list[Entry]] = defaultdict(list)
-    for entry in entries:
-        for span in spans(history, entry.window, design):
-            by_span[span].append(entry)
+def _roll(history: History, design: Design) -> Iterator[Forecasts]:
     chunks: dict[str, list[Results]] = defaultdict(list)
-    for span, sharing in sorted(by_span.items()):
-        for entry, results in zip(sharing, compute(history, span, sharing, design), strict=True):
+    for span, entries in shared_spans(history, design):
+        for entry, results in zip(entries, compute(history, span, entries, design), strict=True):
             chunks[entry.label].append(results)
-    for entry in entries:
-        yield Forecasts(
-            history,
-            entry.label,
-            entry.window,
-            design.horizon,
-            design.cases,
-            Results.join(chunks[entry.label]),
-        )
+    for entry in design.entries:
+        if entry.label in chunks:
+            results = Results.join(chunks[entry.label])
+            yield Forecasts(history, entry.label, entry.window, design.horizon, design.cases, results)

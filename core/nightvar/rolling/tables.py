@@ -91,6 +91,25 @@ class Forecasts:
         }
         return pd.DataFrame(columns, copy=False)
 
+    def latest(self) -> list[dict[str, Any]]:
+        """Tomorrow's forecasts as plain rows."""
+        results, last = self.results, self._origins("latest")
+        names = {
+            "series": self.history.name,
+            "model": self.model,
+            "window": self.window,
+            "horizon": self.horizon,
+        }
+        numbers = {"var": results.var[:, last], "es": results.es[:, last]}
+        numbers |= {name: self._daily(name, last) for name in ("mean", "volatility")}
+        rows = []
+        for row, (level, side) in enumerate(self.cases):
+            status, reason = results.notes.pairs[results.notes.codes[row, -1]]
+            case = {"level": level, "side": side, "origin": pd.Timestamp(self.history.dates[-1]).date()}
+            values = {name: float(each[row, 0]) for name, each in numbers.items()}
+            rows.append(names | case | values | {"status": status, "reason": reason or None})
+        return rows
+
     def parameters(self) -> pd.DataFrame:
         """A row for each origin and parameter, since models differ in their parameters."""
         names, origins = list(self.results.parameters), self.history.dates[self.window - 1 :]

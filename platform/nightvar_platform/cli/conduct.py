@@ -1,0 +1,164 @@
+"""See a run through: start or reopen it, wait for it, and present the outcome."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import typer
+
+from nightvar.data import load
+from nightvar.errors import InputError
+from nightvar_platform.cli import outcome
+from nightvar_platform.cli.progress import ProgressDisplay, compiling, duration, failure_line, watch
+from nightvar_platform.cli.terminal import print_json, say, warn
+from nightvar_platform.errors import ServiceError
+from nightvar_platform.logs import log, log_to_stderr
+from nightvar_platform.pool import all_cores, run_locally
+from nightvar_platform.report import report_of_run
+from nightvar_platform.scheduler import plan_study, submit
+from nightvar_platform.status import Status, read_status
+from nightvar_platform.store.database import Database
+from nightvar_platform.store.migrate import open_database
+from nightvar_platform.store.runs import Executor, Run, end_run, find_run, reopen_run
+from nightvar_platform.study import Study
+from nightvar_platform.warm_up import warm_up
+from nightvar_platform.work import study_of
+
+
+@dataclass(frozen=True)
+class Conduct:
+    jobs: int | None
+    broker: str | None
+    detach: bool
+    out: Path | None
+    as_json: bool
+    log_json: bool
+    fail_on: str | None
+
+    def __post_init__(self) -> None:
+        if self.detach and not self.broker:
+            raise InputError(
+                "--detach needs a cluster to hand the run to. Give --broker, or see `nightvar up`."
+            )
+        if self.detach and self.fail_on:
+            raise InputError("--fail-on needs the verdicts, so it cannot go with --detach.")
+        if self.broker:
+            from nightvar_platform.broker import check_broker_url
+
+            check_broker_url(self.broker)
+        outcome.check_folder(self.out)
+
+    @property
+    def executor(self) -> Executor:
+        return "cluster" if self.broker else "local"
+
+
+def start_run(
+    study: Study, *, detach: bool = False, as_json: bool = False, log_json: bool = False, credit: str = ""
+) -> None:
+    out = Path(study.out) if study.out else None
+    conduct = Conduct(study.jobs, study.broker, detach, out, as_json, log_json, study.fail_on)
+    study.design()
+    plan = plan_study(study, load(study.source[0] if len(study.source) == 1 else study.source, study.read))
+    warn(f"Read {plan.reading}.")
+    outcome.print_findings(plan.findings)
+    database = open_database(study.db, create=True)
+    run = submit(
+        database, replace(plan, reading=f"{plan.reading}. {credit}") if credit else plan, conduct.executor
+    )
+    del plan
+    warn(
+        f"Run {run.id} of '{run.name}': {run.series:,} series x {len(run.layout['models'])} models, "
+        f"{run.forecasts:,} forecasts in {run.chunks:,} chunks, of which {run.chunks_reused:,} are reused."
+    )
+    _see_through(database, run, conduct)
+
+
+def resume_run(db: str | None, run_id: int | None, name: str | None, conduct: Conduct) -> None:
+    database = open_database(db)
+    with database.write() as connection:
+        run = find_run(connection, run_id, name)
+        if run.state != "done":
+            if conduct.executor == "local":
+                try:
+                    study_of(run)
+                except InputError as error:
+                    raise InputError(
+                        f"{error} Run the study again, or resume it with that version."
+                    ) from None
+            reopen_run(connection, run, conduct.executor)
+            run = find_run(connection, run.id)
+    _see_through(database, run, conduct)
+
+
+def _see_through(database: Database, run: Run, conduct: Conduct) -> None:
+    log_to_stderr(conduct.log_json)
+    log.setLevel("INFO" if conduct.log_json else "WARNING")
+    with _telling_how_to_go_on(database, run):
+        if run.state == "running" and conduct.broker:
+            from nightvar_platform.broker import Broker
+            from nightvar_platform.dispatch import top_up
+
+            broker = Broker(conduct.broker)
+            broker.ping()
+            top_up(database, broker, run.id)
+        if conduct.detach:
+            _print_detached(database.patiently(partial(read_status, run_id=run.id)), conduct.as_json)
+            return
+        if run.state == "running" and run.executor == "local":
+            study, design = study_of(run)
+            with compiling():
+                warm_up(design, study.backtest)
+            with ProgressDisplay() as display:
+                status = run_locally(database, run, conduct.jobs or all_cores(), display.show)
+        else:
+            status = watch(database, run.id)
+        _present(database, status, conduct)
+
+
+@contextmanager
+def _telling_how_to_go_on(database: Database, run: Run) -> Iterator[None]:
+    go_on = f"What is finished is stored: `nightvar resume {run.id}` goes on from there."
+    try:
+        yield
+    except ServiceError as error:
+        raise ServiceError(f"{error} {go_on}") from None
+    except KeyboardInterrupt:
+        if run.executor == "cluster":
+            warn(f"Run {run.id} goes on in the cluster. `nightvar cancel {run.id}` would stop it.")
+        else:
+            with suppress(ServiceError), database.write() as connection:
+                end_run(connection, run.id, "cancelled")
+            warn(f"Run {run.id} was interrupted. {go_on}")
+        raise typer.Exit(1) from None
+
+
+def _print_detached(status: Status, as_json: bool) -> None:
+    for line in status.warnings:
+        warn(line)
+    if as_json:
+        print_json(status.as_json())
+    else:
+        say(f"Run {status.run.id} is with the cluster. See `nightvar status {status.run.id} --watch`.")
+
+
+def _present(database: Database, status: Status, conduct: Conduct) -> None:
+    run = status.run
+    if run.state == "cancelled":
+        if conduct.as_json:
+            print_json(status.as_json())
+        warn(f"Run {run.id} was cancelled. `nightvar resume {run.id}` goes on with it.")
+        raise typer.Exit(1)
+    for failure in status.failures:
+        warn(failure_line(failure))
+    ending = f"Run {run.id} is {run.state} after {duration(status.seconds)}"
+    ending += f", with {run.chunks_reused:,} of {run.chunks:,} chunks reused."
+    ending += f" `nightvar resume {run.id}` tries again what was set aside." if run.state == "partial" else ""
+    report = report_of_run(database, status)
+    reached = outcome.present(
+        report, conduct.out, conduct.fail_on, status.as_json() if conduct.as_json else None, ending
+    )
+    # A red verdict on an incomplete run may stem from the missing work, so that is reported first.
+    raise typer.Exit(3 if run.state == "partial" else 4 if reached else 0)

@@ -1,0 +1,38 @@
+"""The command that lists the model parts."""
+
+from dataclasses import fields
+
+from nightvar_platform.cli.options import Json
+from nightvar_platform.cli.terminal import print_json, print_table, say
+
+
+def describe_parts() -> list[dict[str, str]]:
+    from nightvar.models.grammar import spell_value
+    from nightvar.models.registry import registered_parts
+
+    return [
+        {
+            "part": name,
+            "slot": part.slot,
+            "options": ", ".join(
+                option.name + ("" if option.default is None else f"={spell_value(option.default)}")
+                for option in fields(part)
+            ),
+            "description": (part.__doc__ or "").strip().partition("\n")[0],
+            "source": part.source,
+        }
+        for name, part in registered_parts().items()
+    ]
+
+
+def models(as_json: Json = False) -> None:
+    """List the parts that models are made of."""
+    parts = describe_parts()
+    if as_json:
+        print_json({"parts": parts})
+        return
+    shown = ("part", "slot", "options", "description")
+    print_table(shown, [[part[key] for key in shown] for part in parts], range(len(shown)))
+    say()
+    say("Join parts with + in the order mean, volatility, distribution, tail: zero+gjr+t, garch+historical.")
+    say("The mean defaults to const and the distribution to normal. Any part takes window=N.")

@@ -1,0 +1,77 @@
+"""What `run`, `resume` and `validate` print and write at the end."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nightvar.backtests import reaching_zone
+from nightvar.data import Finding
+from nightvar.errors import InputError
+from nightvar_platform.cli.terminal import print_json, print_table, say, warn
+from nightvar_platform.files import safe_file_name
+from nightvar_platform.report import Report, write_report
+from nightvar_platform.report.columns import LEAGUE_COLUMNS, cells
+
+_MOST_FINDINGS = 25
+_MOST_NAMES = 8
+
+
+def check_folder(out: Path | None) -> None:
+    """Before the work, so that a night's run does not end on a misspelt path."""
+    for folder in (out, *out.parents) if out else ():
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"--out must be a folder, and {folder} is a file.")
+
+
+def default_folder(name: str) -> Path:
+    return Path("nightvar-out") / safe_file_name(name)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def print_findings(findings: Sequence[Finding]) -> None:
+    if len(findings) <= _MOST_FINDINGS:
+        for finding in findings:
+            warn(f"  {finding.series} ({finding.kind}): {finding.message}")
+        return
+    by_kind: dict[str, list[Finding]] = {}
+    for finding in findings:
+        by_kind.setdefault(finding.kind, []).append(finding)
+    warn(f"{len(findings):,} findings on the data. `nightvar export findings` lists them all.")
+    for kind, found in by_kind.items():
+        names = list(dict.fromkeys(finding.series for finding in found))
+        warn(f"  {kind} in {len(names):,} series: {_some(names)}")
+        warn(f"    {found[0].series}: {found[0].message}")
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return list(json.loads(table.to_json(orient="records", double_precision=15)))
+
+
+def present(
+    report: Report, out: Path | None, fail_on: str | None, as_json: dict[str, Any] | None, ending: str
+) -> bool:
+    """Write the files and print the league table, alone or added to `as_json`. Returns whether to fail."""
+    files = write_report(report, out or default_folder(report.title))
+    reached = reaching_zone(report.verdicts, fail_on) if fail_on else report.verdicts[:0]
+    if as_json is not None:
+        print_json(
+            as_json | {"league": records(report.league), **{name: str(path) for name, path in files.items()}}
+        )
+    else:
+        say()
+        shown = [column for column in LEAGUE_COLUMNS if column.in_terminal]
+        print_table([column.heading for column in shown], cells(report.league, shown))
+        say()
+        say(ending)
+        say(f"Report: {files['report']}")
+    if len(reached):
+        cases = [f"{row.series} ({row.model}, {row.level} {row.side})" for row in reached.itertuples()]
+        warn(f"{len(reached):,} verdicts are {fail_on}{' or red' * (fail_on == 'amber')}: {_some(cases)}.")
+    return bool(len(reached))

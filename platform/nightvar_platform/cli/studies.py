@@ -1,0 +1,117 @@
+"""The commands that compute: demo, run and resume."""
+
+from importlib.resources import files
+from typing import Annotated, Any
+
+import typer
+
+from nightvar.rolling import defaults
+from nightvar_platform.cli.options import (
+    Broker,
+    Db,
+    Detach,
+    FailOn,
+    Jobs,
+    Json,
+    LogJson,
+    Name,
+    Out,
+    RunId,
+    given,
+    with_settings_flags,
+)
+from nightvar_platform.cli.terminal import warn
+
+ECB_CREDIT = "Source: European Central Bank, euro foreign exchange reference rates"
+
+
+def _option(description: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="The study")
+
+
+@with_settings_flags()
+def run(
+    source: Annotated[
+        list[str], typer.Argument(help="A study.toml, or data: files, a folder or a database URL.")
+    ],
+    models: Annotated[
+        list[str] | None, _option(f"Repeatable. Default: {', '.join(defaults.MODELS)}.", "--model", "-m")
+    ] = None,
+    levels: Annotated[
+        list[float] | None,
+        _option(f"Repeatable. Default: {', '.join(map(str, defaults.LEVELS))}.", "--level"),
+    ] = None,
+    sides: Annotated[list[str] | None, _option("long or short. Repeatable. Default: long.", "--side")] = None,
+    name: Annotated[str | None, _option("The study's name. Default: the file's.", metavar="STUDY")] = None,
+    window: Annotated[int | None, _option(f"Returns in each fit. Default: {defaults.WINDOW}.")] = None,
+    expanding: Annotated[
+        bool | None, _option("Keep all earlier returns in the window.", "--expanding")
+    ] = None,
+    refit_every: Annotated[int | None, _option("Days between fits. Default: 1.")] = None,
+    horizon: Annotated[int | None, _option("Days that a forecast covers. Must be 1.")] = None,
+    start: Annotated[str | None, _option("Use no return before this day.", metavar="YYYY-MM-DD")] = None,
+    end: Annotated[str | None, _option("Use no return after this day.", metavar="YYYY-MM-DD")] = None,
+    jobs: Jobs = None,
+    db: Db = None,
+    broker: Broker = None,
+    detach: Detach = False,
+    out: Out = None,
+    as_json: Json = False,
+    log_json: LogJson = False,
+    fail_on: FailOn = None,
+    **settings: Any,
+) -> None:
+    """Backtest models on a file of prices, returns or P&L.
+
+    Example: nightvar run prices.csv -m garch+t -m historical --level 0.99
+    """
+    from nightvar_platform.cli.conduct import start_run
+    from nightvar_platform.study import load_study
+
+    flags: dict[str, Any] = {
+        "models": models,
+        "levels": levels,
+        "sides": sides,
+        "name": name,
+        "window": window,
+    }
+    flags |= {
+        "expanding": expanding,
+        "refit_every": refit_every,
+        "horizon": horizon,
+        "start": start,
+        "end": end,
+    }
+    flags |= {"jobs": jobs, "db": db, "broker": broker, "out": out and str(out), "fail_on": fail_on}
+    start_run(load_study(source, given(flags | settings)), detach=detach, as_json=as_json, log_json=log_json)
+
+
+def demo(
+    jobs: Jobs = None, db: Db = None, broker: Broker = None, out: Out = None, as_json: Json = False
+) -> None:
+    """Run a real study: 17 currencies since 1999, six models, refitted every day."""
+    from nightvar_platform.cli.conduct import start_run
+    from nightvar_platform.study import load_study
+
+    warn(f"{ECB_CREDIT}.")
+    flags = given({"name": "demo", "jobs": jobs, "db": db, "broker": broker, "out": out and str(out)})
+    study = load_study([str(files("nightvar_platform") / "demo" / "ecb_eur_rates.csv")], flags)
+    start_run(study, as_json=as_json, credit=f"{ECB_CREDIT} (a subset, as log returns)")
+
+
+def resume(
+    run_id: RunId = None,
+    name: Name = None,
+    jobs: Jobs = None,
+    db: Db = None,
+    broker: Broker = None,
+    detach: Detach = False,
+    out: Out = None,
+    as_json: Json = False,
+    log_json: LogJson = False,
+    fail_on: FailOn = None,
+) -> None:
+    """Finish a run that was interrupted, cancelled or partial: on the cluster with --broker, else here."""
+    from nightvar_platform.cli.conduct import Conduct, resume_run
+
+    resume_run(db, run_id, name, Conduct(jobs, broker, detach, out, as_json, log_json, fail_on))

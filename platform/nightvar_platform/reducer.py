@@ -1,0 +1,71 @@
+"""From stored chunks to verdicts: series by series as they arrive, and then across the whole run.
+
+Each function computes with no transaction open, and returns the writes to make when its task completes.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sql
+from sqlalchemy import Connection
+
+from nightvar.backtests import RUN_WIDE_COLUMNS, BacktestSettings, conclude, judge
+from nightvar_platform.store.database import Database, insert_new
+from nightvar_platform.store.results import load_forecasts, load_verdicts
+from nightvar_platform.store.runs import Run, end_run
+from nightvar_platform.store.schema import latest, run_series, tasks, verdicts
+
+Writes = Callable[[Connection], None]
+
+
+def _nulled(row: Mapping[Any, Any]) -> dict[str, Any]:
+    """PostgreSQL would store NaN where SQLite stores NULL."""
+    return {name: None if value is pd.NA or value != value else value for name, value in row.items()}
+
+
+def judge_series(database: Database, run: Run, task_id: int, settings: BacktestSettings) -> Writes:
+    members = sql.select(run_series.c.position).where(run_series.c.task_id == task_id)
+    positions = database.patiently(lambda connection: list(connection.scalars(members)))
+    rows: dict[sql.Table, list[dict[str, Any]]] = {verdicts: [], latest: []}
+    for position in positions:
+        models = database.patiently(partial(load_forecasts, run=run, position=position))
+        judged = judge([track for forecasts in models for track in forecasts.tracks()], settings)
+        tomorrow = [row for forecasts in models for row in forecasts.latest()]
+        for table, found in ((verdicts, judged), (latest, tomorrow)):
+            place = {"run_id": run.id, "position": position}
+            rows[table] += [place | {"number": number} | _nulled(row) for number, row in enumerate(found)]
+
+    def write(connection: Connection) -> None:
+        for table, new in rows.items():
+            # A resumed run judges a series again once its missing chunks are there.
+            connection.execute(
+                table.delete().where(table.c.run_id == run.id, table.c.position.in_(positions))
+            )
+            insert_new(connection, table, new)
+
+    return write
+
+
+def conclude_run(database: Database, run: Run, settings: BacktestSettings) -> Writes:
+    places = sql.select(verdicts.c.position, verdicts.c.number).where(verdicts.c.run_id == run.id)
+    keys = database.patiently(lambda connection: sorted(connection.execute(places)))
+    concluded = conclude(database.patiently(partial(load_verdicts, run_id=run.id)), settings)
+    rows = [
+        {"at_position": position, "at_number": number} | _nulled(row)
+        for (position, number), row in zip(
+            keys, concluded[list(RUN_WIDE_COLUMNS)].to_dict("records"), strict=True
+        )
+    ]
+
+    def write(connection: Connection) -> None:
+        place = (verdicts.c.position == sql.bindparam("at_position")) & (
+            verdicts.c.number == sql.bindparam("at_number")
+        )
+        if rows:
+            connection.execute(verdicts.update().where(verdicts.c.run_id == run.id, place), rows)
+        set_aside = sql.exists().where(tasks.c.run_id == run.id, tasks.c.state == "failed")
+        end_run(connection, run.id, "partial" if connection.scalar(sql.select(set_aside)) else "done")
+
+    return write

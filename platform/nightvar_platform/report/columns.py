@@ -1,0 +1,70 @@
+"""The league table and the verdicts as people read them, in the terminal and in the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    heading: str
+    form: str
+    meaning: str = ""
+    in_terminal: bool = True
+
+    def cell(self, value: Any) -> str:
+        if pd.isna(value):
+            return "-"
+        return ("yes" if value else "no") if self.form == "yes" else format(value, self.form)
+
+
+LEAGUE_COLUMNS = (
+    Column("model", "Model", ""),
+    Column(
+        "pass_rate",
+        "Passes",
+        ".0%",
+        "The share of series, levels and sides on which no test rejects the model.",
+    ),
+    Column("hit_ratio", "Hits", ".2f", "Losses beyond the VaR, over the number expected. 1 is right."),
+    Column("mean_rank", "Rank", ".1f", "The mean rank by quantile loss. 1 is best."),
+    Column(
+        "mcs_rate", "In MCS", ".0%", "How often it is among the models that cannot be told from the best."
+    ),
+    Column(
+        "relative_capital", "Capital", ".2f", "Mean Basel 2.5 VaR capital, over the mean of all the models."
+    ),
+    Column("recommended", "Best for", ",", "The number of series for which it is recommended."),
+    Column("green", "Green", ",", "Traffic lights over the latest 250 days.", in_terminal=False),
+    Column("amber", "Amber", ","),
+    Column("red", "Red", ","),
+    Column(
+        "missing", "Missing", ",", "Days without a forecast. The traffic light counts them as hits.", False
+    ),
+)
+
+SERIES_COLUMNS = (
+    Column("model", "Model", ""),
+    Column("level", "Level", "g"),
+    Column("side", "Side", ""),
+    Column("zone", "Zone", ""),
+    Column("passed", "Passes", "yes"),
+    Column("n", "Days", ","),
+    Column("hits", "Hits", ","),
+    Column("expected", "Expected", ",.1f"),
+    Column("kupiec_p_exact", "Kupiec", ".3f", "Is the number of hits right?"),
+    Column(
+        "independence_p_exact", "Independence", ".3f", "Is a hit as likely after a hit as after a quiet day?"
+    ),
+    Column("dq_p_exact", "DQ", ".3f", "Are hits unpredictable from earlier hits and the VaR?"),
+    Column("minbias_p", "ES", ".3f", "Is the Expected Shortfall large enough?"),
+    Column("rank", "Rank", ""),
+)
+
+
+def cells(table: pd.DataFrame, columns: Sequence[Column]) -> list[list[str]]:
+    rows = table[[column.name for column in columns]].astype(object).itertuples(index=False)
+    return [[column.cell(value) for column, value in zip(columns, row, strict=True)] for row in rows]

@@ -1,0 +1,154 @@
+"""What to compute: a study, from flags, a study.toml, or both."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.data.options import ReadOptions
+from nightvar.errors import InputError, suggest
+from nightvar.rolling import defaults
+from nightvar.rolling.design import Design, make_design
+from nightvar_platform.secrets import redact_url
+
+VERSION = 1
+
+_LARGEST_FILE = 10_000_000
+_GROUPS: dict[str, type[ReadOptions | BacktestSettings]] = {"read": ReadOptions, "backtest": BacktestSettings}
+_ONE_OR_MANY = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class Labelled(_Strict):
+    model: str
+    label: str | None = None
+
+
+def _labelled(value: Any) -> Any:
+    return {"model": value} if isinstance(value, str) else value
+
+
+def _iso_date(value: Any) -> Any:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError("must be a date such as 2020-01-31") from None
+
+
+class Study(_Strict):
+    name: str = Field(min_length=1, max_length=200)
+    source: Annotated[list[str], _ONE_OR_MANY, Field(min_length=1)]
+    models: Annotated[list[Annotated[Labelled, BeforeValidator(_labelled)]], _ONE_OR_MANY] = [
+        Labelled(model=name) for name in defaults.MODELS
+    ]
+    levels: Annotated[list[float], _ONE_OR_MANY] = list(defaults.LEVELS)
+    sides: Annotated[list[str], _ONE_OR_MANY] = list(defaults.SIDES)
+    window: int | None = None
+    expanding: bool = False
+    refit_every: int = 1
+    horizon: int = 1
+    start: Annotated[date | None, BeforeValidator(_iso_date)] = None
+    end: Annotated[date | None, BeforeValidator(_iso_date)] = None
+    read: ReadOptions
+    backtest: BacktestSettings
+
+    # How to run it. These change no number, and are not stored.
+    jobs: int | None = Field(None, ge=1, le=1024, exclude=True)
+    db: str | None = Field(None, exclude=True)
+    broker: str | None = Field(None, exclude=True)
+    out: str | None = Field(None, exclude=True)
+    fail_on: Literal["amber", "red"] | None = Field(None, exclude=True)
+
+    def design(self) -> Design:
+        return make_design(
+            [(each.label, each.model) if each.label else each.model for each in self.models],
+            window=defaults.WINDOW if self.window is None else self.window,
+            levels=self.levels,
+            sides=self.sides,
+            expanding=self.expanding,
+            refit_every=self.refit_every,
+            horizon=self.horizon,
+        )
+
+    def stored(self) -> dict[str, Any]:
+        """The keys of a study.toml that would give this study, without any password."""
+        own = self.model_dump(mode="json", exclude=set(_GROUPS)) | {
+            "source": list(map(redact_url, self.source))
+        }
+        flat = {"version": VERSION} | own | asdict(self.read) | asdict(self.backtest)
+        return {key: value for key, value in flat.items() if value not in (None, ())}
+
+
+def study_from(keys: Mapping[str, Any]) -> Study:
+    """Validate the flat keys of a study.toml."""
+    own = {key: value for key, value in keys.items() if key != "version"}
+    known = [name for name in Study.model_fields if name not in _GROUPS]
+    grouped = {group: [option.name for option in fields(kind)] for group, kind in _GROUPS.items()}
+    every_key = ["version", *known, *(name for names in grouped.values() for name in names)]
+    for key in own:
+        if key not in every_key:
+            raise InputError(f"There is no key '{key}'. {suggest(key, every_key)}")
+    for group, names in grouped.items():
+        own[group] = _GROUPS[group](**{name: own.pop(name) for name in names if name in own})
+    try:
+        return Study(**own)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = " ".join(f"number {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
+        given = "" if problem["type"] == "missing" else f" (it is {redact_url(repr(problem['input']))})"
+        raise InputError(f"{place}: {problem['msg'].removeprefix('Value error, ')}{given}.") from None
+
+
+def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
+    """`sources` is one study.toml, or the data. A flag that is given overrides the file's key."""
+    first = Path(sources[0])
+    name = "query" if "://" in sources[0] else first.resolve().name.removesuffix(".gz")
+    name = Path(name).stem or "study"
+    if not any(source.lower().endswith(".toml") for source in sources):
+        return study_from({"name": name, "source": sources, **flags})
+    if len(sources) > 1:
+        raise InputError("Give a study file alone: it names its own data under `source`.")
+    keys = _read_toml(first)
+    try:
+        study = study_from({"name": name, **keys, **flags})
+        study.design()
+    except InputError as error:
+        raise InputError(f"{first}: {error}") from None
+
+    def beside_the_file(path: str) -> str:
+        return path if "://" in path else str(first.parent / Path(path).expanduser())
+
+    paths: dict[str, str] = {
+        key: beside_the_file(keys[key]) for key in ("db", "out") if key in keys and key not in flags
+    }
+    return study.model_copy(update={"source": list(map(beside_the_file, study.source)), **paths})
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{path} is larger than {_LARGEST_FILE:,} bytes, which no study file is.")
+        raw = path.read_bytes()
+        keys = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if "version" not in keys:
+        raise InputError(f"{path} needs the line `version = {VERSION}`.")
+    if keys["version"] != VERSION:
+        raise InputError(
+            f"{path} has version = {keys['version']!r}, and this nightvar reads version {VERSION}."
+        )
+    return keys

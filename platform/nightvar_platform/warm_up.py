@@ -1,0 +1,38 @@
+"""Compile, or load from the cache, all that a study will call, once and before any fork."""
+
+import numpy as np
+
+from nightvar.backtests import BacktestSettings, judge
+from nightvar.rolling import defaults
+from nightvar.rolling.chunks import Span, compute
+from nightvar.rolling.design import Design, make_design
+from nightvar.rolling.history import History
+from nightvar.rolling.tables import Forecasts
+from nightvar_platform.logs import log
+
+_DAYS = 300
+
+
+def warm_up_models(models: list[str] | None) -> None:
+    """For a service, which knows no study yet. Other models are compiled when a task needs them."""
+    warm_up(make_design(models or defaults.MODELS), BacktestSettings())
+
+
+def warm_up(design: Design, settings: BacktestSettings) -> None:
+    """Run each model and the backtests on a little made-up data."""
+    tracks = []
+    for entry in design.entries:
+        size = entry.window + _DAYS
+        returns = np.random.default_rng(0).standard_t(5, size)
+        history = History("warm-up", np.arange(size).astype("datetime64[D]"), returns, np.ones(size, bool))
+        rarely_refitted = Design((entry,), design.cases, False, _DAYS, design.horizon)
+        try:
+            (results,) = compute(history, Span(entry.window - 1, size), [entry], rarely_refitted)
+        except Exception as error:
+            # The tasks will meet the same error, and record it where the user looks.
+            log.info("%s could not be prepared: %r", entry.label, error)
+            continue
+        tracks += Forecasts(
+            history, entry.label, entry.window, design.horizon, design.cases, results
+        ).tracks()
+    judge(tracks, settings)
