@@ -8,15 +8,15 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from nightvar.arrays import Floats, Ints
+from nightvar.arrays import Bools, Floats, Ints
 from nightvar.backtests.losses import fissler_ziegel_loss, quantile_loss, volatility_losses
 from nightvar.backtests.pvalues import two_sided_normal
-from nightvar.backtests.regulation import TrafficLight
 from nightvar.backtests.sample import Verdict
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.streams import stream_key
 from nightvar.backtests.superiority import bootstrap_errors, confidence_set_pvalues, diebold_mariano
 from nightvar.backtests.track import Track
+from nightvar.backtests.vectors import all_positive
 
 #: The confidence set holds the best model with probability 90%.
 _MCS_SIZE = 0.1
@@ -28,7 +28,8 @@ class Entry:
     """A track, with what is known about it so far."""
 
     track: Track
-    light: TrafficLight
+    scored: Bools
+    capital: Floats | None
     verdict: Verdict
 
     @property
@@ -51,11 +52,11 @@ def _positions(track: Track, days: NDArray[Any]) -> Ints | slice:
 
 def _contenders(entries: Sequence[Entry]) -> list[Entry]:
     """Leave out a model that mostly fails: it would take those days away from all the others."""
-    alive = [entry for entry in entries if entry.track.scored.any()]
+    alive = [entry for entry in entries if entry.scored.any()]
     if not alive:
         return []
     calendar = _common([entry.track.dates for entry in alive])
-    scored = [np.count_nonzero(entry.track.scored[_positions(entry.track, calendar)]) for entry in alive]
+    scored = [np.count_nonzero(entry.scored[_positions(entry.track, calendar)]) for entry in alive]
     return [entry for entry, days in zip(alive, scored, strict=True) if 2 * days >= max(scored)]
 
 
@@ -68,7 +69,7 @@ def compare(entries: Sequence[Entry], settings: BacktestSettings) -> None:
             entry.verdict.explain("comparison", "too few forecasts")
     if not rivals:
         return
-    shared = _common([entry.track.dates[entry.track.scored] for entry in rivals])
+    shared = _common([entry.track.dates[entry.scored] for entry in rivals])
     if shared.size == 0:
         for entry in rivals:
             entry.verdict.explain("comparison", "the models share no day")
@@ -76,26 +77,27 @@ def compare(entries: Sequence[Entry], settings: BacktestSettings) -> None:
 
     quantile: dict[Entry, Floats] = {}
     joint: dict[Entry, Floats] = {}
-    capital = []
+    capital: dict[Entry, Floats] = {}
     for entry in rivals:
         track, verdict = entry.track, entry.verdict
         at = _positions(track, shared)
         loss, var, es, volatility = track.loss[at], track.var[at], track.es[at], track.volatility[at]
         verdict.cells.update(shared_days=shared.size, mean_var=var.mean())
-        capital.append(entry.light.capital[at])
+        if entry.capital is not None:
+            capital[entry] = entry.capital[at]
         quantile[entry] = quantile_loss(loss, var, track.tail)
-        if np.all((es > 0) & np.isfinite(es)):
+        if all_positive(es):
             joint[entry] = fissler_ziegel_loss(loss, var, es, track.tail)
         else:
             verdict.explain("fz", "no positive ES for every shared day")
-        if np.all((volatility > 0) & np.isfinite(volatility)):
+        if all_positive(volatility):
             verdict.cells.update(volatility_losses(loss, volatility))
         else:
             verdict.explain("vol", "no volatility forecast for every day")
 
-    charged = np.isfinite(capital).all(axis=0)
-    if charged.any():
-        for entry, daily in zip(rivals, capital, strict=True):
+    charged = np.isfinite(list(capital.values())).all(axis=0)
+    if capital and charged.any():
+        for entry, daily in capital.items():
             entry.verdict.cells["mean_capital"] = daily[charged].mean()
 
     _rank(quantile, "quantile_loss", "", settings)

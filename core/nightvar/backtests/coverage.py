@@ -24,7 +24,7 @@ def kupiec_ratio(hits: Floats | float, n: Floats | float, tail: float) -> Floats
 
 
 @lru_cache(maxsize=64)
-def _count_law(n: int, tail: float) -> tuple[Floats, Floats, Floats]:
+def count_law(n: int, tail: float) -> tuple[Floats, Floats, Floats]:
     """ln k!, the binomial probability and Kupiec's ratio, for each count k from 0 to n."""
     counts = np.arange(n + 1.0)
     log_factorial = gammaln(counts + 1)
@@ -40,14 +40,14 @@ def binomial(sample: Sample) -> Cells:
     distance = np.abs(np.arange(n + 1.0) - n * tail)
     return {
         **two_sided_normal("binomial", surplus / math.sqrt(n * tail * (1 - tail))),
-        "binomial_p_exact": exact(distance, _count_law(n, tail)[1], abs(surplus)),
+        "binomial_p_exact": exact(distance, count_law(n, tail)[1], abs(surplus)),
         "binomial_p_upper": float(bdtrc(sample.hits - 1, n, tail)),
     }
 
 
 def kupiec(sample: Sample) -> Cells:
     """Kupiec's (1995) proportion of failures."""
-    _, probability, ratios = _count_law(sample.n, sample.tail)
+    _, probability, ratios = count_law(sample.n, sample.tail)
     stat = ratios[sample.hits]
     return {**chi_square("kupiec", stat, 1), "kupiec_p_exact": exact(ratios, probability, stat)}
 
@@ -92,7 +92,7 @@ def _enumerate_runs(tail: float, counts: Ints, log_factorial: Floats, x_log_x: F
 @lru_cache(maxsize=32)
 def _markov_law(n: int, tail: float) -> tuple[Floats, Floats, Floats, Floats]:
     """k ln k, then the probability, independence ratio and joint ratio of every outcome that matters."""
-    log_factorial, by_count, kupiec_ratios = _count_law(n, tail)
+    log_factorial, by_count, kupiec_ratios = count_law(n, tail)
     x_log_x = xlogy(np.arange(n + 1.0), np.arange(n + 1.0))
     counts = 1 + np.flatnonzero(by_count[1:n] > math.exp(_NEGLIGIBLE))
     out = np.empty((3, 3 * int(counts.sum()) + 2))
@@ -111,7 +111,7 @@ def christoffersen(sample: Sample) -> Cells:
     independence = _markov_ratio(x_log_x, n, sample.hits, runs, int(hit[0]), int(hit[-1]))
     if sample.hits in (0, n):
         independence = 0.0
-    joint = independence + _count_law(n, sample.tail)[2][sample.hits]
+    joint = independence + count_law(n, sample.tail)[2][sample.hits]
     return {
         **chi_square("independence", independence, 1),
         "independence_p_exact": exact(independence_law, probability, independence),

@@ -85,7 +85,7 @@ def zone_history(tracks: Iterable[Track]) -> pd.DataFrame:
     """
     parts = []
     for track in tracks:
-        light = vars(traffic_light(track))
+        light = traffic_light(track)
         zone = pd.Categorical.from_codes(light["zone"], categories=pd.Index(ZONES), ordered=True)
         parts.append(_labelled(track, date=track.dates, **{**light, "zone": zone}))
     return _stack(parts, _HISTORY)

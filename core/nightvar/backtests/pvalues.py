@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
+from nightvar.backtests.vectors import inner
 from nightvar.jit import kernel
 
 # Discrete statistics tie, and rounding must not decide on which side a tie falls.
@@ -29,7 +31,7 @@ def _lowest_tie(observed: float) -> float:
 
 def exact(stats: Floats, probabilities: Floats, observed: float) -> float:
     """The probability of a statistic at least as large as the observed one."""
-    return min(1.0, float(probabilities[stats >= _lowest_tie(observed)].sum()))
+    return min(1.0, inner(probabilities, (stats >= _lowest_tie(observed)).astype(np.float64)))
 
 
 def monte_carlo(draws: Floats, observed: float) -> float:

@@ -1,7 +1,6 @@
 """The Basel traffic light, its multipliers, the FRTB desk limits and the P&L attribution test."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -19,25 +18,12 @@ ZONES = ("green", "amber", "red")
 #: Capital is for ten days, by the square root of time.
 TEN_DAYS = math.sqrt(10)
 
-_AMBER_FROM, _RED_FROM = 0.95, 0.9999
+_ZONE_BOUNDS = np.array([0.95, 0.9999])
 _BASEL_MULTIPLIERS = np.array([3.0] * 5 + [3.4, 3.5, 3.65, 3.75, 3.85, 4.0])
 _FRTB_MULTIPLIERS = np.array([1.5] * 5 + [1.7, 1.76, 1.83, 1.88, 1.92, 2.0])
 _DESK_LIMITS = {0.01: 12, 0.025: 30}
 _CAPITAL_TAIL = 0.01
 _CAPITAL_DAYS = 60
-
-
-@dataclass(frozen=True, eq=False)
-class TrafficLight:
-    """The supervisor's view at the close of each day of a track, over the 250 days up to it."""
-
-    days: Ints
-    exceptions: Ints
-    probability: Floats
-    zone: Ints
-    basel_multiplier: Floats
-    frtb_multiplier: Floats
-    capital: Floats
 
 
 def is_exception(track: Track, pnl: Floats) -> Bools:
@@ -58,22 +44,37 @@ def _cumulative_probabilities(tail: float) -> Floats:
     return np.asarray(bdtr(np.minimum(counts, days), days, tail), dtype=np.float64)
 
 
-def traffic_light(track: Track) -> TrafficLight:
-    """The traffic light of every day. With two kinds of P&L the larger count decides."""
-    days = np.minimum(np.arange(1, len(track.dates) + 1), YEAR)
-    exceptions = _trailing_sum(is_exception(track, track.realized), YEAR)
+def _exception_counts(track: Track) -> Ints:
+    """Over the 250 days up to each day. With two kinds of P&L the larger count decides."""
+    counts = _trailing_sum(is_exception(track, track.realized), YEAR)
     if track.actual is not None:
-        exceptions = np.maximum(exceptions, _trailing_sum(is_exception(track, track.actual), YEAR))
-    probability = _cumulative_probabilities(track.tail)[days, exceptions]
-    # In the first days even no exception at all has a cumulative probability above 95%.
-    zone = ((probability >= _AMBER_FROM).astype(np.int64) + (probability >= _RED_FROM)) * (exceptions > 0)
+        counts = np.maximum(counts, _trailing_sum(is_exception(track, track.actual), YEAR))
+    return counts
 
-    basel, frtb, capital = np.full((3, days.size), np.nan)
+
+def _zones(tail: float, days: Ints, exceptions: Ints) -> tuple[Floats, Ints]:
+    """The cumulative probability of each count, and its index in `ZONES`."""
+    probability = _cumulative_probabilities(tail)[days, exceptions]
+    # In the first days even no exception at all has a cumulative probability above 95%.
+    return probability, np.searchsorted(_ZONE_BOUNDS, probability, side="right") * (exceptions > 0)
+
+
+def _charges(track: Track, exceptions: Ints) -> dict[str, Floats]:
+    """The multipliers and the capital of each day: NaN but for 250 days at 99%."""
+    basel, frtb, capital = np.full((3, exceptions.size), np.nan)
     if track.tail == _CAPITAL_TAIL:
         step = np.minimum(exceptions[YEAR - 1 :], _BASEL_MULTIPLIERS.size - 1)
         basel[YEAR - 1 :], frtb[YEAR - 1 :] = _BASEL_MULTIPLIERS[step], _FRTB_MULTIPLIERS[step]
         capital = _capital(track.var, basel)
-    return TrafficLight(days, exceptions, probability, zone, basel, frtb, capital)
+    return {"basel_multiplier": basel, "frtb_multiplier": frtb, "capital": capital}
+
+
+def traffic_light(track: Track) -> dict[str, NDArray[Any]]:
+    """The supervisor's view at the close of each day, column by column."""
+    days, exceptions = np.minimum(np.arange(1, len(track.dates) + 1), YEAR), _exception_counts(track)
+    probability, zone = _zones(track.tail, days, exceptions)
+    light: dict[str, NDArray[Any]] = {"days": days, "exceptions": exceptions, "probability": probability}
+    return light | {"zone": zone} | _charges(track, exceptions)
 
 
 def _capital(var: Floats, multiplier: Floats) -> Floats:
@@ -83,27 +84,25 @@ def _capital(var: Floats, multiplier: Floats) -> Floats:
     return np.asarray(TEN_DAYS * np.maximum(np.where(known, var, 0.0), multiplier * mean))
 
 
-def supervise(track: Track, light: TrafficLight, verdict: Verdict) -> None:
-    """Add the regulatory cells as they stand on the track's last day."""
-    days, exceptions = int(light.days[-1]), int(light.exceptions[-1])
+def supervise(track: Track, verdict: Verdict) -> Floats | None:
+    """Add the regulatory cells as they stand on the last day. Returns the daily capital, if there is any."""
+    counts = _exception_counts(track)
+    days, exceptions = min(counts.size, YEAR), int(counts[-1])
+    (probability,), (zone,) = _zones(track.tail, np.array([days]), counts[-1:])
     verdict.cells.update(
-        zone=ZONES[light.zone[-1]],
-        zone_days=days,
-        zone_exceptions=exceptions,
-        zone_probability=light.probability[-1],
+        zone=ZONES[zone], zone_days=days, zone_exceptions=exceptions, zone_probability=probability
     )
+    capital = None
     if track.tail != _CAPITAL_TAIL:
         verdict.explain("multipliers, capital", "only at level 0.99")
     elif days < YEAR:
         verdict.explain("multipliers, capital", f"fewer than {YEAR} days")
     else:
-        verdict.cells.update(
-            basel_multiplier=light.basel_multiplier[-1], frtb_multiplier=light.frtb_multiplier[-1]
-        )
-        if np.isnan(light.capital[-1]):
+        charges = _charges(track, counts)
+        verdict.cells.update({name: daily[-1] for name, daily in charges.items() if not np.isnan(daily[-1])})
+        capital = charges["capital"]
+        if np.isnan(capital[-1]):
             verdict.explain("capital", f"no VaR in the last {_CAPITAL_DAYS} days")
-        else:
-            verdict.cells["capital"] = light.capital[-1]
 
     limit = verdict.cells["desk_limit"] = _DESK_LIMITS.get(track.tail)
     if limit is None:
@@ -119,6 +118,7 @@ def supervise(track: Track, light: TrafficLight, verdict: Verdict) -> None:
     if track.risk_theoretical is not None:
         with verdict.attempt("pla"):
             verdict.cells.update(attribution(track.realized, track.risk_theoretical))
+    return capital
 
 
 def attribution(hypothetical: Floats, risk_theoretical: Floats) -> Cells:

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
 from nightvar.backtests.pvalues import monte_carlo
-from nightvar.backtests.sample import NotComputable, Sample
+from nightvar.backtests.sample import NotComputable, Sample, Verdict
 from nightvar.backtests.streams import draw_index, stream_key
 from nightvar.backtests.vectors import inner
 from nightvar.jit import kernel
@@ -18,60 +18,65 @@ _FEWEST_HITS_TO_RESAMPLE = 5
 
 
 @kernel
-def _resample(centred: Floats, mean: float, key: int, out: Floats) -> int:
-    """The t ratios of resamples, without and with the mean, and how many have one: not all equal values."""
-    size, filled = centred.size, 0
-    for draw in range(out.shape[1]):
-        total, squares = 0.0, 0.0
+def _resample(centred: Floats, key: int, out: Floats) -> None:
+    """For both rows of residuals, the sum and the sum of squares of each resample."""
+    size = centred.shape[1]
+    for draw in range(out.shape[2]):
+        total_0, squares_0, total_1, squares_1 = 0.0, 0.0, 0.0, 0.0
         for pick in range(size):
-            value = centred[np.uint64(draw_index(key, draw * size + pick, size))]
-            total += value
-            squares += value * value
-        scatter = squares - total * total / size
-        if scatter > 1e-10 * squares:
-            error = math.sqrt(scatter * size / (size - 1))
-            out[0, filled], out[1, filled] = total / error, (total + size * mean) / error
-            filled += 1
-    return filled
+            hit = np.uint64(draw_index(key, draw * size + pick, size))
+            total_0, squares_0 = total_0 + centred[0, hit], squares_0 + centred[0, hit] ** 2
+            total_1, squares_1 = total_1 + centred[1, hit], squares_1 + centred[1, hit] ** 2
+        out[0, 0, draw], out[0, 1, draw] = total_0, squares_0
+        out[1, 0, draw], out[1, 1, draw] = total_1, squares_1
 
 
-def _t_test(name: str, residuals: Floats, sample: Sample) -> Cells:
-    size, centre = residuals.size, residuals.mean()
-    deviations = residuals - centre
-    spread = math.sqrt(inner(deviations, deviations) / (size - 1))
+def exceedance_residuals(sample: Sample, verdict: Verdict) -> None:
+    """Add the test in the units of the data, and as published: over the day's volatility."""
+    size, days = sample.hits, sample.history.record.days
+    if size < 2:
+        verdict.explain("mcneil_frey, mcneil_frey_raw", "fewer than 2 hits" if size else "no hits")
+        return
+    raw = sample.loss[days] - sample.es[days]
+    residuals = np.array([raw, raw if sample.volatility is None else raw / sample.volatility[days]])
+    means = residuals.sum(axis=1) / size
+    centred = residuals - means[:, None]
+    sums = np.empty((2, 2, sample.settings.simulations))
+    if size < _FEWEST_HITS_TO_RESAMPLE:
+        verdict.explain("mcneil_frey bootstraps", f"fewer than {_FEWEST_HITS_TO_RESAMPLE} hits")
+    else:
+        _resample(centred, stream_key(int(sample.settings.seed), "residuals"), sums)
+
+    for row, name in enumerate(("mcneil_frey_raw", "mcneil_frey")):
+        with verdict.attempt(name):
+            if row:
+                sample.need_volatility()
+            stat = _t_ratio(means[row], centred[row])
+            verdict.cells.update({f"{name}_stat": stat, f"{name}_p": ndtr(-stat)})
+            if size >= _FEWEST_HITS_TO_RESAMPLE:
+                verdict.cells.update(_bootstrap(name, stat, means[row], size, sums[row]))
+
+
+def _t_ratio(mean: float, centred: Floats) -> float:
+    spread = math.sqrt(inner(centred, centred) / (centred.size - 1))
     if not math.isfinite(spread):
         raise NotComputable("the residuals are too large")
-    if not spread > 1e-12 * abs(centre):
+    if spread <= 1e-12 * abs(mean):
         raise NotComputable("the residuals are all equal")
-    mean = centre / spread
-    stat = mean * math.sqrt(size)
-    cells: Cells = {f"{name}_stat": stat, f"{name}_p": ndtr(-stat)}
-    if size < _FEWEST_HITS_TO_RESAMPLE:
-        return cells
+    return mean / spread * math.sqrt(centred.size)
 
-    ratios, key = np.empty((2, sample.settings.simulations)), stream_key(sample.settings.seed, "residuals")
-    centred, uncentred = ratios[:, : _resample(deviations / spread, mean, key, ratios)]
+
+def _bootstrap(name: str, stat: float, mean: float, size: int, sums: Floats) -> Cells:
+    total, squares = sums
+    scatter = squares - total * total / size
+    # A resample of one repeated value has no t ratio.
+    varied = scatter > 1e-10 * squares
+    total, error = total[varied], np.sqrt(scatter[varied] * (size / (size - 1)))
     # The published bootstrap centres the residuals. esback centres the resampled t ratios instead.
-    for method, draws in (("boot", centred), ("recentred", uncentred - uncentred.mean())):
+    uncentred = (total + size * mean) / error
+    methods = {"boot": total / error, "recentred": uncentred - uncentred.sum() / total.size}
+    cells: Cells = {}
+    for method, draws in methods.items():
         cells[f"{name}_p_{method}"] = monte_carlo(draws, stat)
         cells[f"{name}_p_{method}_twosided"] = monte_carlo(np.abs(draws), abs(stat))
     return cells
-
-
-def raw_residuals(sample: Sample) -> Cells:
-    """The test in the units of the data."""
-    sample.need_hits(2)
-    return _t_test("mcneil_frey_raw", (sample.loss - sample.es)[sample.hit], sample)
-
-
-def standardised_residuals(sample: Sample) -> Cells:
-    """The test as published, each residual over the day's volatility."""
-    volatility = sample.need_volatility()
-    sample.need_hits(2)
-    return _t_test("mcneil_frey", ((sample.loss - sample.es) / volatility)[sample.hit], sample)
-
-
-def resampling_needs(sample: Sample) -> Cells:
-    """The reason for empty bootstrap cells."""
-    sample.need_hits(_FEWEST_HITS_TO_RESAMPLE)
-    return {}

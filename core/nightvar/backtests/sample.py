@@ -12,6 +12,7 @@ from nightvar.backtests.columns import Cells
 from nightvar.backtests.histories import Histories, observed, panel_of, simulated
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.track import Track
+from nightvar.backtests.vectors import all_positive
 
 
 class NotComputable(Exception):
@@ -83,7 +84,7 @@ class Sample:
     def volatility(self) -> Floats | None:
         """The volatility forecasts, if every day has a positive one."""
         values = self.take(self.track.volatility)
-        return values if np.all((values > 0) & np.isfinite(values)) else None
+        return values if all_positive(values) else None
 
     @cached_property
     def history(self) -> Histories:

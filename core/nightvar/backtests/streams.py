@@ -1,6 +1,7 @@
 """Random streams that depend on the seed and the case, and on nothing else."""
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 
 
+@lru_cache(maxsize=256, typed=True)
 def stream_key(seed: int, *case: str | float) -> int:
     """A 63-bit key that is the same in every process, unlike `hash`."""
     text = "|".join(str(part) for part in (seed, *case))

@@ -48,13 +48,16 @@ def stressed_risk(tracks: Sequence[Track], settings: BacktestSettings) -> Cells:
 
 
 def _outcomes(tracks: Sequence[Track]) -> tuple[NDArray[Any], Floats]:
-    ordered = sorted(tracks, key=lambda track: (track.model, track.window or 0))
-    known = [np.isfinite(track.realized) for track in ordered]
-    dates = np.concatenate([track.dates[days] for track, days in zip(ordered, known, strict=True)])
-    loss = np.concatenate([track.loss[days] for track, days in zip(ordered, known, strict=True)])
-    # As integers, because numpy sorts dates several times more slowly.
-    _, first = np.unique(dates.astype(np.int64), return_index=True)
-    return dates[first], loss[first]
+    first, *others = sorted(tracks, key=lambda track: (track.model, track.window or 0))
+    known = np.isfinite(first.realized)
+    dates, loss = first.dates[known], first.loss[known]
+    for track in others:
+        if not np.array_equal(track.dates, dates):
+            new = np.isfinite(track.realized) & ~np.isin(track.dates, dates)
+            dates, loss = np.append(dates, track.dates[new]), np.append(loss, track.loss[new])
+            order = np.argsort(dates, kind="stable")
+            dates, loss = dates[order], loss[order]
+    return dates, loss
 
 
 def _worst_year(loss: Floats, rank: int) -> int:

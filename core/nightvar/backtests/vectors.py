@@ -24,6 +24,11 @@ def inner(a: Floats, b: Floats) -> float:
     return (s0 + s1) + (s2 + s3)
 
 
+def all_positive(values: Floats) -> bool:
+    """Whether every value is there, finite and above zero."""
+    return bool(values.min() > 0 and values.max() < np.inf)
+
+
 def same_at_every_level(function: Callable[..., Cells]) -> Callable[..., Cells]:
     """Remember the results of a function of float vectors, which a model's other levels will ask for."""
 

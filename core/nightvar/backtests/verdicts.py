@@ -7,11 +7,12 @@ from typing import Any, cast
 import numpy as np
 
 from nightvar.arrays import Bools
-from nightvar.backtests import coverage, es_regression, evalues, residuals, transform, waiting
+from nightvar.backtests import coverage, es_regression, evalues, transform, waiting
 from nightvar.backtests.columns import VERDICT_COLUMNS, Cells
 from nightvar.backtests.comparison import Entry, compare, recommend
 from nightvar.backtests.dynamic_quantile import dynamic_quantile
-from nightvar.backtests.regulation import TEN_DAYS, supervise, traffic_light
+from nightvar.backtests.regulation import TEN_DAYS, supervise
+from nightvar.backtests.residuals import exceedance_residuals
 from nightvar.backtests.sample import NotComputable, Sample, Verdict
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.shortfall import simulate_shortfall
@@ -38,12 +39,6 @@ _TRANSFORM_TESTS: Tests = {
     "uniformity": transform.uniformity,
     "de_uc": transform.cumulative_violations,
     "de_cc": transform.clustered_violations,
-}
-_ES_TESTS: Tests = {
-    "mcneil_frey": residuals.standardised_residuals,
-    "mcneil_frey_raw": residuals.raw_residuals,
-    "mcneil_frey bootstraps": residuals.resampling_needs,
-    "e_es": evalues.e_value_of_es,
 }
 _ES_REGRESSIONS: Tests = {
     "esr_strict": es_regression.strict,
@@ -102,16 +97,16 @@ def _assess(track: Track, settings: BacktestSettings) -> Entry:
         pvalues = [pvalue for pvalue in decisive if not math.isnan(pvalue)]
         overall = min(1.0, len(pvalues) * min(pvalues))
         verdict.cells.update(overall_p=overall, passed=overall > settings.significance)
-    light = traffic_light(track)
-    if len(track.dates):
-        supervise(track, light, verdict)
-    return Entry(track, light, verdict)
+    capital = supervise(track, verdict) if len(track.dates) else None
+    return Entry(track, sample.days, capital, verdict)
 
 
 def _run(tests: Tests, sample: Sample, verdict: Verdict) -> None:
     for name, test in tests.items():
-        with verdict.attempt(name):
+        try:
             verdict.cells.update(test(sample))
+        except NotComputable as reason:
+            verdict.explain(name, str(reason))
 
 
 def _narrow(sample: Sample, usable: Bools, verdict: Verdict, name: str, lack: str) -> Sample | None:
@@ -134,8 +129,9 @@ def _test_shortfall(sample: Sample, verdict: Verdict) -> None:
     es, var = sample.track.es, sample.track.var
     lack = "no ES that is positive and at least VaR" if np.isfinite(es).any() else "no ES"
     if narrowed := _narrow(sample, np.isfinite(es) & (es > 0) & (es >= var), verdict, "es", lack):
-        _run(_ES_TESTS, narrowed, verdict)
+        exceedance_residuals(narrowed, verdict)
         simulate_shortfall(narrowed, verdict)
+        verdict.cells.update(evalues.e_value_of_es(narrowed))
         if sample.settings.es_regression:
             _run(_ES_REGRESSIONS, narrowed, verdict)
         else:

@@ -8,7 +8,7 @@ from scipy.special import chdtrc, chdtri
 
 from nightvar.arrays import Floats, Ints
 from nightvar.backtests.columns import Cells
-from nightvar.backtests.coverage import kupiec_ratio
+from nightvar.backtests.coverage import count_law, kupiec_ratio
 from nightvar.backtests.histories import Histories
 from nightvar.backtests.pvalues import chi_square, exact, monte_carlo
 from nightvar.backtests.sample import Sample
@@ -18,10 +18,14 @@ _FEWEST_HITS_FOR_WEIBULL = 3
 _LARGEST_SHAPE = 10.0
 
 
-@lru_cache(maxsize=32)
 def _wait_ratios(n: int, tail: float) -> Floats:
     """Kupiec's ratio for a wait of 1 to n days, which is his ratio for one hit in that many days."""
-    return kupiec_ratio(1.0, np.arange(1.0, n + 1), tail)
+    return _ratio_table(1 << n.bit_length(), tail)[:n]
+
+
+@lru_cache(maxsize=32)
+def _ratio_table(days: int, tail: float) -> Floats:
+    return kupiec_ratio(1.0, np.arange(1.0, days + 1), tail)
 
 
 def first_failure(sample: Sample) -> Cells:
@@ -57,7 +61,7 @@ def _wait_statistics(histories: Histories) -> Floats:
     n, tail = histories.n, histories.record.tail
     out = np.full((3, histories.size), np.nan)
     _pool_waits(histories.record.days, histories.spans, _wait_ratios(n, tail), out)
-    out[2] = out[1] + kupiec_ratio(histories.counts.astype(np.float64), n, tail)
+    out[2] = out[1] + count_law(n, tail)[2][histories.counts]
     return out
 
 
@@ -66,7 +70,8 @@ def between_failures(sample: Sample) -> Cells:
     sample.need_hits(1)
     stats = _wait_statistics(sample.history)[:, 0]
     null = sample.null.shared(_wait_statistics)
-    waits = np.diff(np.flatnonzero(sample.hit), prepend=-1)
+    days = sample.history.record.days
+    waits = days - np.concatenate([[-1], days[:-1]])
     rejected = _wait_ratios(sample.n, sample.tail)[waits - 1] >= chdtri(1, sample.settings.significance)
     cells: Cells = {
         "waits_rejected": int(np.count_nonzero(rejected)),

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 
-from core.backtests.cases import student_track, track_with_hits, verdict
-from nightvar.backtests import exceptions, zone_history
+from core.backtests.cases import days_of, student_track, track_with_hits, verdict
+from nightvar.backtests import exceptions, judge, zone_history
 from nightvar.backtests.regulation import attribution
 
 
@@ -126,6 +126,12 @@ def test_the_worst_year_against_every_window(seed, case, n):
     row = verdict(track_with_hits(n, [], level, realized=realized), simulations=99)
     each = np.sort(np.lib.stride_tricks.sliding_window_view(-realized, 250))[:, -rank]
     assert (row["stressed_var"], row["stress_start"]) == (each.max(), str(each.argmax()))
+
+
+def test_models_with_different_days_share_the_stressed_var_of_all_those_days():
+    track = student_track(700, 0.99)
+    parts = [days_of(track, slice(400, None)), days_of(replace(track, model="z"), slice(450))]
+    assert [row["stressed_es"] for row in judge(parts)] == [verdict(track)["stressed_es"]] * 2
 
 
 def test_a_given_stress_period():
