@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from nightvar_platform.policy import policy
 from nightvar_platform.store.database import now
-from nightvar_platform.store.ledger import OPEN
+from nightvar_platform.store.ledger import DECLINED, OPEN
 from nightvar_platform.store.runs import Run, find_run
 from nightvar_platform.store.schema import tasks
 from nightvar_platform.store.services import live_services
@@ -105,6 +105,7 @@ def read_status(connection: Connection, run_id: int) -> Status:
     warnings = []
     if run.state == "running":
         warnings = _missing_services(run, live, computing=stage == "compute")
+        warnings = warnings or _declined(connection, run_id)
         idle = clock - max([run.created_at, *(each.changed_at for each in groups if each.state == "done")])
         if (
             not warnings
@@ -151,10 +152,18 @@ def _missing_services(run: Run, live: list[sql.Row[Any]], computing: bool) -> li
     return warnings
 
 
+def _declined(connection: Connection, run_id: int) -> list[str]:
+    """Heartbeats do not show that a service lacks a model plug-in, or has another version of it."""
+    handed_back = (tasks.c.run_id == run_id) & tasks.c.state.in_(OPEN) & tasks.c.reason.startswith(DECLINED)
+    return list(
+        connection.scalars(sql.select(tasks.c.reason).where(handed_back).order_by(tasks.c.id).limit(1))
+    )
+
+
 def _failures(connection: Connection, run_id: int) -> list[Failure]:
     """What was set aside, then what is being tried again."""
     troubled = sql.select(tasks).where(
-        tasks.c.run_id == run_id, tasks.c.state != "done", tasks.c.reason.is_not(None)
+        tasks.c.run_id == run_id, tasks.c.state != "done", ~tasks.c.reason.startswith(DECLINED)
     )
     rows = connection.execute(troubled.order_by(tasks.c.state != "failed", tasks.c.id).limit(_MOST_FAILURES))
     return [Failure(row.label, row.reason, row.attempts, row.state == "failed") for row in rows]

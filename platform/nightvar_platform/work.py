@@ -64,7 +64,7 @@ def _attempt(database: Database, claim: Claim, stopping: Callable[[], bool]) -> 
         study, design = study_of(found[0])
     except InputError as error:
         log.warning("Leaving this task to another process. %s", error)
-        reason = f"declined by {ledger.process_name()}: {error}"
+        reason = f"{ledger.DECLINED} {ledger.process_name()}: {error}"
         delay = policy().heartbeat_seconds / 5
         database.patiently(partial(ledger.hand_back, claim=claim, reason=reason, delay=delay), write=True)
         return "declined"

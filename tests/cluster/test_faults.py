@@ -9,11 +9,13 @@ from contextlib import closing
 import pytest
 
 from nightvar_platform.broker import Broker
+from nightvar_platform.store.runs import delete_run
+from support.cluster import Cluster
 from support.servers import PASSWORD, wait_until
-from support.workplace import Workplace, assert_identical
+from support.workplace import IMPATIENT, Workplace, assert_identical
 
-SERIES = ("USD", "JPY", "GBP", "CHF", "SEK", "NOK", "AUD", "CAD")
-STUDY = ("--window", 500, "-m", "garch+t", "-m", "garch+historical", "-m", "slow(0.15)")
+SERIES = ("USD", "JPY", "GBP", "CHF", "SEK", "NOK")
+STUDY = ("--window", 500, "-m", "garch+t", "-m", "garch+historical", "-m", "slow(0.2)")
 
 
 def study(workplace):
@@ -27,13 +29,28 @@ def undisturbed(tmp_path_factory):
         return local.results()
 
 
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, postgres):
+    """Shared, since services take seconds to start. So they must also outlive one fault after another."""
+    with closing(Cluster(tmp_path_factory.mktemp("faults"), postgres, **IMPATIENT)) as shared:
+        yield shared
+
+
 class Scene:
-    def __init__(self, cluster, services):
+    def __init__(self, cluster, workers=2, reducers=1):
         self.cluster = cluster
-        *self.workers, self.reducer = cluster.serve(*services, "reducer")
+        self.workers, self.reducers = cluster.staff(worker=workers, reducer=reducers)
+        self.reducer = self.reducers[0]
+        self._old = {process: len(process.log.read_text()) for process in cluster.processes}
         self.client = cluster.start(*study(cluster), "--json")
-        wait_until(lambda: cluster.count("tasks WHERE state = 'done'") >= 3, "the run to get going")
-        assert cluster.count("tasks WHERE state = 'pending'") > 10
+        (self.run,) = wait_until(lambda: cluster.query("SELECT id FROM runs"), "the run")[0]
+
+    def get_going(self):
+        wait_until(lambda: self.cluster.count("tasks WHERE state = 'done'") >= 3, "the run to get going")
+        assert self.cluster.count("tasks WHERE state = 'pending'") > 10
+
+    def log(self, process):
+        return process.log.read_text()[self._old.get(process, 0) :]
 
     def attempts(self, task):
         return self.cluster.query(f"SELECT attempts FROM tasks WHERE id = {task}")[0][0]
@@ -42,19 +59,25 @@ class Scene:
 @pytest.fixture
 def scene(cluster, undisturbed, request):
     """A run in progress. When the test has done its harm, the run must end as if it had not."""
-    scene = Scene(cluster, getattr(request, "param", ["worker", "worker"]))
-    yield scene
-    assert cluster.wait_for_end() == "done"
-    assert_identical(cluster.results(), undisturbed)
-    if scene.client.returncode is None:
-        assert json.loads(cluster.finish(scene.client).out)["state"] == "done"
-    assert not [path.name for path in cluster.folder.rglob("*.*") if PASSWORD.encode() in path.read_bytes()]
+    scene = Scene(cluster, **getattr(request, "param", {}))
+    try:
+        scene.get_going()
+        yield scene
+        assert cluster.wait_for_end() == "done"
+        assert_identical(cluster.results(), undisturbed)
+        if scene.client.returncode is None:
+            assert json.loads(cluster.finish(scene.client).out)["chunks_reused"] == 0
+        assert not [
+            path.name for path in cluster.folder.rglob("*.*") if PASSWORD.encode() in path.read_bytes()
+        ]
+    finally:
+        delete_run(cluster.database, scene.run)
 
 
 def test_two_workers_give_what_the_local_pool_gives(cluster, scene):
     cluster.wait_for_end()
     for worker in scene.workers:
-        assert "run=1 task=" in worker.log.read_text()
+        assert f"run={scene.run} task=" in scene.log(worker)
 
 
 def test_a_pool_child_is_killed(cluster, scene):
@@ -77,22 +100,22 @@ def test_a_worker_freezes_past_its_lease_and_goes_on(cluster, scene):
     task, _ = cluster.freeze_in_a_task(scene.workers[0])
     wait_until(lambda: scene.attempts(task) == 2, "another worker to take the task")
     os.killpg(scene.workers[0].pid, signal.SIGCONT)
-    wait_until(lambda: f"task={task} " in scene.workers[0].log.read_text(), "the sleeper to finish")
+    wait_until(lambda: f"task={task} " in scene.log(scene.workers[0]), "the sleeper to finish")
 
 
 def test_the_reducer_is_killed_and_restarted(cluster, scene):
     task, _ = cluster.freeze_in_a_task(scene.reducer)
     cluster.kill(scene.reducer)
-    wait_until(lambda: "No reducer is alive" in scene.client.log.read_text(), "the client to say so")
+    wait_until(lambda: "No reducer is alive" in scene.log(scene.client), "the client to say so")
     cluster.serve("reducer")
     cluster.wait_for_end()
     assert scene.attempts(task) == 2
 
 
-@pytest.mark.parametrize("scene", [["worker", "worker", "reducer"]], indirect=True)
+@pytest.mark.parametrize("scene", [{"reducers": 2}], indirect=True)
 def test_two_reducers_run_at_once(cluster, scene):
     cluster.wait_for_end()
-    assert all("the verdicts on" in reducer.log.read_text() for reducer in (scene.workers[2], scene.reducer))
+    assert all("the verdicts on" in scene.log(reducer) for reducer in scene.reducers)
 
 
 def test_the_client_is_killed(cluster, scene):
@@ -102,7 +125,7 @@ def test_the_client_is_killed(cluster, scene):
 def test_redis_is_flushed(cluster, scene):
     wait_until(cluster.queue_length, "a waiting message")
     cluster.flush_redis()
-    wait_until(lambda: "messages were lost" in scene.reducer.log.read_text(), "the reducer to notice")
+    wait_until(lambda: "messages were lost" in scene.log(scene.reducer), "the reducer to notice")
 
 
 def test_redis_restarts_empty(cluster, scene):
@@ -119,33 +142,29 @@ def test_postgres_restarts(cluster, scene):
     assert cluster.state() == "running"
 
 
-def test_every_message_is_delivered_twice(cluster, undisturbed):
+def test_every_message_is_delivered_twice(cluster, scene):
     broker, repeated = Broker(cluster.redis.url), set()
-    cluster(*study(cluster), "--detach")
 
     def repeat_new_messages():
         for task, stage in cluster.query("SELECT id, stage FROM tasks WHERE state != 'pending'"):
             if task not in repeated:
-                broker.send(stage, 1, task, "again")
+                broker.send(stage, scene.run, task, "again")
                 repeated.add(task)
         return len(repeated) == cluster.count("tasks")
 
-    for kind in ("worker", "worker", "reducer"):
-        cluster.start(kind, "--jobs", 1)
     wait_until(repeat_new_messages, "every task to be sent")
-    assert cluster.wait_for_end() == "done"
+    cluster.wait_for_end()
     assert cluster.count("tasks WHERE attempts != 1") == 0
-    assert_identical(cluster.results(), undisturbed)
 
 
-@pytest.mark.parametrize("scene", [["worker"]], indirect=True)
+@pytest.mark.parametrize("scene", [{"workers": 1}], indirect=True)
 def test_a_worker_is_added(cluster, scene):
     # Held still while the newcomer starts, so that there is work left for it however long that takes.
     os.killpg(scene.workers[0].pid, signal.SIGSTOP)
     (newcomer,) = cluster.serve("worker")
     os.killpg(scene.workers[0].pid, signal.SIGCONT)
     cluster.wait_for_end()
-    assert "done in" in newcomer.log.read_text()
+    assert "done in" in scene.log(newcomer)
 
 
 def test_sigterm_drains_a_worker(cluster, scene):
@@ -161,7 +180,7 @@ def test_sigterm_drains_a_worker(cluster, scene):
 def test_cancel_stops_the_work_and_resume_finishes_it(cluster, scene):
     for worker in scene.workers:
         os.killpg(worker.pid, signal.SIGSTOP)
-    cluster("cancel", 1)
+    cluster("cancel", scene.run)
     for worker in scene.workers:
         os.killpg(worker.pid, signal.SIGCONT)
     assert "was cancelled" in cluster.finish(scene.client, status=1).err

@@ -27,6 +27,18 @@ class Cluster(Workplace):
             wait_until(lambda process=process: self._reports(process), f"the {process.args[1]}")
         return started
 
+    def alive(self, kind):
+        return [process for process in self.processes if process.args[1] == kind and process.poll() is None]
+
+    def staff(self, **wanted):
+        """Start or stop services until there are so many of each kind. Returns a list for each kind."""
+        for kind, count in wanted.items():
+            for surplus in self.alive(kind)[count:]:
+                surplus.terminate()
+                self.finish(surplus)
+        self.serve(*(kind for kind, count in wanted.items() for _ in range(count - len(self.alive(kind)))))
+        return [self.alive(kind) for kind in wanted]
+
     def _reports(self, process):
         assert process.poll() is None, process.log.read_text()
         return self.count(f"services WHERE name LIKE '%:{process.pid}'")
@@ -69,9 +81,10 @@ class Cluster(Workplace):
         with redis.Redis.from_url(self.redis.url, protocol=2) as client:
             return client.llen(queue)
 
-    def state(self, run=1):
-        return self.query(f"SELECT state FROM runs WHERE id = {run}")[0][0]
+    def state(self):
+        """Of the latest run."""
+        return self.query("SELECT state FROM runs ORDER BY id DESC")[0][0]
 
-    def wait_for_end(self, run=1, seconds=180):
-        wait_until(lambda: self.state(run) != "running", "the end of the run", seconds)
-        return self.state(run)
+    def wait_for_end(self, seconds=180):
+        wait_until(lambda: self.state() != "running", "the end of the run", seconds)
+        return self.state()

@@ -25,7 +25,8 @@ class Workplace:
     def __init__(self, folder, **environment):
         self.folder = folder
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("NIGHTVAR_")}
-        self.environment = inherited | {"PYTHONPATH": str(PLUGIN)} | environment
+        search_path = os.pathsep.join(filter(None, [str(PLUGIN), os.environ.get("PYTHONPATH")]))
+        self.environment = inherited | {"PYTHONPATH": search_path} | environment
         self.processes = []
         self._database = None
 

@@ -23,6 +23,9 @@ from nightvar_platform.store.schema import chunks, run_chunks, run_series, runs,
 Stage = Literal["compute", "reduce", "finish"]
 OPEN = ("pending", "sent", "running")
 
+DECLINED = "Left alone by"
+"""How the reason begins when a process handed a task back because it runs other code."""
+
 _ATTEMPTS_BEFORE_SPLIT = 2
 _LONGEST_REASON = 500
 
