@@ -27,7 +27,7 @@ LEAGUE_COLUMNS = (
         "pass_rate",
         "Passes",
         ".0%",
-        "The share of series, levels and sides on which no test rejects the model.",
+        "The share of series, levels and sides that pass the Kupiec, DQ and ES tests.",
     ),
     Column("hit_ratio", "Hits", ".2f", "Losses beyond the VaR, over the number expected. 1 is right."),
     Column("mean_rank", "Rank", ".1f", "The mean rank by quantile loss. 1 is best."),
@@ -38,7 +38,13 @@ LEAGUE_COLUMNS = (
         "relative_capital", "Capital", ".2f", "Mean Basel 2.5 VaR capital, over the mean of all the models."
     ),
     Column("recommended", "Best for", ",", "The number of series for which it is recommended."),
-    Column("green", "Green", ",", "Traffic lights over the latest 250 days.", in_terminal=False),
+    Column(
+        "green",
+        "Green",
+        ",",
+        "With Amber and Red, the traffic lights over the latest 250 days.",
+        in_terminal=False,
+    ),
     Column("amber", "Amber", ","),
     Column("red", "Red", ","),
     Column(

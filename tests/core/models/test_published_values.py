@@ -5,11 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from arch import arch_model
 
 import nightvar
-from nightvar.models.model import parse_model
-from nightvar.models.windows import Windows
+from support.peer import shortfalls_against_arch
 from support.series import ecb_returns
 
 
@@ -55,23 +53,6 @@ def test_rugarch_daily_rolling_fit(reference_data):
     np.testing.assert_allclose(ours.volatility[comparable], reference.sigma[comparable], rtol=5e-4)
     np.testing.assert_allclose(ours["var"][comparable], -reference.var_01[comparable], rtol=1e-3)
     assert ours.hit.sum() == 7
-
-
-def shortfalls_against_arch(percent_returns, model, windows_per_series, seed):
-    """arch's log-likelihood less that of our rolling fit, on windows drawn from anywhere in a year."""
-    random = np.random.default_rng(seed)
-    shortfalls = []
-    for _, series in percent_returns.items():
-        for _ in range(windows_per_series):
-            first, days = random.integers(0, len(series) - 1250), random.integers(0, 250)
-            known = series.to_numpy()[first : first + 1000 + days]
-            ours = parse_model(model).predict(Windows.rolling(known, 1000)).parameters
-            window = known[-1000:]
-            peer = arch_model(window, o=int("gjr" in model), dist=model.split("+")[1], rescale=False)
-            backcast = np.mean((window - ours["mu"][-1]) ** 2)
-            theirs = peer.fit(disp="off", backcast=backcast, show_warning=False)
-            shortfalls.append(theirs.loglikelihood - ours["loglik"][-1])
-    return np.array(shortfalls)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:arch")
