@@ -42,7 +42,8 @@ def test_the_part_that_the_architecture_adds(here):
     use = """
 import nightvar
 returns = nightvar.read_returns("prices.csv")["GBP"]
-print(*(nightvar.fit(returns, model).loglik for model in ("nagarch(theta=0)+t", "garch(init=first)+t", "nagarch+t")))
+for model in ("nagarch(theta=0)+t", "garch(init=first)+t", "nagarch+t"):
+    print(nightvar.fit(returns, model).loglik)
 """
     here.prices()
     (here.folder / "mine.py").write_text(part + use)
@@ -52,7 +53,7 @@ print(*(nightvar.fit(returns, model).loglik for model in ("nagarch(theta=0)+t", 
 
 def test_the_table_of_parts():
     rows = [
-        f"| `{part['part']}` | {part['slot']} | {part['options']} | {part['description']} | {part['source']} |"
+        "| `{part}` | {slot} | {options} | {description} | {source} |".format(**part)
         for part in describe_parts()
     ]
     table = "\n".join(["| Part | Slot | Options | Description | Source |", "|---|---|---|---|---|", *rows])

@@ -8,7 +8,7 @@ from nightvar.errors import InputError
 if TYPE_CHECKING:
     from nightvar.backtests import backtest
     from nightvar.data import read_returns
-    from nightvar.models.fitting import Fit, fit
+    from nightvar.rolling.fit import Fit, fit
     from nightvar.rolling.forecast import forecast
 
 __version__ = "0.1.0"
@@ -16,9 +16,9 @@ __all__ = ["Fit", "InputError", "backtest", "fit", "forecast", "read_returns"]
 
 # Loaded on first use, so that `nightvar --help` imports neither numba nor pandas.
 _HOMES = {
-    "Fit": "nightvar.models.fitting",
+    "Fit": "nightvar.rolling.fit",
     "backtest": "nightvar.backtests",
-    "fit": "nightvar.models.fitting",
+    "fit": "nightvar.rolling.fit",
     "forecast": "nightvar.rolling.forecast",
     "read_returns": "nightvar.data",
 }

@@ -19,11 +19,12 @@ _PACKAGE = Path(__file__).parent
 
 
 @cache
-def source_hash(path: Path) -> str:
+def source_hash(path: Path, *, leaving_out: str = "") -> str:
     """A hash of one Python file, or of all those under a folder, whatever their line ends."""
     digest = hashlib.sha256()
     for file in sorted(path.rglob("*.py"), key=Path.as_posix) if path.is_dir() else [path]:
-        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+        if file.parent.name != leaving_out:
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 
 
@@ -60,5 +61,7 @@ def kernel(function: Function) -> Function:
     """
     file = Path(str(sys.modules[function.__module__].__file__))
     unit = _PACKAGE / file.relative_to(_PACKAGE).parts[0] if file.is_relative_to(_PACKAGE) else file
-    with cached_under(f"{unit.stem}-{source_hash(unit)}") as cached:
+    # The optimiser knows no model part, so work on one does not compile it again.
+    version = source_hash(unit, leaving_out="" if file.parent.name == "parts" else "parts")
+    with cached_under(f"{unit.stem}-{version}") as cached:
         return cast(Function, numba.njit(cache=cached, nogil=True, error_model="numpy")(function))

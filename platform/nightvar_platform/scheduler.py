@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from nightvar.data import Dataset, Finding
 from nightvar.errors import InputError
 from nightvar.rolling import defaults
-from nightvar.rolling.chunks import Span, chunk_key, data_digest, recipe, shared_spans, too_short
+from nightvar.rolling.chunks import Span, chunk_key, recipe, shared_spans, too_short
 from nightvar.rolling.design import Design, Entry
 from nightvar.rolling.history import History, histories
 from nightvar_platform.policy import policy
@@ -30,6 +30,7 @@ MOST_FORECASTS = 20_000_000_000
 # Rough costs. They only size the tasks, and change no result.
 _SECONDS_PER_OBSERVATION = 4e-9
 _SECONDS_PER_PARAMETER_AND_OBSERVATION = 7e-9
+_SECONDS_PER_SIMULATED_DAY = 4e-9
 _SECONDS_PER_CHUNK = 5e-4
 _SECONDS_PER_JUDGED_FORECAST = 2e-6
 
@@ -58,7 +59,7 @@ def plan_study(study: Study, dataset: Dataset) -> Plan:
             )
     design, findings, usable, days = study.design(), list(dataset.findings), [], 0
     for history in found:
-        reasons = {entry.label: too_short(history, entry) for entry in design.entries}
+        reasons = {entry.label: too_short(history, entry, design) for entry in design.entries}
         left_out = [label for label, reason in reasons.items() if reason]
         if len(left_out) == len(reasons):
             shortest = min(design.entries, key=lambda entry: entry.window)
@@ -68,7 +69,9 @@ def plan_study(study: Study, dataset: Dataset) -> Plan:
             Finding(history.name, "skipped", f"For {label}: it {reasons[label]}.") for label in left_out
         ]
         usable.append(history)
-        days += sum(int(history.scored[entry.window :].sum()) for entry in design.entries)
+        days += sum(
+            int(history.scored_periods(entry.window, design.horizon).sum()) for entry in design.entries
+        )
     if not usable:
         within = " between --start and --end" if study.start or study.end else ""
         raise InputError(
@@ -170,10 +173,6 @@ class _TaskWriter:
     def _add_chunks(self, position: int, history: History) -> None:
         planned = []
         for span, entries in shared_spans(history, self.design):
-            digests = {
-                window: data_digest(history, span, window, self.design)
-                for window in {e.window for e in entries}
-            }
             for entry in entries:
                 row = {
                     "run_id": self.run_id,
@@ -181,7 +180,7 @@ class _TaskWriter:
                     "model": self.numbers[entry.label],
                     "task_id": None,
                 }
-                key = chunk_key(digests[entry.window], self.recipes[entry.label])
+                key = chunk_key(history, span, entry, self.design, self.recipes[entry.label])
                 planned.append((span, entry, row | {"first": span.first, "stop": span.stop, "key": key}))
         stored = stored_keys(self.connection, [str(row["key"]) for _, _, row in planned])
         reused = [row for _, _, row in planned if row["key"] in stored]
@@ -200,7 +199,8 @@ class _TaskWriter:
 
     def _seconds(self, span: Span, entries: tuple[Entry, ...]) -> float:
         fits = -(-(span.stop - span.first) // self.design.refit_every)
-        seconds = _SECONDS_PER_CHUNK * len(entries)
+        simulated = (span.stop - span.first) * self.design.outlook.paths * self.design.horizon
+        seconds = (_SECONDS_PER_CHUNK + simulated * _SECONDS_PER_SIMULATED_DAY) * len(entries)
         for likelihood, window in {(entry.model.likelihood, entry.window) for entry in entries}:
             parameters = len(likelihood.names) if likelihood else 0
             each = _SECONDS_PER_OBSERVATION + parameters * _SECONDS_PER_PARAMETER_AND_OBSERVATION

@@ -55,6 +55,9 @@ class Study(_Strict):
     expanding: bool = False
     refit_every: int = 1
     horizon: int = 1
+    square_root: bool = False
+    paths: int = defaults.PATHS
+    median_shortfall: bool = False
     start: Annotated[date | None, BeforeValidator(_iso_date)] = None
     end: Annotated[date | None, BeforeValidator(_iso_date)] = None
     read: ReadOptions
@@ -76,6 +79,10 @@ class Study(_Strict):
             expanding=self.expanding,
             refit_every=self.refit_every,
             horizon=self.horizon,
+            square_root=self.square_root,
+            paths=self.paths,
+            seed=self.backtest.seed,
+            median_shortfall=self.median_shortfall,
         )
 
     def stored(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Compile, or load from the cache, all that a study will call, once and before any fork."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nightvar.backtests import BacktestSettings, judge
@@ -10,7 +12,7 @@ from nightvar.rolling.history import History
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.logs import log
 
-_DAYS = 300
+_DAYS, _PATHS = 300, 200
 
 
 def warm_up_models(models: list[str] | None) -> None:
@@ -20,19 +22,19 @@ def warm_up_models(models: list[str] | None) -> None:
 
 def warm_up(design: Design, settings: BacktestSettings) -> None:
     """Run each model and the backtests on a little made-up data."""
-    tracks = []
+    tracks, random = [], np.random.default_rng(0)
+    # One fit and few paths reach all the code.
+    design = replace(design, expanding=False, refit_every=_DAYS, paths=_PATHS)
     for entry in design.entries:
         size = entry.window + _DAYS
-        returns = np.random.default_rng(0).standard_t(5, size)
-        history = History("warm-up", np.arange(size).astype("datetime64[D]"), returns, np.ones(size, bool))
-        rarely_refitted = Design((entry,), design.cases, False, _DAYS, design.horizon)
+        measures = {name: random.lognormal(size=size) for name in entry.model.measures()}
+        dates, returns = np.arange(size).astype("datetime64[D]"), random.standard_t(5, size)
+        history = History("warm-up", dates, returns, np.ones(size, bool), measures)
         try:
-            (results,) = compute(history, Span(entry.window - 1, size), [entry], rarely_refitted)
+            (results,) = compute(history, Span(entry.window - 1, size), [entry], design)
         except Exception as error:
             # The tasks will meet the same error, and record it where the user looks.
             log.info("%s could not be prepared: %r", entry.label, error)
             continue
-        tracks += Forecasts(
-            history, entry.label, entry.window, design.horizon, design.cases, results
-        ).tracks()
+        tracks += Forecasts.of(history, entry, design, results).tracks()
     judge(tracks, settings)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import fields
+from dataclasses import Field, fields
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -10,7 +10,7 @@ from nightvar.errors import InputError, suggest
 from nightvar.models.interfaces import Part
 from nightvar.models.registry import registered_parts
 
-_PART = re.compile(r"([a-z][a-z0-9_]*)(?:\(([^()]*)\))?")
+_PART = re.compile(r"([a-z][a-z0-9_]*)(?:\(([^()]*)\))?", re.IGNORECASE)
 _PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^()]*\))")
 _LONGEST_NAME = 200
 
@@ -21,37 +21,46 @@ def read_parts(text: str) -> tuple[list[Part], int | None]:
         raise InputError(f"the name is longer than {_LONGEST_NAME} characters.")
     parts, windows = [], set()
     known = registered_parts()
-    for written in _PLUS_OUTSIDE_BRACKETS.split(re.sub(r"\s*([+(),=])\s*", r"\1", text.strip().lower())):
+    for written in _PLUS_OUTSIDE_BRACKETS.split(re.sub(r"\s*([+(),=])\s*", r"\1", text.strip())):
         match = _PART.fullmatch(written)
         if match is None:
             raise InputError(
                 f"cannot read '{written}'. Join parts with '+', with options in brackets: garch(1,1)+t."
             )
-        if match[1] not in known:
-            raise InputError(f"there is no part '{match[1]}'. {suggest(match[1], known)}")
-        options = _read_options(known[match[1]], match[2])
+        if (name := match[1].lower()) not in known:
+            raise InputError(f"there is no part '{name}'. {suggest(name, known)}")
+        options = _read_options(known[name], match[2])
         if "window" in options:
             windows.add(options.pop("window"))
-        parts.append(known[match[1]](**options))
+        parts.append(known[name](**options))
     if len(windows) > 1:
         raise InputError("its parts name different windows. A model has one.")
     return parts, windows.pop() if windows else None
 
 
+def options_of(part: type[Part]) -> list["Field[Any]"]:
+    """Its own first, then those that a whole family shares."""
+    return sorted(
+        (option for option in fields(part) if option.init), key=lambda option: option.kw_only is True
+    )
+
+
 def _read_options(part: type[Part], text: str | None) -> dict[str, Any]:
-    names = [option.name for option in fields(part)]
+    names = [option.name for option in options_of(part)]
+    positional = [option.name for option in options_of(part) if not option.kw_only]
     types = get_type_hints(part) | {"window": int}
     options: dict[str, Any] = {}
     named = False
     for position, item in enumerate(text.split(",") if text else []):
         name, equals, value = item.rpartition("=")
+        name = name.lower()
         named |= bool(equals)
         if not equals:
-            if named or position >= len(names):
+            if named or position >= len(positional):
                 raise InputError(
                     f"'{item}' in {part.name}(...) needs a name. {suggest(item, [*names, 'window'])}"
                 )
-            name = names[position]
+            name = positional[position]
         if name not in (*names, "window"):
             raise InputError(f"{part.name} has no option '{name}'. {suggest(name, [*names, 'window'])}")
         if name in options:
@@ -65,13 +74,17 @@ def _read_value(text: str, annotation: Any, place: str) -> Any:
     wanted = []
     for kind in alternatives:
         if get_origin(kind) is Literal:
-            if text in get_args(kind):
-                return text
+            if text.lower() in get_args(kind):
+                return text.lower()
             wanted.append("one of " + ", ".join(get_args(kind)))
         elif kind is bool:
-            if text in ("true", "false"):
-                return text == "true"
+            if text.lower() in ("true", "false"):
+                return text.lower() == "true"
             wanted.append("true or false")
+        elif kind is str:
+            if text:
+                return text
+            wanted.append("a name")
         elif kind is not NoneType:
             try:
                 if math.isfinite(number := kind(text)):
@@ -83,12 +96,14 @@ def _read_value(text: str, annotation: Any, place: str) -> Any:
 
 
 def spell_value(value: object) -> str:
-    return str(value).lower().removesuffix(".0")
+    return value if isinstance(value, str) else str(value).lower().removesuffix(".0")
 
 
 def spell(part: Part, window: int | None = None) -> str:
     """The part's name with the options that differ from their defaults."""
-    changed = [option.name for option in fields(part) if getattr(part, option.name) != option.default]
+    changed = [
+        option.name for option in options_of(type(part)) if getattr(part, option.name) != option.default
+    ]
     options = (
         [spell_value(getattr(part, name)) for name in part.orders] if {*changed} & {*part.orders} else []
     )

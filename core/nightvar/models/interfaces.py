@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
-from nightvar.arrays import Floats, Ints
+import numpy as np
+
+from nightvar.arrays import Bools, Floats, Ints
 from nightvar.models.compiler.expressions import Expr, Number
+from nightvar.models.compiler.program import Lagged
 from nightvar.models.windows import Prediction, Side, Windows
 
 if TYPE_CHECKING:
@@ -22,6 +25,12 @@ if TYPE_CHECKING:
 
 Symbols = Mapping[str, Expr]
 State = tuple[Number, ...]
+Initial = tuple[Number | Lagged, ...]
+Expectation = Callable[[Callable[[Floats], Floats]], float]
+"""The mean of a function of the standardised residual, under the fitted law."""
+
+MEAN_ABSOLUTE = "E|z|"
+"""Beside the parameters, a volatility part finds the mean absolute value of the law under this name."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +64,17 @@ class Part:
         """The fewest returns that give a usable forecast at this confidence level."""
         return 10
 
+    def measures(self) -> list[str]:
+        """The further series that it reads from `Windows.measures`."""
+        return []
+
 
 @dataclass(frozen=True)
 class Parametric(Part):
     """A part that enters the likelihood."""
+
+    kinked: ClassVar[bool] = False
+    """Whether the likelihood has a corner wherever a residual is zero, as an absolute value gives it."""
 
     def parameters(self) -> list[Parameter]:
         return []
@@ -78,11 +94,17 @@ class Parametric(Part):
 
 @dataclass(frozen=True)
 class Mean(Parametric, ABC):
+    """It must be linear in past returns and residuals."""
+
     slot: ClassVar[str] = "mean"
     centred: ClassVar[bool] = True
     """Whether the part has a free level, so that the window's mean can be taken out before fitting."""
 
-    def initial(self, p: Symbols) -> State:
+    def submodels(self, days: Ints) -> list[tuple[list[str], Floats]]:
+        """The models to choose from: what each holds at zero, and its penalty in log-likelihood."""
+        return [([], np.zeros(days.size))]
+
+    def initial(self, p: Symbols) -> Initial:
         return ()
 
     @abstractmethod
@@ -93,12 +115,35 @@ class Mean(Parametric, ABC):
         return ()
 
 
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """What a volatility part works out for itself, fit by fit, to feed its recursion."""
+
+    values: Floats
+    """Fits x signals x days, laid out as by `Windows.by_fit`. A day's value is known at its close."""
+    failed: Bools
+    reason: str
+    estimates: dict[str, Floats] = field(default_factory=dict)
+    """One for each fit. `report` finds them among its values."""
+    ahead: Floats | None = None
+    """Origins x signals: what each is held at along a simulated path. By default, the origin's value."""
+
+
 @dataclass(frozen=True)
 class Volatility(Parametric, ABC):
     slot: ClassVar[str] = "volatility"
 
+    @property
+    def estimated_apart(self) -> int:
+        """How many parameters `signals` estimates, for the information criteria."""
+        return 0
+
+    def start_up(self, p: Symbols, residual: Expr) -> list[Expr]:
+        """Terms besides the squared residual whose window means `initial` needs."""
+        return []
+
     @abstractmethod
-    def initial(self, p: Symbols, mean_square: Expr) -> State:
+    def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         """The first day's state, given the window's mean squared residual."""
 
     def variance(self, p: Symbols, state: tuple[Expr, ...]) -> Expr:
@@ -106,7 +151,26 @@ class Volatility(Parametric, ABC):
 
     @abstractmethod
     def step(self, p: Symbols, state: tuple[Expr, ...], residual: Expr) -> State:
-        """Tomorrow's state, given today's residual."""
+        """Tomorrow's state, given today's residual. Today's signals are in `p`."""
+
+    def premium(self, p: Symbols, variance: Expr) -> Number:
+        """What the variance adds to the mean."""
+        return 0.0
+
+    def signal_names(self) -> list[str]:
+        return []
+
+    def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
+        """Free of units, for returns that each fit standardises by its centre and scale."""
+        return None
+
+    def forecast_law(self, distribution: Distribution) -> Distribution:
+        """The law of the standardised return, where doubt about the variance widens the fitted one."""
+        return distribution
+
+    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+        """The share of a shock that is left a day later. NaN where decay is not geometric."""
+        return math.nan
 
 
 @dataclass(frozen=True)
@@ -116,6 +180,11 @@ class Distribution(Parametric, ABC):
     slot: ClassVar[str] = "distribution"
     shape: ClassVar[str | None] = None
     """The reported parameter that fills the forecasts' `shape` column."""
+    skew: ClassVar[str | None] = None
+
+    def mean_absolute(self, p: Symbols) -> Number:
+        """E|z|, to centre the shocks of a log-variance model. A skewed law gives its symmetric one's."""
+        return math.sqrt(2 / math.pi)
 
     @abstractmethod
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
@@ -140,6 +209,11 @@ class Residuals:
     starts: Ints
     stops: Ints
 
+    @classmethod
+    def of_rows(cls, rows: Floats) -> Residuals:
+        starts = np.arange(len(rows)) * rows.shape[1]
+        return cls(rows.ravel(), starts, starts + rows.shape[1])
+
 
 @dataclass(frozen=True)
 class Tail(Part, ABC):
@@ -161,6 +235,10 @@ class FittedTail(ABC):
     def cdf(self, z: Floats, sample: Ints) -> Floats:
         """The probability of a residual at or below `z[i]`, under the law of `sample[i]`."""
 
+    @abstractmethod
+    def shocks(self) -> Residuals:
+        """For each sample, equally likely residuals for simulated paths to draw from."""
+
 
 @dataclass(frozen=True)
 class WholeModel(Part, ABC):
@@ -172,7 +250,7 @@ class WholeModel(Part, ABC):
     def predict(self, windows: Windows) -> Prediction: ...
 
     @abstractmethod
-    def fit(self, returns: Floats) -> Fit: ...
+    def fit(self, windows: Windows) -> Fit: ...
 
 
 SLOTS = tuple(kind.slot for kind in (Mean, Volatility, Distribution, Tail, WholeModel))

@@ -1,31 +1,37 @@
-"""Predictions of the form mean + volatility x standardised residual."""
+"""Predictions of the form location + scale x standardised residual, for one day or for several."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from nightvar.arrays import Floats, Ints
-from nightvar.models.estimation.filtering import NO_VARIATION, shared_fits
-from nightvar.models.estimation.likelihood import Likelihood
+from nightvar.models.empirical import Empirical
+from nightvar.models.estimation.filtering import NO_VARIATION, Fits, shared_fits
+from nightvar.models.estimation.likelihood import ConstantVariance, Likelihood
 from nightvar.models.estimation.samples import standardise
 from nightvar.models.interfaces import Distribution, FittedTail, Residuals, Tail
+from nightvar.models.parts.normal import Normal
+from nightvar.models.paths import linear_moments, simulate_sums
 from nightvar.models.windows import Notes, Prediction, Side, Windows
+
+_SHOCKS, _QUANTILES = 8192, 97
 
 
 @dataclass
 class _LocationScale(Prediction):
     residual_law: FittedTail
-    fit_of_origin: Ints
+    sample_of_origin: Ints
     location: Floats | float
     scale: Floats | float
 
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
-        var, es = self.residual_law.risk(level, side)
+        var, es = (each[self.sample_of_origin] for each in self.residual_law.risk(level, side))
         drift = -self.location if side == "long" else self.location
-        return drift + self.scale * var[self.fit_of_origin], drift + self.scale * es[self.fit_of_origin]
+        return drift + self.scale * var, drift + self.scale * es
 
     def pit(self, realized: Floats) -> Floats:
-        return self.residual_law.cdf((realized - self.location) / self.scale, self.fit_of_origin)
+        return self.residual_law.cdf((realized - self.location) / self.scale, self.sample_of_origin)
 
 
 @dataclass
@@ -44,34 +50,77 @@ class _FittedDistribution(FittedTail):
     def cdf(self, z: Floats, sample: Ints) -> Floats:
         return self.distribution.cdf(z, {name: values[sample] for name, values in self.fitted.items()})
 
+    def shocks(self) -> Residuals:
+        """The middles of equally likely slices, by interpolation, and the means of the two outermost."""
+        scores = special.ndtri((np.arange(_SHOCKS) + 0.5) / _SHOCKS)
+        nodes = np.linspace(scores[0], scores[-1], _QUANTILES)
+        quantiles = [self.distribution.quantile(float(each), self.fitted) for each in special.ndtr(nodes)]
+        by_fit = np.column_stack([np.broadcast_to(each, self.fits) for each in quantiles])
+        values = np.array([np.interp(scores, nodes, row) for row in by_fit])
+        values[:, 0], values[:, -1] = (
+            -self.risk(1 - 1 / _SHOCKS, "long")[1],
+            self.risk(1 - 1 / _SHOCKS, "short")[1],
+        )
+        return Residuals.of_rows(values)
+
 
 def predict_parametric(likelihood: Likelihood, windows: Windows) -> Prediction:
-    fitted, distribution = shared_fits(likelihood, windows).parameters(), likelihood.distribution
-    law = _FittedDistribution(distribution, fitted, windows.stops.size)
-    return _filtered(likelihood, windows, law, distribution.name, distribution.shape)
+    fits = shared_fits(likelihood, windows)
+    distribution = likelihood.volatility.forecast_law(likelihood.distribution)
+    one_day = _filtered(
+        fits, _FittedDistribution(distribution, fits.parameters, windows.stops.size), distribution.name
+    )
+    if windows.outlook.horizon == 1:
+        columns = {"shape": distribution.shape, "skew": distribution.skew}
+        return replace(
+            one_day, shapes={key: one_day.parameters[name] for key, name in columns.items() if name}
+        )
+    if type(distribution) is Normal and isinstance(likelihood.volatility, ConstantVariance):
+        mean, volatility = linear_moments(fits)
+        return replace(one_day, mean=mean, volatility=volatility, location=mean, scale=volatility)
+    return _simulated(one_day, fits, windows, repr(likelihood))
 
 
 def predict_with_tail(likelihood: Likelihood | None, tail: Tail, windows: Windows) -> Prediction:
-    if likelihood:
-        return _filtered(
-            likelihood, windows, tail.estimate(shared_fits(likelihood, windows).residuals()), tail.law
-        )
+    fits = shared_fits(likelihood, windows) if likelihood else None
+    one_day = (
+        _filtered(fits, tail.estimate(fits.residuals()), tail.law) if fits else _unfiltered(tail, windows)
+    )
+    return (
+        one_day
+        if windows.outlook.horizon == 1
+        else _simulated(one_day, fits, windows, repr((likelihood, tail)))
+    )
+
+
+def _unfiltered(tail: Tail, windows: Windows) -> _LocationScale:
     samples, fit = standardise(windows, centred=True), windows.fit_of_origin
     notes = Notes.all_ok(fit.size)
     notes.mark(np.isnan(samples.scales[fit]), "failed", NO_VARIATION)
     law = tail.estimate(Residuals(windows.returns, windows.starts, windows.stops))
     return _LocationScale(
-        samples.centres[fit], samples.scales[fit], {}, notes, tail.law, None, law, fit, 0.0, 1.0
+        samples.centres[fit], samples.scales[fit], {}, notes, tail.law, {}, law, fit, 0.0, 1.0
     )
 
 
-def _filtered(
-    likelihood: Likelihood, windows: Windows, law: FittedTail, family: str, shape: str | None = None
-) -> Prediction:
-    fits, fit = shared_fits(likelihood, windows), windows.fit_of_origin
-    mean, volatility = fits.moments
-    parameters = {name: values[fit] for name, values in fits.parameters().items()}
-    shapes = parameters[shape] if shape else None
+def _filtered(fits: Fits, law: FittedTail, family: str) -> _LocationScale:
+    fit, (mean, volatility) = fits.windows.fit_of_origin, fits.moments
+    parameters = {name: values[fit] for name, values in fits.parameters.items()}
     return _LocationScale(
-        mean, volatility, parameters, fits.notes.take(fit), family, shapes, law, fit, mean, volatility
+        mean, volatility, parameters, fits.notes.take(fit), family, {}, law, fit, mean, volatility
+    )
+
+
+def _simulated(one_day: _LocationScale, fits: Fits | None, windows: Windows, model: str) -> Prediction:
+    sums = simulate_sums(fits, windows, one_day.residual_law.shocks(), model)
+    return replace(
+        one_day,
+        mean=sums.mean(axis=1),
+        volatility=sums.std(axis=1),
+        law="simulated",
+        # In units of the day's volatility, neighbouring days have similar tails, which sorts them faster.
+        residual_law=Empirical(Residuals.of_rows(sums / one_day.volatility[:, None])),
+        sample_of_origin=np.arange(len(sums)),
+        location=0.0,
+        scale=one_day.volatility,
     )

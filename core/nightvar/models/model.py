@@ -42,6 +42,9 @@ class Model:
     def least_window(self, level: float) -> int:
         return max(part.least_window(level) for part in self.parts)
 
+    def measures(self) -> list[str]:
+        return sorted({name for part in self.parts for name in part.measures()})
+
     def predict(self, windows: Windows) -> Prediction:
         if self.whole:
             return self.whole.predict(windows)
@@ -94,7 +97,7 @@ def _assemble(parts: list[Part]) -> Model:
                 distribution = part
             case Tail():
                 tail = part
-    if tail and volatility is None and isinstance(mean, Const | Zero):
+    if tail and volatility is None and type(mean) in (Const, Zero):
         if distribution or mean != Const():
             idle = distribution or mean
             raise InputError(

@@ -1,6 +1,7 @@
 """What a model is given, and what it must give back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -14,6 +15,16 @@ Status = Literal["ok", "boundary", "stale", "failed"]
 STATUSES: tuple[Status, ...] = ("ok", "boundary", "stale", "failed")
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """What is to be forecast: the sum of the next `horizon` returns, at these levels and sides."""
+
+    cases: tuple[tuple[float, Side], ...] = ((0.99, "long"),)
+    horizon: int = 1
+    paths: int = 0
+    seed: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Windows:
     """Consecutive forecast origins on one series. The last origin is the last of `returns`.
@@ -24,22 +35,53 @@ class Windows:
     returns: Floats
     starts: Ints
     stops: Ints
+    outlook: Outlook
+    days: Ints
+    """A number for each return's date, which keys its random draws."""
+    measures: Mapping[str, Floats]
+    """Further series, such as a realized variance. Each value is known at the close of its return's day."""
     shared: dict[object, object] = field(default_factory=dict)
     """Work that several models can use, such as a volatility fit, under a key that names it."""
 
     @classmethod
     def rolling(
-        cls, returns: Floats, first_length: int, refit_every: int = 1, expanding: bool = False
+        cls,
+        returns: Floats,
+        first_length: int,
+        refit_every: int = 1,
+        expanding: bool = False,
+        *,
+        outlook: Outlook | None = None,
+        days: Ints | None = None,
+        measures: Mapping[str, Floats] | None = None,
     ) -> "Windows":
         stops = np.arange(first_length, returns.size + 1, refit_every, dtype=np.int64)
         starts = np.zeros_like(stops) if expanding else stops - first_length
-        # A writable copy, since numba would compile every kernel again for a read-only array.
-        return cls(np.array(returns, dtype=np.float64), starts, stops)
+        days = np.arange(returns.size) if days is None else days
+        # Writable copies, since numba would compile every kernel again for a read-only array.
+        copies = {name: np.array(values, np.float64) for name, values in (measures or {}).items()}
+        return cls(np.array(returns, np.float64), starts, stops, outlook or Outlook(), days, copies)
+
+    @cached_property
+    def served_to(self) -> Ints:
+        """Fit `i` filters `returns[starts[i]:served_to[i]]`, which ends on the last origin that it serves."""
+        return np.append(self.stops[1:] - 1, self.returns.size)
+
+    @cached_property
+    def known(self) -> Ints:
+        """For each origin, how many of `returns` are known."""
+        return np.arange(self.stops[0], self.returns.size + 1)
+
+    def by_fit(self, values: Floats) -> Floats:
+        """A row for each fit, with the values of the days that it filters, and then NaN."""
+        positions = self.starts[:, None] + np.arange((self.served_to - self.starts).max())
+        return np.where(
+            positions < self.served_to[:, None], values[np.minimum(positions, values.size - 1)], np.nan
+        )
 
     @cached_property
     def fit_of_origin(self) -> Ints:
-        served = np.diff(self.stops, append=self.returns.size + 1)
-        return np.repeat(np.arange(self.stops.size), served)
+        return np.repeat(np.arange(self.stops.size), self.served_to - self.stops + 1)
 
 
 @dataclass
@@ -73,7 +115,7 @@ class Notes:
 
 @dataclass
 class Prediction(ABC):
-    """A model's view of the next return, with one array element for each origin.
+    """A model's view of the return over the horizon, with one element for each origin.
 
     Nothing here presumes a location and a scale, or even a whole distribution: a mixture solves for its
     quantile in `risk`, and a model of one quantile gives NaN for what it does not have.
@@ -83,9 +125,10 @@ class Prediction(ABC):
     volatility: Floats
     parameters: dict[str, Floats]
     notes: Notes
-    law: str
+    law: str | None
     """The family of the standardised return, for tests that simulate from it."""
-    shape: Floats | None
+    shapes: dict[str, Floats]
+    """That law's `shape` and `skew`, if it has them."""
 
     @abstractmethod
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """A chunk is one model on one series over a year of origins. This module cuts, names and computes them."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from nightvar.arrays import Floats
 from nightvar.jit import source_hash
 from nightvar.models.windows import Notes, Windows
-from nightvar.rolling.design import Design, Entry
+from nightvar.rolling.design import Design, Entry, median_level
 from nightvar.rolling.guards import screen
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
@@ -26,11 +27,12 @@ class Span:
     stop: int
 
 
-def too_short(history: History, entry: Entry) -> str | None:
+def too_short(history: History, entry: Entry, design: Design) -> str | None:
     """Why the model cannot be backtested on the series, if it cannot."""
-    if history.scored[entry.window :].any():
+    if history.scored_periods(entry.window, design.horizon).any():
         return None
-    return f"has {history.returns.size} returns, and a window of {entry.window} needs more"
+    ahead = f" and a horizon of {design.horizon} need" if design.horizon > 1 else " needs"
+    return f"has {history.returns.size} returns, and a window of {entry.window}{ahead} more"
 
 
 def spans(history: History, window: int, design: Design) -> list[Span]:
@@ -47,7 +49,7 @@ def shared_spans(history: History, design: Design) -> list[tuple[Span, list[Entr
     """Every chunk of a series, oldest first, grouped so that models with a fit in common are together."""
     by_span: dict[Span, list[Entry]] = {}
     for entry in design.entries:
-        if too_short(history, entry) is None:
+        if too_short(history, entry, design) is None:
             for span in spans(history, entry.window, design):
                 by_span.setdefault(span, []).append(entry)
     return sorted(by_span.items())
@@ -57,33 +59,42 @@ def _reach(span: Span, window: int, design: Design) -> int:
     return 0 if design.expanding else span.first + 1 - window
 
 
-def data_digest(history: History, span: Span, window: int, design: Design) -> bytes:
-    """A hash of every return that the span reads: its windows, and the outcome of its last forecast."""
-    read = history.returns[_reach(span, window, design) : span.stop + 1]
-    layout = f"{span.stop - span.first} {span.stop == history.returns.size}"
-    return hashlib.sha256(layout.encode() + read.astype("<f8").tobytes()).digest()
-
-
 def recipe(entry: Entry, design: Design) -> bytes:
-    """All but the data that determines a chunk. The window's length follows from the data read."""
-    settings = (design.cases, design.expanding, design.refit_every, design.horizon)
-    return f"{entry.model.identity} {settings} {_CODE}".encode()
+    """All but the data that determines a chunk."""
+    settings = (design.cases, design.outlook, design.expanding, design.refit_every, design.horizon)
+    return f"{entry.model.identity} {entry.window} {settings} {design.median_shortfall} {_CODE}".encode()
 
 
-def chunk_key(data: bytes, how: bytes) -> str:
-    return hashlib.sha256(data + how).hexdigest()[:32]
+def chunk_key(history: History, span: Span, entry: Entry, design: Design, how: bytes) -> str:
+    """A hash of the recipe `how` and of all that the span reads: its windows and its outcomes."""
+    reach = _reach(span, entry.window, design)
+    read = [history.returns[reach : span.stop + design.horizon]]
+    read += [history.measures[name][reach : span.stop] for name in entry.model.measures()]
+    # Dates matter only as the keys of random draws.
+    read += (
+        [history.day_numbers()[span.first : span.stop].astype(np.float64)]
+        if design.outlook.horizon > 1
+        else []
+    )
+    layout = f"{span.first - reach} {span.stop - span.first} {read[0].size}".encode()
+    return hashlib.sha256(how + layout + np.concatenate(read).astype("<f8").tobytes()).hexdigest()[:32]
 
 
 def compute(history: History, span: Span, entries: Iterable[Entry], design: Design) -> Iterator[Results]:
     """The chunk of each entry. Entries with the same window share whatever fit they have in common."""
     by_window: dict[int, Windows] = {}
-    realized = np.append(history.returns[span.first + 1 : span.stop + 1], np.nan)[: span.stop - span.first]
+    realized = history.outcomes(np.arange(span.first, span.stop), design.horizon)
     for entry in entries:
         if entry.window not in by_window:
-            reach = _reach(span, entry.window, design)
-            known = history.returns[reach : span.stop]
+            known = slice(_reach(span, entry.window, design), span.stop)
             by_window[entry.window] = Windows.rolling(
-                known, span.first + 1 - reach, design.refit_every, design.expanding
+                history.returns[known],
+                span.first + 1 - known.start,
+                design.refit_every,
+                design.expanding,
+                outlook=design.outlook,
+                days=history.day_numbers()[known],
+                measures={name: values[known] for name, values in history.measures.items()},
             )
         # A degenerate window gives NaN or infinity, which `screen` turns into a status.
         with np.errstate(all="ignore"):
@@ -92,16 +103,20 @@ def compute(history: History, span: Span, entries: Iterable[Entry], design: Desi
 
 
 def _predict(entry: Entry, windows: Windows, realized: Floats, design: Design) -> Results:
-    prediction = entry.model.predict(windows)
-    var, es = np.empty((2, len(design.cases), realized.size))
+    prediction, cases = entry.model.predict(windows), design.cases
     # The widest tail first: what is sorted for it serves the narrower ones.
-    for row, (level, side) in reversed(list(enumerate(design.cases))):
-        var[row], es[row] = prediction.risk(level, side)
-    notes = Notes(np.tile(prediction.notes.codes, (len(design.cases), 1)), list(prediction.notes.pairs))
+    risks = {case: prediction.risk(*case) for case in sorted(windows.outlook.cases)}
+    var, es = (np.array([risks[case][measure] for case in cases]) for measure in (0, 1))
+    notes = Notes(np.tile(prediction.notes.codes, (len(cases), 1)), list(prediction.notes.pairs))
     screen(windows, var, es, notes)
-    failed = notes.failed()
-    var[failed] = es[failed] = np.nan
-    daily = {"mean": prediction.mean, "volatility": prediction.volatility, "pit": prediction.pit(realized)}
-    if prediction.shape is not None:
-        daily["shape"] = prediction.shape
-    return Results(var, es, notes, daily, prediction.parameters, prediction.law)
+
+    growth = math.sqrt(design.horizon) if design.square_root else 1.0
+    kept = np.where(notes.failed(), np.nan, growth)
+    daily = {"mean": growth * prediction.mean, "volatility": growth * prediction.volatility}
+    daily |= {"pit": prediction.pit(realized / growth), **prediction.shapes}
+    ms = (
+        kept * [risks[median_level(level), side][0] for level, side in cases]
+        if design.median_shortfall
+        else None
+    )
+    return Results(kept * var, kept * es, notes, daily, prediction.parameters, prediction.law, ms)

@@ -5,15 +5,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, cast, get_args
 
+from nightvar.backtests.settings import BacktestSettings
 from nightvar.errors import InputError, suggest
+from nightvar.models.compiler.codegen import LONGEST_PATH
+from nightvar.models.empirical import tail_share
 from nightvar.models.model import Model, parse_model
-from nightvar.models.windows import Side
+from nightvar.models.windows import Outlook, Side
 from nightvar.rolling import defaults
 
 MOST_MODELS = 200
 MOST_LEVELS = 20
 LONGEST_WINDOW = 100_000
+MOST_PATHS = 100_000
 HIGHEST_LEVEL = 0.99999
+
+_LEAST_PATHS_IN_TAIL = 10
 
 ModelNames = str | Iterable[str | tuple[str, str]] | Mapping[str, str]
 
@@ -35,6 +41,27 @@ class Design:
     expanding: bool
     refit_every: int
     horizon: int
+    square_root: bool
+    paths: int
+    seed: int
+    median_shortfall: bool
+
+    @property
+    def outlook(self) -> Outlook:
+        """What the models are asked for. It leaves out the settings that change no number."""
+        medians = tuple((median_level(level), side) for level, side in self.cases if self.median_shortfall)
+        cases = tuple(dict.fromkeys(self.cases + medians))
+        if self.horizon == 1 or self.square_root:
+            return Outlook(cases)
+        return Outlook(cases, self.horizon, self.paths, self.seed)
+
+    def measures(self) -> list[str]:
+        return sorted({name for entry in self.entries for name in entry.model.measures()})
+
+
+def median_level(level: float) -> float:
+    """The median of the losses beyond the VaR is the VaR at this level."""
+    return round((1 + level) / 2, 10)
 
 
 def make_design(
@@ -46,19 +73,44 @@ def make_design(
     expanding: bool = False,
     refit_every: int = 1,
     horizon: int = 1,
+    square_root: bool = False,
+    paths: int = defaults.PATHS,
+    seed: int = 0,
+    median_shortfall: bool = False,
 ) -> Design:
     """`models` holds names or (label, name) pairs, or maps labels to names."""
     _check_count("window", window, LONGEST_WINDOW)
     _check_count("refit_every", refit_every, LONGEST_WINDOW)
-    if horizon != 1:
+    _check_count("horizon", horizon, LONGEST_PATH)
+    _check_count("paths", paths, MOST_PATHS)
+    BacktestSettings(seed=seed)
+    if square_root and horizon == 1:
+        raise InputError("square_root scales a one-day forecast to a longer horizon. Give a horizon above 1.")
+    cases = check_cases(levels, sides)
+    highest = median_level(cases[0][0]) if median_shortfall else cases[0][0]
+    if horizon > 1 and not square_root and paths * tail_share(highest) < _LEAST_PATHS_IN_TAIL:
         raise InputError(
-            f"The horizon must be 1, not {horizon!r}: no model forecasts further than one day ahead."
+            f"Of {paths:,} paths, fewer than {_LEAST_PATHS_IN_TAIL} would lie beyond level {highest}. "
+            "Give more paths."
         )
-    ordered_levels = _levels(levels)
-    cases = tuple((level, side) for side in _sides(sides) for level in ordered_levels)
     return Design(
-        _entries(models, int(window), ordered_levels[0]), cases, bool(expanding), int(refit_every), 1
+        _entries(models, int(window), highest),
+        cases,
+        bool(expanding),
+        int(refit_every),
+        int(horizon),
+        bool(square_root),
+        int(paths),
+        int(seed),
+        bool(median_shortfall),
     )
+
+
+def check_cases(
+    levels: float | Iterable[float], sides: str | Iterable[str]
+) -> tuple[tuple[float, Side], ...]:
+    ordered = _levels(levels)
+    return tuple((level, side) for side in _sides(sides) for level in ordered)
 
 
 def _check_count(name: str, value: Any, most: int) -> None:

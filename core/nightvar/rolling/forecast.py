@@ -26,6 +26,11 @@ def forecast(
     expanding: bool = False,
     refit_every: int = 1,
     horizon: int = 1,
+    square_root: bool = False,
+    paths: int = defaults.PATHS,
+    seed: int = 0,
+    median_shortfall: bool = False,
+    measures: pd.DataFrame | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
     ahead: bool = False,
@@ -49,7 +54,15 @@ def forecast(
     refit_every
         Days between fits. In between, the old parameters filter the new returns.
     horizon
-        Days that a forecast covers. Must be 1.
+        A forecast is for the sum of this many returns. It is simulated unless a closed form is exact.
+    square_root
+        Scale the one-day forecast by the square root of the horizon instead.
+    paths, seed
+        The number of simulated paths, and the seed of their draws.
+    median_shortfall
+        Add the column ``ms``, the median of the losses beyond the VaR.
+    measures
+        The columns that models name, such as a realized variance, indexed like `returns`.
     start, end
         Use only the returns from `start` to `end`, both included. The first window follows `start`.
     ahead
@@ -75,11 +88,15 @@ def forecast(
         expanding=expanding,
         refit_every=refit_every,
         horizon=horizon,
+        square_root=square_root,
+        paths=paths,
+        seed=seed,
+        median_shortfall=median_shortfall,
     )
     frames = []
     left_out: dict[str, None] = {}
-    for history in histories(returns, start, end):
-        reasons = filter(None, (too_short(history, entry) for entry in design.entries))
+    for history in histories(returns, start, end, measures, design.measures()):
+        reasons = filter(None, (too_short(history, entry, design) for entry in design.entries))
         left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
         frames += [each.frame("both" if ahead else "backtest") for each in _roll(history, design)]
     if not frames:
@@ -98,5 +115,4 @@ def _roll(history: History, design: Design) -> Iterator[Forecasts]:
             chunks[entry.label].append(results)
     for entry in design.entries:
         if entry.label in chunks:
-            results = Results.join(chunks[entry.label])
-            yield Forecasts(history, entry.label, entry.window, design.horizon, design.cases, results)
+            yield Forecasts.of(history, entry, design, Results.join(chunks[entry.label]))

@@ -1,5 +1,7 @@
 """Checks on every model's numbers, so that none that is absurd is marked `ok`."""
 
+import math
+
 import numpy as np
 
 from nightvar.arrays import Codes, Floats, Ints
@@ -15,7 +17,9 @@ _EXPLODED, _COLLAPSED = 1, 2
 
 def screen(windows: Windows, var: Floats, es: Floats, notes: Notes) -> None:
     notes.mark(~(np.isfinite(var) & np.isfinite(es)), "failed", "the forecast is not a finite number")
-    faults = _compare_with_moves(windows.returns, windows.starts[windows.fit_of_origin], es)
+    faults = _compare_with_moves(
+        windows.returns, windows.starts[windows.fit_of_origin], es / math.sqrt(windows.outlook.horizon)
+    )
     notes.mark(
         faults == _EXPLODED, "failed", f"the ES is over {_TOO_LARGE:g} times the window's largest move"
     )

@@ -1,7 +1,7 @@
 """One series on its own calendar."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nightvar.arrays import Bools, Floats, Ints
 from nightvar.data.unscored import unscored_days
-from nightvar.errors import InputError
+from nightvar.errors import InputError, suggest
 
 _UNDATED_YEAR = 250
 
@@ -24,6 +24,23 @@ class History:
     returns: Floats
     scored: Bools
     """False on a filled day, whose return is fitted but gets no forecast."""
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+    """Further series that models read, on the same dates. NaN where one has no value."""
+
+    def scored_periods(self, window: int, horizon: int) -> Bools:
+        """For each origin whose outcome is known, whether its period starts and ends on scored days."""
+        count = max(self.returns.size - window - horizon + 1, 0)
+        return self.scored[window : window + count] & self.scored[window + horizon - 1 :][:count]
+
+    def outcomes(self, origins: Ints, horizon: int) -> Floats:
+        """The sum of the `horizon` returns after each origin. NaN where they are not all known."""
+        padded = np.append(self.returns, np.full(horizon, np.nan))
+        return np.asarray(sum(padded[origins + day] for day in range(1, horizon + 1)))
+
+    def day_numbers(self) -> Ints:
+        return (self.dates.astype("datetime64[D]") if self.dates.dtype.kind == "M" else self.dates).astype(
+            np.int64
+        )
 
     def years(self) -> Ints:
         if self.dates.dtype.kind == "M":
@@ -32,9 +49,16 @@ class History:
 
 
 def histories(
-    returns: "pd.DataFrame | pd.Series[float]", start: str | date | None = None, end: str | date | None = None
+    returns: "pd.DataFrame | pd.Series[float]",
+    start: str | date | None = None,
+    end: str | date | None = None,
+    measures: pd.DataFrame | None = None,
+    wanted: Sequence[str] = (),
 ) -> Iterator[History]:
-    """Each column without its blanks, oldest first, from `start` to `end` inclusive."""
+    """Each column without its blanks, oldest first, from `start` to `end` inclusive.
+
+    `wanted` names columns of `measures`, where "{series}" stands for each series' own name.
+    """
     if not isinstance(returns, pd.DataFrame | pd.Series):
         raise InputError(f"The returns must be a pandas Series or DataFrame, not {type(returns).__name__}.")
     if isinstance(returns, pd.Series):
@@ -44,14 +68,11 @@ def histories(
     names = pd.Index([str(name) for name in frame.columns])
     if names.has_duplicates:
         raise InputError(f"Two series are named '{names[names.duplicated()][0]}'.")
-    dates = _dates(frame.index)
+    dates = _dates(frame.index, "returns")
     rows = np.argsort(dates, kind="stable")
     rows = rows[_within(dates[rows], start, end)]
     for position, name in enumerate(names):
-        column = frame.iloc[:, position]
-        if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
-            raise InputError(f"Series '{name}' holds {column.dtype} values, not numbers.")
-        values = column.to_numpy(np.float64, na_value=np.nan)[rows]
+        values = _numbers(frame.iloc[:, position], f"Series '{name}'")[rows]
         days = dates[rows][~np.isnan(values)]
         values = values[~np.isnan(values)]
         if np.isinf(values).any():
@@ -59,7 +80,34 @@ def histories(
                 f"Series '{name}' has an infinite return at {_spell(days[np.isinf(values)][0])}."
             )
         scored = ~np.isin(days, unscored[name]) if name in unscored else np.ones(days.size, bool)
-        yield History(name, days, values, scored)
+        yield History(
+            name, days, values, scored, {each: _measure(measures, each, name, days) for each in wanted}
+        )
+
+
+def _measure(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
+    name = written.replace("{series}", series)
+    if not isinstance(measures, pd.DataFrame):
+        raise InputError(
+            f"A model reads the column '{name}'. Give `measures`: a DataFrame that holds it, by date."
+        )
+    columns = [str(column) for column in measures.columns]
+    if name not in columns:
+        raise InputError(
+            f"A model reads the column '{name}', which the measures lack. {suggest(name, columns)}"
+        )
+    values = _numbers(measures.iloc[:, columns.index(name)], f"Measure '{name}'")
+    rows = pd.Index(_dates(measures.index, "measures")).get_indexer(pd.Index(days))
+    found = np.where(rows < 0, np.nan, np.append(values, np.nan)[rows])
+    if days.size and np.isnan(found).all():
+        raise InputError(f"Measure '{name}' has no value on any date of the series '{series}'.")
+    return found
+
+
+def _numbers(column: "pd.Series[Any]", place: str) -> Floats:
+    if not pd.api.types.is_numeric_dtype(column):
+        raise InputError(f"{place} holds {column.dtype} values, not numbers.")
+    return column.to_numpy(np.float64, na_value=np.nan)
 
 
 def _spell(label: Any) -> str:
@@ -68,24 +116,24 @@ def _spell(label: Any) -> str:
     )
 
 
-def _dates(index: "pd.Index[Any]") -> NDArray[Any]:
+def _dates(index: "pd.Index[Any]", what: str) -> NDArray[Any]:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     elif index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
     if index.hasnans:
-        raise InputError(f"Row {np.flatnonzero(index.isna())[0] + 1} of the returns has no date.")
+        raise InputError(f"Row {np.flatnonzero(index.isna())[0] + 1} of the {what} has no date.")
     if isinstance(index, pd.DatetimeIndex):
         dates = index.tz_localize(None).to_numpy("datetime64[us]")
     elif pd.api.types.is_integer_dtype(index):
         dates = index.to_numpy(np.int64)
     else:
         raise InputError(
-            f"The returns must be indexed by dates or whole numbers, not by {index.inferred_type} values. "
+            f"The {what} must be indexed by dates or whole numbers, not by {index.inferred_type} values. "
             "nightvar.read_returns reads dates from text."
         )
     if (repeated := pd.Index(dates).duplicated()).any():
-        raise InputError(f"The returns have more than one row for {_spell(dates[repeated][0])}.")
+        raise InputError(f"The {what} have more than one row for {_spell(dates[repeated][0])}.")
     return dates
 
 

@@ -17,9 +17,11 @@ class Results:
     es: Floats
     notes: Notes
     daily: dict[str, Floats]
-    """Those of `mean`, `volatility`, `pit` and `shape` that the model has."""
+    """Those of `mean`, `volatility`, `pit`, `shape` and `skew` that the model has."""
     parameters: dict[str, Floats]
     law: str | None
+    ms: Floats | None = None
+    """The median shortfall, where it was asked for."""
 
     @classmethod
     def absent(cls, cases: int, origins: int, reason: str) -> "Results":
@@ -46,6 +48,10 @@ class Results:
             _join_columns([chunk.daily for chunk in chunks], sizes),
             _join_columns([chunk.parameters for chunk in chunks], sizes),
             next((chunk.law for chunk in chunks if chunk.law), None),
+            # A chunk that is absent has none, and its VaR is all NaN.
+            np.hstack([each.var if each.ms is None else each.ms for each in chunks])
+            if any(each.ms is not None for each in chunks)
+            else None,
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from nightvar.arrays import Floats, Ints
 from nightvar.backtests import Track
 from nightvar.models.windows import Side
+from nightvar.rolling.design import Design, Entry
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
 
@@ -26,11 +27,18 @@ class Forecasts:
     horizon: int
     cases: Sequence[tuple[float, Side]]
     results: Results
+    median_shortfall: bool = False
+
+    @classmethod
+    def of(cls, history: History, entry: Entry, design: Design, results: Results) -> "Forecasts":
+        return cls(
+            history, entry.label, entry.window, design.horizon, design.cases, results, design.median_shortfall
+        )
 
     def _origins(self, rows: Rows) -> Ints:
         """Positions in the results. The last origin's forecast is for tomorrow."""
-        wanted = np.append(self.history.scored[self.window :] & (rows != "latest"), rows != "backtest")
-        return np.flatnonzero(wanted)
+        scored = np.flatnonzero(self.history.scored_periods(self.window, self.horizon) & (rows != "latest"))
+        return scored if rows == "backtest" else np.append(scored, self.results.var.shape[1] - 1)
 
     def _daily(self, name: str, origins: Ints) -> Floats:
         """A row for each case, empty where that case has no forecast."""
@@ -48,8 +56,8 @@ class Forecasts:
                 level=level,
                 horizon=self.horizon,
                 side=side,
-                dates=history.dates[origins + self.window],
-                realized=history.returns[origins + self.window],
+                dates=history.dates[origins + self.window - 1 + self.horizon],
+                realized=history.outcomes(origins + self.window - 1, self.horizon),
                 var=results.var[row, origins],
                 es=results.es[row, origins],
                 mean=daily["mean"][row],
@@ -65,8 +73,8 @@ class Forecasts:
         origins, history, results = self._origins(rows), self.history, self.results
         case = np.repeat(np.arange(len(self.cases)), origins.size)
         origin = np.tile(origins + self.window - 1, len(self.cases))
-        target = np.where(origin + 1 < history.returns.size, origin + 1, -1)
-        realized = np.where(target < 0, np.nan, history.returns[target])
+        target = np.where(origin + self.horizon < history.returns.size, origin + self.horizon, -1)
+        realized = history.outcomes(origin, self.horizon)
         var, codes = results.var[:, origins].ravel(), results.notes.codes[:, origins].ravel().astype(np.int64)
         levels, sides = zip(*self.cases, strict=True)
         loss = np.where(np.array(sides) == "long", -1.0, 1.0)[case] * realized
@@ -87,8 +95,10 @@ class Forecasts:
             "reason": _text([reason or None for reason in reasons], codes),
             **{name: self._daily(name, origins).ravel() for name in ("mean", "volatility", "pit")},
             "law": _text([results.law, None], np.isnan(var).astype(np.int64)),
-            "shape": self._daily("shape", origins).ravel(),
+            **{name: self._daily(name, origins).ravel() for name in ("shape", "skew")},
         }
+        if self.median_shortfall:
+            columns["ms"] = var if results.ms is None else results.ms[:, origins].ravel()
         return pd.DataFrame(columns, copy=False)
 
     def latest(self) -> list[dict[str, Any]]:
@@ -101,6 +111,7 @@ class Forecasts:
             "horizon": self.horizon,
         }
         numbers = {"var": results.var[:, last], "es": results.es[:, last]}
+        numbers["ms"] = np.full_like(numbers["var"], np.nan) if results.ms is None else results.ms[:, last]
         numbers |= {name: self._daily(name, last) for name in ("mean", "volatility")}
         rows = []
         for row, (level, side) in enumerate(self.cases):

@@ -1,13 +1,11 @@
 """The command that lists the model parts."""
 
-from dataclasses import fields
-
 from nightvar_platform.cli.options import Json
 from nightvar_platform.cli.terminal import print_json, print_table, say
 
 
 def describe_parts() -> list[dict[str, str]]:
-    from nightvar.models.grammar import spell_value
+    from nightvar.models.grammar import options_of, spell_value
     from nightvar.models.registry import registered_parts
 
     return [
@@ -16,7 +14,7 @@ def describe_parts() -> list[dict[str, str]]:
             "slot": part.slot,
             "options": ", ".join(
                 option.name + ("" if option.default is None else f"={spell_value(option.default)}")
-                for option in fields(part)
+                for option in options_of(part)
             ),
             "description": (part.__doc__ or "").strip().partition("\n")[0],
             "source": part.source,

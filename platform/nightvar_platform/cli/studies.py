@@ -48,7 +48,14 @@ def run(
         bool | None, _option("Keep all earlier returns in the window.", "--expanding")
     ] = None,
     refit_every: Annotated[int | None, _option("Days between fits. Default: 1.")] = None,
-    horizon: Annotated[int | None, _option("Days that a forecast covers. Must be 1.")] = None,
+    horizon: Annotated[int | None, _option("Days whose summed return is forecast. Default: 1.")] = None,
+    square_root: Annotated[
+        bool | None, _option("Scale one day by the root of the horizon.", "--square-root")
+    ] = None,
+    paths: Annotated[
+        int | None, _option(f"Paths simulated for a horizon. Default: {defaults.PATHS}.")
+    ] = None,
+    median_shortfall: Annotated[bool | None, _option("Add the column ms.", "--median-shortfall")] = None,
     start: Annotated[str | None, _option("Use no return before this day.", metavar="YYYY-MM-DD")] = None,
     end: Annotated[str | None, _option("Use no return after this day.", metavar="YYYY-MM-DD")] = None,
     jobs: Jobs = None,
@@ -82,6 +89,7 @@ def run(
         "start": start,
         "end": end,
     }
+    flags |= {"square_root": square_root, "paths": paths, "median_shortfall": median_shortfall}
     flags |= {"jobs": jobs, "db": db, "broker": broker, "out": out and str(out), "fail_on": fail_on}
     start_run(load_study(source, given(flags | settings)), detach=detach, as_json=as_json, log_json=log_json)
 

@@ -48,28 +48,37 @@ def _unpack(record: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     return header, arrays
 
 
+def _group(arrays: Mapping[str, NDArray[Any]], prefix: str) -> dict[str, NDArray[Any]]:
+    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+
+
 def pack_results(results: Results) -> bytes:
     arrays: dict[str, NDArray[Any]] = {"var": results.var, "es": results.es, "notes": results.notes.codes}
     arrays |= {f"daily.{name}": values for name, values in results.daily.items()}
     arrays |= {f"parameter.{name}": values for name, values in results.parameters.items()}
+    arrays |= {} if results.ms is None else {"ms": results.ms}
     return _pack({"law": results.law, "notes": results.notes.pairs}, arrays)
 
 
 def unpack_results(record: bytes) -> Results:
     header, arrays = _unpack(record)
-    daily, parameters = (
-        {name.removeprefix(group): values for name, values in arrays.items() if name.startswith(group)}
-        for group in ("daily.", "parameter.")
-    )
+    daily, parameters = _group(arrays, "daily."), _group(arrays, "parameter.")
     notes = Notes(arrays["notes"], [(status, reason) for status, reason in header["notes"]])
-    return Results(arrays["var"], arrays["es"], notes, daily, parameters, header["law"])
+    return Results(arrays["var"], arrays["es"], notes, daily, parameters, header["law"], arrays.get("ms"))
 
 
 def pack_history(history: History) -> bytes:
     days = history.dates.astype("datetime64[D]")
-    return _pack({}, {"dates": days, "returns": history.returns, "scored": history.scored})
+    measures = {f"measure.{name}": values for name, values in history.measures.items()}
+    return _pack({}, {"dates": days, "returns": history.returns, "scored": history.scored, **measures})
 
 
 def unpack_history(name: str, record: bytes) -> History:
     _, arrays = _unpack(record)
-    return History(name, arrays["dates"].astype("datetime64[us]"), arrays["returns"].copy(), arrays["scored"])
+    return History(
+        name,
+        arrays["dates"].astype("datetime64[us]"),
+        arrays["returns"].copy(),
+        arrays["scored"],
+        _group(arrays, "measure."),
+    )

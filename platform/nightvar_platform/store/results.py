@@ -63,9 +63,11 @@ def load_forecasts(
     found = []
     for index, rows in groupby(connection.execute(query), key=lambda row: row.model):
         results = Results.join([_results(row, len(cases)) for row in rows])
-        model = models[index]
+        model, with_ms = models[index], run.study["median_shortfall"]
         found.append(
-            Forecasts(history, model["label"], model["window"], run.layout["horizon"], cases, results)
+            Forecasts(
+                history, model["label"], model["window"], run.layout["horizon"], cases, results, with_ms
+            )
         )
     return found
 

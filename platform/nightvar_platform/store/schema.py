@@ -144,6 +144,7 @@ latest = Table(
     Column("origin", Date, nullable=False),
     Column("var", Double),
     Column("es", Double),
+    Column("ms", Double),
     Column("status", Text, nullable=False),
     Column("reason", Text),
     Column("mean", Double),

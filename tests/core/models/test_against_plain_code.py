@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import nightvar
+from nightvar.models.estimation.filtering import fit_windows
 from nightvar.models.estimation.inference import leading_likelihoods
 from nightvar.models.estimation.likelihood import search_space
 from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
-from nightvar.models.estimation.samples import standardise
 from nightvar.models.model import parse_model
 from nightvar.models.windows import Windows
-from support.every_model import every_model
+from support.every_model import every_model, measures_of
 from support.series import dated, simulate_gjr
 
 RETURNS = simulate_gjr(700, seed=3, gamma=0.08, alpha=0.04, nu=6)
@@ -83,12 +83,16 @@ def test_likelihood_and_forecasts_between_refits(model, init):
 
 
 @pytest.mark.parametrize(
-    "model", [name for name in every_model() if parse_model(name).likelihood] + ["gjr(2,2)+t"]
+    "model",
+    [name for name in every_model() if parse_model(name).likelihood]
+    + ["gjr(2,2)+t", "arma(2,1)+egarch+ged", "sarima(1,1,1,1,0,1)+aparch+skewt"],
 )
 def test_derivatives_match_finite_differences(model):
     likelihood = parse_model(model).likelihood
-    samples = standardise(Windows.rolling(RETURNS.to_numpy()[:150], 150), centred=likelihood.mean.centred)
-    point = search_space(likelihood).fresh_starts[0] + 0.01
+    returns = RETURNS[:150]
+    windows = Windows.rolling(returns.to_numpy(), 150, measures={"rv": measures_of(returns).rv.to_numpy()})
+    samples = fit_windows(likelihood, windows, 1e-4).samples
+    point = search_space(likelihood).fresh_starts[0] + 0.004
     size, step = point.size, 1e-6
 
     def evaluate(at):

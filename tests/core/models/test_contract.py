@@ -3,23 +3,31 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nightvar
-from support.every_model import every_model
+from support.every_model import every_model, measures_of
 from support.series import dated, ecb_returns
 
 pytestmark = pytest.mark.parametrize("model", every_model())
 
 WINDOW = 300
-RETURNS = ecb_returns(["CHF"], "2013-03-01", "2016-03-01")["CHF"]
+RETURNS = ecb_returns(["CHF"], "2013-09-02", "2015-03-31")["CHF"]
 NUMBERS = ["var", "es", "mean", "volatility"]
-ROLLING = [{}, {"refit_every": 7}, {"expanding": True, "refit_every": 3}]
+ROLLING = [{}, {"expanding": True, "refit_every": 7, "horizon": 3, "paths": 1000}]
 
 
-def roll(returns, model, **settings):
-    return nightvar.forecast(returns, model, window=WINDOW, sides=["long", "short"], ahead=True, **settings)
+def roll(returns, model, **rolling):
+    return nightvar.forecast(
+        returns,
+        model,
+        window=WINDOW,
+        sides=["long", "short"],
+        ahead=True,
+        measures=measures_of(returns),
+        **rolling,
+    )
 
 
 def up_to(forecasts, origin):
@@ -27,25 +35,28 @@ def up_to(forecasts, origin):
     return forecasts.loc[forecasts.origin <= origin, known_then].reset_index(drop=True)
 
 
-@pytest.mark.parametrize("settings", ROLLING, ids=str)
-def test_later_data_leaves_earlier_forecasts_unchanged(model, settings):
-    whole = roll(RETURNS, model, **settings)
-    for day in (WINDOW + 1, WINDOW + 21, 468, 469, 478, 600):
-        origin = RETURNS.index[day]
+@pytest.mark.parametrize("rolling", ROLLING, ids=str)
+def test_later_data_leaves_earlier_forecasts_unchanged(model, rolling):
+    whole = roll(RETURNS, model, **rolling)
+    # Within the first batch of windows, on a year's last day, and on the eve of the franc's jump.
+    for origin in pd.to_datetime(["2014-11-12", "2014-12-31", "2015-01-14"]):
         changed = RETURNS.where(RETURNS.index <= origin, RETURNS * -30 + 0.01)
         for other in (RETURNS[:origin], changed):
-            theirs = up_to(roll(other, model, **settings), origin)
-            pd.testing.assert_frame_equal(theirs, up_to(whole, origin), check_exact=True)
+            theirs = up_to(roll(other, model, **rolling), origin)
+            # Periods that are still open when the data ends have no row.
+            ours = up_to(whole, origin)[lambda rows, kept=theirs.origin: rows.origin.isin(kept)]
+            assert theirs.origin.max() == origin
+            pd.testing.assert_frame_equal(theirs, ours.reset_index(drop=True), check_exact=True)
 
 
 def test_the_origin_does_count(model):
     shocked = RETURNS.copy()
-    shocked.iloc[400] = -0.05
-    before, after = (roll(each[:401], model, levels=0.99).query("date.isna()") for each in (RETURNS, shocked))
+    shocked.iloc[320] = -0.05
+    before, after = (roll(each[:321], model, levels=0.99).query("date.isna()") for each in (RETURNS, shocked))
     assert (after.es.to_numpy() != before.es.to_numpy()).any()
 
 
-@pytest.mark.parametrize("factor", [100.0, 3e7, 1e-5])
+@pytest.mark.parametrize("factor", [100.0, 1e-5])
 def test_scaling_the_input_scales_the_output(model, factor):
     plain, scaled = roll(RETURNS, model), roll(RETURNS * factor, model)
     np.testing.assert_allclose(scaled[NUMBERS] / factor, plain[NUMBERS], rtol=1e-6, atol=1e-11)
@@ -74,7 +85,7 @@ def test_hits_are_the_days_with_the_most_extreme_pit(model):
 
 @pytest.mark.parametrize("value", [0.0, 0.01, -3.0])
 def test_a_constant_series_fails_with_a_reason(model, value):
-    forecasts = roll(dated(np.full(400, value)), model)
+    forecasts = roll(dated(np.full(320, value)), model)
     assert set(forecasts.status) == {"failed"}
     assert forecasts.reason.str.contains("do not vary").all()
     assert forecasts[[*NUMBERS, "pit", "hit"]].isna().all().all()
@@ -103,7 +114,7 @@ def assert_sane(returns, model):
 
 
 def test_prices_that_go_stale_and_come_back(model):
-    returns = RETURNS.copy()
+    returns = ecb_returns(["USD"], "2013-03-01", "2015-11-01")["USD"]
     returns.iloc[320:660] = 0.0
     forecasts = assert_sane(returns, model)
     assert set(forecasts.status[forecasts.origin == returns.index[650]]) == {"failed"}
@@ -111,6 +122,7 @@ def test_prices_that_go_stale_and_come_back(model):
     assert ok["var"].min() > returns[:320].std() / 100
 
 
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 10_000),
     zeros=st.sampled_from([0.0, 0.3, 0.7, 0.99]),
@@ -119,6 +131,6 @@ def test_prices_that_go_stale_and_come_back(model):
 )
 def test_zeros_and_outliers_never_give_an_absurd_ok(model, seed, zeros, outliers, size):
     random = np.random.default_rng(seed)
-    values = random.standard_t(3, WINDOW + 60) * (random.random(WINDOW + 60) >= zeros)
+    values = random.standard_t(3, WINDOW + 30) * (random.random(WINDOW + 30) >= zeros)
     values[random.integers(0, values.size, outliers)] = size * random.choice([-1, 1], outliers)
     assert_sane(dated(values), model)

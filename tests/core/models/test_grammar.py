@@ -53,7 +53,7 @@ def test_canonical_names_are_fixed_points(name):
         ("garch(init=last)", "one of presample, first, unconditional"),
         ("garch(1.5)", "a whole number"),
         ("garch(1,p=2)", "'p' twice"),
-        ("garch(900,1)", "p from 1 to 5"),
+        ("garch(900,1)", "p from 1 to 10"),
         ("historical(250)", "needs a name"),
         ("ewma(decay=nan)", "must be a number"),
         ("ewma(decay=94)", "below 1"),
@@ -80,7 +80,7 @@ def test_a_taken_name_cannot_be_registered():
     [
         (np.ones(50), "garch", "at least 100 returns, and the series has 50"),
         (np.ones((500, 2)), "garch", "one series"),
-        ([1.0, np.inf] * 100, "garch", "number 2 is infinite"),
+        ([1.0, np.inf] * 100, "garch", "infinite return at row 1"),
         (["a"] * 200, "garch", "must be numbers"),
         (np.ones(500), "historical", "no parameters"),
     ],

@@ -4,7 +4,7 @@ import pytest
 
 import nightvar
 from nightvar.models.estimation import filtering
-from nightvar.rolling.chunks import chunk_key, data_digest, recipe, spans
+from nightvar.rolling.chunks import chunk_key, recipe, spans
 from nightvar.rolling.design import make_design
 from nightvar.rolling.history import histories
 from support.series import dated, ecb_prices, ecb_returns
@@ -19,7 +19,7 @@ def test_rows_line_up_with_the_returns():
     )
     assert " ".join(forecasts.columns) == (
         "series model window level horizon side origin date realized var es hit status reason "
-        "mean volatility pit law shape"
+        "mean volatility pit law shape skew"
     )
     for side, sign in (("long", -1), ("short", 1)):
         rows = forecasts[forecasts.side == side]
@@ -113,10 +113,7 @@ def keys(returns, model="garch", **changes):
     design = make_design(model, **settings | changes)
     (history,), (entry,) = histories(returns), design.entries
     how = recipe(entry, design)
-    return [
-        chunk_key(data_digest(history, span, entry.window, design), how)
-        for span in spans(history, entry.window, design)
-    ]
+    return [chunk_key(history, span, entry, design, how) for span in spans(history, entry.window, design)]
 
 
 @pytest.mark.parametrize(
@@ -129,6 +126,9 @@ def keys(returns, model="garch", **changes):
         {"sides": "short"},
         {"expanding": True},
         {"refit_every": 2},
+        {"horizon": 2},
+        {"horizon": 2, "square_root": True},
+        {"median_shortfall": True},
     ],
     ids=str,
 )
@@ -149,7 +149,7 @@ def test_keys_ignore_names_and_labels():
         (RETURNS, {"levels": 0.999}, "historical at level 0.999 needs a window from 1000"),
         (RETURNS, {"sides": "shrot"}, "Did you mean 'short'"),
         (RETURNS, {"refit_every": 0}, "refit_every must be"),
-        (RETURNS, {"horizon": 10}, "horizon must be 1"),
+        (RETURNS, {"horizon": 251}, "horizon must be a whole number from 1 to 250"),
         (RETURNS, {"models": ["garch", "garch+normal"]}, "'garch\\+normal' again"),
         (RETURNS, {"start": "03/04/2020"}, "start must be a date"),
         (RETURNS, {"start": "2021-01-01", "end": "2020-01-01"}, "is after end"),

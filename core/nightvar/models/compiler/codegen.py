@@ -7,21 +7,34 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from nightvar.models.compiler.expressions import ONE, ZERO, Expr, Op, split_factor
-from nightvar.models.compiler.program import Program, Sweep
-from nightvar.models.compiler.vectors import Value, Vectors, doubles, integers
+from nightvar.models.compiler.program import Paths, Program, Sweep
+from nightvar.models.compiler.vectors import DOUBLES, Value, Vectors, doubles, integers
+
+LONGEST_PATH = 250
 
 _INDEX = ir.IntType(64)
+
+
+def _index(number: int) -> Value:
+    return ir.Constant(_INDEX, number)
 
 
 def emit(
     builder: ir.IRBuilder, program: Program, data: Value, inputs: Value, outputs: Value, records: Value
 ) -> None:
-    """Each of the four pointers is a table of doubles with one column for each lane."""
+    """Each of the four pointers is a table of doubles with one column for each lane.
+
+    `data` has rows for each day's observation and signals. A program that simulates takes its shocks in
+    `records`, and outputs the sum of each batch's observations.
+    """
     emitter = _Emitter(Vectors(builder))
     for row, symbol in enumerate(program.inputs):
         emitter.known[symbol] = emitter.vectors.load(inputs, row)
     for sweep in program.sweeps:
-        _Loop(emitter, sweep).emit(data, records)
+        loop = _Loop(emitter, sweep, data)
+        loop.emit(records)
+        if sweep.paths:
+            loop.emit_paths(sweep.paths, records, outputs)
     for row, expr in enumerate(program.outputs):
         emitter.vectors.store(emitter.value(expr), outputs, row)
 
@@ -57,6 +70,10 @@ class _Emitter:
                 return vectors.sqrt(first)
             case Op.LOG:
                 return vectors.log(first)
+            case Op.EXP:
+                return vectors.exp(first)
+            case Op.ERFCX:
+                return vectors.erfcx(first)
             case Op.IS_NEGATIVE:
                 return vectors.where(first, "<", doubles(0), doubles(1), doubles(0))
         raise NotImplementedError(expr.op)
@@ -103,14 +120,43 @@ class _Term:
         return cls(ZERO, [], expr)
 
 
+class _State:
+    """A value that is carried to the next day."""
+
+    def __init__(self, vectors: Vectors, first: Value) -> None:
+        self.build, self.slot = vectors.builder, cgutils.alloca_once_value(vectors.builder, first)
+
+    def read(self, day: Value) -> Value:
+        return self.build.load(self.slot)
+
+    def write(self, day: Value, value: Value) -> None:
+        self.build.store(value, self.slot)
+
+
+class _DelayLine:
+    """A value that is carried `lag` days, in a ring. With `spare` room, paths overwrite no history."""
+
+    def __init__(self, vectors: Vectors, first: Value, lag: int, spare: int) -> None:
+        self.vectors, self.build, self.first, self.lag = vectors, vectors.builder, first, _index(lag)
+        size = 1 << (lag + spare).bit_length()
+        self.mask, self.ring = _index(size - 1), cgutils.alloca_once(self.build, DOUBLES, size=size)
+
+    def read(self, day: Value) -> Value:
+        earlier = self.vectors.load(self.ring, self.build.and_(self.build.sub(day, self.lag), self.mask))
+        return self.build.select(self.build.icmp_signed("<", day, self.lag), self.first, earlier)
+
+    def write(self, day: Value, value: Value) -> None:
+        self.vectors.store(value, self.ring, self.build.and_(day, self.mask))
+
+
 class _Loop:
     """A sweep. Lanes differ in length, so it pauses wherever one ends and keeps that lane's sums."""
 
-    def __init__(self, emitter: _Emitter, sweep: Sweep) -> None:
-        self.outer, self.sweep = emitter, sweep
+    def __init__(self, emitter: _Emitter, sweep: Sweep, data: Value) -> None:
+        self.outer, self.sweep, self.data = emitter, sweep, data
         self.vectors, self.build = emitter.vectors, emitter.vectors.builder
         self.terms = {total: _Term.of(term, sweep) for total, term in sweep.terms.items()}
-        self.states = {state: self._slot(emitter.value(first)) for state, first in sweep.initial.items()}
+        self.states = {state: self._carry(state) for state in sweep.initial}
         self.sums = {
             split_factor(term.rest)[1]: self._slot(doubles(0))
             for term in self.terms.values()
@@ -128,7 +174,13 @@ class _Loop:
     def _slot(self, value: Value) -> Value:
         return cgutils.alloca_once_value(self.build, value)
 
-    def emit(self, data: Value, records: Value) -> None:
+    def _carry(self, state: Expr) -> _State | _DelayLine:
+        first, lag = self.outer.value(self.sweep.initial[state]), self.sweep.lags[state]
+        if lag == 1:
+            return _State(self.vectors, first)
+        return _DelayLine(self.vectors, first, lag, LONGEST_PATH if self.sweep.paths else 0)
+
+    def emit(self, records: Value) -> None:
         build, vectors = self.build, self.vectors
         lengths = self.outer.value(self.sweep.length)
         reached = self._slot(ir.Constant(ir.DoubleType(), 0.0))
@@ -144,7 +196,7 @@ class _Loop:
 
         build.position_at_end(stretch)
         with cgutils.for_range(build, build.fptosi(stop, _INDEX), start=build.fptosi(start, _INDEX)) as loop:
-            self._one_day(loop.index, data, records)
+            self._one_day(loop.index, records)
         self._keep_ended_lanes(lengths, vectors.broadcast(stop))
         build.store(stop, reached)
         build.branch(check)
@@ -161,15 +213,27 @@ class _Loop:
                 )
             self.outer.known[total] = value
 
-    def _one_day(self, day: Value, data: Value, records: Value) -> None:
-        build, vectors, sweep = self.build, self.vectors, self.sweep
-        today = _Emitter(vectors, dict(self.outer.known))
-        today.known[sweep.observation] = vectors.load(data, day)
-        today.known |= {state: build.load(slot) for state, slot in self.states.items()}
+    def _row(self, day: Value, rows_a_day: int, row: int) -> Value:
+        return self.build.add(self.build.mul(day, _index(rows_a_day)), _index(row))
 
-        first_row = build.mul(day, ir.Constant(_INDEX, len(sweep.records)))
-        for row, expr in enumerate(sweep.records):
-            vectors.store(today.value(expr), records, build.add(first_row, ir.Constant(_INDEX, row)))
+    def _begin_day(self, day: Value) -> _Emitter:
+        today, data = (
+            _Emitter(self.vectors, dict(self.outer.known)),
+            [self.sweep.observation, *self.sweep.signals],
+        )
+        for row, symbol in enumerate(data):
+            today.known[symbol] = self.vectors.load(self.data, self._row(day, len(data), row))
+        today.known |= {symbol: state.read(day) for symbol, state in self.states.items()}
+        return today
+
+    def _end_day(self, day: Value, today: _Emitter) -> None:
+        for symbol, state in self.states.items():
+            state.write(day, today.value(self.sweep.updates[symbol]))
+
+    def _one_day(self, day: Value, records: Value) -> None:
+        build, vectors, today = self.build, self.vectors, self._begin_day(day)
+        for row, expr in enumerate(self.sweep.records):
+            vectors.store(today.value(expr), records, self._row(day, len(self.sweep.records), row))
         for expr, slot in self.sums.items():
             build.store(today.plus(expr, build.load(slot)), slot)
         for argument, (mantissa, exponent, least) in self.products.items():
@@ -179,8 +243,31 @@ class _Loop:
             build.store(build.add(build.load(exponent), octaves), exponent)
             so_far = build.load(least)
             build.store(vectors.where(so_far, "<", factor, so_far, factor), least)
-        for state, slot in self.states.items():
-            build.store(today.value(sweep.updates[state]), slot)
+        self._end_day(day, today)
+
+    def emit_paths(self, paths: Paths, shocks: Value, sums: Value) -> None:
+        """All lanes hold one window, and differ in their shocks."""
+        build, vectors = self.build, self.vectors
+        origin, batches, steps = (
+            build.fptosi(vectors.smallest(self.outer.value(count)), _INDEX)
+            for count in (self.sweep.length, paths.batches, paths.steps)
+        )
+        saved = [(state, state.read(origin)) for state in self.states.values() if isinstance(state, _State)]
+        total = self._slot(doubles(0))
+        with cgutils.for_range(build, batches) as batch:
+            for state, value in saved:
+                state.write(origin, value)
+            build.store(doubles(0), total)
+            with cgutils.for_range(build, steps) as step:
+                day = build.add(origin, step.index)
+                today = self._begin_day(day)
+                today.known[paths.shock] = vectors.load(
+                    shocks, build.add(build.mul(batch.index, steps), step.index)
+                )
+                today.known[self.sweep.observation] = today.value(paths.observation)
+                build.store(build.fadd(build.load(total), today.value(paths.observation)), total)
+                self._end_day(day, today)
+            vectors.store(build.load(total), sums, batch.index)
 
     def _keep_ended_lanes(self, lengths: Value, day: Value) -> None:
         build, vectors = self.build, self.vectors

@@ -17,6 +17,8 @@ class Op(IntEnum):
     SQRT = 5
     LOG = 6
     IS_NEGATIVE = 7
+    EXP = 8
+    ERFCX = 9
 
 
 class Expr:
@@ -88,6 +90,10 @@ class Expr:
                 return 0.5 / self * first.partial(symbol)
             case Op.LOG:
                 return first.partial(symbol) / first
+            case Op.EXP:
+                return self * first.partial(symbol)
+            case Op.ERFCX:
+                return 2 * (first * self - 1 / math.sqrt(math.pi)) * first.partial(symbol)
             case _:
                 return ZERO
 
@@ -151,6 +157,8 @@ def _multiply(left: Expr, right: Expr) -> Expr:
 
 def _reciprocal(expr: Expr) -> Expr:
     factor, rest = split_factor(expr)
+    if rest.op is Op.EXP:
+        return exp(-rest.operands[0]) * (1.0 / factor)
     if rest.op is Op.RECIPROCAL:
         return rest.operands[0] * (1.0 / factor)
     return _scaled(1.0 / factor, ONE if rest is ONE else _node(Op.RECIPROCAL, rest))
@@ -162,29 +170,26 @@ def _apply(op: Op, on_constant: Callable[[float], float], number: Number) -> Exp
 
 
 def sqrt(x: Number) -> Expr:
+    if isinstance(x, Expr) and x.op is Op.EXP:
+        return exp(0.5 * x.operands[0])
     return _apply(Op.SQRT, math.sqrt, x)
 
 
 def log(x: Number) -> Expr:
+    if isinstance(x, Expr) and x.op is Op.EXP:
+        return x.operands[0]
     return _apply(Op.LOG, math.log, x)
+
+
+def exp(x: Number) -> Expr:
+    return _apply(Op.EXP, math.exp, x)
+
+
+def erfcx(x: Expr) -> Expr:
+    """exp(x^2) erfc(x), for x >= 0."""
+    return _node(Op.ERFCX, x)
 
 
 def is_negative(x: Number) -> Expr:
     """1 where `x` is below zero, else 0."""
     return _apply(Op.IS_NEGATIVE, lambda value: float(value < 0), x)
-
-
-_STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
-_STIRLING_SHIFT = 8
-
-
-def log_gamma(x: Number) -> Expr:
-    """ln Gamma(x) for x > 0, by Stirling's series, whose derivatives need no further special function."""
-    shifted = as_expr(x) + _STIRLING_SHIFT
-    rising = math.prod((as_expr(x) + step for step in range(_STIRLING_SHIFT)), start=ONE)
-    inverse = 1 / shifted
-    series = ZERO
-    for coefficient in _STIRLING:
-        series = series * (inverse * inverse) + coefficient
-    leading = (shifted - 0.5) * log(shifted) - shifted + 0.5 * math.log(2 * math.pi)
-    return leading + series * inverse - log(rising)

@@ -4,6 +4,7 @@ Calling by address lets the optimiser be compiled once for all models.
 """
 
 import hashlib
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ from nightvar.models.compiler.codegen import emit
 from nightvar.models.compiler.program import Program
 from nightvar.models.compiler.vectors import LANES
 
+_EXTRA_DEPTH = 10_000
 _TABLE = types.CPointer(types.float64)
 
 _builders: dict[str, Callable[[], Program]] = {}
@@ -44,7 +46,13 @@ def address_of(description: str, version: str, build: Callable[[], Program]) -> 
 
 def _type_program_body(_: Any, key: Any, data: Any, inputs: Any, outputs: Any, records: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emit(builder, _builders[key.literal_value](), *arguments[1:])
+        # A long-memory model's second derivatives are sums of hundreds of terms, walked by recursion.
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(limit + _EXTRA_DEPTH)
+        try:
+            emit(builder, _builders[key.literal_value](), *arguments[1:])
+        finally:
+            sys.setrecursionlimit(limit)
         return context.get_dummy_value()
 
     return types.void(key, data, inputs, outputs, records), generate

@@ -9,23 +9,50 @@ from itertools import combinations_with_replacement, count
 from nightvar.models.compiler.expressions import ONE, ZERO, Expr, Number, Op, as_expr
 
 
+@dataclass(frozen=True)
+class Lagged:
+    """A state that takes each update `days` days later, and until then is `before`."""
+
+    before: Number
+    days: int
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated futures of a sweep: `batches` times `steps` days, each batch from where the data ended."""
+
+    batches: Expr
+    steps: Expr
+    shock: Expr
+    observation: Expr
+    """In terms of the shock and the states."""
+
+
 @dataclass
 class Sweep:
     """One pass over the first `length` observations, oldest first."""
 
     length: Expr
     observation: Expr
+    signals: list[Expr]
+    """Further data of each day."""
     initial: dict[Expr, Expr] = field(default_factory=dict)
     """Each state's value on the first day."""
     updates: dict[Expr, Expr] = field(default_factory=dict)
     """Each state's value on the next day."""
+    lags: dict[Expr, int] = field(default_factory=dict)
     terms: dict[Expr, Expr] = field(default_factory=dict)
     """The daily term of each sum. Later sweeps and the outputs can use the sum."""
     records: list[Expr] = field(default_factory=list)
     """Values written out for every day."""
+    paths: Paths | None = None
 
     def varies(self, expr: Expr) -> bool:
-        return any(symbol is self.observation or symbol in self.initial for symbol in expr.symbols)
+        data = (self.observation, *self.signals)
+        return any(symbol in data or symbol in self.initial for symbol in expr.symbols)
+
+    def advance(self, states: Sequence[Expr], updates: Sequence[Number]) -> None:
+        self.updates |= zip(states, map(as_expr, updates), strict=True)
 
 
 class Program:
@@ -44,14 +71,16 @@ class Program:
         self.inputs.append(self.symbol())
         return self.inputs[-1]
 
-    def sweep(self, length: Expr) -> Sweep:
-        self.sweeps.append(Sweep(length, self.symbol()))
+    def sweep(self, length: Expr, signals: int) -> Sweep:
+        self.sweeps.append(Sweep(length, self.symbol(), [self.symbol() for _ in range(signals)]))
         return self.sweeps[-1]
 
-    def states(self, sweep: Sweep, initial: Sequence[Number]) -> tuple[Expr, ...]:
-        states = {self.symbol(): as_expr(value) for value in initial}
-        sweep.initial |= states
-        return tuple(states)
+    def states(self, sweep: Sweep, initial: Sequence[Number | Lagged]) -> tuple[Expr, ...]:
+        states = tuple(self.symbol() for _ in initial)
+        for state, first in zip(states, initial, strict=True):
+            lagged = first if isinstance(first, Lagged) else Lagged(first, 1)
+            sweep.initial[state], sweep.lags[state] = as_expr(lagged.before), lagged.days
+        return states
 
     def total(self, sweep: Sweep, term: Expr) -> Expr:
         total = self.symbol()
@@ -111,6 +140,7 @@ class _ChainRule:
                     admitted = True
         for symbol in list(sweep.initial)[len(states) :]:
             state, order = self._origins[symbol]
+            sweep.lags[symbol] = sweep.lags[state]
             sweep.updates[symbol] = self.derivative(sweep.updates[state], order)
         for total in totals:
             for order in orders:

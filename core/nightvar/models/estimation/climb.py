@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nightvar.arrays import Floats, Ints
+from nightvar.arrays import Bools, Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
-from nightvar.models.estimation.samples import Samples, load_lane
+from nightvar.models.estimation.samples import ROUNDED, Samples, data_table, load_lane
 
 _MOST_PASSES = 200
 _SUFFICIENT_RISE = 1e-4
@@ -22,6 +22,7 @@ _REGROWTH = 3.0
 _SHORT_STEP = 0.02
 _FLAT = 1e-9
 _STALLED_NEAR_TOP = 1e-4
+_AT_A_KINK = 1e-2
 
 
 class Problem(NamedTuple):
@@ -31,6 +32,10 @@ class Problem(NamedTuple):
     samples: Samples
     tolerance: float
     """Newton's method stops after a short step that promises less log-likelihood than this."""
+    fixed: Bools
+    """Parameters that stay at their starting values."""
+    fixed_at_a_kink: Bools
+    """Also the mean's, if the likelihood has corners in them: Newton's method zigzags across those."""
 
 
 class Optima(NamedTuple):
@@ -60,6 +65,15 @@ def _read(outputs: Floats, lane: int, gradient: Floats, curvature: Floats) -> fl
 
 
 @kernel
+def _hold(fixed: Bools, gradient: Floats, curvature: Floats) -> None:
+    for i in range(fixed.size):
+        if fixed[i]:
+            for j in range(fixed.size):
+                curvature[i, j] = curvature[j, i] = 0.0
+            gradient[i], curvature[i, i] = 0.0, 1.0
+
+
+@kernel
 def _promise(gradient: Floats, curvature: Floats, point: Floats, step: Floats) -> tuple[float, float, bool]:
     """The slope along the step, the rise that a quadratic predicts, and whether the step is short."""
     slope, bend, short = 0.0, 0.0, True
@@ -81,7 +95,7 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
         rows += stops[trail] - firsts[trail]
     found = Optima(np.zeros(rows, np.int64), np.zeros((rows, size)), np.zeros(rows), np.zeros(rows))
 
-    data, inputs = lane_table(samples.longest), lane_table(size + 1)
+    data, inputs = data_table(samples, samples.longest), lane_table(size + 1)
     outputs = lane_table(1 + size + size * (size + 1) // 2)
     gradient, curvature = np.zeros(size), np.zeros((size, size))
     scratch = new_scratch(size, problem.region.floors.size)
@@ -91,6 +105,9 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
     slope, fraction = np.zeros(LANES), np.zeros(LANES)
     window, stop = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
     row, passes = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    at_kink, has_kinks = np.zeros(LANES, np.bool_), False
+    for i in range(size):
+        has_kinks |= problem.fixed_at_a_kink[i] != problem.fixed[i]
     next_trail, next_row = 0, 0
 
     while True:
@@ -107,8 +124,10 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
                 continue
             busy = True
             if passes[lane] == 0:
-                inputs[size, lane] = load_lane(samples, window[lane], samples.stops[window[lane]], data, lane)
-                fraction[lane] = 0.0
+                inputs[size, lane] = load_lane(
+                    samples, window[lane], samples.stops[window[lane]], data, lane, ROUNDED
+                )
+                fraction[lane], at_kink[lane] = 0.0, False
                 for i in range(size):
                     point[lane, i], step[lane, i] = last_good[lane, i], 0.0
             for i in range(size):
@@ -122,18 +141,19 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
             if window[lane] == stop[lane]:
                 continue
             loglik = _read(outputs, lane, gradient, curvature)
+            _hold(problem.fixed_at_a_kink if at_kink[lane] else problem.fixed, gradient, curvature)
             passes[lane] += 1
             converged, failed = False, False
             if passes[lane] == 1:
                 first_height[lane] = loglik
                 failed = loglik == -math.inf
             expected = fraction[lane] * slope[lane]
-            if not failed and (passes[lane] == 1 or loglik >= height[lane] + _SUFFICIENT_RISE * expected):
+            if not failed and (fraction[lane] == 0.0 or loglik >= height[lane] + _SUFFICIENT_RISE * expected):
                 for i in range(size):
                     point[lane, i] = inputs[i, lane]
                 height[lane] = loglik
                 # After a step that had to be cut back, the next full one would overshoot too.
-                fraction[lane] = 1.0 if passes[lane] == 1 else min(_REGROWTH * fraction[lane], 1.0)
+                fraction[lane] = 1.0 if fraction[lane] == 0.0 else min(_REGROWTH * fraction[lane], 1.0)
                 concave = newton_step(point[lane], gradient, curvature, problem.region, scratch, step[lane])
                 slope[lane], rise, short = _promise(gradient, curvature, point[lane], step[lane])
                 if concave and short and rise < problem.tolerance:
@@ -144,6 +164,9 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
                     converged = True
                 else:
                     converged, failed = abs(slope[lane]) < _FLAT, not math.isfinite(slope[lane])
+            elif not failed and has_kinks and not at_kink[lane] and expected < _AT_A_KINK:
+                # A tiny step went wrong, so the mean is on a corner. Go back, and settle the rest.
+                fraction[lane], at_kink[lane] = 0.0, True
             elif not failed:
                 vertex = expected / (2 * (expected - (loglik - height[lane])))
                 fraction[lane] *= min(max(vertex, 0.1), 0.5)

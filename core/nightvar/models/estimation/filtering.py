@@ -6,16 +6,16 @@ from typing import cast
 
 import numpy as np
 
-from nightvar.arrays import Floats, Ints
+from nightvar.arrays import Bools, Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.climb import Problem
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.estimation.newton import ON_BOUND
-from nightvar.models.estimation.samples import Samples, load_lane, standardise
+from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane, standardise
 from nightvar.models.estimation.search import LEG_DAYS, maximise
-from nightvar.models.interfaces import Residuals
+from nightvar.models.interfaces import Residuals, Signals
 from nightvar.models.windows import Notes, Windows
 
 NO_VARIATION = "the returns in the window do not vary"
@@ -28,25 +28,36 @@ class Fits:
     """One row for each fit. A stale fit carries the last good one's point, centre and scale."""
 
     likelihood: Likelihood
+    windows: Windows
     samples: Samples
+    signals: Signals | None
     points: Floats
+    fixed: Bools
+    """The parameters that the chosen submodel holds at zero."""
     loglik: Floats
     notes: Notes
 
+    def report(self, points: Floats) -> dict[str, Floats]:
+        values = dict(zip(self.likelihood.names, points.T, strict=True))
+        values |= self.signals.estimates if self.signals else {}
+        return self.likelihood.report(values, self.samples.centres, self.samples.scales)
+
+    @cached_property
     def parameters(self) -> dict[str, Floats]:
-        reported = self.likelihood.report(self.points, self.samples.centres, self.samples.scales)
-        return (reported | {"loglik": self.loglik}) if self.points.size else reported
+        return self.report(self.points) | ({"loglik": self.loglik} if self.points.size else {})
 
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean and volatility forecast at each origin."""
-        return _forecast_moments(self.likelihood.filter_kernel(residuals=False), self.samples, self.points)
+        """The next day's mean and volatility at each origin."""
+        return _forecast_moments(
+            self.likelihood.kernel("moments"), self.samples, self.points, self.windows.served_to
+        )
 
     def residuals(self) -> Residuals:
         lengths = self.samples.stops - self.samples.starts
         stops = np.cumsum(lengths)
-        program = self.likelihood.filter_kernel(residuals=True)
-        return Residuals(_residuals(program, self.samples, self.points, stops), stops - lengths, stops)
+        values = _residuals(self.likelihood.kernel("residuals"), self.samples, self.points, stops)
+        return Residuals(values, stops - lengths, stops)
 
 
 def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:
@@ -60,14 +71,18 @@ def fit_windows(likelihood: Likelihood, windows: Windows, tolerance: float) -> F
     count = samples.starts.size
     notes = Notes.all_ok(count)
     notes.mark(np.isnan(samples.scales), "failed", NO_VARIATION)
+    if signals := likelihood.volatility.signals(windows, samples.centres, samples.scales):
+        notes.mark(signals.failed, "failed", signals.reason)
+        scales = np.where(signals.failed, np.nan, samples.scales)
+        samples = samples._replace(scales=scales, signals=np.ascontiguousarray(signals.values))
     if not likelihood.names:
-        return Fits(likelihood, samples, np.zeros((count, 0)), np.full(count, np.nan), notes)
+        nothing = np.zeros((count, 0))
+        return Fits(
+            likelihood, windows, samples, signals, nothing, nothing > 0, np.full(count, np.nan), notes
+        )
 
     space = search_space(likelihood)
-    refit_every = int(samples.stops[1] - samples.stops[0]) if count > 1 else 1
-    problem = Problem(likelihood.kernel(), space.region, samples, tolerance)
-    points, loglik = maximise(problem, space.fresh_starts, leg=-(-LEG_DAYS // refit_every))
-
+    points, fixed, loglik = _best_submodels(likelihood, samples, tolerance)
     converged = np.isfinite(loglik)
     last_good = np.maximum.accumulate(np.where(converged, np.arange(count), -1))
     notes.mark(last_good < 0, "failed", "the fit did not converge")
@@ -85,7 +100,29 @@ def fit_windows(likelihood: Likelihood, windows: Windows, tolerance: float) -> F
     used = samples._replace(
         centres=samples.centres[last_good], scales=np.where(failed, np.nan, samples.scales[last_good])
     )
-    return Fits(likelihood, used, np.where(failed[:, None], np.nan, points[last_good]), loglik, notes)
+    points = np.where(failed[:, None], np.nan, points[last_good])
+    return Fits(likelihood, windows, used, signals, points, fixed[last_good], loglik, notes)
+
+
+def _best_submodels(
+    likelihood: Likelihood, samples: Samples, tolerance: float
+) -> tuple[Floats, Bools, Floats]:
+    """For each sample: the optimum, what it holds at zero, and its log-likelihood."""
+    space, names, stops = search_space(likelihood), likelihood.names, samples.stops
+    leg = -(-LEG_DAYS // int(stops[1] - stops[0])) if stops.size > 1 else 1
+    kinked = any(part.kinked for part in likelihood.parts)
+    at_a_kink = np.arange(len(names)) < kinked * len(likelihood.mean.parameters())
+    found = []
+    for zeroed, penalty in likelihood.mean.submodels(stops - samples.starts):
+        fixed = np.array([name in zeroed for name in names])
+        problem = Problem(
+            likelihood.kernel("likelihood"), space.region, samples, tolerance, fixed, fixed | at_a_kink
+        )
+        points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), leg)
+        found.append((points, fixed, loglik, loglik - penalty))
+    points, fixed, loglik, scores = map(np.array, zip(*found, strict=True))
+    best, sample = scores.argmax(axis=0), np.arange(stops.size)
+    return points[best, sample], fixed[best], loglik[best, sample]
 
 
 @kernel
@@ -102,20 +139,24 @@ def _load_batch(
             inputs[i, lane] = points[fit, i]
         inputs[size, lane] = samples.stops[fit] - samples.starts[fit]
         # One day more than the data: what the recursion holds on that day is the last forecast.
-        inputs[size + 1, lane] = load_lane(samples, fit, stops[fit], data, lane) + 1
+        inputs[size + 1, lane] = load_lane(samples, fit, stops[fit], data, lane, EXACT) + 1
     return count
 
 
 @kernel
-def _forecast_moments(program: int, samples: Samples, points: Floats) -> tuple[Floats, Floats]:
+def _forecast_moments(
+    program: int, samples: Samples, points: Floats, served_to: Ints
+) -> tuple[Floats, Floats]:
     fits, longest = samples.starts.size, 0
-    served_to = np.empty(fits, np.int64)
     for fit in range(fits):
-        served_to[fit] = samples.stops[fit + 1] - 1 if fit + 1 < fits else samples.returns.size
         longest = max(longest, served_to[fit] - samples.starts[fit] + 1)
     origins = samples.returns.size - samples.stops[0] + 1
     mean, volatility = np.empty(origins), np.empty(origins)
-    data, inputs, records = lane_table(longest), lane_table(points.shape[1] + 2), lane_table(2 * longest)
+    data, inputs, records = (
+        data_table(samples, longest),
+        lane_table(points.shape[1] + 2),
+        lane_table(2 * longest),
+    )
     for first in range(0, fits, LANES):
         count = _load_batch(samples, points, first, served_to, data, inputs)
         call(program, data, inputs, inputs, records)
@@ -131,7 +172,7 @@ def _forecast_moments(program: int, samples: Samples, points: Floats) -> tuple[F
 @kernel
 def _residuals(program: int, samples: Samples, points: Floats, ends: Ints) -> Floats:
     values = np.empty(ends[-1])
-    data, records = lane_table(samples.longest + 1), lane_table(samples.longest + 1)
+    data, records = data_table(samples, samples.longest + 1), lane_table(samples.longest + 1)
     inputs = lane_table(points.shape[1] + 2)
     for first in range(0, ends.size, LANES):
         count = _load_batch(samples, points, first, samples.stops, data, inputs)

@@ -1,7 +1,9 @@
 """One fit on a whole sample, with standard errors."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,10 +15,11 @@ from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.filtering import Fits, fit_windows
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.estimation.newton import ON_BOUND
-from nightvar.models.estimation.samples import Samples, load_lane
+from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane
 from nightvar.models.windows import Status, Windows
 
 _TOLERANCE = 1e-10
+_REACH, _CELLS = 17.0, 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,30 @@ class Fit:
     nobs: int
     status: Status
     reason: str
+    estimated: int
+    """How many parameters were estimated."""
+    persistence: float = math.nan
+    """The share of a shock to the variance that is left a day later. NaN where decay is not geometric."""
     model: str = ""
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.estimated - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.nobs) * self.estimated - 2 * self.loglik
+
+    @property
+    def hqic(self) -> float:
+        return 2 * math.log(math.log(self.nobs)) * self.estimated - 2 * self.loglik
+
+    @property
+    def half_life(self) -> float:
+        """The days in which half of a shock to the variance dies away."""
+        if self.persistence >= 1:
+            return math.inf
+        return math.log(0.5) / math.log(self.persistence) if self.persistence > 0 else math.nan
 
     def __repr__(self) -> str:
         table = pd.DataFrame(
@@ -43,15 +69,22 @@ class Fit:
         )
         status = f"{self.status}: {self.reason}" if self.reason else self.status
         heading = f"{self.model} on {self.nobs} returns, log-likelihood {self.loglik:.4f} ({status})"
+        heading += f"\nAIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        if not math.isnan(self.persistence):
+            heading += f", persistence {self.persistence:.4f}, half-life {self.half_life:.1f} days"
         return f"{heading}\n{table.to_string(float_format='{:.6g}'.format)}" if len(table) else heading
 
 
-def fit_likelihood(likelihood: Likelihood, returns: Floats) -> Fit:
-    fits = fit_windows(likelihood, Windows.rolling(returns, returns.size), _TOLERANCE)
+def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
+    """`windows` holds one fit."""
+    fits, days = fit_windows(likelihood, windows, _TOLERANCE), windows.returns.size
     status, reason = fits.notes.pairs[fits.notes.codes[0]]
-    params = pd.Series(_reported(fits, fits.points[0]), index=list(_report(fits, fits.points)), dtype=float)
+    params = pd.Series(_reported(fits, fits.points[0]), index=list(fits.report(fits.points)), dtype=float)
+    estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility.estimated_apart
     if status == "failed":
-        return Fit(params, params * math.nan, params * math.nan, math.nan, returns.size, status, reason)
+        return Fit(
+            params * math.nan, params * math.nan, params * math.nan, math.nan, days, status, reason, estimated
+        )
 
     size = fits.points.shape[1]
     totals = leading_likelihoods(likelihood, fits.samples, fits.points[0])
@@ -63,23 +96,27 @@ def fit_likelihood(likelihood: Likelihood, returns: Floats) -> Fit:
         pd.Series(_errors(fits, each), index=params.index)
         for each in (covariance, covariance @ scores.T @ scores @ covariance)
     )
-    loglik = float(totals[-1, 0] - returns.size * np.log(fits.samples.scales[0]))
-    return Fit(params, plain, robust, loglik, returns.size, status, reason)
+    loglik = float(totals[-1, 0] - days * np.log(fits.samples.scales[0]))
+    persistence = likelihood.volatility.persistence(params.to_dict(), partial(_expect, fits))
+    return Fit(params, plain, robust, loglik, days, status, reason, estimated, persistence)
 
 
-def _report(fits: Fits, points: Floats) -> dict[str, Floats]:
-    return fits.likelihood.report(points, fits.samples.centres, fits.samples.scales)
+def _expect(fits: Fits, function: Callable[[Floats], Floats]) -> float:
+    """Over cells that widen towards the tails, so that even a t with few degrees of freedom is covered."""
+    edges = 1e-3 * np.sinh(np.linspace(-_REACH, _REACH, _CELLS + 1))
+    mass = np.diff(fits.likelihood.distribution.cdf(edges, fits.parameters))
+    return float(mass @ function((edges[1:] + edges[:-1]) / 2))
 
 
 def _reported(fits: Fits, point: Floats) -> Floats:
-    return np.array([values[0] for values in _report(fits, point[None]).values()])
+    return np.array([values[0] for values in fits.report(point[None]).values()])
 
 
 def _covariance(fits: Fits, hessian: Floats) -> Floats:
     """The inverse information, within the face of the region on which the optimum lies."""
     normals, floors = search_space(fits.likelihood).region
-    binding = normals[normals @ fits.points[0] - floors <= ON_BOUND]
     face = np.eye(len(hessian))
+    binding = np.vstack([normals[normals @ fits.points[0] - floors <= ON_BOUND], face[fits.fixed[0]]])
     if len(binding):
         face = np.linalg.svd(binding)[2][np.linalg.matrix_rank(binding) :].T
     information = -face.T @ hessian @ face
@@ -102,17 +139,17 @@ def _errors(fits: Fits, covariance: Floats) -> Floats:
 
 def leading_likelihoods(likelihood: Likelihood, samples: Samples, point: Floats) -> Floats:
     """Row `t` holds the first sample's log-likelihood up to day `t`, then its gradient and Hessian."""
-    return _leading(likelihood.scores_kernel(), samples, point)
+    return _leading(likelihood.kernel("leading"), samples, point)
 
 
 @kernel
 def _leading(program: int, samples: Samples, point: Floats) -> Floats:
     size = point.size
-    data, inputs = lane_table(samples.longest), lane_table(size + 2)
+    data, inputs = data_table(samples, samples.longest), lane_table(size + 2)
     outputs = lane_table(1 + size + size * (size + 1) // 2)
     totals = np.empty((samples.longest, outputs.shape[0]))
     for lane in range(LANES):
-        inputs[size, lane] = load_lane(samples, 0, samples.stops[0], data, lane)
+        inputs[size, lane] = load_lane(samples, 0, samples.stops[0], data, lane, EXACT)
         for i in range(size):
             inputs[i, lane] = point[i]
     for first in range(0, samples.longest, LANES):

@@ -2,23 +2,26 @@
 
 import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.jit import source_hash
-from nightvar.models.compiler.expressions import Expr, as_expr, sqrt
+from nightvar.models.compiler.expressions import Expr, Number, as_expr, sqrt
 from nightvar.models.compiler.kernels import address_of
-from nightvar.models.compiler.program import Program, Sweep
+from nightvar.models.compiler.program import Paths, Program, Sweep
 from nightvar.models.estimation.newton import Constraints
 from nightvar.models.interfaces import (
+    MEAN_ABSOLUTE,
     Constraint,
     Distribution,
+    Initial,
     Mean,
     Parameter,
     Parametric,
@@ -27,6 +30,8 @@ from nightvar.models.interfaces import (
     Symbols,
     Volatility,
 )
+
+Purpose = Literal["likelihood", "leading", "moments", "residuals", "paths"]
 
 _MODELS = Path(__file__).parents[1]
 
@@ -48,7 +53,7 @@ class ConstantVariance(Volatility):
     def starts(self) -> list[dict[str, float]]:
         return [{"variance": 1.0}]
 
-    def initial(self, p: Symbols, mean_square: Expr) -> State:
+    def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         return ()
 
     def variance(self, p: Symbols, state: tuple[Expr, ...]) -> Expr:
@@ -72,61 +77,63 @@ class Likelihood:
     def names(self) -> list[str]:
         return [parameter.name for part in self.parts for parameter in part.parameters()]
 
-    def report(self, points: Floats, centre: Floats, scale: Floats) -> dict[str, Floats]:
-        values = dict(zip(self.names, points.T, strict=True))
+    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         return {
             name: each for part in self.parts for name, each in part.report(values, centre, scale).items()
         }
 
-    def kernel(self) -> int:
-        """Parameters and length in; the log-likelihood, its gradient and its Hessian out."""
-        return _kernel(self, "likelihood")
+    def kernel(self, purpose: Purpose) -> int:
+        """The address of a program whose inputs are the parameters, the fitted length and then these.
 
-    def filter_kernel(self, *, residuals: bool) -> int:
-        """Parameters, fitted length and filtered length in; each day's mean and variance recorded.
-
-        With `residuals`, it records the standardised residual in their place.
+        likelihood: nothing more. It outputs the log-likelihood, its gradient and its Hessian.
+        leading: a number of leading days, for which alone it outputs the same.
+        moments, residuals: the filtered length. It records each day's mean and variance, or residual.
+        paths: the filtered length, the batches and the steps. It outputs the sum of each path.
         """
-        return _kernel(self, "residuals" if residuals else "moments")
+        return _kernel(self, purpose)
 
-    def scores_kernel(self) -> int:
-        """As `kernel`, but with a second length: the likelihood of only that many leading days."""
-        return _kernel(self, "leading")
+    def _program(self, purpose: Purpose) -> Program:
+        program, volatility = Program(), self.volatility
+        parameters = {name: program.input() for name in self.names}
+        p = parameters | {MEAN_ABSOLUTE: as_expr(self.distribution.mean_absolute(parameters))}
+        fitted, signals = program.input(), volatility.signal_names()
 
-    def _program(self, purpose: str) -> Program:
-        program = Program()
-        p = {name: program.input() for name in self.names}
-        fitted = program.input()
-        start_up = program.sweep(fitted)
-        _, residual = self._residual(program, start_up, p)
-        mean_square = program.total(start_up, residual * residual) / fitted
+        # The start-up residuals leave out the risk premium, which would need the variances that they start.
+        start_up = program.sweep(fitted, len(signals))
+        _, residual = self._residual(program, start_up, p, 0.0)
+        terms = [residual * residual, *volatility.start_up(p, residual)]
+        averages = [program.total(start_up, term) / fitted for term in terms]
 
-        sweep = program.sweep(fitted if purpose == "likelihood" else program.input())
-        mean, residual = self._residual(program, sweep, p)
-        state = program.states(sweep, self.volatility.initial(p, mean_square))
-        variance = self.volatility.variance(p, state)
-        sweep.updates |= zip(state, map(as_expr, self.volatility.step(p, state, residual)), strict=True)
+        sweep = program.sweep(fitted if purpose == "likelihood" else program.input(), len(signals))
+        state = program.states(sweep, volatility.initial(p, *averages))
+        variance = volatility.variance(p, state)
+        mean, residual = self._residual(program, sweep, p, volatility.premium(p, variance))
+        sweep.advance(
+            state, volatility.step(p | dict(zip(signals, sweep.signals, strict=True)), state, residual)
+        )
 
         if purpose == "moments":
             sweep.records += [mean, variance]
         elif purpose == "residuals":
             sweep.records += [residual / sqrt(variance)]
+        elif purpose == "paths":
+            shock = program.symbol()
+            sweep.paths = Paths(program.input(), program.input(), shock, mean + sqrt(variance) * shock)
         else:
             loglik = program.total(sweep, self.distribution.log_density(p, residual, variance))
-            program.output_with_derivatives(loglik, list(p.values()))
+            program.output_with_derivatives(loglik, list(parameters.values()))
         return program
 
-    def _residual(self, program: Program, sweep: Sweep, p: Symbols) -> tuple[Expr, Expr]:
+    def _residual(self, program: Program, sweep: Sweep, p: Symbols, premium: Number) -> tuple[Expr, Expr]:
         state = program.states(sweep, self.mean.initial(p))
-        mean = as_expr(self.mean.mean(p, state))
+        mean = as_expr(self.mean.mean(p, state)) + premium
         residual = sweep.observation - mean
-        following = self.mean.step(p, state, sweep.observation, residual)
-        sweep.updates |= zip(state, map(as_expr, following), strict=True)
+        sweep.advance(state, self.mean.step(p, state, sweep.observation - premium, residual))
         return mean, residual
 
 
 @cache
-def _kernel(likelihood: Likelihood, purpose: str) -> int:
+def _kernel(likelihood: Likelihood, purpose: Purpose) -> int:
     version = code_version(likelihood.parts)
     return address_of(f"{likelihood!r} {purpose}", version, lambda: likelihood._program(purpose))
 

@@ -11,7 +11,13 @@ import numpy as np
 
 from nightvar.arrays import Floats, Ints
 from nightvar.jit import kernel
+from nightvar.models.compiler.kernels import lane_table
 from nightvar.models.windows import Windows
+
+EXACT = 0.0
+ROUNDED = 1.5 * 2.0**26
+"""Adding and subtracting this rounds to a grid of 1.5e-8. The optimiser then sees the very same bits whatever
+the unit of the returns, and so takes the same path even across a rough likelihood."""
 
 _ROUNDING_NOISE = 1e-12
 
@@ -25,6 +31,8 @@ class Samples(NamedTuple):
     centres: Floats
     scales: Floats
     longest: int
+    signals: Floats
+    """Samples x signals x days."""
 
 
 def standardise(windows: Windows, *, centred: bool) -> Samples:
@@ -33,7 +41,9 @@ def standardise(windows: Windows, *, centred: bool) -> Samples:
     scales = np.where(varied, deviations if centred else np.hypot(means, deviations), np.nan)
     centres = means if centred else np.zeros_like(means)
     longest = int((windows.stops - windows.starts).max())
-    return Samples(windows.returns, windows.starts, windows.stops, centres, scales, longest)
+    return Samples(
+        windows.returns, windows.starts, windows.stops, centres, scales, longest, np.zeros((means.size, 0, 0))
+    )
 
 
 @kernel
@@ -58,11 +68,24 @@ def _moments(returns: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats
 
 
 @kernel
-def load_lane(samples: Samples, sample: int, stop: int, data: Floats, lane: int) -> int:
-    """Copy the standardised returns from the sample's start up to `stop` into a lane. Returns how many."""
+def data_table(samples: Samples, days: int) -> Floats:
+    return lane_table(days * (1 + samples.signals.shape[1]))
+
+
+@kernel
+def load_lane(samples: Samples, sample: int, stop: int, data: Floats, lane: int, rounder: float) -> int:
+    """Copy the standardised returns from the sample's start up to `stop` into a lane. Returns how many.
+
+    `rounder` is EXACT or ROUNDED.
+    """
     values = samples.returns[samples.starts[sample] : stop]
     centre, inverse_scale = samples.centres[sample], 1.0 / samples.scales[sample]
-    column = data[:, lane]
+    rows_a_day = 1 + samples.signals.shape[1]
+    column = data[::rows_a_day, lane]
     for t in range(values.size):
-        column[t] = (values[t] - centre) * inverse_scale
+        column[t] = (values[t] - centre) * inverse_scale + rounder - rounder
+    for signal in range(rows_a_day - 1):
+        column = data[1 + signal :: rows_a_day, lane]
+        for t in range(values.size):
+            column[t] = samples.signals[sample, signal, t] + rounder - rounder
     return values.size

@@ -1,8 +1,10 @@
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from nightvar.models.compiler.expressions import Expr, is_negative
-from nightvar.models.interfaces import Constraint, Parameter
-from nightvar.models.parts.garch import Garch, lag_names
+from nightvar.models.conditional import lag_names
+from nightvar.models.interfaces import Constraint, Expectation, Parameter
+from nightvar.models.parts.garch import Garch
 from nightvar.models.registry import register
 
 
@@ -22,9 +24,14 @@ class Gjr(Garch):
         square = residual * residual
         return [square, is_negative(residual) * square]
 
-    def parameters(self) -> list[Parameter]:
+    def own_parameters(self) -> list[Parameter]:
         gammas = lag_names("gamma", self.p)
-        return [Parameter(each.name) if each.name in gammas else each for each in super().parameters()]
+        return [Parameter(each.name) if each.name in gammas else each for each in super().own_parameters()]
+
+    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+        falls, rises = expect(lambda z: z * z * (z < 0)), expect(lambda z: z * z * (z > 0))
+        gamma = sum(fitted[name] for name in lag_names("gamma", self.p))
+        return super().persistence(fitted, expect) - gamma * rises / (falls + rises)
 
     def constraints(self) -> list[Constraint]:
         falls = [

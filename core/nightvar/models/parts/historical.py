@@ -1,19 +1,9 @@
 import math
-from dataclasses import dataclass, field
-from fractions import Fraction
+from dataclasses import dataclass
 
-import numpy as np
-
-from nightvar.arrays import Floats, Ints
-from nightvar.jit import kernel
+from nightvar.models.empirical import Empirical, tail_share
 from nightvar.models.interfaces import FittedTail, Residuals, Tail
 from nightvar.models.registry import register
-from nightvar.models.windows import Side
-
-
-def _tail_share(level: float) -> Fraction:
-    """Exactly as written: in floats, 100 x (1 - 0.95) is not 5, and the rank would be off by one."""
-    return 1 - Fraction(repr(float(level))).limit_denominator(10**9)
 
 
 @register
@@ -26,83 +16,7 @@ class Historical(Tail):
     law = "empirical"
 
     def least_window(self, level: float) -> int:
-        return math.ceil(1 / _tail_share(level))
+        return math.ceil(1 / tail_share(level))
 
     def estimate(self, residuals: Residuals) -> FittedTail:
-        return _Empirical(residuals)
-
-
-@dataclass
-class _Empirical(FittedTail):
-    residuals: Residuals
-    worst: dict[Side, Floats] = field(default_factory=dict)
-    """Each sample's largest losses in descending order, kept for the next level."""
-
-    def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
-        values, starts, stops = self.residuals.values, self.residuals.starts, self.residuals.stops
-        share = _tail_share(level)
-        beyond = (stops - starts) * share.numerator // share.denominator
-        depth = int(beyond.max()) + 1
-        if side not in self.worst or self.worst[side].shape[1] < depth:
-            self.worst[side] = _largest(values, starts, stops, -1.0 if side == "long" else 1.0, depth)
-        return _var_and_es(self.worst[side], beyond, (stops - starts) * float(share))
-
-    def cdf(self, z: Floats, sample: Ints) -> Floats:
-        return _mid_ranks(
-            self.residuals.values, self.residuals.starts[sample], self.residuals.stops[sample], z
-        )
-
-
-@kernel
-def _largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int) -> Floats:
-    """The `depth` largest of `sign * values` in each sample, in descending order."""
-    largest = np.full((starts.size, depth), -np.inf)
-    longest = 0
-    for i in range(starts.size):
-        longest = max(longest, stops[i] - starts[i])
-    candidates = np.empty(longest + 1)
-    threshold = -np.inf
-    for i in range(starts.size):
-        sample, top = values[starts[i] : stops[i]], largest[i]
-        # Neighbouring samples are alike, so little beyond the previous one's cut needs sorting.
-        while True:
-            count = 0
-            for t in range(sample.size):
-                candidates[count] = sign * sample[t]
-                count += candidates[count] >= threshold
-            if count >= depth or not threshold > -np.inf:
-                break
-            threshold = -np.inf
-        for c in range(count):
-            place = min(c, depth - 1)
-            if candidates[c] > top[place]:
-                while place > 0 and top[place - 1] < candidates[c]:
-                    top[place] = top[place - 1]
-                    place -= 1
-                top[place] = candidates[c]
-        threshold = top[depth - 1] - 0.05 * abs(top[depth - 1])
-    return largest
-
-
-@kernel
-def _var_and_es(worst: Floats, beyond: Ints, tail_size: Floats) -> tuple[Floats, Floats]:
-    """ES is the mean of the quantile function over the tail, so the loss at the VaR counts in part."""
-    var, es = np.empty(beyond.size), np.empty(beyond.size)
-    for i in range(beyond.size):
-        var[i], excess = worst[i, beyond[i]], 0.0
-        for rank in range(beyond[i]):
-            excess += worst[i, rank] - var[i]
-        es[i] = var[i] + excess / tail_size[i]
-    return var, es
-
-
-@kernel
-def _mid_ranks(values: Floats, starts: Ints, stops: Ints, z: Floats) -> Floats:
-    """The middle of the probability that `z` would hold as one more observation: never 0 or 1."""
-    ranks = np.empty(z.size)
-    for i in range(z.size):
-        sample, point, halves = values[starts[i] : stops[i]], z[i], 1
-        for t in range(sample.size):
-            halves += (sample[t] < point) + (sample[t] <= point)
-        ranks[i] = halves / (2 * (sample.size + 1)) if point == point else np.nan
-    return ranks
+        return Empirical(residuals)

@@ -1,6 +1,5 @@
 from dataclasses import dataclass
 
-from nightvar.arrays import Floats
 from nightvar.models.estimation.inference import Fit, fit_likelihood
 from nightvar.models.estimation.likelihood import Likelihood
 from nightvar.models.interfaces import WholeModel
@@ -20,7 +19,7 @@ class RiskMetrics(WholeModel):
     name = "riskmetrics"
     source = Ewma.source
 
-    decay: float = Ewma.decay
+    decay: float = 0.94
 
     def __post_init__(self) -> None:
         self._likelihood()
@@ -34,5 +33,5 @@ class RiskMetrics(WholeModel):
     def predict(self, windows: Windows) -> Prediction:
         return predict_parametric(self._likelihood(), windows)
 
-    def fit(self, returns: Floats) -> Fit:
-        return fit_likelihood(self._likelihood(), returns)
+    def fit(self, windows: Windows) -> Fit:
+        return fit_likelihood(self._likelihood(), windows)

@@ -7,7 +7,8 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.compiler.expressions import Expr, as_expr, log, log_gamma
+from nightvar.models.compiler.expressions import Expr, Number, as_expr, exp, log
+from nightvar.models.compiler.functions import log_gamma
 from nightvar.models.interfaces import Constraint, Distribution, Parameter, Symbols
 from nightvar.models.registry import register
 
@@ -49,18 +50,27 @@ class Student(Distribution):
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         return {"nu": 1 / values["inverse_nu"] if self.nu is None else np.full_like(scale, self.nu)}
 
+    def _nu(self, p: Symbols) -> Expr:
+        return 1 / p["inverse_nu"] if self.nu is None else as_expr(self.nu)
+
+    def _log_peak(self, p: Symbols) -> Expr:
+        nu = self._nu(p)
+        return log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - 0.5 * log(math.pi * (nu - 2))
+
+    def mean_absolute(self, p: Symbols) -> Number:
+        return 2 * exp(self._log_peak(p)) * (self._nu(p) - 2) / (self._nu(p) - 1)
+
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
-        nu = 1 / p["inverse_nu"] if self.nu is None else as_expr(self.nu)
-        constant = log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - 0.5 * log(math.pi * (nu - 2))
+        nu = self._nu(p)
         # Written with two logs of sums, since their derivatives are much shorter than those of a ratio.
         widened = variance + residual * residual * (1 / (nu - 2))
-        return constant + nu / 2 * log(variance) - (nu + 1) / 2 * log(widened)
+        return self._log_peak(p) + nu / 2 * log(variance) - (nu + 1) / 2 * log(widened)
 
     def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
         nu = fitted["nu"]
         return special.stdtr(nu, z * np.sqrt(nu / (nu - 2)))
 
-    def quantile(self, probability: float, fitted: Mapping[str, Floats]) -> Floats:
+    def quantile(self, probability: float | Floats, fitted: Mapping[str, Floats]) -> Floats:
         nu = fitted["nu"]
         return np.asarray(special.stdtrit(nu, probability) * np.sqrt((nu - 2) / nu))
 

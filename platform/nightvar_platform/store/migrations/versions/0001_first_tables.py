@@ -140,6 +140,7 @@ def upgrade() -> None:
         sql.Column("origin", sql.Date, nullable=False),
         sql.Column("var", sql.Double),
         sql.Column("es", sql.Double),
+        sql.Column("ms", sql.Double),
         sql.Column("status", sql.Text, nullable=False),
         sql.Column("reason", sql.Text),
         sql.Column("mean", sql.Double),

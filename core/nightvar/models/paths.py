@@ -1,0 +1,104 @@
+"""The sum of the next several returns, by running a fitted model's own recursions forward."""
+
+import hashlib
+
+import numpy as np
+
+from nightvar.arrays import Floats, Ints
+from nightvar.jit import kernel
+from nightvar.models.compiler.kernels import call, lane_table
+from nightvar.models.compiler.vectors import LANES
+from nightvar.models.estimation.filtering import Fits
+from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane
+from nightvar.models.interfaces import Residuals
+from nightvar.models.windows import Windows
+
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+def simulate_sums(fits: Fits | None, windows: Windows, shocks: Residuals, model: str) -> Floats:
+    """Origins x paths. Without fits the shocks are the returns themselves.
+
+    The draws depend on the seed, the model and the origin's date alone.
+    """
+    outlook, days = windows.outlook, windows.days[windows.known - 1]
+    digests = b"".join(hashlib.sha256(f"{outlook.seed} {model} {day}".encode()).digest()[:8] for day in days)
+    keys = np.frombuffer(digests, "<u8").astype(np.uint64)
+    fit, batches = windows.fit_of_origin, -(-outlook.paths // LANES)
+    table, sums = lane_table(batches * outlook.horizon), np.empty((fit.size, batches * LANES))
+    run = _Runner(fits, batches) if fits else None
+    for origin, key in enumerate(keys):
+        _draw(shocks.values[shocks.starts[fit[origin]] : shocks.stops[fit[origin]]], key, table)
+        sums[origin] = run(origin, table) if run else table.reshape(batches, -1, LANES).sum(axis=1).ravel()
+    return sums[:, : outlook.paths]
+
+
+def linear_moments(fits: Fits) -> tuple[Floats, Floats]:
+    """The exact mean and standard deviation of the sum, where it is linear in the shocks.
+
+    One path has no shock, and each of the others a unit shock on one day.
+    """
+    horizon = fits.windows.outlook.horizon
+    batches = horizon // LANES + 1
+    impulses = np.eye(batches * LANES, horizon, k=-1).reshape(batches, LANES, horizon)
+    table, run = np.ascontiguousarray(impulses.transpose(0, 2, 1)).reshape(-1, LANES), _Runner(fits, batches)
+    sums = np.array([run(origin, table) for origin in range(fits.windows.known.size)])
+    return sums[:, 0], np.sqrt(((sums - sums[:, :1]) ** 2).sum(axis=1))
+
+
+class _Runner:
+    def __init__(self, fits: Fits, batches: int) -> None:
+        self.fits, self.windows, self.batches = fits, fits.windows, batches
+        self.program = fits.likelihood.kernel("paths")
+        fit = self.windows.fit_of_origin
+        self.ahead = np.zeros((fit.size, 0))
+        if signals := fits.signals:
+            at_origin = signals.values[fit, :, self.windows.known - 1 - self.windows.starts[fit]]
+            self.ahead = np.ascontiguousarray(at_origin if signals.ahead is None else signals.ahead)
+        self.data = data_table(fits.samples, self.windows.returns.size + self.windows.outlook.horizon)
+
+    def __call__(self, origin: int, shocks: Floats) -> Floats:
+        fit, samples = self.windows.fit_of_origin[origin], self.fits.samples
+        place = np.array([fit, self.windows.known[origin], self.batches])
+        sums = _run_paths(
+            self.program, samples, self.fits.points[fit], place, self.ahead[origin], shocks, self.data
+        )
+        return np.asarray(
+            self.windows.outlook.horizon * samples.centres[fit] + samples.scales[fit] * sums.ravel()
+        )
+
+
+@kernel
+def _run_paths(
+    program: int, samples: Samples, point: Floats, place: Ints, ahead: Floats, shocks: Floats, data: Floats
+) -> Floats:
+    fit, known, batches = place[0], place[1], place[2]
+    size, steps, rows_a_day = point.size, shocks.shape[0] // batches, 1 + ahead.size
+    inputs, sums = lane_table(size + 4), lane_table(batches)
+    days = load_lane(samples, fit, known, data, 0, EXACT)
+    for day in range(days, days + steps):
+        for signal in range(ahead.size):
+            data[day * rows_a_day + 1 + signal, 0] = ahead[signal]
+    for row in range((days + steps) * rows_a_day):
+        for lane in range(1, LANES):
+            data[row, lane] = data[row, 0]
+    for lane in range(LANES):
+        for i in range(size):
+            inputs[i, lane] = point[i]
+        inputs[size, lane], inputs[size + 1, lane] = samples.stops[fit] - samples.starts[fit], days
+        inputs[size + 2, lane], inputs[size + 3, lane] = batches, steps
+    call(program, data, inputs, sums, shocks)
+    return sums
+
+
+@kernel
+def _draw(pool: Floats, key: np.uint64, table: Floats) -> None:
+    """Fill the table from the pool, with replacement, by SplitMix64 (Steele, Lea and Flood, 2014)."""
+    cells, size, half = table.reshape(table.size), np.uint64(pool.size), np.uint64(32)
+    for pair in range(cells.size // 2):
+        bits = key + _GOLDEN_GAMMA * np.uint64(pair + 1)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        bits ^= bits >> np.uint64(31)
+        cells[2 * pair] = pool[(bits >> half) * size >> half]
+        cells[2 * pair + 1] = pool[(bits & np.uint64(0xFFFFFFFF)) * size >> half]
