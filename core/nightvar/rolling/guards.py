@@ -17,18 +17,19 @@ _EXPLODED, _COLLAPSED = 1, 2
 
 def screen(windows: Windows, var: Floats, es: Floats, notes: Notes) -> None:
     notes.mark(~(np.isfinite(var) & np.isfinite(es)), "failed", "the forecast is not a finite number")
+    growth = math.sqrt(windows.outlook.horizon)
     faults = _compare_with_moves(
-        windows.returns, windows.starts[windows.fit_of_origin], es / math.sqrt(windows.outlook.horizon)
+        windows.returns, windows.starts[windows.fit_of_origin], var / growth, es / growth
     )
     notes.mark(
         faults == _EXPLODED, "failed", f"the ES is over {_TOO_LARGE:g} times the window's largest move"
     )
     notes.mark(var <= 0, "boundary", "the VaR is no loss")
-    notes.mark(faults == _COLLAPSED, "boundary", f"most recent moves are over {_TOO_SMALL:g} times the ES")
+    notes.mark(faults == _COLLAPSED, "boundary", f"most recent moves are over {_TOO_SMALL:g} times the VaR")
 
 
 @kernel
-def _compare_with_moves(returns: Floats, starts: Ints, es: Floats) -> Codes:
+def _compare_with_moves(returns: Floats, starts: Ints, var: Floats, es: Floats) -> Codes:
     """Both scans run back from the origin, and for a sane forecast stop within a few days."""
     faults = np.zeros(es.shape, np.uint8)
     first_origin = returns.size - starts.size
@@ -43,8 +44,8 @@ def _compare_with_moves(returns: Floats, starts: Ints, es: Floats) -> Codes:
             for t in range(first_origin + i, starts[i] - 1, -1):
                 # Stale prices are what makes a forecast collapse, so they are no evidence for it.
                 if returns[t] != 0.0:
-                    dwarfing += abs(returns[t]) > _TOO_SMALL * es[case, i]
-                    covered += abs(returns[t]) <= _TOO_SMALL * es[case, i]
+                    dwarfing += abs(returns[t]) > _TOO_SMALL * var[case, i]
+                    covered += abs(returns[t]) <= _TOO_SMALL * var[case, i]
                     if 2 * max(covered, dwarfing) > _RECENT_MOVES:
                         break
             if not explained:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import nightvar
+from nightvar.models.estimation.climb import FULL
 from nightvar.models.estimation.filtering import fit_windows
 from nightvar.models.estimation.inference import leading_likelihoods
 from nightvar.models.estimation.likelihood import search_space
@@ -91,7 +92,7 @@ def test_derivatives_match_finite_differences(model):
     likelihood = parse_model(model).likelihood
     returns = RETURNS[:150]
     windows = Windows.rolling(returns.to_numpy(), 150, measures={"rv": measures_of(returns).rv.to_numpy()})
-    samples = fit_windows(likelihood, windows, 1e-4).samples
+    samples = fit_windows(likelihood, windows, FULL).samples
     point = search_space(likelihood).fresh_starts[0] + 0.004
     size, step = point.size, 1e-6
 

@@ -119,7 +119,7 @@ def test_prices_that_go_stale_and_come_back(model):
     forecasts = assert_sane(returns, model)
     assert set(forecasts.status[forecasts.origin == returns.index[650]]) == {"failed"}
     ok = forecasts[forecasts.status == "ok"]
-    assert ok["var"].min() > returns[:320].std() / 100
+    assert (ok["var"] > returns[:320].std() / 100).all()
 
 
 @settings(max_examples=15)

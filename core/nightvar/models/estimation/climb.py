@@ -14,7 +14,7 @@ from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
-from nightvar.models.estimation.samples import ROUNDED, Samples, data_table, load_lane
+from nightvar.models.estimation.samples import EXACT, ROUNDED, Samples, data_table, load_lane
 
 _MOST_PASSES = 200
 _SUFFICIENT_RISE = 1e-4
@@ -25,13 +25,22 @@ _STALLED_NEAR_TOP = 1e-4
 _AT_A_KINK = 1e-2
 
 
+class Precision(NamedTuple):
+    tolerance: float
+    """Newton's method stops after a short step that promises less log-likelihood than this."""
+    rounder: float
+
+
+ROLLING = Precision(1e-4, ROUNDED)
+FULL = Precision(1e-10, EXACT)
+
+
 class Problem(NamedTuple):
     likelihood: int
     """The address of a program: parameters and length in; log-likelihood, gradient and Hessian out."""
     region: Constraints
     samples: Samples
-    tolerance: float
-    """Newton's method stops after a short step that promises less log-likelihood than this."""
+    precision: Precision
     fixed: Bools
     """Parameters that stay at their starting values."""
     fixed_at_a_kink: Bools
@@ -125,7 +134,7 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
             busy = True
             if passes[lane] == 0:
                 inputs[size, lane] = load_lane(
-                    samples, window[lane], samples.stops[window[lane]], data, lane, ROUNDED
+                    samples, window[lane], samples.stops[window[lane]], data, lane, problem.precision.rounder
                 )
                 fraction[lane], at_kink[lane] = 0.0, False
                 for i in range(size):
@@ -156,7 +165,7 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
                 fraction[lane] = 1.0 if fraction[lane] == 0.0 else min(_REGROWTH * fraction[lane], 1.0)
                 concave = newton_step(point[lane], gradient, curvature, problem.region, scratch, step[lane])
                 slope[lane], rise, short = _promise(gradient, curvature, point[lane], step[lane])
-                if concave and short and rise < problem.tolerance:
+                if concave and short and rise < problem.precision.tolerance:
                     # So near the top the quadratic is exact, and checking the last step would waste a pass.
                     for i in range(size):
                         point[lane, i] += step[lane, i]

@@ -10,7 +10,7 @@ from nightvar.arrays import Bools, Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
-from nightvar.models.estimation.climb import Problem
+from nightvar.models.estimation.climb import ROLLING, Precision, Problem
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane, standardise
@@ -19,8 +19,6 @@ from nightvar.models.interfaces import Residuals, Signals
 from nightvar.models.windows import Notes, Windows
 
 NO_VARIATION = "the returns in the window do not vary"
-
-_ROLLING_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +60,11 @@ class Fits:
 
 def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:
     if likelihood not in windows.shared:
-        windows.shared[likelihood] = fit_windows(likelihood, windows, _ROLLING_TOLERANCE)
+        windows.shared[likelihood] = fit_windows(likelihood, windows, ROLLING)
     return cast(Fits, windows.shared[likelihood])
 
 
-def fit_windows(likelihood: Likelihood, windows: Windows, tolerance: float) -> Fits:
+def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) -> Fits:
     samples = standardise(windows, centred=likelihood.mean.centred)
     count = samples.starts.size
     notes = Notes.all_ok(count)
@@ -82,7 +80,7 @@ def fit_windows(likelihood: Likelihood, windows: Windows, tolerance: float) -> F
         )
 
     space = search_space(likelihood)
-    points, fixed, loglik = _best_submodels(likelihood, samples, tolerance)
+    points, fixed, loglik = _best_submodels(likelihood, samples, precision)
     converged = np.isfinite(loglik)
     last_good = np.maximum.accumulate(np.where(converged, np.arange(count), -1))
     notes.mark(last_good < 0, "failed", "the fit did not converge")
@@ -105,7 +103,7 @@ def fit_windows(likelihood: Likelihood, windows: Windows, tolerance: float) -> F
 
 
 def _best_submodels(
-    likelihood: Likelihood, samples: Samples, tolerance: float
+    likelihood: Likelihood, samples: Samples, precision: Precision
 ) -> tuple[Floats, Bools, Floats]:
     """For each sample: the optimum, what it holds at zero, and its log-likelihood."""
     space, names, stops = search_space(likelihood), likelihood.names, samples.stops
@@ -116,7 +114,7 @@ def _best_submodels(
     for zeroed, penalty in likelihood.mean.submodels(stops - samples.starts):
         fixed = np.array([name in zeroed for name in names])
         problem = Problem(
-            likelihood.kernel("likelihood"), space.region, samples, tolerance, fixed, fixed | at_a_kink
+            likelihood.kernel("likelihood"), space.region, samples, precision, fixed, fixed | at_a_kink
         )
         points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), leg)
         found.append((points, fixed, loglik, loglik - penalty))

@@ -12,13 +12,13 @@ from nightvar.arrays import Floats
 from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
+from nightvar.models.estimation.climb import FULL
 from nightvar.models.estimation.filtering import Fits, fit_windows
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane
 from nightvar.models.windows import Status, Windows
 
-_TOLERANCE = 1e-10
 _REACH, _CELLS = 17.0, 20_000
 
 
@@ -77,7 +77,7 @@ class Fit:
 
 def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
     """`windows` holds one fit."""
-    fits, days = fit_windows(likelihood, windows, _TOLERANCE), windows.returns.size
+    fits, days = fit_windows(likelihood, windows, FULL), windows.returns.size
     status, reason = fits.notes.pairs[fits.notes.codes[0]]
     params = pd.Series(_reported(fits, fits.points[0]), index=list(fits.report(fits.points)), dtype=float)
     estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility.estimated_apart
