@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nightvar.models.compiler.expressions import ZERO, Expr, Number, exp
+from nightvar.models.compiler.expressions import ZERO, Expr, Number, exp, shared
 from nightvar.models.compiler.functions import log_gamma
 from nightvar.models.compiler.program import Lagged
 from nightvar.models.interfaces import Initial, State
@@ -60,7 +60,7 @@ class FractionalLags:
         return (*self.steady(before), *([Lagged(before, self.truncation)] if self.truncation else []))
 
     def value(self, state: State) -> Expr:
-        return sum((weight * each for weight, each in zip(self._weights, state, strict=False)), ZERO)
+        return shared(sum((weight * each for weight, each in zip(self._weights, state, strict=False)), ZERO))
 
     def step(self, state: State, x: Number) -> State:
         recent, sums = state[:_EXACT_LAGS], state[_EXACT_LAGS : _EXACT_LAGS + len(_RATES)]

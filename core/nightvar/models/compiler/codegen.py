@@ -70,6 +70,8 @@ class _Emitter:
                 return vectors.sqrt(first)
             case Op.LOG:
                 return vectors.log(first)
+            case Op.SHARED:
+                return first
             case Op.EXP:
                 return vectors.exp(first)
             case Op.ERFCX:
@@ -170,6 +172,18 @@ class _Loop:
         }
         self.kept = {expr: self._slot(doubles(0)) for expr in self.sums}
         self.kept_logs = {argument: self._slot(doubles(0)) for argument in self.products}
+        self._hoist([*sweep.updates.values(), *sweep.records, *self.sums, *self.products])
+
+    def _hoist(self, daily: list[Expr]) -> None:
+        """Compute before the loop all that does not change in it. LLVM gives up on large loops."""
+        seen = set()
+        while daily:
+            if (expr := daily.pop()) not in seen:
+                seen.add(expr)
+                if self.sweep.varies(expr):
+                    daily += expr.operands
+                else:
+                    self.outer.value(expr)
 
     def _slot(self, value: Value) -> Value:
         return cgutils.alloca_once_value(self.build, value)

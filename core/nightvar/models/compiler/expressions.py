@@ -19,12 +19,13 @@ class Op(IntEnum):
     IS_NEGATIVE = 7
     EXP = 8
     ERFCX = 9
+    SHARED = 10
 
 
 class Expr:
     """A number that the kernel will compute. Combine it with `+ - * /` and this module's functions."""
 
-    __slots__ = ("__weakref__", "_partials", "op", "operands", "rank", "symbols", "value")
+    __slots__ = ("__weakref__", "_partials", "leaves", "op", "operands", "rank", "symbols", "value")
 
     def __init__(self, op: Op, operands: tuple[Expr, ...] = (), value: float = 0.0) -> None:
         self.op = op
@@ -34,6 +35,12 @@ class Expr:
         self.rank: int = hash((int(op), value, *(operand.rank for operand in operands)))
         self.symbols: tuple[Expr, ...] = (
             (self,) if op is Op.SYMBOL else tuple(dict.fromkeys(s for each in operands for s in each.symbols))
+        )
+        # The chain rule stops at these: symbols, and shared expressions.
+        self.leaves: tuple[Expr, ...] = (
+            (self,)
+            if op in (Op.SYMBOL, Op.SHARED)
+            else tuple(dict.fromkeys(s for each in operands for s in each.leaves))
         )
         self._partials: dict[Expr, Expr] = {}
 
@@ -68,15 +75,15 @@ class Expr:
         raise TypeError("An expression has no value until its kernel runs: branch with is_negative().")
 
     def partial(self, symbol: Expr) -> Expr:
-        """The derivative with respect to `symbol`, all other symbols held fixed."""
-        if symbol not in self.symbols:
+        """The derivative with respect to one of the leaves, all others held fixed."""
+        if symbol not in self.leaves:
             return ZERO
         if symbol not in self._partials:
             self._partials[symbol] = self._differentiate(symbol)
         return self._partials[symbol]
 
     def _differentiate(self, symbol: Expr) -> Expr:
-        if self.op is Op.SYMBOL:
+        if self is symbol:
             return ONE
         first, last = self.operands[0], self.operands[-1]
         match self.op:
@@ -183,6 +190,15 @@ def log(x: Number) -> Expr:
 
 def exp(x: Number) -> Expr:
     return _apply(Op.EXP, math.exp, x)
+
+
+def shared(x: Number) -> Expr:
+    """`x`, marked so that what uses it is differentiated with respect to it, and not to each of its terms.
+
+    For a long sum, that makes the second derivatives linear in its length and not quadratic.
+    """
+    expr = as_expr(x)
+    return expr if len(expr.leaves) < 2 else _node(Op.SHARED, expr)
 
 
 def erfcx(x: Expr) -> Expr:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement, count
 
-from nightvar.models.compiler.expressions import ONE, ZERO, Expr, Number, Op, as_expr
+from nightvar.models.compiler.expressions import ONE, ZERO, Expr, Number, Op, as_expr, shared
 
 
 @dataclass(frozen=True)
@@ -112,12 +112,15 @@ class _ChainRule:
 
     def derivative(self, expr: Expr, order: _Order) -> Expr:
         for index in order:
-            expr = sum((self._through(expr, symbol, index) for symbol in expr.symbols), start=ZERO)
+            expr = sum((self._through(expr, symbol, index) for symbol in expr.leaves), start=ZERO)
         return expr
 
     def _through(self, expr: Expr, symbol: Expr, index: int) -> Expr:
-        origin, order = self._origins.get(symbol, (symbol, ()))
-        inner = self._derivatives.get((origin, tuple(sorted((*order, index)))), ZERO)
+        if symbol.op is Op.SHARED:
+            inner = shared(self.derivative(symbol.operands[0], (index,)))
+        else:
+            origin, order = self._origins.get(symbol, (symbol, ()))
+            inner = self._derivatives.get((origin, tuple(sorted((*order, index)))), ZERO)
         return ZERO if inner is ZERO else expr.partial(symbol) * inner
 
     def _introduce(self, origin: Expr, order: _Order) -> Expr:

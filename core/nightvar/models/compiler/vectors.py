@@ -102,8 +102,6 @@ class Vectors:
 
     def exp(self, x: Value) -> Value:
         build = self.builder
-        for comparison, limit in ((">", doubles(_LARGEST_EXPONENT)), ("<", doubles(-_LARGEST_EXPONENT))):
-            x = self.where(x, comparison, limit, limit, x)
         # Adding this constant rounds to a whole number, and leaves it in the lowest bits.
         shifted = self.multiply_add(x, doubles(1 / math.log(2)), doubles(_ROUNDER))
         octaves = build.fsub(shifted, doubles(_ROUNDER))
@@ -114,7 +112,10 @@ class Vectors:
             build.add(build.bitcast(shifted, INTEGERS), integers(1023)), integers(_MANTISSA_BITS)
         )
         series = self._polynomial(rest, [1 / math.factorial(power) for power in range(13)])
-        return build.fmul(series, build.bitcast(exponent, DOUBLES))
+        within = build.fmul(series, build.bitcast(exponent, DOUBLES))
+        # NaN for an overflow, which a sum of logarithms would otherwise take for a large number.
+        above = self.where(x, ">", doubles(_LARGEST_EXPONENT), doubles(math.nan), within)
+        return self.where(x, "<", doubles(-_LARGEST_EXPONENT), doubles(0), above)
 
     def erfcx(self, x: Value) -> Value:
         inverse = self.builder.fdiv(doubles(1), self.builder.fadd(x, doubles(3)))

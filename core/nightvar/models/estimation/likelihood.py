@@ -13,7 +13,7 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.jit import source_hash
-from nightvar.models.compiler.expressions import Expr, Number, as_expr, sqrt
+from nightvar.models.compiler.expressions import Expr, Number, as_expr, shared, sqrt
 from nightvar.models.compiler.kernels import address_of
 from nightvar.models.compiler.program import Paths, Program, Sweep
 from nightvar.models.estimation.newton import Constraints
@@ -126,7 +126,7 @@ class Likelihood:
 
     def _residual(self, program: Program, sweep: Sweep, p: Symbols, premium: Number) -> tuple[Expr, Expr]:
         state = program.states(sweep, self.mean.initial(p))
-        mean = as_expr(self.mean.mean(p, state)) + premium
+        mean = shared(self.mean.mean(p, state) + premium)
         residual = sweep.observation - mean
         sweep.advance(state, self.mean.step(p, state, sweep.observation - premium, residual))
         return mean, residual

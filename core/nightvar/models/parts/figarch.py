@@ -2,7 +2,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from nightvar.errors import InputError
-from nightvar.models.compiler.expressions import Expr
+from nightvar.models.compiler.expressions import Expr, shared
 from nightvar.models.conditional import Conditional
 from nightvar.models.interfaces import Constraint, Initial, Parameter, State, Symbols
 from nightvar.models.long_memory import FractionalLags
@@ -60,7 +60,7 @@ class Figarch(Conditional):
         return (rest, *lags.initial(mean_square))
 
     def variance(self, p: Symbols, state: tuple[Expr, ...]) -> Expr:
-        return state[0] + FractionalLags(p["d"], self.truncation).value(state[1:])
+        return shared(state[0] + FractionalLags(p["d"], self.truncation).value(state[1:]))
 
     def step(self, p: Symbols, state: tuple[Expr, ...], residual: Expr) -> State:
         lags, square = FractionalLags(p["d"], self.truncation), residual * residual
