@@ -21,11 +21,13 @@ from arch import arch_model  # noqa: E402
 import nightvar  # noqa: E402
 
 WINDOW = 1000
-STRETCHES, STRETCH_DAYS = 4, 10
+STRETCHES, STRETCH_DAYS = 4, 5
 PEERS = {
     "garch+normal": {"dist": "normal"},
     "garch+t": {"dist": "t"},
-    "gjr+t": {"dist": "t", "o": 1},
+    "gjr+skewt": {"dist": "skewt", "o": 1},
+    "egarch+t": {"vol": "EGARCH", "dist": "t", "o": 1},
+    "figarch+normal": {"vol": "FIGARCH"},
 }
 
 
@@ -61,12 +63,12 @@ def main():
     panel = [series.dropna() for _, series in returns.items()]
 
     print(f"{len(panel)} series, window {WINDOW}, CPU time per daily refit")
-    print(f"{'model':14}{'nightvar':>11}{'arch':>11}{'ratio':>8}{'worst series':>14}")
+    print(f"{'model':15}{'nightvar':>11}{'arch':>11}{'ratio':>8}{'worst series':>14}")
     for model, options in PEERS.items():
         our_cost(panel[0], model)
         ours, theirs = np.array([(our_cost(each, model), arch_cost(each, options)) for each in panel]).T
         print(
-            f"{model:14}{ours.mean() * 1e6:8.1f} us{theirs.mean() * 1e3:8.1f} ms"
+            f"{model:15}{ours.mean() * 1e6:8.1f} us{theirs.mean() * 1e3:8.1f} ms"
             f"{theirs.mean() / ours.mean():8.0f}{(theirs / ours).min():14.0f}"
         )
 

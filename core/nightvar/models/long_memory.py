@@ -5,7 +5,7 @@ The weights of (1 - L)^d = 1 - sum w_k L^k are an integral over exponentials,
     w_k = sin(pi d) / pi * integral of exp(-s (k - d)) (1 - exp(-s))^d ds,
 
 so a quadrature turns the sum over all earlier days into a few geometric averages. A day then costs a constant
-and not the window's length. The first lags are exact, and the others good to about 1e-6 up to lag 5000.
+and not the window's length. The first lags are exact, and the others within 2e-5 of their size up to lag 3000.
 """
 
 import math
@@ -23,7 +23,7 @@ _EXACT_LAGS = 3
 _REACH = 2500.0
 
 # The trapezoid rule in u, where s = exp(u - exp(-u)) / reach: even in log s, and sparse below 1 / reach.
-_STEP = 0.58
+_STEP = 0.55
 _NODES = np.arange(-2.9, 9.6, _STEP)
 _RATES = (np.exp(_NODES - np.exp(-_NODES)) / _REACH).tolist()
 _WIDTHS = (_STEP * np.array(_RATES) * (1 + np.exp(-_NODES))).tolist()

@@ -17,13 +17,10 @@ from nightvar.models.estimation.newton import Constraints, new_scratch, newton_s
 from nightvar.models.model import parse_model
 from nightvar.models.windows import Windows
 from support.every_model import every_model, measures_of
+from support.plain import lags
 from support.series import dated, simulate_gjr
 
 RETURNS = simulate_gjr(700, seed=3, gamma=0.08, alpha=0.04, nu=6)
-
-
-def lags(params, stem):
-    return [value for name, value in params.items() if name.startswith(stem)]
 
 
 def plain_variances(returns, params, fitted_days, init="presample"):

@@ -23,23 +23,75 @@ def test_dem_gbp_benchmark_of_fiorentini_calzolari_and_panattoni(reference_data)
     )
 
 
+def test_egarch_benchmark(reference_data):
+    fit = nightvar.fit(pd.read_csv(reference_data / "data/dem_gbp.csv").return_pct, "egarch(init=first)")
+    # The benchmark's start-up rule is not known. With this one, SciPy agrees with it to 3e-4.
+    np.testing.assert_allclose(
+        fit.params, [-0.01167873, -0.12633934, 0.33305593, -0.03845788, 0.91265374], atol=3e-4
+    )
+    np.testing.assert_allclose(fit.params, [-0.011609, -0.126624, 0.332793, -0.038457, 0.912493], atol=3e-6)
+    assert fit.loglik == pytest.approx(-1102.258, abs=1e-3)
+
+
+def test_aparch_benchmark_of_laurent(reference_data):
+    fit = nightvar.fit(pd.read_csv(reference_data / "data/nikkei_returns.csv").return_pct, "aparch")
+    assert fit.loglik == pytest.approx(-6549.4575, abs=1e-4)
+    np.testing.assert_allclose(fit.params, [0.04016, 0.04028, 0.15189, 0.46892, 0.84713, 1.33403], atol=4e-5)
+    np.testing.assert_allclose(
+        fit.std_errors, [0.01408, 0.00558, 0.01188, 0.04969, 0.01096, 0.13814], rtol=0.01
+    )
+
+
+RUGARCH = {
+    "sGARCH_norm": "garch(init=first)",
+    "sGARCH_std": "garch(init=first)+t",
+    "sGARCH_sstd": "garch(init=first)+skewt",
+    "sGARCH_ged": "garch(init=first)+ged",
+    "AR1_sGARCH_norm": "ar+garch(init=first)",
+    "AR1_sGARCH_std": "ar+garch(init=first)+t",
+    "iGARCH_norm": "igarch(init=first)",
+    "iGARCH_std": "igarch(init=first)+t",
+    "gjrGARCH_norm": "gjr(init=first)",
+    "gjrGARCH_std": "gjr(init=first)+t",
+    "eGARCH_norm": "egarch(init=first)",
+    "eGARCH_std": "egarch(init=first)+t",
+    "apARCH_norm": "aparch(init=first)",
+    "apARCH_std": "aparch(init=first)+t",
+    "fiGARCH_norm": "figarch(init=first)",
+    "fiGARCH_std": "figarch(init=first)+t",
+    "ARFIMA_sGARCH_norm": "arfima+garch(init=first)",
+    "sGARCH_inmean_sigma_norm": "garch(init=first,in_mean=volatility)",
+    "sGARCH_inmean_variance_norm": "garch(init=first,in_mean=variance)",
+}
+WE_ARE_HIGHER = {
+    # rugarch caps the persistence at 0.999,
+    *(("dmbp", name) for name in ("sGARCH_std", "sGARCH_sstd", "AR1_sGARCH_std", "gjrGARCH_std")),
+    # keeps d from being negative,
+    ("sp500", "ARFIMA_sGARCH_norm"),
+    # and here stops short or on a local optimum.
+    ("sp500", "eGARCH_std"),
+    ("dmbp", "fiGARCH_norm"),
+}
+
+
 @pytest.mark.parametrize("data", ["dmbp", "sp500"])
-@pytest.mark.parametrize(
-    ("theirs", "ours"),
-    [
-        ("sGARCH_norm", "garch(init=first)"),
-        ("sGARCH_std", "garch(init=first)+t"),
-        ("gjrGARCH_norm", "gjr(init=first)"),
-        ("gjrGARCH_std", "gjr(init=first)+t"),
-    ],
-)
-def test_rugarch_fits(reference_data, data, theirs, ours):
+@pytest.mark.parametrize("theirs", RUGARCH)
+def test_rugarch_fits(reference_data, data, theirs):
     reference = json.loads((reference_data / "reference/rugarch.json").read_text())["fits"][data][theirs]
-    fit = nightvar.fit(pd.read_csv(reference_data / f"reference/data/{data}.csv").ret, ours)
-    assert fit.loglik >= reference["loglik"] - 1e-3
-    # rugarch caps the persistence at 0.999, and there we must do better; elsewhere the same.
-    if not (data == "dmbp" and theirs.endswith("std")):
-        assert fit.loglik == pytest.approx(reference["loglik"], abs=1e-3)
+    returns = pd.read_csv(reference_data / f"reference/data/{data}.csv").ret
+    fit = nightvar.fit(returns, RUGARCH[theirs])
+    if (data, theirs) in WE_ARE_HIGHER:
+        assert fit.loglik > reference["loglik"] + 1e-3
+        return
+    assert fit.loglik == pytest.approx(reference["loglik"], abs=1e-3)
+    if reference["persistence"] is not None:
+        assert fit.persistence == pytest.approx(reference["persistence"], abs=1e-4)
+    padded = pd.concat([returns, pd.Series([0.0])], ignore_index=True)
+    (forecast,) = nightvar.forecast(padded, RUGARCH[theirs], window=len(returns), levels=0.99).itertuples()
+    expected = reference["forecast"]
+    assert (forecast.var, forecast.es) == pytest.approx(
+        (-expected["var_01"], -expected["es_01_derived"]), rel=1e-3
+    )
 
 
 def test_rugarch_daily_rolling_fit(reference_data):
