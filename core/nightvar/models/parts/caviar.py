@@ -1,0 +1,75 @@
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightvar.arrays import Floats
+from nightvar.models.empirical import tail_share
+from nightvar.models.estimation.inference import Fit
+from nightvar.models.interfaces import WholeModel
+from nightvar.models.parts._caviar_fits import Form, fit_quantile
+from nightvar.models.parts._caviar_inference import summarise
+from nightvar.models.registry import register
+from nightvar.models.windows import Notes, Prediction, Side, Windows
+
+_LEAST_HITS = 3
+
+Risks = dict[tuple[float, Side], tuple[Floats, Floats]]
+
+
+@register
+@dataclass(frozen=True)
+class Caviar(WholeModel):
+    """An autoregression of the VaR itself, fitted to each level and side by quantile regression."""
+
+    name = "caviar"
+    source = "Engle and Manganelli (2004)"
+    orders = ("form",)
+
+    form: Form = "symmetric"
+
+    def least_window(self, level: float) -> int:
+        return max(100, math.ceil(_LEAST_HITS / tail_share(level)))
+
+    def predict(self, windows: Windows) -> Prediction:
+        fit, notes = windows.fit_of_origin, Notes.all_ok(windows.stops.size)
+        risks: Risks = {}
+        parameters: dict[str, Floats] = {}
+        for level, side in windows.outlook.cases:
+            fits = fit_quantile(self.form, windows, level, side)
+            fits.mark(notes)
+            risks[level, side] = fits.var, fits.var * fits.estimates.es_ratios[fit]
+            reported = fits.coefficients() | {
+                "es_ratio": fits.estimates.es_ratios,
+                "check_loss": fits.estimates.check_losses * fits.samples.scales,
+            }
+            parameters |= {f"{name}[{side} {level}]": values[fit] for name, values in reported.items()}
+        unknown = np.full(fit.size, np.nan)
+        return _Quantiles(unknown, unknown, parameters, notes.take(fit), None, {}, _rearranged(risks))
+
+    def fit(self, windows: Windows) -> Fit:
+        return summarise(fit_quantile(self.form, windows, *windows.outlook.cases[0]))
+
+
+@dataclass
+class _Quantiles(Prediction):
+    risks: Risks
+
+    def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        return self.risks[level, side]
+
+    def pit(self, realized: Floats) -> Floats:
+        return np.full(realized.size, np.nan)
+
+
+def _rearranged(risks: Risks) -> Risks:
+    """Each day's figures sorted across the levels (Chernozhukov, Fernandez-Val and Galichon 2010).
+
+    Sorting both keeps every ES at or above its VaR.
+    """
+    ordered: Risks = {}
+    for side in {side for _, side in risks}:
+        cases = sorted(case for case in risks if case[1] == side)
+        figures = np.sort([risks[case] for case in cases], axis=0)
+        ordered |= {case: (var, es) for case, (var, es) in zip(cases, figures, strict=True)}
+    return ordered
