@@ -18,6 +18,8 @@ _VARIANTS = [
     "ewma(decay=fit)",
     "ar(2,select=aic)",
     "garch(in_mean=volatility,regressors=rv)",
+    "caviar(asymmetric)",
+    "caviar(indirect)",
 ]
 
 

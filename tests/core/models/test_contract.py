@@ -78,6 +78,10 @@ def test_hits_are_the_days_with_the_most_extreme_pit(model):
     beyond = np.where(forecasts.side == "long", forecasts.pit, 1 - forecasts.pit)
     hit = forecasts.hit.to_numpy(bool)
     assert hit.any()
+    if forecasts.law.isna().all():
+        # A model of single quantiles has no law, and must not make up a probability.
+        assert forecasts.pit.isna().all()
+        return
     # An empirical law moves in steps of one observation.
     assert beyond[hit].max() < 0.05 + 1 / WINDOW
     assert beyond[~hit].min() > 0.05 - 1 / WINDOW
