@@ -31,6 +31,10 @@ MODELS = [
     "arma+garch",
     "arfima+garch",
     "sarima+garch",
+    "caviar",
+    "caviar(asymmetric)",
+    "caviar(indirect)",
+    "lmsv",
     "fiegarch",
 ]
 

@@ -5,7 +5,7 @@ The weights of (1 - L)^d = 1 - sum w_k L^k are an integral over exponentials,
     w_k = sin(pi d) / pi * integral of exp(-s (k - d)) (1 - exp(-s))^d ds,
 
 so a quadrature turns the sum over all earlier days into a few geometric averages. A day then costs a constant
-and not the window's length. The first lags are exact, and the others within 2e-5 of their size up to lag 3000.
+and not the window's length. The first lags are exact, the others within 2e-5 of their size up to lag 3000.
 """
 
 import math

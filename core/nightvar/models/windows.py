@@ -1,7 +1,7 @@
 """What a model is given, and what it must give back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -13,6 +13,11 @@ from nightvar.arrays import Bools, Codes, Floats, Ints
 Side = Literal["long", "short"]
 Status = Literal["ok", "boundary", "stale", "failed"]
 STATUSES: tuple[Status, ...] = ("ok", "boundary", "stale", "failed")
+
+
+def median_level(level: float) -> float:
+    """The median of the losses beyond the VaR is the VaR at this level."""
+    return round((1 + level) / 2, 10)
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,16 @@ class Notes:
     def all_ok(cls, shape: int | tuple[int, ...]) -> "Notes":
         return cls(np.zeros(shape, np.uint8))
 
+    @classmethod
+    def merge(cls, several: Sequence["Notes"], combine: Callable[[list[Codes]], Codes]) -> "Notes":
+        """Number the pairs alike, and then stack or join the codes."""
+        pairs: dict[tuple[Status, str], int] = {}
+        codes = [
+            np.array([pairs.setdefault(pair, len(pairs)) for pair in notes.pairs], np.uint8)[notes.codes]
+            for notes in several
+        ]
+        return cls(combine(codes), list(pairs))
+
     def severity(self) -> Codes:
         """Each forecast's position in STATUSES."""
         return np.array([STATUSES.index(status) for status, _ in self.pairs], np.uint8)[self.codes]
@@ -133,6 +148,12 @@ class Prediction(ABC):
     @abstractmethod
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
         """VaR and ES, as positive losses."""
+
+    def notes_at(self, level: float, side: Side) -> Notes:
+        return self.notes
+
+    def median_shortfall(self, level: float, side: Side) -> Floats:
+        return self.risk(median_level(level), side)[0]
 
     @abstractmethod
     def pit(self, realized: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from nightvar.arrays import Floats
 from nightvar.jit import source_hash
 from nightvar.models.windows import Notes, Windows
-from nightvar.rolling.design import Design, Entry, median_level
+from nightvar.rolling.design import Design, Entry
 from nightvar.rolling.guards import screen
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
@@ -105,18 +105,14 @@ def compute(history: History, span: Span, entries: Iterable[Entry], design: Desi
 def _predict(entry: Entry, windows: Windows, realized: Floats, design: Design) -> Results:
     prediction, cases = entry.model.predict(windows), design.cases
     # The widest tail first: what is sorted for it serves the narrower ones.
-    risks = {case: prediction.risk(*case) for case in sorted(windows.outlook.cases)}
+    risks = {case: prediction.risk(*case) for case in sorted(cases)}
     var, es = (np.array([risks[case][measure] for case in cases]) for measure in (0, 1))
-    notes = Notes(np.tile(prediction.notes.codes, (len(cases), 1)), list(prediction.notes.pairs))
+    notes = Notes.merge([prediction.notes_at(*case) for case in cases], np.vstack)
     screen(windows, var, es, notes)
 
     growth = math.sqrt(design.horizon) if design.square_root else 1.0
     kept = np.where(notes.failed(), np.nan, growth)
     daily = {"mean": growth * prediction.mean, "volatility": growth * prediction.volatility}
     daily |= {"pit": prediction.pit(realized / growth), **prediction.shapes}
-    ms = (
-        kept * [risks[median_level(level), side][0] for level, side in cases]
-        if design.median_shortfall
-        else None
-    )
+    ms = kept * [prediction.median_shortfall(*case) for case in cases] if design.median_shortfall else None
     return Results(kept * var, kept * es, notes, daily, prediction.parameters, prediction.law, ms)

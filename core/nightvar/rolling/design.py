@@ -10,7 +10,7 @@ from nightvar.errors import InputError, suggest
 from nightvar.models.compiler.codegen import LONGEST_PATH
 from nightvar.models.empirical import tail_share
 from nightvar.models.model import Model, parse_model
-from nightvar.models.windows import Outlook, Side
+from nightvar.models.windows import Outlook, Side, median_level
 from nightvar.rolling import defaults
 
 MOST_MODELS = 200
@@ -49,19 +49,12 @@ class Design:
     @property
     def outlook(self) -> Outlook:
         """What the models are asked for. It leaves out the settings that change no number."""
-        medians = tuple((median_level(level), side) for level, side in self.cases if self.median_shortfall)
-        cases = tuple(dict.fromkeys(self.cases + medians))
         if self.horizon == 1 or self.square_root:
-            return Outlook(cases)
-        return Outlook(cases, self.horizon, self.paths, self.seed)
+            return Outlook(self.cases)
+        return Outlook(self.cases, self.horizon, self.paths, self.seed)
 
     def measures(self) -> list[str]:
         return sorted({name for entry in self.entries for name in entry.model.measures()})
-
-
-def median_level(level: float) -> float:
-    """The median of the losses beyond the VaR is the VaR at this level."""
-    return round((1 + level) / 2, 10)
 
 
 def make_design(

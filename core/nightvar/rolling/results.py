@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightvar.arrays import Floats
-from nightvar.models.windows import Notes, Status
+from nightvar.models.windows import Notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +33,11 @@ class Results:
 
     @classmethod
     def join(cls, chunks: Sequence["Results"]) -> "Results":
-        pairs: dict[tuple[Status, str], int] = {}
-        codes = []
-        for chunk in chunks:
-            renumbered = np.array(
-                [pairs.setdefault(pair, len(pairs)) for pair in chunk.notes.pairs], np.uint8
-            )
-            codes.append(renumbered[chunk.notes.codes])
         sizes = [chunk.var.shape[1] for chunk in chunks]
         return cls(
             np.hstack([chunk.var for chunk in chunks]),
             np.hstack([chunk.es for chunk in chunks]),
-            Notes(np.hstack(codes), list(pairs)),
+            Notes.merge([chunk.notes for chunk in chunks], np.hstack),
             _join_columns([chunk.daily for chunk in chunks], sizes),
             _join_columns([chunk.parameters for chunk in chunks], sizes),
             next((chunk.law for chunk in chunks if chunk.law), None),

@@ -142,6 +142,15 @@ def test_median_shortfall_is_the_var_at_half_the_tail(model):
     assert "ms" not in deeper
 
 
+def test_median_shortfall_changes_no_var_of_a_quantile_model():
+    without, with_ms = (
+        nightvar.forecast(RETURNS, "caviar", window=400, levels=[0.95, 0.96], median_shortfall=asked)
+        for asked in (False, True)
+    )
+    pd.testing.assert_frame_equal(with_ms.drop(columns="ms"), without, check_exact=True)
+    assert (with_ms.ms >= with_ms["var"]).all()
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -97,7 +97,9 @@ def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
         for each in (covariance, covariance @ scores.T @ scores @ covariance)
     )
     loglik = float(totals[-1, 0] - days * np.log(fits.samples.scales[0]))
-    persistence = likelihood.volatility.persistence(params.to_dict(), partial(_expect, fits))
+    persistence = likelihood.volatility.persistence(
+        {str(name): value for name, value in params.items()}, partial(_expect, fits)
+    )
     return Fit(params, plain, robust, loglik, days, status, reason, estimated, persistence)
 
 

@@ -1,4 +1,5 @@
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from nightvar.models.lag_polynomials import Factor, LagPolynomials
 from nightvar.models.registry import register
@@ -11,7 +12,7 @@ class Arma(LagPolynomials):
 
     name = "arma"
     source = "Box and Jenkins (1970)"
-    orders = ("p", "q")
+    orders: ClassVar[tuple[str, ...]] = ("p", "q")
 
     p: int = 1
     q: int = 1

@@ -1,5 +1,7 @@
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -7,10 +9,10 @@ from nightvar.arrays import Floats
 from nightvar.models.empirical import tail_share
 from nightvar.models.estimation.inference import Fit
 from nightvar.models.interfaces import WholeModel
-from nightvar.models.parts._caviar_fits import Form, fit_quantile
+from nightvar.models.parts._caviar_fits import Form, QuantileFits, fit_quantile
 from nightvar.models.parts._caviar_inference import summarise
 from nightvar.models.registry import register
-from nightvar.models.windows import Notes, Prediction, Side, Windows
+from nightvar.models.windows import Notes, Prediction, Side, Windows, median_level
 
 _LEAST_HITS = 3
 
@@ -32,12 +34,15 @@ class Caviar(WholeModel):
         return max(100, math.ceil(_LEAST_HITS / tail_share(level)))
 
     def predict(self, windows: Windows) -> Prediction:
-        fit, notes = windows.fit_of_origin, Notes.all_ok(windows.stops.size)
+        fit = windows.fit_of_origin
+        notes: dict[tuple[float, Side], Notes] = {}
         risks: Risks = {}
         parameters: dict[str, Floats] = {}
         for level, side in windows.outlook.cases:
             fits = fit_quantile(self.form, windows, level, side)
-            fits.mark(notes)
+            by_fit = Notes.all_ok(windows.stops.size)
+            fits.mark(by_fit)
+            notes[level, side] = by_fit.take(fit)
             risks[level, side] = fits.var, fits.var * fits.estimates.es_ratios[fit]
             reported = fits.coefficients() | {
                 "es_ratio": fits.estimates.es_ratios,
@@ -45,7 +50,17 @@ class Caviar(WholeModel):
             }
             parameters |= {f"{name}[{side} {level}]": values[fit] for name, values in reported.items()}
         unknown = np.full(fit.size, np.nan)
-        return _Quantiles(unknown, unknown, parameters, notes.take(fit), None, {}, _rearranged(risks))
+        return _Quantiles(
+            unknown,
+            unknown,
+            parameters,
+            Notes.all_ok(fit.size),
+            None,
+            {},
+            _rearranged(risks),
+            notes,
+            partial(fit_quantile, self.form, windows),
+        )
 
     def fit(self, windows: Windows) -> Fit:
         return summarise(fit_quantile(self.form, windows, *windows.outlook.cases[0]))
@@ -54,9 +69,18 @@ class Caviar(WholeModel):
 @dataclass
 class _Quantiles(Prediction):
     risks: Risks
+    notes_by_case: dict[tuple[float, Side], Notes]
+    fit_another: Callable[[float, Side], QuantileFits]
 
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
         return self.risks[level, side]
+
+    def notes_at(self, level: float, side: Side) -> Notes:
+        return self.notes_by_case[level, side]
+
+    def median_shortfall(self, level: float, side: Side) -> Floats:
+        """Kept out of the rearrangement, so that asking for it changes no VaR."""
+        return np.maximum(self.fit_another(median_level(level), side).var, self.risks[level, side][0])
 
     def pit(self, realized: Floats) -> Floats:
         return np.full(realized.size, np.nan)

@@ -1,6 +1,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from nightvar.errors import InputError
 from nightvar.models.compiler.expressions import ZERO, Expr
@@ -27,7 +27,7 @@ class Garch(Conditional):
 
     name = "garch"
     source = "Bollerslev (1986)"
-    orders = ("p", "q")
+    orders: ClassVar[tuple[str, ...]] = ("p", "q")
 
     p: int = 1
     q: int = 1
