@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from nightvar.backtests.columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
     from nightvar.backtests.exports import exceptions, zone_history
     from nightvar.backtests.league import conclude, league_table, reaching_zone
+    from nightvar.backtests.periods import separate_periods
     from nightvar.backtests.settings import BacktestSettings
     from nightvar.backtests.tables import backtest, tracks_of, verdict_table
     from nightvar.backtests.track import Track
@@ -25,6 +26,7 @@ __all__ = [
     "judge",
     "league_table",
     "reaching_zone",
+    "separate_periods",
     "tracks_of",
     "validate",
     "verdict_table",
@@ -36,6 +38,7 @@ _EXPORTS = {
     "columns": ("RUN_WIDE_COLUMNS", "VERDICT_COLUMNS"),
     "exports": ("exceptions", "zone_history"),
     "league": ("conclude", "league_table", "reaching_zone"),
+    "periods": ("separate_periods",),
     "settings": ("BacktestSettings",),
     "tables": ("backtest", "tracks_of", "verdict_table"),
     "track": ("Track",),

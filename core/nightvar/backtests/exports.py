@@ -81,7 +81,8 @@ def _exceptions_of(track: Track, pnl: Floats, kind: str | None) -> pd.DataFrame:
 def zone_history(tracks: Iterable[Track]) -> pd.DataFrame:
     """The traffic light at the close of every day, over the 250 days up to it or as many as there are.
 
-    The multipliers and the capital exist only for 250 days at level 0.99.
+    The multipliers and the capital exist only for 250 one-day forecasts at level 0.99. At a longer horizon
+    each period counts as a day.
     """
     parts = []
     for track in tracks:

@@ -17,6 +17,7 @@ YEAR = 250
 ZONES = ("green", "amber", "red")
 #: Capital is for ten days, by the square root of time.
 TEN_DAYS = math.sqrt(10)
+ONE_DAY_ONLY = "only at a horizon of 1 day"
 
 _ZONE_BOUNDS = np.array([0.95, 0.9999])
 _BASEL_MULTIPLIERS = np.array([3.0] * 5 + [3.4, 3.5, 3.65, 3.75, 3.85, 4.0])
@@ -60,9 +61,9 @@ def _zones(tail: float, days: Ints, exceptions: Ints) -> tuple[Floats, Ints]:
 
 
 def _charges(track: Track, exceptions: Ints) -> dict[str, Floats]:
-    """The multipliers and the capital of each day: NaN but for 250 days at 99%."""
+    """The multipliers and the capital of each day: NaN but for 250 one-day forecasts at 99%."""
     basel, frtb, capital = np.full((3, exceptions.size), np.nan)
-    if track.tail == _CAPITAL_TAIL:
+    if track.tail == _CAPITAL_TAIL and track.horizon == 1:
         step = np.minimum(exceptions[YEAR - 1 :], _BASEL_MULTIPLIERS.size - 1)
         basel[YEAR - 1 :], frtb[YEAR - 1 :] = _BASEL_MULTIPLIERS[step], _FRTB_MULTIPLIERS[step]
         capital = _capital(track.var, basel)
@@ -92,6 +93,15 @@ def supervise(track: Track, verdict: Verdict) -> Floats | None:
     verdict.cells.update(
         zone=ZONES[zone], zone_days=days, zone_exceptions=exceptions, zone_probability=probability
     )
+    if track.actual is not None:
+        for kind, pnl in (("actual", track.actual), ("hypothetical", track.realized)):
+            verdict.cells[f"{kind}_exceptions"] = int(is_exception(track, pnl)[-YEAR:].sum())
+    if track.horizon > 1:
+        # The zone is a binomial test, which holds for any independent periods. The rest is set for days.
+        verdict.explain("zone", f"over the latest {days} periods, so not the supervisor's one-day zone")
+        verdict.explain("multipliers, capital, desk, pla", ONE_DAY_ONLY)
+        return None
+
     capital = None
     if track.tail != _CAPITAL_TAIL:
         verdict.explain("multipliers, capital", "only at level 0.99")
@@ -112,9 +122,6 @@ def supervise(track: Track, verdict: Verdict) -> Floats | None:
     else:
         verdict.cells["desk_passed"] = exceptions <= limit
 
-    if track.actual is not None:
-        for kind, pnl in (("actual", track.actual), ("hypothetical", track.realized)):
-            verdict.cells[f"{kind}_exceptions"] = int(is_exception(track, pnl)[-YEAR:].sum())
     if track.risk_theoretical is not None:
         with verdict.attempt("pla"):
             verdict.cells.update(attribution(track.realized, track.risk_theoretical))

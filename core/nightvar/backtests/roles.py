@@ -13,7 +13,8 @@ _ALIASES = {
     "risk_theoretical": ("risk_theoretical_pnl", "risk_theoretical_p_l", "rtpl"),
     "desk": ("series", "portfolio", "book"),
     "volatility": ("sigma", "sd"),
-    **dict.fromkeys(("model", "pit", "level", "side", "horizon", "window", "law", "shape"), ()),
+    **dict.fromkeys(("model", "pit", "level", "side", "horizon", "origin", "window"), ()),
+    **dict.fromkeys(("law", "shape", "skew"), ()),
 }
 _MEASURE = re.compile(r"(var|es|cvar)(?:[ _(-]*1d)?[ _(-]*(\d[\d._]*?)?[ _]*(%|pct)?(?:[ _-]+1d)?\)?")
 _HOW_TO_MAP = "Map it by its role, as in {role}=NAME."
@@ -68,6 +69,8 @@ def assign_roles(names: Sequence[str], mapping: Mapping[str, str], level: float 
     for role in _ALIASES:
         if role not in columns and (found := _by_name(role, free)):
             columns[role] = found
+    if "horizon" not in columns:
+        columns.pop("origin", None)
     _settle_pnl(columns, mapping, names)
 
     offers: dict[str, list[tuple[str, float | None]]] = {}

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from nightvar.arrays import Floats, Ints
-from nightvar.backtests.laws import STATED_DF, STATED_POSITION, excess_table, stated_excesses, table_position
+from nightvar.backtests.laws import STATED_DF, Excesses, assumed_excesses, excesses_of, stated_excesses
 from nightvar.backtests.pvalues import chi_square, monte_carlo
 from nightvar.backtests.sample import NotComputable, Sample, Verdict
 from nightvar.backtests.vectors import inner
@@ -92,11 +92,11 @@ class _Forecasts:
         terms = np.array([np.ones(y.size), ratio, g, y * y, g * y, w, w * w, y * weight, y])
         return _Sums(*terms.sum(axis=1))
 
-    def simulated(self, law: str, position: Floats) -> dict[str, _Sums]:
+    def simulated(self, law: Excesses) -> dict[str, _Sums]:
         """Under the given law, the normal and the stated t, by the suffix of their p-values."""
         null, tail = self.sample.null, self.sample.tail
-        self.daily[:, 4] = position
-        table, out = excess_table(law, tail, self.sample.track.side), np.empty((13, null.size))
+        self.daily[:, 4] = law.position
+        table, out = law.table, np.empty((13, null.size))
         _simulate_sums(
             null.record.days, null.record.slices, null.spans, self.daily, table, stated_excesses(tail), out
         )
@@ -132,14 +132,13 @@ class _Forecasts:
 def simulate_shortfall(sample: Sample, verdict: Verdict) -> None:
     """Add the Acerbi-Szekely and Nolde-Ziegel tests."""
     forecasts, track = _Forecasts(sample), sample.track
-    law = track.law or ""
-    position = table_position(law, np.array([np.nan]) if track.shape is None else sample.take(track.shape))
-    verdict.cells["es_null"] = law
-    if position is None:
-        verdict.cells["es_null"] = f"assumed t({STATED_DF:g})"
-        law, position = "t", STATED_POSITION
+    shape, skew = (
+        np.array([np.nan]) if each is None else sample.take(each) for each in (track.shape, track.skew)
+    )
+    law = excesses_of(track.law or "", sample.tail, shape, track.loss_of(skew))
+    verdict.cells["es_null"] = track.law if law else f"assumed t({STATED_DF:g})"
 
-    sums, nulls = forecasts.observed(), forecasts.simulated(law, position)
+    sums, nulls = forecasts.observed(), forecasts.simulated(law or assumed_excesses(sample.tail))
     severity, draws = sums.severity(), {suffix: null.severity() for suffix, null in nulls.items()}
     for name, stat in forecasts.acerbi_szekely(sums).items():
         if name == "z1" and sample.hits == 0:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from nightvar.arrays import Floats
 from nightvar.backtests.columns import Cells
-from nightvar.backtests.regulation import YEAR
+from nightvar.backtests.regulation import ONE_DAY_ONLY, YEAR
 from nightvar.backtests.sample import NotComputable
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.track import Track, day_text
@@ -19,6 +19,8 @@ from nightvar.backtests.track import Track, day_text
 
 def stressed_risk(tracks: Sequence[Track], settings: BacktestSettings) -> Cells:
     """The empirical VaR and ES of the stress period, from all outcomes in tracks of one level and side."""
+    if tracks[0].horizon > 1:
+        raise NotComputable(ONE_DAY_ONLY)
     dates, loss = _outcomes(tracks)
     tail = Fraction(str(tracks[0].tail))
     bounds = settings.stress_bounds()

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar.arrays import Floats
+from nightvar.arrays import Floats, Ints
 from nightvar.backtests.columns import VERDICT_COLUMNS
 from nightvar.backtests.league import conclude
+from nightvar.backtests.periods import without_overlap
 from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.track import Track
+from nightvar.backtests.track import OPTIONAL_VALUES, VALUES, Track
 from nightvar.backtests.verdicts import judge
 from nightvar.errors import InputError
 
@@ -24,8 +25,6 @@ _KEY_DEFAULTS: dict[str, Any] = {
     "horizon": 1,
     "side": "long",
 }
-_VALUES = ("realized", "var", "es", "mean", "volatility", "pit")
-_OPTIONAL_VALUES = ("shape", "actual", "risk_theoretical")
 _DTYPES: dict[type, Any] = {str: "str", int: "Int64", float: "float64", bool: "boolean"}
 
 
@@ -45,6 +44,7 @@ def backtest(
     forecasts
         The result of `nightvar.forecast`, or any table with `level`, `realized` and `var` (a positive
         loss). `date`, `series`, `model`, `side`, `es`, `volatility` and `pit` are used where present.
+        With a `horizon` above 1, only periods that do not overlap are judged, by `origin` and `date`.
     seed, significance, simulations, stress_period, es_regression
         See `BacktestSettings`.
     """
@@ -79,7 +79,10 @@ def verdict_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
-    """Split a forecast table into tracks, in order of first appearance. Rows without a date are left out."""
+    """Split a forecast table into tracks, in order of first appearance.
+
+    Rows without a date are left out, and so are the periods of several days that overlap the chosen ones.
+    """
     if not isinstance(forecasts, pd.DataFrame):
         raise InputError(f"The forecasts must be a DataFrame, not a {type(forecasts).__name__}.")
     if forecasts.columns.has_duplicates:
@@ -98,8 +101,8 @@ def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
         raise InputError("The forecasts have no row to backtest.")
 
     dates = day_values(forecasts["date"]) if "date" in forecasts else None
-    given = [name for name in _OPTIONAL_VALUES if name in forecasts]
-    values = {name: _floats(forecasts, name) for name in (*_VALUES, *given)}
+    given = [name for name in OPTIONAL_VALUES if name in forecasts]
+    values = {name: _floats(forecasts, name) for name in (*VALUES, *given)}
     keys = _keys(forecasts)
     number = keys.groupby(list(_KEYS), sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order = np.argsort(number, kind="stable") if dates is None else np.lexsort((dates, number))
@@ -123,7 +126,31 @@ def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
         )
         _check_conventions(track)
         tracks.append(track)
-    return tracks
+    return _separated(tracks, groups, forecasts)
+
+
+def _separated(tracks: list[Track], rows: list[Ints], forecasts: pd.DataFrame) -> list[Track]:
+    families: dict[tuple[str, int], list[int]] = {}
+    for number, track in enumerate(tracks):
+        if track.horizon > 1:
+            families.setdefault((track.series, track.horizon), []).append(number)
+    separated: dict[int, Track] = {}
+    for numbers in families.values():
+        origins = None
+        if "origin" in forecasts and "date" in forecasts:
+            origins = [_origins(forecasts["origin"].iloc[rows[number]], tracks[number]) for number in numbers]
+        chosen = without_overlap([tracks[number] for number in numbers], origins)
+        separated.update(zip(numbers, chosen, strict=True))
+    return [separated.get(number, track) for number, track in enumerate(tracks)]
+
+
+def _origins(column: "pd.Series", track: Track) -> NDArray[Any]:
+    if column.isna().any():
+        raise InputError(f"The column 'origin' is empty in row {column.index[column.isna()][0]}.")
+    origins = day_values(column)
+    if origins.dtype.kind != track.dates.dtype.kind:
+        raise InputError("The columns 'origin' and 'date' must both hold dates, or both day numbers.")
+    return origins
 
 
 def day_values(column: "pd.Series") -> NDArray[Any]:
@@ -131,7 +158,7 @@ def day_values(column: "pd.Series") -> NDArray[Any]:
     column = column.infer_objects()
     if pd.api.types.is_numeric_dtype(column):
         if (column % 1 != 0).any():
-            raise InputError("The column 'date' must hold dates or whole day numbers.")
+            raise InputError(f"The column '{column.name}' must hold dates or whole day numbers.")
         return column.to_numpy(dtype=np.int64)
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
@@ -140,7 +167,9 @@ def day_values(column: "pd.Series") -> NDArray[Any]:
         parsed = pd.to_datetime(column.astype("str"), format="ISO8601", errors="coerce")
         if parsed.isna().any():
             bad = column[parsed.isna().to_numpy()].iloc[0]
-            raise InputError(f"The column 'date' holds {bad!r}, which is not a date such as 2020-01-31.")
+            raise InputError(
+                f"The column '{column.name}' holds {bad!r}, which is not a date such as 2020-01-31."
+            )
         column = parsed
     return column.dt.tz_localize(None).to_numpy()
 
@@ -170,11 +199,13 @@ def _keys(forecasts: pd.DataFrame) -> pd.DataFrame:
         if name != "window" and keys[name].isna().any():
             row = forecasts.index[int(keys[name].isna().to_numpy().argmax())]
             raise InputError(f"The column '{name}' is empty in row {row}.")
+    if (broken := keys["horizon"][keys["horizon"] % 1 != 0]).size:
+        raise InputError(f"The column 'horizon' holds {broken.iloc[0]:g}: not a whole number of days.")
     return keys
 
 
 def _check_conventions(track: Track) -> None:
-    place = f"Series '{track.series}', model '{track.model}'"
+    place = track.place
     if np.any((track.pit < 0) | (track.pit > 1)):
         raise InputError(f"{place}: 'pit' must lie between 0 and 1.")
     # A strong drift can make VaR a gain, but then ES still exceeds it and the hits stay rare.

@@ -1,6 +1,6 @@
 """One model's forecasts for one series: what the verdicts are computed from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from nightvar.arrays import Bools, Floats
 from nightvar.errors import InputError
 
 SIDES = ("long", "short")
-_ARRAYS = ("realized", "var", "es", "mean", "volatility", "pit", "shape", "actual", "risk_theoretical")
+VALUES = ("realized", "var", "es", "mean", "volatility", "pit")
+OPTIONAL_VALUES = ("shape", "skew", "actual", "risk_theoretical")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,14 +22,16 @@ class Track:
 
     Attributes
     ----------
+    horizon
+        The days that each forecast covers. The periods must not overlap: see `separate_periods`.
     dates
         Strictly increasing `datetime64` values, or integers for undated data.
     var, es
         Positive losses.
     pit
         The predictive cdf of the return at `realized`, whatever the side.
-    law, shape
-        The family of the predictive law and its daily shape parameter, where they are known.
+    law, shape, skew
+        The family of the return's predictive law and its daily parameters, where they are known.
     actual
         The actual P&L, where `realized` is the hypothetical one.
     risk_theoretical
@@ -50,20 +53,21 @@ class Track:
     pit: Floats
     law: str | None = None
     shape: Floats | None = None
+    skew: Floats | None = None
     actual: Floats | None = None
     risk_theoretical: Floats | None = None
 
     def __post_init__(self) -> None:
-        place = f"Series '{self.series}', model '{self.model}'"
+        place = self.place
         if not 0.5 < self.level < 1:
             raise InputError(
                 f"{place}: level is the confidence, above 0.5 and below 1, such as 0.99; not {self.level}."
             )
         if self.side not in SIDES:
             raise InputError(f"{place}: side must be 'long' or 'short', not {self.side!r}.")
-        if self.horizon != 1:
-            raise InputError(f"{place}: the backtests need a horizon of 1 day, not {self.horizon}.")
-        for name in _ARRAYS:
+        if self.horizon < 1:
+            raise InputError(f"{place}: the horizon must be 1 day or more, not {self.horizon}.")
+        for name in (*VALUES, *OPTIONAL_VALUES):
             values = getattr(self, name)
             if values is not None and len(values) != len(self.dates):
                 raise InputError(f"{place}: {name} has {len(values)} values for {len(self.dates)} dates.")
@@ -71,6 +75,11 @@ class Track:
         if not rising.all():
             day = day_text(self.dates[1:][~rising][0])
             raise InputError(f"{place}, level {self.level}: the date {day} is repeated or out of order.")
+
+    @property
+    def place(self) -> str:
+        """How a message names the track."""
+        return f"Series '{self.series}', model '{self.model}'"
 
     @property
     def tail(self) -> float:
@@ -86,6 +95,11 @@ class Track:
     def scored(self) -> Bools:
         """The days that have both a forecast and an outcome."""
         return np.isfinite(self.realized) & np.isfinite(self.var)
+
+    def on(self, days: Bools) -> "Track":
+        """The track on some of its days."""
+        arrays = {name: getattr(self, name) for name in ("dates", *VALUES, *OPTIONAL_VALUES)}
+        return replace(self, **{name: values[days] for name, values in arrays.items() if values is not None})
 
     def loss_of(self, pnl: Floats) -> Floats:
         """The loss that a return or P&L means on this side."""

@@ -19,7 +19,7 @@ from nightvar.data.table import read_table
 from nightvar.errors import InputError
 
 _LABELS = ("desk", "model", "side", "law")
-_CASE = ["series", "model", "window", "level", "side"]
+_CASE = ["series", "model", "window", "level", "horizon", "side"]
 # VaR can be a gain on a rare day. More such days than this mean that conventions are mixed.
 _MOST_OF_OTHER_SIGN = 0.1
 
@@ -66,7 +66,7 @@ def validate(
         summary.extend(_make_positive(forecasts, measure, sources))
     tracks = tracks_of(forecasts)
     verdicts = judge_all(tracks, settings or BacktestSettings())
-    summary.extend(dict.fromkeys(_warnings(tracks)))
+    summary.extend(dict.fromkeys([*_warnings(tracks), *_period_lines(forecasts, tracks)]))
     summary.extend(_desk_lines(verdicts))
     return Validation(verdicts, tracks, summary)
 
@@ -109,7 +109,10 @@ def _forecasts(frame: pd.DataFrame, roles: Roles, name: str) -> pd.DataFrame:
     values = {
         role: _labels(frame, role, column) if role in _LABELS else _numbers(frame, column)
         for role, column in roles.columns.items()
+        if role != "origin"
     }
+    if "origin" in roles.columns:
+        values["origin"] = frame[roles.columns["origin"]]
     if "pnl" not in values and "hypothetical" not in values:
         values.pop("risk_theoretical", None)
     values["realized"] = values.pop(
@@ -118,7 +121,7 @@ def _forecasts(frame: pd.DataFrame, roles: Roles, name: str) -> pd.DataFrame:
     if "level" in values:
         values["level"] = values["level"].where(values["level"] <= 1, values["level"] / 100).round(12)
     common = frame[["date"]].assign(
-        series=values.pop("desk", name), model="model", window=np.nan, side="long"
+        series=values.pop("desk", name), model="model", window=np.nan, horizon=1, side="long"
     )
     common = common.assign(**values)
     parts = []
@@ -185,14 +188,17 @@ def _make_positive(forecasts: pd.DataFrame, measure: str, sources: dict[float | 
 
 def _warnings(tracks: list[Track]) -> Iterator[str]:
     """What usually means that the file, not the model, is wrong."""
-    calendar = np.unique(np.concatenate([track.dates for track in tracks]))
+    # Each desk has its own periods at a longer horizon.
+    daily = [track.dates for track in tracks if track.horizon == 1]
+    calendar = np.unique(np.concatenate(daily or [np.empty(0)]))
     for track in tracks:
         scored = track.scored
         if missing := np.count_nonzero(~scored):
             yield f"'{track.series}' lacks VaR or P&L on {missing} of its days. They count as exceptions."
-        first, last = np.searchsorted(calendar, track.dates[[0, -1]])
-        if absent := last - first + 1 - track.dates.size:
-            yield f"'{track.series}' has no row for {absent} of the file's dates. They are not counted."
+        if track.horizon == 1:
+            first, last = np.searchsorted(calendar, track.dates[[0, -1]])
+            if absent := last - first + 1 - track.dates.size:
+                yield f"'{track.series}' has no row for {absent} of the file's dates. They are not counted."
         if np.count_nonzero(scored) < 20:
             continue
         loss, var = track.loss[scored], track.var[scored]
@@ -202,6 +208,18 @@ def _warnings(tracks: list[Track]) -> Iterator[str]:
         inside = (pit if track.side == "long" else 1 - pit)[np.isfinite(pit)]
         if inside.size and np.median(inside) > 0.5:
             yield f"Check pit for '{track.series}': it looks like the cdf of the loss, not of the P&L."
+
+
+def _period_lines(forecasts: pd.DataFrame, tracks: list[Track]) -> Iterator[str]:
+    """How many rows a longer horizon left, and whether their P&L can be for that horizon at all."""
+    cases = forecasts[forecasts["horizon"] > 1].groupby(_CASE, dropna=False, sort=False)
+    for (_, rows), track in zip(cases, (each for each in tracks if each.horizon > 1), strict=True):
+        desk, horizon, periods = track.series, track.horizon, track.dates.size
+        yield f"'{desk}': {periods:,} of {len(rows):,} rows are judged, as {horizon}-day periods."
+        pnl = rows.sort_values("date")["realized"].dropna().to_numpy()
+        # Sums that share half their days or more correlate by at least 1/2, and daily P&L hardly at all.
+        if pnl.size >= max(1.9 * periods, 100) and np.var(np.diff(pnl)) > 1.6 * np.var(pnl):
+            yield f"Check the P&L of '{desk}': it looks like one day's, not the sum of {horizon} days."
 
 
 def _desk_lines(verdicts: pd.DataFrame) -> Iterator[str]:

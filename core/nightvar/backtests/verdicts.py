@@ -58,9 +58,9 @@ def judge(tracks: Sequence[Track], settings: BacktestSettings | None = None) -> 
     """
     settings = settings or BacktestSettings()
     _check_one_series(tracks)
-    cases: dict[tuple[float, str], list[Track]] = {}
+    cases: dict[tuple[float, int, str], list[Track]] = {}
     for track in tracks:
-        cases.setdefault((track.tail, track.side), []).append(track)
+        cases.setdefault((track.tail, track.horizon, track.side), []).append(track)
     entries: dict[Track, Entry] = {}
     # Absurd forecasts may overflow. `_row` empties such cells and says so.
     with np.errstate(all="ignore"):
@@ -77,7 +77,7 @@ def _check_one_series(tracks: Sequence[Track]) -> None:
     names = sorted({track.series for track in tracks})
     if len(names) > 1:
         raise InputError(f"judge takes the tracks of one series, not of '{names[0]}' and '{names[1]}'.")
-    if len({(track.model, track.window, track.tail, track.side) for track in tracks}) < len(tracks):
+    if len({(each.model, each.window, each.tail, each.horizon, each.side) for each in tracks}) < len(tracks):
         raise InputError(f"Series '{names[0]}' has two tracks of the same model, window, level and side.")
 
 
@@ -86,6 +86,8 @@ def _assess(track: Track, settings: BacktestSettings) -> Entry:
     verdict = Verdict({name: getattr(track, name) for name in list(VERDICT_COLUMNS)[:6]})
     expected = round(sample.n * sample.tail, 9)
     verdict.cells.update(n=sample.n, hits=sample.hits, expected=expected, missing=len(track.dates) - sample.n)
+    if track.horizon > 1:
+        verdict.explain("all tests", f"on non-overlapping {track.horizon}-day periods, each counted as a day")
     if sample.n == 0:
         verdict.explain("all tests", "no day has both a forecast and an outcome")
     else:

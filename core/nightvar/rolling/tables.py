@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nightvar.arrays import Floats, Ints
-from nightvar.backtests import Track
+from nightvar.backtests import Track, separate_periods
 from nightvar.models.windows import Side
 from nightvar.rolling.design import Design, Entry
 from nightvar.rolling.history import History
@@ -47,7 +47,10 @@ class Forecasts:
 
     def tracks(self) -> list[Track]:
         origins, history, results = self._origins("backtest"), self.history, self.results
-        daily = {name: self._daily(name, origins) for name in ("mean", "volatility", "pit", "shape")}
+        if self.horizon > 1:
+            origins = origins[separate_periods(origins, origins + self.horizon)]
+        daily = {name: self._daily(name, origins) for name in ("mean", "volatility", "pit")}
+        shapes = {name: self._daily(name, origins) for name in ("shape", "skew") if name in results.daily}
         return [
             Track(
                 series=history.name,
@@ -64,7 +67,8 @@ class Forecasts:
                 volatility=daily["volatility"][row],
                 pit=daily["pit"][row],
                 law=results.law,
-                shape=daily["shape"][row] if "shape" in results.daily else None,
+                shape=shapes["shape"][row] if "shape" in shapes else None,
+                skew=shapes["skew"][row] if "skew" in shapes else None,
             )
             for row, (level, side) in enumerate(self.cases)
         ]

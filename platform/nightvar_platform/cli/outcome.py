@@ -60,6 +60,8 @@ def present(
     """Write the files and print the league table, alone or added to `as_json`. Returns whether to fail."""
     files = write_report(report, out or default_folder(report.title))
     reached = reaching_zone(report.verdicts, fail_on) if fail_on else report.verdicts[:0]
+    if report.periods:
+        warn(report.periods)
     if as_json is not None:
         print_json(
             as_json | {"league": records(report.league), **{name: str(path) for name, path in files.items()}}

@@ -26,11 +26,13 @@ def _worst_first(verdicts: pd.DataFrame) -> list[str]:
 
 
 def chart_data(report: Report) -> list[dict[str, Any]]:
-    """The series with the most red and amber verdicts, each at its highest level."""
+    """The series with the most red and amber verdicts, each at its shortest horizon and highest level."""
     charts: list[dict[str, Any]] = []
     numbers, order = 0, list(report.league["model"])
     for series in _worst_first(report.verdicts)[:_MOST_SERIES]:
         tracks = report.tracks_of(series)
+        horizon = min(track.horizon for track in tracks)
+        tracks = [track for track in tracks if track.horizon == horizon]
         level = max(track.level for track in tracks)
         tracks = sorted(
             (each for each in tracks if each.level == level), key=lambda each: order.index(each.model)
@@ -39,6 +41,7 @@ def chart_data(report: Report) -> list[dict[str, Any]]:
         if charts and numbers > _MOST_NUMBERS:
             break
         verdicts = report.verdicts[report.verdicts["series"] == series]
+        verdicts = verdicts[verdicts["horizon"] == horizon]
         recommended = verdicts["model"][verdicts["recommended"].fillna(False)]
         about = {"name": series, "level": level, "recommended": next(iter(recommended), None)}
         charts.append(about | _lines(tracks) | {"verdicts": cells(verdicts, SERIES_COLUMNS)})

@@ -32,6 +32,18 @@ class Report:
     def league(self) -> pd.DataFrame:
         return league_table(self.verdicts)
 
+    @property
+    def periods(self) -> str | None:
+        """What a reader must know about verdicts on forecasts for several days."""
+        horizons = sorted(set(self.verdicts["horizon"]) - {1})
+        if not horizons:
+            return None
+        lengths = " and ".join(f"{horizon}-day" for horizon in horizons)
+        return (
+            f"Verdicts on {lengths} forecasts use non-overlapping periods, each counted as a day. "
+            "Their zones cover the latest 250 periods. Capital and desk limits need one-day forecasts."
+        )
+
 
 def _listed(values: dict[str, str]) -> str:
     return ", ".join(f"{name} {value}" for name, value in values.items())

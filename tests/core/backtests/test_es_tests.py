@@ -10,7 +10,7 @@ from statsmodels.regression.quantile_regression import QuantReg
 
 from core.backtests.cases import student_track, verdict
 from nightvar.backtests.es_regression import joint_regression, quantile_regression
-from nightvar.backtests.laws import excess_table, slice_of, table_position
+from nightvar.backtests.laws import excesses_of, slice_of
 
 
 def plain_acerbi_szekely(returns, var, es, tail):
@@ -84,7 +84,7 @@ def test_tabulated_excesses_against_student_quantiles(df):
     depth = np.exp(-0.02 * (np.array([5, 40, 150, 300]) + 0.5))
     quantile = stats.t.isf(0.025, df)
     shortfall = stats.t.expect(args=(df,), lb=quantile, conditional=True)
-    table, (position,) = excess_table("t", 0.025, "long"), table_position("t", np.array([df]))
+    table, (position,) = excesses_of("t", 0.025, np.array([df]), np.zeros(1))
     ours = [np.interp(position, np.arange(table.shape[1]), table[cut]) for cut in slice_of(depth)]
     assert ours == approx((stats.t.isf(0.025 * depth, df) - quantile) / (shortfall - quantile), rel=2e-3)
 

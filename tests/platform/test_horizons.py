@@ -1,0 +1,43 @@
+"""A run at a horizon, or with a skewed law, gives the library's verdicts."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import nightvar
+from nightvar.backtests import validate
+
+
+def test_verdicts_at_a_horizon(here):
+    prices = pd.read_csv(here.folder / here.prices(), index_col=0)
+    # Filled days get no forecast, so the periods must step over them.
+    prices.iloc[400::23, 0] = None
+    prices.to_csv(here.folder / "prices.csv")
+    models = ["-m", "normal(window=253)", "-m", "historical", "--window", 300]
+    run = here(
+        "run", "prices.csv", *models, "--horizon", 10, "--paths", 1000, "--fill", "carry", "--jobs", 1
+    )
+    assert "non-overlapping periods" in run.err
+    assert "non-overlapping periods" in Path(run.out.split("Report: ")[1].strip()).read_text()
+
+    results = here.results()
+    verdicts = results["verdicts"]
+    pd.testing.assert_frame_equal(verdicts, nightvar.backtest(results["forecasts"]), check_exact=True)
+    assert (verdicts["shared_days"] == verdicts.groupby("series")["n"].transform("min")).all()
+    days = here.results(tables=["zones"])["zones"].groupby("series")["date"].agg(set)
+    assert days["USD"] != days["GBP"]
+
+    here("export", "forecasts", "-o", "forecasts.csv")
+    columns = ["n", "hits", "shared_days", "kupiec_p_exact"]
+    pd.testing.assert_frame_equal(
+        validate(here.folder / "forecasts.csv").verdicts[columns], verdicts[columns]
+    )
+
+
+def test_a_skewed_law_reaches_the_es_tests(here):
+    here("run", here.prices(["USD"]), "-m", "skewt", "--side", "short", "--refit-every", 50, "--jobs", 1)
+    results = here.results()
+    assert set(results["verdicts"]["es_null"]) == {"skewt"}
+    pd.testing.assert_frame_equal(
+        results["verdicts"], nightvar.backtest(results["forecasts"]), check_exact=True
+    )
