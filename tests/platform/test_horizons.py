@@ -14,9 +14,7 @@ def test_verdicts_at_a_horizon(here):
     prices.iloc[400::23, 0] = None
     prices.to_csv(here.folder / "prices.csv")
     models = ["-m", "normal(window=253)", "-m", "historical", "--window", 300]
-    run = here(
-        "run", "prices.csv", *models, "--horizon", 10, "--paths", 1000, "--fill", "carry", "--jobs", 1
-    )
+    run = here("run", "prices.csv", *models, "--horizon", 10, "--paths", 1000, "--fill", "carry", "--jobs", 1)
     assert "non-overlapping periods" in run.err
     assert "non-overlapping periods" in Path(run.out.split("Report: ")[1].strip()).read_text()
 

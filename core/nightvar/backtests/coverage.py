@@ -23,11 +23,18 @@ def kupiec_ratio(hits: Floats | float, n: Floats | float, tail: float) -> Floats
     return np.asarray(np.maximum(2 * ratio, 0.0))
 
 
+@lru_cache(maxsize=8)
+def _count_tables(size: int) -> Floats:
+    """ln k! and k ln k for every k below `size`, a power of two, so that most lengths share them."""
+    counts = np.arange(float(size))
+    return np.array([gammaln(counts + 1), xlogy(counts, counts)])
+
+
 @lru_cache(maxsize=64)
 def count_law(n: int, tail: float) -> tuple[Floats, Floats, Floats]:
     """ln k!, the binomial probability and Kupiec's ratio, for each count k from 0 to n."""
     counts = np.arange(n + 1.0)
-    log_factorial = gammaln(counts + 1)
+    log_factorial = _count_tables(1 << n.bit_length())[0, : n + 1]
     log_choose = log_factorial[n] - log_factorial - log_factorial[::-1]
     probability = np.exp(log_choose + counts * math.log(tail) + (n - counts) * math.log1p(-tail))
     return log_factorial, probability, kupiec_ratio(counts, n, tail)
@@ -71,7 +78,9 @@ def _enumerate_runs(tail: float, counts: Ints, log_factorial: Floats, x_log_x: F
     for hits in counts:
         quiet = n - hits
         each = hits * log_hit + quiet * log_quiet
-        for runs in range(1, hits + 1):
+        start = filled
+        for runs in range(min(hits, quiet + 1), 0, -1):
+            before = filled
             # Splitting k days into r runs can be done in C(k - 1, r - 1) ways.
             ways = log_factorial[hits - 1] - log_factorial[runs - 1] - log_factorial[hits - runs]
             # Reversing time keeps the ratio, so a hit on the first day only stands for its mirror too.
@@ -86,6 +95,9 @@ def _enumerate_runs(tail: float, counts: Ints, log_factorial: Floats, x_log_x: F
                     out[1, filled] = hits
                     out[2, filled] = _markov_ratio(x_log_x, n, hits, runs, (ends + 1) // 2, ends // 2)
                     filled += 1
+            # The probabilities have one peak, so once they have been large enough they stay too small.
+            if start < before == filled:
+                break
     return filled
 
 
@@ -93,7 +105,7 @@ def _enumerate_runs(tail: float, counts: Ints, log_factorial: Floats, x_log_x: F
 def _markov_law(n: int, tail: float) -> tuple[Floats, Floats, Floats, Floats]:
     """k ln k, then the probability, independence ratio and joint ratio of every outcome that matters."""
     log_factorial, by_count, kupiec_ratios = count_law(n, tail)
-    x_log_x = xlogy(np.arange(n + 1.0), np.arange(n + 1.0))
+    x_log_x = _count_tables(1 << n.bit_length())[1]
     counts = 1 + np.flatnonzero(by_count[1:n] > math.exp(_NEGLIGIBLE))
     out = np.empty((3, 3 * int(counts.sum()) + 2))
     filled = _enumerate_runs(tail, counts, log_factorial, x_log_x, out)

@@ -18,6 +18,7 @@ from scipy.special import ndtri
 from nightvar.arrays import Bools, Floats, Ints
 from nightvar.backtests.laws import slice_of
 from nightvar.backtests.streams import stream_key
+from nightvar.jit import kernel
 
 Result = TypeVar("Result")
 
@@ -91,8 +92,21 @@ def simulated(n: int, tail: float, seed: int, draws: int, panel: int) -> Histori
         max(_SHORTEST_RECORD, 1 << math.ceil(math.log2(1.1 * draws * stride * tail + 1))), tail, seed
     )
     origin = stride * np.arange(draws) + (record.days[-1] - stride * draws) // _PANELS * panel
-    bounds = np.searchsorted(record.days, np.column_stack([origin, origin + n]))
-    return Histories(n, record, np.column_stack([bounds, origin]))
+    spans = np.empty((draws, 3), dtype=np.int64)
+    _find_spans(record.days, int(np.searchsorted(record.days, origin[0])), origin, n, spans)
+    return Histories(n, record, spans)
+
+
+@kernel
+def _find_spans(days: Ints, hit: int, origins: Ints, n: int, spans: Ints) -> None:
+    """One walk from the first `hit` on: bisection would miss the cache at most of its steps."""
+    for row in range(origins.size):
+        for end in range(2):
+            day = origins[row] + end * n
+            while hit < days.size and days[np.uint64(hit)] < day:
+                hit += 1
+            spans[row, end] = hit
+        spans[row, 2] = origins[row]
 
 
 @lru_cache(maxsize=12)

@@ -16,6 +16,9 @@ from nightvar.jit import kernel
 
 _FEWEST_HITS_FOR_WEIBULL = 3
 _LARGEST_SHAPE = 10.0
+# Up to this exponent, `_small_exp` is good to 1e-13.
+_SMALL = 4.0
+_TAYLOR = tuple(1 / math.factorial(order) for order in range(10, -1, -1))
 
 
 def _wait_ratios(n: int, tail: float) -> Floats:
@@ -87,9 +90,19 @@ def between_failures(sample: Sample) -> Cells:
 
 
 @kernel
-def _fit_weibull(days: Ints, spans: Ints, logs: Floats, spells: Ints, out: Floats) -> None:
+def _small_exp(x: float) -> float:
+    """Plain arithmetic, which the compiler can vectorise where it cannot a call of exp."""
+    value = 0.0
+    for coefficient in _TAYLOR:
+        value = value * (x / 16) + coefficient
+    return (((value**2) ** 2) ** 2) ** 2
+
+
+@kernel
+def _fit_weibull(days: Ints, spans: Ints, logs: Floats, scratch: Floats, out: Floats) -> None:
     """Halley steps on the profile likelihood of the shape, which is concave. `logs[d]` is ln d."""
     n = logs.size - 1
+    spells, log_spells, powers = scratch[0], scratch[1], scratch[2]
     for row in range(spans.shape[0]):
         begin, end, origin = spans[row, 0], spans[row, 1], spans[row, 2]
         gaps = end - begin - 1
@@ -97,22 +110,27 @@ def _fit_weibull(days: Ints, spans: Ints, logs: Floats, spells: Ints, out: Float
             continue
         log_sum = 0.0
         for gap in range(gaps):
-            spells[gap] = days[begin + gap + 1] - days[begin + gap]
-            log_sum += logs[spells[gap]]
+            wait = days[np.uint64(begin + gap + 1)] - days[np.uint64(begin + gap)]
+            spells[gap], log_spells[gap] = wait, logs[np.uint64(wait)]
+            log_sum += logs[np.uint64(wait)]
         size = gaps
-        if days[begin] > origin:
-            spells[size] = days[begin] - origin + 1
-            size += 1
-        if days[end - 1] < origin + n - 1:
-            spells[size] = origin + n - 1 - days[end - 1]
-            size += 1
+        before = days[begin] - origin + 1 if days[begin] > origin else 0
+        for censored in (before, origin + n - 1 - days[end - 1]):
+            if censored:
+                spells[size], log_spells[size] = censored, logs[censored]
+                size += 1
 
         shape, memoryless, height = 1.0, 0.0, 0.0
         for iteration in range(100):
+            if abs(shape - 1) * logs[n] > _SMALL:
+                for spell in range(size):
+                    powers[spell] = math.exp(shape * log_spells[spell])
+            elif iteration:
+                for spell in range(size):
+                    powers[spell] = spells[spell] * _small_exp((shape - 1) * log_spells[spell])
             s0, s1, s2, s3 = 0.0, 0.0, 0.0, 0.0
             for spell in range(size):
-                log = logs[spells[spell]]
-                power = math.exp(shape * log) if iteration else float(spells[spell])
+                log, power = log_spells[spell], powers[spell] if iteration else spells[spell]
                 s0 += power
                 s1 += power * log
                 s2 += power * log * log
@@ -142,7 +160,7 @@ def _weibull_statistics(histories: Histories) -> Floats:
     """The likelihood ratio and the shape."""
     out = np.full((2, histories.size), np.nan)
     logs = np.log(np.maximum(np.arange(histories.n + 1.0), 1))
-    _fit_weibull(histories.record.days, histories.spans, logs, np.empty(histories.n + 1, dtype=np.int64), out)
+    _fit_weibull(histories.record.days, histories.spans, logs, np.empty((3, histories.n + 1)), out)
     return out
 
 
