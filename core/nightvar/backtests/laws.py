@@ -87,7 +87,7 @@ def _generalised_error(probability: Floats, inverse_nu: float, lean: float) -> t
     """The size of the loss to the power nu has a gamma law."""
     power = np.asarray(gammainccinv(inverse_nu, 2 * probability), dtype=np.float64)
     half_mean = math.gamma(2 * inverse_nu) / math.gamma(inverse_nu) / 2
-    return power**inverse_nu, half_mean * gammaincc(2 * inverse_nu, power)
+    return power**inverse_nu, np.asarray(half_mean * gammaincc(2 * inverse_nu, power), dtype=np.float64)
 
 
 def _skew_normal(probability: Floats, coordinate: float, lean: float) -> tuple[Floats, Floats]:

@@ -57,14 +57,15 @@ def _implied_origins(track: Track, calendar: Days) -> Days:
     """Without stated origins, only rows for every day and rows a whole horizon apart are safe to read."""
     dates, horizon = track.dates, track.horizon
     if dates.dtype.kind != "M":
-        return dates - horizon
+        return np.asarray(dates - horizon)
     days, eve = dates.astype("datetime64[D]"), calendar[:1] - np.timedelta64(1, "D")
     week = "1111100" if np.is_busday(days).all() else "1111111"
     gaps = np.busday_count(days[:-1], days[1:], weekmask=week)
     if np.all(gaps >= horizon):
         return np.concatenate([eve, dates[:-1]])
     if np.median(gaps) == 1:
-        return np.concatenate([eve.repeat(horizon), calendar]).take(np.searchsorted(calendar, dates))
+        earlier: Days = np.concatenate([eve.repeat(horizon), calendar])
+        return earlier[np.searchsorted(calendar, dates)]
     day = day_text(dates[1:][gaps < horizon][0])
     raise InputError(
         f"{track.place}: the rows are neither daily nor {horizon} days apart, as at {day}, so it is not "

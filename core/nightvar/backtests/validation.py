@@ -1,5 +1,6 @@
 """Judge the VaR, ES and P&L that another system produced."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -22,6 +23,9 @@ _LABELS = ("desk", "model", "side", "law")
 _CASE = ["series", "model", "window", "level", "horizon", "side"]
 # VaR can be a gain on a rare day. More such days than this mean that conventions are mixed.
 _MOST_OF_OTHER_SIGN = 0.1
+# More weekdays in a row than any market's holidays take.
+_LONGEST_CLOSURE = 7
+_SEVERAL_DAYS = re.compile(r"(?i)(?<![\d.])([2-9]|[1-9]\d+)[ _-]?d(ays?)?(?![a-z])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,7 @@ def validate(
     verdicts = judge_all(tracks, settings or BacktestSettings())
     summary.extend(dict.fromkeys([*_warnings(tracks), *_period_lines(forecasts, tracks)]))
     summary.extend(_desk_lines(verdicts))
+    summary.extend(dict.fromkeys(_attribution_lines(verdicts)))
     return Validation(verdicts, tracks, summary)
 
 
@@ -78,6 +83,9 @@ def _describe(roles: Roles, frame: pd.DataFrame) -> Iterator[str]:
     yield "Columns: " + ", ".join(f"{role} = '{name}'" for role, name in read.items()) + "."
     if unused := [f"'{name}'" for name in frame.columns[1:] if name not in read.values()]:
         yield f"Not used: {', '.join(unused)}."
+    for name in roles.var.values():
+        if "horizon" not in read and _SEVERAL_DAYS.search(name):
+            yield f"Check '{name}': it is judged as a one-day VaR, since the file has no column 'horizon'."
     if "actual" in read and "hypothetical" in read:
         yield "The zone takes the larger count of exceptions. The tests use the hypothetical P&L."
     if "risk_theoretical" in read and "hypothetical" not in read:
@@ -199,6 +207,7 @@ def _warnings(tracks: list[Track]) -> Iterator[str]:
             first, last = np.searchsorted(calendar, track.dates[[0, -1]])
             if absent := last - first + 1 - track.dates.size:
                 yield f"'{track.series}' has no row for {absent} of the file's dates. They are not counted."
+            yield from _longest_hole(track)
         if np.count_nonzero(scored) < 20:
             continue
         loss, var = track.loss[scored], track.var[scored]
@@ -208,6 +217,17 @@ def _warnings(tracks: list[Track]) -> Iterator[str]:
         inside = (pit if track.side == "long" else 1 - pit)[np.isfinite(pit)]
         if inside.size and np.median(inside) > 0.5:
             yield f"Check pit for '{track.series}': it looks like the cdf of the loss, not of the P&L."
+
+
+def _longest_hole(track: Track) -> Iterator[str]:
+    """Rows that were left out hide their exceptions, and a file of one desk has no other to show it."""
+    days = track.dates.astype("datetime64[D]")
+    absent = np.busday_count(days[:-1] + 1, days[1:])
+    if absent.size and np.median(absent) == 0 and absent.max() > _LONGEST_CLOSURE:
+        yield (
+            f"Check '{track.series}': it has no row for {absent.max()} weekdays after "
+            f"{days[absent.argmax()]}. They are not counted."
+        )
 
 
 def _period_lines(forecasts: pd.DataFrame, tracks: list[Track]) -> Iterator[str]:
@@ -220,6 +240,15 @@ def _period_lines(forecasts: pd.DataFrame, tracks: list[Track]) -> Iterator[str]
         # Sums that share half their days or more correlate by at least 1/2, and daily P&L hardly at all.
         if pnl.size >= max(1.9 * periods, 100) and np.var(np.diff(pnl)) > 1.6 * np.var(pnl):
             yield f"Check the P&L of '{desk}': it looks like one day's, not the sum of {horizon} days."
+
+
+def _attribution_lines(verdicts: pd.DataFrame) -> Iterator[str]:
+    for row in verdicts[verdicts["pla_zone"].notna()].itertuples():
+        label = (
+            f"'{row.series}'" if verdicts["model"].nunique() == 1 else f"'{row.series}', model '{row.model}'"
+        )
+        figures = f"Spearman {row.pla_spearman:.3f}, KS {row.pla_ks:.3f}"
+        yield f"{label}: P&L attribution is {row.pla_zone} ({figures})."
 
 
 def _desk_lines(verdicts: pd.DataFrame) -> Iterator[str]:

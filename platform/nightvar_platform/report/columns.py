@@ -37,7 +37,12 @@ LEAGUE_COLUMNS = (
     Column(
         "relative_capital", "Capital", ".2f", "Mean Basel 2.5 VaR capital, over the mean of all the models."
     ),
-    Column("recommended", "Best for", ",", "The number of series for which it is recommended."),
+    Column(
+        "recommended",
+        "Best for",
+        ",",
+        "The number of series for which it is recommended, even if no model passes.",
+    ),
     Column(
         "green",
         "Green",

@@ -146,3 +146,12 @@ def test_the_reference_files_need_no_mapping(reference_data):
     assert simulation[["level", "n", "hits"]].to_numpy().tolist() == [[0.975, 4527, 155]]
     garch = validate(reference_data / "reference" / "data" / "backtest_garch_t.csv").verdicts
     assert garch[["level", "hits"]].to_numpy().tolist() == [[0.99, 26], [0.975, 50], [0.95, 86]]
+
+
+def test_the_summary_tells_of_holes_attribution_and_a_name_for_ten_days(file):
+    dates = pd.bdate_range("2020-01-06", periods=310).delete(slice(5, 15))
+    path = file(date=dates, pnl=PNL, rtpl=-PNL, var_10d=VAR)
+    summary = " ".join(validate(path, columns={"var_99": "var_10d"}).summary)
+    assert "no row for 10 weekdays after 2020-01-10" in summary
+    assert "P&L attribution is red (Spearman -1.000" in summary
+    assert "Check 'var_10d': it is judged as a one-day VaR" in summary
