@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from nightvar.errors import InputError
 from nightvar.models.estimation.inference import Fit, fit_likelihood
 from nightvar.models.model import parse_model
+from nightvar.models.parts._predicted import Predicted
 from nightvar.models.windows import Outlook, Side, Windows
 from nightvar.rolling.design import check_cases
 from nightvar.rolling.history import histories
@@ -68,7 +69,12 @@ def fit(
             raise InputError(
                 f"{parsed.name} has no parameters to fit. nightvar.forecast gives its VaR and ES."
             )
-        return replace(fit_likelihood(parsed.likelihood, windows), model=parsed.name)
+        fitted = replace(fit_likelihood(parsed.likelihood, windows), model=parsed.name)
+        if isinstance(volatility := parsed.likelihood.volatility, Predicted) and fitted.status != "failed":
+            plain, robust = volatility.errors_apart(windows)
+            fitted.std_errors.update(pd.Series(plain, dtype=float))
+            fitted.robust_std_errors.update(pd.Series(robust, dtype=float))
+        return fitted
 
 
 def _as_series(returns: "pd.Series[float] | ArrayLike") -> "pd.Series[float]":

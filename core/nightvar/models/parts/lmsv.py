@@ -1,0 +1,60 @@
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from nightvar.arrays import Floats
+from nightvar.errors import InputError
+from nightvar.models.interfaces import Distribution, Signals
+from nightvar.models.parts._log_variance import ESTIMATES, LAGS, forecast_windows
+from nightvar.models.parts._predicted import Predicted, mostly_zero
+from nightvar.models.parts._scale_mixture import ScaleMixture
+from nightvar.models.parts.normal import Normal
+from nightvar.models.registry import register
+from nightvar.models.windows import Windows
+
+_LEAST_OFFSET, _MOST_OFFSET = 1e-8, 1.0
+
+
+@register
+@dataclass(frozen=True)
+class Lmsv(Predicted):
+    """Long-memory stochastic volatility: the log variance is fractional noise, fitted by Whittle's method."""
+
+    name = "lmsv"
+    source = "Breidt, Crato and de Lima (1998)"
+
+    offset: float = 0.01
+
+    def __post_init__(self) -> None:
+        if not _LEAST_OFFSET <= self.offset <= _MOST_OFFSET:
+            raise InputError(
+                f"lmsv's offset is a share of the window's variance, from {_LEAST_OFFSET:g} to "
+                f"{_MOST_OFFSET:g}, not {self.offset:g}."
+            )
+
+    def least_window(self, level: float) -> int:
+        return LAGS
+
+    @property
+    def estimated_apart(self) -> int:
+        return 3
+
+    def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals:
+        spans = (windows.starts, windows.stops, windows.served_to)
+        forecasts, found, ahead = forecast_windows(
+            windows.returns, *spans, centres, scales, self.offset, windows.outlook.horizon
+        )
+        estimates = dict(zip(ESTIMATES, found.T, strict=True))
+        reason = "most returns in the window are zero, or all have one size"
+        return Signals(forecasts, np.isnan(estimates["d"]) | mostly_zero(windows), reason, estimates, ahead)
+
+    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+        level = values["multiplier"] / values["size"] * np.exp(-values["error_variance"] / 2)
+        return {"sigma": scale * np.sqrt(level)} | {
+            name: values[name] for name in ESTIMATES if name != "size"
+        }
+
+    def forecast_law(self, distribution: Distribution) -> Distribution:
+        # Any other law has a shape, whose fit has already taken in the doubt about the variance.
+        return ScaleMixture() if type(distribution) is Normal else distribution
