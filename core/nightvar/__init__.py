@@ -8,11 +8,12 @@ from nightvar.errors import InputError
 if TYPE_CHECKING:
     from nightvar.backtests import backtest
     from nightvar.data import read_returns
+    from nightvar.realized import realized_measures
     from nightvar.rolling.fit import Fit, fit
     from nightvar.rolling.forecast import forecast
 
 __version__ = "0.1.0"
-__all__ = ["Fit", "InputError", "backtest", "fit", "forecast", "read_returns"]
+__all__ = ["Fit", "InputError", "backtest", "fit", "forecast", "read_returns", "realized_measures"]
 
 # Loaded on first use, so that `nightvar --help` imports neither numba nor pandas.
 _HOMES = {
@@ -21,6 +22,7 @@ _HOMES = {
     "fit": "nightvar.rolling.fit",
     "forecast": "nightvar.rolling.forecast",
     "read_returns": "nightvar.data",
+    "realized_measures": "nightvar.realized",
 }
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from nightvar.arrays import Bools, Days, Ints
+from nightvar.data.clock import times_of_day
 from nightvar.data.date_spellings import has_time
 from nightvar.data.dates import choose_dates, readings
 from nightvar.data.grid import Grid, Strings, distinct, tidy
@@ -104,6 +105,7 @@ def _sheet(
         positions=[index + 1 for index in others],
         values=values,
         text=lambda index: body.take([others[index]]),
+        times=lambda: times_of_day(body.take([header.date_column]), options.date_format),
         notes=notes + number_notes,
         tickers=header.tickers and [_name(header.tickers[index]) for index in others],
         timed=timed,

@@ -11,6 +11,7 @@ import pandas as pd
 from nightvar.data.finding import Finding
 from nightvar.data.kind import find_kind
 from nightvar.data.limits import check_limit
+from nightvar.data.measure_names import measure_columns
 from nightvar.data.options import DEFAULTS, DecimalMark, Fill, Kind, Layout, NonPositive, ReadOptions
 from nightvar.data.panel import Panel, merge, panel_from_sheet
 from nightvar.data.phrases import counted, first_few, listed, quoted
@@ -38,10 +39,11 @@ class Dataset:
     findings: list[Finding]
 
 
-def load(source: Source, options: ReadOptions = DEFAULTS) -> Dataset:
+def load(source: Source, options: ReadOptions = DEFAULTS, *, measures: Sequence[str] = ()) -> Dataset:
     """Read a file, a folder, a list of files, a database URL, a Series or a DataFrame.
 
-    A series that cannot be used is left out, with a finding of the kind "skipped".
+    A series that cannot be used is left out, with a finding of the kind "skipped". The columns that models
+    read as `measures` are no series, and nor are realized measures such as X_rv beside X.
 
     Raises
     ------
@@ -49,6 +51,7 @@ def load(source: Source, options: ReadOptions = DEFAULTS) -> Dataset:
         If the source can be read in two ways, contradicts itself, or has no usable series.
     """
     panel = _read_panel(source, options)
+    panel = panel if options.series else _without_measures(panel, measures)
     offered = set(panel.offered)
     for name in options.series:
         if name not in offered:
@@ -142,6 +145,24 @@ def _read_panel(source: Source, options: ReadOptions) -> Panel:
     label = panels[0].origin.label if files == 1 else counted(files, "file")
     merged = merge(panels, label) if len(panels) > 1 else panels[0]
     return replace(merged, findings=merged.findings + passed_over)
+
+
+def _without_measures(panel: Panel, measures: Sequence[str]) -> Panel:
+    if not (found := measure_columns(panel.offered, measures)):
+        return panel
+    kept = [row for row, name in enumerate(panel.names) if name not in found]
+    if not kept:
+        raise InputError(f"{panel.origin.label} has only measures, and no series. Name one with --series.")
+    return replace(
+        panel,
+        names=[panel.names[row] for row in kept],
+        values=panel.values[kept],
+        notes=[
+            *panel.notes,
+            f"{listed([name for name in panel.offered if name in found])} taken as measures",
+        ],
+        findings=[each for each in panel.findings if each.series not in found],
+    )
 
 
 def _panels(sheets: list[Sheet], options: ReadOptions, several_files: bool) -> list[Panel]:

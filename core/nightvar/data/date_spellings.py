@@ -3,6 +3,7 @@
 import re
 from calendar import monthrange
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 from nightvar.data.words import plain
 
@@ -66,7 +67,11 @@ def spelled_readings(text: str) -> Readings:
         return {EVIDENT: _day(*iso.groups())}
     if not 5 <= len(text) <= 60 or _NUMBER.fullmatch(text):
         return {}
-    text = _TIME.sub("", text).strip("=\"' ")
+    return _without_time(_TIME.sub("", text).strip("=\"' "))
+
+
+@lru_cache(maxsize=16_384)  # Intraday stamps repeat each day hundreds of times.
+def _without_time(text: str) -> Readings:
     if period := _PERIOD.fullmatch(text):
         year, unit, number = period.group(1, 2, 3) if period[1] else period.group(6, 4, 5)
         return {EVIDENT: _period_end(int(year), unit.upper(), int(number))}

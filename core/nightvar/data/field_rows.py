@@ -41,5 +41,6 @@ def _only(sheet: Sheet, rows: Ints, note: str) -> Sheet:
         lines=sheet.lines[rows],
         values=sheet.values[:, rows],
         text=lambda column: sheet.text(column).take(rows),
+        times=lambda: sheet.times()[rows],
         notes=[*sheet.notes, note],
     )

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from nightvar.arrays import Days, Floats, Ints
 from nightvar.data.body import DateColumn
+from nightvar.data.clock import times_of_day
 from nightvar.data.grid import Grid, Strings, as_text, tidy
 from nightvar.data.header import SAMPLE_ROWS, likeliest_date_column, no_dates, pair_up
 from nightvar.data.limits import check_limit
@@ -53,6 +54,7 @@ def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, 
         positions=[index + 1 for index in others],
         values=values if len(rows) == len(frame) else values[:, rows],
         text=lambda index: _strings(columns[others[index]]).take(rows),
+        times=lambda: _times(columns[date_column].iloc[rows], options),
         notes=notes + date_notes + number_notes,
         tickers=tickers and [tickers[index] for index in others],
         timed=timed,
@@ -118,6 +120,14 @@ def _dates(
     local = stamps.tz_localize(None).to_numpy()
     days = local.astype("datetime64[D]")
     return days, [f"dates as in {stamps.tz}"] if stamps.tz else [], bool(np.any(days != local))
+
+
+def _times(column: pd.Series, options: ReadOptions) -> Floats:
+    if not _is_temporal(column):
+        return times_of_day(_strings(column), options.date_format)
+    stamps = column.dt.start_time if isinstance(column.dtype, pd.PeriodDtype) else column
+    local = pd.DatetimeIndex(stamps).tz_localize(None).to_numpy()
+    return np.asarray((local - local.astype("datetime64[D]")) / np.timedelta64(1, "s"))
 
 
 def _values(columns: Sequence[pd.Series], options: ReadOptions, origin: Origin) -> tuple[Floats, list[str]]:

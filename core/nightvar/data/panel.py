@@ -174,7 +174,7 @@ class _Arrangement:
         count = len(np.unique(dates[overwritten]))
         advice = "Keep one of them."
         if sheet.timed:
-            advice = "The rows have times of day: keep one value a day, such as the last."
+            advice = "The rows have times of day: keep one value a day, as `nightvar realized` does."
         elif plain(sheet.date_name) in ("year", "jahr", "annee"):
             advice = "If year, month and day have a column each, join them in one."
         elif count > len(np.unique(dates)) / 2:

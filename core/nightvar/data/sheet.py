@@ -34,6 +34,7 @@ class Sheet:
     `values` is columns x rows: NaN where a cell is empty, infinite where it is not a number.
     `tickers` is the second header row of a table with several fields per asset.
     `text(column)` gives cells as they were written, and `positions` numbers the columns as the source does.
+    `times()` gives each row's time of day in seconds, or NaN.
     """
 
     origin: Origin
@@ -44,6 +45,7 @@ class Sheet:
     positions: list[int]
     values: Floats
     text: Callable[[int], Strings]
+    times: Callable[[], Floats]
     notes: list[str]
     tickers: list[str] | None = None
     timed: bool = False

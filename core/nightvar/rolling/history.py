@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nightvar.arrays import Bools, Floats, Ints
+from nightvar.data.measure_names import spellings
 from nightvar.data.unscored import unscored_days
 from nightvar.errors import InputError, suggest
 
@@ -57,7 +58,8 @@ def histories(
 ) -> Iterator[History]:
     """Each column without its blanks, oldest first, from `start` to `end` inclusive.
 
-    `wanted` names columns of `measures`, where "{series}" stands for each series' own name.
+    `wanted` names columns of `measures`, where "{series}" stands for each series' own name. A series X
+    takes the column X_rv for rv, if there is one.
     """
     if not isinstance(returns, pd.DataFrame | pd.Series):
         raise InputError(f"The returns must be a pandas Series or DataFrame, not {type(returns).__name__}.")
@@ -86,15 +88,17 @@ def histories(
 
 
 def _measure(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
-    name = written.replace("{series}", series)
+    *preferred, name = spellings(written, series)
     if not isinstance(measures, pd.DataFrame):
         raise InputError(
             f"A model reads the column '{name}'. Give `measures`: a DataFrame that holds it, by date."
         )
     columns = [str(column) for column in measures.columns]
+    name = next((each for each in preferred if each in columns), name)
     if name not in columns:
         raise InputError(
-            f"A model reads the column '{name}', which the measures lack. {suggest(name, columns)}"
+            f"A model reads the column '{name}', which the measures lack for the series '{series}'. "
+            f"{suggest(name, columns)}"
         )
     values = _numbers(measures.iloc[:, columns.index(name)], f"Measure '{name}'")
     rows = pd.Index(_dates(measures.index, "measures")).get_indexer(pd.Index(days))

@@ -1,0 +1,180 @@
+"""Daily realized measures of variance from intraday prices."""
+
+import logging
+import math
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nightvar.arrays import Floats, Ints
+from nightvar.data.clock import DAY, seconds_of
+from nightvar.data.intraday import Ticks, read_intraday
+from nightvar.data.measure_names import REALIZED
+from nightvar.data.options import ReadOptions
+from nightvar.data.phrases import counted, first_few, quoted
+from nightvar.data.sources import Source
+from nightvar.errors import InputError
+
+_log = logging.getLogger("nightvar.data")
+
+_UNITS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
+_MOST_GRIDS = 3600
+_FEWEST_RETURNS = 3
+_SAME_MOMENT = 1e-7
+_TRIPOWER = (2 ** (2 / 3) * math.gamma(7 / 6) / math.gamma(1 / 2)) ** -3
+
+
+def realized_measures(
+    source: Source, *, interval: str = "5min", grids: int = 1, hours: str | None = None, **reading: Any
+) -> pd.DataFrame:
+    """Turn intraday prices into a daily table of closes and realized measures.
+
+    Parameters
+    ----------
+    source
+        Prices with times of day, in any source and layout that `read_returns` takes.
+    interval
+        The time between sampled prices, such as ``"30s"`` or ``"5min"``, or ``"tick"`` for every price.
+    grids
+        Average the realized variance and the bipower variation over this many evenly shifted grids.
+    hours
+        The trading hours, such as ``"09:30-16:00"``. With ``"17:00-17:00"`` a day starts the evening before.
+    **reading
+        Options of the reader, such as `series` or `date_format`.
+
+    Returns
+    -------
+    DataFrame
+        By date, for each series X: the close ``X``, and ``X_rv``, ``X_bv``, ``X_jump``, ``X_jump_z`` and
+        ``X_range``. Variances are in squared log returns, and leave out the overnight move.
+
+    Raises
+    ------
+    InputError
+        If a setting or the source cannot be used.
+    """
+    table, summary = daily_table(source, Sampling.of(interval, grids, hours), ReadOptions(**reading))
+    _log.info("%s", summary)
+    return table
+
+
+@dataclass(frozen=True)
+class Sampling:
+    seconds: float
+    """Zero for every price."""
+    grids: int
+    hours: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, interval: str, grids: int, hours: str | None) -> "Sampling":
+        found = re.fullmatch(rf"(\d+(?:\.\d+)?) ?({'|'.join(_UNITS)})", str(interval).strip().lower())
+        seconds = float(found[1]) * _UNITS[found[2]] if found else 0.0
+        if interval != "tick" and not 1 <= seconds < DAY:
+            raise InputError(
+                f"--interval is a time from 1s to below 24h, such as 5min, or tick; not {interval!r}."
+            )
+        if not isinstance(grids, int | np.integer) or not 1 <= grids <= _MOST_GRIDS:
+            raise InputError(f"--grids must be a whole number from 1 to {_MOST_GRIDS:,}, not {grids!r}.")
+        if interval == "tick" and grids > 1:
+            raise InputError("--interval tick takes every price, which leaves no grid for --grids to shift.")
+        if hours is None:
+            return cls(seconds, grids, None)
+        ends = [seconds_of(each.strip()) if ":" in each else math.nan for each in str(hours).split("-")]
+        if len(ends) != 2 or math.isnan(sum(ends)):
+            raise InputError(f"--hours takes the open and the close, such as 09:30-16:00, not {hours!r}.")
+        return cls(seconds, grids, (ends[0], ends[1]))
+
+
+def daily_table(source: Source, sampling: Sampling, options: ReadOptions) -> tuple[pd.DataFrame, str]:
+    """The table, and a line that says how it came about."""
+    series, notes = read_intraday(source, options)
+    tables = {name: _days(name, _within(ticks, sampling.hours), sampling) for name, ticks in series.items()}
+    if not any(table.iloc[:, 1].notna().any() for table in tables.values()):
+        raise InputError(
+            f"No day has prices in {_FEWEST_RETURNS} intervals{' within --hours' if sampling.hours else ''}. "
+            "Give intraday prices, or a shorter --interval."
+        )
+    table = pd.concat(tables.values(), axis=1, sort=True)
+    if table.columns.has_duplicates:
+        name = quoted(table.columns[table.columns.duplicated()][0])
+        raise InputError(
+            f"{name} is a series, and the name of another's measure. Rename it, or give --series."
+        )
+    for name, own in tables.items():
+        if thin := int(own.iloc[:, 1].isna().sum()):
+            notes.append(f"{counted(thin, 'day')} of {quoted(name)} with too few prices for a measure")
+    span = f"{counted(len(table), 'day')} from {table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}"
+    prices = counted(sum(ticks.prices.size for ticks in series.values()), "price")
+    summary = [f"{prices} of {len(series):,} series, {span}", first_few(notes, len(notes), 12)]
+    return table, "; ".join(filter(None, summary))
+
+
+def _within(ticks: Ticks, hours: tuple[float, float] | None) -> Ticks:
+    if hours is None:
+        return ticks
+    opens, closes = hours
+    # Hours that span midnight count for the day on which they end.
+    evening = (ticks.seconds > closes) & (opens >= closes)
+    seconds = ticks.seconds - DAY * evening
+    kept = (seconds >= opens - DAY * (opens >= closes)) & (seconds <= closes)
+    days = ticks.days + evening.astype("timedelta64[D]")
+    return Ticks(days[kept], seconds[kept], ticks.prices[kept], ticks.highs[kept], ticks.lows[kept])
+
+
+def _days(name: str, ticks: Ticks, sampling: Sampling) -> pd.DataFrame:
+    days, firsts = np.unique(ticks.days, return_index=True)
+    logs = np.log([ticks.prices, ticks.highs, ticks.lows])
+    rows = [
+        (ticks.prices[stop - 1], *_measures(ticks.seconds[first:stop], logs[:, first:stop], sampling))
+        for first, stop in pairwise([*firsts, ticks.days.size])
+    ]
+    columns = [name, *(f"{name}_{ending}" for ending in REALIZED)]
+    return pd.DataFrame(rows, pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"), columns, float)
+
+
+def _measures(seconds: Floats, logs: Floats, sampling: Sampling) -> tuple[float, ...]:
+    """Those of REALIZED, from one day's log prices, highs and lows."""
+    grids = [_grid(seconds, sampling, shift) for shift in range(sampling.grids)]
+    if np.count_nonzero(np.diff(grids[0])) < _FEWEST_RETURNS:
+        return (math.nan,) * len(REALIZED)
+    moves = [np.abs(np.diff(logs[0, grid])) for grid in grids]
+    variance, bipower = np.mean([_variations(each) for each in moves], axis=0)
+    return variance, bipower, max(variance - bipower, 0.0), _jump_statistic(moves[0]), _range(logs, grids[0])
+
+
+def _grid(seconds: Floats, sampling: Sampling, shift: int) -> Ints:
+    """The last price at or before each point. The unshifted grid runs from the first price to the last."""
+    if not sampling.seconds:
+        return np.arange(seconds.size)
+    steps = np.arange((seconds[-1] - seconds[0]) // sampling.seconds + 2) + shift / sampling.grids
+    points = seconds[0] + sampling.seconds * steps
+    reach = seconds[-1] + (_SAME_MOMENT if shift else sampling.seconds - _SAME_MOMENT)
+    return np.asarray(np.searchsorted(seconds, points[points < reach] + _SAME_MOMENT) - 1)
+
+
+def _variations(moves: Floats) -> tuple[float, float]:
+    """Realized variance, and the bipower variation of Barndorff-Nielsen and Shephard (2004)."""
+    return float((moves**2).sum()), math.pi / 2 * float((moves[1:] * moves[:-1]).sum())
+
+
+def _jump_statistic(moves: Floats) -> float:
+    """The ratio statistic of Huang and Tauchen (2005): standard normal on a day without a jump."""
+    variance, bipower = _variations(moves)
+    if not bipower:
+        return math.nan
+    quarticity = _TRIPOWER * moves.size * float(((moves[2:] * moves[1:-1] * moves[:-2]) ** (4 / 3)).sum())
+    spread = (math.pi**2 / 4 + math.pi - 5) * max(1.0, quarticity / bipower**2)
+    return (1 - bipower / variance) * math.sqrt(moves.size / spread)
+
+
+def _range(logs: Floats, grid: Ints) -> float:
+    """Martens and van Dijk (2007). Each interval opens at the price on which the one before it closed."""
+    prices, highs, lows = logs[:, : grid[-1] + 1]
+    opens = np.unique(grid)[:-1]
+    tops = np.maximum(np.maximum.reduceat(highs, opens + 1), prices[opens])
+    bottoms = np.minimum(np.minimum.reduceat(lows, opens + 1), prices[opens])
+    return float(((tops - bottoms) ** 2).sum()) / (4 * math.log(2))

@@ -1,0 +1,59 @@
+"""The command that turns intraday prices into daily realized measures."""
+
+import sys
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.data.options import ReadOptions
+from nightvar.errors import InputError
+from nightvar_platform.cli.options import given, with_settings_flags
+from nightvar_platform.cli.terminal import warn
+
+_NOT_FOR_INTRADAY = (
+    "kind",
+    "max_gap",
+    "fill",
+    "differences",
+    *(each.name for each in fields(BacktestSettings)),
+)
+
+
+@with_settings_flags(without=_NOT_FOR_INTRADAY)
+def realized(
+    source: Annotated[list[str], typer.Argument(help="Intraday prices: files, a folder or a database URL.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help=".csv, .parquet or .xlsx. Default: print CSV."),
+    ] = None,
+    interval: Annotated[
+        str, typer.Option(help="The time between sampled prices, such as 30s or 5min, or tick for all.")
+    ] = "5min",
+    grids: Annotated[int, typer.Option(help="Average over this many shifted grids.")] = 1,
+    hours: Annotated[
+        str | None, typer.Option(metavar="09:30-16:00", help="The trading hours. Default: the calendar day.")
+    ] = None,
+    **settings: Any,
+) -> None:
+    """Turn intraday prices into daily closes, realized variances, jumps and ranges.
+
+    Example: nightvar realized minutes.csv -o daily.csv, and then nightvar run daily.csv -m har+t
+    """
+    from nightvar.data import spreadsheet_safe
+    from nightvar.realized import Sampling, daily_table
+    from nightvar_platform.exports import write_csv, write_table
+
+    if output and output.resolve() in (Path(each).resolve() for each in source):
+        raise InputError(f"{output} is the source. Give -o another file.")
+    table, summary = daily_table(source, Sampling.of(interval, grids, hours), ReadOptions(**given(settings)))
+    warn(f"Read {summary}.")
+    table = table.reset_index()
+    if output is None or output.suffix.lower() != ".parquet":
+        table = table.rename(columns=spreadsheet_safe)
+    if output is None:
+        write_csv([table], sys.stdout.buffer)
+    else:
+        warn(f"Wrote {write_table([table], output):,} rows to {output}.")
