@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from itertools import groupby
 from typing import Any
 
+import pandas as pd
 from sqlalchemy import Connection
 
 from nightvar.data import Dataset, Finding
@@ -45,9 +46,9 @@ class Plan:
     forecasts: int
 
 
-def plan_study(study: Study, dataset: Dataset) -> Plan:
+def plan_study(study: Study, dataset: Dataset, measures: pd.DataFrame | None = None) -> Plan:
     """Settle the window, leave out what is too short, and refuse what is too large."""
-    found = list(histories(dataset.returns, study.start, study.end))
+    found = list(histories(dataset.returns, study.start, study.end, measures, study.design().measures()))
     longest, reading = max(history.returns.size for history in found), dataset.summary
     if study.window is None:
         uses_default = any(entry.model.window is None for entry in study.design().entries)

@@ -46,6 +46,7 @@ def _iso_date(value: Any) -> Any:
 class Study(_Strict):
     name: str = Field(min_length=1, max_length=200)
     source: Annotated[list[str], _ONE_OR_MANY, Field(min_length=1)]
+    measures: str | None = Field(None, min_length=1)
     models: Annotated[list[Annotated[Labelled, BeforeValidator(_labelled)]], _ONE_OR_MANY] = [
         Labelled(model=name) for name in defaults.MODELS
     ]
@@ -88,7 +89,8 @@ class Study(_Strict):
     def stored(self) -> dict[str, Any]:
         """The keys of a study.toml that would give this study, without any password."""
         own = self.model_dump(mode="json", exclude=set(_GROUPS)) | {
-            "source": list(map(redact_url, self.source))
+            "source": list(map(redact_url, self.source)),
+            "measures": self.measures and redact_url(self.measures),
         }
         flat = {"version": VERSION} | own | asdict(self.read) | asdict(self.backtest)
         return {key: value for key, value in flat.items() if value not in (None, ())}
@@ -134,7 +136,9 @@ def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
         return path if "://" in path else str(first.parent / Path(path).expanduser())
 
     paths: dict[str, str] = {
-        key: beside_the_file(keys[key]) for key in ("db", "out") if key in keys and key not in flags
+        key: beside_the_file(keys[key])
+        for key in ("measures", "db", "out")
+        if key in keys and key not in flags
     }
     return study.model_copy(update={"source": list(map(beside_the_file, study.source)), **paths})
 

@@ -12,8 +12,8 @@ import pytest
 
 import nightvar
 from nightvar.models.registry import registered_parts
-from support.every_model import every_model
-from support.series import ecb_prices
+from support.every_model import every_model, measures_of
+from support.series import ecb_prices, ecb_returns
 from support.workplace import Workplace, assert_identical
 
 MODELS = ["garch+t", "historical(window=250)"]
@@ -131,7 +131,10 @@ def test_no_model_depends_on_the_number_of_jobs(here, tmp_path_factory):
         2,
         *(flag for model in every_model() for flag in ("-m", model)),
     )
-    here("run", here.prices(["CHF"], "2013-01-01", "2016-12-31"), *study, "--jobs", 1)
+    days = (["CHF"], "2013-01-01", "2015-03-31")
+    prices = ecb_prices(*days).join(measures_of(ecb_returns(*days)["CHF"]))
+    prices.to_csv(here.folder / "prices.csv")
+    here("run", "prices.csv", *study, "--jobs", 1)
     with closing(Workplace(tmp_path_factory.mktemp("three"), NIGHTVAR_TASK_SECONDS="0.001")) as other:
         other("run", here.folder / "prices.csv", *study, "--jobs", 3)
         assert other.count("tasks") > here.count("tasks")

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import typer
 
-from nightvar.data import load
 from nightvar.errors import InputError
 from nightvar_platform.cli import outcome
 from nightvar_platform.cli.progress import ProgressDisplay, compiling, duration, failure_line, watch
 from nightvar_platform.cli.terminal import print_json, say, warn
 from nightvar_platform.errors import ServiceError
+from nightvar_platform.inputs import read_inputs
 from nightvar_platform.logs import log, log_to_stderr
 from nightvar_platform.pool import all_cores, run_locally
 from nightvar_platform.report import report_of_run
@@ -60,8 +60,7 @@ def start_run(
 ) -> None:
     out = Path(study.out) if study.out else None
     conduct = Conduct(study.jobs, study.broker, detach, out, as_json, log_json, study.fail_on)
-    study.design()
-    plan = plan_study(study, load(study.source[0] if len(study.source) == 1 else study.source, study.read))
+    plan = plan_study(study, *read_inputs(study))
     warn(f"Read {plan.reading}.")
     outcome.print_findings(plan.findings)
     database = open_database(study.db, create=True)

@@ -56,6 +56,10 @@ def run(
         int | None, _option(f"Paths simulated for a horizon. Default: {defaults.PATHS}.")
     ] = None,
     median_shortfall: Annotated[bool | None, _option("Add the column ms.", "--median-shortfall")] = None,
+    measures: Annotated[
+        str | None,
+        _option("The columns that models such as har read. Default: the source's.", metavar="FILE"),
+    ] = None,
     start: Annotated[str | None, _option("Use no return before this day.", metavar="YYYY-MM-DD")] = None,
     end: Annotated[str | None, _option("Use no return after this day.", metavar="YYYY-MM-DD")] = None,
     jobs: Jobs = None,
@@ -81,6 +85,7 @@ def run(
         "sides": sides,
         "name": name,
         "window": window,
+        "measures": measures,
     }
     flags |= {
         "expanding": expanding,
