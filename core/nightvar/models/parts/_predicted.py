@@ -12,9 +12,11 @@ from nightvar.models.windows import Windows
 
 
 def mostly_zero(windows: Windows) -> Bools:
-    """The fits with stale prices on most days, from which no level of the variance can be had."""
+    """The fits with stale prices on over two thirds of the days, which give no level of the variance."""
     zeros = np.append(0, np.cumsum(windows.returns == 0))
-    return np.asarray(2 * (zeros[windows.stops] - zeros[windows.starts]) > windows.stops - windows.starts)
+    return np.asarray(
+        3 * (zeros[windows.stops] - zeros[windows.starts]) > 2 * (windows.stops - windows.starts)
+    )
 
 
 @dataclass(frozen=True)
