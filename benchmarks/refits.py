@@ -8,9 +8,13 @@ and the result table. arch only fits, from the previous day's estimate, on stret
 
 import argparse
 import os
+import sys
 import time
 import warnings
 from importlib.resources import files
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[pool] = "1"
@@ -19,16 +23,10 @@ import numpy as np  # noqa: E402
 from arch import arch_model  # noqa: E402
 
 import nightvar  # noqa: E402
+from support.peer import PEERS  # noqa: E402
 
 WINDOW = 1000
 STRETCHES, STRETCH_DAYS = 4, 5
-PEERS = {
-    "garch+normal": {"dist": "normal"},
-    "garch+t": {"dist": "t"},
-    "gjr+skewt": {"dist": "skewt", "o": 1},
-    "egarch+t": {"vol": "EGARCH", "dist": "t", "o": 1},
-    "figarch+normal": {"vol": "FIGARCH"},
-}
 
 
 def our_cost(series, model):

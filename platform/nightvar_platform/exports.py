@@ -13,6 +13,7 @@ from pyarrow import csv
 from nightvar.backtests import exceptions, league_table, zone_history
 from nightvar.data import spreadsheet_safe
 from nightvar.errors import InputError, suggest
+from nightvar.models.model import parse_model
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.files import replacing
 from nightvar_platform.store.database import Database
@@ -40,6 +41,7 @@ def tables_of(
             return [findings[findings["series"].isin(series)] if series else findings]
         positions = series_positions(connection, run.id)
         labels = [model["label"] for model in run.layout["models"]]
+        models = [name if name in labels else _canonical(name) for name in models]
         for kind, names, known in (("series", series, positions), ("model", models, labels)):
             for name in names:
                 if name not in known:
@@ -52,6 +54,13 @@ def tables_of(
         verdicts["series"].isin(series or positions) & verdicts["model"].isin(models or labels)
     ]
     return [league_table(verdicts) if what == "league" else verdicts]
+
+
+def _canonical(name: str) -> str:
+    try:
+        return parse_model(name).name
+    except InputError:
+        return name
 
 
 def _pieces(

@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from nightvar.errors import InputError
 from nightvar_platform.errors import ServiceError
+
+
+def expand_home(path: str | Path) -> Path:
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        raise InputError(f"{path} starts with the home folder of a user who does not exist.") from None
 
 
 def safe_file_name(name: str) -> str:

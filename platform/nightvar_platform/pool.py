@@ -4,8 +4,10 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from multiprocessing.connection import Connection as Pipe
 from multiprocessing.connection import wait
@@ -24,6 +26,8 @@ from nightvar_platform.work import perform
 
 _POLL_SECONDS = 0.1
 _DRAIN_SECONDS = 30.0
+_MOST_IDLE_DEATHS = 20
+_TIMED_OUT = 124
 
 # A forked child inherits the compiled kernels. Forking is safe only on Linux.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -63,6 +67,7 @@ class _Pool:
         # Without a lock, which a killed child could leave held.
         self.stop = _CONTEXT.RawValue("b", False)
         self.children: dict[Pipe, Any] = {}
+        self.idle_deaths = 0
 
     def fill(self, size: int) -> None:
         while len(self.children) < size:
@@ -81,12 +86,18 @@ class _Pool:
             try:
                 raise ServiceError(pipe.recv())
             except EOFError:
-                child.join()
-                how = f"signal {-child.exitcode}" if child.exitcode < 0 else f"exit status {child.exitcode}"
-                reason = f"its process died with {how}"
-                self.database.patiently(
-                    partial(ledger.fail_process, pid=child.pid, reason=reason), write=True
-                )
+                self._bury(child)
+
+    def _bury(self, child: Any) -> None:
+        child.join()
+        how = f"signal {-child.exitcode}" if child.exitcode < 0 else f"exit status {child.exitcode}"
+        reason = (
+            "it ran past the time limit" if child.exitcode == _TIMED_OUT else f"its process died with {how}"
+        )
+        busy = self.database.patiently(partial(ledger.fail_process, pid=child.pid, reason=reason), write=True)
+        self.idle_deaths = 0 if busy else self.idle_deaths + 1
+        if self.idle_deaths > _MOST_IDLE_DEATHS:
+            raise ServiceError(f"Processes keep dying before they take any work, the last with {how}.")
 
     def drain(self) -> None:
         self.stop.value = True
@@ -124,12 +135,24 @@ def _serve(url: URL, run_id: int, stop: Any, complaints: Pipe, parent: int) -> N
                 continue
             claiming = partial(ledger.claim_task, task_id=task_id, expected="pending")
             claim = database.patiently(claiming, write=True)
-            if claim and perform(database, claim, stopping) == "declined":
-                raise ServiceError("The installed code changed during the run.")
+            with _time_limit():
+                if claim and perform(database, claim, stopping) == "declined":
+                    raise ServiceError("The installed code changed during the run.")
     except ServiceError as error:
         complaints.send(str(error))
     finally:
         database.close()
+
+
+@contextmanager
+def _time_limit() -> Iterator[None]:
+    """From a thread, since a kernel would not return to Python to handle a signal."""
+    timer = threading.Timer(policy().time_limit_seconds, os._exit, [_TIMED_OUT])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _next_task(connection: Connection, run_id: int) -> int | None:

@@ -26,6 +26,7 @@ from nightvar_platform.study import Study
 from nightvar_platform.versions import library_versions, numerical_version_of
 
 SHORT_WINDOW = 250
+_FEW_PERIODS = 250
 MOST_FORECASTS = 20_000_000_000
 
 # Rough costs. They only size the tasks, and change no result.
@@ -52,7 +53,7 @@ def plan_study(study: Study, dataset: Dataset, measures: pd.DataFrame | None = N
     longest, reading = max(history.returns.size for history in found), dataset.summary
     if study.window is None:
         uses_default = any(entry.model.window is None for entry in study.design().entries)
-        shorten = uses_default and longest <= defaults.WINDOW
+        shorten = uses_default and longest < defaults.WINDOW + study.horizon
         study = study.model_copy(update={"window": SHORT_WINDOW if shorten else defaults.WINDOW})
         if shorten:
             reading += (
@@ -70,14 +71,18 @@ def plan_study(study: Study, dataset: Dataset, measures: pd.DataFrame | None = N
             Finding(history.name, "skipped", f"For {label}: it {reasons[label]}.") for label in left_out
         ]
         usable.append(history)
-        days += sum(
-            int(history.scored_periods(entry.window, design.horizon).sum()) for entry in design.entries
-        )
+        counts = [int(history.scored_periods(entry.window, design.horizon).sum()) for entry in design.entries]
+        days += sum(counts)
+        if (fewest := -(-min(filter(None, counts)) // design.horizon)) < _FEW_PERIODS:
+            advice = "the tests say little. A shorter --window leaves more."
+            findings.append(Finding(history.name, "few", f"On only {fewest} forecasts, {advice}"))
     if not usable:
         within = " between --start and --end" if study.start or study.end else ""
+        ahead = f" with a horizon of {design.horizon}" if design.horizon > 1 else ""
         raise InputError(
             f"No series is long enough: the longest has {longest} returns{within}, and the window is "
-            f"{min(entry.window for entry in design.entries)}. Give more history, or a shorter --window."
+            f"{min(entry.window for entry in design.entries)}{ahead}. "
+            "Give more history, or a shorter --window."
         )
     if (forecasts := days * len(design.cases)) > MOST_FORECASTS:
         raise InputError(

@@ -2,8 +2,8 @@
 
 import re
 
-_IN_AUTHORITY = re.compile(r"(://[^\s:/@]*:)\S*@")
-_IN_QUERY = re.compile(r"(?i)((?:password|passwd|pwd|secret|token)(?:=|%3D))[^\s&;'\"]+")
+_IN_AUTHORITY = re.compile(r"(://[^\s:/]*:)\S*@")
+_IN_QUERY = re.compile(r"(?i)((?:password|passwd|pwd|secret|token)(?:=|%3D))[^\s&]+")
 
 
 def redact(text: str) -> str:

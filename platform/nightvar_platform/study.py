@@ -14,6 +14,7 @@ from nightvar.data.options import ReadOptions
 from nightvar.errors import InputError, suggest
 from nightvar.rolling import defaults
 from nightvar.rolling.design import Design, make_design
+from nightvar_platform.files import expand_home
 from nightvar_platform.secrets import redact_url
 
 VERSION = 1
@@ -105,6 +106,8 @@ def study_from(keys: Mapping[str, Any]) -> Study:
     for key in own:
         if key not in every_key:
             raise InputError(f"There is no key '{key}'. {suggest(key, every_key)}")
+        if "\\x00" in ascii(own[key]).replace("\\\\", ""):
+            raise InputError(f"{key}: holds a NUL character.")
     for group, names in grouped.items():
         own[group] = _GROUPS[group](**{name: own.pop(name) for name in names if name in own})
     try:
@@ -133,7 +136,7 @@ def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
         raise InputError(f"{first}: {error}") from None
 
     def beside_the_file(path: str) -> str:
-        return path if "://" in path else str(first.parent / Path(path).expanduser())
+        return path if "://" in path else str(first.parent / expand_home(path))
 
     paths: dict[str, str] = {
         key: beside_the_file(keys[key])

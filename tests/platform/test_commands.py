@@ -63,7 +63,7 @@ def test_run_prints_the_league_and_writes_its_files(ran, by_library):
 
 @pytest.mark.parametrize("ending", ["csv", "parquet", "xlsx"])
 def test_exports_hold_the_forecasts(ran, by_library, ending):
-    ran("export", "forecasts", "--series", "GBP", "-m", "garch+t", "-o", f"exported.{ending}")
+    ran("export", "forecasts", "--series", "GBP", "-m", "GARCH(1,1)+t", "-o", f"exported.{ending}")
     path = ran.folder / f"exported.{ending}"
     readers = {
         "csv": partial(pd.read_csv, engine="pyarrow"),
@@ -105,6 +105,7 @@ def test_the_other_exports(ran, by_library):
         (["run", "prices.csv", "--broker", "amqp://u:hush@127.0.0.1"], "--broker must be a URL"),
         (["run", "prices.csv", "--db", "mysql://u:hush@127.0.0.1/x"], "SQLite or PostgreSQL"),
         (["run", "prices.csv", "--out", "prices.csv/x"], "is a file"),
+        (["status", "--db", "~no-such-user/x.db"], "home folder"),
         (["status", "7"], "no run 7"),
         (["status", "--name", "price"], "Did you mean 'prices'?"),
         (["status", "--db", "missing.db"], "no database"),
@@ -147,6 +148,7 @@ def test_a_short_file_takes_the_short_window_and_says_so(here):
     prices.to_csv(here.folder / "short.csv")
     printed = here("run", "short.csv")
     assert "so it is 250" in printed.err
+    assert "USD (few): On only 156 forecasts" in printed.err
     assert "GBP (skipped): It has 99 returns" in printed.err
     assert here.query("SELECT DISTINCT series, verdicts.window FROM verdicts") == [("USD", 250)]
     assert "GBP,skipped" in here("export", "findings").out.replace('"', "")

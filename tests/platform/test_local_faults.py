@@ -80,6 +80,12 @@ def test_fatal_work_is_set_aside_and_the_rest_finishes(here, model, reason):
     assert_identical(resumed, here.results())
 
 
+def test_work_that_hangs_is_set_aside(here):
+    here.environment |= {"NIGHTVAR_TIME_LIMIT_SECONDS": "8", "NIGHTVAR_MAX_ATTEMPTS": "1"}
+    printed = here("run", here.prices(["USD"], "2020-01-01"), "--window", 100, "-m", "slow(600)", status=3)
+    assert "it ran past the time limit" in printed.err
+
+
 def test_two_runs_at_once_on_one_new_file(here, undisturbed):
     command = study(here)
     for process in [here.start(*command), here.start(*command)]:

@@ -62,6 +62,7 @@ def test_the_stored_form_gives_the_same_study(tmp_path):
         ("label", "lable", "models number 2 lable: Extra inputs"),
         ("garch+t", "garch+tt", "fx.toml: Model 'garch\\+tt'"),
         ('source = "data/prices.csv"', "", "source: Field required"),
+        ('"reports"', '"re\\u0000ports"', "out: holds a NUL"),
         ('","', '";"', "--decimal"),
     ],
 )
@@ -77,6 +78,8 @@ def test_a_faulty_study_file_is_refused_with_the_place(tmp_path, old, new, messa
         "postgresql://risk:hu@sh/hush@db/prices",
         "postgresql://risk:hush hush@db/prices",
         "postgresql://db/prices?user=risk&password=hush",
+        "postgresql://risk@corp:hush@db/prices",
+        "postgresql://db/prices?password=x';hush",
         "redis://:hush@cache:6379/0",
         "mssql+pyodbc:///?odbc_connect=UID%3Drisk%3BPWD%3Dhush",
     ],

@@ -6,6 +6,15 @@ from arch import arch_model
 from nightvar.models.model import parse_model
 from nightvar.models.windows import Windows
 
+PEERS = {
+    "garch+normal": {"dist": "normal"},
+    "garch+t": {"dist": "t"},
+    "gjr+t": {"dist": "t", "o": 1},
+    "gjr+skewt": {"dist": "skewt", "o": 1},
+    "egarch+t": {"vol": "EGARCH", "dist": "t", "o": 1},
+    "figarch+normal": {"vol": "FIGARCH"},
+}
+
 
 def shortfalls_against_arch(percent_returns, model, windows_per_series, seed):
     """arch's log-likelihood less that of our rolling fit, on windows drawn from anywhere in a year."""
@@ -17,7 +26,7 @@ def shortfalls_against_arch(percent_returns, model, windows_per_series, seed):
             known = series.to_numpy()[first : first + 1000 + days]
             ours = parse_model(model).predict(Windows.rolling(known, 1000)).parameters
             window = known[-1000:]
-            peer = arch_model(window, o=int("gjr" in model), dist=model.split("+")[1], rescale=False)
+            peer = arch_model(window, **PEERS[model], rescale=False)
             backcast = np.mean((window - ours["mu"][-1]) ** 2)
             theirs = peer.fit(disp="off", backcast=backcast, show_warning=False)
             shortfalls.append(theirs.loglikelihood - ours["loglik"][-1])

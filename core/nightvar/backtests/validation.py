@@ -42,6 +42,7 @@ def validate(
     *,
     read: ReadOptions = DEFAULTS,
     level: float | None = None,
+    horizon: int = 1,
     columns: Mapping[str, str] | None = None,
     settings: BacktestSettings | None = None,
 ) -> Validation:
@@ -53,6 +54,8 @@ def validate(
         How to read the file. `series` chooses desks.
     level
         The confidence of a plain `var` column. Where the file states levels, it chooses one.
+    horizon
+        The days that each row covers, unless the file has a column for it.
     columns
         The file's column for a role, such as `{"pnl": "Clean P&L", "var_99": "VaR"}`.
     """
@@ -61,10 +64,10 @@ def validate(
     mapping = {role.strip().lower(): name for role, name in (columns or {}).items()}
     table = read_table(source, replace(read, series=(), date_column=mapping.pop("date", read.date_column)))
     roles = assign_roles(list(table.frame.columns[1:]), mapping, level)
-    summary = [table.summary, *_describe(roles, table.frame)]
+    summary = [table.summary, *_describe(roles, table.frame, horizon)]
 
     name = Path(source).stem if isinstance(source, str | Path) and "://" not in str(source) else "desk"
-    forecasts = _choose(_forecasts(table.frame, roles, name), read.series, level)
+    forecasts = _choose(_forecasts(table.frame, roles, name, horizon), read.series, level)
     _check_unique(forecasts)
     for measure, sources in (("var", roles.var), ("es", roles.es)):
         summary.extend(_make_positive(forecasts, measure, sources))
@@ -76,7 +79,7 @@ def validate(
     return Validation(verdicts, tracks, summary)
 
 
-def _describe(roles: Roles, frame: pd.DataFrame) -> Iterator[str]:
+def _describe(roles: Roles, frame: pd.DataFrame, horizon: int) -> Iterator[str]:
     read = dict(roles.columns)
     for measure, sources in (("VaR", roles.var), ("ES", roles.es)):
         read.update({f"{measure} at {at}" if at else measure: name for at, name in sources.items()})
@@ -84,8 +87,8 @@ def _describe(roles: Roles, frame: pd.DataFrame) -> Iterator[str]:
     if unused := [f"'{name}'" for name in frame.columns[1:] if name not in read.values()]:
         yield f"Not used: {', '.join(unused)}."
     for name in roles.var.values():
-        if "horizon" not in read and _SEVERAL_DAYS.search(name):
-            yield f"Check '{name}': it is judged as a one-day VaR, since the file has no column 'horizon'."
+        if horizon == 1 and "horizon" not in read and _SEVERAL_DAYS.search(name):
+            yield f"Check '{name}': it is judged as a one-day VaR, with no --horizon or column 'horizon'."
     if "actual" in read and "hypothetical" in read:
         yield "The zone takes the larger count of exceptions. The tests use the hypothetical P&L."
     if "risk_theoretical" in read and "hypothetical" not in read:
@@ -112,7 +115,7 @@ def _labels(frame: pd.DataFrame, role: str, name: str) -> "pd.Series":
     return column.str.lower() if role == "side" else column
 
 
-def _forecasts(frame: pd.DataFrame, roles: Roles, name: str) -> pd.DataFrame:
+def _forecasts(frame: pd.DataFrame, roles: Roles, name: str, horizon: int) -> pd.DataFrame:
     """The file as a forecast table, indexed by line."""
     values = {
         role: _labels(frame, role, column) if role in _LABELS else _numbers(frame, column)
@@ -129,7 +132,7 @@ def _forecasts(frame: pd.DataFrame, roles: Roles, name: str) -> pd.DataFrame:
     if "level" in values:
         values["level"] = values["level"].where(values["level"] <= 1, values["level"] / 100).round(12)
     common = frame[["date"]].assign(
-        series=values.pop("desk", name), model="model", window=np.nan, horizon=1, side="long"
+        series=values.pop("desk", name), model="model", window=np.nan, horizon=horizon, side="long"
     )
     common = common.assign(**values)
     parts = []

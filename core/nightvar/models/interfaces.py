@@ -127,6 +127,8 @@ class Signals:
     """One for each fit. `report` finds them among its values."""
     ahead: Floats | None = None
     """Origins x signals: what each is held at along a simulated path. By default, the origin's value."""
+    on_bound: dict[str, Bools] = field(default_factory=dict)
+    """For each reason for the status `boundary`, the fits that have it."""
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,10 @@ class Volatility(Parametric, ABC):
     def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
         """Free of units, for returns that each fit standardises by its centre and scale."""
         return None
+
+    def errors_apart(self, windows: Windows) -> tuple[dict[str, float], dict[str, float]]:
+        """Plain and robust standard errors of what `signals` estimates, for the one fit in `windows`."""
+        return {}, {}
 
     def forecast_law(self, distribution: Distribution) -> Distribution:
         """The law of the standardised return, where doubt about the variance widens the fitted one."""

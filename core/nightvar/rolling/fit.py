@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from nightvar.errors import InputError
 from nightvar.models.estimation.inference import Fit, fit_likelihood
 from nightvar.models.model import parse_model
-from nightvar.models.parts._predicted import Predicted
 from nightvar.models.windows import Outlook, Side, Windows
 from nightvar.rolling.design import check_cases
 from nightvar.rolling.history import histories
@@ -69,12 +68,7 @@ def fit(
             raise InputError(
                 f"{parsed.name} has no parameters to fit. nightvar.forecast gives its VaR and ES."
             )
-        fitted = replace(fit_likelihood(parsed.likelihood, windows), model=parsed.name)
-        if isinstance(volatility := parsed.likelihood.volatility, Predicted) and fitted.status != "failed":
-            plain, robust = volatility.errors_apart(windows)
-            fitted.std_errors.update(pd.Series(plain, dtype=float))
-            fitted.robust_std_errors.update(pd.Series(robust, dtype=float))
-        return fitted
+        return replace(fit_likelihood(parsed.likelihood, windows), model=parsed.name)
 
 
 def _as_series(returns: "pd.Series[float] | ArrayLike") -> "pd.Series[float]":

@@ -169,7 +169,9 @@ def report(
     _require_ended(run)
     with database.read() as connection:
         found = read_status(connection, run.id)
-    say(f"Report: {write_report(report_of_run(database, found), out or default_folder(run.name))['report']}")
+    # An old run must not replace the report of the study's latest.
+    folder = out or default_folder(run.name) / f"run-{run.id}"
+    say(f"Report: {write_report(report_of_run(database, found), folder)['report']}")
 
 
 def verify(

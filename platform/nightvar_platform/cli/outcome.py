@@ -60,6 +60,10 @@ def present(
     """Write the files and print the league table, alone or added to `as_json`. Returns whether to fail."""
     files = write_report(report, out or default_folder(report.title))
     reached = reaching_zone(report.verdicts, fail_on) if fail_on else report.verdicts[:0]
+    if report.stress_period and report.verdicts["stressed_var"].isna().any():
+        warn(
+            f"Some verdicts have no stressed VaR for {report.stress_period}. Their column `reasons` says why."
+        )
     if report.periods:
         warn(report.periods)
     if as_json is not None:
@@ -71,6 +75,8 @@ def present(
         shown = [column for column in LEAGUE_COLUMNS if column.in_terminal]
         print_table([column.heading for column in shown], cells(report.league, shown))
         say()
+        say("Passes: no main test rejects. Hits: over those expected. In MCS: as good as the best.")
+        say("Best for: series for which it is recommended, whether or not it passes there.")
         say(ending)
         say(f"Report: {files['report']}")
     if len(reached):

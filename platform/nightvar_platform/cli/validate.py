@@ -32,6 +32,9 @@ def validate(
     level: Annotated[
         float | None, typer.Option(help="The confidence of a column that is just called var.")
     ] = None,
+    horizon: Annotated[
+        int, typer.Option(min=1, max=250, help="The days that each row covers, unless a column says.")
+    ] = 1,
     columns: Annotated[
         list[str] | None,
         typer.Option("--column", metavar="ROLE=NAME", help="The file's own name for a column. Repeatable."),
@@ -55,13 +58,18 @@ def validate(
         **{each.name: flags.pop(each.name) for each in fields(BacktestSettings) if each.name in flags}
     )
     found = backtests.validate(
-        file, read=ReadOptions(**flags), level=level, columns=_roles(columns or []), settings=judging
+        file,
+        read=ReadOptions(**flags),
+        level=level,
+        horizon=horizon,
+        columns=_roles(columns or []),
+        settings=judging,
     )
     for line in found.summary:
         warn(line)
     report = report_of_validation("query" if "://" in file else Path(file).stem, found, judging)
     content = {"reading": found.summary, "rows": outcome.records(found.verdicts)} if as_json else None
-    reached = outcome.present(report, out, fail_on, content, f"{len(found.verdicts):,} verdicts.")
+    reached = outcome.present(report, out, fail_on, content, f"Verdicts: {len(found.verdicts):,}.")
     raise typer.Exit(4 if reached else 0)
 
 

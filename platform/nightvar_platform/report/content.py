@@ -25,6 +25,7 @@ class Report:
     tracks_of: Callable[[str], list[Track]]
     """Asked only for the series that are charted."""
     provenance: dict[str, str]
+    stress_period: str | None
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
     failures: list[Failure] = field(default_factory=list)
 
@@ -79,7 +80,16 @@ def report_of_run(database: Database, status: Status) -> Report:
     }
     verdicts = database.patiently(partial(load_verdicts, run_id=run.id))
     findings = database.patiently(partial(load_findings, run_id=run.id))
-    return Report(run.name, summary, verdicts, tracks_of, provenance, findings, status.failures)
+    return Report(
+        run.name,
+        summary,
+        verdicts,
+        tracks_of,
+        provenance,
+        study.get("stress_period"),
+        findings,
+        status.failures,
+    )
 
 
 def report_of_validation(name: str, validation: "Validation", settings: BacktestSettings) -> Report:
@@ -94,4 +104,6 @@ def report_of_validation(name: str, validation: "Validation", settings: Backtest
     def tracks_of(series: str) -> list[Track]:
         return [track for track in validation.tracks if track.series == series]
 
-    return Report(name, validation.summary, validation.verdicts, tracks_of, provenance)
+    return Report(
+        name, validation.summary, validation.verdicts, tracks_of, provenance, settings.stress_period
+    )

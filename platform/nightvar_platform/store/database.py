@@ -13,6 +13,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from nightvar.errors import InputError
 from nightvar_platform.errors import ServiceError, TransientError
+from nightvar_platform.files import expand_home
 from nightvar_platform.logs import log
 from nightvar_platform.policy import policy
 from nightvar_platform.secrets import redact, redact_url
@@ -30,7 +31,7 @@ _POSTGRES_DISK_FULL = "53100"
 def database_url(text: str | None) -> URL:
     """`text` is a SQLAlchemy URL or the path of a SQLite file."""
     if text is None or "://" not in text:
-        return URL.create("sqlite", database=str(Path(text or DEFAULT_PATH).expanduser().resolve()))
+        return URL.create("sqlite", database=str(expand_home(text or DEFAULT_PATH).resolve()))
     try:
         url = sql.make_url(text)
     except (exc.ArgumentError, ValueError):

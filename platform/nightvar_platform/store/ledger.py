@@ -128,8 +128,11 @@ def fail(connection: Connection, claim: Claim, reason: str) -> None:
     _count_failures(connection, _held(claim), reason)
 
 
-def fail_process(connection: Connection, pid: int, reason: str) -> None:
-    _count_failures(connection, tasks.c.owner.startswith(f"{process_name(pid)}:", autoescape=True), reason)
+def fail_process(connection: Connection, pid: int, reason: str) -> bool:
+    """Returns whether the process held a task."""
+    return _count_failures(
+        connection, tasks.c.owner.startswith(f"{process_name(pid)}:", autoescape=True), reason
+    )
 
 
 def expire_leases(connection: Connection, run_id: int) -> None:
@@ -137,10 +140,11 @@ def expire_leases(connection: Connection, run_id: int) -> None:
     _count_failures(connection, overdue, "its process died, froze or ran past the time limit")
 
 
-def _count_failures(connection: Connection, which: ColumnElement[bool], reason: str) -> None:
+def _count_failures(connection: Connection, which: ColumnElement[bool], reason: str) -> bool:
     reason = redact(reason)[:_LONGEST_REASON].replace("\0", "")
     held = sql.select(tasks).where(which, tasks.c.state == "running").with_for_update(skip_locked=True)
-    for task in connection.execute(held).all():
+    failed = connection.execute(held).all()
+    for task in failed:
         this = tasks.c.id == task.id
         if task.size > 1 and task.attempts >= min(_ATTEMPTS_BEFORE_SPLIT, policy().max_attempts):
             outcome = "Its parts will be tried one by one"
@@ -156,6 +160,7 @@ def _count_failures(connection: Connection, which: ColumnElement[bool], reason: 
             _change(connection, this, state="pending", owner=None, reason=reason, due_at=due_at)
         with logging_ids(run=task.run_id, task=task.id):
             log.warning("Attempt %d at %s failed: %s. %s.", task.attempts, task.label, reason, outcome)
+    return bool(failed)
 
 
 def _split(connection: Connection, task: Row[Any]) -> int:

@@ -75,7 +75,7 @@ def test_the_forecast_against_plain_linear_algebra_and_quadrature():
     weights = linalg.solve(linalg.toeplitz(row[:-1]) + p.noise_variance * np.eye(LAGS), row[1:])
     mean, error = weights @ log_squares(window, 0.001)[::-1][:LAGS], row[0] - weights @ row[1:]
     last = nightvar.forecast(RETURNS, model, levels=0.99, ahead=True).iloc[-1]
-    assert (last.law, last["shape"]) == ("mixture", pytest.approx(error, rel=1e-8))
+    assert (last.law, last["shape"]) == ("scale mixture", pytest.approx(error, rel=1e-8))
     assert last.volatility == pytest.approx(p.sigma * np.exp(mean / 2 + error / 4), rel=1e-3)
 
     def expected(function):

@@ -71,6 +71,8 @@ def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) 
     notes.mark(np.isnan(samples.scales), "failed", NO_VARIATION)
     if signals := likelihood.volatility.signals(windows, samples.centres, samples.scales):
         notes.mark(signals.failed, "failed", signals.reason)
+        for reason, where in signals.on_bound.items():
+            notes.mark(where, "boundary", reason)
         scales = np.where(signals.failed, np.nan, samples.scales)
         samples = samples._replace(scales=scales, signals=np.ascontiguousarray(signals.values))
     if not likelihood.names:

@@ -96,6 +96,8 @@ def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
         pd.Series(_errors(fits, each), index=params.index)
         for each in (covariance, covariance @ scores.T @ scores @ covariance)
     )
+    for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
+        errors.update(pd.Series(apart, dtype=float))
     loglik = float(totals[-1, 0] - days * np.log(fits.samples.scales[0]))
     persistence = likelihood.volatility.persistence(
         {str(name): value for name, value in params.items()}, partial(_expect, fits)

@@ -37,7 +37,3 @@ class Predicted(Volatility, ABC):
 
     def step(self, p: Symbols, state: tuple[Expr, ...], residual: Expr) -> State:
         return (p["multiplier"] * p["forecast"],)
-
-    def errors_apart(self, windows: Windows) -> tuple[dict[str, float], dict[str, float]]:
-        """Plain and robust standard errors of what `signals` estimates, for the one fit in `windows`."""
-        return {}, {}

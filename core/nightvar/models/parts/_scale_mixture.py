@@ -20,7 +20,7 @@ _MOST_STEPS, _CONVERGED = 50, 1e-8
 class ScaleMixture(Normal):
     """A law to forecast with, by Gauss-Hermite quadrature. Its likelihood stays the Gaussian one."""
 
-    name = "mixture"
+    name = "scale mixture"
     shape = "error_variance"
 
     def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:

@@ -9,6 +9,7 @@ from nightvar.models.interfaces import Distribution, Signals
 from nightvar.models.parts._log_variance import ESTIMATES, LAGS, forecast_windows
 from nightvar.models.parts._predicted import Predicted, mostly_zero
 from nightvar.models.parts._scale_mixture import ScaleMixture
+from nightvar.models.parts._whittle import LOWER, UPPER
 from nightvar.models.parts.normal import Normal
 from nightvar.models.registry import register
 from nightvar.models.windows import Windows
@@ -47,7 +48,14 @@ class Lmsv(Predicted):
         )
         estimates = dict(zip(ESTIMATES, found.T, strict=True))
         reason = "most returns in the window are zero, or all have one size"
-        return Signals(forecasts, np.isnan(estimates["d"]) | mostly_zero(windows), reason, estimates, ahead)
+        found_at = np.log(estimates["innovation_variance"] / estimates["noise_variance"]), estimates["d"]
+        on_bound = {
+            f"{name} is at its {side} bound": np.isclose(value, bound, rtol=0, atol=1e-9)
+            for side, bounds in (("lower", LOWER), ("upper", UPPER))
+            for name, value, bound in zip(("innovation_variance", "d"), found_at, bounds, strict=True)
+        }
+        failed = np.isnan(estimates["d"]) | mostly_zero(windows)
+        return Signals(forecasts, failed, reason, estimates, ahead, on_bound)
 
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         level = values["multiplier"] / values["size"] * np.exp(-values["error_variance"] / 2)
