@@ -23,7 +23,7 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     returns = 100 * nightvar.read_returns(arguments.source)
-    for model in ("garch+normal", "garch+t", "gjr+t", "gjr+skewt", "egarch+t"):
+    for model in ("garch+normal", "garch+t", "gjr+t", "gjr+skewt", "egarch+normal"):
         gaps = shortfalls_against_arch(returns, model, arguments.windows, seed=0)
         print(
             f"{model:14}{gaps.size} windows: lower on {(gaps > 0.01).mean():.1%} "

@@ -26,6 +26,7 @@ import nightvar  # noqa: E402
 from support.peer import PEERS  # noqa: E402
 
 WINDOW = 1000
+MODELS = ("garch+normal", "garch+t", "gjr+t", "gjr+skewt", "egarch+t", "figarch+normal")
 STRETCHES, STRETCH_DAYS = 4, 5
 
 
@@ -62,9 +63,9 @@ def main():
 
     print(f"{len(panel)} series, window {WINDOW}, CPU time per daily refit")
     print(f"{'model':15}{'nightvar':>11}{'arch':>11}{'ratio':>8}{'worst series':>14}")
-    for model, options in PEERS.items():
+    for model in MODELS:
         our_cost(panel[0], model)
-        ours, theirs = np.array([(our_cost(each, model), arch_cost(each, options)) for each in panel]).T
+        ours, theirs = np.array([(our_cost(each, model), arch_cost(each, PEERS[model])) for each in panel]).T
         print(
             f"{model:15}{ours.mean() * 1e6:8.1f} us{theirs.mean() * 1e3:8.1f} ms"
             f"{theirs.mean() / ours.mean():8.0f}{(theirs / ours).min():14.0f}"

@@ -11,6 +11,7 @@ PEERS = {
     "garch+t": {"dist": "t"},
     "gjr+t": {"dist": "t", "o": 1},
     "gjr+skewt": {"dist": "skewt", "o": 1},
+    "egarch+normal": {"vol": "EGARCH", "o": 1},
     "egarch+t": {"vol": "EGARCH", "dist": "t", "o": 1},
     "figarch+normal": {"vol": "FIGARCH"},
 }
