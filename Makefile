@@ -1,15 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench soak constraints
+.PHONY: demo test kernels lint bench soak constraints
 
 demo: .venv/installed
 	$(BIN)/nightvar demo
 
-test: lint
-	$(BIN)/nightvar warm-up
+test: .venv/installed-dev
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
 	$(BIN)/pytest -q --numprocesses 3 --dist loadfile
+
+kernels: .venv/installed
+	$(BIN)/nightvar warm-up
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -102,6 +102,9 @@ def test_a_worker_on_another_numerical_version_leaves_the_work_alone(cluster):
     other = shutil.copytree(Path(nightvar.__file__).parent, cluster.folder / "other" / "nightvar")
     with (other / "rolling" / "guards.py").open("a") as file:
         file.write("_TOO_SMALL = 11.0\n")
+    # The changed copy gives the version. Importing from the original saves compiling every kernel again.
+    with (other / "__init__.py").open("a") as file:
+        file.write(f"__path__ = {list(nightvar.__path__)!r}\n")
     (stranger,) = cluster.serve("worker", environment={"PYTHONPATH": f"{other.parent}:{PLUGIN}"})
     cluster.serve("reducer")
     cluster("run", cluster.prices(), *SMALL, "--detach")
