@@ -62,7 +62,7 @@ def report_of_run(database: Database, status: Status) -> Report:
     refits = "every day" if study["refit_every"] == 1 else f"every {study['refit_every']} days"
     summary = [
         f"{len(run.layout['models'])} models on {run.series:,} series: {run.forecasts:,} "
-        f"{study['horizon']}-day forecasts, refitted {refits} on "
+        f"forecasts at a {study['horizon']}-day horizon, refitted {refits} on "
         f"{'an expanding' if study['expanding'] else 'a rolling'} window.",
         f"Read {run.reading}.",
     ]
