@@ -102,8 +102,8 @@ def test_a_short_series_is_refused(model):
         nightvar.forecast(RETURNS, model, window=5)
 
 
-def assert_sane(returns, model, **rolling):
-    forecasts = roll(returns, model, levels=[0.99, 0.95], **rolling)
+def assert_sane(returns, model):
+    forecasts = roll(returns, model, levels=[0.99, 0.95])
     assert len(forecasts) == 4 * (len(returns) - WINDOW + 1)
     assert forecasts.reason.notna().equals(forecasts.status != "ok")
     assert forecasts["var"].isna().equals(forecasts.status == "failed")
@@ -120,7 +120,7 @@ def assert_sane(returns, model, **rolling):
 def test_prices_that_go_stale_and_come_back(model):
     returns = ecb_returns(["USD"], "2013-03-01", "2015-11-01")["USD"]
     returns.iloc[320:660] = 0.0
-    forecasts = assert_sane(returns, model, refit_every=3)
+    forecasts = assert_sane(returns, model)
     assert set(forecasts.status[forecasts.origin == returns.index[650]]) == {"failed"}
     ok = forecasts[forecasts.status == "ok"]
     assert (ok["var"] > returns[:320].std() / 100).all()
