@@ -11,7 +11,9 @@ test: .venv/installed-dev
 	$(MAKE) --no-print-directory --jobs 2 lint kernels
 	$(BIN)/pytest -q --numprocesses 3 --dist loadfile
 
+# Bytecode too, in case Python is told to write none: the tests start hundreds of processes.
 kernels: .venv/installed
+	$(BIN)/python -m compileall -q core platform workers
 	$(BIN)/nightvar warm-up
 
 lint: .venv/installed-dev
