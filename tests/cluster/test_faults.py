@@ -114,8 +114,13 @@ def test_the_reducer_is_killed_and_restarted(cluster, scene):
 
 @pytest.mark.parametrize("scene", [{"reducers": 2}], indirect=True)
 def test_two_reducers_run_at_once(cluster, scene):
-    cluster.wait_for_end()
-    assert all("the verdicts on" in scene.log(reducer) for reducer in scene.reducers)
+    # Redis may hand every message to the same one, so each is held still until the other has had a turn.
+    for working, held in (scene.reducers, scene.reducers[::-1]):
+        os.killpg(held.pid, signal.SIGSTOP)
+        try:
+            wait_until(lambda working=working: "the verdicts on" in scene.log(working), "a turn", seconds=60)
+        finally:
+            os.killpg(held.pid, signal.SIGCONT)
 
 
 def test_the_client_is_killed(cluster, scene):
