@@ -13,7 +13,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaln, gammaincc, gammainccinv, ndtr, ndtri, owens_t, stdtrit
+from scipy.special import betaln, exprel, gammaincc, gammainccinv, ndtr, ndtri, owens_t, stdtrit
 
 from nightvar.arrays import Floats
 
@@ -104,7 +104,17 @@ def _skew_normal(probability: Floats, coordinate: float, lean: float) -> tuple[F
     return x, 2 * _density(x) * ndtr(slant * x) + mean * ndtr(-stretch * x)
 
 
+def _pareto(probability: Floats, xi: float, lean: float) -> tuple[Floats, Floats]:
+    quantile = -np.log(probability) * exprel(-xi * np.log(probability))
+    return quantile, probability * (1 + quantile) / (1 - xi)
+
+
+# Beyond any VaR, the tail of an extreme-value model is generalised Pareto, for `gev` very nearly.
+_PARETO = Law(_pareto, np.positive, (-0.99, 0.99, 100))
+
 LAWS = {
+    "gpd": _PARETO,
+    "gev": _PARETO,
     "normal": Law(_normal),
     "t": Law(_student, np.reciprocal, (0.0, 0.5, 25)),
     "skewt": Law(_skewed_student, np.reciprocal, (0.0, 0.5, 25), np.log1p, 0.99),

@@ -8,7 +8,7 @@ import numpy as np
 from nightvar.arrays import Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.interfaces import FittedTail, Residuals
-from nightvar.models.windows import Side
+from nightvar.models.windows import Side, loss_sign
 
 _TIE = 1e-11
 
@@ -30,7 +30,7 @@ class Empirical(FittedTail):
         beyond = (stops - starts) * share.numerator // share.denominator
         depth = int(beyond.max()) + 1
         if side not in self.worst or self.worst[side].shape[1] < depth:
-            self.worst[side] = _largest(values, starts, stops, -1.0 if side == "long" else 1.0, depth)
+            self.worst[side] = largest(values, starts, stops, loss_sign(side), depth)
         return _var_and_es(self.worst[side], beyond, (stops - starts) * float(share))
 
     def shocks(self) -> Residuals:
@@ -43,16 +43,16 @@ class Empirical(FittedTail):
 
 
 @kernel
-def _largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int) -> Floats:
+def largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int) -> Floats:
     """The `depth` largest of `sign * values` in each sample, in descending order."""
-    largest = np.full((starts.size, depth), -np.inf)
+    found = np.full((starts.size, depth), -np.inf)
     longest = 0
     for i in range(starts.size):
         longest = max(longest, stops[i] - starts[i])
     candidates = np.empty(longest + 1)
     threshold = -np.inf
     for i in range(starts.size):
-        sample, top = values[starts[i] : stops[i]], largest[i]
+        sample, top = values[starts[i] : stops[i]], found[i]
         # Neighbouring samples are alike, so little beyond the previous one's cut needs sorting.
         while True:
             count = 0
@@ -70,7 +70,7 @@ def _largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int)
                     place -= 1
                 top[place] = candidates[c]
         threshold = top[depth - 1] - 0.05 * abs(top[depth - 1])
-    return largest
+    return found
 
 
 @kernel

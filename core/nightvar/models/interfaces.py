@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
@@ -18,16 +18,19 @@ import numpy as np
 from nightvar.arrays import Bools, Floats, Ints
 from nightvar.models.compiler.expressions import Expr, Number
 from nightvar.models.compiler.program import Lagged
-from nightvar.models.windows import Prediction, Side, Windows
+from nightvar.models.windows import Notes, Prediction, Side, Windows
 
 if TYPE_CHECKING:
-    from nightvar.models.estimation.inference import Fit
+    from nightvar.models.fit import Fit
 
 Symbols = Mapping[str, Expr]
 State = tuple[Number, ...]
 Initial = tuple[Number | Lagged, ...]
 Expectation = Callable[[Callable[[Floats], Floats]], float]
 """The mean of a function of the standardised residual, under the fitted law."""
+
+SHOCKS = 8192
+"""How many equally likely values stand for a continuous law in a simulation."""
 
 MEAN_ABSOLUTE = "E|z|"
 """Beside the parameters, a volatility part finds the mean absolute value of the law under this name."""
@@ -63,6 +66,10 @@ class Part:
     def least_window(self, level: float) -> int:
         """The fewest returns that give a usable forecast at this confidence level."""
         return 10
+
+    def least_level(self) -> float:
+        """The lowest confidence level that it describes."""
+        return 0.0
 
     def measures(self) -> list[str]:
         """The further series that it reads from `Windows.measures`."""
@@ -188,6 +195,10 @@ class Distribution(Parametric, ABC):
     """The reported parameter that fills the forecasts' `shape` column."""
     skew: ClassVar[str | None] = None
 
+    def second_step(self) -> Tail | None:
+        """What estimates the law from the residuals of a Gaussian fit, if it is not fitted jointly."""
+        return None
+
     def mean_absolute(self, p: Symbols) -> Number:
         """E|z|, to centre the shocks of a log-variance model. A skewed law gives its symmetric one's."""
         return math.sqrt(2 / math.pi)
@@ -214,6 +225,11 @@ class Residuals:
     values: Floats
     starts: Ints
     stops: Ints
+    days_on: Ints | None = None
+    """For samples that roll through a series: how many days each ends after the first."""
+
+    def __iter__(self) -> Iterator[Floats]:
+        return (self.values[start:stop] for start, stop in zip(self.starts, self.stops, strict=True))
 
     @classmethod
     def of_rows(cls, rows: Floats) -> Residuals:
@@ -231,6 +247,10 @@ class Tail(Part, ABC):
     @abstractmethod
     def estimate(self, residuals: Residuals) -> FittedTail: ...
 
+    def fit(self, sample: Floats, side: Side) -> Fit | None:
+        """With standard errors. None for a law without parameters."""
+        return None
+
 
 class FittedTail(ABC):
     @abstractmethod
@@ -244,6 +264,17 @@ class FittedTail(ABC):
     @abstractmethod
     def shocks(self) -> Residuals:
         """For each sample, equally likely residuals for simulated paths to draw from."""
+
+    def notes(self, side: Side, level: float | None) -> Notes | None:
+        """On each sample's law, and on its VaR at `level` if that is read from it."""
+        return None
+
+    def parameters(self, sides: Iterable[Side]) -> dict[str, Floats]:
+        return {}
+
+    def shapes(self, side: Side) -> dict[str, Floats]:
+        """The forecasts' `shape` and `skew`."""
+        return {}
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,14 @@ class Model:
     def least_window(self, level: float) -> int:
         return max(part.least_window(level) for part in self.parts)
 
+    def check_level(self, level: float) -> None:
+        for part in self.parts:
+            if level < (least := round(part.least_level(), 9)):
+                raise InputError(
+                    f"Level {level} lies outside the tail that {self.name} fits, which begins at level "
+                    f"{least}. Give a higher level, or a wider tail."
+                )
+
     def measures(self) -> list[str]:
         return sorted({name for part in self.parts for name in part.measures()})
 
@@ -93,8 +101,14 @@ def _assemble(parts: list[Part]) -> Model:
                 mean = part
             case Volatility():
                 volatility = part
-            case Distribution():
+            case Distribution() if part.second_step() is None:
                 distribution = part
+            case Distribution():
+                tail = part.second_step()
+            case Tail() if tail:
+                raise InputError(
+                    f"{spell(tail)} is estimated from the residuals, as {part.name} is. Leave one out."
+                )
             case Tail():
                 tail = part
     if tail and volatility is None and type(mean) in (Const, Zero):

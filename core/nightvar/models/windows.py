@@ -15,6 +15,11 @@ Status = Literal["ok", "boundary", "stale", "failed"]
 STATUSES: tuple[Status, ...] = ("ok", "boundary", "stale", "failed")
 
 
+def loss_sign(side: Side) -> float:
+    """What turns a return into this side's loss."""
+    return -1.0 if side == "long" else 1.0
+
+
 def median_level(level: float) -> float:
     """The median of the losses beyond the VaR is the VaR at this level."""
     return round((1 + level) / 2, 10)
@@ -127,6 +132,16 @@ class Notes:
     def take(self, positions: Ints) -> "Notes":
         return Notes(self.codes[positions], list(self.pairs))
 
+    def copy(self) -> "Notes":
+        return Notes(self.codes.copy(), list(self.pairs))
+
+    def overlaid(self, other: "Notes") -> "Notes":
+        """The graver of the two notes on each forecast, or else this one's."""
+        both = self.copy()
+        for code, (status, reason) in enumerate(other.pairs):
+            both.mark(other.codes == code, status, reason)
+        return both
+
 
 @dataclass
 class Prediction(ABC):
@@ -142,8 +157,8 @@ class Prediction(ABC):
     notes: Notes
     law: str | None
     """The family of the standardised return, for tests that simulate from it."""
-    shapes: dict[str, Floats]
-    """That law's `shape` and `skew`, if it has them."""
+    columns: dict[str, Floats]
+    """Further columns of the forecasts, such as that law's `shape` and `skew`."""
 
     @abstractmethod
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
@@ -151,6 +166,10 @@ class Prediction(ABC):
 
     def notes_at(self, level: float, side: Side) -> Notes:
         return self.notes
+
+    def shapes_at(self, side: Side) -> dict[str, Floats]:
+        """Those of `shape` and `skew` that differ between the sides."""
+        return {}
 
     def median_shortfall(self, level: float, side: Side) -> Floats:
         return self.risk(median_level(level), side)[0]

@@ -113,6 +113,8 @@ def _predict(entry: Entry, windows: Windows, realized: Floats, design: Design) -
     growth = math.sqrt(design.horizon) if design.square_root else 1.0
     kept = np.where(notes.failed(), np.nan, growth)
     daily = {"mean": growth * prediction.mean, "volatility": growth * prediction.volatility}
-    daily |= {"pit": prediction.pit(realized / growth), **prediction.shapes}
+    daily |= {"pit": prediction.pit(realized / growth), **prediction.columns}
+    by_case = [prediction.shapes_at(side) for _, side in cases]
+    daily |= {name: np.array([shapes[name] for shapes in by_case]) for name in by_case[0]}
     ms = kept * [prediction.median_shortfall(*case) for case in cases] if design.median_shortfall else None
     return Results(kept * var, kept * es, notes, daily, prediction.parameters, prediction.law, ms)

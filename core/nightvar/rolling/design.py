@@ -9,15 +9,14 @@ from nightvar.backtests.settings import BacktestSettings
 from nightvar.errors import InputError, suggest
 from nightvar.models.compiler.codegen import LONGEST_PATH
 from nightvar.models.empirical import tail_share
+from nightvar.models.levels import as_list, check_levels
 from nightvar.models.model import Model, parse_model
 from nightvar.models.windows import Outlook, Side, median_level
 from nightvar.rolling import defaults
 
 MOST_MODELS = 200
-MOST_LEVELS = 20
 LONGEST_WINDOW = 100_000
 MOST_PATHS = 100_000
-HIGHEST_LEVEL = 0.99999
 
 _LEAST_PATHS_IN_TAIL = 10
 
@@ -87,7 +86,7 @@ def make_design(
             "Give more paths."
         )
     return Design(
-        _entries(models, int(window), highest),
+        _entries(models, int(window), highest, cases[-1][0]),
         cases,
         bool(expanding),
         int(refit_every),
@@ -102,7 +101,7 @@ def make_design(
 def check_cases(
     levels: float | Iterable[float], sides: str | Iterable[str]
 ) -> tuple[tuple[float, Side], ...]:
-    ordered = _levels(levels)
+    ordered = check_levels(levels)
     return tuple((level, side) for side in _sides(sides) for level in ordered)
 
 
@@ -111,37 +110,16 @@ def _check_count(name: str, value: Any, most: int) -> None:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def _levels(levels: Any) -> list[float]:
-    listed = _listed(levels)
-    for level in listed:
-        if not isinstance(level, numbers.Real):
-            raise InputError(f"A level is a number such as 0.99, not {level!r}.")
-        if not 0.5 < (value := float(level)) <= HIGHEST_LEVEL:
-            meant = value / 100 if 50 < value < 100 else 1 - value if 0 < value < 0.5 else None
-            hint = f" Did you mean {meant:g}?" if meant else ""
-            raise InputError(
-                f"A level is a confidence above 0.5 and at most {HIGHEST_LEVEL}, not {value:g}.{hint}"
-            )
-    if not 1 <= len(set(listed)) <= MOST_LEVELS:
-        raise InputError(f"A study has from 1 to {MOST_LEVELS} levels, not {len(set(listed))}.")
-    # Rounded, so that 1 - 0.07 is the level 0.93.
-    return sorted({round(float(level), 9) for level in listed}, reverse=True)
-
-
 def _sides(sides: Any) -> list[Side]:
-    listed = _listed(sides)
+    listed = as_list(sides)
     for side in listed or [""]:
         if side not in get_args(Side):
             raise InputError(f"There is no side '{side}'. {suggest(str(side), get_args(Side))}")
     return cast(list[Side], sorted(set(listed)))
 
 
-def _entries(models: ModelNames, window: int, highest_level: float) -> tuple[Entry, ...]:
-    listed = list(models.items()) if isinstance(models, Mapping) else _listed(models)
+def _entries(models: ModelNames, window: int, highest_level: float, lowest_level: float) -> tuple[Entry, ...]:
+    listed = list(models.items()) if isinstance(models, Mapping) else as_list(models)
     if not 1 <= len(listed) <= MOST_MODELS:
         raise InputError(f"A study has from 1 to {MOST_MODELS} models, not {len(listed)}.")
     entries: dict[str, Entry] = {}
@@ -155,6 +133,7 @@ def _entries(models: ModelNames, window: int, highest_level: float) -> tuple[Ent
                 f"{model.name} at level {highest_level} needs a window from {least} to "
                 f"{LONGEST_WINDOW:,} returns, not {entry.window}."
             )
+        model.check_level(lowest_level)
         if entry.label in entries:
             raise InputError(
                 f"Model '{name}' is '{entry.label}' again. Leave one out, or label them differently."

@@ -17,7 +17,8 @@ class Results:
     es: Floats
     notes: Notes
     daily: dict[str, Floats]
-    """Those of `mean`, `volatility`, `pit`, `shape` and `skew` that the model has."""
+    """Those of `mean`, `volatility`, `pit`, `shape` and `skew` that the model has. One that differs between
+    the sides has a row for each case."""
     parameters: dict[str, Floats]
     law: str | None
     ms: Floats | None = None
@@ -49,11 +50,11 @@ class Results:
 
 
 def _join_columns(tables: list[dict[str, Floats]], sizes: list[int]) -> dict[str, Floats]:
-    names = dict.fromkeys(name for table in tables for name in table)
+    rows = {name: values.shape[:-1] for table in tables for name, values in table.items()}
     pieces = list(zip(tables, sizes, strict=True))
     return {
-        name: np.concatenate(
-            [table[name] if name in table else np.full(size, np.nan) for table, size in pieces]
+        name: np.hstack(
+            [table[name] if name in table else np.full((*shape, size), np.nan) for table, size in pieces]
         )
-        for name in names
+        for name, shape in rows.items()
     }

@@ -42,7 +42,7 @@ class Forecasts:
 
     def _daily(self, name: str, origins: Ints) -> Floats:
         """A row for each case, empty where that case has no forecast."""
-        values = self.results.daily[name][origins] if name in self.results.daily else np.nan
+        values = self.results.daily[name][..., origins] if name in self.results.daily else np.nan
         return np.where(np.isnan(self.results.var[:, origins]), np.nan, values)
 
     def tracks(self) -> list[Track]:

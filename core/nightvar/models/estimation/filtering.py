@@ -55,7 +55,7 @@ class Fits:
         lengths = self.samples.stops - self.samples.starts
         stops = np.cumsum(lengths)
         values = _residuals(self.likelihood.kernel("residuals"), self.samples, self.points, stops)
-        return Residuals(values, stops - lengths, stops)
+        return Residuals(values, stops - lengths, stops, self.samples.stops - self.samples.stops[0])
 
 
 def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,67 +17,64 @@ from nightvar.models.estimation.filtering import Fits, fit_windows
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane
-from nightvar.models.windows import Status, Windows
+from nightvar.models.fit import Fit
+from nightvar.models.interfaces import Tail
+from nightvar.models.intervals import Estimate, OfSample, Shifted
+from nightvar.models.location_scale import parametric_day
+from nightvar.models.windows import STATUSES, Windows, loss_sign
 
 _REACH, _CELLS = 17.0, 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A model fitted by maximum likelihood, in the units of the returns.
-
-    On a boundary the errors treat the binding constraints as known, and a parameter that they fix has none.
-    """
-
-    params: "pd.Series[float]"
-    std_errors: "pd.Series[float]"
-    """From the Hessian."""
-    robust_std_errors: "pd.Series[float]"
-    """The sandwich of Bollerslev and Wooldridge (1992), which holds if the distribution is wrong."""
-    loglik: float
-    nobs: int
-    status: Status
-    reason: str
-    estimated: int
-    """How many parameters were estimated."""
-    persistence: float = math.nan
-    """The share of a shock to the variance that is left a day later. NaN where decay is not geometric."""
-    model: str = ""
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.estimated - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        return math.log(self.nobs) * self.estimated - 2 * self.loglik
-
-    @property
-    def hqic(self) -> float:
-        return 2 * math.log(math.log(self.nobs)) * self.estimated - 2 * self.loglik
-
-    @property
-    def half_life(self) -> float:
-        """The days in which half of a shock to the variance dies away."""
-        if self.persistence >= 1:
-            return math.inf
-        return math.log(0.5) / math.log(self.persistence) if self.persistence > 0 else math.nan
-
-    def __repr__(self) -> str:
-        table = pd.DataFrame(
-            {"estimate": self.params, "std error": self.std_errors, "robust": self.robust_std_errors}
-        )
-        status = f"{self.status}: {self.reason}" if self.reason else self.status
-        heading = f"{self.model} on {self.nobs} returns, log-likelihood {self.loglik:.4f} ({status})"
-        heading += f"\nAIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        if not math.isnan(self.persistence):
-            heading += f", persistence {self.persistence:.4f}, half-life {self.half_life:.1f} days"
-        return f"{heading}\n{table.to_string(float_format='{:.6g}'.format)}" if len(table) else heading
-
-
 def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
     """`windows` holds one fit."""
-    fits, days = fit_windows(likelihood, windows, FULL), windows.returns.size
+    return _with_errors(fit_windows(likelihood, windows, FULL))
+
+
+def fit_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Fit:
+    """The filter's likelihood, with both steps' parameters."""
+    fits, side = fit_windows(likelihood, windows, FULL), windows.outlook.cases[0][1]
+    first = _with_errors(fits)
+    if first.status == "failed":
+        return first
+    residuals, (mean, volatility) = fits.residuals().values, fits.moments
+    second = tail.fit(residuals, side)
+    law = OfSample(residuals, side) if second is None else second._estimate
+    both = replace(
+        first, _estimate=law and Shifted(law, loss_sign(side) * mean[0], volatility[0]), _tail=second
+    )
+    if second is None:
+        return both
+    graver = max(first, second, key=lambda each: STATUSES.index(each.status))
+    return replace(
+        both,
+        params=pd.concat([first.params, second.params]),
+        std_errors=pd.concat([first.std_errors, second.std_errors]),
+        robust_std_errors=pd.concat([first.robust_std_errors, second.robust_std_errors]),
+        status=graver.status,
+        reason=graver.reason,
+    )
+
+
+class _OfLikelihood(Estimate):
+    def __init__(self, fits: Fits, covariance: Floats) -> None:
+        super().__init__(fits.points[0], covariance)
+        self.fits = fits
+
+    def risk(self, points: Floats, level: float) -> tuple[Floats, Floats]:
+        side = self.fits.windows.outlook.cases[0][1]
+        days = (parametric_day(replace(self.fits, points=point[None].copy())) for point in points)
+        var, es = np.hstack([day.risk(level, side) for day in days])
+        return var, es
+
+    def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
+        day, side = parametric_day(self.fits), self.fits.windows.outlook.cases[0][1]
+        shocks = random.choice(day.residual_law.shocks().values, size)
+        return np.asarray(loss_sign(side) * (day.location + day.scale * shocks))
+
+
+def _with_errors(fits: Fits) -> Fit:
+    likelihood, windows, days = fits.likelihood, fits.windows, fits.windows.returns.size
     status, reason = fits.notes.pairs[fits.notes.codes[0]]
     params = pd.Series(_reported(fits, fits.points[0]), index=list(fits.report(fits.points)), dtype=float)
     estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility.estimated_apart
@@ -92,17 +89,18 @@ def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
     hessian = np.zeros((size, size))
     hessian[np.triu_indices(size)] = totals[-1, 1 + size :]
     covariance = _covariance(fits, hessian + np.triu(hessian, 1).T)
-    plain, robust = (
-        pd.Series(_errors(fits, each), index=params.index)
-        for each in (covariance, covariance @ scores.T @ scores @ covariance)
-    )
+    sandwich = covariance @ scores.T @ scores @ covariance
+    plain, robust = (pd.Series(_errors(fits, each), index=params.index) for each in (covariance, sandwich))
     for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
         errors.update(pd.Series(apart, dtype=float))
     loglik = float(totals[-1, 0] - days * np.log(fits.samples.scales[0]))
     persistence = likelihood.volatility.persistence(
         {str(name): value for name, value in params.items()}, partial(_expect, fits)
     )
-    return Fit(params, plain, robust, loglik, days, status, reason, estimated, persistence)
+    estimate = _OfLikelihood(fits, sandwich)
+    return Fit(
+        params, plain, robust, loglik, days, status, reason, estimated, persistence, _estimate=estimate
+    )
 
 
 def _expect(fits: Fits, function: Callable[[Floats], Floats]) -> float:

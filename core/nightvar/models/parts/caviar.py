@@ -7,7 +7,7 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.models.empirical import tail_share
-from nightvar.models.estimation.inference import Fit
+from nightvar.models.fit import Fit
 from nightvar.models.interfaces import WholeModel
 from nightvar.models.parts._caviar_fits import Form, QuantileFits, fit_quantile
 from nightvar.models.parts._caviar_inference import summarise

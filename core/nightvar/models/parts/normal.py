@@ -7,16 +7,22 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.models.compiler.expressions import Expr, log
-from nightvar.models.interfaces import Distribution, Symbols
+from nightvar.models.interfaces import Distribution, Symbols, Tail
+from nightvar.models.parts._robust_normal import Estimator, RobustNormal
 from nightvar.models.registry import register
 
 
 @register
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """The normal law."""
+    """The normal law; its location and scale can be the median and MAD, or S or M estimates."""
 
     name = "normal"
+
+    estimator: Estimator = "ml"
+
+    def second_step(self) -> Tail | None:
+        return None if self.estimator == "ml" else RobustNormal(self.estimator)
 
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
         return -0.5 * (math.log(2 * math.pi) + log(variance) + residual * residual / variance)

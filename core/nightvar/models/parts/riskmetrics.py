@@ -1,7 +1,8 @@
 from dataclasses import dataclass
 
-from nightvar.models.estimation.inference import Fit, fit_likelihood
+from nightvar.models.estimation.inference import fit_likelihood
 from nightvar.models.estimation.likelihood import Likelihood
+from nightvar.models.fit import Fit
 from nightvar.models.interfaces import WholeModel
 from nightvar.models.location_scale import predict_parametric
 from nightvar.models.parts.ewma import Ewma

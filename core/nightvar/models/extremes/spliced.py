@@ -1,0 +1,102 @@
+"""A whole law from two fitted tails, with the empirical law between them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from nightvar.arrays import Bools, Floats, Ints
+from nightvar.models.empirical import Empirical
+from nightvar.models.extremes.laws import UpperTail
+from nightvar.models.extremes.likelihood import LEAST_XI
+from nightvar.models.interfaces import SHOCKS, FittedTail, Residuals
+from nightvar.models.windows import Notes, Side, loss_sign
+
+NO_MEAN = "the tail's shape is 1 or more, so its ES is infinite"
+NOT_CONVERGED = "the tail's fit did not converge"
+OUTSIDE = "the level lies outside the fitted tail"
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class OneSide:
+    law: UpperTail
+    notes: Notes
+    parameters: dict[str, Floats]
+
+    def __post_init__(self) -> None:
+        law = self.law
+        self.notes.mark(
+            ~(np.isfinite(law.location + law.xi + law.scale) & (law.scale > 0)), "failed", NOT_CONVERGED
+        )
+        self.notes.mark(np.abs(law.xi - LEAST_XI) < _ROUNDING, "boundary", "xi is at its lower bound")
+
+    def usable(self) -> Bools:
+        return ~self.notes.failed() & (self.law.xi < 1)
+
+
+class Spliced(FittedTail):
+    """Both tails are fitted whichever side is asked for, so that the `pit` does not depend on that."""
+
+    def __init__(self, residuals: Residuals, fit_side: Callable[[Residuals, float], OneSide]) -> None:
+        self.residuals = residuals
+        self.sides: dict[Side, OneSide] = {
+            side: fit_side(residuals, loss_sign(side)) for side in get_args(Side)
+        }
+
+    def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        law = self.sides[side].law
+        return law.quantile(1 - level), law.shortfall(1 - level)
+
+    def notes(self, side: Side, level: float | None) -> Notes:
+        law, notes = self.sides[side].law, self.sides[side].notes.copy()
+        notes.mark(law.xi >= 1, "failed", NO_MEAN)
+        if level is not None:
+            notes.mark(1 - level > law.reach + _ROUNDING, "failed", OUTSIDE)
+        return notes
+
+    def parameters(self, sides: Iterable[Side]) -> dict[str, Floats]:
+        return {
+            f"{name}[{side}]": np.where(self.sides[side].notes.failed(), np.nan, values)
+            for side in sides
+            for name, values in self.sides[side].parameters.items()
+        }
+
+    def shapes(self, side: Side) -> dict[str, Floats]:
+        return {"shape": self.sides[side].law.xi}
+
+    def _joint(self, side: Side, sample: Ints) -> tuple[UpperTail, Floats, Floats, Floats]:
+        """A tail, its probability, the loss at which it begins, and the share of the sample beyond that.
+
+        Where its fit failed, the body goes on in its place.
+        """
+        law, usable = self.sides[side].law.take(sample), self.sides[side].usable()[sample]
+        begins = np.where(usable, law.quantile(law.share), np.inf)
+        rank = Empirical(self.residuals).cdf(loss_sign(side) * begins, sample)
+        observed = rank if side == "long" else 1 - rank
+        return law, np.where(usable, law.share, 0.0), begins, np.where(usable, observed, 0.0)
+
+    def cdf(self, z: Floats, sample: Ints) -> Floats:
+        losses, low, loss_begins, below = self._joint("long", sample)
+        gains, high, gain_begins, above = self._joint("short", sample)
+        within = (Empirical(self.residuals).cdf(z, sample) - below) / np.maximum(1 - above - below, _ROUNDING)
+        body = low + (1 - high - low) * np.clip(within, 0, 1)
+        upper = np.where(z > gain_begins, 1 - gains.survival(z), body)
+        return np.where(-z > loss_begins, losses.survival(-z), upper)
+
+    def shocks(self) -> Residuals:
+        values, starts, stops = self.residuals.values, self.residuals.starts, self.residuals.stops
+        middles, every = (np.arange(SHOCKS) + 0.5) / SHOCKS, np.arange(starts.size)
+        (losses, low, _, below), (gains, high, _, above) = (self._joint(side, every) for side in self.sides)
+        shocks = np.empty((starts.size, SHOCKS))
+        for i, row in enumerate(shocks):
+            body = np.sort(values[starts[i] : stops[i]])
+            ranks = np.interp(middles, [low[i], 1 - high[i]], [below[i], 1 - above[i]]) * body.size
+            row[:] = body[np.minimum(ranks.astype(np.int64), body.size - 1)]
+            for law, share, end, sign in ((losses, low[i], row, -1), (gains, high[i], row[::-1], 1)):
+                if count := round(share * SHOCKS):
+                    end[:count] = sign * law.take(i).quantile(middles[:count])
+                    end[0] = sign * law.take(i).shortfall(1 / SHOCKS)
+        return Residuals.of_rows(shocks)
