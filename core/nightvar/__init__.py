@@ -8,17 +8,31 @@ from nightvar.errors import InputError
 if TYPE_CHECKING:
     from nightvar.backtests import backtest
     from nightvar.data import read_returns
+    from nightvar.drawdown.episodes import drawdowns
+    from nightvar.drawdown.risk import drawdown_risk
     from nightvar.realized import realized_measures
     from nightvar.rolling.fit import Fit, fit
     from nightvar.rolling.forecast import forecast
 
 __version__ = "0.1.0"
-__all__ = ["Fit", "InputError", "backtest", "fit", "forecast", "read_returns", "realized_measures"]
+__all__ = [
+    "Fit",
+    "InputError",
+    "backtest",
+    "drawdown_risk",
+    "drawdowns",
+    "fit",
+    "forecast",
+    "read_returns",
+    "realized_measures",
+]
 
 # Loaded on first use, so that `nightvar --help` imports neither numba nor pandas.
 _HOMES = {
     "Fit": "nightvar.rolling.fit",
     "backtest": "nightvar.backtests",
+    "drawdown_risk": "nightvar.drawdown.risk",
+    "drawdowns": "nightvar.drawdown.episodes",
     "fit": "nightvar.rolling.fit",
     "forecast": "nightvar.rolling.forecast",
     "read_returns": "nightvar.data",

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import nightvar
-from nightvar_platform.cli import history, models, realized, services, studies, validate
+from nightvar_platform.cli import drawdown, history, models, realized, services, studies, validate
 
 app = typer.Typer(
     help="Backtest Value-at-Risk and Expected Shortfall models. To begin: nightvar demo",
@@ -33,7 +33,14 @@ def _options(
 
 
 _GROUPS: dict[str, list[Callable[..., None]]] = {
-    "Studies": [studies.demo, studies.run, validate.validate, realized.realized, models.models],
+    "Studies": [
+        studies.demo,
+        studies.run,
+        validate.validate,
+        realized.realized,
+        drawdown.drawdown,
+        models.models,
+    ],
     "Runs": [
         history.runs,
         history.status,

@@ -1,0 +1,1 @@
+"""Drawdowns, and the risk measures of their depths (Mendes, 2015)."""
