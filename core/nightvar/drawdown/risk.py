@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.drawdown.episodes import DEFINITIONS, positions
@@ -19,6 +20,7 @@ from nightvar.rolling.design import check_cases
 
 _Row = dict[str, Any]
 
+_POOR_FIT = 0.01
 _LABELS = ["series", "definition", "side", "level", "measure", "period", "method"]
 _PARAMETERS = ["g", "g_se", "xi", "xi_se", "psi", "psi_se", "lr_stat", "lr_p"]
 
@@ -104,11 +106,21 @@ def _fitted(fit: MgpdFit | str, sample: Floats, level: float, noun: str) -> tupl
         return _failed(fit), _failed(fit)
     # Periods without a loss are an atom at zero, and the law is that of the others.
     tail = float(tail_share(level) * sample.size / int(np.count_nonzero(sample)))
-    beyond = sample.size * tail_share(level) < 1
-    remark = f"Extrapolated: the level lies beyond the sample of {noun}." if beyond else None
     within = min(tail, 1.0)
-    mean = fit.law.tail_mean(within) * within / tail
-    return _from_fit(fit, fit.law.quantile(within), remark), _from_fit(fit, mean, remark)
+    quantile, mean = fit.law.quantile(within), fit.law.tail_mean(within) * within / tail
+    remark = _doubt(sample, quantile, level, noun)
+    return _from_fit(fit, quantile, remark), _from_fit(fit, mean, remark)
+
+
+def _doubt(sample: Floats, quantile: float, level: float, noun: str) -> str | None:
+    """The law is fitted to the whole sample, so it can miss the tail: on a peg, by a multiple."""
+    share, count = tail_share(level), int(np.count_nonzero(sample > quantile))
+    at_most = special.bdtr(count, sample.size, float(share))
+    at_least = special.bdtrc(count - 1, sample.size, float(share))
+    if quantile > 0 and 2 * min(at_most, at_least) < _POOR_FIT:
+        expected = float(sample.size * share)
+        return f"Poor fit: {count:,} of the {noun} exceed the quantile, against {expected:,.1f} expected."
+    return f"Extrapolated: the level lies beyond the sample of {noun}." if sample.size * share < 1 else None
 
 
 def _refitted(quantile: _Row, sample: Floats, noun: str) -> _Row:
@@ -120,9 +132,10 @@ def _refitted(quantile: _Row, sample: Floats, noun: str) -> _Row:
     if isinstance(fit, str):
         return _failed(fit) | {"n": excesses.size}
     row = _from_fit(fit, quantile["value"] + fit.law.tail_mean(1.0), None) | {"n": excesses.size}
-    if row["status"] == "ok" and quantile["status"] == "boundary":
-        return row | {"status": "boundary", "reason": f"In the first fit, {quantile['reason']}"}
-    return row
+    # It rests on the first fit, and so shares any doubt about that.
+    return (
+        row | {"status": quantile["status"], "reason": quantile["reason"]} if row["status"] == "ok" else row
+    )
 
 
 def _from_fit(fit: MgpdFit, value: float, remark: str | None) -> _Row:
