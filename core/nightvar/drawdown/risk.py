@@ -144,4 +144,5 @@ def _from_fit(fit: MgpdFit, value: float, remark: str | None) -> _Row:
     if not math.isfinite(value):
         return fit.columns() | _failed("The fitted tail is too heavy to give a number at this level.")
     status = "boundary" if fit.boundary else "ok"
-    return fit.columns() | {"value": value, "status": status, "reason": fit.boundary or remark}
+    reason = f"{fit.boundary} {remark or ''}".strip() or None
+    return fit.columns() | {"value": value, "status": status, "reason": reason}

@@ -74,7 +74,7 @@ def drawdown(
 ) -> None:
     """Measure drawdown risk: DaR, CDaR, MDaR and CMDaR.
 
-    Example: nightvar drawdown prices.csv --series USD --level 0.95 --period quarter
+    Example: nightvar drawdown prices.csv --series USD --period quarter
     """
     from nightvar.data import load
 
