@@ -205,7 +205,9 @@ class _TaskWriter:
 
     def _seconds(self, span: Span, entries: tuple[Entry, ...]) -> float:
         fits = -(-(span.stop - span.first) // self.design.refit_every)
-        simulated = (span.stop - span.first) * self.design.outlook.paths * self.design.horizon
+        simulated = (
+            (span.stop - span.first) * self.design.outlook(entries[0].model).paths * self.design.horizon
+        )
         seconds = (_SECONDS_PER_CHUNK + simulated * _SECONDS_PER_SIMULATED_DAY) * len(entries)
         for likelihood, window in {(entry.model.likelihood, entry.window) for entry in entries}:
             parameters = len(likelihood.names) if likelihood else 0

@@ -11,7 +11,16 @@ _SETTINGS = {
     "volatility": ["{}+historical"],
     "distribution": ["{}", "garch+{}"],
     "tail": ["{}"],
+    "dependence": ["garch+{}"],
     "whole model": ["{}"],
+}
+# What the short window and the low levels of the contract need.
+_WRITTEN = {
+    "gev": "gev(block=10)",
+    "rlargest": "rlargest(block=10)",
+    "hill": "hill(tail=0.1)",
+    "bekk": "bekk",
+    "ewmacov": "ewmacov",
 }
 _VARIANTS = [
     "gjr+t",
@@ -20,11 +29,23 @@ _VARIANTS = [
     "garch(in_mean=volatility,regressors=rv)",
     "caviar(asymmetric)",
     "caviar(indirect)",
+    "garch+gpd",
+    "gpd(tail=0.2,decluster=true,method=lmoments)",
+    "gev(block=10,extremal_index=log)",
+    "gjr+rlargest(r=3,block=10,trend=linear)",
+    "rlargest(block=10,bandwidth=8)",
+    "normal(estimator=m)",
+    "garch(robust=true)+gpd",
+    "msgarch+normal",
 ]
 
 
 def every_model():
-    names = [form.format(name) for name, part in registered_parts().items() for form in _SETTINGS[part.slot]]
+    names = [
+        _WRITTEN.get(name, form.format(name))
+        for name, part in registered_parts().items()
+        for form in _SETTINGS[part.slot]
+    ]
     return list(dict.fromkeys(parse_model(name).name for name in names + _VARIANTS))
 
 
@@ -33,3 +54,9 @@ def measures_of(returns):
     with np.errstate(over="ignore"):
         squares = returns**2
     return pd.DataFrame({"rv": squares.ewm(alpha=0.5).mean() + squares.expanding().median() / 10})
+
+
+def as_portfolio(returns):
+    """Two members that are made from one series, in its unit and from no later day, and their weights."""
+    members = pd.DataFrame({"A": returns, "B": 0.5 * returns + 0.6 * returns.shift(7).fillna(returns)})
+    return members, {"A": 0.7, "B": 0.3}

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from nightvar.data.finding import Finding
+from nightvar.data.gaps import state_max_gap
 from nightvar.data.kind import find_kind
 from nightvar.data.limits import check_limit
 from nightvar.data.measure_names import measure_columns
@@ -70,6 +71,7 @@ def load(source: Source, options: ReadOptions = DEFAULTS, *, measures: Sequence[
         # A copy, so that the columns that were not asked for can be freed.
         frame = frame[[name for name in options.series if name in frame]].copy()
     mark_unscored(frame, returns.unscored)
+    state_max_gap(frame, options.max_gap)
     summary = _summary(panel, returns, kind, options, findings)
     return Dataset(frame, "pnl" if options.differences else kind, summary, findings)
 

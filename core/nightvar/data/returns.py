@@ -7,12 +7,12 @@ import numpy as np
 from nightvar.arrays import Bools, Days, Floats, Ints
 from nightvar.data.filling import fill_prices, filling_calendar
 from nightvar.data.finding import Finding
+from nightvar.data.gaps import DAILY_MAX_GAP, longest_step, missed_period
 from nightvar.data.options import Kind, ReadOptions
 from nightvar.data.panel import Panel
 from nightvar.data.phrases import counted, first_few
 from nightvar.data.quality import Remark, check_coverage, check_returns
 
-DAILY_MAX_GAP = 45
 _NOTABLE_GAP = 10  # calendar days: longer than a run of holidays
 
 
@@ -119,12 +119,10 @@ class _Converter:
 
     def _long_gaps(self, days: Days, remarks: list[Remark]) -> Bools:
         """Which steps from one value to the next are too long for a return."""
-        steps = np.diff(days.view(np.int64))
+        steps = np.diff(days.astype(np.int64))
         notable, limit = _NOTABLE_GAP, self.options.max_gap or DAILY_MAX_GAP
         if np.any(steps > notable):
-            # Weekly and slower data may miss one period.
-            notable = max(notable, int(2.5 * np.sort(steps)[(len(steps) - 1) // 2]))
-            limit = self.options.max_gap or max(limit, notable)
+            notable, limit = max(notable, missed_period(steps)), longest_step(steps, self.options.max_gap)
         breaks = steps > limit
         if len(gaps := np.flatnonzero(breaks | (steps > notable))):
             longest = gaps[np.argsort(-steps[gaps], kind="stable")[:3]]

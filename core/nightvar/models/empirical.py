@@ -33,8 +33,8 @@ class Empirical(FittedTail):
             self.worst[side] = largest(values, starts, stops, loss_sign(side), depth)
         return _var_and_es(self.worst[side], beyond, (stops - starts) * float(share))
 
-    def shocks(self) -> Residuals:
-        return self.residuals
+    def shocks(self, sample: int) -> Floats:
+        return self.residuals.sample(sample)
 
     def cdf(self, z: Floats, sample: Ints) -> Floats:
         return _mid_ranks(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -33,6 +33,9 @@ class Fit:
     persistence: float = math.nan
     """The share of a shock to the variance that is left a day later. NaN where decay is not geometric."""
     model: str = ""
+    diagnostics: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
+    """Stationarity, and the moments that the parameters imply."""
+    _is_density: bool = True
     _estimate: Estimate | None = None
     _tail: "Fit | None" = None
 
@@ -75,17 +78,21 @@ class Fit:
             raise InputError(f"{self.model} has no intervals. nightvar.forecast gives its VaR and ES.")
         return self._estimate
 
+    def _criterion(self, penalty: float) -> float:
+        """NaN for an M-estimator, whose objective is no likelihood."""
+        return penalty * self.estimated - 2 * self.loglik if self._is_density else math.nan
+
     @property
     def aic(self) -> float:
-        return 2 * self.estimated - 2 * self.loglik
+        return self._criterion(2)
 
     @property
     def bic(self) -> float:
-        return math.log(self.nobs) * self.estimated - 2 * self.loglik
+        return self._criterion(math.log(self.nobs))
 
     @property
     def hqic(self) -> float:
-        return 2 * math.log(math.log(self.nobs)) * self.estimated - 2 * self.loglik
+        return self._criterion(2 * math.log(math.log(self.nobs)))
 
     @property
     def half_life(self) -> float:

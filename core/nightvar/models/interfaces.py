@@ -9,25 +9,30 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
 from nightvar.arrays import Bools, Floats, Ints
+from nightvar.errors import InputError
 from nightvar.models.compiler.expressions import Expr, Number
 from nightvar.models.compiler.program import Lagged
 from nightvar.models.windows import Notes, Prediction, Side, Windows
 
 if TYPE_CHECKING:
     from nightvar.models.fit import Fit
+    from nightvar.models.joint.laws import Joint
+    from nightvar.models.joint.margins import Margins
 
 Symbols = Mapping[str, Expr]
 State = tuple[Number, ...]
 Initial = tuple[Number | Lagged, ...]
 Expectation = Callable[[Callable[[Floats], Floats]], float]
 """The mean of a function of the standardised residual, under the fitted law."""
+
+Roughness = Literal["smooth", "corners", "jumps"]
 
 SHOCKS = 8192
 """How many equally likely values stand for a continuous law in a simulation."""
@@ -70,6 +75,9 @@ class Part:
     def least_level(self) -> float:
         """The lowest confidence level that it describes."""
         return 0.0
+
+    def check_members(self, count: int) -> None:
+        """Raise InputError if it cannot take a portfolio of so many."""
 
     def measures(self) -> list[str]:
         """The further series that it reads from `Windows.measures`."""
@@ -147,6 +155,31 @@ class Volatility(Parametric, ABC):
         """How many parameters `signals` estimates, for the information criteria."""
         return 0
 
+    @property
+    def unscored_days(self) -> int:
+        """How many of a window's first days are left out of the likelihood."""
+        return 0
+
+    @property
+    def roughness(self) -> Roughness:
+        """What the likelihood has wherever a residual crosses a bound that moves with the parameters."""
+        return "smooth"
+
+    def check_estimable(self) -> None:
+        """Raise InputError if it can only generate data."""
+
+    def under(self, distribution: Distribution) -> Volatility:
+        """Itself, with any option that this law rules out turned off."""
+        return self
+
+    def objective(self, distribution: Distribution) -> Distribution:
+        """What is maximised, if that is not the law's own likelihood."""
+        return distribution
+
+    def default_tail(self) -> Tail | None:
+        """What follows where neither a distribution nor a tail is named, in place of the normal law."""
+        return None
+
     def start_up(self, p: Symbols, residual: Expr) -> list[Expr]:
         """Terms besides the squared residual whose window means `initial` needs."""
         return []
@@ -184,6 +217,10 @@ class Volatility(Parametric, ABC):
     def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         """The share of a shock that is left a day later. NaN where decay is not geometric."""
         return math.nan
+
+    def diagnostics(self, fitted: Mapping[str, float], expect: Sequence[Expectation]) -> dict[str, float]:
+        """Stationarity and the moments that the parameters imply. `expect` has an entry for each regime."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -228,8 +265,11 @@ class Residuals:
     days_on: Ints | None = None
     """For samples that roll through a series: how many days each ends after the first."""
 
+    def sample(self, number: int) -> Floats:
+        return self.values[self.starts[number] : self.stops[number]]
+
     def __iter__(self) -> Iterator[Floats]:
-        return (self.values[start:stop] for start, stop in zip(self.starts, self.stops, strict=True))
+        return map(self.sample, range(self.starts.size))
 
     @classmethod
     def of_rows(cls, rows: Floats) -> Residuals:
@@ -262,8 +302,8 @@ class FittedTail(ABC):
         """The probability of a residual at or below `z[i]`, under the law of `sample[i]`."""
 
     @abstractmethod
-    def shocks(self) -> Residuals:
-        """For each sample, equally likely residuals for simulated paths to draw from."""
+    def shocks(self, sample: int) -> Floats:
+        """Equally likely residuals, for a simulation to draw from."""
 
     def notes(self, side: Side, level: float | None) -> Notes | None:
         """On each sample's law, and on its VaR at `level` if that is read from it."""
@@ -278,10 +318,42 @@ class FittedTail(ABC):
 
 
 @dataclass(frozen=True)
+class Dependence(Part, ABC):
+    """How the residuals of a portfolio's members move together. What precedes it describes each member."""
+
+    slot: ClassVar[str] = "dependence"
+    own_law: ClassVar[bool] = False
+    """Whether it gives the residuals' whole law, so that the margins only standardise them."""
+
+    @property
+    def regime_count(self) -> int:
+        """How many hidden regimes it has. 0 without switching."""
+        return 0
+
+    def check_margin(self, volatility: Volatility | None, distribution: Distribution | None) -> None:
+        """Raise InputError if it makes no sense after these. None stands for what a margin lacks."""
+
+    @abstractmethod
+    def estimate(self, margins: Margins) -> Joint: ...
+
+    @abstractmethod
+    def fit(self, margins: Margins) -> Fit:
+        """For one usable fit. The likelihood is the copula's, or with `own_law` that of the residuals."""
+
+    def generate(
+        self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
+    ) -> tuple[Floats, Ints | None]:
+        """Days x members of residuals, or without `own_law` of uniforms, and any regimes, numbered from 1."""
+        raise InputError(f"{self.name} cannot generate data.")
+
+
+@dataclass(frozen=True)
 class WholeModel(Part, ABC):
     """A model that combines with no other part, and forecasts in any way it likes."""
 
     slot: ClassVar[str] = "whole model"
+    joint: ClassVar[bool] = False
+    """Whether it reads `Windows.members`, and so needs a portfolio."""
 
     @abstractmethod
     def predict(self, windows: Windows) -> Prediction: ...
@@ -290,4 +362,4 @@ class WholeModel(Part, ABC):
     def fit(self, windows: Windows) -> Fit: ...
 
 
-SLOTS = tuple(kind.slot for kind in (Mean, Volatility, Distribution, Tail, WholeModel))
+SLOTS = tuple(kind.slot for kind in (Mean, Volatility, Distribution, Tail, Dependence, WholeModel))

@@ -3,23 +3,22 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from nightvar.arrays import Floats, Ints
+from nightvar.models.continuous import FittedDistribution, RegimeMixture
 from nightvar.models.empirical import Empirical
 from nightvar.models.estimation.filtering import NO_VARIATION, Fits, shared_fits
 from nightvar.models.estimation.likelihood import ConstantVariance, Likelihood
 from nightvar.models.estimation.samples import standardise
-from nightvar.models.interfaces import SHOCKS, Distribution, FittedTail, Residuals, Tail
+from nightvar.models.interfaces import FittedTail, Residuals, Tail
 from nightvar.models.parts.normal import Normal
 from nightvar.models.paths import linear_moments, simulate_sums
+from nightvar.models.switching import in_regime
 from nightvar.models.windows import Notes, Prediction, Side, Windows, loss_sign
-
-_QUANTILES = 97
 
 
 @dataclass
-class _LocationScale(Prediction):
+class LocationScale(Prediction):
     residual_law: FittedTail
     sample_of_origin: Ints
     location: Floats | float
@@ -30,52 +29,60 @@ class _LocationScale(Prediction):
         drift = loss_sign(side) * self.location
         return drift + self.scale * var, drift + self.scale * es
 
-    def notes_at(self, level: float | None, side: Side) -> Notes:
+    def _with_own(self, notes: Notes, side: Side, level: float | None) -> Notes:
         own = self.residual_law.notes(side, level)
-        return self.notes if own is None else self.notes.overlaid(own.take(self.sample_of_origin))
+        return notes if own is None else notes.overlaid(own.take(self.sample_of_origin))
 
-    def shapes_at(self, side: Side) -> dict[str, Floats]:
+    def notes_at(self, level: float, side: Side) -> Notes:
+        return self._with_own(self.notes, side, level)
+
+    def notes_of_law(self) -> Notes:
+        """For whatever draws from both tails."""
+        return self._with_own(self._with_own(self.notes, "long", None), "short", None)
+
+    def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
         return {name: each[self.sample_of_origin] for name, each in self.residual_law.shapes(side).items()}
 
     def pit(self, realized: Floats) -> Floats:
         return self.residual_law.cdf((realized - self.location) / self.scale, self.sample_of_origin)
 
+    def past_cdf(self, residuals: Floats, fit: int) -> Floats:
+        """Of the residuals on all the days that a fit serves."""
+        return self.residual_law.cdf(residuals, np.full(residuals.size, fit))
+
+    def shocks(self, origin: int) -> Floats:
+        return self.residual_law.shocks(int(self.sample_of_origin[origin]))
+
+    def path_laws(self) -> list[FittedTail]:
+        """One for each regime, with a sample for each fit."""
+        return [self.residual_law]
+
 
 @dataclass
-class _Simulated(_LocationScale):
-    one_day: _LocationScale
+class _Switching(LocationScale):
+    fits: Fits
 
-    def notes_at(self, level: float | None, side: Side) -> Notes:
-        return self.one_day.notes_at(None, side)
-
-
-@dataclass
-class FittedDistribution(FittedTail):
-    distribution: Distribution
-    fitted: dict[str, Floats]
-    fits: int
-
-    def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
-        quantile = self.distribution.quantile(1 - level if side == "long" else level, self.fitted)
-        # The mean is zero, so the partial mean above a point is minus the one below it.
-        es = -self.distribution.partial_mean(quantile, self.fitted) / (1 - level)
-        return np.broadcast_to(loss_sign(side) * quantile, self.fits), np.broadcast_to(es, self.fits)
-
-    def cdf(self, z: Floats, sample: Ints) -> Floats:
-        return self.distribution.cdf(z, {name: values[sample] for name, values in self.fitted.items()})
-
-    def shocks(self) -> Residuals:
-        """The middles of equally likely slices, by interpolation, and the means of the two outermost."""
-        scores = special.ndtri((np.arange(SHOCKS) + 0.5) / SHOCKS)
-        nodes = np.linspace(scores[0], scores[-1], _QUANTILES)
-        quantiles = [self.distribution.quantile(float(each), self.fitted) for each in special.ndtr(nodes)]
-        by_fit = np.column_stack([np.broadcast_to(each, self.fits) for each in quantiles])
-        values = np.array([np.interp(scores, nodes, row) for row in by_fit])
-        values[:, 0], values[:, -1] = (
-            -self.risk(1 - 1 / SHOCKS, "long")[1],
-            self.risk(1 - 1 / SHOCKS, "short")[1],
+    def past_cdf(self, residuals: Floats, fit: int) -> Floats:
+        records = self.fits.past("regimes", 3 * len(self.fits.likelihood.regimes), fit)
+        return _mixture(self.fits, records, np.full(residuals.size, fit)).cdf(
+            residuals, np.arange(residuals.size)
         )
-        return Residuals.of_rows(values)
+
+    def path_laws(self) -> list[FittedTail]:
+        return list(regime_laws(self.fits, np.arange(self.fits.windows.stops.size)))
+
+
+def regime_laws(fits: Fits, samples: Ints) -> list[FittedDistribution]:
+    """The law of each regime's shock under those fits. One, without switching."""
+    likelihood, fitted = fits.likelihood, {name: values[samples] for name, values in fits.parameters.items()}
+    regimes = likelihood.regimes or [1]
+    return [FittedDistribution(likelihood.distribution, in_regime(fitted, k), samples.size) for k in regimes]
+
+
+def _mixture(fits: Fits, records: Floats, samples: Ints) -> RegimeMixture:
+    probabilities, variances, _ = (each.T for each in np.split(records, 3))
+    scales = np.sqrt(variances / (probabilities * variances).sum(axis=1, keepdims=True))
+    return RegimeMixture(regime_laws(fits, samples), probabilities, scales)
 
 
 def predict_parametric(likelihood: Likelihood, windows: Windows) -> Prediction:
@@ -89,7 +96,11 @@ def predict_parametric(likelihood: Likelihood, windows: Windows) -> Prediction:
     return _simulated(one_day, fits, windows, repr(likelihood))
 
 
-def parametric_day(fits: Fits) -> _LocationScale:
+def parametric_day(fits: Fits) -> LocationScale:
+    if fits.likelihood.regimes:
+        fit = fits.windows.fit_of_origin
+        day = _filtered(fits, _mixture(fits, fits.regimes, fit), "regime mixture")
+        return _Switching(**vars(replace(day, sample_of_origin=np.arange(fit.size))), fits=fits)
     distribution = fits.likelihood.volatility.forecast_law(fits.likelihood.distribution)
     law = FittedDistribution(distribution, fits.parameters, fits.windows.stops.size)
     day, columns = (
@@ -107,7 +118,7 @@ def predict_with_tail(likelihood: Likelihood | None, tail: Tail, windows: Window
     return _simulated(one_day, fits, windows, repr((likelihood, tail)))
 
 
-def tail_day(fits: Fits | None, tail: Tail, windows: Windows) -> _LocationScale:
+def tail_day(fits: Fits | None, tail: Tail, windows: Windows) -> LocationScale:
     day = _filtered(fits, tail.estimate(fits.residuals()), tail.law) if fits else _unfiltered(tail, windows)
     own = day.residual_law.parameters(dict.fromkeys(side for _, side in windows.outlook.cases))
     return replace(
@@ -115,39 +126,42 @@ def tail_day(fits: Fits | None, tail: Tail, windows: Windows) -> _LocationScale:
     )
 
 
-def _unfiltered(tail: Tail, windows: Windows) -> _LocationScale:
+def _unfiltered(tail: Tail, windows: Windows) -> LocationScale:
     samples, fit = standardise(windows, centred=True), windows.fit_of_origin
     notes = Notes.all_ok(fit.size)
     notes.mark(np.isnan(samples.scales[fit]), "failed", NO_VARIATION)
     law = tail.estimate(
         Residuals(windows.returns, windows.starts, windows.stops, windows.stops - windows.stops[0])
     )
-    return _LocationScale(
+    return LocationScale(
         samples.centres[fit], samples.scales[fit], {}, notes, tail.law, {}, law, fit, 0.0, 1.0
     )
 
 
-def _filtered(fits: Fits, law: FittedTail, family: str) -> _LocationScale:
-    fit, (mean, volatility) = fits.windows.fit_of_origin, fits.moments
+def _filtered(fits: Fits, law: FittedTail, family: str) -> LocationScale:
+    fit, (mean, volatility), columns = fits.windows.fit_of_origin, fits.moments, {}
     parameters = {name: values[fit] for name, values in fits.parameters.items()}
-    return _LocationScale(
-        mean, volatility, parameters, fits.notes.take(fit), family, {}, law, fit, mean, volatility
+    if numbers := fits.likelihood.regimes:
+        ahead, _, filtered = np.split(fits.regimes, 3)
+        columns = {f"regime_{k}": each for k, each in zip(numbers, ahead, strict=True)}
+        parameters |= {f"filtered_{k}": each for k, each in zip(numbers, filtered, strict=True)}
+    return LocationScale(
+        mean, volatility, parameters, fits.notes.take(fit), family, columns, law, fit, mean, volatility
     )
 
 
-def _simulated(one_day: _LocationScale, fits: Fits | None, windows: Windows, model: str) -> Prediction:
-    sums = simulate_sums(fits, windows, one_day.residual_law.shocks(), model)
-    return _Simulated(
+def _simulated(one_day: LocationScale, fits: Fits | None, windows: Windows, model: str) -> Prediction:
+    sums = simulate_sums(fits, windows, one_day.path_laws(), model)
+    return LocationScale(
         mean=sums.mean(axis=1),
         volatility=sums.std(axis=1),
         parameters=one_day.parameters,
-        notes=one_day.notes,
+        notes=one_day.notes_of_law(),
         law="simulated",
-        columns={},
+        columns={name: each for name, each in one_day.columns.items() if name not in ("shape", "skew")},
         # In units of the day's volatility, neighbouring days have similar tails, which sorts them faster.
         residual_law=Empirical(Residuals.of_rows(sums / one_day.volatility[:, None])),
         sample_of_origin=np.arange(len(sums)),
         location=0.0,
         scale=one_day.volatility,
-        one_day=one_day,
     )

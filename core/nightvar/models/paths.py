@@ -1,6 +1,7 @@
 """The sum of the next several returns, by running a fitted model's own recursions forward."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,28 +10,47 @@ from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.filtering import Fits
+from nightvar.models.estimation.likelihood import Purpose
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane
-from nightvar.models.interfaces import Residuals
+from nightvar.models.interfaces import FittedTail
 from nightvar.models.windows import Windows
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_UNIFORMS = (np.arange(2**16) + 0.5) / 2**16
 
 
-def simulate_sums(fits: Fits | None, windows: Windows, shocks: Residuals, model: str) -> Floats:
-    """Origins x paths. Without fits the shocks are the returns themselves.
+def stream_key(seed: int, model: str, day: int) -> int:
+    """Draws depend on the seed, the model and the origin's date alone."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {model} {day}".encode()).digest()[:8], "little")
 
-    The draws depend on the seed, the model and the origin's date alone.
-    """
-    outlook, days = windows.outlook, windows.days[windows.known - 1]
-    digests = b"".join(hashlib.sha256(f"{outlook.seed} {model} {day}".encode()).digest()[:8] for day in days)
-    keys = np.frombuffer(digests, "<u8").astype(np.uint64)
-    fit, batches = windows.fit_of_origin, -(-outlook.paths // LANES)
-    table, sums = lane_table(batches * outlook.horizon), np.empty((fit.size, batches * LANES))
-    run = _Runner(fits, batches) if fits else None
-    for origin, key in enumerate(keys):
-        _draw(shocks.values[shocks.starts[fit[origin]] : shocks.stops[fit[origin]]], key, table)
+
+def simulate_sums(fits: Fits | None, windows: Windows, laws: Sequence[FittedTail], model: str) -> Floats:
+    """Origins x paths, with one law for each regime. Without fits the shocks are the returns themselves."""
+    outlook, switching = windows.outlook, len(laws) > 1
+    batches, width = -(-outlook.paths // LANES), len(laws) + switching
+    table, sums = (
+        lane_table(batches * outlook.horizon * width),
+        np.empty((windows.known.size, batches * LANES)),
+    )
+    run, pools = _Runner(fits, batches, "regime paths" if switching else "paths") if fits else None, []
+    for origin, (fit, known) in enumerate(zip(windows.fit_of_origin.tolist(), windows.known, strict=True)):
+        if known == windows.stops[fit]:
+            pools = [law.shocks(fit) for law in laws] + [_UNIFORMS] * switching
+        key = stream_key(outlook.seed, model, windows.days[known - 1])
+        for row, pool in enumerate(pools):
+            _draw(pool, np.uint64(key ^ row << 48), table, row, width)
         sums[origin] = run(origin, table) if run else table.reshape(batches, -1, LANES).sum(axis=1).ravel()
     return sums[:, : outlook.paths]
+
+
+def path_sums(fits: Fits | None, origin: int, shocks: Floats) -> Floats:
+    """The sum of the returns along each path, for given shocks: days x paths."""
+    if fits is None:
+        return np.asarray(shocks.sum(axis=0))
+    days, paths = shocks.shape
+    padded = np.pad(shocks, ((0, 0), (0, -paths % LANES))).reshape(days, -1, LANES)
+    table = np.ascontiguousarray(padded.transpose(1, 0, 2)).reshape(-1, LANES)
+    return _Runner(fits, padded.shape[1])(origin, table)[:paths]
 
 
 def linear_moments(fits: Fits) -> tuple[Floats, Floats]:
@@ -47,9 +67,9 @@ def linear_moments(fits: Fits) -> tuple[Floats, Floats]:
 
 
 class _Runner:
-    def __init__(self, fits: Fits, batches: int) -> None:
+    def __init__(self, fits: Fits, batches: int, purpose: Purpose = "paths") -> None:
         self.fits, self.windows, self.batches = fits, fits.windows, batches
-        self.program = fits.likelihood.kernel("paths")
+        self.program = fits.likelihood.kernel(purpose)
         fit = self.windows.fit_of_origin
         self.ahead = np.zeros((fit.size, 0))
         if signals := fits.signals:
@@ -59,7 +79,7 @@ class _Runner:
 
     def __call__(self, origin: int, shocks: Floats) -> Floats:
         fit, samples = self.windows.fit_of_origin[origin], self.fits.samples
-        place = np.array([fit, self.windows.known[origin], self.batches])
+        place = np.array([fit, self.windows.known[origin], self.batches, self.windows.outlook.horizon])
         sums = _run_paths(
             self.program, samples, self.fits.points[fit], place, self.ahead[origin], shocks, self.data
         )
@@ -72,8 +92,8 @@ class _Runner:
 def _run_paths(
     program: int, samples: Samples, point: Floats, place: Ints, ahead: Floats, shocks: Floats, data: Floats
 ) -> Floats:
-    fit, known, batches = place[0], place[1], place[2]
-    size, steps, rows_a_day = point.size, shocks.shape[0] // batches, 1 + ahead.size
+    fit, known, batches, steps = place[0], place[1], place[2], place[3]
+    size, rows_a_day = point.size, 1 + ahead.size
     inputs, sums = lane_table(size + 4), lane_table(batches)
     days = load_lane(samples, fit, known, data, 0, EXACT)
     for day in range(days, days + steps):
@@ -92,13 +112,15 @@ def _run_paths(
 
 
 @kernel
-def _draw(pool: Floats, key: np.uint64, table: Floats) -> None:
-    """Fill the table from the pool, with replacement, by SplitMix64 (Steele, Lea and Flood, 2014)."""
-    cells, size, half = table.reshape(table.size), np.uint64(pool.size), np.uint64(32)
-    for pair in range(cells.size // 2):
-        bits = key + _GOLDEN_GAMMA * np.uint64(pair + 1)
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        bits ^= bits >> np.uint64(31)
-        cells[2 * pair] = pool[(bits >> half) * size >> half]
-        cells[2 * pair + 1] = pool[(bits & np.uint64(0xFFFFFFFF)) * size >> half]
+def _draw(pool: Floats, key: np.uint64, table: Floats, first: int, every: int) -> None:
+    """Fill those rows from the pool, with replacement, by SplitMix64 (Steele, Lea and Flood, 2014)."""
+    size, half = np.uint64(pool.size), np.uint64(32)
+    for row in range(table.shape[0] // every):
+        cells = table[first + row * every]
+        for pair in range(LANES // 2):
+            bits = key + _GOLDEN_GAMMA * np.uint64(row * (LANES // 2) + pair + 1)
+            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            bits ^= bits >> np.uint64(31)
+            cells[2 * pair] = pool[(bits >> half) * size >> half]
+            cells[2 * pair + 1] = pool[(bits & np.uint64(0xFFFFFFFF)) * size >> half]

@@ -44,9 +44,10 @@ def _biweight(y: Floats, x: Floats, starts: Floats, efficient: bool) -> tuple[fl
     scales = MAD_TO_DEVIATION * np.median(np.abs(y - starts[:, :1] - starts[:, 1:] * x), axis=1)
     if not scales.min() > 0:
         # Most points lie exactly on one start.
-        return *starts[np.argmin(scales)], float(scales.min())
+        intercept, slope = starts[np.argmin(scales)]
+        return intercept, slope, float(scales.min())
     screened = [
-        _reweigh(y, x, *start, scale, _S_TUNING, True, _SCREENING_STEPS)
+        _reweigh(y, x, start[0], start[1], scale, _S_TUNING, True, _SCREENING_STEPS)
         for start, scale in zip(starts, scales, strict=True)
     ]
     found = _reweigh(y, x, *min(screened, key=lambda each: each[2]), _S_TUNING, True, _MOST_STEPS)

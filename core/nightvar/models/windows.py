@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from nightvar.arrays import Bools, Codes, Floats, Ints
+from nightvar.models.members import Members
 
 Side = Literal["long", "short"]
 Status = Literal["ok", "boundary", "stale", "failed"]
@@ -52,6 +53,8 @@ class Windows:
     """Further series, such as a realized variance. Each value is known at the close of its return's day."""
     shared: dict[object, object] = field(default_factory=dict)
     """Work that several models can use, such as a volatility fit, under a key that names it."""
+    members: Members | None = None
+    """Of a portfolio, on the same days."""
 
     @classmethod
     def rolling(
@@ -64,13 +67,27 @@ class Windows:
         outlook: Outlook | None = None,
         days: Ints | None = None,
         measures: Mapping[str, Floats] | None = None,
+        members: Members | None = None,
     ) -> "Windows":
         stops = np.arange(first_length, returns.size + 1, refit_every, dtype=np.int64)
         starts = np.zeros_like(stops) if expanding else stops - first_length
         days = np.arange(returns.size) if days is None else days
         # Writable copies, since numba would compile every kernel again for a read-only array.
         copies = {name: np.array(values, np.float64) for name, values in (measures or {}).items()}
-        return cls(np.array(returns, np.float64), starts, stops, outlook or Outlook(), days, copies)
+        return cls(
+            np.array(returns, np.float64), starts, stops, outlook or Outlook(), days, copies, {}, members
+        )
+
+    def of_members(self) -> list["Windows"]:
+        """Each member's. Portfolios that are given one `shared` get the same ones, with the fits in them."""
+        assert self.members
+        if Members not in self.shared:
+            measures = self.members.measures or (dict[str, Floats](),) * len(self.members.names)
+            self.shared[Members] = [
+                replace(self, returns=returns.copy(), measures=own, shared={}, members=None)
+                for returns, own in zip(self.members.returns.T, measures, strict=True)
+            ]
+        return cast(list[Windows], self.shared[Members])
 
     @cached_property
     def served_to(self) -> Ints:
@@ -167,8 +184,8 @@ class Prediction(ABC):
     def notes_at(self, level: float, side: Side) -> Notes:
         return self.notes
 
-    def shapes_at(self, side: Side) -> dict[str, Floats]:
-        """Those of `shape` and `skew` that differ between the sides."""
+    def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
+        """Those that differ between the cases. A contribution has a row for each member."""
         return {}
 
     def median_shortfall(self, level: float, side: Side) -> Floats:

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -55,13 +55,30 @@ def shared_spans(history: History, design: Design) -> list[tuple[Span, list[Entr
     return sorted(by_span.items())
 
 
+def family_spans(
+    family: list[History], design: Design
+) -> list[tuple[Span, list[tuple[History, list[Entry]]]]]:
+    """The same for portfolios with the same members, whose chunks of one span share the members' fits."""
+    by_span: dict[Span, list[tuple[History, list[Entry]]]] = {}
+    for history in family:
+        for span, entries in shared_spans(history, design):
+            by_span.setdefault(span, []).append((history, entries))
+    return sorted(by_span.items(), key=lambda item: item[0])
+
+
 def _reach(span: Span, window: int, design: Design) -> int:
     return 0 if design.expanding else span.first + 1 - window
 
 
 def recipe(entry: Entry, design: Design) -> bytes:
     """All but the data that determines a chunk."""
-    settings = (design.cases, design.outlook, design.expanding, design.refit_every, design.horizon)
+    settings = (
+        design.cases,
+        design.outlook(entry.model),
+        design.expanding,
+        design.refit_every,
+        design.horizon,
+    )
     return f"{entry.model.identity} {entry.window} {settings} {design.median_shortfall} {_CODE}".encode()
 
 
@@ -69,36 +86,54 @@ def chunk_key(history: History, span: Span, entry: Entry, design: Design, how: b
     """A hash of the recipe `how` and of all that the span reads: its windows and its outcomes."""
     reach = _reach(span, entry.window, design)
     read = [history.returns[reach : span.stop + design.horizon]]
-    read += [history.measures[name][reach : span.stop] for name in entry.model.measures()]
-    # Dates matter only as the keys of random draws.
-    read += (
-        [history.day_numbers()[span.first : span.stop].astype(np.float64)]
-        if design.outlook.horizon > 1
-        else []
-    )
-    layout = f"{span.first - reach} {span.stop - span.first} {read[0].size}".encode()
-    return hashlib.sha256(how + layout + np.concatenate(read).astype("<f8").tobytes()).hexdigest()[:32]
+    members = history.members
+    if members and entry.model.joint:
+        read += [own[name][reach : span.stop] for own in members.measures for name in entry.model.measures()]
+    else:
+        read += [history.measures[name][reach : span.stop] for name in entry.model.measures()]
+    if members:
+        read += [
+            members.returns[reach : span.stop + design.horizon].ravel(),
+            members.weights[span.first : span.stop].ravel(),
+        ]
+    if design.outlook(entry.model).paths:
+        # Dates matter only as the keys of random draws.
+        read.append(history.day_numbers()[span.first : span.stop].astype(np.float64))
+    layout = f"{span.first - reach} {span.stop - span.first} {read[0].size}"
+    layout += f" {members.names} {members.exact}" if members else ""
+    return hashlib.sha256(how + layout.encode() + np.concatenate(read).astype("<f8").tobytes()).hexdigest()[
+        :32
+    ]
 
 
-def compute(history: History, span: Span, entries: Iterable[Entry], design: Design) -> Iterator[Results]:
+MemberFits = dict[int, dict[object, object]]
+"""For each window, the work on one span that portfolios with the same members have in common."""
+
+
+def compute(
+    history: History, span: Span, entries: Iterable[Entry], design: Design, shared: MemberFits | None = None
+) -> Iterator[Results]:
     """The chunk of each entry. Entries with the same window share whatever fit they have in common."""
-    by_window: dict[int, Windows] = {}
+    made: dict[tuple[int, bool], Windows] = {}
     realized = history.outcomes(np.arange(span.first, span.stop), design.horizon)
     for entry in entries:
-        if entry.window not in by_window:
+        if (kind := (entry.window, entry.model.joint)) not in made:
             known = slice(_reach(span, entry.window, design), span.stop)
-            by_window[entry.window] = Windows.rolling(
+            made[kind] = Windows.rolling(
                 history.returns[known],
                 span.first + 1 - known.start,
                 design.refit_every,
                 design.expanding,
-                outlook=design.outlook,
+                outlook=design.outlook(entry.model),
                 days=history.day_numbers()[known],
                 measures={name: values[known] for name, values in history.measures.items()},
+                members=history.members.days(known) if history.members and entry.model.joint else None,
             )
+            if entry.model.joint and shared is not None:
+                made[kind] = replace(made[kind], shared=shared.setdefault(entry.window, {}))
         # A degenerate window gives NaN or infinity, which `screen` turns into a status.
         with np.errstate(all="ignore"):
-            results = _predict(entry, by_window[entry.window], realized, design)
+            results = _predict(entry, made[kind], realized, design)
         yield results
 
 
@@ -114,7 +149,10 @@ def _predict(entry: Entry, windows: Windows, realized: Floats, design: Design) -
     kept = np.where(notes.failed(), np.nan, growth)
     daily = {"mean": growth * prediction.mean, "volatility": growth * prediction.volatility}
     daily |= {"pit": prediction.pit(realized / growth), **prediction.columns}
-    by_case = [prediction.shapes_at(side) for _, side in cases]
-    daily |= {name: np.array([shapes[name] for shapes in by_case]) for name in by_case[0]}
+    by_case = [prediction.columns_at(*case) for case in cases]
+    for name in by_case[0]:
+        daily[name] = np.array([each[name] for each in by_case]) * (
+            growth if name.startswith(("var_", "es_")) else 1
+        )
     ms = kept * [prediction.median_shortfall(*case) for case in cases] if design.median_shortfall else None
     return Results(kept * var, kept * es, notes, daily, prediction.parameters, prediction.law, ms)

@@ -1,7 +1,7 @@
 """The models of a study and how they roll, checked once."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast, get_args
 
@@ -20,7 +20,7 @@ MOST_PATHS = 100_000
 
 _LEAST_PATHS_IN_TAIL = 10
 
-ModelNames = str | Iterable[str | tuple[str, str]] | Mapping[str, str]
+ModelNames = str | Iterable[str | tuple[str, str] | Mapping[str, Any]] | Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -45,15 +45,36 @@ class Design:
     seed: int
     median_shortfall: bool
 
-    @property
-    def outlook(self) -> Outlook:
-        """What the models are asked for. It leaves out the settings that change no number."""
-        if self.horizon == 1 or self.square_root:
-            return Outlook(self.cases)
-        return Outlook(self.cases, self.horizon, self.paths, self.seed)
+    def outlook(self, model: Model) -> Outlook:
+        """What a model is asked for. It leaves out the settings that change none of its numbers."""
+        horizon = 1 if self.square_root else self.horizon
+        return (
+            Outlook(self.cases, horizon, self.paths, self.seed)
+            if horizon > 1 or model.joint
+            else Outlook(self.cases)
+        )
 
-    def measures(self) -> list[str]:
-        return sorted({name for entry in self.entries for name in entry.model.measures()})
+    def measures(self, *, joint: bool | None = None) -> list[str]:
+        """Those of all the models, or with `joint` only those that members need, or only the others."""
+        models = [entry.model for entry in self.entries if joint in (None, entry.model.joint)]
+        return sorted({name for model in models for name in model.measures()})
+
+    def regimes(self) -> int:
+        """The most that any model has."""
+        return max(entry.model.regimes for entry in self.entries)
+
+    def check_portfolios(self, portfolios: Mapping[str, Sequence[str]]) -> None:
+        """`portfolios` names each one's members."""
+        held = {name for members in portfolios.values() for name in members}
+        for model in (entry.model for entry in self.entries if entry.model.joint):
+            if not portfolios:
+                raise InputError(f"{model.name} is a portfolio model. Give the portfolio's weights.")
+            for name, members in portfolios.items():
+                model.check_members(name, members)
+            for name in (name for name, _ in model.margins if name not in held):
+                raise InputError(
+                    f"There is a margin for '{name}', which no portfolio holds. {suggest(name, sorted(held))}"
+                )
 
 
 def make_design(
@@ -70,7 +91,7 @@ def make_design(
     seed: int = 0,
     median_shortfall: bool = False,
 ) -> Design:
-    """`models` holds names or (label, name) pairs, or maps labels to names."""
+    """`models` maps labels to names, or holds names, (label, name) pairs, or a study file's tables."""
     _check_count("window", window, LONGEST_WINDOW)
     _check_count("refit_every", refit_every, LONGEST_WINDOW)
     _check_count("horizon", horizon, LONGEST_PATH)
@@ -80,13 +101,15 @@ def make_design(
         raise InputError("square_root scales a one-day forecast to a longer horizon. Give a horizon above 1.")
     cases = check_cases(levels, sides)
     highest = median_level(cases[0][0]) if median_shortfall else cases[0][0]
-    if horizon > 1 and not square_root and paths * tail_share(highest) < _LEAST_PATHS_IN_TAIL:
+    entries = _entries(models, int(window), highest, cases[-1][0])
+    simulates = (horizon > 1 and not square_root) or any(entry.model.joint for entry in entries)
+    if simulates and paths * tail_share(highest) < _LEAST_PATHS_IN_TAIL:
         raise InputError(
             f"Of {paths:,} paths, fewer than {_LEAST_PATHS_IN_TAIL} would lie beyond level {highest}. "
             "Give more paths."
         )
     return Design(
-        _entries(models, int(window), highest, cases[-1][0]),
+        entries,
         cases,
         bool(expanding),
         int(refit_every),
@@ -118,14 +141,24 @@ def _sides(sides: Any) -> list[Side]:
     return cast(list[Side], sorted(set(listed)))
 
 
+def _described(item: Any) -> tuple[str | None, Any, Mapping[str, str] | None]:
+    if not isinstance(item, Mapping):
+        return (item[0], item[1], None) if isinstance(item, tuple) else (None, item, None)
+    if {*item} - {"model", "label", "margins"} or not isinstance(item.get("margins") or {}, Mapping):
+        raise InputError(
+            f"A model's table has `model`, and may have `label` and a table `margins`, not {item!r}."
+        )
+    return item.get("label"), item.get("model"), item.get("margins")
+
+
 def _entries(models: ModelNames, window: int, highest_level: float, lowest_level: float) -> tuple[Entry, ...]:
     listed = list(models.items()) if isinstance(models, Mapping) else as_list(models)
     if not 1 <= len(listed) <= MOST_MODELS:
         raise InputError(f"A study has from 1 to {MOST_MODELS} models, not {len(listed)}.")
     entries: dict[str, Entry] = {}
     for item in listed:
-        label, name = item if isinstance(item, tuple) else (None, item)
-        model = parse_model(name)
+        label, name, margins = _described(item)
+        model = parse_model(name, margins)
         entry = Entry(str(label or model.name), model, window if model.window is None else model.window)
         least = model.least_window(highest_level)
         if not least <= entry.window <= LONGEST_WINDOW:

@@ -1,5 +1,6 @@
 """Fit one model to one series."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,24 +9,29 @@ from numpy.typing import ArrayLike
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.estimation.inference import fit_likelihood, fit_with_tail
 from nightvar.models.extremes.block_tail import BlockTail
 from nightvar.models.fit import Fit
 from nightvar.models.model import Model, parse_model
 from nightvar.models.windows import Outlook, Side, Windows, loss_sign
+from nightvar.rolling import defaults
 from nightvar.rolling.design import check_cases
-from nightvar.rolling.history import histories
+from nightvar.rolling.history import History, histories
+from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings, member_names, portfolio_histories
 
 __all__ = ["Fit", "fit"]
 
+Returns = pd.Series | pd.DataFrame | ArrayLike
+
 
 def fit(
-    returns: "pd.Series[float] | ArrayLike",
+    returns: Returns,
     model: str,
     *,
     measures: pd.DataFrame | None = None,
     level: float = 0.99,
     side: Side = "long",
+    weights: Holdings | None = None,
+    margins: Mapping[str, str] | None = None,
 ) -> Fit:
     """Fit a model to a whole series by maximum likelihood.
 
@@ -44,6 +50,9 @@ def fit(
         The quantile to fit, for a model of one quantile.
     side
         The side of that quantile, of a tail, and of ``risk``. ``"short"`` fits the largest values.
+    weights, margins
+        For a DataFrame of members' returns. A portfolio model takes all its columns unless `weights` names
+        some, and `margins` gives some of them their own. Any other model is fitted to the weighted sum.
 
     Returns
     -------
@@ -58,47 +67,61 @@ def fit(
     InputError
         If the model is unknown, or the series is too short or not finite.
     """
-    parsed, cases = parse_model(model), check_cases(level, side)
-    if isinstance(parsed.tail, BlockTail) and not parsed.likelihood and np.ndim(returns) == 2:
+    parsed, cases = parse_model(model, margins), check_cases(level, side)
+    if (
+        isinstance(parsed.tail, BlockTail)
+        and len(parsed.parts) == 1
+        and weights is None
+        and np.ndim(returns) == 2
+    ):
         with np.errstate(all="ignore"):
             return _named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
-    (history,) = histories(_as_series(returns), measures=measures, wanted=parsed.measures())
+    history = _history(returns, parsed, measures, weights)
     least, size = parsed.least_window(cases[0][0]), history.returns.size
     if parsed.window is not None and parsed.window < least:
         raise InputError(f"{parsed.name} needs a window of at least {least}.")
     if size < (needed := parsed.window or least):
         raise InputError(f"{parsed.name} needs at least {needed} returns, and the series has {size}.")
-    size = parsed.window or size
-    latest = {name: values[-size:] for name, values in history.measures.items()}
-    windows = Windows.rolling(history.returns[-size:], size, outlook=Outlook(cases), measures=latest)
+    latest = slice(size - (parsed.window or size), size)
+    windows = Windows.rolling(
+        history.returns[latest],
+        size - latest.start,
+        outlook=Outlook(cases, paths=defaults.PATHS),
+        measures={name: values[latest] for name, values in history.measures.items()},
+        members=history.members and history.members.days(latest),
+    )
     with np.errstate(all="ignore"):
-        return _named(_fit_model(parsed, windows, side), parsed)
+        return _named(parsed.fit(windows), parsed)
 
 
-def _fit_model(model: Model, windows: Windows, side: Side) -> Fit:
-    if model.whole:
-        return model.whole.fit(windows)
-    if model.likelihood:
-        if model.tail:
-            return fit_with_tail(model.likelihood, model.tail, windows)
-        return fit_likelihood(model.likelihood, windows)
-    if (found := model.tail and model.tail.fit(windows.returns, side)) is None:
-        raise InputError(f"{model.name} has no parameters to fit. nightvar.forecast gives its VaR and ES.")
-    return found
+def _history(
+    returns: Returns, model: Model, measures: pd.DataFrame | None, weights: Holdings | None
+) -> History:
+    if weights is None and not model.joint:
+        return next(histories(_as_series(returns), measures=measures, wanted=model.measures()))
+    if not isinstance(returns, pd.DataFrame):
+        raise InputError(f"{model.name} needs a DataFrame with a column of returns for each member.")
+    holdings = dict.fromkeys(returns.columns, 1.0) if weights is None else weights
+    if model.joint:
+        model.check_members(DEFAULT_NAME, member_names(holdings))
+    wanted = ((), model.measures()) if model.joint else (model.measures(), ())
+    return next(
+        portfolio_histories(returns, {DEFAULT_NAME: holdings}, "linear", None, None, measures, *wanted)
+    )
 
 
 def _named(found: Fit, model: Model) -> Fit:
     return replace(found, model=model.name, _tail=found._tail and replace(found._tail, model=model.name))
 
 
-def _as_numbers(returns: "pd.Series[float] | ArrayLike") -> Floats:
+def _as_numbers(returns: Returns) -> Floats:
     try:
         return np.asarray(returns, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"The returns must be numbers: {error}.") from None
 
 
-def _as_series(returns: "pd.Series[float] | ArrayLike") -> "pd.Series[float]":
+def _as_series(returns: Returns) -> "pd.Series[float]":
     if isinstance(returns, pd.Series) and returns.index.inferred_type != "string":
         return returns
     if (values := _as_numbers(returns)).ndim != 1:

@@ -4,16 +4,18 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import product
 
 import pandas as pd
 
 from nightvar.errors import InputError
 from nightvar.rolling import defaults
-from nightvar.rolling.chunks import compute, shared_spans, too_short
+from nightvar.rolling.chunks import MemberFits, compute, family_spans, too_short
 from nightvar.rolling.design import Design, ModelNames, make_design
-from nightvar.rolling.history import History, histories
+from nightvar.rolling.history import History
+from nightvar.rolling.portfolios import Aggregation, Weights, families, study_histories
 from nightvar.rolling.results import Results
-from nightvar.rolling.tables import Forecasts
+from nightvar.rolling.tables import Forecasts, Rows
 
 
 def forecast(
@@ -34,6 +36,9 @@ def forecast(
     start: str | date | None = None,
     end: str | date | None = None,
     ahead: bool = False,
+    weights: Weights | None = None,
+    aggregation: Aggregation = "linear",
+    contributions: bool = False,
 ) -> pd.DataFrame:
     """Forecast VaR and ES for every series, model and day, each from the days before it alone.
 
@@ -42,7 +47,8 @@ def forecast(
     returns
         Returns or P&L, dates by series. Blanks are dropped from each series.
     models
-        Names such as ``"garch+t"``, or a mapping from your own labels to names.
+        Names such as ``"garch+t"``, or a mapping from your own labels to names. An item may also be
+        ``{"model": "garch+t+copula(t)", "margins": {"A": "ar+garch+t"}, "label": ...}``.
     window
         The number of returns in each fit, or in the first if `expanding`.
     levels
@@ -67,6 +73,14 @@ def forecast(
         Use only the returns from `start` to `end`, both included. The first window follows `start`.
     ahead
         Add the forecast for the day after each series ends, which has no date, outcome or hit.
+    weights
+        Backtest portfolios in place of the columns. ``{"A": 0.6, "B": -0.4}`` is one, named ``portfolio``.
+        So is a DataFrame of weights by date, each known at that day's close. A mapping from names to either
+        gives several.
+    aggregation
+        ``"linear"`` sums the weighted returns. ``"exact"`` compounds log returns member by member.
+    contributions
+        Add each member's part of the VaR and the ES, as ``var[A]`` and ``es[A]``, where the model has them.
 
     Returns
     -------
@@ -94,11 +108,15 @@ def forecast(
         median_shortfall=median_shortfall,
     )
     frames = []
+    rows: Rows = "both" if ahead else "backtest"
     left_out: dict[str, None] = {}
-    for history in histories(returns, start, end, measures, design.measures()):
-        reasons = filter(None, (too_short(history, entry, design) for entry in design.entries))
-        left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
-        frames += [each.frame("both" if ahead else "backtest") for each in _roll(history, design)]
+    for family in families(study_histories(returns, design, weights, aggregation, start, end, measures)):
+        for history in family:
+            reasons = filter(None, (too_short(history, entry, design) for entry in design.entries))
+            left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
+        for each in _roll(family, design):
+            frame = each.frame(rows, design.regimes())
+            frames.append(frame.join(pd.DataFrame(each.contributions(rows))) if contributions else frame)
     if not frames:
         raise InputError(
             " ".join(["No series is long enough.", *list(left_out)[:3], "Use a shorter window."])
@@ -108,11 +126,13 @@ def forecast(
     return pd.concat(frames, ignore_index=True)
 
 
-def _roll(history: History, design: Design) -> Iterator[Forecasts]:
-    chunks: dict[str, list[Results]] = defaultdict(list)
-    for span, entries in shared_spans(history, design):
-        for entry, results in zip(entries, compute(history, span, entries, design), strict=True):
-            chunks[entry.label].append(results)
-    for entry in design.entries:
-        if entry.label in chunks:
-            yield Forecasts.of(history, entry, design, Results.join(chunks[entry.label]))
+def _roll(family: list[History], design: Design) -> Iterator[Forecasts]:
+    chunks: dict[tuple[str, str], list[Results]] = defaultdict(list)
+    for span, users in family_spans(family, design):
+        shared: MemberFits = {}
+        for history, entries in users:
+            for entry, results in zip(entries, compute(history, span, entries, design, shared), strict=True):
+                chunks[history.name, entry.label].append(results)
+    for history, entry in product(family, design.entries):
+        if own := chunks.pop((history.name, entry.label), None):
+            yield Forecasts.of(history, entry, design, Results.join(own))

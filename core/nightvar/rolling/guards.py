@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nightvar.arrays import Codes, Floats, Ints
+from nightvar.arrays import Bools, Codes, Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.windows import Notes, Windows
 
@@ -21,11 +21,19 @@ def screen(windows: Windows, var: Floats, es: Floats, notes: Notes) -> None:
     faults = _compare_with_moves(
         windows.returns, windows.starts[windows.fit_of_origin], var / growth, es / growth
     )
+    if windows.members:
+        # The window's moves say nothing about other weights than those that made them.
+        faults[:, _weights_changed(windows.members.weights, windows)] = 0
     notes.mark(
         faults == _EXPLODED, "failed", f"the ES is over {_TOO_LARGE:g} times the window's largest move"
     )
     notes.mark(var <= 0, "boundary", "the VaR is no loss")
     notes.mark(faults == _COLLAPSED, "boundary", f"most recent moves are over {_TOO_SMALL:g} times the VaR")
+
+
+def _weights_changed(weights: Floats, windows: Windows) -> Bools:
+    changes = np.cumsum(np.append(False, np.diff(weights, axis=0).any(axis=1)))
+    return np.asarray(changes[windows.known - 1] > changes[windows.starts[windows.fit_of_origin]])
 
 
 @kernel

@@ -13,6 +13,7 @@ from nightvar.arrays import Bools, Floats, Ints
 from nightvar.data.measure_names import spellings
 from nightvar.data.unscored import unscored_days
 from nightvar.errors import InputError, suggest
+from nightvar.models.members import Members
 
 _UNDATED_YEAR = 250
 
@@ -27,6 +28,8 @@ class History:
     """False on a filled day, whose return is fitted but gets no forecast."""
     measures: Mapping[str, Floats] = field(default_factory=dict)
     """Further series that models read, on the same dates. NaN where one has no value."""
+    members: Members | None = None
+    """Of a portfolio."""
 
     def scored_periods(self, window: int, horizon: int) -> Bools:
         """For each origin whose outcome is known, whether its period starts and ends on scored days."""
@@ -35,8 +38,15 @@ class History:
 
     def outcomes(self, origins: Ints, horizon: int) -> Floats:
         """The sum of the `horizon` returns after each origin. NaN where they are not all known."""
-        padded = np.append(self.returns, np.full(horizon, np.nan))
-        return np.asarray(sum(padded[origins + day] for day in range(1, horizon + 1)))
+        returns = self.members.returns if self.members else self.returns
+        padded = np.concatenate([returns, np.full((horizon, *returns.shape[1:]), np.nan)])
+        sums = np.asarray(sum(padded[origins + day] for day in range(1, horizon + 1)))
+        # A portfolio keeps the weights of the origin.
+        return (
+            self.members.total(self.members.gains(sums, self.members.weights[origins]))
+            if self.members
+            else sums
+        )
 
     def day_numbers(self) -> Ints:
         return (self.dates.astype("datetime64[D]") if self.dates.dtype.kind == "M" else self.dates).astype(
@@ -70,24 +80,24 @@ def histories(
     names = pd.Index([str(name) for name in frame.columns])
     if names.has_duplicates:
         raise InputError(f"Two series are named '{names[names.duplicated()][0]}'.")
-    dates = _dates(frame.index, "returns")
+    dates = dates_of(frame.index, "returns")
     rows = np.argsort(dates, kind="stable")
-    rows = rows[_within(dates[rows], start, end)]
+    rows = rows[within(dates[rows], start, end)]
     for position, name in enumerate(names):
         values = _numbers(frame.iloc[:, position], f"Series '{name}'")[rows]
         days = dates[rows][~np.isnan(values)]
         values = values[~np.isnan(values)]
         if np.isinf(values).any():
             raise InputError(
-                f"Series '{name}' has an infinite return at {_spell(days[np.isinf(values)][0])}."
+                f"Series '{name}' has an infinite return at {spell_date(days[np.isinf(values)][0])}."
             )
         scored = ~np.isin(days, unscored[name]) if name in unscored else np.ones(days.size, bool)
         yield History(
-            name, days, values, scored, {each: _measure(measures, each, name, days) for each in wanted}
+            name, days, values, scored, {each: measure_on(measures, each, name, days) for each in wanted}
         )
 
 
-def _measure(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
+def measure_on(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
     *preferred, name = spellings(written, series)
     if not isinstance(measures, pd.DataFrame):
         raise InputError(
@@ -101,7 +111,7 @@ def _measure(measures: pd.DataFrame | None, written: str, series: str, days: NDA
             f"{suggest(name, columns)}"
         )
     values = _numbers(measures.iloc[:, columns.index(name)], f"Measure '{name}'")
-    rows = pd.Index(_dates(measures.index, "measures")).get_indexer(pd.Index(days))
+    rows = pd.Index(dates_of(measures.index, "measures")).get_indexer(pd.Index(days))
     found = np.where(rows < 0, np.nan, np.append(values, np.nan)[rows])
     if days.size and np.isnan(found).all():
         raise InputError(f"Measure '{name}' has no value on any date of the series '{series}'.")
@@ -114,13 +124,13 @@ def _numbers(column: "pd.Series[Any]", place: str) -> Floats:
     return column.to_numpy(np.float64, na_value=np.nan)
 
 
-def _spell(label: Any) -> str:
+def spell_date(label: Any) -> str:
     return (
         str(np.datetime_as_string(label, unit="auto")) if isinstance(label, np.datetime64) else f"row {label}"
     )
 
 
-def _dates(index: "pd.Index[Any]", what: str) -> NDArray[Any]:
+def dates_of(index: "pd.Index[Any]", what: str) -> NDArray[Any]:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end").normalize()
     elif index.inferred_type in ("date", "datetime"):
@@ -137,11 +147,11 @@ def _dates(index: "pd.Index[Any]", what: str) -> NDArray[Any]:
             "nightvar.read_returns reads dates from text."
         )
     if (repeated := pd.Index(dates).duplicated()).any():
-        raise InputError(f"The {what} have more than one row for {_spell(dates[repeated][0])}.")
+        raise InputError(f"The {what} have more than one row for {spell_date(dates[repeated][0])}.")
     return dates
 
 
-def _within(dates: NDArray[Any], start: str | date | None, end: str | date | None) -> Bools:
+def within(dates: NDArray[Any], start: str | date | None, end: str | date | None) -> Bools:
     if start is None and end is None:
         return np.ones(dates.size, bool)
     if dates.dtype.kind != "M":

@@ -17,8 +17,8 @@ class Results:
     es: Floats
     notes: Notes
     daily: dict[str, Floats]
-    """Those of `mean`, `volatility`, `pit`, `shape` and `skew` that the model has. One that differs between
-    the sides has a row for each case."""
+    """The further columns that the model has, such as `pit`. One that differs between the cases has a row for
+    each, and a contribution is cases x members x origins."""
     parameters: dict[str, Floats]
     law: str | None
     ms: Floats | None = None
@@ -53,8 +53,9 @@ def _join_columns(tables: list[dict[str, Floats]], sizes: list[int]) -> dict[str
     rows = {name: values.shape[:-1] for table in tables for name, values in table.items()}
     pieces = list(zip(tables, sizes, strict=True))
     return {
-        name: np.hstack(
-            [table[name] if name in table else np.full((*shape, size), np.nan) for table, size in pieces]
+        name: np.concatenate(
+            [table[name] if name in table else np.full((*shape, size), np.nan) for table, size in pieces],
+            axis=-1,
         )
         for name, shape in rows.items()
     }

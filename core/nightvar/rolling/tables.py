@@ -73,7 +73,8 @@ class Forecasts:
             for row, (level, side) in enumerate(self.cases)
         ]
 
-    def frame(self, rows: Rows) -> pd.DataFrame:
+    def frame(self, rows: Rows, regimes: int = 0) -> pd.DataFrame:
+        """`regimes` is the most that any model of the study has, so that all its tables are alike."""
         origins, history, results = self._origins(rows), self.history, self.results
         case = np.repeat(np.arange(len(self.cases)), origins.size)
         origin = np.tile(origins + self.window - 1, len(self.cases))
@@ -103,7 +104,26 @@ class Forecasts:
         }
         if self.median_shortfall:
             columns["ms"] = var if results.ms is None else results.ms[:, origins].ravel()
-        return pd.DataFrame(columns, copy=False)
+        further = [f"regime_{k}" for k in range(1, regimes + 1)] + ["var_error", "es_error"] * bool(
+            history.members
+        )
+        return pd.DataFrame(
+            columns | {name: self._daily(name, origins).ravel() for name in further}, copy=False
+        )
+
+    def contributions(self, rows: Rows) -> dict[str, Floats]:
+        """Each member's part of the VaR and of the ES, for the rows of `frame`. None, for most models."""
+        origins, daily, members = self._origins(rows), self.results.daily, self.history.members
+        if not members or "var_contribution" not in daily:
+            return {}
+        absent = np.isnan(self.results.var[:, origins])
+        return {
+            f"{measure}[{name}]": np.where(
+                absent, np.nan, daily[f"{measure}_contribution"][:, j, origins]
+            ).ravel()
+            for measure in ("var", "es")
+            for j, name in enumerate(members.names)
+        }
 
     def latest(self) -> list[dict[str, Any]]:
         """Tomorrow's forecasts as plain rows."""

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nightvar
-from support.every_model import every_model, measures_of
+from nightvar.models.model import parse_model
+from support.every_model import as_portfolio, every_model, measures_of
 from support.series import dated, ecb_returns
 
 pytestmark = pytest.mark.parametrize("model", every_model())
@@ -19,15 +20,13 @@ ROLLING = [{}, {"expanding": True, "refit_every": 7, "horizon": 3, "paths": 1000
 
 
 def roll(returns, model, **rolling):
-    return nightvar.forecast(
-        returns,
-        model,
-        window=WINDOW,
-        sides=["long", "short"],
-        ahead=True,
-        measures=measures_of(returns),
-        **rolling,
-    )
+    settings = {"window": WINDOW, "sides": ["long", "short"], "ahead": True, "measures": measures_of(returns)}
+    if parse_model(model).joint:
+        members, weights = as_portfolio(returns)
+        return nightvar.forecast(
+            members, model, weights={returns.name: weights}, **settings | {"paths": 2000} | rolling
+        )
+    return nightvar.forecast(returns, model, **settings | rolling)
 
 
 def up_to(forecasts, origin):
@@ -108,6 +107,9 @@ def assert_sane(returns, model):
     assert forecasts.reason.notna().equals(forecasts.status != "ok")
     assert forecasts["var"].isna().equals(forecasts.status == "failed")
     ok = forecasts[forecasts.status == "ok"]
+    if parse_model(model).joint:
+        members, weights = as_portfolio(returns)
+        returns = (members * weights).sum(axis=1)
     moves = returns.abs().rolling(WINDOW)
     assert (ok["var"] > 0).all()
     assert (ok.es >= ok["var"]).all()

@@ -70,7 +70,7 @@ class _Emitter:
                 return vectors.sqrt(first)
             case Op.LOG:
                 return vectors.log(first)
-            case Op.SHARED:
+            case Op.SHARED | Op.FROZEN:
                 return first
             case Op.EXP:
                 return vectors.exp(first)
@@ -275,9 +275,9 @@ class _Loop:
             with cgutils.for_range(build, steps) as step:
                 day = build.add(origin, step.index)
                 today = self._begin_day(day)
-                today.known[paths.shock] = vectors.load(
-                    shocks, build.add(build.mul(batch.index, steps), step.index)
-                )
+                place = build.add(build.mul(batch.index, steps), step.index)
+                for row, shock in enumerate(paths.shocks):
+                    today.known[shock] = vectors.load(shocks, self._row(place, len(paths.shocks), row))
                 today.known[self.sweep.observation] = today.value(paths.observation)
                 build.store(build.fadd(build.load(total), today.value(paths.observation)), total)
                 self._end_day(day, today)

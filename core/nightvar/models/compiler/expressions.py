@@ -20,6 +20,7 @@ class Op(IntEnum):
     EXP = 8
     ERFCX = 9
     SHARED = 10
+    FROZEN = 11
 
 
 class Expr:
@@ -199,6 +200,11 @@ def shared(x: Number) -> Expr:
     """
     expr = as_expr(x)
     return expr if len(expr.leaves) < 2 else _node(Op.SHARED, expr)
+
+
+def frozen(x: Expr) -> Expr:
+    """`x`, with no derivative: for a term that cancels, and is there only to prevent an overflow."""
+    return _node(Op.FROZEN, x)
 
 
 def erfcx(x: Expr) -> Expr:

@@ -23,9 +23,9 @@ class Paths:
 
     batches: Expr
     steps: Expr
-    shock: Expr
+    shocks: list[Expr]
     observation: Expr
-    """In terms of the shock and the states."""
+    """In terms of the shocks and the states."""
 
 
 @dataclass

@@ -45,6 +45,8 @@ class Problem(NamedTuple):
     """Parameters that stay at their starting values."""
     fixed_at_a_kink: Bools
     """Also the mean's, if the likelihood has corners in them: Newton's method zigzags across those."""
+    rough: bool
+    """Whether it has corners or jumps in every parameter, so that a climb may end on one."""
 
 
 class Optima(NamedTuple):
@@ -173,6 +175,8 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
                     converged = True
                 else:
                     converged, failed = abs(slope[lane]) < _FLAT, not math.isfinite(slope[lane])
+            elif not failed and problem.rough and expected < _AT_A_KINK:
+                converged = True
             elif not failed and has_kinks and not at_kink[lane] and expected < _AT_A_KINK:
                 # A tiny step went wrong, so the mean is on a corner. Go back, and settle the rest.
                 fraction[lane], at_kink[lane] = 0.0, True

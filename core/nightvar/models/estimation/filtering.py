@@ -11,11 +11,13 @@ from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.climb import ROLLING, Precision, Problem
-from nightvar.models.estimation.likelihood import Likelihood, search_space
+from nightvar.models.estimation.likelihood import Likelihood, Purpose, search_space
 from nightvar.models.estimation.newton import ON_BOUND
+from nightvar.models.estimation.polish import polish
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane, standardise
 from nightvar.models.estimation.search import LEG_DAYS, maximise
 from nightvar.models.interfaces import Residuals, Signals
+from nightvar.models.switching import Switching, relabelled
 from nightvar.models.windows import Notes, Windows
 
 NO_VARIATION = "the returns in the window do not vary"
@@ -47,15 +49,39 @@ class Fits:
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The next day's mean and volatility at each origin."""
-        return _forecast_moments(
-            self.likelihood.kernel("moments"), self.samples, self.points, self.windows.served_to
+        (mean, variance), fit = self.at_origins("moments", 2), self.windows.fit_of_origin
+        return self.samples.centres[fit] + self.samples.scales[fit] * mean, self.samples.scales[
+            fit
+        ] * np.sqrt(variance)
+
+    @cached_property
+    def regimes(self) -> Floats:
+        return self.at_origins("regimes", 3 * len(self.likelihood.regimes))
+
+    def at_origins(self, purpose: Purpose, records: int) -> Floats:
+        """Records x origins: what the recursions hold for the next day, for standardised returns."""
+        return _at_origins(
+            self.likelihood.kernel(purpose), records, self.samples, self.points, self.windows.served_to
         )
 
-    def residuals(self) -> Residuals:
-        lengths = self.samples.stops - self.samples.starts
-        stops = np.cumsum(lengths)
-        values = _residuals(self.likelihood.kernel("residuals"), self.samples, self.points, stops)
-        return Residuals(values, stops - lengths, stops, self.samples.stops - self.samples.stops[0])
+    def residuals(self, *, served: bool = False) -> Residuals:
+        """Of each window, and with `served` of the later days up to the last origin that its fit serves."""
+        stops = self.windows.served_to if served else self.samples.stops
+        lengths = stops - self.samples.starts
+        ends = np.cumsum(lengths)
+        (values,) = _day_by_day(
+            self.likelihood.kernel("residuals"), 1, self.samples, self.points, stops, ends, 0
+        )
+        return Residuals(values, ends - lengths, ends, self.samples.stops - self.samples.stops[0])
+
+    def past(self, purpose: Purpose, records: int, fit: int) -> Floats:
+        """Records x the days that one fit serves."""
+        stops, program = self.windows.served_to, self.likelihood.kernel(purpose)
+        ends = stops[fit : fit + 1] - self.samples.starts[fit]
+        return _day_by_day(program, records, self.samples, self.points, stops, ends, fit)
+
+    def past_variances(self, fit: int) -> Floats:
+        return np.asarray(self.past("moments", 2, fit)[1] * self.samples.scales[fit] ** 2)
 
 
 def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:
@@ -95,7 +121,8 @@ def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) 
             # Exactly on the bound, so that nobody reads an alpha of -1e-22.
             points[binding[:, constraint], involved[0]] = floor / normal[involved[0]]
 
-    loglik = np.where(converged, loglik - (samples.stops - samples.starts) * np.log(samples.scales), np.nan)
+    scored = samples.stops - samples.starts - likelihood.volatility.unscored_days
+    loglik = np.where(converged, loglik - scored * np.log(samples.scales), np.nan)
     failed = notes.failed()
     used = samples._replace(
         centres=samples.centres[last_good], scales=np.where(failed, np.nan, samples.scales[last_good])
@@ -115,10 +142,15 @@ def _best_submodels(
     found = []
     for zeroed, penalty in likelihood.mean.submodels(stops - samples.starts):
         fixed = np.array([name in zeroed for name in names])
+        program, roughness = likelihood.kernel("likelihood"), likelihood.volatility.roughness
         problem = Problem(
-            likelihood.kernel("likelihood"), space.region, samples, precision, fixed, fixed | at_a_kink
+            program, space.region, samples, precision, fixed, fixed | at_a_kink, roughness != "smooth"
         )
         points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), leg)
+        if roughness == "jumps":
+            points, loglik = polish(problem, likelihood.kernel("value"), points, loglik)
+        if isinstance(likelihood.volatility, Switching):
+            points = relabelled(likelihood.volatility, names, points)
         found.append((points, fixed, loglik, loglik - penalty))
     points, fixed, loglik, scores = map(np.array, zip(*found, strict=True))
     best, sample = scores.argmax(axis=0), np.arange(stops.size)
@@ -127,10 +159,10 @@ def _best_submodels(
 
 @kernel
 def _load_batch(
-    samples: Samples, points: Floats, first: int, stops: Ints, data: Floats, inputs: Floats
-) -> int:
-    """Put the fits from `first` on into the lanes, with their data up to `stops`. Returns how many."""
-    size, count = points.shape[1], min(LANES, points.shape[0] - first)
+    samples: Samples, points: Floats, first: int, count: int, stops: Ints, data: Floats, inputs: Floats
+) -> None:
+    """Put `count` fits from `first` on into the lanes, with their data up to `stops`."""
+    size = points.shape[1]
     for lane in range(LANES):
         inputs[size, lane] = inputs[size + 1, lane] = 0.0
     for lane in range(count):
@@ -140,47 +172,52 @@ def _load_batch(
         inputs[size, lane] = samples.stops[fit] - samples.starts[fit]
         # One day more than the data: what the recursion holds on that day is the last forecast.
         inputs[size + 1, lane] = load_lane(samples, fit, stops[fit], data, lane, EXACT) + 1
-    return count
 
 
 @kernel
-def _forecast_moments(
-    program: int, samples: Samples, points: Floats, served_to: Ints
-) -> tuple[Floats, Floats]:
-    fits, longest = samples.starts.size, 0
-    for fit in range(fits):
-        longest = max(longest, served_to[fit] - samples.starts[fit] + 1)
-    origins = samples.returns.size - samples.stops[0] + 1
-    mean, volatility = np.empty(origins), np.empty(origins)
-    data, inputs, records = (
-        data_table(samples, longest),
-        lane_table(points.shape[1] + 2),
-        lane_table(2 * longest),
-    )
-    for first in range(0, fits, LANES):
-        count = _load_batch(samples, points, first, served_to, data, inputs)
+def _tables(width: int, samples: Samples, size: int, stops: Ints) -> tuple[Floats, Floats, Floats]:
+    longest = 0
+    for fit in range(stops.size):
+        longest = max(longest, stops[fit] - samples.starts[fit] + 1)
+    return data_table(samples, longest), lane_table(size + 2), lane_table(width * longest)
+
+
+@kernel
+def _at_origins(program: int, width: int, samples: Samples, points: Floats, served_to: Ints) -> Floats:
+    found = np.empty((width, samples.returns.size - samples.stops[0] + 1))
+    data, inputs, records = _tables(width, samples, points.shape[1], served_to)
+    for first in range(0, served_to.size, LANES):
+        count = min(LANES, served_to.size - first)
+        _load_batch(samples, points, first, count, served_to, data, inputs)
         call(program, data, inputs, inputs, records)
         for lane in range(count):
             fit = first + lane
             for stop in range(samples.stops[fit], served_to[fit] + 1):
-                day, origin = stop - samples.starts[fit], stop - samples.stops[0]
-                mean[origin] = samples.centres[fit] + samples.scales[fit] * records[2 * day, lane]
-                volatility[origin] = samples.scales[fit] * np.sqrt(records[2 * day + 1, lane])
-    return mean, volatility
+                for row in range(width):
+                    found[row, stop - samples.stops[0]] = records[
+                        width * (stop - samples.starts[fit]) + row, lane
+                    ]
+    return found
 
 
 @kernel
-def _residuals(program: int, samples: Samples, points: Floats, ends: Ints) -> Floats:
-    values = np.empty(ends[-1])
-    data, records = data_table(samples, samples.longest + 1), lane_table(samples.longest + 1)
-    inputs = lane_table(points.shape[1] + 2)
-    for first in range(0, ends.size, LANES):
-        count = _load_batch(samples, points, first, samples.stops, data, inputs)
+def _day_by_day(
+    program: int, width: int, samples: Samples, points: Floats, stops: Ints, ends: Ints, first_fit: int
+) -> Floats:
+    """The records of as many fits as there are `ends`, one after the other."""
+    found = np.empty((width, ends[-1]))
+    data, inputs, records = _tables(width, samples, points.shape[1], stops)
+    for done in range(0, ends.size, LANES):
+        count = min(LANES, ends.size - done)
+        _load_batch(samples, points, first_fit + done, count, stops, data, inputs)
         call(program, data, inputs, inputs, records)
         for lane in range(count):
-            fit = first + lane
-            sample = values[ends[fit] - (samples.stops[fit] - samples.starts[fit]) : ends[fit]]
-            column = records[:, lane]
-            for t in range(sample.size):
-                sample[t] = column[t]
-    return values
+            fit, end = first_fit + done + lane, ends[done + lane]
+            for row in range(width):
+                sample, column = (
+                    found[row, end - (stops[fit] - samples.starts[fit]) : end],
+                    records[row::width, lane],
+                )
+                for t in range(sample.size):
+                    sample[t] = column[t]
+    return found

@@ -12,6 +12,7 @@ from nightvar.arrays import Floats
 from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
+from nightvar.models.continuous import FittedDistribution
 from nightvar.models.estimation.climb import FULL
 from nightvar.models.estimation.filtering import Fits, fit_windows
 from nightvar.models.estimation.likelihood import Likelihood, search_space
@@ -20,7 +21,7 @@ from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Tail
 from nightvar.models.intervals import Estimate, OfSample, Shifted
-from nightvar.models.location_scale import parametric_day
+from nightvar.models.location_scale import parametric_day, regime_laws
 from nightvar.models.windows import STATUSES, Windows, loss_sign
 
 _REACH, _CELLS = 17.0, 20_000
@@ -28,12 +29,17 @@ _REACH, _CELLS = 17.0, 20_000
 
 def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
     """`windows` holds one fit."""
-    return _with_errors(fit_windows(likelihood, windows, FULL))
+    return _with_errors(_precise_fits(likelihood, windows))
+
+
+def _precise_fits(likelihood: Likelihood, windows: Windows) -> Fits:
+    fits = windows.shared[likelihood] = fit_windows(likelihood, windows, FULL)
+    return fits
 
 
 def fit_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Fit:
     """The filter's likelihood, with both steps' parameters."""
-    fits, side = fit_windows(likelihood, windows, FULL), windows.outlook.cases[0][1]
+    fits, side = _precise_fits(likelihood, windows), windows.outlook.cases[0][1]
     first = _with_errors(fits)
     if first.status == "failed":
         return first
@@ -69,7 +75,7 @@ class _OfLikelihood(Estimate):
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
         day, side = parametric_day(self.fits), self.fits.windows.outlook.cases[0][1]
-        shocks = random.choice(day.residual_law.shocks().values, size)
+        shocks = random.choice(day.shocks(0), size)
         return np.asarray(loss_sign(side) * (day.location + day.scale * shocks))
 
 
@@ -93,20 +99,30 @@ def _with_errors(fits: Fits) -> Fit:
     plain, robust = (pd.Series(_errors(fits, each), index=params.index) for each in (covariance, sandwich))
     for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
         errors.update(pd.Series(apart, dtype=float))
-    loglik = float(totals[-1, 0] - days * np.log(fits.samples.scales[0]))
-    persistence = likelihood.volatility.persistence(
-        {str(name): value for name, value in params.items()}, partial(_expect, fits)
-    )
-    estimate = _OfLikelihood(fits, sandwich)
+    volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
+    loglik = float(totals[-1, 0] - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
+    expect = [partial(_expect, law) for law in regime_laws(fits, np.zeros(1, np.int64))]
+    is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
     return Fit(
-        params, plain, robust, loglik, days, status, reason, estimated, persistence, _estimate=estimate
+        params,
+        plain if is_density else robust.copy(),
+        robust,
+        loglik,
+        days,
+        status,
+        reason,
+        estimated,
+        volatility.persistence(fitted, expect[0]),
+        diagnostics=pd.Series(volatility.diagnostics(fitted, expect), dtype=float),
+        _estimate=_OfLikelihood(fits, sandwich),
+        _is_density=is_density,
     )
 
 
-def _expect(fits: Fits, function: Callable[[Floats], Floats]) -> float:
+def _expect(law: FittedDistribution, function: Callable[[Floats], Floats]) -> float:
     """Over cells that widen towards the tails, so that even a t with few degrees of freedom is covered."""
     edges = 1e-3 * np.sinh(np.linspace(-_REACH, _REACH, _CELLS + 1))
-    mass = np.diff(fits.likelihood.distribution.cdf(edges, fits.parameters))
+    mass = np.diff(law.distribution.cdf(edges, law.fitted))
     return float(mass @ function((edges[1:] + edges[:-1]) / 2))
 
 

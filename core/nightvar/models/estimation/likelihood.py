@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import accumulate, pairwise, product
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.jit import source_hash
-from nightvar.models.compiler.expressions import Expr, Number, as_expr, shared, sqrt
+from nightvar.models.compiler.expressions import ZERO, Expr, Number, as_expr, is_negative, shared, sqrt
 from nightvar.models.compiler.kernels import address_of
 from nightvar.models.compiler.program import Paths, Program, Sweep
 from nightvar.models.estimation.newton import Constraints
@@ -30,8 +30,11 @@ from nightvar.models.interfaces import (
     Symbols,
     Volatility,
 )
+from nightvar.models.switching import ByRegime, Regime, Switching, hamilton_step, in_regime
 
-Purpose = Literal["likelihood", "leading", "moments", "residuals", "paths"]
+Purpose = Literal[
+    "likelihood", "value", "leading", "moments", "regimes", "residuals", "paths", "regime paths", "generate"
+]
 
 _MODELS = Path(__file__).parents[1]
 
@@ -74,62 +77,131 @@ class Likelihood:
         return (self.mean, self.volatility, self.distribution)
 
     @property
+    def estimated(self) -> tuple[Parametric, ...]:
+        """What holds the parameters."""
+        if isinstance(self.volatility, Switching) and not self.volatility.shares_shape:
+            return (self.mean, self.volatility, ByRegime(self.distribution, self.volatility.numbers))
+        return self.parts
+
+    @property
+    def regimes(self) -> range:
+        """Their numbers. None without switching."""
+        return self.volatility.numbers if isinstance(self.volatility, Switching) else range(0)
+
+    @property
     def names(self) -> list[str]:
-        return [parameter.name for part in self.parts for parameter in part.parameters()]
+        return [parameter.name for part in self.estimated for parameter in part.parameters()]
 
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         return {
-            name: each for part in self.parts for name, each in part.report(values, centre, scale).items()
+            name: each for part in self.estimated for name, each in part.report(values, centre, scale).items()
         }
 
     def kernel(self, purpose: Purpose) -> int:
         """The address of a program whose inputs are the parameters, the fitted length and then these.
 
         likelihood: nothing more. It outputs the log-likelihood, its gradient and its Hessian.
-        leading: a number of leading days, for which alone it outputs the same.
+        value: nothing more. It outputs the log-likelihood.
+        leading: a number of leading days, for which alone it outputs what `likelihood` does.
         moments, residuals: the filtered length. It records each day's mean and variance, or residual.
+        regimes: the same. It records the regimes' probabilities, variances, and probabilities the day before.
         paths: the filtered length, the batches and the steps. It outputs the sum of each path.
+        regime paths: the same. Each step takes a shock for each regime, and a uniform that picks one.
+        generate: the days, with a variance to start from in place of the fitted length. The data are shocks,
+            and a mark for each regime. It records each day's return and variance.
         """
         return _kernel(self, purpose)
 
     def _program(self, purpose: Purpose) -> Program:
         program, volatility = Program(), self.volatility
         parameters = {name: program.input() for name in self.names}
-        p = parameters | {MEAN_ABSOLUTE: as_expr(self.distribution.mean_absolute(parameters))}
-        fitted, signals = program.input(), volatility.signal_names()
-
-        # The start-up residuals leave out the risk premium, which would need the variances that they start.
-        start_up = program.sweep(fitted, len(signals))
-        _, residual = self._residual(program, start_up, p, 0.0)
-        terms = [residual * residual, *volatility.start_up(p, residual)]
-        averages = [program.total(start_up, term) / fitted for term in terms]
-
-        sweep = program.sweep(fitted if purpose == "likelihood" else program.input(), len(signals))
-        state = program.states(sweep, volatility.initial(p, *averages))
-        variance = volatility.variance(p, state)
-        mean, residual = self._residual(program, sweep, p, volatility.premium(p, variance))
-        sweep.advance(
-            state, volatility.step(p | dict(zip(signals, sweep.signals, strict=True)), state, residual)
+        p = parameters | {MEAN_ABSOLUTE: as_expr(self.distribution.mean_absolute(in_regime(parameters, 1)))}
+        fitted, signals, generating = program.input(), volatility.signal_names(), purpose == "generate"
+        averages = (
+            [fitted, *volatility.start_up(p, sqrt(fitted))]
+            if generating
+            else self._start_up(program, p, fitted)
         )
 
-        if purpose == "moments":
-            sweep.records += [mean, variance]
-        elif purpose == "residuals":
-            sweep.records += [residual / sqrt(variance)]
-        elif purpose == "paths":
-            shock = program.symbol()
-            sweep.paths = Paths(program.input(), program.input(), shock, mean + sqrt(variance) * shock)
+        length = fitted if purpose in ("likelihood", "value") else program.input()
+        sweep = program.sweep(length, len(self.regimes if generating else signals))
+        state = program.states(sweep, volatility.initial(p, *averages))
+        regimes = volatility.regimes_of(state) if isinstance(volatility, Switching) else []
+        marks = sweep.signals if generating else []
+        variance = (
+            _marked(marks, [each.variance for each in regimes]) if marks else volatility.variance(p, state)
+        )
+        shock = sqrt(variance) * sweep.observation if generating else None
+        mean, residual = self._residual(program, sweep, p, volatility.premium(p, variance), shock)
+
+        objective = volatility.objective(self.distribution)
+        if isinstance(volatility, Switching):
+            densities = [
+                objective.log_density(in_regime(p, k), residual, each.variance)
+                for k, each in enumerate(regimes, 1)
+            ]
+            log_density, filtered = hamilton_step(regimes, densities, volatility.is_scored(state))
+            sweep.advance(state, volatility.filter_step(p, state, residual, filtered, marks))
         else:
-            loglik = program.total(sweep, self.distribution.log_density(p, residual, variance))
-            program.output_with_derivatives(loglik, list(parameters.values()))
+            log_density, filtered = objective.log_density(p, residual, variance), []
+            sweep.advance(
+                state, volatility.step(p | dict(zip(signals, sweep.signals, strict=True)), state, residual)
+            )
+
+        match purpose:
+            case "moments":
+                sweep.records += [mean, variance]
+            case "generate":
+                sweep.records += [mean + residual, variance]
+            case "residuals":
+                sweep.records += [residual / sqrt(variance)]
+            case "regimes":
+                before = program.states(sweep, [0.0] * len(regimes))
+                sweep.advance(before, filtered)
+                sweep.records += [
+                    *(each.probability for each in regimes),
+                    *(each.variance for each in regimes),
+                    *before,
+                ]
+            case "paths" | "regime paths":
+                shocks = [program.symbol() for _ in range(1 if purpose == "paths" else len(regimes) + 1)]
+                move = sqrt(variance) * shocks[0] if purpose == "paths" else _regime_move(regimes, shocks)
+                sweep.paths = Paths(program.input(), program.input(), shocks, mean + move)
+            case "value":
+                program.outputs.append(program.total(sweep, log_density))
+            case _:
+                program.output_with_derivatives(program.total(sweep, log_density), list(parameters.values()))
         return program
 
-    def _residual(self, program: Program, sweep: Sweep, p: Symbols, premium: Number) -> tuple[Expr, Expr]:
+    def _start_up(self, program: Program, p: Symbols, fitted: Expr) -> list[Expr]:
+        signals = self.volatility.signal_names()
+        sweep = program.sweep(fitted, len(signals))
+        # These residuals leave out the risk premium, which would need the variances that they start.
+        _, residual = self._residual(program, sweep, p, 0.0)
+        own = self.volatility.start_up({**p, **dict(zip(signals, sweep.signals, strict=True))}, residual)
+        return [program.total(sweep, term) / fitted for term in (residual * residual, *own)]
+
+    def _residual(
+        self, program: Program, sweep: Sweep, p: Symbols, premium: Number, given: Expr | None = None
+    ) -> tuple[Expr, Expr]:
         state = program.states(sweep, self.mean.initial(p))
         mean = shared(self.mean.mean(p, state) + premium)
-        residual = sweep.observation - mean
-        sweep.advance(state, self.mean.step(p, state, sweep.observation - premium, residual))
+        value, residual = (
+            (sweep.observation, sweep.observation - mean) if given is None else (mean + given, given)
+        )
+        sweep.advance(state, self.mean.step(p, state, value - premium, residual))
         return mean, residual
+
+
+def _marked(marks: list[Expr], values: list[Expr]) -> Expr:
+    return sum((mark * value for mark, value in zip(marks, values, strict=True)), ZERO)
+
+
+def _regime_move(regimes: list[Regime], shocks: list[Expr]) -> Expr:
+    """Drawing each day's regime from the filter gives the same paths as drawing the hidden chain."""
+    below = [is_negative(shocks[-1] - each) for each in accumulate(each.probability for each in regimes[:-1])]
+    marks = [upper - lower for lower, upper in pairwise([ZERO, *below, as_expr(1.0)])]
+    return _marked(marks, [sqrt(each.variance) * shock for each, shock in zip(regimes, shocks, strict=False)])
 
 
 @cache
@@ -150,12 +222,12 @@ def search_space(likelihood: Likelihood) -> SearchSpace:
     names = likelihood.names
     if len(set(names)) < len(names):
         raise ValueError(f"Two parts of {likelihood} name a parameter alike: {names}.")
-    constraints = [each for part in likelihood.parts for each in (*_bounds(part), *part.constraints())]
+    constraints = [each for part in likelihood.estimated for each in (*_bounds(part), *part.constraints())]
     normals = np.array([[each.weights.get(name, 0.0) for name in names] for each in constraints], np.float64)
     floors = np.array([each.floor for each in constraints], np.float64)
     starts = [
         mean | volatility | shape
-        for mean, volatility, shape in product(*(p.starts() for p in likelihood.parts))
+        for mean, volatility, shape in product(*(p.starts() for p in likelihood.estimated))
     ]
     return SearchSpace(
         Constraints(normals.reshape(len(constraints), len(names)), floors),

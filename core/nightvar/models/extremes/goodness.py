@@ -36,7 +36,7 @@ def sherman_moments(count: int) -> tuple[float, float]:
 
 
 def uniformity_tests(observed: Floats, simulated: Floats) -> list[Test]:
-    """`simulated` has a row for each refit to data from the fitted law. Plain tables would accept too much."""
+    """`simulated` has a row for each refit to data from the fitted law. Plain tables accept too much."""
     null, usable = "the fitted law holds", simulated[~np.isnan(simulated).any(axis=1)]
     found, under_null = distances(observed[None]), distances(usable)
     tests = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import get_args
 
 import numpy as np
@@ -86,17 +87,20 @@ class Spliced(FittedTail):
         upper = np.where(z > gain_begins, 1 - gains.survival(z), body)
         return np.where(-z > loss_begins, losses.survival(-z), upper)
 
-    def shocks(self) -> Residuals:
-        values, starts, stops = self.residuals.values, self.residuals.starts, self.residuals.stops
-        middles, every = (np.arange(SHOCKS) + 0.5) / SHOCKS, np.arange(starts.size)
-        (losses, low, _, below), (gains, high, _, above) = (self._joint(side, every) for side in self.sides)
-        shocks = np.empty((starts.size, SHOCKS))
-        for i, row in enumerate(shocks):
-            body = np.sort(values[starts[i] : stops[i]])
-            ranks = np.interp(middles, [low[i], 1 - high[i]], [below[i], 1 - above[i]]) * body.size
-            row[:] = body[np.minimum(ranks.astype(np.int64), body.size - 1)]
-            for law, share, end, sign in ((losses, low[i], row, -1), (gains, high[i], row[::-1], 1)):
-                if count := round(share * SHOCKS):
-                    end[:count] = sign * law.take(i).quantile(middles[:count])
-                    end[0] = sign * law.take(i).shortfall(1 / SHOCKS)
-        return Residuals.of_rows(shocks)
+    @cached_property
+    def _joints(self) -> list[tuple[UpperTail, Floats, Floats, Floats]]:
+        return [self._joint(side, np.arange(self.residuals.starts.size)) for side in self.sides]
+
+    def shocks(self, sample: int) -> Floats:
+        (losses, low, _, below), (gains, high, _, above) = self._joints
+        middles, body = (np.arange(SHOCKS) + 0.5) / SHOCKS, np.sort(self.residuals.sample(sample))
+        ranks = (
+            np.interp(middles, [low[sample], 1 - high[sample]], [below[sample], 1 - above[sample]])
+            * body.size
+        )
+        shocks = body[np.minimum(ranks.astype(np.int64), body.size - 1)]
+        for law, share, end, sign in ((losses, low, shocks, -1), (gains, high, shocks[::-1], 1)):
+            if count := round(share[sample] * SHOCKS):
+                end[:count] = sign * law.take(sample).quantile(middles[:count])
+                end[0] = sign * law.take(sample).shortfall(1 / SHOCKS)
+        return np.asarray(shocks)

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import special
 
 from nightvar.arrays import Floats, Ints
+from nightvar.models.continuous import SCORES
 from nightvar.models.fit import Fit
-from nightvar.models.interfaces import SHOCKS, FittedTail, Residuals, Tail
+from nightvar.models.interfaces import FittedTail, Residuals, Tail
 from nightvar.models.intervals import Estimate
 from nightvar.models.robust import biweight_location, median_and_mad
 from nightvar.models.windows import Notes, Side, loss_sign
@@ -68,9 +69,8 @@ class _Normals(FittedTail):
     def cdf(self, z: Floats, sample: Ints) -> Floats:
         return special.ndtr((z - self.location[sample]) / self.scale[sample])
 
-    def shocks(self) -> Residuals:
-        scores = special.ndtri((np.arange(SHOCKS) + 0.5) / SHOCKS)
-        return Residuals.of_rows(self.location[:, None] + self.scale[:, None] * scores)
+    def shocks(self, sample: int) -> Floats:
+        return np.asarray(self.location[sample] + self.scale[sample] * SCORES)
 
     def notes(self, side: Side, level: float | None) -> Notes:
         notes = Notes.all_ok(self.scale.size)

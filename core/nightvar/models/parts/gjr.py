@@ -20,8 +20,7 @@ class Gjr(Garch):
         lags = zip(lag_names("alpha", self.p), lag_names("gamma", self.p), strict=True)
         return [{alpha: 1.0, gamma: 0.5} for alpha, gamma in lags]
 
-    def shocks(self, residual: Expr) -> list[Expr]:
-        square = residual * residual
+    def shocks(self, residual: Expr, square: Expr) -> list[Expr]:
         return [square, is_negative(residual) * square]
 
     def own_parameters(self) -> list[Parameter]:

@@ -86,7 +86,8 @@ class Gpd(ThresholdTail):
         found, table = self.one_side(samples, sign), self.excesses(samples, sign)[0].table
         covariance = np.full((2, 2), 0.0 if self.method == "ml" else np.nan)
         covariance[:free, :free] += covariances(maximise_pareto(table, self.xi).information)[0]
-        covariance *= np.outer(*[[found.law.scale[0], 1.0]] * 2)
+        units = np.array([found.law.scale[0], 1.0])
+        covariance *= np.outer(units, units)
         errors = dict(zip(("scale", "xi"), np.sqrt(np.diag(covariance)), strict=True))
         return TailFit.of(
             found, errors, sample.size, free, _OfGpd(self, sign * sample, table[0], found, covariance)
@@ -113,4 +114,4 @@ class _OfGpd(ParetoEstimate):
     def own_tests(self) -> list[Test]:
         free, exponential = (maximise_pareto(self.excesses[None], xi).loglik[0] for xi in (None, 0.0))
         statistic = max(2 * (free - exponential), 0.0)
-        return [Test("exponential", statistic, special.chdtrc(1, statistic), "xi is 0")]
+        return [Test("exponential", statistic, float(special.chdtrc(1, statistic)), "xi is 0")]

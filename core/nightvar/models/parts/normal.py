@@ -1,6 +1,6 @@
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -19,7 +19,7 @@ class Normal(Distribution):
 
     name = "normal"
 
-    estimator: Estimator = "ml"
+    estimator: Estimator = field(default="ml", kw_only=True)
 
     def second_step(self) -> Tail | None:
         return None if self.estimator == "ml" else RobustNormal(self.estimator)

@@ -1,0 +1,96 @@
+"""Bounded innovation propagation (Muler and Yohai, 2008), and the estimators that go with it.
+
+All constants make an estimator consistent on clean normal data (Boudt, Danielsson and Laurent, 2013).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from nightvar.arrays import Floats
+from nightvar.models.compiler.expressions import Expr, is_negative, log
+from nightvar.models.interfaces import Signals, Symbols
+from nightvar.models.parts.normal import Normal
+from nightvar.models.robust import MAD_TO_DEVIATION, median_and_mad
+from nightvar.models.windows import Windows
+
+Variant = Literal["midpoint", "boudt", "muler_yohai", "carnero"]
+
+TARGET = "robust_variance"
+CLEAN_SHARE = 0.95
+
+# The .82 quantile of a squared normal lies midway in probability between 1 and the cut (Diniz, 2022).
+_MIDPOINT_SHARE = 0.82
+_NEIGHBOURS = 31
+
+
+def cut(dimension: int = 1) -> float:
+    """A squared distance beyond this is an outlier."""
+    return float(special.chdtri(dimension, 1 - CLEAN_SHARE))
+
+
+def propagation_factor(replacement: float, dimension: int = 1) -> float:
+    """What restores the mean of a squared distance, once outliers are given the `replacement`."""
+    return 1 / float(
+        special.chdtr(dimension + 2, cut(dimension)) + (1 - CLEAN_SHARE) * replacement / dimension
+    )
+
+
+def reweighting_factor(dimension: int = 1) -> float:
+    """The same, once outliers are left out."""
+    return CLEAN_SHARE / float(special.chdtr(dimension + 2, cut(dimension)))
+
+
+@cache
+def m_factor(dimension: int = 1) -> float:
+    """The multiple of the t4 loss whose minimum lies at the true variance."""
+    nodes, weights = special.roots_genlaguerre(150, dimension / 2 - 1)
+    return float(dimension * weights.sum() / (weights @ ((dimension + 4) * nodes / (1 + nodes))))
+
+
+def jumps(variant: Variant) -> bool:
+    return variant in ("midpoint", "carnero")
+
+
+def bounded_square(variant: Variant, residual: Expr, variance: Expr) -> Expr:
+    """What stands for the squared residual in a recursion."""
+    replacement = {"midpoint": float(special.chdtri(1, 1 - _MIDPOINT_SHARE)), "carnero": 1.0}.get(
+        variant, cut()
+    )
+    factor, square = 1.0 if variant == "muler_yohai" else propagation_factor(replacement), residual * residual
+    outlier = is_negative(cut() * variance - square)
+    return factor * ((1 - outlier) * square + outlier * (replacement * variance))
+
+
+@dataclass(frozen=True)
+class StudentLoss(Normal):
+    """The M-estimator's objective. It is no density."""
+
+    def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
+        power = 2.5 * m_factor()
+        return (power - 0.5) * log(variance) - power * log(variance + 0.5 * residual * residual)
+
+
+def reweighted_variances(windows: Windows, centres: Floats, scales: Floats) -> Signals:
+    """Each window's variance without the returns that stand out among their neighbours, once standardised."""
+    nearby = sliding_window_view(windows.returns, _NEIGHBOURS)
+    spreads = MAD_TO_DEVIATION * np.median(np.abs(nearby - np.median(nearby, axis=1, keepdims=True)), axis=1)
+    variances = np.full(scales.size, math.nan)
+    for fit, (start, stop) in enumerate(zip(windows.starts, windows.stops, strict=True)):
+        window = windows.returns[start:stop]
+        # At the window's ends the neighbourhood moves inwards, so it never sees a later day.
+        local = np.pad(spreads[start : stop - _NEIGHBOURS + 1], _NEIGHBOURS // 2, mode="edge")
+        if not local.all():
+            local = np.where(local > 0, local, median_and_mad(window)[1])
+        deviations = (window - (np.median(window) if centres[fit] else 0.0)) / scales[fit]
+        kept = deviations[deviations**2 <= cut() * (local / scales[fit]) ** 2]
+        variances[fit] = reweighting_factor() * (kept**2).sum() / kept.size
+    days = int((windows.served_to - windows.starts).max())
+    values = np.broadcast_to(variances[:, None, None], (scales.size, 1, days))
+    # The optimiser sees its data on a grid of 1e-8.
+    return Signals(values, ~(variances > 1e-6), "the robust variance is next to zero", {TARGET: variances})

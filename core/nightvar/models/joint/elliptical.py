@@ -1,0 +1,121 @@
+"""Multivariate normal and t laws, and mixtures of them over regimes. A weighted sum has a closed form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from nightvar.arrays import Floats
+from nightvar.models.continuous import FittedDistribution, RegimeMixture
+from nightvar.models.joint.draws import Draws
+from nightvar.models.location_scale import LocationScale
+from nightvar.models.parts.normal import Normal
+from nightvar.models.parts.student import Student
+from nightvar.models.windows import Notes, Prediction, Side, Windows, loss_sign
+
+
+@dataclass(frozen=True, eq=False)
+class Elliptical:
+    """A law with mean zero for each origin."""
+
+    covariances: Floats
+    """Origins x regimes x members x members."""
+    probabilities: Floats
+    """Origins x regimes."""
+    nu: Floats | None = None
+    """Each origin's degrees of freedom, above 2. None for the normal law."""
+
+    @classmethod
+    def of(cls, covariances: Floats, nu: Floats | None = None) -> "Elliptical":
+        """With one regime."""
+        return cls(covariances[:, None], np.ones((len(covariances), 1)), nu)
+
+    def draw(self, origin: int, draws: Draws) -> Floats:
+        """Draws x members."""
+        regimes, members, _ = self.covariances.shape[1:]
+        uniforms = draws.uniforms((self.nu is not None) + members + (regimes > 1))
+        normals = special.ndtri(uniforms[:, int(self.nu is not None) :][:, :members])
+        if self.nu is not None:
+            normals *= np.sqrt((self.nu[origin] - 2) / chi_square_quantiles(self.nu[origin], uniforms[:, 0]))[
+                :, None
+            ]
+        regime = np.searchsorted(np.cumsum(self.probabilities[origin])[:-1], uniforms[:, -1])
+        for k, covariance in enumerate(self.covariances[origin]):
+            normals[regime == k] = normals[regime == k] @ principal_root(covariance).T
+        return np.asarray(normals)
+
+
+def principal_root(covariance: Floats) -> Floats:
+    """A root whose first columns carry the most variance, as quasi-random points want. It may be singular."""
+    # Of the correlations, so that the draws do not depend on any member's unit.
+    deviations = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    vectors *= np.where(np.arange(1, len(values) + 1) ** 0.5 @ vectors < 0, -1.0, 1.0)
+    return np.asarray(deviations[:, None] * (vectors * np.sqrt(np.maximum(values, 0.0)))[:, ::-1])
+
+
+def chi_square_quantiles(nu: float, uniforms: Floats) -> Floats:
+    """Good to 1e-4, by interpolation: the exact function would cost more than all the rest of a draw."""
+    nodes = np.linspace(-6.5, 6.5, 521)
+    logs = np.log(2 * special.gammaincinv(nu / 2, special.ndtr(nodes)))
+    return np.asarray(np.exp(np.interp(special.ndtri(uniforms), nodes, logs)))
+
+
+@dataclass
+class _ClosedForm(LocationScale):
+    residual_law: RegimeMixture
+    drifts: Floats
+    """Origins x members: each one's part of the mean."""
+    betas: Floats
+    """Origins x regimes x members: each one's share of the portfolio's variance."""
+
+    def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
+        """Euler's allocation: each member's mean loss at the VaR, and beyond it."""
+        law, every = self.residual_law, self.sample_of_origin
+        (quantile,) = law.quantiles([1 - level])
+        # Each regime's share of the density at the VaR.
+        cells = [
+            each.cdf(quantile / law.scales[:, k] * (1 - 1e-5), every)
+            - each.cdf(quantile / law.scales[:, k] * (1 + 1e-5), every)
+            for k, each in enumerate(law.laws)
+        ]
+        at_var = law.probabilities * np.column_stack(cells)
+        by_regime = {
+            "var_contribution": -quantile[:, None] * at_var / at_var.sum(axis=1, keepdims=True),
+            "es_contribution": -law.partial_means(quantile) / (1 - level),
+        }
+        return {
+            name: loss_sign(side) * self.drifts.T + self.scale * (each[:, :, None] * self.betas).sum(axis=1).T
+            for name, each in by_regime.items()
+        }
+
+
+def closed_form(
+    windows: Windows, means: Floats, law: Elliptical, parameters: dict[str, Floats], notes: Notes
+) -> Prediction:
+    """For members' returns of `means` (origins x members) plus `law`, summed with the origin's weights."""
+    assert windows.members
+    weights, (origins, regimes) = windows.members.weights[windows.known - 1], law.probabilities.shape
+    parts = weights[:, None] * (law.covariances * weights[:, None, None]).sum(axis=-1)
+    variances = parts.sum(axis=-1)
+    volatility, flat = np.sqrt((law.probabilities * variances).sum(axis=1)), variances == 0
+    one = FittedDistribution(
+        Normal() if law.nu is None else Student(), {} if law.nu is None else {"nu": law.nu}, origins
+    )
+    mean, shapes = (weights * means).sum(axis=1), {} if law.nu is None or regimes > 1 else {"shape": law.nu}
+    return _ClosedForm(
+        mean=mean,
+        volatility=volatility,
+        parameters=parameters,
+        notes=notes,
+        law=one.distribution.name if regimes == 1 else "regime mixture",
+        columns=shapes,
+        residual_law=RegimeMixture(
+            [one] * regimes, law.probabilities, np.where(flat, 1.0, np.sqrt(variances) / volatility[:, None])
+        ),
+        sample_of_origin=np.arange(origins),
+        location=mean,
+        scale=volatility,
+        drifts=weights * means,
+        betas=np.where(flat[:, :, None], 0.0, parts / variances[:, :, None]),
+    )

@@ -1,0 +1,112 @@
+"""What a dependence part gives back: the joint law of the members' next residuals, at each origin."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from nightvar.arrays import Floats, Ints
+from nightvar.models.joint.draws import Draws
+from nightvar.models.joint.elliptical import Elliptical, closed_form
+from nightvar.models.joint.margins import Margins
+from nightvar.models.joint.simulated import simulated_prediction
+from nightvar.models.windows import Notes, Prediction, Windows
+
+
+@dataclass(eq=False)
+class Joint(ABC):
+    """It does not depend on the weights, so portfolios with the same members share it."""
+
+    margins: Margins
+    parameters: dict[str, Floats]
+    """The dependence's own, for each origin, as are the notes."""
+    notes: Notes
+    regimes: Floats | None = field(default=None, kw_only=True)
+    """Origins x regimes: the next day's probabilities."""
+
+    @abstractmethod
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        """Equally likely residuals: draws x members."""
+
+    def first_alike(self) -> Ints:
+        """For each origin, the first with the same law, whose shocks it reuses."""
+        return np.arange(self.margins.windows.known.size)
+
+    def is_random(self) -> bool:
+        return True
+
+    def described(self) -> tuple[dict[str, Floats], Notes]:
+        return self.margins.parameters() | self.parameters, self.margins.notes.overlaid(self.notes)
+
+    def predict(self, windows: Windows, model: str) -> Prediction:
+        """`windows` is the portfolio's."""
+        found = self._predict(windows, model)
+        if self.regimes is not None:
+            found.columns |= {f"regime_{k}": each for k, each in enumerate(self.regimes.T, 1)}
+        return found
+
+    def _predict(self, windows: Windows, model: str) -> Prediction:
+        first_alike = self.first_alike()
+
+        @lru_cache(maxsize=1)
+        def shocks(origin: int) -> Floats:
+            return np.asfortranarray(self.shocks(origin, Draws.at(windows, model, origin)))
+
+        def returns_at(origin: int) -> Floats:
+            return self.margins.returns(
+                origin, shocks(int(first_alike[origin])), Draws.at(windows, model, origin)
+            )
+
+        random = self.is_random() or windows.outlook.horizon > 1
+        return simulated_prediction(windows, returns_at, *self.described(), random=random)
+
+
+@dataclass(eq=False)
+class CopulaJoint(Joint):
+    draw: Callable[[int, Draws], Floats]
+    """Draws x members from the copula at an origin."""
+    varies: bool = False
+    """Whether the copula moves between refits."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        return self.margins.quantiles(origin, self.draw(origin, draws))
+
+    def first_alike(self) -> Ints:
+        return super().first_alike() if self.varies else self.margins.first_alike()
+
+
+@dataclass(eq=False)
+class EllipticalJoint(Joint):
+    law: Elliptical
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        return self.law.draw(origin, draws)
+
+    def _predict(self, windows: Windows, model: str) -> Prediction:
+        assert windows.members
+        if windows.members.exact or windows.outlook.horizon > 1:
+            return super()._predict(windows, model)
+        law, scales = self.law, self.margins.scales[:, None]
+        scaled = Elliptical(
+            law.covariances * scales[..., None] * scales[..., None, :], law.probabilities, law.nu
+        )
+        return closed_form(windows, self.margins.locations, scaled, *self.described())
+
+
+@dataclass(eq=False)
+class FilteredJoint(Joint):
+    """The window's own residuals, given each origin's covariance."""
+
+    covariances: Floats
+    """Origins x members x members."""
+    whitened: Callable[[int], Floats]
+    """For a fit: the window's residuals, each solved by the Cholesky factor of its own day's covariance."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        fit = int(self.margins.windows.fit_of_origin[origin])
+        return np.asarray(self.whitened(fit) @ np.linalg.cholesky(self.covariances[origin]).T)
+
+    def is_random(self) -> bool:
+        return False

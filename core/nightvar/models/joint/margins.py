@@ -1,0 +1,127 @@
+"""The members' own models, as a dependence part sees them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nightvar.arrays import Floats, Ints
+from nightvar.models.estimation.filtering import Fits
+from nightvar.models.interfaces import Residuals, Tail
+from nightvar.models.joint.draws import Draws
+from nightvar.models.location_scale import LocationScale, parametric_day, tail_day
+from nightvar.models.paths import path_sums
+from nightvar.models.windows import Notes, Windows
+
+_LEAST_UNIFORM = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """Without `fits` there is no filter, and the residuals are the returns."""
+
+    windows: Windows
+    fits: Fits | None
+    tail: Tail | None
+
+    @cached_property
+    def day(self) -> LocationScale:
+        if self.tail:
+            return tail_day(self.fits, self.tail, self.windows)
+        assert self.fits
+        return parametric_day(self.fits)
+
+    @cached_property
+    def served(self) -> Residuals:
+        if self.fits:
+            return self.fits.residuals(served=True)
+        return Residuals(self.windows.returns, self.windows.starts, self.windows.served_to)
+
+    def uniforms(self, fit: int) -> Floats:
+        residuals = self.served.sample(fit)
+        return np.clip(self.day.past_cdf(residuals, fit), _LEAST_UNIFORM, 1 - _LEAST_UNIFORM)
+
+    def quantiles(self, origin: int, uniforms: Floats) -> Floats:
+        table = np.sort(self.day.shocks(origin))
+        return np.asarray(table[np.minimum((uniforms * table.size).astype(np.int64), table.size - 1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """A fit's days are those of its window, and then the later ones up to the last origin that it serves."""
+
+    names: tuple[str, ...]
+    members: Sequence[Margin]
+
+    @property
+    def windows(self) -> Windows:
+        """The first member's. Their days and fits are all alike."""
+        return self.members[0].windows
+
+    def residuals(self, fit: int) -> Floats:
+        """Days x members, standardised."""
+        return np.column_stack([member.served.sample(fit) for member in self.members])
+
+    def uniforms(self, fit: int) -> Floats:
+        """Days x members: the residuals after their own distribution functions."""
+        return np.column_stack([member.uniforms(fit) for member in self.members])
+
+    def quantiles(self, origin: int, uniforms: Floats) -> Floats:
+        """Residuals from draws of a copula, both draws x members."""
+        return np.column_stack(
+            [each.quantiles(origin, u) for each, u in zip(self.members, uniforms.T, strict=True)]
+        )
+
+    @cached_property
+    def locations(self) -> Floats:
+        """Origins x members. The next return is the location plus the scale times the residual."""
+        return np.column_stack(
+            [np.broadcast_to(m.day.location, self.windows.known.size) for m in self.members]
+        )
+
+    @cached_property
+    def scales(self) -> Floats:
+        return np.column_stack([np.broadcast_to(m.day.scale, self.windows.known.size) for m in self.members])
+
+    def first_alike(self) -> Ints:
+        """For each origin, the first whose residuals have the same laws."""
+        samples = np.array([member.day.sample_of_origin for member in self.members])
+        new = np.append(True, np.diff(samples, axis=1).any(axis=0))
+        return np.maximum.accumulate(np.where(new, np.arange(new.size), 0))
+
+    @cached_property
+    def notes(self) -> Notes:
+        """For each origin. A failure names its member, and the commonplace `boundary` does not."""
+        notes = Notes.all_ok(self.windows.known.size)
+        for name, member in zip(self.names, self.members, strict=True):
+            own = member.day.notes_of_law()
+            for code, (status, reason) in enumerate(own.pairs):
+                notes.mark(
+                    own.codes == code, status, f"{'a margin' if status == 'boundary' else name}: {reason}"
+                )
+        return notes
+
+    def usable(self) -> list[int]:
+        """The fits at which no margin failed."""
+        return np.flatnonzero(~self.notes.failed()[self.windows.stops - self.windows.stops[0]]).tolist()
+
+    def parameters(self) -> dict[str, Floats]:
+        members = zip(self.names, self.members, strict=True)
+        return {
+            f"{key}[{name}]": values for name, each in members for key, values in each.day.parameters.items()
+        }
+
+    def returns(self, origin: int, shocks: Floats, draws: Draws) -> Floats:
+        """Paths x members, over the horizon. Each day of a path takes one row of `shocks`."""
+        if (horizon := self.windows.outlook.horizon) == 1:
+            return np.asarray(self.locations[origin] + self.scales[origin] * shocks)
+        random = draws.random()
+        rows = (
+            np.arange(len(shocks))
+            if len(shocks) == draws.count
+            else random.integers(0, len(shocks), draws.count)
+        )
+        days = np.array([rows, *(random.permutation(rows) for _ in range(1, horizon))])
+        members = enumerate(self.members)
+        return np.column_stack([path_sums(each.fits, origin, shocks[:, j][days]) for j, each in members])
