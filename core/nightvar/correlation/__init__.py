@@ -1,0 +1,1 @@
+"""Correlation and covariance matrices that follow a recursion, with or without hidden regimes."""
