@@ -18,17 +18,13 @@ _LEAST_TRANSITION = 1e-4
 _MOST_SHIFT = 0.999
 
 _SLOW, _MEDIUM, _FAST, _STILL = (0.015, 0.98), (0.05, 0.9), (0.2, 0.55), (0.02, 0.3)
-# For the first and the last regime, (alpha, beta) and the chance of staying. They stand for long eras, spells
-# of weeks, and a mixture with little memory.
+# For the first and the last regime, (alpha, beta) and the chance of staying. All regimes last: around one
+# target the likelihood is so flat in the chain that one-day regimes often beat the true ones by chance.
 _PACES = (
     (_MEDIUM, _FAST, 0.97, 0.97),
     (_SLOW, _MEDIUM, 0.995, 0.995),
     (_SLOW, _FAST, 0.99, 0.97),
     (_MEDIUM, _STILL, 0.995, 0.99),
-    (_MEDIUM, _STILL, 0.95, 0.7),
-    (_SLOW, _FAST, 0.9, 0.9),
-    (_SLOW, _FAST, 0.8, 0.3),
-    (_MEDIUM, _STILL, 0.5, 0.5),
 )
 _STAYS = ((0.995, 0.995), (0.97, 0.95), (0.9, 0.5), (0.6, 0.8))
 
@@ -199,7 +195,7 @@ class Pelletier(Chain):
         ]
 
     def regime_report(self, p: Values, target: Floats, names: tuple[str, ...]) -> dict[str, float]:
-        found = {}
+        found: dict[str, float] = {}
         for k in self.numbers:
             matrix = self._matrix(p, target, k)
             found |= {name: p[name] for name in (f"alpha_{k}", f"beta_{k}") if name in p}

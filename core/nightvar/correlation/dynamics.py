@@ -43,7 +43,7 @@ class Coefficients(NamedTuple):
 class Dynamics(ABC):
     normalised: ClassVar[bool] = False
     sandwiched: ClassVar[bool] = False
-    """Such a model is the same in any coordinates, and is fitted in those where its target is the identity."""
+    """Such a model is the same in any coordinates, and is fitted where its target is the identity."""
     collapsed: ClassVar[bool] = False
     most_correlation: ClassVar[float] = math.inf
     targeted: ClassVar[bool] = True

@@ -16,7 +16,7 @@ LEAST_CHANCE = 1e-30
 
 
 class Recursion(NamedTuple):
-    """`Q' = intercept + news * e e' + memory * Q`, element by element. Each is regimes x members x members."""
+    """`Q' = intercept + news * e e' + memory * Q`, by element. Each is regimes x members x members."""
 
     first: Floats
     intercepts: Floats
@@ -71,7 +71,7 @@ def _covariance(states: Floats, c: int, normalised: bool, most: float, out: Floa
 
 @kernel
 def factorise(matrix: Floats, least: float) -> bool:
-    """Cholesky's factor, in place. Pivots below that share of the diagonal are raised: returns if none was."""
+    """Cholesky's factor, in place. Returns False if a pivot had to be raised to `least` of the diagonal."""
     definite = True
     for i in range(matrix.shape[0]):
         for j in range(i + 1):
@@ -221,7 +221,7 @@ def run(
 
 @kernel
 def simulate(model: Recursion, shocks: Floats, uniforms: Floats) -> tuple[Floats, Ints]:
-    """Give uncorrelated shocks each day's correlation. The uniforms drive the chain, whose states start at 0."""
+    """Give uncorrelated shocks each day's correlation. The uniforms pick the regimes, counted from 0."""
     (days, size), regimes = shocks.shape, model.stationary.size
     residuals, path = np.zeros((days, size)), np.zeros(days, np.int64)
     states, root = model.first.copy(), np.zeros((size, size))

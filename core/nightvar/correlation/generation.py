@@ -22,7 +22,7 @@ def generate(
     days: int,
     random: np.random.Generator,
 ) -> tuple[Floats, Ints]:
-    """Every pair has the same correlation. The recursions start at it, and the chain as it is in the long run."""
+    """All pairs have one correlation, at which the recursions start. The chain starts stationary."""
     members, p = dynamics.members, _checked(dynamics, student, given)
     target = np.full((members, members), p.get("correlation", 0.0))
     np.fill_diagonal(target, 1.0)

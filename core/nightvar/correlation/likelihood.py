@@ -1,7 +1,7 @@
 """A recursion and a criterion as one program, with exact derivatives, for the optimiser of the margins.
 
-A composite likelihood (Pakel, Shephard, Sheppard and Engle, 2021) lays each pair of neighbouring members after
-the other in one long sample, and starts the recursion afresh between them.
+A composite likelihood (Pakel, Shephard, Sheppard and Engle, 2021) lays each pair of neighbouring members
+after the other in one long sample, and starts the recursion afresh between them.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The scales and the correlation matrix of a window that has outliers (Boudt, Danielsson and Laurent, 2013)."""
+"""Scales and correlations of a window that has outliers (Boudt, Danielsson and Laurent, 2013)."""
 
 import math
 
@@ -52,7 +52,7 @@ def _local_distances(window: Floats, width: int) -> Floats:
             for t in range(width):
                 above = np.int32(values[i, t] > new) - np.int32(values[i, t] < new)
                 ranks[i, t] += above - np.int32(values[i, t] > old) + np.int32(values[i, t] < old)
-                own -= above
+                own -= int(above)
             ranks[i, slot] = own
         if day < width - 1:
             continue
@@ -62,7 +62,7 @@ def _local_distances(window: Floats, width: int) -> Floats:
                 for t in range(width):
                     products = np.int32(products + ranks[i, t] * ranks[j, t])
                 if i == j:
-                    spreads[i], matrix[i, i] = math.sqrt(max(products, 1)), 1.0
+                    spreads[i], matrix[i, i] = math.sqrt(max(int(products), 1)), 1.0
                 else:
                     matrix[i, j] = 2 * math.sin(math.pi / 6 * products / (spreads[i] * spreads[j]))
         factorise(matrix, _LEAST_PIVOT)

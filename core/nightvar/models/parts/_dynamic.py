@@ -1,4 +1,4 @@
-"""What the dependence parts with a recursion share: the joint law, and the way from estimates to forecasts."""
+"""What the dependence parts with a recursion share: the joint law, forecasts and generated data."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -28,6 +28,7 @@ Law = Literal["normal", "t", "empirical"]
 
 # Beyond this, too few days rank each neighbourhood's correlation matrix.
 _MOST_ROBUST = 50
+_IDLE_DAYS = 20
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class Dynamic(Dependence):
         finite = np.isfinite(ahead.covariances).all(axis=(1, 2, 3)) & np.isfinite(ahead.probabilities).all(
             axis=1
         )
-        notes.mark(~finite, "failed", "the recursion of the dependence broke down")
+        notes.mark(np.asarray(~finite), "failed", "the recursion of the dependence broke down")
         if empirical or not found.objective.dynamics.semidefinite:
             notes.mark(~ahead.definite, "failed", "the members' covariance matrix is not positive definite")
         ahead.covariances[notes.failed()] = np.nan
@@ -140,6 +141,15 @@ class DynamicCorrelation(Dynamic):
 
 @dataclass(frozen=True)
 class DynamicCovariance(Dynamic):
+    def estimate(self, margins: Margins) -> Joint:
+        joint, last = super().estimate(margins), margins.windows.known - 1
+        # The portfolio may go on moving, so the checks on its forecast would not notice.
+        for member in margins.members:
+            changes = np.cumsum(np.diff(member.windows.returns, prepend=np.nan) != 0)
+            reason = f"a member has not moved for {_IDLE_DAYS} days, so its variance is dying away"
+            joint.notes.mark(changes[last] == changes[last - _IDLE_DAYS + 1], "boundary", reason)
+        return joint
+
     def check_margin(self, volatility: Volatility | None, distribution: Distribution | None) -> None:
         if volatility:
             raise InputError(
@@ -148,5 +158,5 @@ class DynamicCovariance(Dynamic):
             )
         if distribution and distribution != Normal():
             raise InputError(
-                f"{self.name} gives the joint law itself. Leave out {distribution.name}, and use its option dist."
+                f"{self.name} gives the joint law. Leave out {distribution.name}, and use its option dist."
             )
