@@ -90,28 +90,29 @@ def test_rmgarchs_likelihood_and_forecast_at_its_parameters(rmgarch):
     np.testing.assert_allclose(ahead.covariances[0, 0], theirs["forecast"]["correlation"], atol=1e-8)
 
 
-def test_on_rmgarchs_residuals_the_maximum_is_as_high(rmgarch):
+def test_on_rmgarchs_residuals_the_fit_is_as_good_and_gives_its_var(rmgarch, monkeypatch):
+    # Its target is the centred covariance.
+    monkeypatch.setattr(Engle, "target", lambda _, window: np.cov(window.T))
     theirs, returns, residuals, _ = rmgarch
     dynamics, criterion, p = at_rmgarch(theirs)
     members = [Margin(Windows.rolling(each, each.size), None, Historical()) for each in residuals.T]
-    fit = Dcc(dist="t" if criterion.student else "normal").fit(Margins(tuple(returns), members))
+    part, margins = Dcc(dist="t" if criterion.student else "normal"), Margins(tuple(returns), members)
     at_theirs = filtered(dynamics, criterion, p, dynamics.target(residuals), residuals)[0]
-    assert at_theirs <= fit.loglik < at_theirs + 1e-3
+    assert at_theirs <= part.fit(margins).loglik < at_theirs + 1e-3
+    law, held = part.estimate(margins).law, np.sqrt(np.diag(theirs["forecast"]["covariance"])) / 3
+    quantile = stats.norm.ppf(0.01) if law.nu is None else Student().quantile(0.01, {"nu": law.nu[0]})
+    var = np.mean(theirs["forecast"]["mean"]) + quantile * math.sqrt(held @ law.covariances[0, 0] @ held)
+    assert var == pytest.approx(theirs["equal_weight_derived"]["var_01"], rel=1e-4)
 
 
-def test_rmgarchs_fit_and_var(rmgarch):
+def test_rmgarchs_parameters_from_the_returns(rmgarch):
+    # The margins differ a little: its cap of 0.999 on the persistence binds for AXP.
     theirs, returns, _, _ = rmgarch
     _, criterion, p = at_rmgarch(theirs)
-    model = "garch(init=first)+dcc" + "(dist=t)" * bool(criterion.student)
-    fit = nightvar.fit(returns, model)
+    fit = nightvar.fit(returns, "garch(init=first)+dcc" + "(dist=t)" * bool(criterion.student))
     assert fit.params[list(p)].to_dict() == pytest.approx(p, abs=3e-4)
     if criterion.student:
         assert fit.params["nu"] == pytest.approx(criterion.student.nu, rel=5e-3)
-    weights = dict.fromkeys(returns, 1 / 3)
-    returns.loc[returns.index[-1] + pd.Timedelta(days=3)] = 0.0
-    var = nightvar.forecast(returns, model, weights=weights, window=2000, levels=[0.99, 0.95])
-    expected = [-theirs["equal_weight_derived"][name] for name in ("var_01", "var_05")]
-    assert var.sort_values("level", ascending=False)["var"].tolist() == pytest.approx(expected, rel=2e-3)
 
 
 def test_billio_caporin_against_plain_code():
