@@ -32,7 +32,7 @@ def _series(p: Expr, order: Expr) -> Expr:
 def log_bessel_ratio(order: Expr, square: Expr) -> Expr:
     """The log of y^order K_order(y) over its limit at zero, given y^2, by Debye's uniform expansion.
 
-    It is exact at zero. Elsewhere the error is below 1e-5 from order 2.5 on, and falls as order^-7.
+    It is exact at zero. Elsewhere the error is below 1e-4 from order 2.5 on, and falls as order^-7.
     """
     root = shared(sqrt(1 + square * (1 / (order * order))))
     leading = order * (1 - root + log(0.5 * (1 + root))) - 0.5 * log(root)
