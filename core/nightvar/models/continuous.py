@@ -15,7 +15,8 @@ from nightvar.models.windows import Side, loss_sign
 SCORES = special.ndtri((np.arange(SHOCKS) + 0.5) / SHOCKS)
 """The normal quantiles at the middles of equally likely slices."""
 
-_NODES = np.linspace(SCORES[0], SCORES[-1], 97)
+NODES = np.linspace(SCORES[0], SCORES[-1], 97)
+"""Where a quantile function is computed, to be interpolated at the scores."""
 
 
 class Continuous(FittedTail):
@@ -34,12 +35,12 @@ class Continuous(FittedTail):
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats]:
         lowest, highest = (self.risk(1 - 1 / SHOCKS, side)[1] for side in ("long", "short"))
-        return self.quantiles(special.ndtr(_NODES).tolist()).T, -lowest, highest
+        return self.quantiles(special.ndtr(NODES).tolist()).T, -lowest, highest
 
     def shocks(self, sample: int) -> Floats:
         """The middles of the slices, by interpolation, and the means of the two outermost."""
         quantiles, lowest, highest = self._table
-        values = np.interp(SCORES, _NODES, quantiles[sample])
+        values = np.interp(SCORES, NODES, quantiles[sample])
         values[0], values[-1] = lowest[sample], highest[sample]
         return np.asarray(values)
 

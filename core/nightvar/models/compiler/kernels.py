@@ -78,6 +78,12 @@ call = intrinsic(_type_call)
 
 
 @kernel
+def run_program(address: int, data: Floats, inputs: Floats, outputs: Floats, records: Floats) -> None:
+    """`call`, from Python."""
+    call(address, data, inputs, outputs, records)
+
+
+@kernel
 def lane_table(rows: int) -> Floats:
     """Zeros, one column for each lane, with each row on its own cache line."""
     memory = np.zeros((rows + 1) * LANES)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from nightvar.arrays import Floats, Ints
+from nightvar.models.continuous import NODES, SCORES
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import SHOCKS, FittedTail, Residuals, Tail
 from nightvar.models.intervals import Estimate
@@ -17,7 +18,6 @@ from nightvar.models.windows import Notes, Side, loss_sign
 
 _NAMES = ["stability", "asymmetry", "location", "scale"]
 _BOOTSTRAP = 200
-_QUANTILES = 65
 
 
 @register
@@ -94,17 +94,17 @@ class _StableLaws(FittedTail):
     def density(self, z: Floats, sample: Ints) -> Floats:
         return np.asarray(self._standard(z, sample)[1] / self.scale[sample])
 
-    def shocks(self) -> Residuals:
+    def shocks(self, sample: int) -> Floats:
         """The middles of equally likely slices, by interpolation, and the means of the two outermost."""
-        scores = special.ndtri((np.arange(SHOCKS) + 0.5) / SHOCKS)
-        nodes = np.linspace(scores[0], scores[-1], _QUANTILES)
-        quantiles = upper_tails(self.stability, self.asymmetry, special.ndtr(-nodes))[0]
+        own = _StableLaws(*(getattr(self, name)[sample : sample + 1] for name in _NAMES))
+        quantiles = upper_tails(own.stability, own.asymmetry, special.ndtr(-NODES))[0][0]
         # A power tail is nearly straight on this scale.
-        values = np.sinh([np.interp(scores, nodes, row) for row in np.arcsinh(quantiles)])
-        values = self.location[:, None] + self.scale[:, None] * values
-        values[:, 0] = -self.risk(1 - 1 / SHOCKS, "long")[1]
-        values[:, -1] = self.risk(1 - 1 / SHOCKS, "short")[1]
-        return Residuals.of_rows(values)
+        values = own.location + own.scale * np.sinh(np.interp(SCORES, NODES, np.arcsinh(quantiles)))
+        values[0], values[-1] = (
+            -own.risk(1 - 1 / SHOCKS, "long")[1][0],
+            own.risk(1 - 1 / SHOCKS, "short")[1][0],
+        )
+        return np.asarray(values)
 
     def notes(self, side: Side, level: float | None) -> Notes:
         notes = Notes.all_ok(self.scale.size)

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: series from a known model, and how well other models recover it."""

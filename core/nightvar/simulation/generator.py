@@ -1,0 +1,184 @@
+"""Returns from a model with given parameters, by the same equations that fit it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from nightvar.arrays import Floats, Ints
+from nightvar.errors import InputError, suggest
+from nightvar.models.compiler.kernels import lane_table, run_program
+from nightvar.models.continuous import FittedDistribution
+from nightvar.models.estimation.likelihood import Likelihood, search_space
+from nightvar.models.interfaces import Dependence
+from nightvar.models.model import parse_model
+from nightvar.models.parts._regime_moments import stationary_probabilities
+from nightvar.models.switching import Switching, in_regime
+
+# The bounds of the parameters hold for returns of a size near 1, which one of these scales gives.
+_SCALES = (1.0, 1e-2, 1e-4, 1e2, 1e4)
+_NODES = np.linspace(-6.0, 6.0, 1201)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    returns: Floats
+    """Days x members, as are the volatilities. A volatility is that of the true regime."""
+    volatilities: Floats
+    regimes: Ints | None
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    likelihood: Likelihood
+    point: Floats
+    scale: float
+    dependence: Dependence | None
+    dependence_parameters: Mapping[str, float]
+    members: int
+
+    @classmethod
+    def of(cls, name: str, parameters: Mapping[str, float], members: int | None = None) -> "Generator":
+        """All members have the same margin."""
+        model = parse_model(name, to_generate=True)
+        likelihood, dependence = model.likelihood, model.dependence
+        if likelihood is None or model.tail or likelihood.volatility.signal_names():
+            raise InputError(
+                f"{model.name} cannot generate data: that takes a mean, a volatility and a distribution that "
+                "need no sample, such as garch+t."
+            )
+        if dependence:
+            model.check_members("the generated portfolio", [""] * (members := members or 2))
+        elif members not in (None, 1):
+            raise InputError(
+                f"{model.name} generates one series. For {members} members, add a dependence part."
+            )
+        known = list(_reported(likelihood, search_space(likelihood).fresh_starts[0], 1.0))
+        others = {key: value for key, value in parameters.items() if key not in known}
+        for key in () if dependence else others:
+            raise InputError(f"{model.name} has no parameter '{key}'. {suggest(key, known)}")
+        point, scale = _solve(likelihood, {key: parameters[key] for key in known if key in parameters})
+        generator = cls(likelihood, point, scale, dependence, others, members or 1)
+        generator._check_numbering()
+        return generator
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        """Those given, and those that follow from them."""
+        return _reported(self.likelihood, self.point, self.scale) | dict(self.dependence_parameters)
+
+    def _check_numbering(self) -> None:
+        returns = self.path(2000, 500, np.random.default_rng(0)).returns
+        if isinstance(volatility := self.likelihood.volatility, Switching):
+            own = dict(zip(self.likelihood.names, self.point[:, None], strict=True))
+            standardised = volatility.report(own, np.zeros(1), np.array([self.scale / returns.std()]))
+            if (np.diff(volatility.levels(standardised)) < 0).any():
+                raise InputError("Number the regimes from the calmest to the wildest, as the estimates are.")
+
+    @cached_property
+    def _quantiles(self) -> list[Floats]:
+        """Each regime's, at the normal scores in `_NODES`."""
+        fitted = {name: np.array([value]) for name, value in self.parameters.items()}
+        laws = (
+            FittedDistribution(self.likelihood.distribution, in_regime(fitted, k), 1)
+            for k in self.likelihood.regimes or [1]
+        )
+        return [law.quantiles(special.ndtr(_NODES).tolist())[:, 0] for law in laws]
+
+    def path(self, days: int, burn_in: int, random: np.random.Generator) -> Path:
+        total, regimes = days + burn_in, None
+        if self.dependence:
+            drawn, regimes = self.dependence.generate(self.dependence_parameters, self.members, total, random)
+            scores = drawn if self.dependence.own_law else special.ndtri(drawn)
+        else:
+            scores = random.standard_normal((total, 1))
+        returns, variances = np.empty((2, total, self.members))
+        for member, own in enumerate(scores.T):
+            chain = self._chain(total, random)
+            if not (self.dependence and self.dependence.own_law):
+                own = np.choose(chain, [np.interp(own, _NODES, each) for each in self._quantiles])
+            # The first pass finds the size of the returns, so that the second starts from there.
+            size = np.mean(self._run(own, chain, 1.0)[0, total // 2 :] ** 2)
+            returns[:, member], variances[:, member] = self._run(own, chain, size)
+            regimes = chain + 1 if self.likelihood.regimes and not self.dependence else regimes
+        if not np.isfinite(returns).all():
+            raise InputError(
+                "With these parameters the generated returns explode, or their variance turns negative."
+            )
+        kept = slice(burn_in, None)
+        return Path(
+            self.scale * returns[kept],
+            self.scale * np.sqrt(variances[kept]),
+            None if regimes is None else regimes[kept],
+        )
+
+    def _chain(self, days: int, random: np.random.Generator) -> Ints:
+        """Regimes from 0, started from their stationary law."""
+        if not (numbers := self.likelihood.regimes):
+            return np.zeros(days, np.int64)
+        transitions = np.array([[self.parameters[f"p_{k}{to}"] for to in numbers] for k in numbers])
+        uniforms = random.random(days)
+        successors = [np.searchsorted(np.cumsum(row)[:-1], uniforms).tolist() for row in transitions]
+        chain = [int(random.choice(len(numbers), p=stationary_probabilities(transitions)))]
+        for day in range(1, days):
+            chain.append(successors[chain[-1]][day])
+        return np.array(chain)
+
+    def _run(self, shocks: Floats, chain: Ints, variance: float) -> Floats:
+        rows = np.column_stack([shocks, *(chain == k - 1 for k in self.likelihood.regimes)])
+        data, inputs, records = (
+            lane_table(rows.size),
+            lane_table(self.point.size + 2),
+            lane_table(2 * shocks.size),
+        )
+        data[:, 0], inputs[:, 0] = rows.ravel(), [*self.point, variance, shocks.size]
+        run_program(self.likelihood.kernel("generate"), data, inputs, inputs, records)
+        return records[:, 0].reshape(-1, 2).T
+
+
+def _reported(likelihood: Likelihood, point: Floats, scale: float) -> dict[str, float]:
+    values = dict(zip(likelihood.names, point[:, None], strict=True))
+    return {
+        name: float(each[0])
+        for name, each in likelihood.report(values, np.zeros(1), np.array([scale])).items()
+    }
+
+
+def _solve(likelihood: Likelihood, given: Mapping[str, float]) -> tuple[Floats, float]:
+    """The optimiser's coordinates for the parameters as `fit` reports them, and a scale for the returns."""
+    space, wanted = search_space(likelihood), np.array(list(given.values()), np.float64)
+    known = ", ".join(_reported(likelihood, space.fresh_starts[0], 1.0))
+    if wanted.size < len(likelihood.names) or not np.isfinite(wanted).all():
+        raise InputError(
+            f"The generator needs a number for {len(likelihood.names)} of its parameters: {known}."
+        )
+    if not likelihood.names:
+        return np.zeros(0), 1.0
+
+    def misfit(point: Floats, scale: float) -> Floats:
+        found = _reported(likelihood, point, scale)
+        return np.asarray(
+            (np.array([found[name] for name in given]) - wanted) / np.where(wanted == 0, 1, np.abs(wanted))
+        )
+
+    reasons = []
+    for scale in _SCALES:
+        with np.errstate(all="ignore"):
+            solved = optimize.least_squares(
+                misfit, space.fresh_starts[0], args=(scale,), x_scale="jac", gtol=1e-15, xtol=1e-14
+            )
+        slack = space.region.normals @ solved.x - space.region.floors
+        if np.abs(solved.fun).max() > 1e-7:
+            reasons.append("contradict each other, or are impossible")
+        elif (
+            np.linalg.matrix_rank(solved.jac / (np.abs(solved.jac).max(axis=1, keepdims=True) + 1e-300), 1e-6)
+            < solved.x.size
+        ):
+            reasons.append(f"leave some open. It has {known}")
+        elif slack.min(initial=0.0) < -1e-9:
+            reasons.append(f"lie beyond the point where {space.when_binding[slack.argmin()]}")
+        else:
+            return solved.x, scale
+    raise InputError(f"The generator's parameters {reasons[0]}.")

@@ -1,0 +1,88 @@
+"""What a Monte Carlo study found, over its replications."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from nightvar.models.windows import loss_sign
+from nightvar.rolling.tables import Forecasts
+from nightvar.simulation.experiment import OUTLIER, REGIME, scenario_of
+
+NUMBERS = ("true", "mean", "bias", "rmse", "sd", "q05", "median", "q95")
+COLUMNS = ("scenario", "model", "quantity", "name", "n", *NUMBERS)
+
+_NO_PARAMETER = re.compile(r"(loglik|filtered_\d)(\[.*)?")
+_MEMBER = re.compile(r"\[X\d+\]$")
+
+Key = tuple[str, str, str, str]
+
+
+def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> pd.DataFrame:
+    """`n` counts the replications with a value: a failed fit has none."""
+    truth, values, targets = _with_persistence(truth), defaultdict[Key, list[float]](list), dict[Key, float]()
+    for forecasts in replications:
+        place = scenario_of(forecasts.history.name), forecasts.model
+        for name, value in _estimates(forecasts).items():
+            values[key := (*place, "parameter", name)].append(value)
+            targets[key] = truth.get(_MEMBER.sub("", name), math.nan)
+        for name, value in _classified(forecasts).items():
+            values[*place, "classified", name].append(value)
+        for track in forecasts.tracks():
+            made = ~np.isnan(track.var)
+            hits = loss_sign(track.side) * track.realized[made] > track.var[made]
+            values[key := (*place, "hit rate", f"{track.side} {track.level}")].append(
+                hits.mean() if made.any() else math.nan
+            )
+            targets[key] = round(1 - track.level, 9)
+    rows = [(*key, *_describe(each, targets.get(key, math.nan))) for key, each in values.items()]
+    return pd.DataFrame(rows, columns=list(COLUMNS))
+
+
+def _describe(values: list[float], true: float) -> tuple[float, ...]:
+    found = np.array([each for each in values if not math.isnan(each)])
+    if not found.size:
+        return (0, true, *[math.nan] * (len(NUMBERS) - 1))
+    spread = found.std(ddof=1) if found.size > 1 else math.nan
+    errors = found.mean() - true, math.sqrt(np.mean((found - true) ** 2))
+    return (found.size, true, found.mean(), *errors, spread, *np.quantile(found, [0.05, 0.5, 0.95]))
+
+
+def _with_persistence(parameters: Mapping[str, float]) -> dict[str, float]:
+    """For each regime of a GARCH, a GJR or a DCC."""
+    found = dict(parameters)
+    for name, value in parameters.items():
+        if (end := re.fullmatch(r"(dcc_)?(alpha|a)(_\d)", name)) and (
+            memory := f"{end[1] or ''}{'beta' if end[2] == 'alpha' else 'b'}{end[3]}"
+        ) in parameters:
+            found[f"{end[1] or ''}persistence{end[3]}"] = (
+                value + parameters.get(f"gamma{end[3]}", 0.0) / 2 + parameters[memory]
+            )
+    return found
+
+
+def _estimates(forecasts: Forecasts) -> dict[str, float]:
+    """From the first fit."""
+    parameters = forecasts.results.parameters.items()
+    return _with_persistence(
+        {name: each[0] for name, each in parameters if not _NO_PARAMETER.fullmatch(name)}
+    )
+
+
+def _classified(forecasts: Forecasts) -> dict[str, float]:
+    """The share of each true regime's test days on which it is the likeliest, once the day is known."""
+    truth, parameters = forecasts.history.measures, forecasts.results.parameters
+    filtered = np.array([each[1:] for name, each in parameters.items() if re.fullmatch(r"filtered_\d", name)])
+    if REGIME not in truth or not filtered.size:
+        return {}
+    regimes, outliers = truth[REGIME][forecasts.window :], truth[OUTLIER][forecasts.window :] > 0
+    right, known, found = filtered.argmax(axis=0) + 1 == regimes, ~np.isnan(filtered[0]), {}
+    for k in range(1, len(filtered) + 1):
+        for name, days in ((f"regime {k}", known), (f"regime {k} on outliers", known & outliers))[
+            : 1 + bool(outliers.any())
+        ]:
+            found[name] = right[days & (regimes == k)].mean() if (days & (regimes == k)).any() else math.nan
+    return found
