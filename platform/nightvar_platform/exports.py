@@ -10,10 +10,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from nightvar.backtests import exceptions, league_table, zone_history
+from nightvar import backtests
 from nightvar.data import spreadsheet_safe
 from nightvar.errors import InputError, suggest
-from nightvar.models.model import parse_model
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.files import replacing
 from nightvar_platform.store.database import Database
@@ -26,8 +25,8 @@ _BY_SERIES: dict[str, Callable[[Forecasts], pd.DataFrame]] = {
     "forecasts": lambda forecasts: forecasts.frame("backtest"),
     "latest": lambda forecasts: forecasts.frame("latest"),
     "parameters": Forecasts.parameters,
-    "exceptions": lambda forecasts: exceptions(forecasts.tracks()),
-    "zones": lambda forecasts: zone_history(forecasts.tracks()),
+    "exceptions": lambda forecasts: backtests.exceptions(forecasts.tracks()),
+    "zones": lambda forecasts: backtests.zone_history(forecasts.tracks()),
 }
 
 
@@ -53,10 +52,12 @@ def tables_of(
     verdicts = verdicts[
         verdicts["series"].isin(series or positions) & verdicts["model"].isin(models or labels)
     ]
-    return [league_table(verdicts) if what == "league" else verdicts]
+    return [backtests.league_table(verdicts) if what == "league" else verdicts]
 
 
 def _canonical(name: str) -> str:
+    from nightvar.models.model import parse_model
+
     try:
         return parse_model(name).name
     except InputError:

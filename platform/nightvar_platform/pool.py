@@ -25,6 +25,7 @@ from nightvar_platform.versions import numerical_version
 from nightvar_platform.work import perform
 
 _POLL_SECONDS = 0.1
+_NAP_SECONDS, _MOST_NAPS = 0.01, 20
 _DRAIN_SECONDS = 30.0
 _MOST_IDLE_DEATHS = 20
 _TIMED_OUT = 124
@@ -127,17 +128,24 @@ def _serve(url: URL, run_id: int, stop: Any, complaints: Pipe, parent: int) -> N
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, ask_to_stop)
     database = Database(url)
+    naps = 0
     try:
         while not stopping():
             task_id = database.patiently(partial(_next_task, run_id=run_id))
+            # Asking costs milliseconds, so an idle process asks ever less often. It still stops at once.
+            naps = min(naps + 1, _MOST_NAPS) if task_id is None else 0
             if task_id is None:
-                time.sleep(_POLL_SECONDS / 4)
+                for _ in range(naps):
+                    time.sleep(0 if stopping() else _NAP_SECONDS)
                 continue
             claiming = partial(ledger.claim_task, task_id=task_id, expected="pending")
             claim = database.patiently(claiming, write=True)
             with _time_limit():
-                if claim and perform(database, claim, stopping) == "declined":
-                    raise ServiceError("The installed code changed during the run.")
+                outcome = perform(database, claim, stopping) if claim else None
+            if outcome == "declined":
+                raise ServiceError("The installed code changed during the run.")
+            if claim and (claim.stage, outcome) == ("finish", "done"):
+                return  # which wakes the parent
     except ServiceError as error:
         complaints.send(str(error))
     finally:

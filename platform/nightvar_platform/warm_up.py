@@ -1,5 +1,6 @@
 """Compile, or load from the cache, all that a study will call, once and before any fork."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from nightvar.rolling.history import History
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.logs import log
 
-_DAYS, _PATHS = 300, 200
+_DAYS, _PATHS, _SIMULATIONS = 300, 200, 99
 
 
 def warm_up_models(models: list[str] | None) -> None:
@@ -37,4 +38,6 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
             log.info("%s could not be prepared: %r", entry.label, error)
             continue
         tracks += Forecasts.of(history, entry, design, results).tracks()
-    judge(tracks, settings)
+    judge(tracks, replace(settings, simulations=_SIMULATIONS))
+    # What is loaded by now lasts. A collection in a fork would scan it all, and so copy its pages.
+    gc.freeze()

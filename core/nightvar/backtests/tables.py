@@ -13,7 +13,6 @@ from nightvar.backtests.league import conclude
 from nightvar.backtests.periods import without_overlap
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.track import OPTIONAL_VALUES, VALUES, Track
-from nightvar.backtests.verdicts import judge
 from nightvar.errors import InputError
 
 _ESSENTIAL = ("level", "realized", "var")
@@ -60,6 +59,8 @@ def backtest(
 
 def judge_all(tracks: Iterable[Track], settings: BacktestSettings) -> pd.DataFrame:
     """The finished verdict table of any number of series."""
+    from nightvar.backtests.verdicts import judge  # reading stored verdicts needs no numba
+
     by_series: dict[str, list[Track]] = {}
     for track in tracks:
         by_series.setdefault(track.series, []).append(track)

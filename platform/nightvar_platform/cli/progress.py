@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from rich.progress import BarColumn, Progress, TextColumn
-
 from nightvar_platform.cli.terminal import console, warn
 from nightvar_platform.status import Failure, Status, read_status
 from nightvar_platform.store.database import Database
@@ -43,6 +41,8 @@ def failure_line(failure: Failure) -> str:
 
 class ProgressDisplay:
     def __init__(self) -> None:
+        from rich.progress import BarColumn, Progress, TextColumn
+
         self._started = self._line_at = time.monotonic()
         self._told: set[str] = set()
         # No refresh thread, since the local pool forks.

@@ -4,12 +4,12 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy as sql
 from sqlalchemy import URL, ColumnElement, Connection, Table, event, exc
-from sqlalchemy.dialects import postgresql, sqlite
 
 from nightvar.errors import InputError
 from nightvar_platform.errors import ServiceError, TransientError
@@ -176,5 +176,5 @@ def lock_store(connection: Connection, *, shared: bool) -> None:
 def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Insert those rows whose key is not there yet."""
     if rows:
-        insert = postgresql.insert(table) if _on_postgres(connection) else sqlite.insert(table)
-        connection.execute(insert.on_conflict_do_nothing(), rows)
+        dialect = import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
+        connection.execute(dialect.insert(table).on_conflict_do_nothing(), rows)
