@@ -7,9 +7,10 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 demo: .venv/installed
 	$(BIN)/nightvar demo
 
+# Files go out in their own order, so that the slow ones in tests/cluster start first.
 test: .venv/installed-dev
 	$(MAKE) --no-print-directory --jobs 2 lint kernels
-	$(BIN)/pytest -q --numprocesses 3 --dist loadfile
+	$(BIN)/pytest -q --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # Bytecode too, in case Python is told to write none: the tests start hundreds of processes.
 kernels: .venv/installed

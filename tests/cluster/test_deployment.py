@@ -126,12 +126,14 @@ def test_the_files_own_commands_run_a_study(cluster, read):
     study.write_text(f'version = 1\nsource = "{cluster.folder / cluster.prices()}"\nmodels = ["garch+t"]')
 
     assert all(subprocess.run(localised(probe), capture_output=True).returncode for probe in probes)
+    # One of the three starts every process afresh, as a deployment does.
+    program = NIGHTVAR if read is compose_commands else None
     if "migrate" in commands:
-        cluster(*commands["migrate"])
-    cluster.start(*commands["worker"])
-    cluster.start(*commands["reducer"])
-    cluster.start(*commands["flower"], "--port", port, environment=LOGIN)
-    cluster(*commands["run"])
+        cluster(*commands["migrate"], program=program)
+    cluster.start(*commands["worker"], program=program)
+    cluster.start(*commands["reducer"], program=program)
+    cluster.start(*commands["flower"], "--port", port, environment=LOGIN, program=program)
+    cluster(*commands["run"], program=program)
     assert (Path(commands["run"][3]) / "report.html").exists()
     assert cluster.query("SELECT state, executor FROM runs") == [("done", "cluster")]
     for probe in probes:

@@ -31,7 +31,7 @@ def undisturbed(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory, postgres):
-    """Shared, since services take seconds to start. So they must also outlive one fault after another."""
+    """Shared, so that the services must also outlive one fault after another."""
     with closing(Cluster(tmp_path_factory.mktemp("faults"), postgres, **IMPATIENT)) as shared:
         yield shared
 

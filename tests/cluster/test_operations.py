@@ -16,7 +16,7 @@ import pytest
 import nightvar
 from nightvar_platform.cli.stack import free_port, is_listening
 from support.servers import PASSWORD, wait_until
-from support.workplace import PLUGIN, Workplace, assert_identical
+from support.workplace import NIGHTVAR, PLUGIN, Workplace, assert_identical
 
 SMALL = ("--window", 500, "-m", "garch+t", "-m", "historical")
 
@@ -146,6 +146,7 @@ def test_flower_shows_workers_and_tasks_and_logs_are_json(cluster):
     port = free_port()
     flower = cluster.start("flower", "--port", port)
     wait_until(lambda: is_listening(port), "Flower")
+    wait_until(cluster.subscriptions, "Flower to listen for events")
     worker, reducer = cluster.serve("worker", "reducer", environment={"NIGHTVAR_LOG_JSON": "1"})
     cluster("run", cluster.prices(), *SMALL, "--name", "desk")
 
@@ -179,7 +180,7 @@ def test_flower_refuses_other_addresses_and_strangers_without_a_login(cluster):
 
 def test_up_starts_a_cluster_and_ctrl_c_stops_it_all(here):
     port = free_port()
-    up = here.start("up", "--jobs", 1, "--flower-port", port)
+    up = here.start("up", "--jobs", 1, "--flower-port", port, program=NIGHTVAR)
     printed = [up.stdout.readline().strip() for _ in range(4)]
     assert printed[-1] == "nightvar run FILE", up.log.read_text()
     settings = here.folder / ".nightvar/up.env"

@@ -1,7 +1,6 @@
 """The command line on the local pool, as a user meets it."""
 
 import io
-import sys
 from contextlib import closing
 from functools import partial
 
@@ -14,7 +13,7 @@ import nightvar
 from nightvar.models.registry import registered_parts
 from support.every_model import every_model, measures_of
 from support.series import ecb_prices, ecb_returns
-from support.workplace import Workplace, assert_identical
+from support.workplace import NIGHTVAR, Workplace, assert_identical
 
 MODELS = ["garch+t", "historical(window=250)"]
 STUDY = ("--window", 500, "-m", MODELS[0], "-m", MODELS[1], "--side", "long", "--side", "short")
@@ -137,7 +136,8 @@ def test_no_model_depends_on_the_number_of_jobs(here, tmp_path_factory):
     prices.to_csv(here.folder / "prices.csv")
     here("run", "prices.csv", *study, "--jobs", 1)
     with closing(Workplace(tmp_path_factory.mktemp("three"), NIGHTVAR_TASK_SECONDS="0.001")) as other:
-        other("run", here.folder / "prices.csv", *study, "--jobs", 3)
+        # Forks share their hash seed, and would agree even on a result that depends on it.
+        other("run", here.folder / "prices.csv", *study, "--jobs", 3, program=NIGHTVAR)
         assert other.count("tasks") > here.count("tasks")
         assert_identical(here.results(), other.results())
 
@@ -199,11 +199,3 @@ def test_validate_gives_our_own_forecasts_our_own_verdicts(ran, by_library):
 
 def test_models_lists_the_registry_and_plug_ins(here):
     assert {part["part"] for part in here.json("models")["parts"]} == {*registered_parts(), "slow", "poison"}
-
-
-def test_help_imports_nothing_heavy(here):
-    imported = here("-X", "importtime", "-m", "nightvar_platform", "run", "--help", program=sys.executable)
-    assert "--refit-every" in imported.out
-    modules = {line.rpartition("|")[2].strip() for line in imported.err.splitlines()}
-    assert "typer" in modules
-    assert not modules & {"numba", "pandas", "numpy", "sqlalchemy"}

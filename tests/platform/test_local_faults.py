@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from support.servers import wait_until
-from support.workplace import Workplace, assert_identical
+from support.workplace import NIGHTVAR, Workplace, assert_identical
 
 STUDY = ("--window", 100, "-m", "garch+t", "-m", "slow(0.25)")
 
@@ -30,7 +30,7 @@ def undisturbed(tmp_path_factory):
 
 
 def test_ctrl_c_stores_what_is_finished(here, undisturbed):
-    client = here.start(*study(here), "--jobs", 1)
+    client = here.start(*study(here), "--jobs", 1, program=NIGHTVAR)
     saved = wait_until(lambda: here.count("chunks"), "the first chunks")
     os.killpg(client.pid, signal.SIGINT)
     assert "nightvar resume 1" in here.finish(client, status=1).err
@@ -48,7 +48,7 @@ def test_a_killed_run_says_so_and_the_same_command_goes_on(here, undisturbed):
     wait_until(lambda: here.count("chunks"), "the first chunks")
     os.killpg(client.pid, signal.SIGKILL)
     saved = here.count("chunks")
-    wait_until(lambda: "No process is working on this run" in here("status").out, "the warning")
+    wait_until(lambda: "No process is working on this run" in here("status").out, "the warning", pause=0.5)
     assert here.json(*study(here))["chunks_reused"] >= saved
     assert_identical(here.results(), undisturbed)
     assert here.json("resume", 1)["state"] == "done"

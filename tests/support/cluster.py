@@ -81,10 +81,14 @@ class Cluster(Workplace):
         with redis.Redis.from_url(self.redis.url, protocol=2) as client:
             return client.llen(queue)
 
+    def subscriptions(self):
+        with redis.Redis.from_url(self.redis.url, protocol=2) as client:
+            return client.pubsub_numpat()
+
     def state(self):
         """Of the latest run."""
         return self.query("SELECT state FROM runs ORDER BY id DESC")[0][0]
 
     def wait_for_end(self, seconds=180):
-        wait_until(lambda: self.state() != "running", "the end of the run", seconds)
+        wait_until(lambda: self.state() != "running", "the end of the run", seconds, pause=0.1)
         return self.state()

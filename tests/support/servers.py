@@ -18,13 +18,13 @@ from nightvar_platform.cli.stack import find_redis, free_port, is_listening
 PASSWORD = "s3cr3t-of-the-test"
 
 
-def wait_until(condition, what, seconds=180):
+def wait_until(condition, what, seconds=180, pause=0.02):
     """Returns the condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"Waited {seconds} s for {what}.")
-        time.sleep(0.02)
+        time.sleep(pause)
     return value
 
 

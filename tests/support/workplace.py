@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -14,41 +15,66 @@ import sqlalchemy as sql
 from nightvar_platform.exports import tables_of
 from nightvar_platform.store.database import Database, database_url
 from nightvar_platform.store.runs import find_run
+from support.fork_server import ForkServer
 from support.series import ecb_prices
 
 NIGHTVAR = Path(sys.executable).with_name("nightvar")
 PLUGIN = Path(__file__).with_name("plugin")
 IMPATIENT = {"NIGHTVAR_LEASE_SECONDS": "4", "NIGHTVAR_TASK_SECONDS": "0.02"}
 
+# Forking is safe only on Linux. NIGHTVAR_TEST_NO_FORKS=1 tells whether a failure is the fork server's doing.
+_FORKING = sys.platform == "linux" and not os.environ.get("NIGHTVAR_TEST_NO_FORKS")
+_NOT_INHERITED = ("NIGHTVAR_", "PYTEST_")
+
+
+def _usual_environment():
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
+    search_path = os.pathsep.join(filter(None, [str(PLUGIN), os.environ.get("PYTHONPATH")]))
+    return inherited | {"PYTHONPATH": search_path}
+
+
+@cache
+def _fork_server():
+    environment = _usual_environment()
+    return ForkServer(environment), environment
+
 
 class Workplace:
     def __init__(self, folder, **environment):
         self.folder = folder
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("NIGHTVAR_")}
-        search_path = os.pathsep.join(filter(None, [str(PLUGIN), os.environ.get("PYTHONPATH")]))
-        self.environment = inherited | {"PYTHONPATH": search_path} | environment
+        self.environment = _usual_environment() | environment
         self.processes = []
         self._database = None
+        self._has_tables = False
 
     def prices(self, series=("USD", "GBP"), start="2016-01-01", end="2020-12-31", name="prices.csv"):
         ecb_prices(list(series), start, end).to_csv(self.folder / name)
         return name
 
-    def start(self, *arguments, environment=None, program=NIGHTVAR, **options):
-        """In its own process group. Standard error goes to the file `process.log`."""
+    def start(self, *arguments, environment=None, program=None, **options):
+        """In its own process group. Standard error goes to the file `process.log`.
+
+        It comes from the fork server if it can. `program=NIGHTVAR` asks for the real executable.
+        """
         log = self.folder / f"{len(self.processes)}-{arguments[0]}.log"
+        command = [program or NIGHTVAR, *map(str, arguments)]
+        environment = self.environment | (environment or {})
+        settings = {name: value for name, value in environment.items() if name.startswith("NIGHTVAR_")}
         with log.open("w") as errors:
-            process = subprocess.Popen(
-                [program, *map(str, arguments)],
-                cwd=self.folder,
-                env=self.environment | (environment or {}),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                text=True,
-                start_new_session=True,
-                **options,
-            )
+            if _FORKING and not program and not options and environment == _fork_server()[1] | settings:
+                process = _fork_server()[0].start(command, self.folder, settings, log)
+            else:
+                process = subprocess.Popen(
+                    command,
+                    cwd=self.folder,
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=errors,
+                    text=True,
+                    start_new_session=True,
+                    **options,
+                )
         process.log = log
         self.processes.append(process)
         return process
@@ -82,9 +108,10 @@ class Workplace:
         """`what` follows SELECT count(*) FROM. Zero before the tables exist."""
         if self.database.is_sqlite and not Path(self.database.name).exists():
             return 0
-        if not self.database.patiently(lambda connection: sql.inspect(connection).has_table("runs")):
-            return 0
-        return self.query(f"SELECT count(*) FROM {what}")[0][0]
+        self._has_tables = self._has_tables or self.database.patiently(
+            lambda connection: sql.inspect(connection).has_table("runs")
+        )
+        return self.query(f"SELECT count(*) FROM {what}")[0][0] if self._has_tables else 0
 
     def results(self, run_id=None, tables=("forecasts", "latest", "verdicts", "parameters")):
         run = self.database.patiently(lambda connection: find_run(connection, run_id))
