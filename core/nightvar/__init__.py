@@ -1,9 +1,9 @@
 """Rolling backtests of Value-at-Risk and Expected Shortfall."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from nightvar.errors import InputError
+from nightvar.lazy import lazy_names
 
 if TYPE_CHECKING:
     from nightvar.backtests import backtest
@@ -29,21 +29,16 @@ __all__ = [
 
 # Loaded on first use, so that `nightvar --help` imports neither numba nor pandas.
 _HOMES = {
-    "Fit": "nightvar.rolling.fit",
-    "backtest": "nightvar.backtests",
-    "drawdown_risk": "nightvar.drawdown.risk",
-    "drawdowns": "nightvar.drawdown.episodes",
-    "fit": "nightvar.rolling.fit",
-    "forecast": "nightvar.rolling.forecast",
-    "read_returns": "nightvar.data",
-    "realized_measures": "nightvar.realized",
+    "Fit": "rolling.fit",
+    "backtest": "backtests",
+    "drawdown_risk": "drawdown.risk",
+    "drawdowns": "drawdown.episodes",
+    "fit": "rolling.fit",
+    "forecast": "rolling.forecast",
+    "read_returns": "data",
+    "realized_measures": "realized",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'nightvar' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

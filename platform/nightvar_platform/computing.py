@@ -1,7 +1,7 @@
 """A compute task: work out the chunks that are not stored yet, and store them."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -9,8 +9,10 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import Connection, Row
 
-from nightvar.rolling.chunks import Span, compute
+from nightvar.rolling.chunks import MemberFits, Span, compute
 from nightvar.rolling.design import Design
+from nightvar.rolling.history import History
+from nightvar.rolling.portfolios import families
 from nightvar_platform.store.database import Database, insert_new
 from nightvar_platform.store.ledger import Claim
 from nightvar_platform.store.records import pack_results
@@ -26,14 +28,13 @@ def compute_chunks(database: Database, claim: Claim, design: Design, stopping: C
     saved_at = time.monotonic()
     try:
         missing = database.patiently(partial(_missing_chunks, task_id=claim.task_id))
-        for position, of_series in groupby(missing, key=lambda row: row.position):
-            history = database.patiently(partial(load_history, run_id=claim.run_id, position=position))
-            for span, group in groupby(of_series, key=lambda row: Span(row.first, row.stop)):
+        for group in _sharing_fits(database, claim.run_id, missing):
+            shared: MemberFits = {}
+            for history, span, rows in group:
                 if stopping():
                     return False
-                rows = list(group)
                 entries = [design.entries[row.model] for row in rows]
-                for row, results in zip(rows, compute(history, span, entries, design), strict=True):
+                for row, results in zip(rows, compute(history, span, entries, design, shared), strict=True):
                     unsaved[row.key] = pack_results(results)
                 if time.monotonic() - saved_at > _SAVE_EVERY_SECONDS:
                     _save(database, unsaved)
@@ -41,6 +42,26 @@ def compute_chunks(database: Database, claim: Claim, design: Design, stopping: C
         return True
     finally:
         _save(database, unsaved)
+
+
+def _sharing_fits(
+    database: Database, run_id: int, missing: list[Row[Any]]
+) -> Iterator[list[tuple[History, Span, list[Row[Any]]]]]:
+    """Span by span: the chunks of one series, or of the portfolios that have the same members."""
+    rows_of: dict[str, list[Row[Any]]] = {}
+
+    def loaded() -> Iterator[History]:
+        for position, rows in groupby(missing, key=lambda row: row.position):
+            history = database.patiently(partial(load_history, run_id=run_id, position=position))
+            rows_of[history.name] = list(rows)
+            yield history
+
+    for family in families(loaded()):
+        by_span: dict[Span, list[tuple[History, Span, list[Row[Any]]]]] = {}
+        for history in family:
+            for span, rows in groupby(rows_of[history.name], key=lambda row: Span(row.first, row.stop)):
+                by_span.setdefault(span, []).append((history, span, list(rows)))
+        yield from by_span.values()
 
 
 def _missing_chunks(connection: Connection, task_id: int) -> list[Row[Any]]:

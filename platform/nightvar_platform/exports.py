@@ -16,18 +16,27 @@ from nightvar.errors import InputError, suggest
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.files import replacing
 from nightvar_platform.store.database import Database
-from nightvar_platform.store.results import load_findings, load_forecasts, load_verdicts, series_positions
+from nightvar_platform.store.results import (
+    load_findings,
+    load_forecasts,
+    load_simulation,
+    load_verdicts,
+    series_positions,
+)
 from nightvar_platform.store.runs import Run
 
 _EXCEL_ROWS = 1_048_575
 
-_BY_SERIES: dict[str, Callable[[Forecasts], pd.DataFrame]] = {
-    "forecasts": lambda forecasts: forecasts.frame("backtest"),
-    "latest": lambda forecasts: forecasts.frame("latest"),
-    "parameters": Forecasts.parameters,
-    "exceptions": lambda forecasts: backtests.exceptions(forecasts.tracks()),
-    "zones": lambda forecasts: backtests.zone_history(forecasts.tracks()),
-}
+
+def _by_series(run: Run) -> dict[str, Callable[[Forecasts], pd.DataFrame]]:
+    return {
+        "forecasts": lambda forecasts: forecasts.frame("backtest", run.layout["regimes"]),
+        "latest": lambda forecasts: forecasts.frame("latest", run.layout["regimes"]),
+        "parameters": Forecasts.parameters,
+        "contributions": Forecasts.contribution_rows,
+        "exceptions": lambda forecasts: backtests.exceptions(forecasts.tracks()),
+        "zones": lambda forecasts: backtests.zone_history(forecasts.tracks()),
+    }
 
 
 def tables_of(
@@ -45,9 +54,18 @@ def tables_of(
             for name in names:
                 if name not in known:
                     raise InputError(f"Run {run.id} has no {kind} '{name}'. {suggest(name, known)}")
-        if what in _BY_SERIES:
+        if what == "simulation":
+            if (summary := load_simulation(connection, run.id)).empty:
+                raise InputError(f"Run {run.id} is no simulation.")
+            return [summary[summary["model"].isin(models or labels)]]
+        if (
+            what == "contributions"
+            and not {"weights", "portfolios", "positions", "simulate"} & run.study.keys()
+        ):
+            raise InputError(f"Run {run.id} has no portfolios, and so no contributions.")
+        if what in _by_series(run):
             chosen = [positions[name] for name in series or positions]
-            return _pieces(database, run, chosen, models, _BY_SERIES[what])
+            return _pieces(database, run, chosen, models, _by_series(run)[what])
         verdicts = load_verdicts(connection, run.id)
     verdicts = verdicts[
         verdicts["series"].isin(series or positions) & verdicts["model"].isin(models or labels)

@@ -1,23 +1,69 @@
-"""Read what a study names: its returns, and the measures that its models need."""
+"""Read or generate a study's series, with the measures that its models need."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from nightvar.data import Dataset, ReadOptions, load
+from nightvar.data import Dataset, Finding, ReadOptions, load
 from nightvar.data.measures import read_measures
+from nightvar.data.phrases import counted
 from nightvar.errors import InputError
+from nightvar.rolling.history import History
+from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings, member_names, study_histories
+from nightvar_platform.files import expand_home
+from nightvar_platform.positions import read_positions
 from nightvar_platform.study import Study
 
+if TYPE_CHECKING:
+    from nightvar.simulation.experiment import Experiment
 
-def read_inputs(study: Study) -> tuple[Dataset, pd.DataFrame | None]:
+_MOST_GENERATED = 100_000_000
+
+
+@dataclass(frozen=True)
+class Inputs:
+    histories: list[History]
+    reading: str
+    findings: list[Finding]
+
+
+def read_inputs(study: Study) -> Inputs:
+    if study.simulate:
+        experiment = experiment_of(study)
+        return Inputs(list(experiment.histories()), experiment.summary(study.simulate.generator), [])
+    portfolios, design, read = _portfolios(study), study.design(), study.read
+    design.check_portfolios({name: member_names(each) for name, each in (portfolios or {}).items()})
+    if portfolios:
+        held = sorted({name for each in portfolios.values() for name in member_names(each)})
+        for name in (name for name in read.series if name not in held):
+            raise InputError(
+                f"A study with portfolios backtests only those, and none holds '{name}'. "
+                "To backtest it too, make it a portfolio of its own."
+            )
+        read = replace(read, series=tuple(held))
+    dataset, measures = _read(study, read)
+    if study.aggregation == "exact" and dataset.kind == "pnl":
+        raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
+    found = study_histories(
+        dataset.returns, design, portfolios, study.aggregation, study.start, study.end, measures
+    )
+    summary = dataset.summary + (f"; as {counted(len(portfolios), 'portfolio')}" if portfolios else "")
+    return Inputs(list(found), summary, dataset.findings)
+
+
+def _read(study: Study, read: ReadOptions) -> tuple[Dataset, pd.DataFrame | None]:
     wanted = study.design().measures()
     source = study.source[0] if len(study.source) == 1 else study.source
     if not wanted:
-        return load(source, study.read), None
+        return load(source, read), None
     if study.measures is None:
         # The measures first: were one misspelled, its column would be read as a series, to a stranger error.
-        measures = read_measures(source, study.read, wanted)
-        return load(source, study.read, measures=wanted), measures
-    return load(source, study.read), _from_their_own_file(study.measures, study.read, wanted)
+        measures = read_measures(source, read, wanted)
+        return load(source, read, measures=wanted), measures
+    return load(source, read), _from_their_own_file(study.measures, read, wanted)
 
 
 def _from_their_own_file(path: str, read: ReadOptions, wanted: list[str]) -> pd.DataFrame:
@@ -33,3 +79,41 @@ def _from_their_own_file(path: str, read: ReadOptions, wanted: list[str]) -> pd.
             missing=read.missing, date_format=read.date_format, decimal=read.decimal, encoding=read.encoding
         )
         return read_measures(path, form, wanted)
+
+
+def _portfolios(study: Study) -> dict[str, Holdings] | None:
+    given: list[Mapping[str, Holdings]] = [
+        {DEFAULT_NAME: study.weights} if study.weights is not None else {},
+        study.portfolios or {},
+        read_positions(expand_home(study.positions)) if study.positions else {},
+    ]
+    names = [name for each in given for name in each]
+    for name in (name for name, count in Counter(names).items() if count > 1):
+        raise InputError(f"Two portfolios are named '{name}'.")
+    return {name: holdings for each in given for name, holdings in each.items()} or None
+
+
+def experiment_of(study: Study) -> "Experiment":
+    from nightvar.simulation.experiment import Experiment, Outliers
+    from nightvar.simulation.generator import Generator
+
+    assert study.simulate and study.window
+    own, design = study.simulate, study.design()
+    generator = Generator.of(own.generator, own.parameters, own.members)
+    outliers = tuple(dict.fromkeys(Outliers(**each.model_dump()) for each in own.outliers))
+    found = Experiment(
+        generator, own.replications, study.window, own.test_days, own.burn_in, outliers, study.backtest.seed
+    )
+    for entry in design.entries:
+        if entry.window != study.window or entry.model.measures():
+            raise InputError(
+                f"In a simulation all models have one window and read no measure, unlike {entry.label}."
+            )
+    if (
+        count := own.replications * (1 + len(outliers)) * (study.window + own.test_days) * generator.members
+    ) > _MOST_GENERATED:
+        raise InputError(
+            f"The simulation has {count:,} returns, and the limit is {_MOST_GENERATED:,}. Split it."
+        )
+    design.check_portfolios({"the generated portfolio": found.member_names} if found.member_names else {})
+    return found

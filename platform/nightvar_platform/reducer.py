@@ -12,10 +12,12 @@ import sqlalchemy as sql
 from sqlalchemy import Connection
 
 from nightvar.backtests import RUN_WIDE_COLUMNS, BacktestSettings, conclude, judge
+from nightvar_platform.inputs import experiment_of
 from nightvar_platform.store.database import Database, insert_new
 from nightvar_platform.store.results import load_forecasts, load_verdicts
 from nightvar_platform.store.runs import Run, end_run
-from nightvar_platform.store.schema import latest, run_series, tasks, verdicts
+from nightvar_platform.store.schema import latest, run_series, simulations, tasks, verdicts
+from nightvar_platform.study import Study
 
 Writes = Callable[[Connection], None]
 
@@ -48,10 +50,25 @@ def judge_series(database: Database, run: Run, task_id: int, settings: BacktestS
     return write
 
 
-def conclude_run(database: Database, run: Run, settings: BacktestSettings) -> Writes:
+def _simulation_rows(database: Database, run: Run, study: Study) -> list[dict[str, Any]]:
+    from nightvar.simulation.scores import summarise
+
+    replications = (
+        forecasts
+        for position in range(run.series)
+        for forecasts in database.patiently(partial(load_forecasts, run=run, position=position))
+    )
+    summary = summarise(replications, experiment_of(study).generator.parameters)
+    return [
+        {"run_id": run.id, "number": i} | _nulled(row) for i, row in enumerate(summary.to_dict("records"))
+    ]
+
+
+def conclude_run(database: Database, run: Run, study: Study) -> Writes:
+    summary = _simulation_rows(database, run, study) if study.simulate else []
     places = sql.select(verdicts.c.position, verdicts.c.number).where(verdicts.c.run_id == run.id)
     keys = database.patiently(lambda connection: sorted(connection.execute(places)))
-    concluded = conclude(database.patiently(partial(load_verdicts, run_id=run.id)), settings)
+    concluded = conclude(database.patiently(partial(load_verdicts, run_id=run.id)), study.backtest)
     rows = [
         {"at_position": position, "at_number": number} | _nulled(row)
         for (position, number), row in zip(
@@ -65,6 +82,8 @@ def conclude_run(database: Database, run: Run, settings: BacktestSettings) -> Wr
         )
         if rows:
             connection.execute(verdicts.update().where(verdicts.c.run_id == run.id, place), rows)
+        connection.execute(simulations.delete().where(simulations.c.run_id == run.id))
+        insert_new(connection, simulations, summary)
         set_aside = sql.exists().where(tasks.c.run_id == run.id, tasks.c.state == "failed")
         end_run(connection, run.id, "partial" if connection.scalar(sql.select(set_aside)) else "done")
 

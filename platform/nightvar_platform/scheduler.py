@@ -4,17 +4,18 @@ import hashlib
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
 from sqlalchemy import Connection
 
-from nightvar.data import Dataset, Finding
+from nightvar.data import Finding
 from nightvar.errors import InputError
 from nightvar.rolling import defaults
-from nightvar.rolling.chunks import Span, chunk_key, recipe, shared_spans, too_short
+from nightvar.rolling.chunks import Span, chunk_key, family_spans, recipe, too_short
 from nightvar.rolling.design import Design, Entry
-from nightvar.rolling.history import History, histories
+from nightvar.rolling.history import History
+from nightvar.rolling.portfolios import families
+from nightvar_platform.inputs import Inputs
 from nightvar_platform.policy import policy
 from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database, insert_new, lock_store, now
@@ -27,12 +28,15 @@ from nightvar_platform.versions import library_versions, numerical_version_of
 
 SHORT_WINDOW = 250
 _FEW_PERIODS = 250
+_TASKS_WORTH_SHARING = 10
 MOST_FORECASTS = 20_000_000_000
 
 # Rough costs. They only size the tasks, and change no result.
 _SECONDS_PER_OBSERVATION = 4e-9
 _SECONDS_PER_PARAMETER_AND_OBSERVATION = 7e-9
 _SECONDS_PER_SIMULATED_DAY = 4e-9
+_SECONDS_PER_MEMBER_AND_DRAW = 2e-8
+_SWITCHING_COST = 30
 _SECONDS_PER_CHUNK = 5e-4
 _SECONDS_PER_JUDGED_FORECAST = 2e-6
 
@@ -47,10 +51,10 @@ class Plan:
     forecasts: int
 
 
-def plan_study(study: Study, dataset: Dataset, measures: pd.DataFrame | None = None) -> Plan:
+def plan_study(study: Study, inputs: Inputs) -> Plan:
     """Settle the window, leave out what is too short, and refuse what is too large."""
-    found = list(histories(dataset.returns, study.start, study.end, measures, study.design().measures()))
-    longest, reading = max(history.returns.size for history in found), dataset.summary
+    found, reading = inputs.histories, inputs.reading
+    longest = max(history.returns.size for history in found)
     if study.window is None:
         uses_default = any(entry.model.window is None for entry in study.design().entries)
         shorten = uses_default and longest < defaults.WINDOW + study.horizon
@@ -59,7 +63,7 @@ def plan_study(study: Study, dataset: Dataset, measures: pd.DataFrame | None = N
             reading += (
                 f". No series is long enough for a window of {defaults.WINDOW}, so it is {SHORT_WINDOW}"
             )
-    design, findings, usable, days = study.design(), list(dataset.findings), [], 0
+    design, findings, usable, days = study.design(), list(inputs.findings), [], 0
     for history in found:
         reasons = {entry.label: too_short(history, entry, design) for entry in design.entries}
         left_out = [label for label, reason in reasons.items() if reason]
@@ -73,7 +77,7 @@ def plan_study(study: Study, dataset: Dataset, measures: pd.DataFrame | None = N
         usable.append(history)
         counts = [int(history.scored_periods(entry.window, design.horizon).sum()) for entry in design.entries]
         days += sum(counts)
-        if (fewest := -(-min(filter(None, counts)) // design.horizon)) < _FEW_PERIODS:
+        if (fewest := -(-min(filter(None, counts)) // design.horizon)) < _FEW_PERIODS and not study.simulate:
             advice = "the tests say little. A shorter --window leaves more."
             findings.append(Finding(history.name, "few", f"On only {fewest} forecasts, {advice}"))
     if not usable:
@@ -98,6 +102,7 @@ def submit(database: Database, plan: Plan, executor: Executor) -> Run:
         "models": [{"label": e.label, "model": e.model.name, "window": e.window} for e in design.entries],
         "cases": design.cases,
         "horizon": design.horizon,
+        "regimes": design.regimes(),
     }
     about = {
         "name": plan.study.name,
@@ -119,8 +124,8 @@ def submit(database: Database, plan: Plan, executor: Executor) -> Run:
         )
         run_id = connection.execute(new.returning(schema.runs.c.id)).scalar_one()
         writer = _TaskWriter(connection, run_id, design)
-        for position, history in enumerate(plan.histories):
-            writer.add_series(position, history)
+        for family in families(plan.histories):
+            writer.add_family(family)
         totals = writer.finish()
         connection.execute(schema.runs.update().where(schema.runs.c.id == run_id).values(**totals))
         findings = [{"run_id": run_id, "number": i, **asdict(each)} for i, each in enumerate(plan.findings)]
@@ -130,6 +135,13 @@ def submit(database: Database, plan: Plan, executor: Executor) -> Run:
 
 def input_key(record: bytes) -> str:
     return hashlib.sha256(record).hexdigest()[:32]
+
+
+class _Planned(NamedTuple):
+    span: Span
+    history: History
+    entry: Entry
+    row: dict[str, Any]
 
 
 @dataclass
@@ -157,17 +169,21 @@ class _TaskWriter:
         self.batch, self.batch_seconds = 0, 0.0
         self.to_compute, self.to_judge = _Bundle(), _Bundle()
         self.counts: Counter[str] = Counter(chunks=0, chunks_reused=0)
-        self.data_hash = hashlib.sha256()
+        self.data_hash, self.positions = hashlib.sha256(), dict[str, int]()
 
-    def add_series(self, position: int, history: History) -> None:
-        record = pack_history(history)
-        key = input_key(record)
-        self.data_hash.update(f"{history.name}\0{key}".encode())
-        insert_new(self.connection, schema.inputs, [{"key": key, "record": record}])
-        self._add_chunks(position, history)
-        judged = history.returns.size * len(self.design.entries) * len(self.design.cases)
-        row = {"run_id": self.run_id, "position": position, "name": history.name, "input_key": key}
-        self.to_judge.add([row], history.name, judged * _SECONDS_PER_JUDGED_FORECAST)
+    def add_family(self, family: list[History]) -> None:
+        for history in family:
+            record, position = (
+                pack_history(history),
+                self.positions.setdefault(history.name, len(self.positions)),
+            )
+            key = input_key(record)
+            self.data_hash.update(f"{history.name}\0{key}".encode())
+            insert_new(self.connection, schema.inputs, [{"key": key, "record": record}])
+            judged = history.returns.size * len(self.design.entries) * len(self.design.cases)
+            row = {"run_id": self.run_id, "position": position, "name": history.name, "input_key": key}
+            self.to_judge.add([row], history.name, judged * _SECONDS_PER_JUDGED_FORECAST)
+        self._add_chunks(family)
         if max(self.batch_seconds, self.to_judge.seconds) >= policy().task_seconds:
             self._close_batch()
 
@@ -176,43 +192,60 @@ class _TaskWriter:
         add_task(self.connection, self.run_id, "finish", self.batch, "the ranking of the models", 1)
         return {**self.counts, "data_hash": self.data_hash.hexdigest()}
 
-    def _add_chunks(self, position: int, history: History) -> None:
-        planned = []
-        for span, entries in shared_spans(history, self.design):
-            for entry in entries:
-                row = {
-                    "run_id": self.run_id,
-                    "position": position,
-                    "model": self.numbers[entry.label],
-                    "task_id": None,
-                }
-                key = chunk_key(history, span, entry, self.design, self.recipes[entry.label])
-                planned.append((span, entry, row | {"first": span.first, "stop": span.stop, "key": key}))
-        stored = stored_keys(self.connection, [str(row["key"]) for _, _, row in planned])
-        reused = [row for _, _, row in planned if row["key"] in stored]
+    def _row(self, history: History, span: Span, entry: Entry) -> dict[str, Any]:
+        return {
+            "run_id": self.run_id,
+            "position": self.positions[history.name],
+            "model": self.numbers[entry.label],
+            "task_id": None,
+            "first": span.first,
+            "stop": span.stop,
+            "key": chunk_key(history, span, entry, self.design, self.recipes[entry.label]),
+        }
+
+    def _add_chunks(self, family: list[History]) -> None:
+        planned = [
+            _Planned(span, history, entry, self._row(history, span, entry))
+            for span, users in family_spans(family, self.design)
+            for history, entries in users
+            for entry in entries
+        ]
+        stored = stored_keys(self.connection, [each.row["key"] for each in planned])
+        reused = [each.row for each in planned if each.row["key"] in stored]
         insert_new(self.connection, schema.run_chunks, reused)
         self.counts.update(chunks=len(planned), chunks_reused=len(reused))
-        # A span's models stay in one task, where those with a fit in common can share it.
+        # A span's models and portfolios stay in one task, where those with a fit in common can share it.
         for span, group in groupby(
-            (each for each in planned if each[2]["key"] not in stored), lambda each: each[0]
+            (each for each in planned if each.row["key"] not in stored), lambda each: each.span
         ):
-            _, missing, rows = zip(*group, strict=True)
-            seconds = self._seconds(span, missing)
-            self.batch_seconds += seconds
-            self.to_compute.add(list(rows), history.name, seconds)
+            for history, own in groupby(group, lambda each: each.history):
+                _, _, missing, rows = zip(*own, strict=True)
+                seconds = self._seconds(history, span, missing)
+                self.batch_seconds += seconds
+                self.to_compute.add(list(rows), history.name, seconds)
+                if self.to_compute.seconds >= _TASKS_WORTH_SHARING * policy().task_seconds:
+                    self._close_computation()
             if self.to_compute.seconds >= policy().task_seconds:
                 self._close_computation()
 
-    def _seconds(self, span: Span, entries: tuple[Entry, ...]) -> float:
-        fits = -(-(span.stop - span.first) // self.design.refit_every)
-        simulated = (
-            (span.stop - span.first) * self.design.outlook(entries[0].model).paths * self.design.horizon
-        )
-        seconds = (_SECONDS_PER_CHUNK + simulated * _SECONDS_PER_SIMULATED_DAY) * len(entries)
-        for likelihood, window in {(entry.model.likelihood, entry.window) for entry in entries}:
+    def _seconds(self, history: History, span: Span, entries: tuple[Entry, ...]) -> float:
+        origins, members = span.stop - span.first, len(history.members.names) if history.members else 1
+        seconds = _SECONDS_PER_CHUNK * len(entries)
+        for entry in entries:
+            outlook = self.design.outlook(entry.model)
+            each = members * _SECONDS_PER_MEMBER_AND_DRAW if entry.model.joint else _SECONDS_PER_SIMULATED_DAY
+            seconds += origins * outlook.paths * outlook.horizon * each
+        for likelihood, window, joint in {
+            (each.model.likelihood, each.window, each.model.joint) for each in entries
+        }:
             parameters = len(likelihood.names) if likelihood else 0
             each = _SECONDS_PER_OBSERVATION + parameters * _SECONDS_PER_PARAMETER_AND_OBSERVATION
-            seconds += fits * (span.stop if self.design.expanding else window) * each
+            # A switching model is fitted from many starts, the more so when refits are far apart.
+            each *= (
+                _SWITCHING_COST * min(self.design.refit_every, 16) if likelihood and likelihood.regimes else 1
+            )
+            days = span.stop if self.design.expanding else window
+            seconds += -(-origins // self.design.refit_every) * days * each * (members if joint else 1)
         return seconds
 
     def _close_computation(self) -> None:

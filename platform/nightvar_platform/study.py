@@ -13,7 +13,7 @@ from nightvar.backtests.settings import BacktestSettings
 from nightvar.data.options import ReadOptions
 from nightvar.errors import InputError, suggest
 from nightvar.rolling import defaults
-from nightvar.rolling.design import Design, make_design
+from nightvar.rolling.design import LONGEST_WINDOW, Design, make_design
 from nightvar_platform.files import expand_home
 from nightvar_platform.secrets import redact_url
 
@@ -31,6 +31,23 @@ class _Strict(BaseModel):
 class Labelled(_Strict):
     model: str
     label: str | None = None
+    margins: dict[str, str] | None = None
+
+
+class Scenario(_Strict):
+    share: float = Field(gt=0, le=0.5)
+    size: float = Field(gt=0, le=1e6)
+    same_days: bool = True
+
+
+class Simulation(_Strict):
+    generator: str
+    parameters: dict[str, float] = {}
+    replications: int = Field(200, ge=1, le=100_000)
+    test_days: int = Field(500, ge=1, le=100_000)
+    burn_in: int = Field(500, ge=0, le=100_000)
+    outliers: Annotated[list[Scenario], _ONE_OR_MANY, Field(max_length=50)] = []
+    members: int | None = None
 
 
 def _labelled(value: Any) -> Any:
@@ -46,7 +63,8 @@ def _iso_date(value: Any) -> Any:
 
 class Study(_Strict):
     name: str = Field(min_length=1, max_length=200)
-    source: Annotated[list[str], _ONE_OR_MANY, Field(min_length=1)]
+    source: Annotated[list[str], _ONE_OR_MANY] = []
+    simulate: Simulation | None = None
     measures: str | None = Field(None, min_length=1)
     models: Annotated[list[Annotated[Labelled, BeforeValidator(_labelled)]], _ONE_OR_MANY] = [
         Labelled(model=name) for name in defaults.MODELS
@@ -62,6 +80,10 @@ class Study(_Strict):
     median_shortfall: bool = False
     start: Annotated[date | None, BeforeValidator(_iso_date)] = None
     end: Annotated[date | None, BeforeValidator(_iso_date)] = None
+    weights: dict[str, float] | None = None
+    portfolios: dict[str, dict[str, float]] | None = None
+    positions: str | None = Field(None, min_length=1)
+    aggregation: Literal["linear", "exact"] = "linear"
     read: ReadOptions
     backtest: BacktestSettings
 
@@ -74,7 +96,7 @@ class Study(_Strict):
 
     def design(self) -> Design:
         return make_design(
-            [(each.label, each.model) if each.label else each.model for each in self.models],
+            [each.model_dump() for each in self.models],
             window=defaults.WINDOW if self.window is None else self.window,
             levels=self.levels,
             sides=self.sides,
@@ -94,7 +116,7 @@ class Study(_Strict):
             "measures": self.measures and redact_url(self.measures),
         }
         flat = {"version": VERSION} | own | asdict(self.read) | asdict(self.backtest)
-        return {key: value for key, value in flat.items() if value not in (None, ())}
+        return {key: value for key, value in flat.items() if value not in (None, (), [])}
 
 
 def study_from(keys: Mapping[str, Any]) -> Study:
@@ -111,12 +133,42 @@ def study_from(keys: Mapping[str, Any]) -> Study:
     for group, names in grouped.items():
         own[group] = _GROUPS[group](**{name: own.pop(name) for name in names if name in own})
     try:
-        return Study(**own)
+        study = Study(**own)
     except ValidationError as error:
         problem = error.errors()[0]
         place = " ".join(f"number {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
         given = "" if problem["type"] == "missing" else f" (it is {redact_url(repr(problem['input']))})"
         raise InputError(f"{place}: {problem['msg'].removeprefix('Value error, ')}{given}.") from None
+    if bool(study.source) == bool(study.simulate):
+        raise InputError("A study has either a `source` of data, or a table `simulate`.")
+    return _as_simulation(study, keys) if study.simulate else study
+
+
+def _as_simulation(study: Study, keys: Mapping[str, Any]) -> Study:
+    """Unless the study says otherwise, the generator is fitted, once for each series."""
+    assert study.simulate
+    for key in ("measures", "start", "end", "weights", "portfolios", "positions"):
+        if key in keys:
+            raise InputError(f"A simulation reads no data, and so takes no `{key}`.")
+    if study.read != ReadOptions() or study.aggregation != "linear":
+        raise InputError("A simulation reads no data, and so takes no option for reading or aggregating it.")
+    usual = {
+        "models": [Labelled(model=study.simulate.generator)],
+        "window": defaults.WINDOW,
+        "refit_every": min(study.simulate.test_days + 1, LONGEST_WINDOW),
+    }
+    return study.model_copy(update={key: value for key, value in usual.items() if key not in keys})
+
+
+def load_simulation(generator: str, own: Mapping[str, Any], flags: Mapping[str, Any]) -> Study:
+    """`generator` is a study.toml or a model. `own` holds keys of the table `simulate`."""
+    if not generator.lower().endswith(".toml"):
+        return study_from({"name": "simulation", **flags, "simulate": {"generator": generator, **own}})
+    if not isinstance(table := _read_toml(Path(generator)).get("simulate"), dict):
+        raise InputError(f"{generator} has no table [simulate]. A study of data goes to `nightvar run`.")
+    if "parameters" in own and isinstance(table.get("parameters"), dict):
+        own = {**own, "parameters": table["parameters"] | own["parameters"]}
+    return load_study([generator], {**flags, "simulate": table | dict(own)})
 
 
 def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
@@ -140,7 +192,7 @@ def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
 
     paths: dict[str, str] = {
         key: beside_the_file(keys[key])
-        for key in ("measures", "db", "out")
+        for key in ("measures", "positions", "db", "out")
         if key in keys and key not in flags
     }
     return study.model_copy(update={"source": list(map(beside_the_file, study.source)), **paths})

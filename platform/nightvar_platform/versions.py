@@ -19,7 +19,9 @@ def _digest(*texts: str) -> str:
 def numerical_version() -> str:
     """A hash of the code that computes forecasts and verdicts."""
     core = Path(nightvar.__file__).parent
-    return _digest(*(source_hash(core / package) for package in ("models", "rolling", "backtests")))
+    return _digest(
+        *(source_hash(core / package) for package in ("models", "rolling", "backtests", "simulation"))
+    )
 
 
 def numerical_version_of(design: Design) -> str:

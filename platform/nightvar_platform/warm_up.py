@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nightvar.backtests import BacktestSettings, judge
+from nightvar.models.members import Members
 from nightvar.rolling import defaults
 from nightvar.rolling.chunks import Span, compute
 from nightvar.rolling.design import Design, make_design
@@ -31,6 +32,13 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
         measures = {name: random.lognormal(size=size) for name in entry.model.measures()}
         dates, returns = np.arange(size).astype("datetime64[D]"), random.standard_t(5, size)
         history = History("warm-up", dates, returns, np.ones(size, bool), measures)
+        if entry.model.joint:
+            pair = np.column_stack([returns, 0.5 * returns + random.standard_t(5, size)])
+            # Members with margins of their own, where the model has any.
+            names = (*(name for name, _ in entry.model.margins), "", "")[:2]
+            history = replace(
+                history, members=Members(names, pair, np.ones((size, 2)), False, (measures, measures))
+            )
         try:
             (results,) = compute(history, Span(entry.window - 1, size), [entry], design)
         except Exception as error:

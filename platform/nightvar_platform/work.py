@@ -73,7 +73,7 @@ def _attempt(database: Database, claim: Claim, stopping: Callable[[], bool]) -> 
     if claim.stage == "reduce":
         writes = judge_series(database, found[0], claim.task_id, study.backtest)
     elif claim.stage == "finish":
-        writes = conclude_run(database, found[0], study.backtest)
+        writes = conclude_run(database, found[0], study)
     elif not compute_chunks(database, claim, design, stopping):
         database.patiently(partial(ledger.hand_back, claim=claim), write=True)
         return "stopped"

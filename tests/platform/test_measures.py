@@ -33,7 +33,7 @@ def test_from_intraday_prices_to_forecasts(here):
 
 def planned(*source, **flags):
     study = load_study(list(map(str, source)), flags)
-    return {history.name: history for history in plan_study(study, *read_inputs(study)).histories}
+    return {history.name: history for history in plan_study(study, read_inputs(study)).histories}
 
 
 LONG = pd.concat({"close": PRICES.stack(), "rv": RV.stack()}, axis=1).rename_axis(["date", "ticker"])

@@ -1,7 +1,8 @@
 """Verdicts on VaR and ES forecasts: statistical tests, comparison of models and regulatory rules."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from nightvar.lazy import lazy_names
 
 if TYPE_CHECKING:
     from nightvar.backtests.columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
@@ -45,10 +46,4 @@ _EXPORTS = {
     "validation": ("Validation", "validate"),
     "verdicts": ("judge",),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _EXPORTS.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, {name: module for module, names in _EXPORTS.items() for name in names})

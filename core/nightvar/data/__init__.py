@@ -1,10 +1,10 @@
 """Read market data as people have it: files, folders, SQL queries and pandas objects."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from nightvar.data.options import ReadOptions
 from nightvar.data.spreadsheet import spreadsheet_safe
+from nightvar.lazy import lazy_names
 
 if TYPE_CHECKING:
     from nightvar.data.dataset import Dataset, load, read_returns
@@ -31,9 +31,4 @@ _MODULES = {
     "read_returns": "dataset",
     "read_table": "table",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, _MODULES)

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from nightvar.arrays import Ints
+from nightvar.arrays import Days, Ints
 
 DAILY_MAX_GAP = 45
 
 _KEY = "nightvar.max_gap"
+
+
+def day_steps(days: Days) -> Ints:
+    return np.asarray(np.diff(days).view(np.int64))
 
 
 def missed_period(steps: Ints) -> int:

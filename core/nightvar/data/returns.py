@@ -7,7 +7,7 @@ import numpy as np
 from nightvar.arrays import Bools, Days, Floats, Ints
 from nightvar.data.filling import fill_prices, filling_calendar
 from nightvar.data.finding import Finding
-from nightvar.data.gaps import DAILY_MAX_GAP, longest_step, missed_period
+from nightvar.data.gaps import DAILY_MAX_GAP, day_steps, longest_step, missed_period
 from nightvar.data.options import Kind, ReadOptions
 from nightvar.data.panel import Panel
 from nightvar.data.phrases import counted, first_few
@@ -119,7 +119,7 @@ class _Converter:
 
     def _long_gaps(self, days: Days, remarks: list[Remark]) -> Bools:
         """Which steps from one value to the next are too long for a return."""
-        steps = np.diff(days.astype(np.int64))
+        steps = day_steps(days)
         notable, limit = _NOTABLE_GAP, self.options.max_gap or DAILY_MAX_GAP
         if np.any(steps > notable):
             notable, limit = max(notable, missed_period(steps)), longest_step(steps, self.options.max_gap)

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nightvar.arrays import Bools, Floats
-from nightvar.data.gaps import longest_step, stated_max_gap
+from nightvar.data.gaps import day_steps, longest_step, stated_max_gap
 from nightvar.errors import InputError, suggest
 from nightvar.models.members import Members
 from nightvar.rolling.design import Design
@@ -139,7 +139,7 @@ def _align(series: list[History], max_gap: int | None) -> tuple[NDArray[Any], Fl
     # Where the members start, or start again after a long gap, a return begins at a date that is not given.
     starts = np.append(True, np.zeros(shared.size - 1, bool))
     if shared.dtype.kind == "M" and shared.size > 1:
-        steps = np.diff(shared.astype("datetime64[D]").astype(np.int64))
+        steps = day_steps(shared.astype("datetime64[D]"))
         starts[1:] = steps > longest_step(steps, max_gap)
     values, scored, begun = [], np.ones(shared.size, bool), []
     for each in series:
@@ -170,7 +170,7 @@ def _weights_by_day(
                 )
         if not any(given.values()):
             raise InputError(f"All the weights of portfolio '{portfolio}' are zero.")
-        return np.tile(np.array([given[name] for name in names], np.float64), (dates.size, 1)), np.ones(
+        return np.broadcast_to([float(given[name]) for name in names], (dates.size, len(names))), np.ones(
             dates.size, bool
         )
     when = dates_of(holdings.index, f"weights of portfolio '{portfolio}'")

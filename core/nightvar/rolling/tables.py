@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,11 @@ import pandas as pd
 from nightvar.arrays import Floats, Ints
 from nightvar.backtests import Track, separate_periods
 from nightvar.models.windows import Side
-from nightvar.rolling.design import Design, Entry
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
+
+if TYPE_CHECKING:
+    from nightvar.rolling.design import Design, Entry
 
 Rows = Literal["backtest", "latest", "both"]
 
@@ -30,7 +32,7 @@ class Forecasts:
     median_shortfall: bool = False
 
     @classmethod
-    def of(cls, history: History, entry: Entry, design: Design, results: Results) -> "Forecasts":
+    def of(cls, history: History, entry: "Entry", design: "Design", results: Results) -> "Forecasts":
         return cls(
             history, entry.label, entry.window, design.horizon, design.cases, results, design.median_shortfall
         )
@@ -124,6 +126,21 @@ class Forecasts:
             for measure in ("var", "es")
             for j, name in enumerate(members.names)
         }
+
+    def contribution_rows(self) -> pd.DataFrame:
+        """The same with a row for each member, tomorrow's included."""
+        parts, members = self.contributions("both"), self.history.members
+        names = members.names if members and parts else ()
+        cases = self.frame("both")[
+            ["series", "model", "window", "level", "horizon", "side", "origin", "date"]
+        ]
+        found = cases.take(np.repeat(np.arange(len(cases)), len(names))).reset_index(drop=True)
+        found["member"] = _text(names, np.tile(np.arange(len(names)), len(cases)))
+        days = np.tile(self._origins("both") + self.window - 1, len(self.cases))
+        found["weight"] = members.weights[days].ravel() if members and parts else np.empty(0)
+        for measure in ("var", "es"):
+            found[measure] = np.array([parts[f"{measure}[{name}]"] for name in names], np.float64).T.ravel()
+        return found
 
     def latest(self) -> list[dict[str, Any]]:
         """Tomorrow's forecasts as plain rows."""

@@ -14,7 +14,7 @@ CLEAN = "clean"
 REGIME, OUTLIER = "true regime", "outlier"
 """The truth travels with each series, as measures that no model reads."""
 
-_FIRST_DAY = "2000-01-03"
+_FIRST_DAY = np.datetime64("2000-01-03")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,14 @@ class Experiment:
         count = self.generator.members
         return tuple(f"X{number:0{len(str(count))}}" for number in range(1, count + 1)) if count > 1 else ()
 
+    def summary(self, generator: str) -> str:
+        values = ", ".join(f"{name} {value:.6g}" for name, value in self.generator.parameters.items())
+        scenarios = ", ".join([CLEAN, *(each.name for each in self.outliers)])
+        return (
+            f"{self.replications:,} replications of {self.window:,} + {self.test_days:,} days "
+            f"from {generator} ({values}), in the scenarios: {scenarios}"
+        )
+
     def histories(self) -> Iterator[History]:
         """A replication depends on the seed and its own number alone. Its scenarios share one clean path."""
         days = self.window + self.test_days
@@ -55,7 +63,7 @@ class Experiment:
             for outliers in (None, *self.outliers):
                 hit = self._outlier_days(outliers, number)
                 returns = _contaminated(path, hit * (outliers.size if outliers else 0.0))
-                truth = {OUTLIER: hit.any(axis=1).astype(np.float64)}
+                truth = {OUTLIER: np.asarray(hit.max(axis=1))}
                 truth |= {} if path.regimes is None else {REGIME: path.regimes.astype(np.float64)}
                 equal = np.full_like(returns, 1 / returns.shape[1])
                 members = Members(self.member_names, returns, equal) if self.member_names else None

@@ -100,7 +100,7 @@ class Generator:
             if not (self.dependence and self.dependence.own_law):
                 own = np.choose(chain, [np.interp(own, _NODES, each) for each in self._quantiles])
             # The first pass finds the size of the returns, so that the second starts from there.
-            size = np.mean(self._run(own, chain, 1.0)[0, total // 2 :] ** 2)
+            size = float(np.mean(self._run(own, chain, 1.0)[0, total // 2 :] ** 2))
             returns[:, member], variances[:, member] = self._run(own, chain, size)
             regimes = chain + 1 if self.likelihood.regimes and not self.dependence else regimes
         if not np.isfinite(returns).all():
@@ -169,11 +169,12 @@ def _solve(likelihood: Likelihood, given: Mapping[str, float]) -> tuple[Floats, 
             solved = optimize.least_squares(
                 misfit, space.fresh_starts[0], args=(scale,), x_scale="jac", gtol=1e-15, xtol=1e-14
             )
+        slopes = np.asarray(solved.jac)
         slack = space.region.normals @ solved.x - space.region.floors
         if np.abs(solved.fun).max() > 1e-7:
             reasons.append("contradict each other, or are impossible")
         elif (
-            np.linalg.matrix_rank(solved.jac / (np.abs(solved.jac).max(axis=1, keepdims=True) + 1e-300), 1e-6)
+            np.linalg.matrix_rank(slopes / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300), 1e-6)
             < solved.x.size
         ):
             reasons.append(f"leave some open. It has {known}")

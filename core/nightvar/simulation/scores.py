@@ -8,11 +8,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from nightvar.models.windows import loss_sign
 from nightvar.rolling.tables import Forecasts
 from nightvar.simulation.experiment import OUTLIER, REGIME, scenario_of
 
-NUMBERS = ("true", "mean", "bias", "rmse", "sd", "q05", "median", "q95")
+NUMBERS = ("truth", "mean", "bias", "rmse", "sd", "q05", "median", "q95")
 COLUMNS = ("scenario", "model", "quantity", "name", "n", *NUMBERS)
 
 _NO_PARAMETER = re.compile(r"(loglik|filtered_\d)(\[.*)?")
@@ -33,7 +32,7 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
             values[*place, "classified", name].append(value)
         for track in forecasts.tracks():
             made = ~np.isnan(track.var)
-            hits = loss_sign(track.side) * track.realized[made] > track.var[made]
+            hits = track.loss[made] > track.var[made]
             values[key := (*place, "hit rate", f"{track.side} {track.level}")].append(
                 hits.mean() if made.any() else math.nan
             )

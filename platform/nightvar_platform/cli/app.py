@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import nightvar
-from nightvar_platform.cli import drawdown, history, models, realized, services, studies, validate
+from nightvar_platform.cli import drawdown, history, models, realized, services, simulate, studies, validate
 
 app = typer.Typer(
     help="Backtest Value-at-Risk and Expected Shortfall models. To begin: nightvar demo",
@@ -36,6 +36,7 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
     "Studies": [
         studies.demo,
         studies.run,
+        simulate.simulate,
         validate.validate,
         realized.realized,
         drawdown.drawdown,

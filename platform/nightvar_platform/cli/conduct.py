@@ -60,8 +60,8 @@ def start_run(
 ) -> None:
     out = Path(study.out) if study.out else None
     conduct = Conduct(study.jobs, study.broker, detach, out, as_json, log_json, study.fail_on)
-    plan = plan_study(study, *read_inputs(study))
-    warn(f"Read {plan.reading}.")
+    plan = plan_study(study, read_inputs(study))
+    warn(f"{'Generated' if study.simulate else 'Read'} {plan.reading}.")
     outcome.print_findings(plan.findings)
     database = open_database(study.db, create=True)
     run = submit(

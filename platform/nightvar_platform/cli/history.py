@@ -15,7 +15,18 @@ if TYPE_CHECKING:
     from nightvar_platform.store.runs import Run
 
 NamedRun = Annotated[int, typer.Argument(metavar="RUN", help="A number from `nightvar runs`.")]
-Table = Literal["forecasts", "latest", "verdicts", "parameters", "league", "exceptions", "zones", "findings"]
+Table = Literal[
+    "forecasts",
+    "latest",
+    "verdicts",
+    "parameters",
+    "league",
+    "exceptions",
+    "zones",
+    "findings",
+    "contributions",
+    "simulation",
+]
 # Accepted so that one set of flags serves a whole script. These commands need only the database.
 Unused = Annotated[str | None, typer.Option("--broker", hidden=True)]
 

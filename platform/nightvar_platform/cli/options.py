@@ -47,6 +47,10 @@ Name = Annotated[str | None, typer.Option(metavar="STUDY", help="Look only at th
 _PANELS: dict[type, str] = {ReadOptions: "Reading the data", BacktestSettings: "Verdicts"}
 
 
+def study_option(description: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="The study")
+
+
 def with_settings_flags(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
     """Replace a command's `**settings` by a flag for each field of ReadOptions and BacktestSettings."""
 

@@ -13,7 +13,7 @@ from nightvar.errors import InputError
 from nightvar_platform.cli.terminal import print_json, print_table, say, warn
 from nightvar_platform.files import safe_file_name
 from nightvar_platform.report import Report, write_report
-from nightvar_platform.report.columns import LEAGUE_COLUMNS, cells
+from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS, cells
 
 _MOST_FINDINGS = 25
 _MOST_NAMES = 8
@@ -54,6 +54,20 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return list(json.loads(table.to_json(orient="records", double_precision=15)))
 
 
+def _print_simulation(summary: pd.DataFrame) -> None:
+    # Parameters that the generator lacks have no bias, and are left to the file.
+    shown = summary[summary["truth"].notna() | (summary["quantity"] != "parameter")]
+    shown = shown.assign(
+        name=shown["name"].where(shown["quantity"] == "parameter", shown["quantity"] + ": " + shown["name"])
+    )
+    for (scenario, model), rows in shown.groupby(["scenario", "model"], sort=False):
+        say(f"\n{scenario}: {model}")
+        print_table(
+            [column.heading for column in SIMULATION_COLUMNS[1:]], cells(rows, SIMULATION_COLUMNS[1:])
+        )
+    say()
+
+
 def present(
     report: Report, out: Path | None, fail_on: str | None, as_json: dict[str, Any] | None, ending: str
 ) -> bool:
@@ -67,9 +81,20 @@ def present(
     if report.periods:
         warn(report.periods)
     if as_json is not None:
+        summary = {"summary": records(report.simulation)} if len(report.simulation) else {}
         print_json(
-            as_json | {"league": records(report.league), **{name: str(path) for name, path in files.items()}}
+            as_json
+            | {
+                "league": records(report.league),
+                **summary,
+                **{name: str(path) for name, path in files.items()},
+            }
         )
+    elif len(report.simulation):
+        _print_simulation(report.simulation)
+        say(ending)
+        say(f"Table: {files['simulation']}")
+        say(f"Report: {files['report']}")
     else:
         say()
         shown = [column for column in LEAGUE_COLUMNS if column.in_terminal]

@@ -18,15 +18,12 @@ from nightvar_platform.cli.options import (
     Out,
     RunId,
     given,
+    study_option,
     with_settings_flags,
 )
 from nightvar_platform.cli.terminal import warn
 
 ECB_CREDIT = "Source: European Central Bank, euro foreign exchange reference rates"
-
-
-def _option(description: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="The study")
 
 
 @with_settings_flags()
@@ -35,33 +32,51 @@ def run(
         list[str], typer.Argument(help="A study.toml, or data: files, a folder or a database URL.")
     ],
     models: Annotated[
-        list[str] | None, _option(f"Repeatable. Default: {', '.join(defaults.MODELS)}.", "--model", "-m")
+        list[str] | None, study_option(f"Repeatable. Default: {', '.join(defaults.MODELS)}.", "--model", "-m")
     ] = None,
     levels: Annotated[
         list[float] | None,
-        _option(f"Repeatable. Default: {', '.join(map(str, defaults.LEVELS))}.", "--level"),
+        study_option(f"Repeatable. Default: {', '.join(map(str, defaults.LEVELS))}.", "--level"),
     ] = None,
-    sides: Annotated[list[str] | None, _option("long or short. Repeatable. Default: long.", "--side")] = None,
-    name: Annotated[str | None, _option("The study's name. Default: the file's.", metavar="STUDY")] = None,
-    window: Annotated[int | None, _option(f"Returns in each fit. Default: {defaults.WINDOW}.")] = None,
+    sides: Annotated[
+        list[str] | None, study_option("long or short. Repeatable. Default: long.", "--side")
+    ] = None,
+    name: Annotated[
+        str | None, study_option("The study's name. Default: the file's.", metavar="STUDY")
+    ] = None,
+    window: Annotated[int | None, study_option(f"Returns in each fit. Default: {defaults.WINDOW}.")] = None,
     expanding: Annotated[
-        bool | None, _option("Keep all earlier returns in the window.", "--expanding")
+        bool | None, study_option("Keep all earlier returns in the window.", "--expanding")
     ] = None,
-    refit_every: Annotated[int | None, _option("Days between fits. Default: 1.")] = None,
-    horizon: Annotated[int | None, _option("Days whose summed return is forecast. Default: 1.")] = None,
+    refit_every: Annotated[int | None, study_option("Days between fits. Default: 1.")] = None,
+    horizon: Annotated[int | None, study_option("Days whose summed return is forecast. Default: 1.")] = None,
     square_root: Annotated[
-        bool | None, _option("Scale one day by the root of the horizon.", "--square-root")
+        bool | None, study_option("Scale one day by the root of the horizon.", "--square-root")
     ] = None,
     paths: Annotated[
-        int | None, _option(f"Paths simulated for a horizon. Default: {defaults.PATHS}.")
+        int | None, study_option(f"Paths or draws for each simulated forecast. Default: {defaults.PATHS}.")
     ] = None,
-    median_shortfall: Annotated[bool | None, _option("Add the column ms.", "--median-shortfall")] = None,
+    median_shortfall: Annotated[bool | None, study_option("Add the column ms.", "--median-shortfall")] = None,
     measures: Annotated[
         str | None,
-        _option("The columns that models such as har read. Default: the source's.", metavar="FILE"),
+        study_option("The columns that models such as har read. Default: the source's.", metavar="FILE"),
     ] = None,
-    start: Annotated[str | None, _option("Use no return before this day.", metavar="YYYY-MM-DD")] = None,
-    end: Annotated[str | None, _option("Use no return after this day.", metavar="YYYY-MM-DD")] = None,
+    start: Annotated[str | None, study_option("Use no return before this day.", metavar="YYYY-MM-DD")] = None,
+    end: Annotated[str | None, study_option("Use no return after this day.", metavar="YYYY-MM-DD")] = None,
+    weights: Annotated[
+        list[str] | None,
+        study_option("Backtest this portfolio, in place of the series.", metavar="A=0.6,B=0.4"),
+    ] = None,
+    positions: Annotated[
+        str | None,
+        study_option("Portfolios, in the columns portfolio, date, series, weight.", metavar="FILE"),
+    ] = None,
+    aggregation: Annotated[
+        str | None,
+        study_option(
+            "linear sums weighted returns, and exact compounds them. Default: linear.", metavar="HOW"
+        ),
+    ] = None,
     jobs: Jobs = None,
     db: Db = None,
     broker: Broker = None,
@@ -77,6 +92,7 @@ def run(
     Example: nightvar run prices.csv -m garch+t -m historical --level 0.99
     """
     from nightvar_platform.cli.conduct import start_run
+    from nightvar_platform.positions import named_numbers
     from nightvar_platform.study import load_study
 
     flags: dict[str, Any] = {
@@ -95,6 +111,11 @@ def run(
         "end": end,
     }
     flags |= {"square_root": square_root, "paths": paths, "median_shortfall": median_shortfall}
+    flags |= {
+        "weights": weights and named_numbers(weights, "--weights"),
+        "positions": positions,
+        "aggregation": aggregation,
+    }
     flags |= {"jobs": jobs, "db": db, "broker": broker, "out": out and str(out), "fail_on": fail_on}
     start_run(load_study(source, given(flags | settings)), detach=detach, as_json=as_json, log_json=log_json)
 

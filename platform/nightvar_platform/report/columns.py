@@ -76,6 +76,19 @@ SERIES_COLUMNS = (
 )
 
 
+SIMULATION_COLUMNS = (
+    Column("model", "Model", ""),
+    Column("name", "Of", ""),
+    Column("truth", "True", ".4g"),
+    Column("mean", "Mean", ".4g"),
+    Column("bias", "Bias", "+.4f"),
+    Column("rmse", "RMSE", ".4f"),
+    Column("q05", "5%", ".4g", "With 95%, the range of nine in ten replications."),
+    Column("q95", "95%", ".4g"),
+    Column("n", "Fits", ",", "The replications that gave a value."),
+)
+
+
 def cells(table: pd.DataFrame, columns: Sequence[Column]) -> list[list[str]]:
     rows = table[[column.name for column in columns]].astype(object).itertuples(index=False)
     return [[column.cell(value) for column, value in zip(columns, row, strict=True)] for row in rows]

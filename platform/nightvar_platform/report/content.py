@@ -10,7 +10,13 @@ import pandas as pd
 from nightvar.backtests import BacktestSettings, Track, league_table
 from nightvar_platform.status import Failure, Status, timestamp
 from nightvar_platform.store.database import Database
-from nightvar_platform.store.results import load_findings, load_forecasts, load_verdicts, series_positions
+from nightvar_platform.store.results import (
+    load_findings,
+    load_forecasts,
+    load_simulation,
+    load_verdicts,
+    series_positions,
+)
 from nightvar_platform.versions import library_versions, numerical_version
 
 if TYPE_CHECKING:
@@ -28,6 +34,7 @@ class Report:
     stress_period: str | None
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
     failures: list[Failure] = field(default_factory=list)
+    simulation: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
     def league(self) -> pd.DataFrame:
@@ -64,7 +71,7 @@ def report_of_run(database: Database, status: Status) -> Report:
         f"{len(run.layout['models'])} models on {run.series:,} series: {run.forecasts:,} "
         f"forecasts at a {study['horizon']}-day horizon, refitted {refits} on "
         f"{'an expanding' if study['expanding'] else 'a rolling'} window.",
-        f"Read {run.reading}.",
+        f"{'Generated' if 'simulate' in study else 'Read'} {run.reading}.",
     ]
     provenance = {
         "Run": f"{run.id} ({run.state}), started {timestamp(run.created_at)}",
@@ -89,6 +96,7 @@ def report_of_run(database: Database, status: Status) -> Report:
         study.get("stress_period"),
         findings,
         status.failures,
+        database.patiently(partial(load_simulation, run_id=run.id)),
     )
 
 

@@ -18,6 +18,9 @@ _MOST_FINDINGS = 1000
 def write_report(report: Report, folder: Path) -> dict[str, Path]:
     written = {"report": folder.resolve() / "report.html", "verdicts": folder.resolve() / "verdicts.csv"}
     write_table([report.verdicts], written["verdicts"])
+    if len(report.simulation):
+        written["simulation"] = folder.resolve() / "simulation.csv"
+        write_table([report.simulation], written["simulation"])
     templates = Environment(
         loader=PackageLoader("nightvar_platform.report"),
         autoescape=True,

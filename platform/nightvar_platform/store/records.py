@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nightvar.models.members import Members
 from nightvar.models.windows import Notes
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
@@ -68,17 +69,30 @@ def unpack_results(record: bytes) -> Results:
 
 
 def pack_history(history: History) -> bytes:
-    days = history.dates.astype("datetime64[D]")
-    measures = {f"measure.{name}": values for name, values in history.measures.items()}
-    return _pack({}, {"dates": days, "returns": history.returns, "scored": history.scored, **measures})
+    arrays = {
+        "dates": history.dates.astype("datetime64[D]"),
+        "returns": history.returns,
+        "scored": history.scored,
+    }
+    arrays |= {f"measure.{name}": values for name, values in history.measures.items()}
+    if not (members := history.members):
+        return _pack({}, arrays)
+    changes = np.append(True, np.diff(members.weights, axis=0).any(axis=1))
+    arrays |= {"members": members.returns, "changes": changes, "weights": members.weights[changes]}
+    arrays |= {
+        f"member.{j}.{name}": values for j, own in enumerate(members.measures) for name, values in own.items()
+    }
+    return _pack({"members": members.names, "exact": members.exact}, arrays)
 
 
 def unpack_history(name: str, record: bytes) -> History:
-    _, arrays = _unpack(record)
-    return History(
-        name,
-        arrays["dates"].astype("datetime64[us]"),
-        arrays["returns"].copy(),
-        arrays["scored"],
-        _group(arrays, "measure."),
-    )
+    header, arrays = _unpack(record)
+    members = None
+    if names := tuple(header.get("members", ())):
+        weights = arrays["weights"][np.cumsum(arrays["changes"]) - 1]
+        # Writable copies, as the kernels were compiled for.
+        own = [_group(arrays, f"member.{j}.") for j in range(len(names))]
+        measures = tuple({key: values.copy() for key, values in each.items()} for each in own)
+        members = Members(names, arrays["members"], weights, header["exact"], measures)
+    dates, returns = arrays["dates"].astype("datetime64[us]"), arrays["returns"].copy()
+    return History(name, dates, returns, arrays["scored"], _group(arrays, "measure."), members)

@@ -87,6 +87,18 @@ def load_verdicts(connection: Connection, run_id: int) -> pd.DataFrame:
     return verdict_table(rows)  # type: ignore[arg-type]
 
 
+def load_simulation(connection: Connection, run_id: int) -> pd.DataFrame:
+    """Empty for a study of data."""
+    table = schema.simulations
+    columns = [each for each in table.c if not each.primary_key]
+    rows = connection.execute(
+        sql.select(*columns).where(table.c.run_id == run_id).order_by(table.c.number)
+    ).all()
+    return pd.DataFrame(rows, columns=[each.name for each in columns]).astype(
+        {each.name: each.type.python_type for each in columns}
+    )
+
+
 def load_findings(connection: Connection, run_id: int) -> pd.DataFrame:
     table, columns = schema.findings, ["series", "kind", "message"]
     query = sql.select(*(table.c[name] for name in columns)).where(table.c.run_id == run_id)

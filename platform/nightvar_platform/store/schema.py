@@ -151,6 +151,16 @@ latest = Table(
     Column("volatility", Double),
 )
 
+simulations = Table(
+    "simulations",
+    metadata,
+    _run_id(),
+    Column("number", Integer, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("scenario", "model", "quantity", "name")),
+    Column("n", Integer, nullable=False),
+    *(Column(name, Double) for name in ("truth", "mean", "bias", "rmse", "sd", "q05", "median", "q95")),
+)
+
 verdicts = Table(
     "verdicts",
     metadata,

@@ -34,10 +34,10 @@ class MixedNormals(Distribution, ABC):
     def mixed(self, fitted: Mapping[str, Floats]) -> Components: ...
 
     def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
-        return self._below(z, fitted)[0]
+        return np.asarray(self._below(z, fitted)[0])
 
     def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
-        return self._below(z, fitted)[1]
+        return np.asarray(self._below(z, fitted)[1])
 
     def quantile(self, probability: float, fitted: Mapping[str, Floats]) -> Floats:
         tail, sign = min(probability, 1 - probability), 1.0 if probability < 0.5 else -1.0

@@ -147,6 +147,17 @@ def upgrade() -> None:
         sql.Column("volatility", sql.Double),
     )
     op.create_table(
+        "simulations",
+        _run_id(),
+        sql.Column("number", sql.Integer, primary_key=True),
+        *(sql.Column(name, sql.Text, nullable=False) for name in ("scenario", "model", "quantity", "name")),
+        sql.Column("n", sql.Integer, nullable=False),
+        *(
+            sql.Column(name, sql.Double)
+            for name in ("truth", "mean", "bias", "rmse", "sd", "q05", "median", "q95")
+        ),
+    )
+    op.create_table(
         "verdicts",
         _run_id(),
         sql.Column("position", sql.Integer, primary_key=True),

@@ -1,0 +1,429 @@
+"""Extreme-value tails against published fits, SciPy, and the laws that they were simulated from."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, optimize, stats
+
+import nightvar
+from nightvar.models.extremes import block_models, excesses
+from nightvar.models.extremes.clusters import extremal_index_above
+from nightvar.models.extremes.goodness import sherman_moments
+from nightvar.models.extremes.laws import MaximumTail, ParetoTail
+from nightvar.models.extremes.likelihood import block_logliks
+from nightvar.models.interfaces import Residuals
+from support.series import dated, ecb_returns, simulate_gjr
+
+USD = ecb_returns(["USD"], "2005-01-01", "2012-12-31")["USD"]
+
+
+def arrays(*values):
+    return (np.array([float(each)]) for each in values)
+
+
+def table(reference_data, name):
+    return pd.read_csv(reference_data / "data" / f"{name}.csv")
+
+
+def assert_as_ismev(fit, theirs):
+    assert fit.loglik == pytest.approx(-theirs["negloglik"], abs=1e-6)
+    estimated = fit.std_errors.dropna()
+    np.testing.assert_allclose(fit.params[estimated.index], list(theirs["params"].values()), rtol=2e-5)
+    # ismev differentiates numerically.
+    np.testing.assert_allclose(estimated, list(theirs["std_errors"].values()), rtol=1e-3)
+
+
+@pytest.fixture(scope="module")
+def ismev(reference_data):
+    return json.loads((reference_data / "reference/ismev.json").read_text())
+
+
+def test_port_pirie(reference_data, ismev):
+    fit = nightvar.fit(table(reference_data, "port_pirie").iloc[:, 1], "gev(block=1)", side="short")
+    assert_as_ismev(fit, ismev["portpirie"]["tight"])
+    levels = fit.return_levels([10, 100])
+    law = stats.genextreme(-fit.params.xi, fit.params.location, fit.params.scale)
+    np.testing.assert_allclose(levels.loss, law.isf([0.1, 0.01]))
+    waits = fit.waiting_times(levels.loss, within=5)
+    np.testing.assert_allclose(waits[["periods", "chance"]], [[10, 1 - 0.9**5], [100, 1 - 0.99**5]])
+
+
+@pytest.mark.parametrize("trend", ["none", "linear"])
+@pytest.mark.parametrize("r", [1, 3, 5])
+def test_venice(reference_data, ismev, r, trend):
+    levels = table(reference_data, "venice_sea_levels").iloc[:, 1:]
+    fit = nightvar.fit(levels, f"rlargest(r={r},trend={trend})", side="short")
+    assert_as_ismev(fit, ismev["venice"][f"r{r}" + "_trend" * (trend == "linear")]["tight"])
+
+
+def test_venice_with_ten_levels_and_a_year_of_six(reference_data):
+    fit = nightvar.fit(table(reference_data, "venice_sea_levels").iloc[:, 1:], "rlargest(r=10)", side="short")
+    assert fit.loglik == pytest.approx(-1139.090, abs=5e-4)
+    np.testing.assert_allclose(fit.params, [120.548, 12.784, -0.113], atol=4e-3)
+    np.testing.assert_allclose(fit.std_errors, [1.362, 0.549, 0.020], atol=5e-4)
+
+
+def test_rainfall_and_danish_fires(reference_data, ismev):
+    rain = nightvar.fit(table(reference_data, "rainfall").iloc[:, -1], "gpd(threshold=30)", side="short")
+    assert_as_ismev(rain, ismev["rain"]["tight"])
+    fires = nightvar.fit(
+        table(reference_data, "danish_fire_losses").iloc[:, -1], "gpd(threshold=10)", side="short"
+    )
+    np.testing.assert_allclose(
+        [*fires.params, fires.loglik], [10, 6.975468, 0.496986, 109, -374.89299], atol=1e-5
+    )
+
+
+def test_extremal_indices_of_evd(reference_data):
+    series = {
+        "rain": table(reference_data, "rainfall").iloc[:, -1],
+        "sp500_losses": -pd.read_csv(reference_data / "reference/data/sp500.csv").iloc[:, -1],
+    }
+    for case in json.loads((reference_data / "reference/evd.json").read_text())["extremal_index"]:
+        values, threshold = (
+            series[case["series"]].to_numpy(float, copy=True),
+            np.array([float(case["threshold"])]),
+        )
+        wanted = [
+            ("intervals", 1, case["intervals"]),
+            *(("runs", each["r"], each["theta"]) for each in case["runs"]),
+        ]
+        for estimator, span, theirs in wanted:
+            assert extremal_index_above(
+                Residuals.of_rows(values[None]), 1.0, threshold, estimator, span
+            ) == pytest.approx(theirs)
+
+
+def test_block_estimators_of_the_extremal_index():
+    blocks = np.zeros((65, 44))
+    blocks[:45, 0], blocks[:45, 1], blocks[:26, 2] = 1, 1, 1
+    found = [
+        extremal_index_above(Residuals.of_rows(blocks.reshape(1, -1)), 1.0, np.array([0.5]), each, 44)[0]
+        for each in ("ratio", "log", "log_as_printed")
+    ]
+    logs = np.log(1 - 45 / 65) / np.log(1 - 116 / blocks.size)
+    np.testing.assert_allclose(found, [0.387931, logs / 44, logs / 65], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "bias"), [("log", 0.05), ("intervals", 0.05), ("runs", 0.1), ("ratio", 0.1)]
+)
+@pytest.mark.parametrize("theta", [1.0, 0.5])
+def test_the_extremal_index_of_a_max_autoregression(estimator, bias, theta):
+    frechet, values = theta / np.random.default_rng(1).exponential(size=50_000), [1.0]
+    for shock in frechet:
+        values.append(max((1 - theta) * values[-1], shock))
+    fit = nightvar.fit(np.log(values), f"gev(extremal_index={estimator})", side="short")
+    assert fit.params.extremal_index == pytest.approx(theta, abs=bias)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "days", "printed", "tolerance"),
+    [
+        ((4.481, 1.778, 0.148), 44, (3.12, 6.02, 11.54), 0.01),
+        ((1.925, 0.987, 0.239), 22, (1.81, 3.72, 8.08), 0.01),
+        ((3.106, 1.276, 0.303), 88, (1.56, 3.27, 7.68), 0.01),
+        ((4.481, 1.778, 0.148), 44 * 0.405, (4.64, 7.96, 14.27), 0.02),
+        ((2.6103, 1.0861, -0.0256), 22, (2.4788, 4.2180, 6.5590), 0.001),
+        ((2.8533, 1.0852, -0.0263), 22 * 0.6993, (3.1096, 4.8304, 7.1434), 0.001),
+    ],
+)
+def test_the_var_tables_of_rubem_and_mendes(parameters, days, printed, tolerance):
+    law = MaximumTail(*arrays(*parameters, days))
+    np.testing.assert_allclose(law.quantile(np.array([0.05, 0.01, 0.001])), printed, atol=tolerance)
+
+
+def test_worked_values():
+    law = MaximumTail(*arrays(4.481, 1.778, 0.148, 44))
+    np.testing.assert_allclose(
+        np.ravel([law.shortfall(0.001), law.quantile(0.0005), law.shortfall(0.01)]),
+        [14.853907, 13.601180, 8.384120],
+        atol=1e-6,
+    )
+    law = ParetoTail(*arrays(2, 0.6, 0.2, 0.1, 0))
+    np.testing.assert_allclose(
+        np.ravel([law.quantile(0.01), law.quantile(0.005), law.shortfall(0.01)]),
+        [3.754680, 4.461693, 4.943349],
+        atol=1e-6,
+    )
+    blocks = np.array([[5, 3.5], [4, 3.8], [9, 6]])
+    for rows, xi, loglik in (
+        (blocks, 0.148, -9.459700),
+        (blocks, 0, -9.564045),
+        (blocks[:, :1].copy(), 0.148, -6.399315),
+    ):
+        assert block_logliks(
+            rows, *(np.full(3, float(each)) for each in (4.481, 1.778, xi))
+        ).sum() == pytest.approx(loglik, abs=1e-6)
+    np.testing.assert_allclose(sherman_moments(50), [0.364243, 0.033964], atol=1e-6)
+
+
+@given(xi=st.floats(-0.9, 0.8) | st.just(0.0), tail=st.floats(1e-4, 0.1), tied=st.sampled_from([0, 0.04]))
+def test_es_is_the_mean_of_the_quantiles_beyond(xi, tail, tied):
+    for law in (MaximumTail(*arrays(2, 0.7, xi, 15)), ParetoTail(*arrays(2, 0.7, xi, 0.1 - tied, tied))):
+        mean = integrate.quad(
+            lambda s, law=law: law.quantile(tail * np.exp(-s))[0] * np.exp(-s),
+            0,
+            200,
+            limit=300,
+            points=[0.5],
+        )[0]
+        assert law.shortfall(tail) == pytest.approx(mean, rel=1e-6)
+        assert law.survival(law.quantile(tail)) == pytest.approx(min(tail, law.share[0]), rel=1e-6)
+
+
+@given(seed=st.integers(0, 10_000), nu=st.sampled_from([2, 4, 30]))
+def test_the_likelihood_is_at_least_that_of_scipy(seed, nu):
+    losses = np.random.default_rng(seed).standard_t(nu, 660)
+    gpd, gev = (nightvar.fit(losses, model, side="short") for model in ("gpd", "gev"))
+    above = np.sort(losses)[-66:] - np.sort(losses)[-67]
+    maxima = losses.reshape(30, 22).max(axis=1)
+    assert gpd.loglik == pytest.approx(
+        stats.genpareto.logpdf(above, gpd.params.xi, 0, gpd.params.scale).sum()
+    )
+    assert gev.loglik == pytest.approx(stats.genextreme.logpdf(maxima, -gev.params.xi, *gev.params[:2]).sum())
+    assert gpd.loglik >= stats.genpareto.logpdf(above, *stats.genpareto.fit(above, floc=0)).sum() - 1e-9
+    assert gev.loglik >= stats.genextreme.logpdf(maxima, *stats.genextreme.fit(maxima)).sum() - 1e-9
+
+
+@pytest.mark.parametrize("method", ["ml", "lmoments"])
+@pytest.mark.parametrize("xi", [-0.25, 0.0, 0.3])
+def test_recovery(method, xi):
+    random = np.random.default_rng(2)
+    above = stats.genpareto.rvs(xi, 1, 2, size=20_000, random_state=random)
+    fit = nightvar.fit(above, f"gpd(threshold=1,method={method})", side="short")
+    np.testing.assert_allclose(fit.params[["scale", "xi"]], [2, xi], rtol=0.02, atol=0.025)
+    maxima = stats.genextreme.rvs(-xi, 3, 2, size=20_000, random_state=random)
+    fit = nightvar.fit(maxima, f"gev(block=1,method={method})", side="short")
+    np.testing.assert_allclose(fit.params, [3, 2, xi], rtol=0.02, atol=0.02)
+    assert (fit.tests(draws=20).p_value[["gumbel", "hosking"]] < 0.01).tolist() == [xi != 0] * 2
+
+
+def blocks_of(location, scale, xi, r, seed):
+    rates = np.random.default_rng(seed).exponential(size=(len(location), r)).cumsum(axis=1)
+    return location[:, None] + np.reshape(scale, (-1, 1)) * (rates**-xi - 1) / xi
+
+
+@pytest.mark.parametrize(
+    ("options", "truth"),
+    [
+        ("trend=quadratic", {"location_slope": -0.01, "location_curve": 2e-5}),
+        ("scale_trend=log", {"log_scale_slope": 0.002}),
+        (
+            "trend=linear,scale_trend=linear,shape_trend=true",
+            {"location_slope": 0.004, "scale_slope": 0.002, "xi_slope": 0},
+        ),
+        ("trend=auto", {"location_slope": 0.01}),
+    ],
+)
+def test_trends_are_recovered(options, truth):
+    t, given = (
+        np.arange(1, 601),
+        dict.fromkeys(["location_slope", "location_curve", "scale_slope", "log_scale_slope"], 0) | truth,
+    )
+    location = 3 + given["location_slope"] * t + given["location_curve"] * t**2
+    scale = (1 + given["scale_slope"] * t) * np.exp(given["log_scale_slope"] * t)
+    fit = nightvar.fit(blocks_of(location, scale, 0.15, 3, seed=3), f"rlargest(r=3,{options})", side="short")
+    for name, value in (truth | {"location": 3, "scale": 1, "xi": 0.15}).items():
+        assert abs(fit.params[name] - value) < 3 * fit.std_errors[name], name
+    assert fit.tests(draws=20).p_value["constant"] < 1e-6
+    # The forecast is for the next block, and the path ends on the last.
+    assert fit.risk().loc[0.99, "var"] == pytest.approx(fit.path(draws=20)["var"].iloc[-1], rel=0.005)
+
+
+def test_a_local_fit_maximises_the_weighted_likelihood():
+    blocks = blocks_of(3 + np.sin(np.arange(60) / 5), 1, 0.1, 2, seed=4)
+    fit = nightvar.fit(blocks, "rlargest(bandwidth=7,local_shape=true)", side="short")
+    path = fit.path(draws=50)
+    for centre, ours in (
+        (60, fit.params.to_numpy()),
+        (20, path.loc[21, ["location", "scale", "xi"]].to_numpy()),
+    ):
+        weights = stats.norm.pdf(np.arange(60), centre, 7)
+        kept = weights >= 1e-8 * stats.norm.pdf(0, 0, 7)
+
+        def loss(p, weights=weights[kept], rows=blocks[kept]):
+            tau = np.maximum(1 + p[2] * (rows - p[0]) / p[1], 1e-9) ** (-1 / p[2])
+            return weights @ (tau[:, -1] + 2 * np.log(p[1]) - (1 + p[2]) * np.log(tau).sum(axis=1))
+
+        theirs = optimize.minimize(
+            loss, [3, 1, 0.05], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12}
+        )
+        np.testing.assert_allclose(ours, theirs.x, atol=1e-5)
+    assert ((path.location_lower < path.location) & (path.location < path.location_upper)).mean() > 0.8
+    assert fit.path(draws=20, keep_ranks=True).notna().all().all()
+
+
+def test_the_bandwidth_and_r_follow_the_data():
+    steady, waving = (blocks_of(3 + size * np.sin(np.arange(80) / 3), 1, 0.1, 10, seed=5) for size in (0, 2))
+    widths = [
+        nightvar.fit(each, "rlargest(bandwidth=aic)", side="short").params.bandwidth
+        for each in (steady, waving)
+    ]
+    assert widths[0] >= 8 and widths[1] == 2
+    clustered = steady[:, :1] - 0.01 * np.arange(10)
+    assert [nightvar.fit(each, "rlargest(auto)", side="short").params.r for each in (steady, clustered)] == [
+        10,
+        1,
+    ]
+
+
+def test_the_block_grows_until_its_maxima_are_uncorrelated():
+    noise = np.random.default_rng(6).standard_normal(20_000)
+    spells = noise * np.repeat(np.random.default_rng(7).lognormal(0, 0.7, 20_000 // 44 + 1), 44)[-20_000:]
+    assert [nightvar.fit(each, "gev(auto)").params.block for each in (noise, spells)] == [22, 44]
+    drifting = nightvar.fit(noise * np.linspace(1, 9, noise.size), "gev(auto)")
+    assert (drifting.params.block, drifting.status) == (88, "boundary")
+
+
+def test_hill_against_its_definition():
+    losses = np.sort(np.random.default_rng(8).standard_t(4, 2000))[::-1]
+    curve = np.array([np.log(losses[:k] / losses[k]).mean() for k in range(1, 401)])
+    fit = nightvar.fit(losses, "hill", side="short")
+    np.testing.assert_allclose([fit.params.xi, fit.std_errors.xi], [curve[99], curve[99] / 10])
+    var = losses[100] * (100 / 20) ** curve[99]
+    np.testing.assert_allclose(fit.risk().loc[0.99, ["var", "es"]], [var, var / (1 - curve[99])])
+    k = np.arange(1, 401)
+    for correction, weights in (("ols", k**0.0), ("wls", k**0.5), ("inverse_wls", k**-0.5)):
+        ours = nightvar.fit(losses, f"hill(correction={correction})", side="short").params.xi
+        assert ours == pytest.approx(np.polyfit(k, curve, 1, w=weights)[1])
+
+
+@pytest.mark.parametrize("correction", ["wls", "mm"])
+def test_a_correction_removes_the_bias_of_hill(correction):
+    losses = np.random.default_rng(9).standard_t(4, 20_000)
+    plain, corrected = (
+        nightvar.fit(losses, f"hill(correction={each})").params.xi for each in ("none", correction)
+    )
+    assert abs(corrected - 0.25) < 0.04 < plain - 0.25
+
+
+def test_declustering_fits_the_peaks_of_runs():
+    losses = -USD.to_numpy()
+    threshold = np.quantile(losses, 0.9)
+    days = np.flatnonzero(losses > threshold)
+    peaks = np.array([losses[each].max() for each in np.split(days, np.flatnonzero(np.diff(days) > 3) + 1)])
+    fit = nightvar.fit(USD, f"gpd(threshold={threshold},decluster=true,run=3)")
+    xi, _, scale = stats.genpareto.fit(100 * (peaks - threshold), floc=0)
+    np.testing.assert_allclose(
+        fit.params[["xi", "scale", "extremal_index"]], [xi, scale / 100, peaks.size / days.size], atol=1e-4
+    )
+    var = threshold + stats.genpareto.isf(0.01 * losses.size / peaks.size, xi, 0, scale / 100)
+    assert fit.risk().loc[0.99, "var"] == pytest.approx(var, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "model", ["gpd", "hill", "gev(extremal_index=log)", "rlargest(r=3,trend=linear)", "ewma+gpd"]
+)
+def test_a_rolling_forecast_is_the_fit_of_its_window(model):
+    forecasts = nightvar.forecast(USD, model, levels=0.99, sides=["long", "short"])
+    for row in forecasts.sample(6, random_state=0).itertuples():
+        risk = nightvar.fit(USD[: row.origin].iloc[-1000:], model, side=row.side).risk()
+        np.testing.assert_allclose(risk.loc[0.99, ["var", "es"]], [row.var, row.es], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "module", "most"), [("gpd", excesses, 0.25), ("gev(grid=fixed)", block_models, 0.12)]
+)
+def test_unchanged_extremes_are_not_fitted_again(model, module, most, monkeypatch):
+    fitted, maximise = [], module.maximise
+    monkeypatch.setattr(module, "maximise", lambda *given: fitted.append(len(given[1])) or maximise(*given))
+    days = len(nightvar.forecast(USD, model, levels=0.99))
+    assert 0 < sum(fitted) < most * 2 * days
+
+
+def test_what_has_no_forecast_says_why():
+    with pytest.raises(nightvar.InputError, match=r"Level 0\.9 lies outside the tail that hill fits"):
+        nightvar.forecast(USD, "hill", levels=[0.99, 0.9])
+    with pytest.raises(nightvar.InputError, match="needs a window from 440"):
+        nightvar.forecast(USD, "gev", window=250)
+    reasons = (
+        nightvar.forecast(USD[:1100], "gpd(threshold=0.01)", levels=[0.99, 0.9])
+        .groupby("level")
+        .reason.unique()
+    )
+    assert reasons[0.9].tolist() == ["the level lies outside the fitted tail"] and reasons[0.99].isna().all()
+    assert set(nightvar.forecast(USD[:1100], "gpd(threshold=0.03)").reason) == {
+        "the tail has fewer than 10 excesses"
+    }
+    wild = dated(np.random.default_rng(0).standard_t(0.6, 1100))
+    assert nightvar.forecast(wild, "gpd").reason.str.contains("ES is infinite").all()
+    fit = nightvar.fit(wild, "gpd")
+    assert (fit.status, fit.risk().es[0.99]) == ("boundary", np.inf)
+    with pytest.raises(nightvar.InputError, match="outside the fitted tail"):
+        fit.return_levels(5)
+
+
+def test_ties_at_the_threshold_are_the_var_of_the_levels_that_they_cover():
+    ticks = dated(np.round(np.random.default_rng(1).standard_t(4, 1100) * 2) / 2)
+    ours, empirical = (nightvar.forecast(ticks, model, levels=0.9) for model in ("gpd", "historical"))
+    assert set(ours.status) == {"ok"} and ours["var"].equals(empirical["var"])
+    np.testing.assert_allclose(ours.es, empirical.es, rtol=0.03)
+
+
+@pytest.mark.parametrize("model", ["gpd", "rlargest", "t"])
+def test_intervals_cover_the_true_var(model):
+    random, truth = np.random.default_rng(10), stats.t.ppf(0.995, 6)
+    risks = pd.concat([nightvar.fit(random.standard_t(6, 2200), model).risk(0.995) for _ in range(100)])
+    assert ((risks.var_lower < truth) & (truth < risks.var_upper)).mean() >= 0.87
+    assert risks.var_std_error.mean() == pytest.approx(risks["var"].std(), rel=0.25)
+
+
+@pytest.mark.parametrize("model", ["garch+gpd", "gev", "hill", "normal(estimator=mad)"])
+def test_the_bootstrap_and_the_simulation_agree_with_the_delta_method(model):
+    fit = nightvar.fit(simulate_gjr(4000, seed=11, nu=6), model)
+    delta, bootstrap, simulated = (
+        fit.risk(method=each, draws=300).loc[0.99] for each in ("delta", "bootstrap", "simulation")
+    )
+    assert bootstrap.var_std_error == pytest.approx(delta.var_std_error, rel=0.25)
+    assert simulated["var"] == pytest.approx(delta["var"], rel=0.02)
+    assert simulated.var_lower < delta["var"] < simulated.var_upper
+
+
+def test_the_tests_of_fit_hold_their_size_and_have_power():
+    random = np.random.default_rng(12)
+
+    def rejections(draw):
+        fits = (nightvar.fit(draw(), "gev(block=1)", side="short") for _ in range(60))
+        return pd.concat([each.tests(draws=99).p_value <= 0.05 for each in fits], axis=1).mean(axis=1)
+
+    assert rejections(lambda: random.gumbel(size=60)).max() < 0.14
+    twin_peaks = rejections(lambda: random.gumbel(size=60) + 12 * (random.random(60) < 0.5))
+    assert twin_peaks[["kolmogorov", "kuiper", "sherman"]].min() > 0.8
+
+
+@pytest.mark.parametrize("estimator", ["mad", "s", "m"])
+def test_robust_location_and_scale(estimator):
+    clean = np.random.default_rng(13).normal(1, 2, 20_000)
+    dirty = np.where(np.arange(clean.size) % 50 == 0, 500, clean)
+    for values, tolerance in ((clean, 0.05), (dirty, 0.1)):
+        np.testing.assert_allclose(
+            nightvar.fit(values[:8000], f"normal(estimator={estimator})").params, [1, 2], atol=tolerance
+        )
+
+
+def test_the_s_estimate_has_the_least_scale():
+    values = USD.to_numpy()[:500] * 100
+
+    def scale_at(centre):
+        return optimize.brentq(
+            lambda s: np.mean(np.maximum(1 - ((values - centre) / (1.547645 * s)) ** 2, 0) ** 3) - 0.5,
+            0.01,
+            9,
+        )
+
+    best = optimize.minimize_scalar(scale_at, bounds=(-0.5, 0.5), options={"xatol": 1e-8})
+    np.testing.assert_allclose(
+        nightvar.fit(values, "normal(estimator=s)").params, [best.x, best.fun], atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("model", ["gpd", "garch+gev"])
+def test_several_days_draw_from_both_tails(model):
+    returns = dated(np.random.default_rng(14).standard_normal(3020))
+    found = nightvar.forecast(returns, model, window=3000, horizon=9, levels=0.99, sides=["long", "short"])
+    assert found["var"].mean() == pytest.approx(3 * stats.norm.ppf(0.99), rel=0.06)
