@@ -19,7 +19,7 @@ from nightvar.models.parts.normal import Normal
 from nightvar.models.robust import MAD_TO_DEVIATION, median_and_mad
 from nightvar.models.windows import Windows
 
-Variant = Literal["midpoint", "boudt", "muler_yohai", "carnero"]
+Variant = Literal["hampel", "midpoint", "boudt", "muler_yohai", "carnero"]
 
 TARGET = "robust_variance"
 CLEAN_SHARE = 0.95
@@ -27,6 +27,8 @@ CLEAN_SHARE = 0.95
 # The .82 quantile of a squared normal lies midway in probability between 1 and the cut (Diniz, 2022).
 _MIDPOINT_SHARE = 0.82
 _NEIGHBOURS = 31
+# Hampel's (1974) three parts. From so many volatilities a move counts less and less, and then as a bad tick.
+_DOUBTED, _REJECTED = 5.0, 10.0
 
 
 def cut(dimension: int = 1) -> float:
@@ -64,7 +66,19 @@ def bounded_square(variant: Variant, residual: Expr, variance: Expr) -> Expr:
     )
     factor, square = 1.0 if variant == "muler_yohai" else propagation_factor(replacement), residual * residual
     outlier = is_negative(cut() * variance - square)
-    return factor * ((1 - outlier) * square + outlier * (replacement * variance))
+    bounded = factor * ((1 - outlier) * square + outlier * (replacement * variance))
+    if variant != "hampel":
+        return bounded
+    # Down to the variance itself, which is what a day without news would leave.
+    doubted, rejected = (is_negative(each**2 * variance - square) for each in (_DOUBTED, _REJECTED))
+    span = _REJECTED**2 - _DOUBTED**2
+    descent = (doubted - rejected) * (square - _DOUBTED**2 * variance) / span + rejected * variance
+    return bounded - (factor * replacement - 1) * descent
+
+
+def without_bad_ticks(variant: Variant, residuals: Floats) -> Floats:
+    """What the recursion rejects must not shape the tail either."""
+    return np.where(np.abs(residuals) > _REJECTED, 0.0, residuals) if variant == "hampel" else residuals
 
 
 @dataclass(frozen=True)

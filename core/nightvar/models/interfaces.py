@@ -176,6 +176,10 @@ class Volatility(Parametric, ABC):
         """What is maximised, if that is not the law's own likelihood."""
         return distribution
 
+    def for_the_tail(self, residuals: Floats) -> Floats:
+        """The standardised residuals as a tail should see them."""
+        return residuals
+
     def default_tail(self) -> Tail | None:
         """What follows where neither a distribution nor a tail is named, in place of the normal law."""
         return None

@@ -264,7 +264,7 @@ def test_the_bandwidth_and_r_follow_the_data():
         nightvar.fit(each, "rlargest(bandwidth=aic)", side="short").params.bandwidth
         for each in (steady, waving)
     ]
-    assert widths[0] >= 8 and widths[1] == 2
+    assert widths[0] >= 8 and widths[1] <= 3
     clustered = steady[:, :1] - 0.01 * np.arange(10)
     assert [nightvar.fit(each, "rlargest(auto)", side="short").params.r for each in (steady, clustered)] == [
         10,

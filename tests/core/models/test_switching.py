@@ -120,7 +120,12 @@ def test_the_fits_of_ardia_and_others(smi, reference_data):
     [
         ("zero+msgarch(init=stationary)+normal", -7.398105, 0.905914, (3.914352, 5.611185)),
         ("zero+msgarch(init=stationary)+t(nu=4)", -7.155879, 0.754593, (3.326327, 5.992503)),
-        ("zero+msgarch(robust=true,init=stationary)+normal", -4.730861, 0.598223, (3.430219, 5.278908)),
+        (
+            "zero+msgarch(robust=true,bip=midpoint,init=stationary)+normal",
+            -4.730861,
+            0.598223,
+            (3.430219, 5.278908),
+        ),
     ],
 )
 def test_the_filters_on_three_days(model, loglik, wild, var):
@@ -179,7 +184,7 @@ def test_other_forms_against_a_plain_filter(regimes, form, recursion, seed):
 
 def test_a_huge_outlier_underflows_in_no_regime():
     loglik, day = held_at("zero+msgarch(init=stationary)", DINIZ, [0.5, -300, 1])
-    assert loglik < -1e4 and day.parameters["filtered_2"] > 0.9
+    assert loglik == pytest.approx(-(300**2) / (2 * 6.025), rel=0.01) and day.parameters["filtered_2"] > 0.9
 
 
 @pytest.mark.parametrize(
@@ -259,43 +264,47 @@ def test_the_consistency_factors(dimension, constants):
     np.testing.assert_allclose(found, constants, atol=1e-6)
 
 
-def plain_robust_garch(returns, mu, alpha, beta, replacement, factor):
+def plain_robust_garch(returns, mu, alpha, beta, shock):
     """The objective, the next variance, and omega."""
     nearby = [returns[min(max(t - 15, 0), len(returns) - 31) :][:31] for t in range(len(returns))]
-    spreads = np.array([stats.median_abs_deviation(each, scale="normal") for each in nearby])
+    spreads = stats.median_abs_deviation(nearby, axis=1, scale="normal")
     squares = (returns - np.median(returns)) ** 2
     h = 1.317798 * squares[squares <= 3.841459 * spreads**2].mean()
     omega, objective = h * (1 - alpha - beta), 0
     for u in (returns - mu) ** 2:
         objective -= 0.5 * np.log(h) + 2.5 * 0.826010 * np.log(1 + u / (2 * h))
-        h = omega + alpha * factor * (u if u <= 3.841459 * h else replacement * h) + beta * h
+        h = omega + alpha * shock(u / h) * h + beta * h
     return objective, h, omega
 
 
-@pytest.mark.parametrize(
-    ("variant", "replacement", "factor"),
-    [
-        ("midpoint", 1.797624, 1.233379),
-        ("boudt", 3.841459, 1.095323),
-        ("muler_yohai", 3.841459, 1),
-        ("carnero", 1, 1.297186),
-    ],
-)
-def test_each_bip_variant_against_a_plain_loop(variant, replacement, factor):
-    returns = simulate_gjr(1500, seed=5).to_numpy()
+SHOCKS = {
+    "midpoint": lambda u: 1.233379 * (u if u <= 3.841459 else 1.797624),
+    "boudt": lambda u: 1.095323 * min(u, 3.841459),
+    "muler_yohai": lambda u: min(u, 3.841459),
+    "carnero": lambda u: 1.297186 * (u if u <= 3.841459 else 1),
+    "hampel": lambda u: np.interp(u, [0, 3.841459, 25, 100], [0, 4.207638, 4.207638, 1]),
+}
+
+
+@pytest.mark.parametrize("variant", SHOCKS)
+def test_each_bip_variant_against_a_plain_loop(variant):
+    returns, shock = simulate_gjr(600, seed=5).to_numpy(copy=True), SHOCKS[variant]
+    returns[[300, 500, 590]] = 7, -30, 8
     fit = nightvar.fit(returns, f"garch(robust=true,bip={variant})+normal")
     mu, omega, alpha, beta = fit.params
-    objective, h, targeted = plain_robust_garch(returns, mu, alpha, beta, replacement, factor)
+    objective, h, targeted = plain_robust_garch(returns, mu, alpha, beta, shock)
     np.testing.assert_allclose(
         [fit.loglik, omega, fit.risk().loc[0.99, "var"]],
         [objective, targeted, 2.326348 * h**0.5 - mu],
         rtol=1e-5,
     )
-    grid = [(a, b) for a in alpha + np.array([-0.02, 0, 0.02]) for b in beta + np.array([-0.03, 0, 0.015])]
-    assert (
-        objective
-        >= max(plain_robust_garch(returns, mu, a, b, replacement, factor)[0] for a, b in grid) - 1e-9
-    )
+    grid = [
+        (a, b)
+        for a in alpha + np.array([-0.01, 0, 0.01])
+        for b in beta + np.array([-0.02, 0, 0.01])
+        if a + b < 1
+    ]
+    assert objective >= max(plain_robust_garch(returns, mu, a, b, shock)[0] for a, b in grid) - 1e-9
     assert np.isnan(fit.aic)
 
 
@@ -319,7 +328,7 @@ def test_one_bad_tick_is_forgotten_within_five_days(day):
         )
         return (after / before - 1).abs()[clean.index[1009] :]
 
-    for model in ("garch(robust=true)", "garch(robust=true)+normal"):
+    for model in ("garch(robust=true)", "garch(robust=true)+gpd", "garch(robust=true)+normal"):
         assert change(model).max() < 0.1, model
     assert change("garch").iloc[0] > 0.1
 

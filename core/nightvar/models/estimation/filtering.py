@@ -65,13 +65,14 @@ class Fits:
         )
 
     def residuals(self, *, served: bool = False) -> Residuals:
-        """Of each window, and with `served` of the later days up to the last origin that its fit serves."""
+        """Of each window, for a tail. With `served`, of all the days up to the last origin of its fit."""
         stops = self.windows.served_to if served else self.samples.stops
         lengths = stops - self.samples.starts
         ends = np.cumsum(lengths)
         (values,) = _day_by_day(
             self.likelihood.kernel("residuals"), 1, self.samples, self.points, stops, ends, 0
         )
+        values = values if served else self.likelihood.volatility.for_the_tail(values)
         return Residuals(values, ends - lengths, ends, self.samples.stops - self.samples.stops[0])
 
     def past(self, purpose: Purpose, records: int, fit: int) -> Floats:

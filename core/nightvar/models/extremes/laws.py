@@ -23,7 +23,7 @@ def growth(rate: Floats, xi: Floats) -> Floats:
 def rate_above(y: Floats, xi: Floats) -> Floats:
     """The inverse of `growth`: 0 above the support, and infinite below it."""
     u = np.maximum(xi * y, -1.0)
-    return np.asarray(np.exp(-y * np.where(u == 0, 1.0, np.log1p(u) / u)))
+    return np.asarray(np.exp(-y * np.divide(np.log1p(u), u, np.ones_like(u), where=u != 0)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,15 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.bounded import TARGET, StudentLoss, Variant, bounded_square, jumps, reweighted_variances
+from nightvar.models.bounded import (
+    TARGET,
+    StudentLoss,
+    Variant,
+    bounded_square,
+    jumps,
+    reweighted_variances,
+    without_bad_ticks,
+)
 from nightvar.models.compiler.expressions import ZERO, Expr
 from nightvar.models.conditional import Conditional, lag_names
 from nightvar.models.interfaces import (
@@ -52,7 +60,7 @@ class Garch(Conditional):
     q: int = 1
     init: Literal["presample", "first", "unconditional"] = "presample"
     robust: bool = field(default=False, kw_only=True)
-    bip: Variant = field(default="midpoint", kw_only=True)
+    bip: Variant = field(default="hampel", kw_only=True)
     targeting: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -82,6 +90,9 @@ class Garch(Conditional):
 
     def objective(self, distribution: Distribution) -> Distribution:
         return StudentLoss() if self.robust and type(distribution) is Normal else distribution
+
+    def for_the_tail(self, residuals: Floats) -> Floats:
+        return without_bad_ticks(self.bip, residuals) if self.robust else residuals
 
     def default_tail(self) -> Tail | None:
         return Historical() if self.robust else None

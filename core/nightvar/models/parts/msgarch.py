@@ -7,7 +7,7 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.bounded import StudentLoss, Variant, bounded_square, jumps
+from nightvar.models.bounded import StudentLoss, Variant, bounded_square, jumps, without_bad_ticks
 from nightvar.models.compiler.expressions import ONE, ZERO, Expr, Number, is_negative, shared
 from nightvar.models.conditional import lag_names
 from nightvar.models.interfaces import (
@@ -65,7 +65,7 @@ class MsGarch(Switching):
     lags: int = 1
     shared_shape: bool = False
     robust: bool = False
-    bip: Variant = "midpoint"
+    bip: Variant = "hampel"
     init: Literal["unconditional", "stationary", "first"] = "unconditional"
 
     def __post_init__(self) -> None:
@@ -100,6 +100,9 @@ class MsGarch(Switching):
 
     def objective(self, distribution: Distribution) -> Distribution:
         return StudentLoss() if self.robust and type(distribution) is Normal else distribution
+
+    def for_the_tail(self, residuals: Floats) -> Floats:
+        return without_bad_ticks(self.bip, residuals) if self.robust else residuals
 
     def default_tail(self) -> Tail | None:
         return Historical() if self.robust else None

@@ -1,0 +1,83 @@
+"""Monte Carlo studies from the command line. That a cluster gives the same is checked in tests/cluster."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nightvar
+from nightvar_platform.inputs import experiment_of
+from nightvar_platform.study import load_simulation
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+GARCH = ["zero+garch", "-p", "omega=0.05,alpha=0.1,beta=0.85"]
+
+
+def summary_of(printed):
+    return pd.DataFrame(printed["summary"]).set_index(["scenario", "model", "name"]).sort_index()
+
+
+def test_the_summary_is_that_of_plain_fits(here):
+    summary = summary_of(
+        here.json("simulate", *GARCH, "--replications", 12, "--outliers", "2%x6", "--seed", 3)
+    )
+    own = {
+        "parameters": {"omega": 0.05, "alpha": 0.1, "beta": 0.85},
+        "replications": 12,
+        "outliers": [{"share": 0.02, "size": 6}],
+    }
+    dirty = [each.returns for each in experiment_of(load_simulation(GARCH[0], own, {"seed": 3})).histories()][
+        1::2
+    ]
+    alphas = np.array([nightvar.fit(each[:1000], GARCH[0]).params.alpha for each in dirty])
+    hits = [
+        nightvar.forecast(pd.Series(each), GARCH[0], refit_every=999, levels=0.95).hit.mean()
+        for each in dirty
+    ]
+    found = summary.loc["2% x 6", "zero+garch+normal"]
+    np.testing.assert_allclose(
+        found.loc["alpha", ["bias", "rmse"]].astype(float),
+        [alphas.mean() - 0.1, np.sqrt(np.mean((alphas - 0.1) ** 2))],
+        atol=1e-4,
+    )
+    np.testing.assert_allclose(
+        found.loc["long 0.95", ["truth", "mean", "median"]].astype(float),
+        [0.05, np.mean(hits), np.median(hits)],
+    )
+    assert len(pd.read_csv(io.StringIO(here("export", "simulation").out))) == len(summary)
+
+
+def test_results_depend_on_the_seed_alone(here):
+    def run(*flags):
+        return here.json("simulate", *GARCH, "--test-days", 50, "--window", 300, *flags)
+
+    first = run("--replications", 6, "--jobs", 1)
+    assert run("--replications", 6, "--jobs", 2, "--db", "other.db")["summary"] == first["summary"]
+    assert run("--replications", 6, "--seed", 1)["summary"] != first["summary"]
+    assert run("--replications", 9)["chunks_reused"] == 6
+
+
+def test_outliers_ruin_the_transitions_of_normal_qml_and_not_the_robust_ones(here):
+    study = EXAMPLES / "diniz_garch_simulation.toml"
+    summary = summary_of(here.json("simulate", study, "--replications", 12, "--outliers", "1%x5"))
+    rmse = summary.rmse.xs("p_11", level="name")
+    assert rmse["1% x 5", "QML-n"] > 3 * rmse["clean", "QML-n"]
+    assert rmse["1% x 5", "Rob"] < 1.3 * rmse["clean", "Rob"]
+    assert summary.loc[("clean", "QML-n", "regime 1"), "mean"] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["zero+garch"], "needs a number for 3 of its parameters: omega, alpha, beta"),
+        ([*GARCH, "--outliers", "5"], "such as 1%x5"),
+        ([*GARCH, "--outliers", "1x5"], "less than or equal to 0.5"),
+        ([*GARCH, "-m", "garch+covariance"], "is a portfolio model"),
+        ([*GARCH, "-m", "historical(window=250)"], "all models have one window"),
+        ([EXAMPLES / "study.toml"], "has no table [simulate]"),
+    ],
+)
+def test_refusals(here, arguments, message):
+    assert message in here("simulate", *arguments, status=2).err
