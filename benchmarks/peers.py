@@ -41,10 +41,8 @@ def our_cost(series, model, window):
 
 def stretches(series, window):
     """A few runs of consecutive days, spread over the history, as positions of their windows' starts."""
-    last = len(series) - window - STRETCH_DAYS
-    return [
-        range(first := last * each // (STRETCHES - 1), first + STRETCH_DAYS + 1) for each in range(STRETCHES)
-    ]
+    firsts = [(len(series) - window - STRETCH_DAYS) * each // (STRETCHES - 1) for each in range(STRETCHES)]
+    return [range(first, first + STRETCH_DAYS + 1) for first in firsts]
 
 
 def arch_cost(series, options, window):

@@ -42,9 +42,7 @@ def main():
                 gains.append(nightvar.fit(window, model).loglik - law.logpdf(values, *fitted).sum())
             costs.append((our_cost(series, model, WINDOW), np.mean(spent)))
         print_ratio(model, costs, 200)
-        print(
-            f"  log-likelihood less SciPy's, on {len(gains)} windows: from {min(gains):.1e} to {max(gains):.1e}"
-        )
+        print(f"  log-likelihood less SciPy's, {len(gains)} windows: {min(gains):.1e} to {max(gains):.1e}")
 
 
 if __name__ == "__main__":

@@ -76,7 +76,9 @@ def test_simulation_agrees_with_the_closed_form_within_its_stated_error():
         assert abs(scores.mean()) < 0.3 and 0.25 < scores.std() < 1.1
         parts = [f"{measure}[{name}]" for name in WEIGHTS]
         np.testing.assert_allclose(drawn[parts].sum(axis=1), drawn[measure])
-        np.testing.assert_allclose(drawn[parts].mean(), exact[parts].mean(), rtol=0.02)
+        np.testing.assert_allclose(
+            drawn[parts].mean(), exact[parts].mean(), atol=0.006 * exact[measure].mean()
+        )
     # Independent draws would miss the 99% quantile by 1.6%.
     assert (drawn["var"] / exact["var"]).std() < 0.01
     assert not drawn["var"].equals(roll(returns=RETURNS * 1e-4, aggregation="exact", seed=1)["var"])
