@@ -34,9 +34,8 @@ def change(series, day, model):
 
 def main():
     panel = panel_from_arguments(__doc__)
-    print(
-        "| Model | Median change | Largest | Over 10% | Hits at 0.99, clean data | Quantile loss |\n|---|---|---|---|---|---|"
-    )
+    print("| Model | Median change | Largest | Over 10% | Hits at 0.99, clean data | Quantile loss |")
+    print("|---|---|---|---|---|---|")
     for model in MODELS:
         days = [
             (each, day)
@@ -49,9 +48,8 @@ def main():
             for each in panel
         ]
         hits, loss = (np.mean([each[name] for each in found]) for name in ("hit_ratio", "quantile_loss"))
-        print(
-            f"| `{model}` | {np.median(changes):.1%} | {changes.max():.0%} | {np.mean(changes > 0.1):.0%} | {hits / 100:.2%} | {loss:.5f} |"
-        )
+        ticks = f"{np.median(changes):.1%} | {changes.max():.0%} | {np.mean(changes > 0.1):.0%}"
+        print(f"| `{model}` | {ticks} | {hits / 100:.2%} | {loss:.5f} |")
 
 
 if __name__ == "__main__":

@@ -70,7 +70,5 @@ def print_ratio(name, costs, target=None):
     """`costs` has ours and the peer's for each series."""
     ours, theirs = (sum(each) / len(costs) for each in zip(*costs, strict=True))
     worst = min(peer / own for own, peer in costs)
-    print(
-        f"{name:24}{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us{theirs / ours:8.1f}{target or '':>8}{worst:14.1f}",
-        flush=True,
-    )
+    times = f"{ours * 1e6:9.1f} us{theirs * 1e6:9.1f} us"
+    print(f"{name:24}{times}{theirs / ours:8.1f}{target or '':>8}{worst:14.1f}", flush=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from nightvar.models.interfaces import FittedTail, Residuals
 from nightvar.models.windows import Side, loss_sign
 
 _TIE = 1e-11
+_RANKED = 2
 
 
+@lru_cache(maxsize=256)
 def tail_share(level: float) -> Fraction:
     """Exactly as written: in floats, 100 x (1 - 0.95) is not 5, and the rank would be off by one."""
     return 1 - Fraction(repr(float(level))).limit_denominator(10**9)
@@ -53,6 +56,17 @@ def largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int) 
     threshold = -np.inf
     for i in range(starts.size):
         sample, top = values[starts[i] : stops[i]], found[i]
+        if i and starts[i - 1] <= starts[i] <= stops[i - 1] <= stops[i] and starts[i] - starts[i - 1] < depth:
+            # A window that has only lost values from below its cut keeps its largest.
+            kept = True
+            for t in range(starts[i - 1], starts[i]):
+                kept &= sign * values[t] < found[i - 1, depth - 1]
+            if kept:
+                for place in range(depth):
+                    top[place] = found[i - 1, place]
+                for t in range(stops[i - 1], stops[i]):
+                    _insert(top, depth - 1, sign * values[t])
+                continue
         # Neighbouring samples are alike, so little beyond the previous one's cut needs sorting.
         while True:
             count = 0
@@ -62,15 +76,36 @@ def largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int) 
             if count >= depth or not threshold > -np.inf:
                 break
             threshold = -np.inf
-        for c in range(count):
-            place = min(c, depth - 1)
-            if candidates[c] > top[place]:
-                while place > 0 and top[place - 1] < candidates[c]:
-                    top[place] = top[place - 1]
-                    place -= 1
-                top[place] = candidates[c]
+        if count <= _RANKED * depth:
+            _place_by_rank(candidates[:count], top)
+        else:
+            for c in range(count):
+                _insert(top, min(c, depth - 1), candidates[c])
         threshold = top[depth - 1] - 0.05 * abs(top[depth - 1])
     return found
+
+
+@kernel
+def _insert(top: Floats, place: int, value: float) -> None:
+    if value > top[place]:
+        while place > 0 and top[place - 1] < value:
+            top[place] = top[place - 1]
+            place -= 1
+        top[place] = value
+
+
+@kernel
+def _place_by_rank(candidates: Floats, top: Floats) -> None:
+    """Counting the larger ones takes more comparisons than sorting, but they vectorise and never branch."""
+    for value in candidates:
+        rank = 0
+        for c in range(candidates.size):
+            rank += candidates[c] > value
+        # Equal values have one rank, and fill the places after it.
+        while rank < top.size and top[rank] == value:
+            rank += 1
+        if rank < top.size:
+            top[rank] = value
 
 
 @kernel

@@ -46,12 +46,14 @@ def options_of(part: type[Part]) -> list["Field[Any]"]:
 
 
 def _read_options(part: type[Part], text: str | None) -> dict[str, Any]:
+    if not text:
+        return {}
     names = [option.name for option in options_of(part)]
     positional = [option.name for option in options_of(part) if not option.kw_only]
     types = get_type_hints(part) | {"window": int}
     options: dict[str, Any] = {}
     named = False
-    for position, item in enumerate(text.split(",") if text else []):
+    for position, item in enumerate(text.split(",")):
         name, equals, value = item.rpartition("=")
         name = name.lower()
         named |= bool(equals)

@@ -119,6 +119,10 @@ class Mean(Parametric, ABC):
         """The models to choose from: what each holds at zero, and its penalty in log-likelihood."""
         return [([], np.zeros(days.size))]
 
+    def mean_square(self, p: Symbols) -> Number | None:
+        """Of the residuals of a standardised window, where that needs no pass over it."""
+        return None
+
     def initial(self, p: Symbols) -> Initial:
         return ()
 
@@ -287,6 +291,11 @@ class Tail(Part, ABC):
 
     slot: ClassVar[str] = "tail"
     law: ClassVar[str]
+
+    @property
+    def memoryless(self) -> bool:
+        """Whether a sample's law is the same whichever others are estimated with it, and is cheap to hold."""
+        return False
 
     @abstractmethod
     def estimate(self, residuals: Residuals) -> FittedTail: ...

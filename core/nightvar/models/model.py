@@ -46,6 +46,10 @@ class Model:
         return bool(self.dependence or (self.whole and self.whole.joint))
 
     @property
+    def memoryless(self) -> bool:
+        return bool(self.tail and self.tail.memoryless and not self.likelihood and not self.dependence)
+
+    @property
     def regimes(self) -> int:
         """How many the forecasts give probabilities for."""
         if self.dependence:

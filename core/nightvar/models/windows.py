@@ -125,6 +125,8 @@ class Notes:
     @classmethod
     def merge(cls, several: Sequence["Notes"], combine: Callable[[list[Codes]], Codes]) -> "Notes":
         """Number the pairs alike, and then stack or join the codes."""
+        if all(each.pairs == several[0].pairs for each in several):
+            return cls(combine([each.codes for each in several]), list(several[0].pairs))
         pairs: dict[tuple[Status, str], int] = {}
         codes = [
             np.array([pairs.setdefault(pair, len(pairs)) for pair in notes.pairs], np.uint8)[notes.codes]
@@ -134,7 +136,7 @@ class Notes:
 
     def severity(self) -> Codes:
         """Each forecast's position in STATUSES."""
-        return np.array([STATUSES.index(status) for status, _ in self.pairs], np.uint8)[self.codes]
+        return np.array([STATUSES.index(status) for status, _ in self.pairs], np.uint8).take(self.codes)
 
     def failed(self) -> Bools:
         return np.asarray(self.severity() == STATUSES.index("failed"))

@@ -45,23 +45,32 @@ def spans(history: History, window: int, design: Design) -> list[Span]:
     ]
 
 
-def shared_spans(history: History, design: Design) -> list[tuple[Span, list[Entry]]]:
-    """Every chunk of a series, oldest first, grouped so that models with a fit in common are together."""
+def shared_spans(history: History, design: Design, *, merged: bool = False) -> list[tuple[Span, list[Entry]]]:
+    """Every chunk of a series, oldest first, grouped so that models with a fit in common are together.
+
+    With `merged`, a model whose numbers do not depend on the cuts gets one span. That is for the library,
+    which stores no chunks, and saves the overhead that outweighs such a model's own cost.
+    """
     by_span: dict[Span, list[Entry]] = {}
     for entry in design.entries:
         if too_short(history, entry, design) is None:
-            for span in spans(history, entry.window, design):
+            whole = merged and entry.model.memoryless and not design.outlook(entry.model).paths
+            for span in (
+                [Span(entry.window - 1, history.returns.size)]
+                if whole
+                else spans(history, entry.window, design)
+            ):
                 by_span.setdefault(span, []).append(entry)
     return sorted(by_span.items())
 
 
 def family_spans(
-    family: list[History], design: Design
+    family: list[History], design: Design, *, merged: bool = False
 ) -> list[tuple[Span, list[tuple[History, list[Entry]]]]]:
     """The same for portfolios with the same members, whose chunks of one span share the members' fits."""
     by_span: dict[Span, list[tuple[History, list[Entry]]]] = {}
     for history in family:
-        for span, entries in shared_spans(history, design):
+        for span, entries in shared_spans(history, design, merged=merged):
             by_span.setdefault(span, []).append((history, entries))
     return sorted(by_span.items(), key=lambda item: item[0])
 

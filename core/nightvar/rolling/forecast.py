@@ -123,12 +123,12 @@ def forecast(
         )
     for message in left_out:
         warnings.warn(f"{message} It is left out for that window.", stacklevel=2)
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
 
 
 def _roll(family: list[History], design: Design) -> Iterator[Forecasts]:
     chunks: dict[tuple[str, str], list[Results]] = defaultdict(list)
-    for span, users in family_spans(family, design):
+    for span, users in family_spans(family, design, merged=True):
         shared: MemberFits = {}
         for history, entries in users:
             for entry, results in zip(entries, compute(history, span, entries, design, shared), strict=True):

@@ -73,18 +73,15 @@ def histories(
     """
     if not isinstance(returns, pd.DataFrame | pd.Series):
         raise InputError(f"The returns must be a pandas Series or DataFrame, not {type(returns).__name__}.")
-    if isinstance(returns, pd.Series):
-        returns = returns.rename("returns" if returns.name is None else str(returns.name))
-    unscored = unscored_days(returns)
-    frame = returns.to_frame() if isinstance(returns, pd.Series) else returns
-    names = pd.Index([str(name) for name in frame.columns])
-    if names.has_duplicates:
-        raise InputError(f"Two series are named '{names[names.duplicated()][0]}'.")
-    dates = dates_of(frame.index, "returns")
+    columns = [(returns.name, returns)] if isinstance(returns, pd.Series) else returns.items()
+    unscored, dates, seen = unscored_days(returns), dates_of(returns.index, "returns"), set()
     rows = np.argsort(dates, kind="stable")
     rows = rows[within(dates[rows], start, end)]
-    for position, name in enumerate(names):
-        values = _numbers(frame.iloc[:, position], f"Series '{name}'")[rows]
+    for label, column in columns:
+        if (name := "returns" if label is None else str(label)) in seen:
+            raise InputError(f"Two series are named '{name}'.")
+        seen.add(name)
+        values = _numbers(column, f"Series '{name}'")[rows]
         days = dates[rows][~np.isnan(values)]
         values = values[~np.isnan(values)]
         if np.isinf(values).any():
@@ -138,7 +135,7 @@ def dates_of(index: "pd.Index[Any]", what: str) -> NDArray[Any]:
     if index.hasnans:
         raise InputError(f"Row {np.flatnonzero(index.isna())[0] + 1} of the {what} has no date.")
     if isinstance(index, pd.DatetimeIndex):
-        dates = index.tz_localize(None).to_numpy("datetime64[us]")
+        dates = (index.tz_localize(None) if index.tz else index).to_numpy("datetime64[us]")
     elif pd.api.types.is_integer_dtype(index):
         dates = index.to_numpy(np.int64)
     else:
@@ -146,7 +143,7 @@ def dates_of(index: "pd.Index[Any]", what: str) -> NDArray[Any]:
             f"The {what} must be indexed by dates or whole numbers, not by {index.inferred_type} values. "
             "nightvar.read_returns reads dates from text."
         )
-    if (repeated := pd.Index(dates).duplicated()).any():
+    if not (dates[1:] > dates[:-1]).all() and (repeated := pd.Index(dates).duplicated()).any():
         raise InputError(f"The {what} have more than one row for {spell_date(dates[repeated][0])}.")
     return dates
 

@@ -34,6 +34,8 @@ class Results:
 
     @classmethod
     def join(cls, chunks: Sequence["Results"]) -> "Results":
+        if len(chunks) == 1:
+            return chunks[0]
         sizes = [chunk.var.shape[1] for chunk in chunks]
         return cls(
             np.hstack([chunk.var for chunk in chunks]),

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from nightvar.arrays import Floats, Ints
+from nightvar.arrays import Bools, Codes, Floats, Ints
 from nightvar.backtests import Track, separate_periods
-from nightvar.models.windows import Side
+from nightvar.models.windows import Side, loss_sign
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
 
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from nightvar.rolling.design import Design, Entry
 
 Rows = Literal["backtest", "latest", "both"]
+
+_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +48,16 @@ class Forecasts:
 
     def _daily(self, name: str, origins: Ints) -> Floats:
         """A row for each case, empty where that case has no forecast."""
-        values = self.results.daily[name][..., origins] if name in self.results.daily else np.nan
-        return np.where(np.isnan(self.results.var[:, origins]), np.nan, values)
+        found = np.full((len(self.cases), origins.size), np.nan)
+        if name in self.results.daily:
+            found[:] = self.results.daily[name].take(origins, axis=-1)
+            if self._absent.any():
+                found[self._absent[:, origins]] = np.nan
+        return found
+
+    @cached_property
+    def _absent(self) -> Bools:
+        return np.isnan(self.results.var)
 
     def tracks(self) -> list[Track]:
         origins, history, results = self._origins("backtest"), self.history, self.results
@@ -78,30 +90,33 @@ class Forecasts:
     def frame(self, rows: Rows, regimes: int = 0) -> pd.DataFrame:
         """`regimes` is the most that any model of the study has, so that all its tables are alike."""
         origins, history, results = self._origins(rows), self.history, self.results
-        case = np.repeat(np.arange(len(self.cases)), origins.size)
-        origin = np.tile(origins + self.window - 1, len(self.cases))
-        target = np.where(origin + self.horizon < history.returns.size, origin + self.horizon, -1)
+        origin, (levels, sides) = origins + self.window - 1, zip(*self.cases, strict=True)
+        ends = origin + self.horizon
+        dates = pd.array(history.dates).take(np.where(ends < history.returns.size, ends, -1), allow_fill=True)
         realized = history.outcomes(origin, self.horizon)
-        var, codes = results.var[:, origins].ravel(), results.notes.codes[:, origins].ravel().astype(np.int64)
-        levels, sides = zip(*self.cases, strict=True)
-        loss = np.where(np.array(sides) == "long", -1.0, 1.0)[case] * realized
+        loss = np.outer([loss_sign(side) for side in sides], realized).ravel()
+        var, es, codes = (
+            each.take(origins, axis=1).ravel() for each in (results.var, results.es, results.notes.codes)
+        )
         statuses, reasons = zip(*results.notes.pairs, strict=True)
-        dates = pd.array(history.dates)
+        day = np.tile(np.arange(origins.size), len(levels))
         columns = {
-            **self._names(case.size),
-            "level": np.array(levels)[case],
-            "horizon": self.horizon,
-            "side": _text(sides, case),
-            "origin": history.dates[origin],
-            "date": dates.take(target, allow_fill=True),
-            "realized": realized,
+            **self._names(day.size),
+            "level": np.repeat(levels, origins.size),
+            "horizon": np.full(day.size, self.horizon),
+            "side": _text(
+                ["long", "short"], np.repeat([int(side == "short") for side in sides], origins.size)
+            ),
+            "origin": history.dates[origin].take(day),
+            "date": dates[day],
+            "realized": realized.take(day),
             "var": var,
-            "es": results.es[:, origins].ravel(),
+            "es": es,
             "hit": pd.arrays.BooleanArray(loss > var, np.isnan(loss) | np.isnan(var)),
             "status": _text(statuses, codes),
             "reason": _text([reason or None for reason in reasons], codes),
             **{name: self._daily(name, origins).ravel() for name in ("mean", "volatility", "pit")},
-            "law": _text([results.law, None], np.isnan(var).astype(np.int64)),
+            "law": _text([results.law, None], np.isnan(var).view(np.uint8)),
             **{name: self._daily(name, origins).ravel() for name in ("shape", "skew")},
         }
         if self.median_shortfall:
@@ -118,7 +133,7 @@ class Forecasts:
         origins, daily, members = self._origins(rows), self.results.daily, self.history.members
         if not members or "var_contribution" not in daily:
             return {}
-        absent = np.isnan(self.results.var[:, origins])
+        absent = self._absent[:, origins]
         return {
             f"{measure}[{name}]": np.where(
                 absent, np.nan, daily[f"{measure}_contribution"][:, j, origins]
@@ -174,13 +189,19 @@ class Forecasts:
         return pd.DataFrame(columns, copy=False)
 
     def _names(self, rows: int) -> dict[str, Any]:
-        first = np.zeros(rows, np.int64)
         return {
-            "series": _text([self.history.name], first),
-            "model": _text([self.model], first),
-            "window": self.window,
+            "series": _repeated(self.history.name, rows),
+            "model": _repeated(self.model, rows),
+            "window": np.full(rows, self.window),
         }
 
 
-def _text(choices: Sequence[str | None], codes: Ints) -> Any:
-    return pd.array(list(choices), dtype="str").take(codes)
+def _text(choices: Sequence[str | None], codes: Ints | Codes) -> Any:
+    # Most columns hold one value, and repeating it is several times faster than taking it.
+    if codes.size and codes.min() == codes.max():
+        return _repeated(choices[codes[0]], codes.size)
+    return pd.arrays.ArrowStringArray(pa.array(choices, pa.large_string()).take(codes), dtype=_TEXT)
+
+
+def _repeated(text: str | None, rows: int) -> Any:
+    return pd.arrays.ArrowStringArray(pa.repeat(pa.scalar(text, pa.large_string()), rows), dtype=_TEXT)

@@ -28,7 +28,7 @@ class Paths:
     """In terms of the shocks and the states."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Sweep:
     """One pass over the first `length` observations, oldest first."""
 

@@ -117,11 +117,10 @@ class Likelihood:
         parameters = {name: program.input() for name in self.names}
         p = parameters | {MEAN_ABSOLUTE: as_expr(self.distribution.mean_absolute(in_regime(parameters, 1)))}
         fitted, signals, generating = program.input(), volatility.signal_names(), purpose == "generate"
-        averages = (
-            [fitted, *volatility.start_up(p, sqrt(fitted))]
-            if generating
-            else self._start_up(program, p, fitted)
-        )
+        if generating:
+            averages = [fitted, *volatility.start_up(p, sqrt(fitted))]
+        else:
+            averages = self._start_up(program, p, fitted, standardised=purpose in ("likelihood", "value"))
 
         length = fitted if purpose in ("likelihood", "value") else program.input()
         sweep = program.sweep(length, len(self.regimes if generating else signals))
@@ -173,12 +172,16 @@ class Likelihood:
                 program.output_with_derivatives(program.total(sweep, log_density), list(parameters.values()))
         return program
 
-    def _start_up(self, program: Program, p: Symbols, fitted: Expr) -> list[Expr]:
+    def _start_up(self, program: Program, p: Symbols, fitted: Expr, *, standardised: bool) -> list[Expr]:
+        """A stale fit filters a window that its own centre and scale do not standardise."""
         signals = self.volatility.signal_names()
         sweep = program.sweep(fitted, len(signals))
         # These residuals leave out the risk premium, which would need the variances that they start.
         _, residual = self._residual(program, sweep, p, 0.0)
         own = self.volatility.start_up({**p, **dict(zip(signals, sweep.signals, strict=True))}, residual)
+        if standardised and not own and (known := self.mean.mean_square(p)) is not None:
+            program.sweeps.remove(sweep)
+            return [as_expr(known)]
         return [program.total(sweep, term) / fitted for term in (residual * residual, *own)]
 
     def _residual(

@@ -20,6 +20,7 @@ ROUNDED = 1.5 * 2.0**26
 the unit of the returns, and so takes the same path even across a rough likelihood."""
 
 _ROUNDING_NOISE = 1e-12
+_SIDE_BY_SIDE = 256
 
 
 class Samples(NamedTuple):
@@ -50,20 +51,38 @@ def standardise(windows: Windows, *, centred: bool) -> Samples:
 def _moments(returns: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
     """Each window afresh: running sums would carry an old outlier's rounding error into later windows."""
     means, deviations = np.empty(starts.size), np.empty(starts.size)
-    for i in range(starts.size):
-        window = returns[starts[i] : stops[i]]
-        shift, half = window[0], window.size // 2
-        early, late = window[window.size - 2 * half :], window[window.size - half :]
-        # Two sums of each kind keep the processor's adders busy. An odd first value adds zero.
-        early_sum = late_sum = early_squares = late_squares = 0.0
-        for t in range(half):
-            early_sum += early[t] - shift
-            late_sum += late[t] - shift
-            early_squares += (early[t] - shift) ** 2
-            late_squares += (late[t] - shift) ** 2
-        offset = (early_sum + late_sum) / window.size
-        means[i] = shift + offset
-        deviations[i] = math.sqrt(max((early_squares + late_squares) / window.size - offset**2, 0.0))
+    sums, squares = np.empty(_SIDE_BY_SIDE), np.empty(_SIDE_BY_SIDE)
+    first = 0
+    while first < starts.size:
+        start, size, count = starts[first], stops[first] - starts[first], 1
+        while count < _SIDE_BY_SIDE and first + count < starts.size:
+            if starts[first + count] != start + count or stops[first + count] != start + count + size:
+                break
+            count += 1
+        # Windows that are a day apart lie side by side in memory, so the inner loop vectorises.
+        shifts = returns[start : start + count]
+        sums[:], squares[:] = 0.0, 0.0
+        for t in range(start, start + size % 4):
+            for lane in range(count):
+                sums[lane] += returns[t + lane] - shifts[lane]
+                squares[lane] += (returns[t + lane] - shifts[lane]) ** 2
+        for t in range(start + size % 4, start + size, 4):
+            days = returns[t:]
+            for lane in range(count):
+                shift = shifts[lane]
+                a, b, c, d = (
+                    days[lane] - shift,
+                    days[lane + 1] - shift,
+                    days[lane + 2] - shift,
+                    days[lane + 3] - shift,
+                )
+                sums[lane] += (a + b) + (c + d)
+                squares[lane] += (a * a + b * b) + (c * c + d * d)
+        for lane in range(count):
+            offset = sums[lane] / size
+            means[first + lane] = shifts[lane] + offset
+            deviations[first + lane] = math.sqrt(max(squares[lane] / size - offset**2, 0.0))
+        first += count
     return means, deviations
 
 

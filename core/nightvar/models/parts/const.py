@@ -24,5 +24,8 @@ class Const(Mean):
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         return {"mu": centre + scale * values["mu"]}
 
+    def mean_square(self, p: Symbols) -> Number:
+        return 1 + p["mu"] * p["mu"]
+
     def mean(self, p: Symbols, state: tuple[Expr, ...]) -> Number:
         return p["mu"]

@@ -15,6 +15,10 @@ class Historical(Tail):
     source = "Barone-Adesi, Giannopoulos and Vosper (1999)"
     law = "empirical"
 
+    @property
+    def memoryless(self) -> bool:
+        return True
+
     def least_window(self, level: float) -> int:
         return math.ceil(1 / tail_share(level))
 

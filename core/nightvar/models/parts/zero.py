@@ -13,5 +13,8 @@ class Zero(Mean):
     name = "zero"
     centred = False
 
+    def mean_square(self, p: Symbols) -> Number:
+        return 1.0
+
     def mean(self, p: Symbols, state: tuple[Expr, ...]) -> Number:
         return 0.0
