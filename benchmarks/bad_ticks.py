@@ -5,7 +5,7 @@ python benchmarks/bad_ticks.py [PRICES.csv] [--series NAME ...]
 
 from peers import panel_from_arguments
 
-import numpy as np  # isort: skip
+import numpy as np
 
 import nightvar
 

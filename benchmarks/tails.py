@@ -9,7 +9,7 @@ import time
 
 from peers import our_cost, panel_from_arguments, print_heading, print_ratio, stretches
 
-import numpy as np  # isort: skip
+import numpy as np
 from scipy import stats
 
 import nightvar
