@@ -1,4 +1,4 @@
-"""What the benchmarks of the whole platform share: made-up series, and a cluster with meters on it. Linux only."""
+"""For the benchmarks of the whole platform: simulated series, and a cluster with meters. Linux only."""
 
 import os
 import tempfile
@@ -114,8 +114,5 @@ def command(cluster, meter, name, *arguments):
 
 
 def print_target(what, value, target, at_most=True):
-    met = value <= target if at_most else value >= target
-    print(
-        f"{what:58}{value:9.3g}  {'at most' if at_most else 'at least':>8} {target:<6g}{'met' if met else 'MISSED'}",
-        flush=True,
-    )
+    met, bound = (value <= target, "at most") if at_most else (value >= target, "at least")
+    print(f"{what:58}{value:9.3g}  {bound:>8} {target:<6g}{'met' if met else 'MISSED'}", flush=True)
