@@ -1,41 +1,213 @@
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from nightvar.arrays import Bools, Floats
+from nightvar.errors import InputError
+from nightvar.models.estimation.likelihood import ConstantVariance
+from nightvar.models.estimation.samples import ROUNDED
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Dependence
-from nightvar.models.joint.elliptical import Elliptical
+from nightvar.models.joint import robust_covariance as robust
+from nightvar.models.joint.draws import Draws
+from nightvar.models.joint.elliptical import Elliptical, closed_form
 from nightvar.models.joint.laws import EllipticalJoint, Joint
 from nightvar.models.joint.margins import Margins
+from nightvar.models.joint.robust_covariance import Scatter
+from nightvar.models.parts._covariance_errors import standard_errors
+from nightvar.models.parts._multivariate_t import fit_nu, fit_radius, fit_student, log_density
+from nightvar.models.parts._outcomes import Outcome, by_origin, failed_fit
+from nightvar.models.parts.const import Const
+from nightvar.models.parts.student import LEAST_NU, MOST_NU
 from nightvar.models.registry import register
-from nightvar.models.windows import Notes
+from nightvar.models.windows import Prediction, Windows
+
+_FEW_MEMBERS = 10
+_MOST_SEARCHED = 50
+_DEPENDENT = "the members are linearly dependent, or outnumber the window's days"
+_FLAT = "most days lie in a hyperplane, as stale prices or pegs make them"
+
+
+class _Roles(NamedTuple):
+    """For each member, what is left for the joint law to estimate."""
+
+    variance: Bools
+    location: Bools
+
+    @classmethod
+    def of(cls, margins: Margins) -> "_Roles":
+        fitted = [member.fits.likelihood for member in margins.members if member.fits]
+        variance = np.array([isinstance(each.volatility, ConstantVariance) for each in fitted])
+        return cls(variance, variance & [type(each.mean) is Const for each in fitted])
+
+
+class _Law(NamedTuple):
+    scatter: Scatter
+    nu: float | None
 
 
 @register
 @dataclass(frozen=True)
 class Covariance(Dependence):
-    """A multivariate normal law with the window's covariance; after a volatility, constant correlation."""
+    """Multivariate normal or t, classical or robust; after a volatility, constant correlation."""
 
     name = "covariance"
     source = "Bollerslev (1990)"
     own_law = True
 
+    dist: Literal["normal", "t"] = "normal"
+    nu: float | None = None
+    estimator: Literal["classical", "mcd", "stahel_donoho", "kendall"] = "classical"
+
+    def __post_init__(self) -> None:
+        if self.nu is not None and self.dist != "t":
+            raise InputError("covariance's nu needs dist=t.")
+        if self.nu is not None and not LEAST_NU <= self.nu <= MOST_NU:
+            raise InputError(f"covariance's nu must be from {LEAST_NU} to {MOST_NU:g}, not {self.nu:g}.")
+
+    def least_window(self, level: float) -> int:
+        return 10 if self == Covariance() else 30
+
+    def check_members(self, count: int) -> None:
+        if self.estimator in ("mcd", "stahel_donoho") and count > _MOST_SEARCHED:
+            raise InputError(f"{self.estimator} takes up to {_MOST_SEARCHED}. Use estimator=kendall.")
+
     def estimate(self, margins: Margins) -> Joint:
-        windows, size = margins.windows, len(margins.names)
-        matrices = np.full((windows.stops.size, size, size), np.nan)
+        windows, size, roles = margins.windows, len(margins.names), _Roles.of(margins)
+        fits = windows.stops.size
+        offsets, matrices = np.full((fits, size), np.nan), np.full((fits, size, size), np.nan)
+        nu, outcomes = np.full(fits, np.nan), {}
         for fit in margins.usable():
-            window = margins.residuals(fit)[: windows.stops[fit] - windows.starts[fit]]
-            matrices[fit] = window.T @ window / len(window)
+            law, outcomes[fit] = self._estimate(margins, fit, roles, correlations=size <= _FEW_MEMBERS)
+            if law:
+                (offsets[fit], matrices[fit]), nu[fit] = law.scatter, law.nu or np.nan
         origins = windows.fit_of_origin
-        return EllipticalJoint(margins, {}, Notes.all_ok(origins.size), Elliptical.of(matrices[origins]))
+        laws = Elliptical.of(matrices[origins], nu[origins] if self.dist == "t" else None)
+        return _Shifted(margins, *by_origin(outcomes, windows), laws, offsets=offsets[origins])
 
     def fit(self, margins: Margins) -> Fit:
-        residuals, nothing = margins.residuals(0), pd.Series(dtype=float)
-        days, size = residuals.shape
-        loglik = (
-            -days
-            / 2
-            * (size * (np.log(2 * np.pi) + 1) + np.linalg.slogdet(residuals.T @ residuals / days)[1])
+        residuals, roles = margins.residuals(0), _Roles.of(margins)
+        (days, size), (law, outcome) = residuals.shape, self._estimate(margins, 0, roles, correlations=True)
+        if law is None:
+            return failed_fit(days, outcome.reason)
+        params = pd.Series(outcome.parameters, dtype=float)
+        plain = sandwich = params * np.nan
+        loglik, free_nu = math.nan, self.dist == "t" and self.nu is None
+        if not robust.is_singular(law.scatter.covariance):
+            densities = log_density(law.scatter.distances(residuals), size, law.nu)
+            loglik = float(densities.sum() - days / 2 * np.linalg.slogdet(law.scatter.covariance)[1])
+            if self.estimator == "classical":
+                errors = standard_errors(
+                    residuals,
+                    *law,
+                    free_nu=free_nu and outcome.status == "ok",
+                    free_scale=bool(roles.variance.all()),
+                )
+                plain, sandwich = (
+                    pd.Series(self._named(margins, 0, roles, *each, origin=0.0)).reindex(params.index)
+                    for each in errors
+                )
+        estimated = size * (size - 1) // 2 + free_nu
+        return Fit(
+            params,
+            plain,
+            sandwich,
+            loglik,
+            days,
+            outcome.status,
+            outcome.reason,
+            estimated,
+            _is_density=self.estimator == "classical",
         )
-        return Fit(nothing, nothing, nothing, loglik, days, "ok", "", size * (size - 1) // 2)
+
+    def _estimate(
+        self, margins: Margins, fit: int, roles: _Roles, *, correlations: bool
+    ) -> tuple[_Law | None, Outcome]:
+        points = margins.residuals(fit)[: margins.windows.stops[fit] - margins.windows.starts[fit]]
+        moments = Scatter(np.zeros(points.shape[1]), points.T @ points / len(points))
+        singular, law = robust.is_singular(moments.covariance), _Law(moments, None)
+        if self != Covariance():
+            if singular:
+                return None, Outcome("failed", _DEPENDENT)
+            if self.estimator in ("mcd", "stahel_donoho") and len(points) < 5 * points.shape[1]:
+                return None, Outcome("failed", f"{self.estimator} needs five days for each member")
+            if (found := self._search(points + ROUNDED - ROUNDED, moments, roles)) is None:
+                return None, Outcome("failed", _FLAT)
+            law = found
+        # A volatility model has the last word on its member's variance.
+        deviations = np.sqrt(np.diag(law.scatter.covariance))
+        correlation = law.scatter.covariance / np.outer(deviations, deviations)
+        deviations[~roles.variance] = 1.0
+        scatter, nu = Scatter(law.scatter.location, correlation * np.outer(deviations, deviations)), law.nu
+        if nu and self.nu is None and not roles.variance.all():
+            nu = fit_nu(scatter.distances(points), len(deviations))
+        shown = correlation if correlations else None
+        named = self._named(margins, fit, roles, scatter.location, deviations**2, shown, nu)
+        if singular:
+            return _Law(scatter, nu), Outcome("boundary", _DEPENDENT, named)
+        if self.nu is None and nu in (LEAST_NU, MOST_NU):
+            bound = "lower" if nu == LEAST_NU else "upper"
+            return _Law(scatter, nu), Outcome("boundary", f"nu is at its {bound} bound", named)
+        return _Law(scatter, nu), Outcome("ok", "", named)
+
+    def _search(self, points: Floats, moments: Scatter, roles: _Roles) -> _Law | None:
+        if self.estimator == "classical":
+            found = fit_student(points, moments, self.nu, roles.location * 1.0)
+        else:
+            shape = (
+                robust.kendall(points)
+                if self.estimator == "kendall"
+                else robust.reweighted(points, self.estimator)
+            )
+            if shape is None:
+                return None
+            shape = Scatter(shape.location * roles.location, shape.covariance)
+            if self.dist == "normal":
+                return _Law(shape, None)
+            # A robust matrix is scaled for normal data, so only its shape carries over.
+            found = fit_radius(points, shape, self.nu)
+        return _Law(*found) if found else None
+
+    def _named(
+        self,
+        margins: Margins,
+        fit: int,
+        roles: _Roles,
+        locations: Floats,
+        variances: Floats,
+        correlations: Floats | None,
+        nu: float | None,
+        origin: float = 1.0,
+    ) -> dict[str, float]:
+        """In the returns' units. Means and variances replace the margins'. An error has `origin` 0."""
+        names, day = margins.names, margins.windows.stops[fit] - margins.windows.stops[0]
+        named: dict[str, float] = {}
+        for j in np.flatnonzero(roles.variance) if self != Covariance() else ():
+            centre, scale = origin * margins.locations[day, j], margins.scales[day, j]
+            if roles.location[j]:
+                named[f"mu[{names[j]}]"] = centre + scale * locations[j]
+            named[f"variance[{names[j]}]"] = scale**2 * variances[j]
+        if correlations is not None:
+            pairs = zip(*np.triu_indices(len(names), 1), strict=True)
+            named |= {f"rho[{names[i]},{names[j]}]": correlations[i, j] for i, j in pairs}
+        return named if nu is None else named | {"nu": nu}
+
+
+@dataclass(eq=False)
+class _Shifted(EllipticalJoint):
+    offsets: Floats = field(kw_only=True)
+    """Origins x members: the residuals' location."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        return np.asarray(super().shocks(origin, draws) + self.offsets[origin])
+
+    def _predict(self, windows: Windows, model: str) -> Prediction:
+        assert windows.members
+        if windows.members.exact or windows.outlook.horizon > 1:
+            return super()._predict(windows, model)
+        scales = self.margins.scales
+        law = Elliptical.of(self.law.covariances[:, 0] * scales[:, None] * scales[..., None], self.law.nu)
+        return closed_form(windows, self.margins.locations + scales * self.offsets, law, *self.described())
