@@ -68,7 +68,7 @@ class System:
             for earlier, matrix in zip(recent, self.lags, strict=False):
                 today = today + earlier @ matrix
             recent, total = [today, *recent[:-1]], total + today
-        return total
+        return np.asarray(total)
 
     def mean(self, past: Floats, horizon: int) -> Floats:
         """Exact for one day, or without a switch. So is `covariance_over`."""

@@ -138,7 +138,7 @@ def threshold_tests(
 ) -> dict[str, float]:
     """Three tests of no cointegration, with simulated p-values, and the test of equal speeds."""
     gaps = engle_granger(levels).gaps
-    fitted, tests = adjustment(gaps, kind, lags, threshold, trim), {}
+    fitted, tests = adjustment(gaps, kind, lags, threshold, trim), dict[str, float]()
     null = null_statistics((len(levels), levels.shape[1]), kind, lags, threshold, trim)
     statistics = {"engle_granger": dickey_fuller(gaps, lags), "phi": fitted.phi, "t_max": fitted.t_max}
     for (name, value), simulated in zip(statistics.items(), null.T, strict=True):

@@ -28,7 +28,7 @@ from nightvar.models.windows import Prediction, Windows
 _FEW_MEMBERS = 10
 _MOST_SEARCHED = 50
 _DEPENDENT = "the members are linearly dependent, or outnumber the window's days"
-_FLAT = "most days lie in a hyperplane, as stale prices or pegs make them"
+_FLAT = "the covariance collapses, since too many days lie in a hyperplane, as stale prices do"
 
 
 class _Roles(NamedTuple):
@@ -155,7 +155,7 @@ class Covariance(Dependence):
 
     def _search(self, points: Floats, moments: Scatter, roles: _Roles) -> _Law | None:
         if self.estimator == "classical":
-            found = fit_student(points, moments, self.nu, roles.location * 1.0)
+            found = fit_student(points, moments, self.nu, roles.location.astype(np.float64))
         else:
             shape = (
                 robust.kendall(points)
