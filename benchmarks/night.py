@@ -99,9 +99,8 @@ def main():
         report = (cluster.folder / "nightvar-out/night/report.html").stat().st_size
 
     days = arguments.series * len(MODELS) * DAYS
-    print(
-        f"Database: {stored / days:.0f} MB for a million forecast days at three levels. Report: {report / 1e6:.1f} MB"
-    )
+    print(f"Database: {stored / days:.0f} MB for a million forecast days at three levels")
+    print(f"Report: {report / 1e6:.1f} MB")
     print(
         "Peak MB of a process:", ", ".join(f"{name} {each:.0f}" for name, each in meter.peaks.most_common())
     )

@@ -19,6 +19,8 @@ _WRITTEN = {
     "gev": "gev(block=10)",
     "rlargest": "rlargest(block=10)",
     "hill": "hill(tail=0.1)",
+    "vine": "garch+vine(families=gaussian+clayton,method=itau)",
+    "lagvine": "lagvine(families=gaussian+clayton,method=itau)",
     "bekk": "bekk",
     "ewmacov": "ewmacov",
 }
