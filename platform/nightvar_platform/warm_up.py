@@ -1,10 +1,12 @@
 """Compile, or load from the cache, all that a study will call, once and before any fork."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
 
 from nightvar.backtests import BacktestSettings, judge
+from nightvar.models.members import Members
 from nightvar.rolling import defaults
 from nightvar.rolling.chunks import Span, compute
 from nightvar.rolling.design import Design, make_design
@@ -12,7 +14,7 @@ from nightvar.rolling.history import History
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.logs import log
 
-_DAYS, _PATHS = 300, 200
+_DAYS, _PATHS, _SIMULATIONS = 300, 200, 99
 
 
 def warm_up_models(models: list[str] | None) -> None:
@@ -30,6 +32,13 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
         measures = {name: random.lognormal(size=size) for name in entry.model.measures()}
         dates, returns = np.arange(size).astype("datetime64[D]"), random.standard_t(5, size)
         history = History("warm-up", dates, returns, np.ones(size, bool), measures)
+        if entry.model.joint:
+            pair = np.column_stack([returns, 0.5 * returns + random.standard_t(5, size)])
+            # Members with margins of their own, where the model has any.
+            names = (*(name for name, _ in entry.model.margins), "", "")[:2]
+            history = replace(
+                history, members=Members(names, pair, np.ones((size, 2)), False, (measures, measures))
+            )
         try:
             (results,) = compute(history, Span(entry.window - 1, size), [entry], design)
         except Exception as error:
@@ -37,4 +46,6 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
             log.info("%s could not be prepared: %r", entry.label, error)
             continue
         tracks += Forecasts.of(history, entry, design, results).tracks()
-    judge(tracks, settings)
+    judge(tracks, replace(settings, simulations=_SIMULATIONS))
+    # What is loaded by now lasts. A collection in a fork would scan it all, and so copy its pages.
+    gc.freeze()
