@@ -9,7 +9,8 @@ import nightvar
 from nightvar.jit import source_hash
 from nightvar.rolling.design import Design
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite")
+_PACKAGES = ("models", "copulas", "correlation", "rolling", "backtests", "simulation")
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite", "pyvinecopulib")
 
 
 def _digest(*texts: str) -> str:
@@ -19,9 +20,7 @@ def _digest(*texts: str) -> str:
 def numerical_version() -> str:
     """A hash of the code that computes forecasts and verdicts."""
     core = Path(nightvar.__file__).parent
-    return _digest(
-        *(source_hash(core / package) for package in ("models", "rolling", "backtests", "simulation"))
-    )
+    return _digest(*(source_hash(core / package) for package in _PACKAGES))
 
 
 def numerical_version_of(design: Design) -> str:

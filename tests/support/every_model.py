@@ -39,6 +39,7 @@ _VARIANTS = [
     "normal(estimator=m)",
     "garch(robust=true)+gpd",
     "msgarch+normal",
+    "zero+msdcc(robust=true)",
 ]
 
 

@@ -7,7 +7,6 @@ after the other in one long sample, and starts the recursion afresh between them
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +18,8 @@ from nightvar.correlation.filters import LEAST_CHANCE
 from nightvar.jit import source_hash
 from nightvar.models.compiler.expressions import ONE, ZERO, Expr, as_expr, is_negative, log, shared, sqrt
 from nightvar.models.compiler.kernels import address_of
-from nightvar.models.compiler.program import Program, Sweep, _ChainRule
-from nightvar.models.estimation.likelihood import SearchSpace
-from nightvar.models.estimation.newton import Constraints
-from nightvar.models.interfaces import Constraint
+from nightvar.models.compiler.program import Program, Sweep
+from nightvar.models.estimation.likelihood import SearchSpace, space_of
 from nightvar.models.switching import Regime, hamilton_step
 
 _HERE = Path(__file__).parent
@@ -44,22 +41,7 @@ class Objective:
 
     @cached_property
     def space(self) -> SearchSpace:
-        constraints = [each for part in self._estimated for each in part.constraints()]
-        for each in self.dynamics.parameters():
-            for sign, limit, side in ((1.0, each.lower, "lower"), (-1.0, each.upper, "upper")):
-                if np.isfinite(limit):
-                    reason = f"{each.name} is at its {side} bound"
-                    constraints.append(Constraint({each.name: sign}, sign * limit, reason))
-        normals = np.array([[each.weights.get(name, 0.0) for name in self.names] for each in constraints])
-        law = self.criterion.student.starts()[0] if self.criterion.student else {}
-        return SearchSpace(
-            Constraints(
-                normals.reshape(len(constraints), len(self.names)),
-                np.array([each.floor for each in constraints]),
-            ),
-            [each.when_binding for each in constraints],
-            np.array([[(start | law)[name] for name in self.names] for start in self.dynamics.starts()]),
-        )
+        return space_of(self._estimated)
 
     @cached_property
     def _cells(self) -> list[tuple[int, int]]:
@@ -113,10 +95,7 @@ class Objective:
         if daily:
             sweep.records.append(term)
             return program
-        total, chain = program.total(sweep, term), _RememberingChainRule(program, list(p.values()))
-        orders = [each for depth in (1, 2) for each in combinations_with_replacement(range(len(p)), depth)]
-        chain.differentiate(sweep, orders)
-        program.outputs += [total, *(chain.derivative(total, order) for order in orders)]
+        program.output_with_derivatives(program.total(sweep, term), list(p.values()))
         return program
 
     def _day(
@@ -214,21 +193,3 @@ _SHARED = np.frompyfunc(shared, 1, 1)
 
 def _is_constant(own: Coefficients) -> bool:
     return all(as_expr(each) is ZERO for each in (*own.news.flat, *own.memory.flat))
-
-
-class _RememberingChainRule(_ChainRule):
-    """A factorisation nests shared expressions so deeply that deriving each anew takes exponential time."""
-
-    def __init__(self, program: Program, parameters: Sequence[Expr]) -> None:
-        super().__init__(program, parameters)
-        self._found: dict[tuple[Expr, tuple[int, ...]], Expr] = {}
-
-    def derivative(self, expr: Expr, order: tuple[int, ...]) -> Expr:
-        if (expr, order) not in self._found:
-            lower = self.derivative(expr, order[:-1]) if len(order) > 1 else expr
-            self._found[expr, order] = super().derivative(lower, order[-1:])
-        return self._found[expr, order]
-
-    def _introduce(self, origin: Expr, order: tuple[int, ...]) -> Expr:
-        self._found.clear()
-        return super()._introduce(origin, order)

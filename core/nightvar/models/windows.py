@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, cast
@@ -77,6 +78,12 @@ class Windows:
         return cls(
             np.array(returns, np.float64), starts, stops, outlook or Outlook(), days, copies, {}, members
         )
+
+    def unshared(self) -> "Windows":
+        """For whatever `shared` holds. A cycle would keep a chunk's arrays until the next full collection."""
+        found = copy(self)
+        object.__setattr__(found, "shared", {})
+        return found
 
     def of_members(self) -> list["Windows"]:
         """Each member's. Portfolios that are given one `shared` get the same ones, with the fits in them."""

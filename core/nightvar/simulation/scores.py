@@ -53,13 +53,9 @@ def _describe(values: list[float], true: float) -> tuple[float, ...]:
 def _with_persistence(parameters: Mapping[str, float]) -> dict[str, float]:
     """For each regime of a GARCH, a GJR or a DCC."""
     found = dict(parameters)
-    for name, value in parameters.items():
-        if (end := re.fullmatch(r"(dcc_)?(alpha|a)(_\d)", name)) and (
-            memory := f"{end[1] or ''}{'beta' if end[2] == 'alpha' else 'b'}{end[3]}"
-        ) in parameters:
-            found[f"{end[1] or ''}persistence{end[3]}"] = (
-                value + parameters.get(f"gamma{end[3]}", 0.0) / 2 + parameters[memory]
-            )
+    for k in (name.removeprefix("beta_") for name in parameters if re.fullmatch(r"beta_\d", name)):
+        shocks = parameters[f"alpha_{k}"] + parameters.get(f"gamma_{k}", 0.0) / 2
+        found[f"persistence_{k}"] = shocks + parameters[f"beta_{k}"]
     return found
 
 

@@ -109,11 +109,15 @@ class _ChainRule:
             (p, (i,)): ONE for i, p in enumerate(parameters)
         }
         self._origins: dict[Expr, tuple[Expr, _Order]] = {}
+        # Shared expressions can nest so deeply that deriving each anew would take exponential time.
+        self._found: dict[tuple[Expr, _Order], Expr] = {}
 
     def derivative(self, expr: Expr, order: _Order) -> Expr:
-        for index in order:
-            expr = sum((self._through(expr, symbol, index) for symbol in expr.leaves), start=ZERO)
-        return expr
+        if (expr, order) not in self._found:
+            lower = self.derivative(expr, order[:-1]) if len(order) > 1 else expr
+            terms = (self._through(lower, symbol, order[-1]) for symbol in lower.leaves)
+            self._found[expr, order] = sum(terms, start=ZERO)
+        return self._found[expr, order]
 
     def _through(self, expr: Expr, symbol: Expr, index: int) -> Expr:
         if symbol.op is Op.SHARED:
@@ -124,6 +128,7 @@ class _ChainRule:
         return ZERO if inner is ZERO else expr.partial(symbol) * inner
 
     def _introduce(self, origin: Expr, order: _Order) -> Expr:
+        self._found.clear()
         symbol = self._derivatives[origin, order] = self._program.symbol()
         self._origins[symbol] = (origin, order)
         return symbol

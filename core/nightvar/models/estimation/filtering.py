@@ -87,7 +87,7 @@ class Fits:
 
 def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:
     if likelihood not in windows.shared:
-        windows.shared[likelihood] = fit_windows(likelihood, windows, ROLLING)
+        windows.shared[likelihood] = fit_windows(likelihood, windows.unshared(), ROLLING)
     return cast(Fits, windows.shared[likelihood])
 
 

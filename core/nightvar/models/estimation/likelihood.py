@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate, pairwise, product
@@ -20,6 +21,7 @@ from nightvar.models.estimation.newton import Constraints
 from nightvar.models.interfaces import (
     MEAN_ABSOLUTE,
     Constraint,
+    Dependence,
     Distribution,
     Initial,
     Mean,
@@ -39,11 +41,15 @@ Purpose = Literal[
 _MODELS = Path(__file__).parents[1]
 
 
-def code_version(parts: Iterable[Part]) -> str:
-    """A hash of the code behind these parts: this package, and the file of any part from another."""
+def code_version(parts: Sequence[Part]) -> str:
+    """A hash of the code behind these parts: our own, and the file of any part from another package."""
     files = {Path(inspect.getfile(type(part))) for part in parts}
     foreign = sorted(source_hash(file) for file in files if not file.is_relative_to(_MODELS))
-    return "-".join([source_hash(_MODELS), *foreign])
+    # The libraries of the dependence parts stand beside this package.
+    libraries = ("copulas", "correlation") if any(isinstance(part, Dependence) for part in parts) else ()
+    return "-".join(
+        [source_hash(_MODELS), *(source_hash(_MODELS.parent / name) for name in libraries), *foreign]
+    )
 
 
 @dataclass(frozen=True)
@@ -222,16 +228,17 @@ class SearchSpace:
 
 @cache
 def search_space(likelihood: Likelihood) -> SearchSpace:
-    names = likelihood.names
+    return space_of(likelihood.estimated)
+
+
+def space_of(parts: Sequence[Parametric]) -> SearchSpace:
+    names = [each.name for part in parts for each in part.parameters()]
     if len(set(names)) < len(names):
-        raise ValueError(f"Two parts of {likelihood} name a parameter alike: {names}.")
-    constraints = [each for part in likelihood.estimated for each in (*_bounds(part), *part.constraints())]
+        raise ValueError(f"Two of {parts} name a parameter alike: {names}.")
+    constraints = [each for part in parts for each in (*_bounds(part), *part.constraints())]
     normals = np.array([[each.weights.get(name, 0.0) for name in names] for each in constraints], np.float64)
     floors = np.array([each.floor for each in constraints], np.float64)
-    starts = [
-        mean | volatility | shape
-        for mean, volatility, shape in product(*(p.starts() for p in likelihood.estimated))
-    ]
+    starts = [ChainMap(*reversed(each)) for each in product(*(part.starts() for part in parts))]
     return SearchSpace(
         Constraints(normals.reshape(len(constraints), len(names)), floors),
         [each.when_binding for each in constraints],
