@@ -38,11 +38,17 @@ class Fit:
     _is_density: bool = True
     _estimate: Estimate | None = None
     _tail: "Fit | None" = None
+    _dependence: "Fit | None" = None
 
     @property
     def tail(self) -> "Fit | None":
         """The fit of what follows the filter, in units of the standardised residual."""
         return self._tail
+
+    @property
+    def dependence(self) -> "Fit | None":
+        """The fit of what joins a portfolio's members."""
+        return self._dependence
 
     def risk(
         self,

@@ -51,8 +51,9 @@ class Composite:
             self._margins(windows),
             [_of_member(each, name) for name, each in first.items() if each],
         )
+        dependence = None
         if margins.usable():
-            second = self.dependence.fit(margins)
+            second = dependence = self.dependence.fit(margins)
             if self.dependence.own_law:
                 # Its density is that of the residuals, which the margins count already, under their own laws.
                 second = replace(second, loglik=second.loglik - _residual_loglik(margins))
@@ -78,6 +79,7 @@ class Composite:
             gravest.status,
             gravest.reason,
             estimated,
+            _dependence=dependence,
         )
 
 
