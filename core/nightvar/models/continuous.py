@@ -52,8 +52,10 @@ class FittedDistribution(Continuous):
     samples: int
 
     def quantiles(self, probabilities: Sequence[float]) -> Floats:
-        found = (self.distribution.quantile(each, self.fitted) for each in probabilities)
-        return np.array([np.broadcast_to(each, self.samples) for each in found])
+        found = np.empty((len(probabilities), self.samples))
+        for row, each in enumerate(probabilities):
+            found[row] = self.distribution.quantile(each, self.fitted)
+        return found
 
     def partial_mean(self, z: Floats) -> Floats:
         return self.distribution.partial_mean(z, self.fitted)

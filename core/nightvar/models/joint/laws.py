@@ -11,7 +11,7 @@ from nightvar.arrays import Floats, Ints
 from nightvar.models.joint.draws import Draws
 from nightvar.models.joint.elliptical import Elliptical, closed_form
 from nightvar.models.joint.margins import Margins
-from nightvar.models.joint.simulated import simulated_prediction
+from nightvar.models.joint.simulated import Scaled, simulated_prediction
 from nightvar.models.windows import Notes, Prediction, Windows
 
 
@@ -54,10 +54,11 @@ class Joint(ABC):
         def shocks(origin: int) -> Floats:
             return np.asfortranarray(self.shocks(origin, Draws.at(windows, model, origin)))
 
-        def returns_at(origin: int) -> Floats:
-            return self.margins.returns(
-                origin, shocks(int(first_alike[origin])), Draws.at(windows, model, origin)
-            )
+        def returns_at(origin: int) -> Floats | Scaled:
+            own = shocks(int(first_alike[origin]))
+            if windows.outlook.horizon == 1:
+                return Scaled(own, self.margins.locations[origin], self.margins.scales[origin])
+            return self.margins.returns(origin, own, Draws.at(windows, model, origin))
 
         random = self.is_random() or windows.outlook.horizon > 1
         return simulated_prediction(windows, returns_at, *self.described(), random=random)

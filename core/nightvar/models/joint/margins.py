@@ -43,8 +43,9 @@ class Margin:
         return np.clip(self.day.past_cdf(residuals, fit), _LEAST_UNIFORM, 1 - _LEAST_UNIFORM)
 
     def quantiles(self, origin: int, uniforms: Floats) -> Floats:
-        table = np.sort(self.day.shocks(origin))
-        return np.asarray(table[np.minimum((uniforms * table.size).astype(np.int64), table.size - 1)])
+        table = self.day.shocks(origin)
+        table = table if (table[1:] >= table[:-1]).all() else np.sort(table)
+        return np.asarray(table.take((uniforms * table.size).astype(np.int64), mode="clip"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +66,13 @@ class Margins:
 
     def uniforms(self, fit: int) -> Floats:
         """Days x members: the residuals after their own distribution functions."""
-        return np.column_stack([member.uniforms(fit) for member in self.members])
+        return np.array([member.uniforms(fit) for member in self.members]).T
 
     def quantiles(self, origin: int, uniforms: Floats) -> Floats:
         """Residuals from draws of a copula, both draws x members."""
-        return np.column_stack(
+        return np.array(
             [each.quantiles(origin, u) for each, u in zip(self.members, uniforms.T, strict=True)]
-        )
+        ).T
 
     @cached_property
     def locations(self) -> Floats:
