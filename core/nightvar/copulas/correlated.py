@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -45,6 +45,17 @@ class Correlated(Elliptical):
 
     def start(self, u: Floats) -> list[float]:
         return self._values(np.corrcoef(normal_scores(u).T), USUAL_NU)
+
+    def margins(self, u: Floats) -> Callable[[float], tuple[Floats, Floats]]:
+        """For any nu: the quantiles of `u`, and each day's sum of their log densities."""
+        scores = normal_scores(u)
+
+        @lru_cache(maxsize=4)
+        def at(nu: float) -> tuple[Floats, Floats]:
+            x = self.quantiles(nu, scores)
+            return x, self.log_generator(nu, x * x, 1).sum(axis=1)
+
+        return at
 
     def _daily(
         self, matrix: Floats, margins: Callable[[float], tuple[Floats, Floats]]

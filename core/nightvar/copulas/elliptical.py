@@ -20,7 +20,7 @@ RHO = Parameter(
     Scale(lambda rho: 2 * np.arctanh(rho), lambda x: np.tanh(x / 2)),
     signed=True,
 )
-NU = Parameter("nu", 2.01, 100.0, Scale(np.reciprocal, np.reciprocal))
+NU = Parameter("nu", 2.01, 100.0, Scale(lambda nu: 1 / nu, lambda x: 1 / x))
 USUAL_NU = 8.0
 
 
@@ -46,17 +46,6 @@ class Elliptical(Family):
             return -distances / 2
         constant = math.lgamma((nu + size) / 2) - math.lgamma(nu / 2)
         return constant - (nu + size) / 2 * np.log(1 + distances * (1 / nu))
-
-    def margins(self, u: Floats) -> Callable[[float], tuple[Floats, Floats]]:
-        """For any nu: the quantiles of `u`, and each day's sum of their log densities."""
-        scores = normal_scores(u)
-
-        @lru_cache(maxsize=4)
-        def at(nu: float) -> tuple[Floats, Floats]:
-            x = self.quantiles(nu, scores)
-            return x, self.log_generator(nu, x * x, 1).sum(axis=1)
-
-        return at
 
     def independent(self, nu: float, whitened: Floats) -> Floats:
         """Rosenblatt's transform of quantiles that were solved by the correlation's Cholesky factor."""
@@ -92,13 +81,20 @@ class EllipticalPair(Elliptical):
         return [math.sin(math.pi / 2 * tau), USUAL_NU][: 1 + self.student]
 
     def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
-        margins = self.margins(u)
+        scores = normal_scores(u).T
+
+        @lru_cache(maxsize=4)
+        def margins(nu: float) -> tuple[Floats, Floats, Floats]:
+            x = self.quantiles(nu, scores)
+            squares = x * x
+            apart = self.log_generator(nu, squares, 1)
+            return squares[0] + squares[1], x[0] * x[1], apart[0] + apart[1]
 
         def daily(values: Values) -> Floats:
             rho, nu = values[0], self.nu(values)
-            x, apart = margins(nu)
-            distances = x[:, 0] ** 2 + (x[:, 1] - rho * x[:, 0]) ** 2 * (1 / (1 - rho * rho))
-            return np.asarray(self.log_generator(nu, distances, 2) - apart - np.log(1 - rho * rho) / 2)
+            (squares, products, apart), rest = margins(nu), 1 - rho * rho
+            joint = self.log_generator(nu, (squares - 2 * rho * products) * (1 / rest), 2)
+            return np.asarray(joint - apart - np.log(rest) / 2)
 
         return daily
 

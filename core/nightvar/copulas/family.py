@@ -66,7 +66,7 @@ class Parametrised(ABC):
         return np.array([p.search.there(value) for p, value in zip(self.parameters, values, strict=True)])
 
     def values(self, point: Floats) -> list[float]:
-        return [float(p.search.back(x)) for p, x in zip(self.parameters, point, strict=True)]
+        return [float(p.search.back(x)) for p, x in zip(self.parameters, point.tolist(), strict=True)]
 
     def snapped(self, values: Values) -> list[float]:
         """Exactly on the bounds that they touch."""

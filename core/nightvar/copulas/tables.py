@@ -6,7 +6,7 @@ a Chebyshev series across nu, and cubics along the score. The relative error is 
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -19,9 +19,11 @@ LEAST_UNIFORM = 1e-10
 
 _STEP = 1 / 64
 _SCORES = (np.arange(-440, 440) + 0.5) * _STEP
-_ORDERS = np.arange(32)
+_ORDERS = np.arange(28.0)
 _MIDDLE, _HALF_WIDTH = 0.4, 0.31
-_CELLS, _OUTER_CELLS = 4096, 64
+_CELLS = 4096
+_OUTER = 1 / 64
+"""Normal quantiles of less than this bend too sharply for their table."""
 
 
 def inside(u: Floats) -> Floats:
@@ -37,16 +39,19 @@ def interpolate(table: Floats, first: float, step: float, at: Floats) -> Floats:
 
 @kernel
 def _cubic(table: Floats, first: float, step: float, at: Floats) -> Floats:
-    found, density, last = np.empty(at.size), 1 / step, table.size - 2.000001
+    """Two loops, since only the first fits vector registers. NaN stays NaN, and reads inside the table."""
+    found, nodes, last = np.empty(at.size), np.empty(at.size, np.uint32), table.size - 2.000001
     for i in range(at.size):
-        place = (at[i] - first) * density
-        # In this order, NaN reads no memory outside the table.
-        place = min(place, last) if place > 1.0 else 1.0
-        node = np.uint64(place)
-        s, one = place - node, np.uint64(1)
-        a, b, c, d = table[node - one], table[node], table[node + one], table[node + one + one]
+        place = (at[i] - first) * (1 / step)
+        place = place if place > 1.0 else 1.0
+        place = place if place < last else last
+        nodes[i], found[i] = np.int32(place) - 1, place - np.floor(place) + 0.0 * at[i]
+    second, third, fourth = table[1:], table[2:], table[3:]
+    for i in range(at.size):
+        node, s = nodes[i], found[i]
+        a, b, c, d = table[node], second[node], third[node], fourth[node]
         bend = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
-        found[i] = b + s * (c - b - (1 - s) * bend * (1 / 6)) + 0.0 * at[i]
+        found[i] = b + s * (c - b - (1 - s) * bend * (1 / 6))
     return found
 
 
@@ -58,7 +63,7 @@ def _normal_tables() -> tuple[Floats, Floats]:
 def normal_scores(u: Floats) -> Floats:
     columns = np.asfortranarray(u).T.ravel()
     scores = _cubic(_normal_tables()[0], 0.0, 1 / _CELLS, columns)
-    outer = np.flatnonzero(np.abs(columns - 0.5) > 0.5 - _OUTER_CELLS / _CELLS)
+    outer = np.flatnonzero((columns < _OUTER) | (columns > 1 - _OUTER))
     scores[outer] = special.ndtri(columns[outer])
     return scores.reshape(u.T.shape).T
 
@@ -67,13 +72,15 @@ def normal_cdf(x: Floats) -> Floats:
     return interpolate(_normal_tables()[1], _SCORES[0], _STEP, x)
 
 
-def _across_nu(logarithm: Callable[[Floats, Floats], Floats]) -> Callable[[float], Floats]:
+def _across_nu(
+    logarithm: Callable[[Floats, Floats], Floats], scores: Floats = _SCORES
+) -> Callable[[float], Floats]:
     """From the log of a function of nu and the score, the function's own table for any nu."""
 
     @cache
     def series() -> Floats:
         nodes = chebyshev.chebpts1(_ORDERS.size)
-        values = logarithm((_MIDDLE + _HALF_WIDTH * nodes[:, None]) ** -2, _SCORES)
+        values = logarithm((_MIDDLE + _HALF_WIDTH * nodes[:, None]) ** -2, scores)
         return np.linalg.solve(chebyshev.chebvander(nodes, _ORDERS.size - 1), values)
 
     def table(nu: float) -> Floats:
@@ -82,9 +89,9 @@ def _across_nu(logarithm: Callable[[Floats, Floats], Floats]) -> Callable[[float
     return table
 
 
-@_across_nu
-def _t_over_normal(nu: Floats, z: Floats) -> Floats:
-    return np.log(special.stdtrit(nu, special.ndtr(-np.abs(z))) / -np.abs(z))
+@partial(_across_nu, scores=_SCORES[_SCORES > 0])
+def _upper_t_quantiles(nu: Floats, z: Floats) -> Floats:
+    return np.log(-special.stdtrit(nu, special.ndtr(-z)))
 
 
 @_across_nu
@@ -103,7 +110,8 @@ def _t_scales(nu: Floats, z: Floats) -> Floats:
 
 def t_quantiles(nu: float, scores: Floats) -> Floats:
     """At the probabilities that have these normal scores."""
-    return interpolate(_t_over_normal(nu) * _SCORES, _SCORES[0], _STEP, scores)
+    upper = _upper_t_quantiles(nu)
+    return interpolate(np.concatenate([-upper[::-1], upper]), _SCORES[0], _STEP, scores)
 
 
 def t_cdf(nu: float, x: Floats) -> Floats:
