@@ -44,7 +44,7 @@ class Correlated(Elliptical):
         return self._values(np.full((self.size, self.size), math.sin(math.pi / 2 * tau)), USUAL_NU)
 
     def start(self, u: Floats) -> list[float]:
-        return self._values(np.corrcoef(normal_scores(u).T), USUAL_NU)
+        return self._values(np.asarray(np.corrcoef(normal_scores(u).T)), USUAL_NU)
 
     def margins(self, u: Floats) -> Callable[[float], tuple[Floats, Floats]]:
         """For any nu: the quantiles of `u`, and each day's sum of their log densities."""
@@ -114,7 +114,7 @@ class Correlated(Elliptical):
     def curvature(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
         """Exact in the correlations, of which there are too many for differences."""
         matrix, nu, margins, (i, j) = self.matrix(values), self.nu(values), self.margins(u), self.pairs
-        inverse = np.linalg.inv(matrix)
+        inverse = np.asarray(np.linalg.inv(matrix), np.float64)
 
         def terms(nu: float) -> tuple[Floats, Floats, Floats]:
             solved = margins(nu)[0] @ inverse
@@ -149,7 +149,7 @@ class Correlated(Elliptical):
         return self.correlate(self.nu(values), principal_root(self.matrix(values)), uniforms)
 
     def invert(self, measure: Measure, sample: Floats, u: Floats) -> list[float]:
-        """Pair by pair, which need not give a correlation matrix. If not, its small eigenvalues are raised."""
+        """Pair by pair. Where that gives no correlation matrix, the small eigenvalues are raised."""
         matrix = self.inverted(measure, sample)
         if not np.isfinite(matrix).all():
             raise NoFitError("a member's ranks do not vary")

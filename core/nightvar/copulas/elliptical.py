@@ -41,7 +41,7 @@ class Elliptical(Family):
         return t_quantiles(nu, scores) if self.student else scores
 
     def log_generator(self, nu: float, distances: Floats, size: int) -> Floats:
-        """The log density of so many uncorrelated members at these squared distances, up to a common factor."""
+        """The log density of so many uncorrelated members at these squared distances, less what cancels."""
         if not self.student:
             return -distances / 2
         constant = math.lgamma((nu + size) / 2) - math.lgamma(nu / 2)

@@ -12,7 +12,7 @@ _MOST_SIDE = 100
 
 
 def rosenblatt_statistics(independent: Floats) -> tuple[float, float]:
-    """Kolmogorov's and Anderson and Darling's, of each day's sum of squared normal scores against chi-square."""
+    """Kolmogorov's and Anderson-Darling's, of each day's sum of squared normal scores against chi-square."""
     days, size = independent.shape
     ordered = inside(np.sort(special.chdtr(size, (special.ndtri(inside(independent)) ** 2).sum(axis=1))))
     middles = (np.arange(days) + 0.5) / days

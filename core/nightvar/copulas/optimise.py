@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightvar.arrays import Floats
-from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
+from nightvar.models.estimation.newton import ON_BOUND, Constraints, new_scratch, newton_step
 
 STEP = 2e-4
 
@@ -59,9 +59,13 @@ def maximise_in_box(objective: Objective, start: Floats, box: Box) -> tuple[Floa
 
     def derivatives(point: Floats, height: float) -> tuple[Floats, Floats]:
         centre = box.clip(point, STEP)
-        middle = height if (centre == point).all() else objective(centre)
-        gradient, hessian = differences(objective, centre, middle, STEP)
-        return gradient + hessian @ (point - centre), hessian
+        if (centre == point).all():
+            return differences(objective, point, height, STEP)
+        gradient, hessian = differences(objective, centre, objective(centre), STEP)
+        gradient += hessian @ (point - centre)
+        # The curvature across a bound that holds may have any sign, and must not slow the steps along it.
+        free = np.abs(box.clip(point + STEP * np.sign(gradient)) - point) > ON_BOUND
+        return gradient, np.where(np.outer(free, free), hessian, np.diag(np.where(free, 0.0, -1.0)))
 
     return maximise(objective, derivatives, box.clip(start), box.region())
 

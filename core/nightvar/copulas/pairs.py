@@ -15,8 +15,12 @@ from nightvar.copulas.combined import Rotated
 from nightvar.copulas.family import LOG, Family, Parameter, Scale, Values
 from nightvar.copulas.tables import inside
 
-_LOGIT = Scale(special.logit, special.expit)
 _LEAST_TAIL, _MOST_TAIL = 1e-6, 0.975
+# It levels off at the bound, where a cut would put a corner into the likelihood.
+_LOGIT = Scale(
+    lambda tail: special.logit(np.maximum(tail - _LEAST_TAIL, _LEAST_TAIL)),
+    lambda x: _LEAST_TAIL + special.expit(x),
+)
 
 
 def _joe_power(upper: Any) -> Any:

@@ -81,7 +81,7 @@ def _across_nu(
     def series() -> Floats:
         nodes = chebyshev.chebpts1(_ORDERS.size)
         values = logarithm((_MIDDLE + _HALF_WIDTH * nodes[:, None]) ** -2, scores)
-        return np.linalg.solve(chebyshev.chebvander(nodes, _ORDERS.size - 1), values)
+        return np.asarray(np.linalg.solve(chebyshev.chebvander(nodes, _ORDERS.size - 1), values), np.float64)
 
     def table(nu: float) -> Floats:
         return np.exp(np.cos(_ORDERS * math.acos((nu**-0.5 - _MIDDLE) / _HALF_WIDTH)) @ series())
@@ -91,12 +91,12 @@ def _across_nu(
 
 @partial(_across_nu, scores=_SCORES[_SCORES > 0])
 def _upper_t_quantiles(nu: Floats, z: Floats) -> Floats:
-    return np.log(-special.stdtrit(nu, special.ndtr(-z)))
+    return np.asarray(np.log(-special.stdtrit(nu, special.ndtr(-z))))
 
 
 @_across_nu
 def _t_probabilities(nu: Floats, w: Floats) -> Floats:
-    return np.log(special.stdtr(nu, np.sign(w) * np.sqrt(nu * np.expm1(w * w / nu))))
+    return np.asarray(np.log(special.stdtr(nu, np.sign(w) * np.sqrt(nu * np.expm1(w * w / nu)))))
 
 
 @_across_nu

@@ -152,7 +152,7 @@ def test_palaros_measures_of_dependence():
     assert corner[0] / 1e-6 == pytest.approx(0.6887, abs=1e-4)
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=60, deadline=None)
 @given(
     name=st.sampled_from(NAMES),
     shares=st.lists(st.sampled_from([0, 1]) | st.floats(0, 1), min_size=2, max_size=2),

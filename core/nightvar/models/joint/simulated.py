@@ -23,7 +23,7 @@ _VAR, _ES, _VAR_ERROR, _ES_ERROR, _FIGURES = range(5)
 
 
 class Scaled(NamedTuple):
-    """`locations + scales * shocks`, left unevaluated: the shocks outlast many origins, and only sums count."""
+    """`locations + scales * shocks`, left unevaluated, since the shocks outlast many origins."""
 
     shocks: Floats
     locations: Floats
@@ -116,7 +116,7 @@ def _gains(members: Members, returns: Floats | Scaled, weights: Floats) -> Scale
 
 
 def _ranks(shares: tuple[Fraction, ...], draws: int) -> tuple[Ints, Floats, int, float]:
-    """The draws beyond each VaR, the shares, the last rank that is read, and a score that is likely below it."""
+    """The draws beyond each VaR, the shares, the last rank that is read, and a score likely below it."""
     beyond = [draws * each.numerator // each.denominator for each in shares]
     depth = min(max(beyond) + 2 * math.isqrt(max(beyond)) + 2, draws - 1)
     return np.array(beyond), np.array(shares, np.float64), depth, -special.ndtri((depth + 1) / draws) - 0.2
@@ -146,7 +146,7 @@ def _moments(values: Floats) -> tuple[float, float]:
 
 @kernel
 def _candidates(total: Floats, sign: float, cut: float, deviation: float, least: int) -> tuple[Ints, Floats]:
-    """At least so many draws with the largest losses, and minus those losses. `cut` is lowered until it is."""
+    """The draws with losses above `cut`, lowered until there are enough, and minus those losses."""
     draws = np.empty(total.size + 1, np.int64)
     for lowered in (cut, cut - deviation / 4, cut - deviation, -np.inf):
         count = np.uint64(0)

@@ -8,9 +8,10 @@ from nightvar.arrays import Floats, Ints
 from nightvar.copulas import catalogue
 from nightvar.copulas.catalogue import Candidate, Name
 from nightvar.copulas.correlated import Correlated
-from nightvar.copulas.dynamics import Cells, Dynamics, LongMemory, Patton
+from nightvar.copulas.dynamics import Dynamics
 from nightvar.copulas.estimation import Criterion, Estimator, Method
 from nightvar.copulas.family import Family
+from nightvar.copulas.recursions import Cells, LongMemory, Patton
 from nightvar.copulas.tables import inside
 from nightvar.errors import InputError, suggest
 from nightvar.models.fit import Fit
