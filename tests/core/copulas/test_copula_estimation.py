@@ -124,10 +124,6 @@ def test_auto_tries_rotations_and_many_members():
             {"rho_omega": 0.1, "rho_alpha": 0.5, "rho_beta": 0.8, "rho_initial": 0.3, "nu": 6.0},
         ),
         (
-            "gaussian,dynamics=long_memory",
-            {"rho_omega": 0.8, "rho_alpha": 0.08, "phi": 0.5, "d": 0.3, "centre": 0.4},
-        ),
-        (
             "plackett,dynamics=cells",
             {f"theta_{i}{j}": 8.0 if i == j else 2.0 for i in "1234" for j in "1234"}
             | {"theta_initial": 3.0},
@@ -142,6 +138,17 @@ def test_generated_data_give_their_parameters_back_within_the_standard_errors(op
     scores = ((found.params - pd.Series(truth)) / found.std_errors).dropna()
     assert len(scores) >= len(truth) - 1
     assert scores.abs().max() < 3.3
+
+
+def test_long_memory_recovers_the_path_although_phi_and_d_stand_in_for_each_other():
+    family, truth = (
+        family_of("gaussian"),
+        {"rho_omega": 0.8, "rho_alpha": 0.1, "phi": 0.5, "d": 0.3, "centre": 0.4},
+    )
+    u = LongMemory.generate(family, truth, 2000, np.random.default_rng(1))
+    (path,), found = LongMemory.paths(family, u)(truth), estimate("gaussian", u, dynamics=LongMemory)
+    assert 0 < 2 * (found.loglik - family.likelihood(u)([path[:-1]]).sum()) < stats.chi2.isf(0.001, 4)
+    assert np.corrcoef(found.paths(u)[0], path)[0, 1] > 0.9
 
 
 def test_standard_errors_against_theory():
