@@ -119,6 +119,10 @@ class Mean(Parametric, ABC):
         """The models to choose from: what each holds at zero, and its penalty in log-likelihood."""
         return [([], np.zeros(days.size))]
 
+    def mean_square(self, p: Symbols) -> Number | None:
+        """Of the residuals of a standardised window, where that needs no pass over it."""
+        return None
+
     def initial(self, p: Symbols) -> Initial:
         return ()
 
@@ -175,6 +179,10 @@ class Volatility(Parametric, ABC):
     def objective(self, distribution: Distribution) -> Distribution:
         """What is maximised, if that is not the law's own likelihood."""
         return distribution
+
+    def for_the_tail(self, residuals: Floats) -> Floats:
+        """The standardised residuals as a tail should see them."""
+        return residuals
 
     def default_tail(self) -> Tail | None:
         """What follows where neither a distribution nor a tail is named, in place of the normal law."""
@@ -283,6 +291,11 @@ class Tail(Part, ABC):
 
     slot: ClassVar[str] = "tail"
     law: ClassVar[str]
+
+    @property
+    def memoryless(self) -> bool:
+        """Whether a sample's law is the same whichever others are estimated with it, and is cheap to hold."""
+        return False
 
     @abstractmethod
     def estimate(self, residuals: Residuals) -> FittedTail: ...
