@@ -79,6 +79,7 @@ class Composite:
             gravest.status,
             gravest.reason,
             estimated,
+            _is_density=all(each._is_density for each in fits),
             _dependence=dependence,
         )
 
