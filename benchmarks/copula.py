@@ -16,12 +16,12 @@ import warnings
 for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[pool] = "1"
 
-import numpy as np  # noqa: E402
-import pandas as pd  # noqa: E402
-from arch import arch_model  # noqa: E402
-from scipy import optimize, special  # noqa: E402
+import numpy as np
+import pandas as pd
+from arch import arch_model
+from scipy import optimize, special
 
-import nightvar  # noqa: E402
+import nightvar
 
 MODEL, WINDOW, LEVELS = "garch+t+copula(t)", 750, (0.95, 0.99, 0.995)
 WEIGHTS = {"GBPUSD": -2 / 3, "USDJPY": 1 / 3}

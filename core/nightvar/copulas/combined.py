@@ -82,7 +82,9 @@ class Mixture(Family):
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        second = (replace(each, name=f"mix_{each.name}") for each in self.second.parameters)
+        second = (
+            replace(each, name=f"mix_{each.name.removeprefix('copula_')}") for each in self.second.parameters
+        )
         return [Parameter("weight", 0.01, 0.99), *self.first.parameters, *second]
 
     @property

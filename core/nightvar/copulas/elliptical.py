@@ -20,7 +20,8 @@ RHO = Parameter(
     Scale(lambda rho: 2 * np.arctanh(rho), lambda x: np.tanh(x / 2)),
     signed=True,
 )
-NU = Parameter("nu", 2.01, 100.0, Scale(lambda nu: 1 / nu, lambda x: 1 / x))
+# Apart from the margins' nu, with which it shares one table in a simulation.
+NU = Parameter("copula_nu", 2.01, 100.0, Scale(lambda nu: 1 / nu, lambda x: 1 / x))
 USUAL_NU = 8.0
 
 

@@ -78,7 +78,8 @@ class Parametrised(ABC):
     def binding(self, values: Values) -> dict[int, str]:
         """By the position of each parameter that is on a bound, the reason for the status."""
         return {
-            i: f"the copula's {p.name} is at its {'lower' if value == p.lower else 'upper'} bound"
+            i: f"the copula's {p.name.removeprefix('copula_')} is at its "
+            f"{'lower' if value == p.lower else 'upper'} bound"
             for i, (p, value) in enumerate(zip(self.parameters, values, strict=True))
             if value in (p.lower, p.upper)
         }

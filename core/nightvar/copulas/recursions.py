@@ -91,7 +91,7 @@ class LongMemory(Dynamics):
     """(1 - phi L)(1 - L)^d (index - omega) = alpha x (yesterday's forcing - centre)."""
 
     suffixes = ("omega", "alpha")
-    shared = ("phi", "d", "centre")
+    shared = ("copula_phi", "copula_d", "centre")
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -99,7 +99,12 @@ class LongMemory(Dynamics):
         own = (
             Parameter(f"{p.name}_{name}", *ends) for p, _, _ in self.moving for name, ends in ranges.items()
         )
-        return [*own, *self.still, Parameter("phi", 0.0, 0.99, _TOWARDS_ONE), Parameter("d", 0.0, 0.49)]
+        return [
+            *own,
+            *self.still,
+            Parameter("copula_phi", 0.0, 0.99, _TOWARDS_ONE),
+            Parameter("copula_d", 0.0, 0.49),
+        ]
 
     def starts(self) -> list[list[float]]:
         return [
@@ -113,7 +118,7 @@ class LongMemory(Dynamics):
     def report(self, values: Values) -> dict[str, float]:
         """The search's alpha is the index's spread for each unit of the forcing's, whatever phi and d are."""
         named = self._named(values)
-        spread = float(np.linalg.norm(_weights(float(named["phi"]), float(named["d"]))))
+        spread = float(np.linalg.norm(_weights(float(named["copula_phi"]), float(named["copula_d"]))))
         alphas = {f"{p.name}_alpha": named[f"{p.name}_alpha"] / spread for p, _, _ in self.moving}
         return named | alphas | {"centre": self.centre}
 

@@ -121,7 +121,7 @@ def test_auto_tries_rotations_and_many_members():
         ("clayton,mix=gumbel", {"weight": 0.6, "theta": 4.0, "mix_theta": 1.6}),
         (
             "t,dynamics=patton",
-            {"rho_omega": 0.1, "rho_alpha": 0.5, "rho_beta": 0.8, "rho_initial": 0.3, "nu": 6.0},
+            {"rho_omega": 0.1, "rho_alpha": 0.5, "rho_beta": 0.8, "rho_initial": 0.3, "copula_nu": 6.0},
         ),
         (
             "plackett,dynamics=cells",
@@ -143,9 +143,9 @@ def test_generated_data_give_their_parameters_back_within_the_standard_errors(op
 def test_long_memory_recovers_the_path_although_phi_and_d_stand_in_for_each_other():
     family, truth = (
         family_of("gaussian"),
-        {"rho_omega": 0.8, "rho_alpha": 0.1, "phi": 0.5, "d": 0.3, "centre": 0.4},
+        {"rho_omega": 0.8, "rho_alpha": 0.1, "copula_phi": 0.5, "copula_d": 0.3, "centre": 0.4},
     )
-    u = LongMemory.generate(family, truth, 2000, np.random.default_rng(1))
+    u = LongMemory.generate(family, truth, 5000, np.random.default_rng(1))
     (path,), found = LongMemory.paths(family, u)(truth), estimate("gaussian", u, dynamics=LongMemory)
     assert 0 < 2 * (found.loglik - family.likelihood(u)([path[:-1]]).sum()) < stats.chi2.isf(0.001, 4)
     assert np.corrcoef(found.paths(u)[0], path)[0, 1] > 0.9
@@ -178,7 +178,7 @@ def test_the_recursions_against_plain_loops():
     named = {"rho_omega": 0.2, "rho_alpha": 0.4, "rho_beta": 1.1, "rho_initial": 0.3}
     np.testing.assert_allclose(Patton.paths(family, u)(named)[0], rho, atol=1e-7)
 
-    named = {"rho_omega": 0.2, "rho_alpha": 0.1, "phi": 0.5, "d": 0.3, "centre": 0.4}
+    named = {"rho_omega": 0.2, "rho_alpha": 0.1, "copula_phi": 0.5, "copula_d": 0.3, "centre": 0.4}
     index = 2 * np.arctanh(LongMemory.paths(family, u)(named)[0]) - 0.2
     lags = np.convolve([1, -0.5], special.binom(0.3, np.arange(61)) * (-1) ** np.arange(61))
     np.testing.assert_allclose(np.convolve(index, lags)[1:61], 0.1 * (products - 0.4), atol=1e-7)
@@ -236,7 +236,7 @@ def test_palaros_currencies(reference_data):
     returns["GBPUSD"] *= -1
     student = nightvar.fit(returns, "garch+t+copula(t)").dependence
     assert student.params["rho"] == pytest.approx(0.335, abs=0.005)
-    assert student.params["nu"] == pytest.approx(8.46, abs=0.5)
+    assert student.params["copula_nu"] == pytest.approx(8.46, abs=0.5)
     plackett = nightvar.fit(returns, "historical+copula(plackett,method=rho)").dependence
     assert plackett.params["theta"] == pytest.approx(2.6998, abs=0.01)
     ranks, family = ranked(returns.to_numpy()), family_of("plackett")

@@ -12,6 +12,7 @@ from nightvar.copulas.catalogue import family_of
 from nightvar.models.members import Members
 from nightvar.models.model import parse_model
 from nightvar.models.windows import Outlook, Windows
+from nightvar.simulation.generator import Generator
 from support.series import ecb_returns
 
 RETURNS = ecb_returns(["GBP", "JPY", "USD"], "2012-01-02", "2013-06-28")
@@ -88,11 +89,11 @@ def test_the_stored_parameters():
     assert {"lower_tail", "upper_tail", "rotation", "copula_loglik"} <= set(found)
     moving = predict("historical+copula(dynamics=patton)", RETURNS[["GBP", "USD"]]).parameters
     assert (np.unique(moving["rho"][:20]).size, np.unique(moving["rho_alpha"][:20]).size) == (20, 1)
-    assert {"rho[A,B]", "rho[A,C]", "rho[B,C]", "nu"} <= set(
+    assert {"rho[A,B]", "rho[A,C]", "rho[B,C]", "copula_nu"} <= set(
         predict("historical+copula(t)", RETURNS).parameters
     )
     many = np.random.default_rng(0).standard_normal((301, 12))
-    assert set(predict("historical+copula(t)", many).parameters) == {"mean_rho", "nu", "copula_loglik"}
+    assert set(predict("historical+copula(t)", many).parameters) == {"mean_rho", "copula_nu", "copula_loglik"}
 
 
 def test_full_likelihood_is_the_maximum_and_moves_the_margins():
@@ -161,16 +162,24 @@ def test_spelling():
 
 def test_generating():
     part, random = parse_model("copula(t)").dependence, np.random.default_rng(0)
-    u, _ = part.generate({"rho": 0.5, "rho[1,3]": 0.0, "nu": 5}, 3, 5000, random)
+    u, _ = part.generate({"rho": 0.5, "rho[1,3]": 0.0, "copula_nu": 5}, 3, 5000, random)
     taus = [stats.kendalltau(u[:, 0], u[:, k]).statistic for k in (1, 2)]
     assert taus == pytest.approx([1 / 3, 0], abs=0.03)
     for given, message in [
-        ({"rho": 0.5}, "needs a value for nu"),
-        ({"rho": 0.5, "nu": 1}, "nu must be from 2.01 to 100"),
-        ({"rho": -0.9, "nu": 5}, "positive definite"),
-        ({"rho": 0.5, "nu": 5, "theta": 1}, "no parameter 'theta'"),
+        ({"rho": 0.5}, "needs a value for copula_nu"),
+        ({"rho": 0.5, "copula_nu": 1}, "nu must be from 2.01 to 100"),
+        ({"rho": -0.9, "copula_nu": 5}, "positive definite"),
+        ({"rho": 0.5, "copula_nu": 5, "theta": 1}, "no parameter 'theta'"),
     ]:
         with pytest.raises(nightvar.InputError, match=message):
             part.generate(given, 3, 10, random)
     with pytest.raises(nightvar.InputError, match="cannot generate data"):
         replace(part, family="auto").generate({}, 2, 10, random)
+
+
+def test_a_generated_portfolio_keeps_the_margins_nu_apart_from_the_copulas():
+    model, truth = "t+copula(t)", {"mu": 0.0, "variance": 1.0, "nu": 9.0, "rho": 0.5, "copula_nu": 3.0}
+    returns = Generator.of(model, truth).path(4000, 10, np.random.default_rng(0)).returns
+    found = nightvar.fit(pd.DataFrame(returns, pd.bdate_range("2001-01-01", periods=4000), ["A", "B"]), model)
+    assert found.params["copula_nu"] == pytest.approx(3, abs=0.5)
+    assert found.params["nu[A]"] == pytest.approx(9, abs=3)

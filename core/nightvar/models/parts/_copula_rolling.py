@@ -25,7 +25,7 @@ _MOST_LISTED = 10
 def parameter_names(family: Family, members: Sequence[str]) -> list[str]:
     if not isinstance(family, Correlated):
         return [p.name for p in family.parameters]
-    return [f"rho[{a},{b}]" for a, b in combinations(members, 2)] + ["nu"] * family.student
+    return [f"rho[{a},{b}]" for a, b in combinations(members, 2)] + ["copula_nu"] * family.student
 
 
 def measures(family: Family, values: Values) -> dict[str, float]:
@@ -45,7 +45,7 @@ def choices(estimator: Estimator, found: Fitted) -> dict[str, float]:
 
 def _stored(family: Family, values: Values, members: Sequence[str]) -> dict[str, float]:
     if isinstance(family, Correlated) and family.size > _MOST_LISTED:
-        return measures(family, values) | ({"nu": values[-1]} if family.student else {})
+        return measures(family, values) | ({"copula_nu": values[-1]} if family.student else {})
     return dict(zip(parameter_names(family, members), values, strict=True)) | measures(family, values)
 
 

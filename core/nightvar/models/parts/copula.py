@@ -142,7 +142,7 @@ class Copula(Dependence):
         )
         if isinstance(family, Correlated) and "rho" in given:
             common = given.pop("rho")
-            given = {p.name: common for p in family.parameters if p.name != "nu"} | given
+            given = {p.name: common for p in family.parameters if p.name != "copula_nu"} | given
         names = dynamics.names(family) if dynamics else [p.name for p in family.parameters]
         _check_given(family, given, names)
         if dynamics:
@@ -158,12 +158,12 @@ def _check_given(family: Family, given: Mapping[str, float], names: list[str]) -
         if name not in names:
             raise InputError(f"The model has no parameter '{name}'. {suggest(name, names)}")
         if not np.isfinite(value):
-            raise InputError(f"The copula's {name} must be a finite number, not {value}.")
+            raise InputError(f"The parameter {name} must be a finite number, not {value}.")
     if missing := [name for name in names if name not in given]:
         raise InputError(f"The copula needs a value for {', '.join(missing[:8])}.")
     for p in family.parameters:
         for name in (p.name, f"{p.name}_initial"):
             if not p.lower <= given.get(name, p.lower) <= p.upper:
                 raise InputError(
-                    f"The copula's {name} must be from {p.lower:g} to {p.upper:g}, not {given[name]:g}."
+                    f"The parameter {name} must be from {p.lower:g} to {p.upper:g}, not {given[name]:g}."
                 )
