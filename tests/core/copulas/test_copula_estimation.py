@@ -145,10 +145,14 @@ def test_long_memory_recovers_the_path_although_phi_and_d_stand_in_for_each_othe
         family_of("gaussian"),
         {"rho_omega": 0.8, "rho_alpha": 0.1, "copula_phi": 0.5, "copula_d": 0.3, "centre": 0.4},
     )
-    u = LongMemory.generate(family, truth, 5000, np.random.default_rng(1))
-    (path,), found = LongMemory.paths(family, u)(truth), estimate("gaussian", u, dynamics=LongMemory)
-    assert 0 < 2 * (found.loglik - family.likelihood(u)([path[:-1]]).sum()) < stats.chi2.isf(0.001, 4)
-    assert np.corrcoef(found.paths(u)[0], path)[0, 1] > 0.9
+    correlations = []
+    # Long memory wanders, so a single sample can be far from typical.
+    for seed in (1, 2, 3):
+        u = LongMemory.generate(family, truth, 3000, np.random.default_rng(seed))
+        (path,), found = LongMemory.paths(family, u)(truth), estimate("gaussian", u, dynamics=LongMemory)
+        assert 0 < 2 * (found.loglik - family.likelihood(u)([path[:-1]]).sum()) < stats.chi2.isf(0.001, 4)
+        correlations.append(np.corrcoef(found.paths(u)[0], path)[0, 1])
+    assert np.mean(correlations) > 0.9
 
 
 def test_standard_errors_against_theory():
