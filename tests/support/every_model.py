@@ -39,6 +39,8 @@ _VARIANTS = [
     "normal(estimator=m)",
     "garch(robust=true)+gpd",
     "msgarch+normal",
+    "garch+t+copula(t)",
+    "historical+copula(empirical)",
     "zero+msdcc(robust=true)",
 ]
 

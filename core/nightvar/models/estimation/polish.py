@@ -20,7 +20,7 @@ def polish(problem: Problem, value: int, points: Floats, loglik: Floats) -> tupl
     points, loglik, size = points.copy(), loglik.copy(), points.shape[1]
     samples, rounder, (normals, floors) = problem.samples, problem.precision.rounder, problem.region
     active = np.flatnonzero(np.isfinite(loglik))
-    outputs = _evaluate(
+    outputs = evaluate(
         problem.likelihood, samples, rounder, active, points[active, None], (size + 1) * (size + 2) // 2
     )
     directions, steps = np.zeros((loglik.size, 2 * size, size)), np.full(loglik.size, _FIRST_STEP)
@@ -36,9 +36,7 @@ def polish(problem: Problem, value: int, points: Floats, loglik: Floats) -> tupl
             axis=-1
         )
         candidates = points[active, None] + reach[..., None] * moves
-        heights = np.nan_to_num(
-            _evaluate(value, samples, rounder, active, candidates, 1)[..., 0], nan=-np.inf
-        )
+        heights = np.nan_to_num(evaluate(value, samples, rounder, active, candidates, 1)[..., 0], nan=-np.inf)
         rows, best = np.arange(active.size), heights.argmax(axis=1)
         better = heights[rows, best] > loglik[active] + _WORTHWHILE
         points[active[better]], loglik[active[better]] = (
@@ -61,7 +59,7 @@ def _axes(triangles: Floats, size: int) -> Floats:
 
 
 @kernel
-def _evaluate(
+def evaluate(
     program: int, samples: Samples, rounder: float, which: Ints, points: Floats, rows: int
 ) -> Floats:
     """`points[i]` holds several for the sample `which[i]`."""

@@ -32,7 +32,9 @@ class Composite:
         for name, own in zip(names, windows.of_members(), strict=True):
             likelihood, tail = model = self.own.get(name, self.usual)
             if model not in own.shared:
-                own.shared[model] = Margin(own, shared_fits(likelihood, own) if likelihood else None, tail)
+                own.shared[model] = Margin(
+                    own.unshared(), shared_fits(likelihood, own) if likelihood else None, tail
+                )
             members.append(cast(Margin, own.shared[model]))
         return Margins(names, members)
 

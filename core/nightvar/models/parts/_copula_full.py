@@ -13,7 +13,7 @@ from nightvar.models.estimation.filtering import Fits
 from nightvar.models.estimation.inference import leading_likelihoods
 from nightvar.models.estimation.likelihood import search_space
 from nightvar.models.estimation.newton import ON_BOUND, Constraints
-from nightvar.models.estimation.polish import _evaluate
+from nightvar.models.estimation.polish import evaluate
 from nightvar.models.estimation.samples import EXACT
 from nightvar.models.joint.margins import Margin, Margins
 from nightvar.models.windows import Notes
@@ -73,7 +73,7 @@ class _Member:
         """The log-likelihood in the returns' unit is this one's plus a constant. With its derivatives."""
         size, program = self.free.size, self.fits.likelihood.kernel("likelihood")
         rows, first = (size + 1) * (size + 2) // 2, np.zeros(1, np.int64)
-        found = _evaluate(program, self.fits.samples, EXACT, first, self.whole(point)[None], rows)[0, 0]
+        found = evaluate(program, self.fits.samples, EXACT, first, self.whole(point)[None], rows)[0, 0]
         hessian = np.zeros((size, size))
         hessian[np.triu_indices(size)] = found[1 + size :]
         hessian += np.triu(hessian, 1).T
