@@ -1,6 +1,7 @@
 """What `nightvar.fit` returns."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -10,6 +11,19 @@ from nightvar.errors import InputError
 from nightvar.models.intervals import Estimate, Method, Sampling, risk_table
 from nightvar.models.levels import check_levels
 from nightvar.models.windows import Status
+
+
+class InSample(ABC):
+    """The days that a model was fitted to. Nothing is computed from them until it is asked for."""
+
+    @abstractmethod
+    def days(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def term_structure(self, fit: "Fit", horizons: int | Iterable[int], seed: int) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def margins(self) -> dict[str, "Fit"]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +51,7 @@ class Fit:
     """Stationarity, and the moments that the parameters imply."""
     _is_density: bool = True
     _estimate: Estimate | None = None
+    _in_sample: InSample | None = field(default=None, kw_only=True)
     _tail: "Fit | None" = None
     _dependence: "Fit | None" = None
 
@@ -76,6 +91,39 @@ class Fit:
         """
         sampling = Sampling(method, confidence, draws, seed)
         return risk_table(self._usable_estimate(), check_levels(levels), self.nobs, sampling)
+
+    def in_sample(self) -> pd.DataFrame:
+        """A row for each day that was fitted. The parameters have seen all days, so these are no forecasts.
+
+        The columns are `realized`, `mean`, `volatility`, the standardised `residual` and its probability
+        transform `pit`. With regimes, `regime_k` is the probability of regime k given the days before,
+        and `filtered_k` given that day too.
+        """
+        return self._usable_days().days()
+
+    def term_structure(
+        self, horizons: int | Iterable[int] = (1, 5, 10, 21, 63, 126, 252), *, seed: int = 0
+    ) -> pd.DataFrame:
+        """The `volatility` of the sum of the next so many returns, beside the `square_root` rule's.
+
+        For `ewma` and the (1,1) forms of `garch`, `gjr` and `igarch` with a constant mean it is exact, and
+        there are further columns: the same from the sample's most `calm` and most `turbulent` day, the
+        `persistence` of today's squared residual in the last day's variance, and its `mean_persistence`
+        over all the days. For other models it is simulated.
+        """
+        return self._usable_days().term_structure(self, horizons, seed)
+
+    @property
+    def margins(self) -> dict[str, "Fit"]:
+        """Each member's own fit, as the first of two steps. Empty without a dependence part."""
+        return self._in_sample.margins() if self._in_sample else {}
+
+    def _usable_days(self) -> InSample:
+        if self.status == "failed":
+            raise InputError(f"The fit of {self.model} failed: {self.reason}.")
+        if self._in_sample is None:
+            raise InputError(f"This fit of {self.model} keeps no days. Ask the whole model's fit.")
+        return self._in_sample
 
     def _usable_estimate(self) -> Estimate:
         if self.status == "failed":

@@ -1,7 +1,6 @@
 """Fit one model to one series."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from nightvar.models.windows import Outlook, Side, Windows, loss_sign
 from nightvar.rolling import defaults
 from nightvar.rolling.design import check_cases
 from nightvar.rolling.history import History, histories
+from nightvar.rolling.in_sample import FittedDays, named
 from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings, member_names, portfolio_histories
 
 __all__ = ["Fit", "fit"]
@@ -58,7 +58,8 @@ def fit(
     -------
     Fit
         With ``params``, ``std_errors``, ``robust_std_errors``, ``loglik``, ``nobs``, ``aic``, ``bic``,
-        ``hqic``, ``persistence``, ``half_life``, ``status``, ``reason`` and ``risk()``.
+        ``hqic``, ``persistence``, ``half_life``, ``status``, ``reason``, ``risk()``, ``in_sample()``,
+        ``term_structure()`` and, for a portfolio, ``margins``.
         An extreme-value tail adds ``return_levels()``, ``waiting_times()``, ``tests()`` and ``path()``.
         A fit that fails has the status ``"failed"`` and NaN for every number.
 
@@ -75,7 +76,7 @@ def fit(
         and np.ndim(returns) == 2
     ):
         with np.errstate(all="ignore"):
-            return _named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
+            return named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
     history = _history(returns, parsed, measures, weights)
     least, size = parsed.least_window(cases[0][0]), history.returns.size
     if parsed.window is not None and parsed.window < least:
@@ -91,7 +92,7 @@ def fit(
         members=history.members and history.members.days(latest),
     )
     with np.errstate(all="ignore"):
-        return _named(parsed.fit(windows), parsed)
+        return FittedDays(parsed, windows, history.name, history.dates[latest]).fit()
 
 
 def _history(
@@ -108,10 +109,6 @@ def _history(
     return next(
         portfolio_histories(returns, {DEFAULT_NAME: holdings}, "linear", None, None, measures, *wanted)
     )
-
-
-def _named(found: Fit, model: Model) -> Fit:
-    return replace(found, model=model.name, _tail=found._tail and replace(found._tail, model=model.name))
 
 
 def _as_numbers(returns: Returns) -> Floats:
