@@ -1,0 +1,216 @@
+"""Whether a fitted model describes the data that it was fitted to."""
+
+import re
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nightvar.arrays import Floats
+from nightvar.copulas.ranks import count_below, ranked
+from nightvar.diagnostics.dependence import joint_normality
+from nightvar.diagnostics.memory import bandwidth
+from nightvar.diagnostics.moments import shape_tests
+from nightvar.diagnostics.outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
+from nightvar.diagnostics.samples import counts, scaled, stacked, varies
+from nightvar.diagnostics.serial import LAGS, UNCORRELATED, dependence_rows
+from nightvar.diagnostics.systems import system_rows
+from nightvar.errors import InputError
+from nightvar.models.extremes.block_estimate import BlockEstimate
+from nightvar.models.extremes.laws import growth, rate_above
+from nightvar.models.extremes.tail_fit import TailFit
+from nightvar.models.extremes.threshold_tail import ParetoEstimate
+from nightvar.models.fit import Fit
+from nightvar.models.parts._copula_fit import CopulaFit
+from nightvar.models.parts._systems import SystemModel
+from nightvar.rolling.in_sample import FittedDays
+
+_EDGE = 1e-15
+_LINES, _DRAWS = 25, 100_000
+
+
+def _check(fit: Fit) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"This needs the result of nightvar.fit, not {type(fit).__name__}.")
+    if fit.status == "failed":
+        raise InputError(f"The fit of {fit.model} failed: {fit.reason}.")
+
+
+def normal_scores(pit: Floats) -> Floats:
+    return np.asarray(special.ndtri(np.clip(pit, _EDGE, 1 - _EDGE)))
+
+
+def residual_tests(fit: Fit, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
+    """Tests that the standardised residuals have no pattern left, and that they follow the fitted law.
+
+    The tests `of` "scores" take the normal quantiles of the probability transforms, which are standard normal
+    under any correct law. They and Kolmogorov's treat the parameters as known, and so reject too seldom.
+    They are left out where a tail makes the sample itself the body of the law. A portfolio has rows for each
+    margin, and `vecar` and `vecm` have those of `var_tests`.
+    """
+    _check(fit)
+    asked, days = counts("lags", lags), fit._usable_days()
+    assert isinstance(days, FittedDays)
+    if isinstance(whole := days.model.whole, SystemModel) and (members := days.windows.members):
+        found = whole.estimate(np.array(members.returns, order="C"), members.names)
+        return table_of([system_rows(list(members.names), found.regression)])
+    if not days.model.joint:
+        return table_of([_of_one(days.name, fit, asked)])
+    if not (margins := fit.margins):
+        raise InputError(f"{fit.model} has no fitted margins, and so no residuals.")
+    groups = [_of_one(name, margin, asked) for name, margin in margins.items()]
+    if len(margins) > 1:
+        residuals = np.column_stack([each.in_sample()["residual"] for each in margins.values()])
+        groups.append(labelled(", ".join(margins), "residuals", [joint_normality(residuals)]))
+    return table_of(groups)
+
+
+def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
+    days = fit.in_sample()
+    residuals, pit = days["residual"].to_numpy(), days["pit"].to_numpy()
+    fitted = sum(
+        bool(re.fullmatch(r"s?(ar|ma)\d*", str(key))) and each != 0 for key, each in fit.params.items()
+    )
+    rows = dependence_rows(name, residuals, lags, "residuals", fitted=fitted)
+    watson = attempt("durbin_watson", UNCORRELATED, residuals, _durbin_watson)
+    rows += labelled(name, "residuals", [watson, *shape_tests(residuals)[1:4]])
+    if not (isinstance(fit._in_sample, FittedDays) and fit._in_sample.model.tail):
+        null = "the fitted law holds"
+        rows += labelled(name, "pit", [attempt("kolmogorov", null, pit, _kolmogorov)])
+        rows += labelled(
+            name, "scores", (row | {"null": null} for row in shape_tests(normal_scores(pit))[1:5])
+        )
+    if varies(days["volatility"].to_numpy()):
+        volatility = scaled(days["volatility"].to_numpy())
+        squares = np.column_stack([residuals * volatility, volatility]) ** 2
+        null = "the fitted variance is unbiased"
+        rows += labelled(name, "squares", [attempt("mincer_zarnowitz", null, squares, _mincer_zarnowitz)])
+    return rows
+
+
+def _durbin_watson(residuals: Floats) -> Outcome:
+    """In a long sample it is normal, with mean 2 and variance 4/n."""
+    from statsmodels.stats.stattools import durbin_watson
+
+    statistic = float(durbin_watson(residuals))
+    return Outcome(statistic, 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(residuals.size) / 2), lags=1)
+
+
+def _kolmogorov(pit: Floats) -> Outcome:
+    from scipy import stats
+
+    found = stats.kstest(pit, "uniform")
+    return Outcome(float(found.statistic), float(found.pvalue))
+
+
+def _mincer_zarnowitz(squares: Floats) -> Outcome:
+    """Squares on variances have intercept 0 and slope 1. Weighted, as Patton and Sheppard (2009) advise."""
+    from statsmodels.regression.linear_model import OLS
+
+    (observed, variance), lags = squares.T, bandwidth(len(squares))
+    regressors = np.column_stack([variance.mean() / variance, np.ones(variance.size)])
+    found = OLS(observed / variance, regressors).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+    miss = found.params - [0, 1]
+    outcome = chi_square(miss @ np.linalg.solve(found.cov_params(), miss), 2, lags)
+    return outcome._replace(estimate=found.params[1], std_error=found.bse[1])
+
+
+def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
+    """The test of a model against one that holds it. Its p-value is too large if that is on a boundary."""
+    for each in (restricted, full):
+        _check(each)
+        if np.isnan(each.aic) or each.tail:
+            raise InputError(f"{each.model} has no likelihood of all the returns.")
+    ours, theirs = restricted._usable_days(), full._usable_days()
+    assert isinstance(ours, FittedDays) and isinstance(theirs, FittedDays)
+    if not np.array_equal(ours.windows.returns, theirs.windows.returns):
+        raise InputError("The two models were fitted to different returns.")
+    if (freedom := full.estimated - restricted.estimated) < 1:
+        raise InputError(
+            f"{full.model} must have more parameters than {restricted.model}, which comes first."
+        )
+    outcome = chi_square(max(2 * (full.loglik - restricted.loglik), 0.0), freedom)
+    row = attempt(
+        "likelihood_ratio", f"{restricted.model} is enough", ours.windows.returns, lambda _: outcome, 2
+    )
+    return table_of([labelled(ours.name, "returns", [row])])
+
+
+def tail_quantiles(fit: Fit) -> pd.DataFrame:
+    """The points of a tail's PP, QQ and return-level plots: each extreme beside what the fit expects of it.
+
+    A row is an excess, or the loss of each `order` in a `block`. It has its probability under the fit and its
+    rank's `empirical` one, the `expected` loss at that rank, and its empirical return `period` in days or
+    blocks. A block is judged by its own parameters, so this serves trends and local fits too.
+    """
+    _check(fit)
+    if not isinstance(fit.tail, TailFit):
+        raise InputError(f"{fit.model} has no extreme-value tail.")
+    estimate, parts = fit.tail._usable_estimate(), []
+    with np.errstate(all="ignore"):
+        if isinstance(estimate, ParetoEstimate):
+            empirical = _positions(estimate.excesses)
+            daily = (1 - empirical) * estimate.point[3]
+            points = {"order": 1, "loss": estimate.point[0] + estimate.excesses, "empirical": empirical}
+            points |= {"probability": estimate.uniforms(), "expected": estimate.fitted.quantile(daily)}
+            parts.append(points | {"period": 1 / daily})
+        else:
+            assert isinstance(estimate, BlockEstimate)
+            location, scale, xi = (each[0] for each in estimate.found.path()[0])
+            for order, losses in enumerate(estimate.found.tables[0].T, 1):
+                kept = np.flatnonzero(np.isfinite(losses))
+                probability = special.gammaincc(order, rate_above((losses - location) / scale, xi))[kept]
+                empirical = _positions(probability)
+                expected = location[kept] + scale[kept] * growth(
+                    special.gammainccinv(order, empirical), xi[kept]
+                )
+                points = {"order": order, "block": kept + 1, "loss": losses[kept], "probability": probability}
+                period = 1 / (1 - empirical) if order == 1 else np.nan
+                parts.append(points | {"empirical": empirical, "expected": expected, "period": period})
+    table = stacked(parts, ["order", "block", "loss", "probability", "empirical", "expected", "period"])
+    return table.sort_values(["order", "empirical"], ignore_index=True)
+
+
+def _positions(values: Floats) -> Floats:
+    return np.asarray((np.argsort(np.argsort(values, kind="stable")) + 1) / (values.size + 1))
+
+
+def copula_contours(fit: Fit, corner: float = 1.0, *, members: int = 4) -> pd.DataFrame:
+    """The `fitted` and the `empirical` copula of each pair among the first `members`, on a lattice.
+
+    The lattice of `u` and `v` reaches up to `corner`, so 0.2 shows the joint losses. The fitted values are
+    exact for two members and fixed parameters, and otherwise come from 100,000 seeded draws.
+    """
+    _check(fit)
+    days, copula = fit._in_sample, fit.dependence
+    if not (isinstance(copula, CopulaFit) and isinstance(days, FittedDays) and days.windows.members):
+        raise InputError(f"{fit.model} has no part `copula`.")
+    if not (isinstance(corner, int | float) and 0 < corner <= 1):
+        raise InputError(f"A corner must be above 0 and at most 1, not {corner!r}.")
+    (_, found, u), names = (
+        copula._usable_sample(),
+        days.windows.members.names[: counts("members", [members], 2)[0]],
+    )
+    lines, ranks = corner * (np.arange(_LINES) + 0.5) / _LINES, ranked(u)
+    lattice = np.column_stack([np.repeat(lines, _LINES), np.tile(lines, _LINES)])
+    exact, parts = u.shape[1] == 2 and not found.dynamics, []
+    with np.errstate(all="ignore"):
+        draws = u if exact else found.generate(_DRAWS, np.random.default_rng(0))
+        for pair in map(list, combinations(range(len(names)), 2)):
+            fitted = (
+                found.family.cdf(found.values, lattice)
+                if exact
+                else count_below(draws[:, pair], lattice) / _DRAWS
+            )
+            labels = {
+                "first": names[pair[0]],
+                "second": names[pair[1]],
+                "u": lattice[:, 0],
+                "v": lattice[:, 1],
+            }
+            parts.append(
+                labels | {"fitted": fitted, "empirical": count_below(ranks[:, pair], lattice) / len(u)}
+            )
+    return stacked(parts, ["first", "second", "u", "v", "fitted", "empirical"])

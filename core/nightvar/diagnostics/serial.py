@@ -1,0 +1,126 @@
+"""Dependence on the recent past."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nightvar.arrays import Floats
+from nightvar.diagnostics.outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
+from nightvar.diagnostics.samples import LEAST, Returns, count, counts, obstacle, scaled, stacked, transformed
+from nightvar.errors import InputError
+from nightvar.rolling.history import histories
+
+LAGS = (1, 10, 36)
+UNCORRELATED = "there is no autocorrelation"
+NO_ARCH = "volatility does not cluster"
+
+_COLUMNS = ["series", "of", "lag", "acf", "pacf", "p_value", "band", "bartlett_band", "q", "q_p_value"]
+
+
+def correlogram(
+    returns: Returns, lags: int = 36, *, of: str | Iterable[str] = ("returns", "squares")
+) -> pd.DataFrame:
+    """The ACF and PACF of the "returns", their "squares", their "absolute" values or their "levels".
+
+    `p_value` and `band` (95%) are those of independent values. `bartlett_band` allows for correlation at
+    the lags before. `q` is the Ljung-Box statistic up to the lag. Lags stop at half the sample.
+    """
+    most = count("lags", lags)
+    usable = (each for each in transformed(returns, of) if not obstacle(each[2]))
+    return stacked(({"series": name, "of": kind} | _by_lag(x, most) for name, kind, x in usable), _COLUMNS)
+
+
+def _by_lag(values: Floats, most: int) -> dict[str, object]:
+    from statsmodels.tsa.stattools import acovf, levinson_durbin, q_stat
+
+    lags, size, z = min(most, values.size // 2), values.size, special.ndtri(0.975)
+    covariances = acovf(scaled(values), nlag=lags)
+    acf = covariances[1:] / covariances[0]
+    q, q_p_value = q_stat(acf, size)
+    return {
+        "lag": np.arange(1, lags + 1),
+        "acf": acf,
+        "pacf": levinson_durbin(covariances, lags, isacov=True)[2][1:],
+        "p_value": 2 * special.ndtr(-np.abs(acf) * math.sqrt(size)),
+        "band": z / math.sqrt(size),
+        "bartlett_band": z * np.sqrt((1 + 2 * (np.cumsum(acf**2) - acf**2)) / size),
+        "q": q,
+        "q_p_value": q_p_value,
+    }
+
+
+def serial_tests(returns: Returns, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
+    """Ljung-Box and Box-Pierce on returns and squares, Engle's ARCH-LM in both forms, and sign bias.
+
+    The sign and size bias tests of Engle and Ng (1993) ask whether a loss, or the size of a loss or a
+    gain, foretells the next squared value.
+    """
+    asked = counts("lags", lags)
+    return table_of(dependence_rows(each.name, each.returns, asked) for each in histories(returns))
+
+
+def dependence_rows(
+    series: str, values: Floats, lags: list[int], of: str = "returns", *, fitted: int = 0
+) -> list[Row]:
+    """`fitted` is the number of ARMA coefficients behind residuals. Those are not centred again."""
+    unit, rows = scaled(values), []
+    shocks = unit - unit.mean() if of == "returns" and unit.size else unit
+    for kind, x, null, used in ((of, unit, UNCORRELATED, fitted), ("squares", unit**2, NO_ARCH, 0)):
+        for test, column in (("ljung_box", "lb"), ("box_pierce", "bp")):
+            for lag in lags:
+                row = attempt(test, null, x, partial(_portmanteau, column, lag, used), _least(lag))
+                rows += labelled(series, kind, [row | {"lags": lag}])
+    for test in ("arch_lm", "arch_f"):
+        for lag in lags:
+            row = attempt(test, NO_ARCH, shocks, partial(arch, lag, as_f=test == "arch_f"), _least(lag))
+            rows += labelled(series, "squares", [row | {"lags": lag}])
+    return rows + labelled(series, "squares", _bias_rows(shocks))
+
+
+def _least(lags: int) -> int:
+    return max(LEAST, 3 * lags)
+
+
+def _portmanteau(column: str, lags: int, fitted: int, values: Floats) -> Outcome:
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    if lags <= fitted:
+        raise InputError("the mean has as many coefficients as there are lags")
+    return chi_square(acorr_ljungbox(values, [lags], boxpierce=True)[f"{column}_stat"].iloc[0], lags - fitted)
+
+
+def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> Outcome:
+    from statsmodels.stats.diagnostic import het_arch
+
+    if reason := obstacle(shocks[lags:] ** 2, 1):
+        raise InputError(reason)
+    found = het_arch(shocks, lags, result_object=False)
+    return Outcome(*(found[2:] if as_f else found[:2]), lags=lags)
+
+
+def _bias_rows(shocks: Floats) -> list[Row]:
+    nulls = {
+        "sign_bias": "losses and gains raise volatility alike",
+        "negative_size_bias": "the size of a loss foretells nothing",
+        "positive_size_bias": "the size of a gain foretells nothing",
+        "joint_bias": "neither sign nor size foretells anything",
+    }
+    return [attempt(test, null, shocks, partial(_bias, k)) for k, (test, null) in enumerate(nulls.items(), 1)]
+
+
+def _bias(term: int, shocks: Floats) -> Outcome:
+    """The t ratio of one term, or beyond the last the Lagrange multiplier statistic of all three."""
+    from statsmodels.regression.linear_model import OLS
+
+    before, fell = shocks[:-1], shocks[:-1] < 0
+    regressors = np.column_stack([np.ones(before.size), fell, before * fell, before * ~fell])
+    if np.linalg.matrix_rank(regressors) < 4:
+        raise InputError("it needs losses and gains of several sizes")
+    found = OLS(shocks[1:] ** 2, regressors).fit()
+    if term < 4:
+        return Outcome(found.tvalues[term], found.pvalues[term])
+    return chi_square(before.size * found.rsquared, 3)

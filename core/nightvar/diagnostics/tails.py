@@ -1,0 +1,146 @@
+"""Where a tail begins, how heavy it is and how it clusters. Losses are positive, on the side asked for."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nightvar.arrays import Floats, Ints
+from nightvar.diagnostics.samples import Returns, counts, shares, stacked, varies
+from nightvar.models.extremes.blocks import LEAST_BLOCKS
+from nightvar.models.extremes.clusters import Estimator, extremal_index_above
+from nightvar.models.extremes.excesses import LEAST_EXCESSES
+from nightvar.models.fit import Fit
+from nightvar.models.interfaces import Residuals
+from nightvar.models.parts.gev import Gev
+from nightvar.models.parts.gpd import Gpd
+from nightvar.models.parts.hill import hill_curve
+from nightvar.models.windows import Side, loss_sign
+from nightvar.rolling import defaults
+from nightvar.rolling.design import check_cases
+from nightvar.rolling.history import histories
+
+_Z = float(special.ndtri(0.975))
+_KEPT = 0.9
+_POINTS, _FITS = 100, 30
+_SHAPE = ["xi", "std_error", "lower", "upper", "location", "scale", "reason"]
+_ESTIMATORS: tuple[Estimator, ...] = ("ratio", "log", "runs", "intervals")
+
+
+def mean_excess(returns: Returns, *, side: Side = "long", share: float = 0.25) -> pd.DataFrame:
+    """The mean, median and trimmed mean of the excesses over thresholds within the worst `share` of days.
+
+    All three are straight lines where a generalised Pareto law holds, and rise if its tail is heavy. The
+    trimmed mean leaves out the largest tenth. `lower` and `upper` bound the mean at 95%.
+    """
+    (share,), rows = shares("share", [share]), []
+    for name, losses in _losses(returns, side):
+        ordered = np.sort(losses)
+        for threshold in _thresholds(ordered, share, _POINTS):
+            excesses = ordered[ordered > threshold] - threshold
+            mean, half = excesses.mean(), _Z * pd.Series(excesses / excesses[-1]).sem() * excesses[-1]
+            weights = np.clip(_KEPT * excesses.size - np.arange(excesses.size), 0, 1)
+            robust = np.median(excesses), np.average(excesses, weights=weights)
+            rows.append([name, threshold, excesses.size, mean, mean - half, mean + half, *robust])
+    columns = ["series", "threshold", "excesses", "mean", "lower", "upper", "median", "trimmed_mean"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def hill(returns: Returns, *, side: Side = "long", share: float = 0.1) -> pd.DataFrame:
+    """Hill's estimate of the shape xi from the `k` largest losses, with a 95% band.
+
+    `loss` is the k-th largest and `survival` is k/n. On logarithmic axes they fall on a line of slope -1/xi.
+    """
+    (share,), parts = shares("share", [share]), []
+    for name, losses in _losses(returns, side):
+        top = np.sort(losses[losses > 0])[::-1][: int(share * losses.size) + 1]
+        if top.size > LEAST_EXCESSES:
+            k, xi = np.arange(1, top.size), hill_curve(top[None])[0]
+            half = _Z * xi / np.sqrt(k)
+            columns = {"series": name, "k": k, "loss": top[:-1], "survival": k / losses.size, "xi": xi}
+            parts.append(columns | {"lower": xi - half, "upper": xi + half})
+    return stacked(parts, ["series", "k", "loss", "survival", "xi", "lower", "upper"])
+
+
+def shape_by_threshold(returns: Returns, *, side: Side = "long", share: float = 0.2) -> pd.DataFrame:
+    """The generalised Pareto fit above each of 30 thresholds within the worst `share` of days."""
+    (share,) = shares("share", [share])
+    rows = [
+        {"series": name, "threshold": threshold, "excesses": (losses > threshold).sum()}
+        | _shape(Gpd(threshold=float(threshold)), losses)
+        for name, losses in _losses(returns, side)
+        for threshold in _thresholds(np.sort(losses), share, _FITS, least=25)
+    ]
+    return pd.DataFrame(rows, columns=["series", "threshold", "excesses", *_SHAPE]).drop(columns="location")
+
+
+def shape_by_block(
+    returns: Returns, *, side: Side = "long", blocks: int | Iterable[int] = (5, 10, 22, 44, 66, 126, 252)
+) -> pd.DataFrame:
+    """The generalised extreme-value fit to the maxima of blocks of each length that gives 20 or more."""
+    lengths = counts("blocks", blocks)
+    rows = [
+        {"series": name, "block": block, "maxima": losses.size // block} | _shape(Gev(block=block), losses)
+        for name, losses in _losses(returns, side)
+        for block in lengths
+        if losses.size // block >= LEAST_BLOCKS
+    ]
+    return pd.DataFrame(rows, columns=["series", "block", "maxima", *_SHAPE])
+
+
+def extremal_index(
+    returns: Returns,
+    *,
+    side: Side = "long",
+    share: float | Iterable[float] = (0.1, 0.08, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01),
+    spans: int | Iterable[int] = (2, 5, 10, 22),
+) -> pd.DataFrame:
+    """One over the mean size of a cluster of losses within the worst `share` of days, by four estimators.
+
+    The span is the block of `ratio` and `log`, and the calm days that end a cluster for `runs`. `intervals`
+    (Ferro and Segers, 2003) needs none.
+    """
+    asked, lengths, rows = shares("share", share), counts("spans", spans), []
+    for name, losses in _losses(returns, side):
+        sample, descending = Residuals.of_rows(losses[None]), np.sort(losses)[::-1]
+        for each in asked:
+            threshold = descending[[int(round(each * losses.size, 9))]]
+            if (above := (losses > threshold).sum()) < LEAST_EXCESSES:
+                continue
+            for span in lengths:
+                with np.errstate(all="ignore"):
+                    found = [
+                        extremal_index_above(sample, 1.0, threshold, how, span)[0] for how in _ESTIMATORS
+                    ]
+                rows.append([name, each, threshold[0], above, span, *found])
+    return pd.DataFrame(rows, columns=["series", "share", "threshold", "exceedances", "span", *_ESTIMATORS])
+
+
+def _losses(returns: Returns, side: Side) -> Iterator[tuple[str, Floats]]:
+    check_cases(defaults.LEVELS, [side])
+    return (
+        (each.name, loss_sign(side) * each.returns) for each in histories(returns) if varies(each.returns)
+    )
+
+
+def _thresholds(ordered: Floats, share: float, most: int, least: int = LEAST_EXCESSES) -> Floats:
+    """Distinct and ascending, closer together in rank where the losses lie further apart."""
+    if (widest := int(share * ordered.size)) < least:
+        return np.empty(0)
+    above: Ints = np.geomspace(least, widest, most).round().astype(np.int64)
+    found = np.unique(ordered[-above - 1])
+    return np.asarray(found[found < ordered[-least]])
+
+
+def _shape(part: Gpd | Gev, losses: Floats) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        found: Fit = part.fit(losses, "short")
+    xi, error = found.params["xi"], found.std_errors["xi"]
+    band = {"std_error": error, "lower": xi - _Z * error, "upper": xi + _Z * error}
+    return (
+        {str(name): value for name, value in found.params.items() if name in _SHAPE}
+        | band
+        | {"reason": found.reason}
+    )
