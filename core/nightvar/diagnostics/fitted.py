@@ -76,7 +76,7 @@ def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
     rows = dependence_rows(name, residuals, lags, "residuals", fitted=fitted)
     watson = attempt("durbin_watson", UNCORRELATED, residuals, _durbin_watson)
     rows += labelled(name, "residuals", [watson, *shape_tests(residuals)[1:4]])
-    if not (isinstance(fit._in_sample, FittedDays) and fit._in_sample.model.tail):
+    if isinstance(fit._in_sample, FittedDays) and not fit._in_sample.uses_sample:
         null = "the fitted law holds"
         rows += labelled(name, "pit", [attempt("kolmogorov", null, pit, _kolmogorov)])
         rows += labelled(

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from nightvar.arrays import Floats, Ints
 from nightvar.errors import InputError
+from nightvar.models.empirical import Empirical
 from nightvar.models.estimation.filtering import Fits
 from nightvar.models.estimation.likelihood import ConstantVariance
+from nightvar.models.extremes.spliced import Spliced
 from nightvar.models.fit import Fit, InSample
 from nightvar.models.joint.margins import Margin
 from nightvar.models.levels import as_list
@@ -55,6 +57,11 @@ class FittedDays(InSample):
     def has_law(self) -> bool:
         """Whether the model gives each day of one series a whole distribution."""
         return not self.model.joint and bool(self.fits or self.model.tail)
+
+    @property
+    def uses_sample(self) -> bool:
+        """Whether the body of the law is the sample itself, which no check of the law can then fault."""
+        return isinstance(self.law.residual_law, Empirical | Spliced)
 
     @cached_property
     def _margin(self) -> Margin:

@@ -6,7 +6,19 @@ from typing import Annotated
 import typer
 
 import nightvar
-from nightvar_platform.cli import drawdown, history, models, realized, services, simulate, studies, validate
+from nightvar_platform.cli import (
+    describe,
+    drawdown,
+    fit,
+    history,
+    init,
+    models,
+    realized,
+    services,
+    simulate,
+    studies,
+    validate,
+)
 
 app = typer.Typer(
     help="Backtest Value-at-Risk and Expected Shortfall models. To begin: nightvar demo",
@@ -42,6 +54,7 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
         drawdown.drawdown,
         models.models,
     ],
+    "Exploring": [describe.describe, fit.fit, init.init],
     "Runs": [
         history.runs,
         history.status,

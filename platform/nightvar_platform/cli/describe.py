@@ -1,0 +1,84 @@
+"""The command that explores data, and what it shares with `fit` and `init`."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.errors import InputError
+from nightvar_platform.cli.drawdown import _print_findings
+from nightvar_platform.cli.options import Json, given, with_settings_flags
+from nightvar_platform.cli.terminal import print_json, warn
+
+if TYPE_CHECKING:
+    from nightvar_platform.exploring.reading import Reading
+
+Source = Annotated[
+    list[str], typer.Argument(help="A study.toml, or data: files, a folder or a database URL.")
+]
+Start = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Use no return before this day.")]
+End = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Use no return after this day.")]
+Page = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", metavar="FILE.html", help="Write a page with every chart and test."),
+]
+Detail = Annotated[int, typer.Option(min=1, metavar="N", help="How many series to examine, from the first.")]
+
+with_reading_flags = with_settings_flags(without=[each.name for each in fields(BacktestSettings)])
+
+
+def check_page(out: Path | None) -> None:
+    if out and (out.suffix.lower() not in (".html", ".htm") or out.is_dir()):
+        raise InputError(f"--out names the page to write, such as page.html, and not '{out}'.")
+
+
+def tell_reading(reading: "Reading") -> None:
+    warn(f"Read {reading.dataset.summary}.")
+    _print_findings(reading.dataset.findings)
+
+
+@with_reading_flags
+def describe(
+    source: Source,
+    start: Start = None,
+    end: End = None,
+    detail: Detail = 20,
+    periods_a_year: Annotated[
+        float | None, typer.Option(metavar="N", help="For annual figures. Default: by the dates, as 252.")
+    ] = None,
+    out: Page = None,
+    as_json: Json = False,
+    **settings: Any,
+) -> None:
+    """Explore data: moments, tails, memory, dependence and cointegration.
+
+    Examples:
+
+    nightvar describe prices.csv --series USD --start 2015-01-01
+
+    nightvar describe prices.csv --series USD --series GBP --out data.html
+    """
+    check_page(out)
+    from nightvar_platform.exploring.description import Description
+    from nightvar_platform.exploring.reading import read
+
+    if periods_a_year is not None and not 0 < periods_a_year < 1e9:
+        raise InputError(f"--periods-a-year must be a positive number such as 252, not {periods_a_year:g}.")
+    found = Description(
+        read(source, given({"start": start, "end": end} | settings), out), detail, periods_a_year
+    )
+    tell_reading(found.reading)
+    if out:
+        from nightvar_platform.exploring.page import write_description
+
+        write_description(found, out)
+    if as_json:
+        print_json(found.content())
+    else:
+        from nightvar_platform.exploring.terminal import print_description
+
+        print_description(found)
+    if out:
+        warn(f"Wrote {out}.")

@@ -1,0 +1,227 @@
+"""The charts of `fit`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from nightvar.arrays import Floats
+from nightvar.diagnostics.fitted import normal_scores
+from nightvar.models.extremes.block_estimate import BlockEstimate
+from nightvar_platform.exploring import charts
+from nightvar_platform.exploring.assessment import Assessment
+from nightvar_platform.exploring.charts import (
+    AMBER,
+    BLUE,
+    COLOURS,
+    DATES,
+    GREY,
+    RED,
+    axis,
+    band,
+    diagonal,
+    dots,
+    joined,
+    line,
+    log_axis,
+)
+from nightvar_platform.exploring.document import Chart, Trace, Units
+
+_UNIT = {"range": [0, 1]}
+_CONTOURS = {1.0: (0.1, 0.1, 0.9), 0.2: (0.005, 0.005, 0.02)}
+_KOLMOGOROV = 1.358
+
+
+def history(found: Assessment, units: Units) -> Iterator[Chart]:
+    if (days := found.tables.get("in_sample")) is None:
+        return
+    dates, reach = days["date"], 2 * days["volatility"]
+    traces = [
+        line("Return", dates, days["realized"], GREY, 0.7),
+        line("Two fitted volatilities", dates, days["mean"] + reach, BLUE, 1.1),
+        line("", dates, days["mean"] - reach, BLUE, 1.1),
+    ]
+    note = "The parameters have seen every day, so this is no backtest."
+    yield Chart("Returns and fitted volatility", note, traces, DATES, units.axis(), wide=True)
+    regimes = [name for name in days if str(name).startswith("filtered_")][1:]
+    traces = [
+        line(f"Regime {k + 2}", dates, days[name], COLOURS[k % 5], 0.7) for k, name in enumerate(regimes)
+    ]
+    note = "Given the days up to each date. Regime 1, the calmest, has the rest."
+    yield Chart("Probability of the turbulent regimes", note, traces, DATES, axis(**_UNIT), wide=True)
+
+
+def residual_charts(found: Assessment) -> Iterator[Chart]:
+    if (days := found.tables.get("in_sample")) is None:
+        return
+    residuals, pit = days["residual"].to_numpy(), days["pit"].to_numpy()
+    note = "Under a sound model no stretch is wilder than another."
+    yield Chart(
+        "Standardised residuals",
+        note,
+        [line("", days["date"], residuals, BLUE, 0.7)],
+        DATES,
+        axis(),
+        wide=True,
+    )
+    if not found.days.uses_sample:
+        note = "Points below the band on the left are losses that the fitted law makes too rare."
+        yield charts.normal_qq("QQ plot", note, normal_scores(pit), "Score under the fitted law")
+        ranks = charts.thinned(pit.size)
+        expected, half = (ranks + 0.5) / pit.size, np.full(2, _KOLMOGOROV / np.sqrt(pit.size))
+        traces = [band([0, 1], -half, half), line("", expected, np.sort(pit)[ranks] - expected)]
+        note = "Drawn as the distance from the diagonal, with Kolmogorov's 95% band."
+        yield Chart(
+            "PP plot", note, traces, axis("Empirical probability", **_UNIT), axis("Fitted less empirical")
+        )
+
+        def cdf(z: Floats) -> Floats:
+            law = found.days.law
+            at = z if found.days.fits else law.mean[0] + law.volatility[0] * z
+            with np.errstate(all="ignore"):
+                return law.residual_law.cdf(at, np.zeros(z.size, np.int64))
+
+        law = "Next day's law" if found.days.model.regimes else "Fitted law"
+        yield charts.histogram(
+            "Histogram", "The central 99.8%.", residuals, law, cdf, axis("Standardised residual")
+        )
+    note = "Points outside the band are tails that a normal law would miss."
+    yield charts.normal_qq("Residuals against the normal law", note, residuals, "Standardised residual")
+
+
+def volatility_charts(found: Assessment, units: Units) -> Iterator[Chart]:
+    if (table := found.tables.get("term_structure")) is None or not found.days.fits:
+        return
+    days, curves = (
+        table["horizon"],
+        {"volatility": ("From today", BLUE), "calm": ("From calm", GREY), "turbulent": ("From turmoil", RED)},
+    )
+    traces = [
+        joined(label, days, table[key] / np.sqrt(days), colour)
+        for key, (label, colour) in curves.items()
+        if key in table
+    ]
+    note = "The mean daily volatility up to each horizon. The square-root rule would be flat."
+    note += " Calm and turmoil are the sample's extremes." if "calm" in table else ""
+    y = units.axis(rangemode="tozero")
+    yield Chart("Term structure", note, traces, axis("Days ahead"), y, wide="persistence" not in table)
+    if "persistence" in table:
+        traces = [
+            joined("On that day", days, table["persistence"]),
+            joined("Mean up to it", days, table["mean_persistence"], AMBER),
+        ]
+        note = "The share of today's squared shock that is in the expected variance."
+        yield Chart(
+            "Persistence of a shock",
+            note,
+            traces,
+            axis("Days ahead"),
+            axis(tickformat=".1~%", rangemode="tozero"),
+        )
+
+
+def period_name(found: Assessment) -> str:
+    return "blocks" if found.fit.tail and isinstance(found.fit.tail._estimate, BlockEstimate) else "days"
+
+
+def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:
+    if (points := found.tables.get("tail_quantiles")) is None:
+        return
+    loss = "Loss, in volatilities" if found.days.fits else "Loss"
+    largest, levels = points[points["order"] == 1], found.tables.get("return_levels")
+
+    def by_order(x: str, y: str) -> list[Trace]:
+        orders = list(enumerate(each for _, each in points.groupby("order")))
+        return [
+            dots(f"Order {k + 1}" * (len(orders) > 1), own[x], own[y], COLOURS[k % 5]) for k, own in orders
+        ]
+
+    if levels is not None:
+        traces = [band(levels["period"], levels["loss_lower"], levels["loss_upper"])]
+        traces += [
+            line("Fitted", levels["period"], levels["loss"]),
+            dots("Observed", largest["period"], largest["loss"], RED),
+        ]
+        note = "The loss that is passed once in so long on average, with its 95% band."
+        yield Chart(
+            "Return levels",
+            note,
+            traces,
+            log_axis(f"Once in so many {period_name(found)}", dtick=1),
+            units.axis(loss),
+        )
+    note, traces = (
+        "Points above the line are losses beyond the fit.",
+        [diagonal(points["expected"]), *by_order("expected", "loss")],
+    )
+    yield Chart("QQ plot of the tail", note, traces, units.axis("Fitted"), units.axis(loss))
+    note, traces = (
+        "A sound fit follows the diagonal.",
+        [diagonal([0, 1]), *by_order("empirical", "probability")],
+    )
+    yield Chart(
+        "PP plot of the tail", note, traces, axis("Empirical probability"), axis("Fitted probability")
+    )
+    ordered = largest.sort_values("loss")
+    x, probability = ordered["loss"].to_numpy(), ordered["probability"].to_numpy()
+    if (path := found.tables.get("path")) is None:
+        yield charts.histogram(
+            "Density of the extremes",
+            "",
+            x,
+            "Fitted law",
+            lambda at: np.interp(at, x, probability),
+            units.axis(loss),
+        )
+    if period_name(found) == "blocks":
+        gumbel = [
+            -np.log(-np.log(largest[key].clip(1e-15, 1 - 1e-15))) for key in ("empirical", "probability")
+        ]
+        note, traces = (
+            "Each maximum under its own block's parameters.",
+            [diagonal(gumbel[0]), dots("", *gumbel)],
+        )
+        yield Chart("Residuals on the Gumbel scale", note, traces, axis("Gumbel quantile"), axis("Residual"))
+        yield Chart(
+            "Largest losses of each block", "", by_order("block", "loss"), axis("Block"), units.axis(loss)
+        )
+    if path is None:
+        return
+    for key, title in {"var": "VaR", "location": "Location", "scale": "Scale"}.items():
+        traces = [
+            band(path["block"], path[f"{key}_lower"], path[f"{key}_upper"]),
+            line("", path["block"], path[key]),
+        ]
+        yield Chart(
+            f"{title} by block", "In sample, with a 95% bootstrap band.", traces, axis("Block"), units.axis()
+        )
+
+
+def contours(found: Assessment) -> Iterator[Chart]:
+    if (table := found.tables.get("copula_contours")) is None:
+        return
+    for (first, second), pair in table.groupby(["first", "second"], sort=False):
+        for corner, title in ((1.0, "all days"), (0.2, "joint losses")):
+            own, (start, size, end) = pair[pair["corner"] == corner], _CONTOURS[corner]
+            levels = {"start": start, "size": size, "end": end + size / 2, "coloring": "none"}
+            traces = [
+                _contour(own, "fitted", BLUE, levels | {"showlabels": True}),
+                _contour(own, "empirical", RED, levels),
+            ]
+            note = (
+                "Lines of equal chance that both lie below these ranks. Under a sound copula they coincide."
+            )
+            reach = {"range": [0, corner]}
+            yield Chart(
+                f"{first} and {second}, {title}",
+                note,
+                traces,
+                axis(str(first), **reach),
+                axis(str(second), **reach),
+            )
+
+
+def _contour(table: pd.DataFrame, key: str, colour: str, levels: dict[str, object]) -> Trace:
+    trace = line(key.capitalize(), table["u"], table["v"], colour, 1.4, "solid" if key == "fitted" else "dot")
+    del trace["mode"]
+    return trace | {"type": "contour", "z": table[key].to_numpy(), "contours": levels, "showscale": False}

@@ -1,0 +1,200 @@
+"""The tables and sections of `fit`."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from nightvar_platform.exploring import fit_charts
+from nightvar_platform.exploring.assessment import Assessment
+from nightvar_platform.exploring.charts import correlograms
+from nightvar_platform.exploring.document import (
+    Column,
+    Section,
+    Table,
+    Units,
+    day,
+    fixed,
+    number,
+    p_value,
+    present,
+    spelt,
+    tabulated,
+    tests_table,
+    whole,
+)
+
+_EMPTY = pd.DataFrame()
+_LAGS = 10
+_MAIN = (
+    "ljung_box",
+    "arch_lm",
+    "joint_bias",
+    "kolmogorov",
+    "mincer_zarnowitz",
+    "autocorrelation_lm",
+    "mahalanobis",
+)
+_FAULTS = {
+    ("ljung_box", "residuals"): "autocorrelation is left",
+    ("arch_lm", "squares"): "volatility still clusters",
+    ("joint_bias", "squares"): "losses and gains move volatility in a way that the model misses",
+    ("jarque_bera", "scores"): "the fitted law does not match the residuals",
+    ("mincer_zarnowitz", "squares"): "the fitted variance is biased",
+}
+_IMPLIED = {
+    "lyapunov": "Lyapunov exponent (stationary below 0)",
+    "spectral_radius": "Spectral radius (finite variance below 1)",
+    "fourth_moment_radius": "Fourth-moment radius (finite kurtosis below 1)",
+    "variance": "Long-run variance",
+    "excess_kurtosis": "Long-run excess kurtosis",
+}
+_FIGURES = {
+    "loglik": ("Log-likelihood", fixed),
+    "aic": ("AIC", fixed),
+    "bic": ("BIC", fixed),
+    "hqic": ("Hannan-Quinn", fixed),
+    "persistence": ("Persistence", number),
+    "half_life": ("Half-life of a shock, days", number),
+    "variance_variation": ("Daily variation of the variance", number),
+}
+
+
+def lead(found: Assessment) -> str:
+    first, last = (day(pd.Timestamp(each)) for each in found.days.dates[[0, -1]])
+    members = found.days.windows.members
+    held = f" of {', '.join(members.names)}" if members else ""
+    family = f" The copula is {name}." if (name := getattr(found.fit.dependence, "family", "")) else ""
+    return f"{found.fit.model} on {found.days.dates.size:,} returns{held} from {first} to {last}.{family}"
+
+
+def status(found: Assessment) -> list[str]:
+    told = {"failed": "The fit failed", "boundary": "The fit lies on a boundary"}
+    return (
+        [f"{told.get(found.fit.status, found.fit.status)}: {found.fit.reason}."] if found.fit.reason else []
+    )
+
+
+def main_tests(found: Assessment) -> pd.DataFrame:
+    if (tests := found.tables.get("residual_tests")) is None or not found.days.has_law:
+        return _EMPTY if tests is None else tests
+    main = tests["test"].isin(_MAIN) | ((tests["test"] == "jarque_bera") & (tests["of"] == "scores"))
+    return tests[main & ((tests["lags"].fillna(_LAGS) == _LAGS) | (tests["test"] == "mincer_zarnowitz"))]
+
+
+def verdict(found: Assessment) -> str:
+    tests = [row for row in main_tests(found).to_dict("records") if (row["test"], row["of"]) in _FAULTS]
+    if not (found.days.has_law and (done := [row for row in tests if not row["reason"]])):
+        return ""
+    faults = [_FAULTS[row["test"], row["of"]] for row in done if row["rejected"]]
+    if not faults:
+        return f"None of the {len(done)} main checks of the residuals rejects the model at 5%."
+    failing = f"{len(faults)} fail{'s' * (len(faults) == 1)}"
+    return f"Of {len(done)} main checks of the residuals, {failing} at 5%: {'; '.join(faults)}."
+
+
+def parameters(found: Assessment) -> Table:
+    table = found.tables["parameters"]
+    columns = [
+        Column("Estimate", "estimate", lambda value: whole(value) if value.is_integer() else number(value)),
+        Column("Std error", "std_error", number),
+        Column("Robust", "robust_std_error", number),
+        Column("z", "z", fixed),
+        Column("p", "p_value", p_value),
+    ]
+    known = [each for each in columns if table[each.key].notna().any()]
+    note = (
+        "z and p test against zero, with the robust error where there is one. Returns are in their own units."
+    )
+    return tabulated("Parameters", table if known else table[:0], [Column("Name", "name"), *known], note)
+
+
+def measures(found: Assessment) -> Table:
+    figures = found.figures()
+    rows = [
+        [label, spell(figures[key])]
+        for key, (label, spell) in _FIGURES.items()
+        if not math.isnan(figures.get(key, math.nan))
+    ]
+    implied = found.tables.get("implied", _EMPTY).to_dict("records")
+    rows += [
+        [_IMPLIED.get(row["name"], row["name"]), number(row["value"])]
+        for row in implied
+        if not math.isnan(row["value"])
+    ]
+    return Table("Quality of the fit, and what it implies", ["Measure", "Value"], rows, folded=True)
+
+
+def risk_figures(found: Assessment, units: Units) -> Iterator[tuple[str, str]]:
+    for row in found.tables.get("risk", _EMPTY).to_dict("records"):
+        for key, name in (("var", "VaR"), ("es", "ES")):
+            ends = [row.get(f"{key}_{end}", math.nan) for end in ("lower", "upper")]
+            interval = (
+                f" (95%: {units(ends[0])} to {units(ends[1])})" if all(map(math.isfinite, ends)) else ""
+            )
+            yield f"Next {100 * row['level']:g}% {name}, {row['side']}{interval}", spelt(row[key], units)
+
+
+def tail_units(found: Assessment, units: Units) -> Units:
+    return Units(units.percent and not found.days.fits)
+
+
+def return_levels(found: Assessment, units: Units) -> Table:
+    own, table = tail_units(found, units), found.tables.get("return_levels", _EMPTY)
+    columns = [
+        Column(f"Once in so many {fit_charts.period_name(found)}", "period", whole),
+        Column("Loss", "loss", own),
+        Column("95% from", "loss_lower", own),
+        Column("to", "loss_upper", own),
+    ]
+    return tabulated(
+        "Return levels", table, columns, "In units of the day's volatility." * bool(found.days.fits)
+    )
+
+
+def term_structure(found: Assessment, units: Units) -> Table:
+    table = found.tables.get("term_structure", _EMPTY) if found.days.fits else _EMPTY
+    columns = [
+        Column("Days", "horizon", whole),
+        Column("Volatility", "volatility", units),
+        Column("Root rule", "square_root", units),
+        Column("From calm", "calm", units),
+        Column("From turmoil", "turbulent", units),
+    ]
+    return tabulated(
+        "Volatility of the summed return", table, [each for each in columns if each.key in table]
+    )
+
+
+def further_tests(found: Assessment, *, brief: bool = False) -> Iterator[Table]:
+    for key, title in (("tail_tests", "Tests of the tail"), ("copula_tests", "Tests of the copula")):
+        yield tests_table(title, found.tables.get(key, _EMPTY), brief=brief)
+
+
+def fit_sections(found: Assessment, units: Units) -> list[Section]:
+    figures = list(risk_figures(found, units))
+    if not math.isnan(found.fit.half_life):
+        figures.append(("Half-life of a shock, days", number(found.fit.half_life, 3)))
+    if not math.isnan(found.fit.aic):
+        figures.append(("AIC", whole(found.fit.aic)))
+    every, (of_tail, of_copula) = found.tables.get("residual_tests", _EMPTY), further_tests(found)
+    note = "A score is the normal quantile of a probability transform (pit)."
+    checks = [
+        tests_table("Main checks", main_tests(found), note * found.days.has_law),
+        *fit_charts.residual_charts(found),
+        *(correlograms(found.tables["correlogram"], "residuals") if "correlogram" in found.tables else ()),
+        tests_table("All tests of the residuals", every if found.days.has_law else _EMPTY, folded=True),
+    ]
+    tail = [*fit_charts.tail_charts(found, tail_units(found, units)), return_levels(found, units), of_tail]
+    volatility = [*fit_charts.volatility_charts(found, units), term_structure(found, units)]
+    first = present([*fit_charts.history(found, units), parameters(found), measures(found)])
+    sections = [
+        Section("Copula", present([*fit_charts.contours(found), of_copula])),
+        Section("Tail", present(tail)),
+        Section("Residuals", present(checks)),
+        Section("Volatility ahead", present(volatility)),
+    ]
+    heading = Section(
+        found.name, first, f"{lead(found)} {verdict(found)}", figures, status(found) + found.left_out
+    )
+    return [heading, *(each for each in sections if each.items)]

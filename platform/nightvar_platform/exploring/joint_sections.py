@@ -1,0 +1,128 @@
+"""The part of `describe` on several series."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from nightvar.copulas.ranks import ranked
+from nightvar.diagnostics.samples import together
+from nightvar_platform.exploring.charts import BLUE, DATES, RED, axis, diagonal, dots, joined, line, thinned
+from nightvar_platform.exploring.description import Description
+from nightvar_platform.exploring.document import (
+    Chart,
+    Column,
+    Menu,
+    Section,
+    Table,
+    Units,
+    fine,
+    fixed,
+    number,
+    p_value,
+    present,
+    share,
+    tabulated,
+    tests_table,
+    whole,
+)
+
+_MOST_DOTS = 2500
+
+
+def dependence_table(table: pd.DataFrame, *, brief: bool = False) -> Table:
+    columns = [
+        Column("First", "first"),
+        Column("Second", "second"),
+        Column("Dates", "n", whole),
+        *(Column(key.capitalize(), key, fixed) for key in ("pearson", "kendall", "spearman")),
+        *([] if brief else [Column("Robust", "robust", fixed)]),
+        Column("Both fall", "lower", share),
+        Column("Both rise", "upper", share),
+        *(
+            []
+            if brief
+            else [Column("Fall, rise", "lower_upper", share), Column("Rise, fall", "upper_lower", share)]
+        ),
+    ]
+    note = (
+        "Both fall: the chance that the second has one of its worst 5% of days when the first does. "
+        "Independent series give 5%."
+    )
+    return tabulated("Correlation and tail dependence", table, columns, note)
+
+
+def joint_blocks(found: Description) -> Iterator[Section | Menu]:
+    if not found.paired:
+        return
+    columns = [Column("Cause", "cause"), Column("Effect", "series"), Column("Wald", "statistic", number)]
+    note = "The null is that two lags of the cause foretell nothing. Clustered volatility makes p too small."
+    causes = found.table("granger_tests").sort_values("p_value")
+    granger = tabulated("Granger causality", causes, [*columns, Column("p", "p_value", p_value)], note, True)
+    lead = "Each pair is read on the dates that the two share."
+    yield Section("The series together", [dependence_table(found.table("dependence")), granger], lead)
+    pairs = {f"{a} and {b}": present(_pair(found, a, b)) for a, b in combinations(found.paired, 2)}
+    yield Menu("Pair", {name: [Section("", items)] for name, items in pairs.items() if items})
+    if found.system:
+        lead = f"{', '.join(found.system)}, on their {len(found.table('mahalanobis')):,} shared dates."
+        yield Section("Cointegration and joint normality", present(_system(found)), lead)
+
+
+def _pair(found: Description, first: str, second: str) -> Iterator[Chart]:
+    table = found.table("exceedance_correlation")
+    if (own := table[(table["first"] == first) & (table["second"] == second)]).empty:
+        return
+    shared, units = together(found.reading.returns[[first, second]]), Units(found.reading.in_percent)
+    values = shared.returns[-_MOST_DOTS:]
+    note = f"The latest {len(values):,} shared dates."
+    yield Chart("Returns", note, [dots("", *values.T, BLUE, 3, 0.45)], units.axis(first), units.axis(second))
+    note, ranks = "A crowded corner is dependence in that tail.", ranked(values).T
+    yield Chart(
+        "Ranks",
+        note,
+        [dots("", *ranks, BLUE, 3, 0.45)],
+        axis(first, range=[0, 1]),
+        axis(second, range=[0, 1]),
+    )
+    traces = [
+        joined(
+            label,
+            (side := own[(own["tail"] == tail) & (own["n"] >= 10)])["threshold"],
+            side["correlation"],
+            colour,
+        )
+        for tail, label, colour in (("lower", "Both fall", RED), ("upper", "Both rise", BLUE))
+    ]
+    note = "On ten or more days when both pass the threshold. Under a normal law it fades towards both ends."
+    yield Chart("Exceedance correlation", note, traces, axis("Standard deviations"), axis(), wide=True)
+
+
+def _system(found: Description) -> Iterator[Table | Chart]:
+    shared, vectors = together(found.reading.returns[found.system]), found.table("cointegrating_vectors")
+    gaps = shared.levels[1:] @ vectors["ols"].to_numpy()
+    note = (
+        "The first series less its regression on the others. If they are tied, it keeps coming back to zero."
+    )
+    traces = [line("", shared.dates, gaps - gaps.mean(), width=1)]
+    yield Chart("Gap from the long-run relation", note, traces, DATES, Units(found.reading.in_percent).axis())
+    distances = found.table("mahalanobis")
+    x, y = (np.sort(distances[key])[thinned(len(distances))] for key in ("expected", "distance"))
+    note = "Points above the line are joint moves that a normal law does not explain."
+    yield Chart(
+        "Mahalanobis distances",
+        note,
+        [diagonal(x), dots("", x, y)],
+        axis("Chi-square quantile"),
+        axis("Squared distance"),
+    )
+    note = "An estimate is Johansen's eigenvalue, or the threshold between the two speeds of adjustment."
+    yield tests_table("Tests of cointegration", found.table("cointegration_tests"), note)
+    columns = [
+        Column("OLS", "ols", fine),
+        Column("Dynamic OLS", "dols", fine),
+        Column("Johansen", "johansen", fine),
+    ]
+    note = "They mean something only if the tests find cointegration."
+    yield tabulated("Weights in the relation", vectors, [Column("Series", "series"), *columns], note, True)
+    yield tests_table("Joint normality, and checks of a VAR(1)", found.table("var_tests"), folded=True)

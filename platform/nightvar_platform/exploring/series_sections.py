@@ -1,0 +1,253 @@
+"""The part of `describe` on one series."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nightvar_platform.exploring import charts
+from nightvar_platform.exploring.charts import (
+    AMBER,
+    BLUE,
+    COLOURS,
+    DATES,
+    GREY,
+    PURPLE,
+    RED,
+    axis,
+    band,
+    bars,
+    dots,
+    joined,
+    line,
+    log_axis,
+)
+from nightvar_platform.exploring.description import Description
+from nightvar_platform.exploring.document import (
+    Chart,
+    Column,
+    Marked,
+    Record,
+    Section,
+    Table,
+    Trace,
+    Units,
+    day,
+    fine,
+    fixed,
+    present,
+    share,
+    spelt,
+    tabulated,
+    tests_table,
+    whole,
+)
+
+_SIDES = {"long": ("Losses", RED), "short": ("Gains", BLUE)}
+_ROLLING, _DECAY = 63, 0.94
+_SPAN = 5
+
+
+def overview(found: Description, *, brief: bool = False) -> Table:
+    units = Units(found.reading.in_percent)
+    columns = [
+        Column("Series", "series"),
+        Column("Returns", "n", whole),
+        *([] if brief else [Column("From", "first", day), Column("To", "last", day)]),
+        Column("Mean", "mean", units),
+        *([] if brief else [Column("S.d.", "sd", units)]),
+        Column("Annual vol.", "annual_volatility", units),
+        Column("Skew", "skewness", fixed),
+        Column("Ex. kurt.", "excess_kurtosis", fixed),
+        Column("Worst", "min", units),
+        Column("Best", "max", units),
+        *([] if brief else [Column("Zeros", "zeros", share)]),
+    ]
+    return tabulated("", found.summary, columns)
+
+
+def facts(found: Description, name: str) -> Table:
+    rows = [
+        [row["fact"], spelt(row["holds"], lambda holds: "yes" if holds else Marked("no")), row["evidence"]]
+        for row in found.of(name, "stylised_facts").to_dict("records")
+    ]
+    return Table("Traits that most returns share", ["Trait", "Here", "Evidence"], rows, (0, 1, 2))
+
+
+def series_sections(found: Description, name: str) -> list[Section]:
+    values, units = found.reading.returns[name].dropna(), Units(found.reading.in_percent)
+    (row,) = found.summary[found.summary["series"] == name].to_dict("records")
+    figures = [
+        ("Annual volatility", units(row["annual_volatility"])),
+        (
+            "Annual return" if units.percent else "Annual mean",
+            units(row.get("annual_return", row["annual_mean"])),
+        ),
+        (f"Worst, {day(pd.Timestamp(values.idxmin()))}", units(row["min"])),
+        (f"Best, {day(pd.Timestamp(values.idxmax()))}", units(row["max"])),
+        ("Excess kurtosis", spelt(row["excess_kurtosis"], fixed)),
+    ]
+    lead = f"{row['n']:,} returns from {day(row['first'])} to {day(row['last'])}."
+
+    def own(table: str) -> pd.DataFrame:
+        return found.of(name, table)
+
+    memory = [
+        *charts.correlograms(own("correlogram"), "returns"),
+        _weekdays(own("by_weekday"), units),
+        tests_table("Tests of autocorrelation and clustering", own("serial_tests"), folded=True),
+        tests_table(
+            "Tests of unit roots",
+            own("unit_root_tests"),
+            "Levels are the summed returns. For a price, that is its logarithm.",
+            folded=True,
+        ),
+        tests_table(
+            "Tests of long memory",
+            own("long_memory_tests"),
+            "The estimate is the order of integration d.",
+            folded=True,
+        ),
+    ]
+    stability = [
+        _parts("In five equal parts", own("by_fifth"), units),
+        _parts("By year", own("by_year"), units, folded=True),
+        _parts("By weekday", own("by_weekday"), units, folded=True),
+    ]
+    sections = [
+        Section(name, [*_history(values, row, units), facts(found, name)], lead, figures),
+        Section("Distribution", present(_distribution(values, row, own, units))),
+        Section("Tails", present(_tails(own, units)), "Bands are at 95%, and are those of the losses."),
+        Section("Dependence on the past", present(memory)),
+        Section("Stability", present(stability)),
+    ]
+    return [each for each in sections if each.items]
+
+
+def _history(values: "pd.Series[float]", row: Record, units: Units) -> Iterator[Chart]:
+    dates, root = values.index, math.sqrt(row["periods_a_year"])
+    yield Chart("Returns", "", [line("", dates, values, BLUE, 0.7)], DATES, units.axis(), wide=True)
+    note = "The change in the log price." if units.percent else "The running total."
+    yield Chart("Summed returns", note, [line("", dates, values.cumsum(), width=1.2)], DATES, units.axis())
+    smoothed = ((values / row["sd"]) ** 2).ewm(alpha=1 - _DECAY, min_periods=20).mean() ** 0.5 * row["sd"]
+    traces = [
+        line(f"EWMA {_DECAY}", dates, root * smoothed, GREY, 1),
+        line(f"Last {_ROLLING} returns", dates, root * values.rolling(_ROLLING).std(), width=1.2),
+    ]
+    yield Chart("Annual volatility", "Two moving estimates.", traces, DATES, units.axis(rangemode="tozero"))
+
+
+def _distribution(
+    values: "pd.Series[float]", row: Record, own: Callable[[str], pd.DataFrame], units: Units
+) -> Iterator[Table | Chart]:
+    x, mean, sd = values.to_numpy(), row["mean"], row["sd"]
+    note = "The central 99.8% of the returns."
+    yield charts.histogram(
+        "Histogram", note, x, "Normal", lambda at: special.ndtr((at - mean) / sd), units.axis("Return")
+    )
+    note = "Points outside the band are moves that a normal law does not explain."
+    yield charts.normal_qq("Against the normal law", note, (x - mean) / sd, "Standard deviations")
+    columns = [
+        *(Column(heading, key, units) for heading, key in (("Mean", "mean"), ("Median", "median"))),
+        *(
+            Column(heading, key, units)
+            for heading, key in (("S location", "s_location"), ("MM location", "mm_location"))
+        ),
+        *(
+            Column(heading, key, units)
+            for heading, key in (("S.d.", "sd"), ("MAD", "mad"), ("S scale", "s_scale"))
+        ),
+        Column("Outliers", "outliers", whole),
+    ]
+    note = (
+        "The MAD is scaled to match a normal standard deviation. Outliers lie over five MADs from the median."
+    )
+    yield tabulated(
+        "Classical and robust estimates", own("robust_summary").assign(mean=mean, sd=sd), columns, note
+    )
+    yield tests_table("Tests of normality", own("normality_tests"), folded=True)
+
+
+def _by_side(table: pd.DataFrame, x: str, draw: Callable[..., Trace] = line) -> list[Trace]:
+    losses = table[table["side"] == "long"]
+    curves = (
+        draw(_SIDES[str(side)][0], own[x], own["xi"], _SIDES[str(side)][1])
+        for side, own in table.groupby("side")
+    )
+    return [band(losses[x], losses["lower"].astype(float), losses["upper"].astype(float)), *curves]
+
+
+def _tails(own: Callable[[str], pd.DataFrame], units: Units) -> Iterator[Chart]:
+    excess, hill, xi = own("mean_excess").query("side == 'long'"), own("hill"), axis("Shape xi")
+    x, kinds = (
+        excess["threshold"],
+        {"mean": ("Mean", RED), "median": ("Median", AMBER), "trimmed_mean": ("Trimmed", PURPLE)},
+    )
+    traces = [line(label, x, excess[key], colour) for key, (label, colour) in kinds.items()]
+    traces.insert(0, band(x, excess["lower"].astype(float), excess["upper"].astype(float)))
+    note = "A Pareto tail begins where the lines turn straight. A rise means a heavy tail."
+    yield Chart("Excess loss over a threshold", note, traces, units.axis("Threshold"), units.axis("Excess"))
+    traces = [
+        dots(_SIDES[str(side)][0], each["loss"], each["survival"], _SIDES[str(side)][1])
+        for side, each in hill.groupby("side")
+    ]
+    note = "A power law is a straight line. The flatter it is, the heavier the tail."
+    chance = log_axis("Share of days as large", tickformat=".3~%", dtick=1)
+    yield Chart(
+        "The tails on logarithmic axes", note, traces, units.axis("Size of the move", type="log"), chance
+    )
+    note = "Read it where it is level. Moments beyond 1/xi are infinite."
+    yield Chart("Hill's estimate", note, _by_side(hill[hill["k"] >= 10], "k"), axis("Largest moves used"), xi)
+    traces, note = (
+        _by_side(own("shape_by_threshold"), "excesses", joined),
+        "A sound threshold is one where xi is stable.",
+    )
+    yield Chart("Shape against threshold", note, traces, log_axis("Moves beyond the threshold"), xi)
+    blocks, note = own("shape_by_block"), "A sound block is one beyond which xi is stable."
+    lengths = log_axis("Returns in a block", tickvals=sorted(set(blocks["block"].tolist())))
+    yield Chart("Shape against block size", note, _by_side(blocks, "block", joined), lengths, xi)
+    index, theta = own("extremal_index").query("side == 'long'"), axis("Extremal index", range=[0, 1.05])
+    at_span, at_share = index[index["span"] == _SPAN], index[index["share"] == 0.05]
+    estimators = list(zip(("intervals", "runs", "log", "ratio"), COLOURS, strict=False))
+    traces = [joined(how.capitalize(), at_span["share"], at_span[how], colour) for how, colour in estimators]
+    note = (
+        f"1 means that large losses come alone, and 0.5 that they come in pairs. Blocks and runs of {_SPAN}."
+    )
+    yield Chart("Clustering against threshold", note, traces, axis("Share of days", tickformat=".0%"), theta)
+    traces = [joined(how.capitalize(), at_share["span"], at_share[how], colour) for how, colour in estimators]
+    yield Chart(
+        "Clustering against block size", "Of the worst 5% of days.", traces, axis("Block or run"), theta
+    )
+    losses = hill[hill["side"] == "long"]["loss"]
+    heights, edges = np.histogram(losses.to_numpy(float), 20)
+    traces = [bars("", (edges[1:] + edges[:-1]) / 2, heights, RED)] if len(losses) else []
+    note = "Beyond a sound threshold the counts only fall."
+    yield Chart("The worst tenth of days", note, traces, units.axis("Loss"), axis("Days"))
+
+
+def _weekdays(table: pd.DataFrame, units: Units) -> Chart:
+    days = [each[:3] for each in table["part"]]
+    traces = [bars("Standard deviation", days, table["sd"]), bars("MAD", days, table["mad"], GREY)]
+    return Chart(
+        "Volatility by weekday", "Monday's return usually spans the weekend.", traces, axis(), units.axis()
+    )
+
+
+def _parts(title: str, table: pd.DataFrame, units: Units, folded: bool = False) -> Table:
+    columns = [
+        *([Column("", "part")] if folded else [Column("From", "first", day), Column("To", "last", day)]),
+        Column("Returns", "n", whole),
+        *(Column(heading, key, units) for heading, key in (("Mean", "mean"), ("MAD", "mad"))),
+        Column("Annual vol.", "annual_volatility", units),
+        Column("Ratio", "variability", fixed),
+        Column("Skew", "skewness", fixed),
+        Column("Ex. kurt.", "excess_kurtosis", fixed),
+        Column("Worst", "min", units),
+        Column("ACF", "acf", fine),
+        Column("ACF, squares", "acf_squares", fine),
+    ]
+    note = "The ratio is the whole sample's volatility over the part's. Autocorrelations are at lag 1."
+    known = [each for each in columns if table[each.key].notna().any()]
+    return tabulated(title, table, known, note * (not folded), folded)
