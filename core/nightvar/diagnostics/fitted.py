@@ -47,8 +47,9 @@ def residual_tests(fit: Fit, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
 
     The tests `of` "scores" take the normal quantiles of the probability transforms, which are standard normal
     under any correct law. They and Kolmogorov's treat the parameters as known, and so reject too seldom.
-    They are left out where a tail makes the sample itself the body of the law. A portfolio has rows for each
-    margin, and `vecar` and `vecm` have those of `var_tests`.
+    Mincer-Zarnowitz has little power in sample, where the fit has all but solved its equations.
+    The tests of the law are left out where a tail makes the sample itself the body of the law. A portfolio
+    has rows for each margin, and `vecar` and `vecm` have those of `var_tests`.
     """
     _check(fit)
     asked, days = counts("lags", lags), fit._usable_days()

@@ -26,12 +26,12 @@ from nightvar_platform.exploring.document import (
 
 _EMPTY = pd.DataFrame()
 _LAGS = 10
+_TO = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
 _MAIN = (
     "ljung_box",
     "arch_lm",
     "joint_bias",
     "kolmogorov",
-    "mincer_zarnowitz",
     "autocorrelation_lm",
     "mahalanobis",
 )
@@ -40,7 +40,6 @@ _FAULTS = {
     ("arch_lm", "squares"): "volatility still clusters",
     ("joint_bias", "squares"): "losses and gains move volatility in a way that the model misses",
     ("jarque_bera", "scores"): "the fitted law does not match the residuals",
-    ("mincer_zarnowitz", "squares"): "the fitted variance is biased",
 }
 _IMPLIED = {
     "lyapunov": "Lyapunov exponent (stationary below 0)",
@@ -79,7 +78,7 @@ def main_tests(found: Assessment) -> pd.DataFrame:
     if (tests := found.tables.get("residual_tests")) is None or not found.days.has_law:
         return _EMPTY if tests is None else tests
     main = tests["test"].isin(_MAIN) | ((tests["test"] == "jarque_bera") & (tests["of"] == "scores"))
-    return tests[main & ((tests["lags"].fillna(_LAGS) == _LAGS) | (tests["test"] == "mincer_zarnowitz"))]
+    return tests[main & (tests["lags"].fillna(_LAGS) == _LAGS)]
 
 
 def verdict(found: Assessment) -> str:
@@ -100,13 +99,17 @@ def parameters(found: Assessment) -> Table:
         Column("Std error", "std_error", number),
         Column("Robust", "robust_std_error", number),
         Column("z", "z", fixed),
-        Column("p", "p_value", p_value),
+        Column("p", "p_value", lambda value: str(p_value(value))),
     ]
     known = [each for each in columns if table[each.key].notna().any()]
-    note = (
-        "z and p test against zero, with the robust error where there is one. Returns are in their own units."
-    )
+    note = "z and p test against zero, with the robust error where there is one."
     return tabulated("Parameters", table if known else table[:0], [Column("Name", "name"), *known], note)
+
+
+def _implied_name(key: str) -> str:
+    """Members' names, which stand in brackets, are left as they are."""
+    stem, bracket, rest = key.partition("[")
+    return _IMPLIED.get(stem, stem.replace("_", " ").capitalize().replace("Acf", "ACF")) + bracket + rest
 
 
 def measures(found: Assessment) -> Table:
@@ -118,21 +121,29 @@ def measures(found: Assessment) -> Table:
     ]
     implied = found.tables.get("implied", _EMPTY).to_dict("records")
     rows += [
-        [_IMPLIED.get(row["name"], row["name"]), number(row["value"])]
-        for row in implied
-        if not math.isnan(row["value"])
+        [_implied_name(row["name"]), number(row["value"])] for row in implied if not math.isnan(row["value"])
     ]
-    return Table("Quality of the fit, and what it implies", ["Measure", "Value"], rows, folded=True)
+    scope = "the filter alone" if found.days.fits else "the extremes alone"
+    note = f"The likelihood is that of {scope}." if found.fit.tail else ""
+    return Table(
+        "Quality of the fit, and what it implies", ["Measure", "Value"], rows, note=note, folded=True
+    )
 
 
 def risk_figures(found: Assessment, units: Units) -> Iterator[tuple[str, str]]:
     for row in found.tables.get("risk", _EMPTY).to_dict("records"):
         for key, name in (("var", "VaR"), ("es", "ES")):
             ends = [row.get(f"{key}_{end}", math.nan) for end in ("lower", "upper")]
-            interval = (
-                f" (95%: {units(ends[0])} to {units(ends[1])})" if all(map(math.isfinite, ends)) else ""
+            interval = f" ({units(ends[0])} to {units(ends[1])})" if all(map(math.isfinite, ends)) else ""
+            yield (
+                f"Next {100 * row['level']:g}% {name}, {row['side']}{interval.replace(' to ', _TO)}",
+                spelt(row[key], units),
             )
-            yield f"Next {100 * row['level']:g}% {name}, {row['side']}{interval}", spelt(row[key], units)
+
+
+def intervals(found: Assessment) -> str:
+    risk = found.tables.get("risk", _EMPTY)
+    return "Brackets hold 95% intervals." if "var_lower" in risk and risk["var_lower"].notna().any() else ""
 
 
 def tail_units(found: Assessment, units: Units) -> Units:
@@ -175,7 +186,7 @@ def fit_sections(found: Assessment, units: Units) -> list[Section]:
     figures = list(risk_figures(found, units))
     if not math.isnan(found.fit.half_life):
         figures.append(("Half-life of a shock, days", number(found.fit.half_life, 3)))
-    if not math.isnan(found.fit.aic):
+    if not (math.isnan(found.fit.aic) or found.fit.tail):
         figures.append(("AIC", whole(found.fit.aic)))
     every, (of_tail, of_copula) = found.tables.get("residual_tests", _EMPTY), further_tests(found)
     note = "A score is the normal quantile of a probability transform (pit)."
@@ -195,6 +206,10 @@ def fit_sections(found: Assessment, units: Units) -> list[Section]:
         Section("Volatility ahead", present(volatility)),
     ]
     heading = Section(
-        found.name, first, f"{lead(found)} {verdict(found)}", figures, status(found) + found.left_out
+        found.name,
+        first,
+        f"{lead(found)} {verdict(found)} {intervals(found)}",
+        figures,
+        status(found) + found.left_out,
     )
     return [heading, *(each for each in sections if each.items)]

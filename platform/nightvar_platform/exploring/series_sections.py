@@ -55,7 +55,6 @@ def overview(found: Description, *, brief: bool = False) -> Table:
     columns = [
         Column("Series", "series"),
         Column("Returns", "n", whole),
-        *([] if brief else [Column("From", "first", day), Column("To", "last", day)]),
         Column("Mean", "mean", units),
         *([] if brief else [Column("S.d.", "sd", units)]),
         Column("Annual vol.", "annual_volatility", units),
@@ -64,6 +63,7 @@ def overview(found: Description, *, brief: bool = False) -> Table:
         Column("Worst", "min", units),
         Column("Best", "max", units),
         *([] if brief else [Column("Zeros", "zeros", share)]),
+        *([] if brief else [Column("From", "first", day), Column("To", "last", day)]),
     ]
     return tabulated("", found.summary, columns)
 
@@ -196,7 +196,11 @@ def _tails(own: Callable[[str], pd.DataFrame], units: Units) -> Iterator[Chart]:
     note = "A power law is a straight line. The flatter it is, the heavier the tail."
     chance = log_axis("Share of days as large", tickformat=".3~%", dtick=1)
     yield Chart(
-        "The tails on logarithmic axes", note, traces, units.axis("Size of the move", type="log"), chance
+        "The tails on logarithmic axes",
+        note,
+        traces,
+        units.axis("Size of the move", type="log", dtick="D2"),
+        chance,
     )
     note = "Read it where it is level. Moments beyond 1/xi are infinite."
     yield Chart("Hill's estimate", note, _by_side(hill[hill["k"] >= 10], "k"), axis("Largest moves used"), xi)
@@ -204,7 +208,9 @@ def _tails(own: Callable[[str], pd.DataFrame], units: Units) -> Iterator[Chart]:
         _by_side(own("shape_by_threshold"), "excesses", joined),
         "A sound threshold is one where xi is stable.",
     )
-    yield Chart("Shape against threshold", note, traces, log_axis("Moves beyond the threshold"), xi)
+    yield Chart(
+        "Shape against threshold", note, traces, log_axis("Moves beyond the threshold", dtick="D2"), xi
+    )
     blocks, note = own("shape_by_block"), "A sound block is one beyond which xi is stable."
     lengths = log_axis("Returns in a block", tickvals=sorted(set(blocks["block"].tolist())))
     yield Chart("Shape against block size", note, _by_side(blocks, "block", joined), lengths, xi)

@@ -139,8 +139,16 @@ def print_fits(fits: Sequence[Assessment], left_out: Sequence[str], units: Units
         for line in (f"{found.name}: {fit_sections.lead(found)}", *fit_sections.status(found)):
             _paragraph(line)
         _print(replace(fit_sections.parameters(found), title="", note=""))
-        figures = [*fit_sections.risk_figures(found, units), *fit_sections.measures(found).rows]
-        _print(Table("", ["Measure", "Value"], figures))
+        measures = fit_sections.measures(found)
+        figures = [*fit_sections.risk_figures(found, units), *measures.rows]
+        _print(
+            replace(
+                measures,
+                title="",
+                rows=figures,
+                note=f"{fit_sections.intervals(found)} {measures.note}".strip(),
+            )
+        )
         _print(
             tests_table("Residuals", fit_sections.main_tests(found), fit_sections.verdict(found), brief=True)
         )
