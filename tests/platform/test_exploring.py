@@ -93,10 +93,10 @@ def test_the_fit_of_a_portfolio(here, awkward, page):
         fit.params.to_dict()
     )
     tomorrow = nightvar.forecast(
-        awkward[-300:], model, window=300, levels=0.975, sides="short", weights=weights, ahead=True
+        awkward[-301:], model, window=300, levels=0.975, sides="short", weights=weights, ahead=True
     )
     # The two draw from different streams.
-    assert found["risk"][0]["var"] == pytest.approx(tomorrow["var"].item(), rel=0.03)
+    assert found["risk"][0]["var"] == pytest.approx(tomorrow["var"].iloc[-1], rel=0.03)
     assert len(found["copula_tests"]) == 4
 
     page.goto(f"file://{here.folder}/page.html")

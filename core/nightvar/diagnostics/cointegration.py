@@ -84,7 +84,7 @@ def _phillips_ouliaris(levels: Floats) -> Outcome:
     residuals = np.diff(gaps) - slope * before
     short, long = long_run_variance(residuals, 0), long_run_variance(residuals, lags)
     statistic = (slope * (before @ before) - size * (long - short) / 2) / np.sqrt(long * (before @ before))
-    return mackinnon(statistic, "c", levels.shape[1], size, lags)
+    return mackinnon(float(statistic), "c", levels.shape[1], size, lags)
 
 
 def _johansen(test: str, rank: int, lags: int, deterministic: Deterministic, levels: Floats) -> Outcome:

@@ -59,7 +59,7 @@ def unit_root_tests(
 
 
 def bandwidth(size: int) -> int:
-    return math.floor(4 * (size / 100) ** 0.25)
+    return int(4 * (size / 100) ** 0.25)
 
 
 def long_run_variance(residuals: Floats, lags: int) -> float:
@@ -94,7 +94,7 @@ def schwarz_lags(values: Floats, code: str) -> int:
     size, time = changes.size - most, np.linspace(0, 1, changes.size - most)
     fixed = [time**power for power in range(len(code) if code != "n" else 0)] + [values[most:-1]]
     lagged = [changes[most - lag : -lag] for lag in range(1, most + 1)]
-    last = np.linalg.qr(np.column_stack([*fixed, *lagged, changes[most:]]), mode="r")[:, -1]
+    last = np.asarray(np.linalg.qr(np.column_stack([*fixed, *lagged, changes[most:]]), mode="r"))[:, -1]
     left = np.cumsum(last[::-1] ** 2)[::-1][len(fixed) :]
     return int(np.argmin(size * np.log(left) + math.log(size) * np.arange(most + 1)))
 

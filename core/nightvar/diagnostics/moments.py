@@ -98,12 +98,14 @@ def shape_tests(values: Floats) -> list[Row]:
     size = np.abs(values).max(initial=0.0)
     return [
         attempt("mean", "the mean is zero", unit, lambda x: z_test(size * x.mean(), size * stats.sem(x))),
-        attempt("skewness", "the law is symmetric", unit, lambda x: z_test(stats.skew(x), 6**0.5 / root)),
+        attempt(
+            "skewness", "the law is symmetric", unit, lambda x: z_test(float(stats.skew(x)), 6**0.5 / root)
+        ),
         attempt(
             "kurtosis",
             "the kurtosis is a normal's",
             unit,
-            lambda x: z_test(stats.kurtosis(x), 24**0.5 / root),
+            lambda x: z_test(float(stats.kurtosis(x)), 24**0.5 / root),
         ),
         attempt("jarque_bera", normal, unit, jarque_bera),
         attempt("shapiro_wilk", normal, unit[-_MOST_FOR_SHAPIRO:], lambda x: Outcome(*stats.shapiro(x))),

@@ -86,7 +86,7 @@ def transformed(returns: Returns, of: str | Iterable[str]) -> Iterator[tuple[str
 def stacked(parts: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
     """One table of several, each given by its columns. Without any, it still has its headings."""
     tables = [table for table in (pd.DataFrame(dict(each)) for each in parts) if len(table)]
-    return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=columns)
+    return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=list(columns))
 
 
 @dataclass(frozen=True, eq=False)

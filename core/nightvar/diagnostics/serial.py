@@ -99,7 +99,8 @@ def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> Outcome:
     if reason := obstacle(shocks[lags:] ** 2, 1):
         raise InputError(reason)
     found = het_arch(shocks, lags, result_object=False)
-    return Outcome(*(found[2:] if as_f else found[:2]), lags=lags)
+    statistic, p_value = found[2:] if as_f else found[:2]
+    return Outcome(statistic, p_value, lags=lags)
 
 
 def _bias_rows(shocks: Floats) -> list[Row]:

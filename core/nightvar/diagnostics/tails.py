@@ -40,7 +40,8 @@ def mean_excess(returns: Returns, *, side: Side = "long", share: float = 0.25) -
         ordered = np.sort(losses)
         for threshold in _thresholds(ordered, share, _POINTS):
             excesses = ordered[ordered > threshold] - threshold
-            mean, half = excesses.mean(), _Z * pd.Series(excesses / excesses[-1]).sem() * excesses[-1]
+            mean, spread = excesses.mean(), np.std(excesses / excesses[-1], ddof=1) * excesses[-1]
+            half = _Z * spread / np.sqrt(excesses.size)
             weights = np.clip(_KEPT * excesses.size - np.arange(excesses.size), 0, 1)
             robust = np.median(excesses), np.average(excesses, weights=weights)
             rows.append([name, threshold, excesses.size, mean, mean - half, mean + half, *robust])

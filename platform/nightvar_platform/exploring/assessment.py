@@ -76,7 +76,12 @@ class Assessment:
 
 def assess_all(reading: Reading, request: Request) -> tuple[list[Assessment], list[str]]:
     """One for the portfolio, or one for each series, and what was left out."""
-    model, weights, left_out = request.model, reading.study.weights, []
+    model, study, weights, left_out = request.model, reading.study, reading.study.weights, []
+    if study.aggregation != "linear" or (not weights and (study.portfolios or study.positions)):
+        raise InputError(
+            "fit takes one portfolio, from `weights` or --weights, and sums its returns linearly. "
+            "Give it the data file in place of this study."
+        )
 
     def fitted(returns: "pd.DataFrame | pd.Series[float]") -> Fit:
         case: dict[str, Any] = {"level": request.level, "side": request.side}

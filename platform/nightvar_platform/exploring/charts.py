@@ -99,7 +99,7 @@ def histogram(
         line("Kernel density", middles, gaussian_kde(values / width)(middles / width)),
         line(law, middles, np.diff(cdf(edges)), RED, dash="dash"),
     ]
-    return Chart(title, note, traces, x, axis("Share of days", tickformat=".1~%"))
+    return Chart(title, note, traces, x, axis("Share", tickformat=".1~%"))
 
 
 def correlograms(table: pd.DataFrame, what: str) -> list[Chart]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 Record = Mapping[Any, Any]
@@ -92,8 +93,8 @@ def p_value(value: float) -> str:
     return Marked(text) if value < 0.05 else text
 
 
-def day(value: pd.Timestamp) -> str:
-    return value.date().isoformat()
+def day(value: Any) -> str:
+    return str(np.datetime64(value, "D"))
 
 
 def spelt(value: Any, spell: Spelling) -> str:
@@ -118,7 +119,7 @@ def tabulated(
     title: str, frame: pd.DataFrame, columns: Sequence[Column], note: str = "", folded: bool = False
 ) -> Table:
     rows = [[spelt(row[each.key], each.spell) for each in columns] for row in frame.to_dict("records")]
-    text = [i for i, each in enumerate(columns) if each.spell in (str, day)]
+    text = [i for i, each in enumerate(columns) if not i or each.spell in (str, day)]
     return Table(title, [each.heading for each in columns], rows, text, note, folded)
 
 
@@ -199,5 +200,7 @@ def present(items: Iterable[Table | Chart]) -> list[Table | Chart]:
     return [
         each
         for each in items
-        if (each.rows if isinstance(each, Table) else any(len(trace["x"]) for trace in each.traces))
+        if (
+            each.rows if isinstance(each, Table) else any(pd.notna(trace["y"]).any() for trace in each.traces)
+        )
     ]

@@ -48,7 +48,7 @@ def history(found: Assessment, units: Units) -> Iterator[Chart]:
         line(f"Regime {k + 2}", dates, days[name], COLOURS[k % 5], 0.7) for k, name in enumerate(regimes)
     ]
     note = "Given the days up to each date. Regime 1, the calmest, has the rest."
-    yield Chart("Probability of the turbulent regimes", note, traces, DATES, axis(**_UNIT), wide=True)
+    yield Chart("Probability of the turbulent regimes", note, traces, DATES, axis("", **_UNIT), wide=True)
 
 
 def residual_charts(found: Assessment) -> Iterator[Chart]:
@@ -167,7 +167,7 @@ def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:
     if (path := found.tables.get("path")) is None:
         yield charts.histogram(
             "Density of the extremes",
-            "",
+            "A kernel density falls short at a threshold.",
             x,
             "Fitted law",
             lambda at: np.interp(at, x, probability),

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from nightvar.data.phrases import first_few
+from nightvar.diagnostics.outcomes import SIGNIFICANCE
 from nightvar_platform.exploring import fit_charts
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.charts import correlograms
 from nightvar_platform.exploring.document import (
+    Chart,
     Column,
     Section,
     Table,
@@ -37,10 +40,16 @@ _MAIN = (
 )
 _FAULTS = {
     ("ljung_box", "residuals"): "autocorrelation is left",
+    ("ljung_box", "squares"): "volatility still clusters",
+    ("kolmogorov", "pit"): "the fitted law does not match the residuals",
     ("arch_lm", "squares"): "volatility still clusters",
     ("joint_bias", "squares"): "losses and gains move volatility in a way that the model misses",
     ("jarque_bera", "scores"): "the fitted law does not match the residuals",
 }
+_OF_A_PART = (
+    ("tail_tests", "kolmogorov", "the fitted tail does not match the extremes"),
+    ("copula_tests", "rosenblatt_anderson_darling", "the copula does not match the joint moves"),
+)
 _IMPLIED = {
     "lyapunov": "Lyapunov exponent (stationary below 0)",
     "spectral_radius": "Spectral radius (finite variance below 1)",
@@ -60,9 +69,13 @@ _FIGURES = {
 
 
 def lead(found: Assessment) -> str:
-    first, last = (day(pd.Timestamp(each)) for each in found.days.dates[[0, -1]])
+    first, last = (day(each) for each in found.days.dates[[0, -1]])
     members = found.days.windows.members
-    held = f" of {', '.join(members.names)}" if members else ""
+    held = ""
+    if members:
+        weights = zip(members.weights[-1], members.names, strict=True)
+        named = (f"{weight:g} {name}" if "risk" in found.tables else name for weight, name in weights)
+        held = f" of {first_few(list(named), len(members.names), 10)}"
     family = f" The copula is {name}." if (name := getattr(found.fit.dependence, "family", "")) else ""
     return f"{found.fit.model} on {found.days.dates.size:,} returns{held} from {first} to {last}.{family}"
 
@@ -81,15 +94,25 @@ def main_tests(found: Assessment) -> pd.DataFrame:
     return tests[main & (tests["lags"].fillna(_LAGS) == _LAGS)]
 
 
+def main_checks(found: Assessment, *, brief: bool = False) -> Table:
+    tests = main_tests(found)
+    if found.margins:
+        note = "A rejection rules out the normal law. It is no fault of a model that has another."
+        return tests_table("Joint normality of the residuals", tests, note, brief=brief)
+    scored = "of" in tests and (tests["of"] == "scores").any()
+    note = "A score is the normal quantile of a probability transform (pit)." if scored else ""
+    return tests_table("Main checks of the residuals", tests, note, brief=brief)
+
+
 def verdict(found: Assessment) -> str:
     tests = [row for row in main_tests(found).to_dict("records") if (row["test"], row["of"]) in _FAULTS]
-    if not (found.days.has_law and (done := [row for row in tests if not row["reason"]])):
-        return ""
-    faults = [_FAULTS[row["test"], row["of"]] for row in done if row["rejected"]]
-    if not faults:
-        return f"None of the {len(done)} main checks of the residuals rejects the model at 5%."
-    failing = f"{len(faults)} fail{'s' * (len(faults) == 1)}"
-    return f"Of {len(done)} main checks of the residuals, {failing} at 5%: {'; '.join(faults)}."
+    checks = [(_FAULTS[row["test"], row["of"]], row["rejected"]) for row in tests if not row["reason"]]
+    for key, test, fault in _OF_A_PART:
+        if (table := found.tables.get(key)) is not None:
+            checks += [(fault, p < SIGNIFICANCE) for p in table.loc[table["test"] == test, "p_value"]]
+    if faults := dict.fromkeys(fault for fault, rejected in checks if rejected):
+        return f"At 5%, the main checks find that {'; '.join(faults)}."
+    return "No main check rejects the model at 5%." if checks else ""
 
 
 def parameters(found: Assessment) -> Table:
@@ -189,15 +212,21 @@ def fit_sections(found: Assessment, units: Units) -> list[Section]:
     if not (math.isnan(found.fit.aic) or found.fit.tail):
         figures.append(("AIC", whole(found.fit.aic)))
     every, (of_tail, of_copula) = found.tables.get("residual_tests", _EMPTY), further_tests(found)
-    note = "A score is the normal quantile of a probability transform (pit)."
-    checks = [
-        tests_table("Main checks", main_tests(found), note * found.days.has_law),
+    checks: list[Table | Chart] = [
+        main_checks(found),
         *fit_charts.residual_charts(found),
         *(correlograms(found.tables["correlogram"], "residuals") if "correlogram" in found.tables else ()),
         tests_table("All tests of the residuals", every if found.days.has_law else _EMPTY, folded=True),
     ]
-    tail = [*fit_charts.tail_charts(found, tail_units(found, units)), return_levels(found, units), of_tail]
-    volatility = [*fit_charts.volatility_charts(found, units), term_structure(found, units)]
+    tail: list[Table | Chart] = [
+        *fit_charts.tail_charts(found, tail_units(found, units)),
+        return_levels(found, units),
+        of_tail,
+    ]
+    volatility: list[Table | Chart] = [
+        *fit_charts.volatility_charts(found, units),
+        term_structure(found, units),
+    ]
     first = present([*fit_charts.history(found, units), parameters(found), measures(found)])
     sections = [
         Section("Copula", present([*fit_charts.contours(found), of_copula])),

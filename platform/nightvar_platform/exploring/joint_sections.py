@@ -76,12 +76,18 @@ def _pair(found: Description, first: str, second: str) -> Iterator[Chart]:
     shared, units = together(found.reading.returns[[first, second]]), Units(found.reading.in_percent)
     values = shared.returns[-_MOST_DOTS:]
     note = f"The latest {len(values):,} shared dates."
-    yield Chart("Returns", note, [dots("", *values.T, BLUE, 3, 0.45)], units.axis(first), units.axis(second))
+    yield Chart(
+        "Returns",
+        note,
+        [dots("", values[:, 0], values[:, 1], BLUE, 3, 0.45)],
+        units.axis(first),
+        units.axis(second),
+    )
     note, ranks = "A crowded corner is dependence in that tail.", ranked(values).T
     yield Chart(
         "Ranks",
         note,
-        [dots("", *ranks, BLUE, 3, 0.45)],
+        [dots("", ranks[0], ranks[1], BLUE, 3, 0.45)],
         axis(first, range=[0, 1]),
         axis(second, range=[0, 1]),
     )

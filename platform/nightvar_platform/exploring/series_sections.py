@@ -85,8 +85,8 @@ def series_sections(found: Description, name: str) -> list[Section]:
             "Annual return" if units.percent else "Annual mean",
             units(row.get("annual_return", row["annual_mean"])),
         ),
-        (f"Worst, {day(pd.Timestamp(values.idxmin()))}", units(row["min"])),
-        (f"Best, {day(pd.Timestamp(values.idxmax()))}", units(row["max"])),
+        (f"Worst, {day(values.idxmin())}", units(row["min"])),
+        (f"Best, {day(values.idxmax())}", units(row["max"])),
         ("Excess kurtosis", spelt(row["excess_kurtosis"], fixed)),
     ]
     lead = f"{row['n']:,} returns from {day(row['first'])} to {day(row['last'])}."
@@ -94,7 +94,7 @@ def series_sections(found: Description, name: str) -> list[Section]:
     def own(table: str) -> pd.DataFrame:
         return found.of(name, table)
 
-    memory = [
+    memory: list[Table | Chart] = [
         *charts.correlograms(own("correlogram"), "returns"),
         _weekdays(own("by_weekday"), units),
         tests_table("Tests of autocorrelation and clustering", own("serial_tests"), folded=True),
@@ -142,7 +142,7 @@ def _history(values: "pd.Series[float]", row: Record, units: Units) -> Iterator[
 def _distribution(
     values: "pd.Series[float]", row: Record, own: Callable[[str], pd.DataFrame], units: Units
 ) -> Iterator[Table | Chart]:
-    x, mean, sd = values.to_numpy(), row["mean"], row["sd"]
+    x, mean, sd = np.asarray(values, np.float64), row["mean"], row["sd"]
     note = "The central 99.8% of the returns."
     yield charts.histogram(
         "Histogram", note, x, "Normal", lambda at: special.ndtr((at - mean) / sd), units.axis("Return")

@@ -136,7 +136,10 @@ def _side_by_side(found: Description, tests: pd.DataFrame) -> Table:
 def print_fits(fits: Sequence[Assessment], left_out: Sequence[str], units: Units) -> None:
     for found in fits:
         say()
-        for line in (f"{found.name}: {fit_sections.lead(found)}", *fit_sections.status(found)):
+        for line in (
+            f"{found.name}: {fit_sections.lead(found)} {fit_sections.verdict(found)}",
+            *fit_sections.status(found),
+        ):
             _paragraph(line)
         _print(replace(fit_sections.parameters(found), title="", note=""))
         measures = fit_sections.measures(found)
@@ -149,9 +152,7 @@ def print_fits(fits: Sequence[Assessment], left_out: Sequence[str], units: Units
                 note=f"{fit_sections.intervals(found)} {measures.note}".strip(),
             )
         )
-        _print(
-            tests_table("Residuals", fit_sections.main_tests(found), fit_sections.verdict(found), brief=True)
-        )
+        _print(fit_sections.main_checks(found, brief=True))
         if len(fits) == 1:
             for table in (
                 *fit_sections.further_tests(found, brief=True),
