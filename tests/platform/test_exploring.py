@@ -121,6 +121,12 @@ def test_the_terminal_keeps_to_80_columns_and_a_failed_fit_exits_with_3(here, aw
     assert max(map(len, (described + fitted).splitlines())) <= 80
 
 
+def test_large_amounts_leave_room_for_the_names(here, awkward):
+    (awkward.USD.rename("Rates desk") * 2e10).to_csv(here.folder / "pnl.csv")
+    row = here("describe", "pnl.csv", "--kind", "pnl").out.splitlines()[3]
+    assert row.startswith("Rates desk") and row.endswith(f" {awkward.USD.max() * 2e4:.0f}m")
+
+
 def test_with_many_series_it_says_what_it_leaves_out(here):
     returns = np.random.default_rng(0).standard_normal((60, 1200)) / 100
     pd.DataFrame(returns, pd.bdate_range("2020-01-01", periods=60, name="date")).add_prefix("s").to_parquet(

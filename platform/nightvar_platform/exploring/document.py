@@ -106,6 +106,9 @@ class Units:
     percent: bool
 
     def __call__(self, value: float) -> str:
+        for size, name in ((1e9, "bn"), (1e6, "m")):
+            if not self.percent and size <= abs(value) < 1000 * size:
+                return number(value / size, 3) + name
         if not self.percent or math.isinf(value):
             return number(value, 3)
         return f"{value:z.{1 if abs(value) >= 0.1 else 2 if abs(value) >= 0.001 else 3}%}"
