@@ -39,6 +39,9 @@ _MAIN = (
     "mahalanobis",
 )
 _FAULTS = {
+    ("autocorrelation_lm", "residuals"): "autocorrelation is left",
+    ("arch_lm", "residuals"): "volatility still clusters",
+    ("jarque_bera", "residuals"): "the residuals are not normal",
     ("ljung_box", "residuals"): "autocorrelation is left",
     ("ljung_box", "squares"): "volatility still clusters",
     ("kolmogorov", "pit"): "the fitted law does not match the residuals",

@@ -194,12 +194,15 @@ def _tails(own: Callable[[str], pd.DataFrame], units: Units) -> Iterator[Chart]:
         for side, each in hill.groupby("side")
     ]
     note = "A power law is a straight line. The flatter it is, the heavier the tail."
+    sizes = {"tickformat": "~g" if hill["loss"].max() < 1000 else "~s"} | units.axis(
+        "Size of the move", type="log", dtick="D2"
+    )
     chance = log_axis("Share of days as large", tickformat=".3~%", dtick=1)
     yield Chart(
         "The tails on logarithmic axes",
         note,
         traces,
-        units.axis("Size of the move", type="log", dtick="D2"),
+        sizes,
         chance,
     )
     note = "Read it where it is level. Moments beyond 1/xi are infinite."
