@@ -44,7 +44,7 @@ def read_inputs(study: Study) -> Inputs:
                 "To backtest it too, make it a portfolio of its own."
             )
         read = replace(read, series=tuple(held))
-    dataset, measures = _read(study, read)
+    dataset, measures = read_source(study, read)
     if study.aggregation == "exact" and dataset.kind == "pnl":
         raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
     found = study_histories(
@@ -54,7 +54,7 @@ def read_inputs(study: Study) -> Inputs:
     return Inputs(list(found), summary, dataset.findings)
 
 
-def _read(study: Study, read: ReadOptions) -> tuple[Dataset, pd.DataFrame | None]:
+def read_source(study: Study, read: ReadOptions) -> tuple[Dataset, pd.DataFrame | None]:
     wanted = study.design().measures()
     source = study.source[0] if len(study.source) == 1 else study.source
     if not wanted:

@@ -11,15 +11,15 @@ from nightvar.diagnostics.memory import bandwidth, long_run_variance, mackinnon
 from nightvar.diagnostics.outcomes import Outcome, Row, attempt, labelled, table_of
 from nightvar.diagnostics.samples import chosen, count, obstacle, together
 from nightvar.errors import InputError
-from nightvar.models.parts._cointegration import MOST_TESTED, Deterministic, johansen
-from nightvar.models.parts._least_squares import regress
-from nightvar.models.parts._threshold_cointegration import (
+from nightvar.models.joint.johansen import MOST_TESTED, Deterministic, johansen
+from nightvar.models.joint.threshold_cointegration import (
     Kind,
     adjustment,
     dickey_fuller,
     engle_granger,
     null_statistics,
 )
+from nightvar.models.least_squares import regress
 
 _NONE = "there is no cointegration"
 _LEAST = 30

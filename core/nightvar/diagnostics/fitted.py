@@ -23,8 +23,8 @@ from nightvar.models.extremes.laws import growth, rate_above
 from nightvar.models.extremes.tail_fit import TailFit
 from nightvar.models.extremes.threshold_tail import ParetoEstimate
 from nightvar.models.fit import Fit
-from nightvar.models.parts._copula_fit import CopulaFit
-from nightvar.models.parts._systems import SystemModel
+from nightvar.models.joint.copula_fit import CopulaFit
+from nightvar.models.joint.systems import SystemModel
 from nightvar.rolling.in_sample import FittedDays
 
 _EDGE = 1e-15

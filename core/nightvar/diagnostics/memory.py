@@ -11,7 +11,7 @@ from nightvar.arrays import Floats
 from nightvar.diagnostics.outcomes import Outcome, attempt, labelled, table_of, z_test
 from nightvar.diagnostics.samples import LEAST, Returns, chosen, count, scaled, transformed
 from nightvar.errors import InputError
-from nightvar.models.parts._least_squares import regress
+from nightvar.models.least_squares import regress
 
 _TRENDS = {"none": "n", "constant": "c", "trend": "ct"}
 _STATIONARY = "the series is stationary"

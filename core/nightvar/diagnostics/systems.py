@@ -12,7 +12,7 @@ from nightvar.diagnostics.outcomes import Outcome, Row, attempt, chi_square, lab
 from nightvar.diagnostics.samples import count, pairs, together
 from nightvar.diagnostics.serial import NO_ARCH, UNCORRELATED, arch
 from nightvar.errors import InputError
-from nightvar.models.parts._least_squares import Regression, lagged, regress
+from nightvar.models.least_squares import Regression, lagged, regress
 
 _RESIDUAL_LAGS = (1, 2, 5)
 _ARCH_LAGS = 5

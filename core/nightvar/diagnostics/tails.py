@@ -13,10 +13,10 @@ from nightvar.models.extremes.blocks import LEAST_BLOCKS
 from nightvar.models.extremes.clusters import Estimator, extremal_index_above
 from nightvar.models.extremes.excesses import LEAST_EXCESSES
 from nightvar.models.fit import Fit
-from nightvar.models.interfaces import Residuals
 from nightvar.models.parts.gev import Gev
 from nightvar.models.parts.gpd import Gpd
 from nightvar.models.parts.hill import hill_curve
+from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Side, loss_sign
 from nightvar.rolling import defaults
 from nightvar.rolling.design import check_cases

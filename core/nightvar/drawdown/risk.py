@@ -14,7 +14,7 @@ from nightvar.drawdown.episodes import DEFINITIONS, positions
 from nightvar.drawdown.maxima import check_period, period_maxima
 from nightvar.drawdown.mgpd import MgpdFit, NoFitError, fit_mgpd
 from nightvar.models.empirical import Empirical, tail_share
-from nightvar.models.interfaces import Residuals
+from nightvar.models.residuals import Residuals
 from nightvar.rolling import defaults
 from nightvar.rolling.design import check_cases
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from nightvar.arrays import Floats, Ints
-from nightvar.models.interfaces import SHOCKS, Distribution, FittedTail
+from nightvar.models.interfaces import Distribution
+from nightvar.models.residuals import SHOCKS, FittedTail
 from nightvar.models.windows import Side, loss_sign
 
 SCORES = special.ndtri((np.arange(SHOCKS) + 0.5) / SHOCKS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from nightvar.arrays import Floats, Ints
 from nightvar.jit import kernel
-from nightvar.models.interfaces import FittedTail, Residuals
+from nightvar.models.residuals import FittedTail, Residuals
 from nightvar.models.windows import Side, loss_sign
 
 _TIE = 1e-11

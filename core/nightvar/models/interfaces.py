@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal
 
@@ -19,7 +19,8 @@ from nightvar.arrays import Bools, Floats, Ints
 from nightvar.errors import InputError
 from nightvar.models.compiler.expressions import Expr, Number
 from nightvar.models.compiler.program import Lagged
-from nightvar.models.windows import Notes, Prediction, Side, Windows
+from nightvar.models.residuals import FittedTail, Residuals
+from nightvar.models.windows import Prediction, Side, Windows
 
 if TYPE_CHECKING:
     from nightvar.models.fit import Fit
@@ -33,9 +34,6 @@ Expectation = Callable[[Callable[[Floats], Floats]], float]
 """The mean of a function of the standardised residual, under the fitted law."""
 
 Roughness = Literal["smooth", "corners", "jumps"]
-
-SHOCKS = 8192
-"""How many equally likely values stand for a continuous law in a simulation."""
 
 MEAN_ABSOLUTE = "E|z|"
 """Beside the parameters, a volatility part finds the mean absolute value of the law under this name."""
@@ -263,28 +261,6 @@ class Distribution(Parametric, ABC):
         """E[Z; Z <= z]."""
 
 
-@dataclass(frozen=True, eq=False)
-class Residuals:
-    """Sample `i` is `values[starts[i]:stops[i]]`: one for each fit."""
-
-    values: Floats
-    starts: Ints
-    stops: Ints
-    days_on: Ints | None = None
-    """For samples that roll through a series: how many days each ends after the first."""
-
-    def sample(self, number: int) -> Floats:
-        return self.values[self.starts[number] : self.stops[number]]
-
-    def __iter__(self) -> Iterator[Floats]:
-        return map(self.sample, range(self.starts.size))
-
-    @classmethod
-    def of_rows(cls, rows: Floats) -> Residuals:
-        starts = np.arange(len(rows)) * rows.shape[1]
-        return cls(rows.ravel(), starts, starts + rows.shape[1])
-
-
 @dataclass(frozen=True)
 class Tail(Part, ABC):
     """A law estimated from the standardised residuals, or from the returns where nothing precedes it."""
@@ -303,31 +279,6 @@ class Tail(Part, ABC):
     def fit(self, sample: Floats, side: Side) -> Fit | None:
         """With standard errors. None for a law without parameters."""
         return None
-
-
-class FittedTail(ABC):
-    @abstractmethod
-    def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
-        """VaR and ES of the residual, one for each sample."""
-
-    @abstractmethod
-    def cdf(self, z: Floats, sample: Ints) -> Floats:
-        """The probability of a residual at or below `z[i]`, under the law of `sample[i]`."""
-
-    @abstractmethod
-    def shocks(self, sample: int) -> Floats:
-        """Equally likely residuals, for a simulation to draw from."""
-
-    def notes(self, side: Side, level: float | None) -> Notes | None:
-        """On each sample's law, and on its VaR at `level` if that is read from it."""
-        return None
-
-    def parameters(self, sides: Iterable[Side]) -> dict[str, Floats]:
-        return {}
-
-    def shapes(self, side: Side) -> dict[str, Floats]:
-        """The forecasts' `shape` and `skew`."""
-        return {}
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from scipy import special
 from nightvar.arrays import Floats
 from nightvar.errors import InputError, suggest
 from nightvar.models.empirical import Empirical
-from nightvar.models.interfaces import Residuals
+from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Side, loss_sign
 
 Method = Literal["delta", "bootstrap", "simulation"]

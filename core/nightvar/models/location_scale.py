@@ -10,9 +10,10 @@ from nightvar.models.empirical import Empirical
 from nightvar.models.estimation.filtering import NO_VARIATION, Fits, shared_fits
 from nightvar.models.estimation.likelihood import ConstantVariance, Likelihood
 from nightvar.models.estimation.samples import standardise
-from nightvar.models.interfaces import FittedTail, Residuals, Tail
+from nightvar.models.interfaces import Tail
 from nightvar.models.parts.normal import Normal
 from nightvar.models.paths import linear_moments, simulate_sums
+from nightvar.models.residuals import FittedTail, Residuals
 from nightvar.models.switching import in_regime
 from nightvar.models.windows import Notes, Prediction, Side, Windows, loss_sign
 

@@ -12,7 +12,7 @@ from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.filtering import Fits
 from nightvar.models.estimation.likelihood import Purpose
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane
-from nightvar.models.interfaces import FittedTail
+from nightvar.models.residuals import FittedTail
 from nightvar.models.windows import Windows
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)

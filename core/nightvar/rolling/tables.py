@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 Rows = Literal["backtest", "latest", "both"]
 
-_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+_TEXT: Any = pd.StringDtype("pyarrow", na_value=np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +95,8 @@ class Forecasts:
         dates = pd.array(history.dates).take(np.where(ends < history.returns.size, ends, -1), allow_fill=True)
         realized = history.outcomes(origin, self.horizon)
         loss = np.outer([loss_sign(side) for side in sides], realized).ravel()
-        var, es, codes = (
-            each.take(origins, axis=1).ravel() for each in (results.var, results.es, results.notes.codes)
-        )
+        var, es = (each.take(origins, axis=1).ravel() for each in (results.var, results.es))
+        codes = results.notes.codes.take(origins, axis=1).ravel()
         statuses, reasons = zip(*results.notes.pairs, strict=True)
         day = np.tile(np.arange(origins.size), len(levels))
         columns = {
@@ -200,8 +199,8 @@ def _text(choices: Sequence[str | None], codes: Ints | Codes) -> Any:
     # Most columns hold one value, and repeating it is several times faster than taking it.
     if codes.size and codes.min() == codes.max():
         return _repeated(choices[codes[0]], codes.size)
-    return pd.arrays.ArrowStringArray(pa.array(choices, pa.large_string()).take(codes), dtype=_TEXT)
+    return _TEXT.__from_arrow__(pa.array(choices, pa.large_string()).take(codes))
 
 
 def _repeated(text: str | None, rows: int) -> Any:
-    return pd.arrays.ArrowStringArray(pa.repeat(pa.scalar(text, pa.large_string()), rows), dtype=_TEXT)
+    return _TEXT.__from_arrow__(pa.repeat(pa.scalar(text, pa.large_string()), rows))

@@ -14,7 +14,7 @@ from nightvar.models.continuous import FittedDistribution
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.interfaces import Dependence
 from nightvar.models.model import parse_model
-from nightvar.models.parts._regime_moments import stationary_probabilities
+from nightvar.models.regime_moments import stationary_probabilities
 from nightvar.models.switching import Switching, in_regime
 
 # The bounds of the parameters hold for returns of a size near 1, which one of these scales gives.

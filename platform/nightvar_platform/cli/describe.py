@@ -8,7 +8,7 @@ import typer
 
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.errors import InputError
-from nightvar_platform.cli.drawdown import _print_findings
+from nightvar_platform.cli.drawdown import print_brief_findings
 from nightvar_platform.cli.options import Json, given, with_settings_flags
 from nightvar_platform.cli.terminal import print_json, warn
 
@@ -36,7 +36,7 @@ def check_page(out: Path | None) -> None:
 
 def tell_reading(reading: "Reading") -> None:
     warn(f"Read {reading.dataset.summary}.")
-    _print_findings(reading.dataset.findings)
+    print_brief_findings(reading.dataset.findings)
 
 
 @with_reading_flags

@@ -86,7 +86,7 @@ def drawdown(
     episodes = nightvar.drawdowns(dataset.returns, **choice)
     written = [_write(table, path) for table, path in ((risk, output), (episodes, episodes_file)) if path]
     warn(f"Read {dataset.summary}.")
-    _print_findings(dataset.findings)
+    print_brief_findings(dataset.findings)
     summaries = _summaries(risk, episodes)
     if as_json:
         findings = [asdict(each) for each in dataset.findings]
@@ -145,7 +145,7 @@ def _summaries(risk: "pd.DataFrame", episodes: "pd.DataFrame") -> list[_Row]:
     return summaries
 
 
-def _print_findings(findings: "Sequence[Finding]") -> None:
+def print_brief_findings(findings: "Sequence[Finding]") -> None:
     for each in sorted(findings, key=lambda each: each.kind != "skipped")[:_MOST_FINDINGS]:
         warn(f"  {each.series} ({each.kind}): {each.message}")
     if len(findings) > _MOST_FINDINGS:

@@ -14,8 +14,8 @@ from nightvar.data.phrases import listed
 from nightvar.errors import InputError
 from nightvar.models.extremes.tail_fit import TailFit
 from nightvar.models.fit import Fit
+from nightvar.models.joint.copula_fit import CopulaFit
 from nightvar.models.model import Model
-from nightvar.models.parts._copula_fit import CopulaFit
 from nightvar.models.windows import Side
 from nightvar.rolling.in_sample import FittedDays
 from nightvar.rolling.portfolios import DEFAULT_NAME

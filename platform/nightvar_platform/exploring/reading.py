@@ -11,7 +11,7 @@ from nightvar.data import Dataset
 from nightvar.errors import InputError
 from nightvar.rolling.design import LONGEST_WINDOW
 from nightvar.rolling.history import dates_of, within
-from nightvar_platform.inputs import _read
+from nightvar_platform.inputs import read_source
 from nightvar_platform.study import Labelled, Study, load_study
 
 
@@ -54,7 +54,7 @@ def read(
         # One fit has no rolling design. With this window none is refused.
         one = {"models": [Labelled(model=model)], "levels": [level], "window": LONGEST_WINDOW, "horizon": 1}
         study = study.model_copy(update=one | {"square_root": False, "expanding": False})
-    dataset, measures = _read(study, options)
+    dataset, measures = read_source(study, options)
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]
     if not returns.notna().any(axis=None):
         span = (f" from {study.start}" if study.start else "") + (f" up to {study.end}" if study.end else "")

@@ -15,7 +15,7 @@ from nightvar.models.extremes.clusters import extremal_index_above
 from nightvar.models.extremes.goodness import sherman_moments
 from nightvar.models.extremes.laws import MaximumTail, ParetoTail
 from nightvar.models.extremes.likelihood import block_logliks
-from nightvar.models.interfaces import Residuals
+from nightvar.models.residuals import Residuals
 from support.series import dated, ecb_returns, simulate_gjr
 
 USD = ecb_returns(["USD"], "2005-01-01", "2012-12-31")["USD"]

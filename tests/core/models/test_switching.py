@@ -16,8 +16,8 @@ from nightvar.models.estimation.inference import leading_likelihoods
 from nightvar.models.estimation.samples import standardise
 from nightvar.models.location_scale import parametric_day
 from nightvar.models.model import parse_model
-from nightvar.models.parts._regime_moments import regime_diagnostics
 from nightvar.models.paths import simulate_sums
+from nightvar.models.regime_moments import regime_diagnostics
 from nightvar.models.windows import Notes, Outlook, Windows
 from nightvar.simulation.generator import Generator
 from support.series import dated, ecb_returns, simulate_gjr

@@ -16,7 +16,8 @@ from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.estimation.polish import polish
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane, standardise
 from nightvar.models.estimation.search import LEG_DAYS, maximise
-from nightvar.models.interfaces import Residuals, Signals
+from nightvar.models.interfaces import Signals
+from nightvar.models.residuals import Residuals
 from nightvar.models.switching import Switching, relabelled
 from nightvar.models.windows import Notes, Windows
 

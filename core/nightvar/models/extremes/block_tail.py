@@ -16,7 +16,8 @@ from nightvar.models.extremes.laws import BLOCK_TAIL, MaximumTail
 from nightvar.models.extremes.likelihood import check_shape, distinct
 from nightvar.models.extremes.spliced import OneSide, Spliced
 from nightvar.models.extremes.tail_fit import TailFit
-from nightvar.models.interfaces import FittedTail, Residuals, Tail
+from nightvar.models.interfaces import Tail
+from nightvar.models.residuals import FittedTail, Residuals
 from nightvar.models.windows import Notes, Side, loss_sign
 
 AUTOMATIC_LENGTHS = (22, 44, 66, 88)

@@ -7,7 +7,7 @@ import numpy as np
 from nightvar.arrays import Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.empirical import largest
-from nightvar.models.interfaces import Residuals
+from nightvar.models.residuals import Residuals
 
 Estimator = Literal["ratio", "log", "runs", "intervals", "log_as_printed"]
 

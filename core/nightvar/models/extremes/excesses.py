@@ -9,7 +9,7 @@ from nightvar.models.empirical import largest, tail_share
 from nightvar.models.extremes import l_moments
 from nightvar.models.extremes.clusters import cluster_peaks, count_above
 from nightvar.models.extremes.likelihood import COEFFICIENTS, SCALE, XI, Form, Maxima, distinct, maximise
-from nightvar.models.interfaces import Residuals
+from nightvar.models.residuals import Residuals
 
 LEAST_EXCESSES = 10
 

@@ -11,7 +11,7 @@ from nightvar.arrays import Bools, Floats, Ints
 from nightvar.models.empirical import Empirical
 from nightvar.models.extremes.laws import UpperTail
 from nightvar.models.extremes.likelihood import LEAST_XI
-from nightvar.models.interfaces import SHOCKS, FittedTail, Residuals
+from nightvar.models.residuals import SHOCKS, FittedTail, Residuals
 from nightvar.models.windows import Notes, Side, loss_sign
 
 NO_MEAN = "the tail's shape is 1 or more, so its ES is infinite"

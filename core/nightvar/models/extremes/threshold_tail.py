@@ -14,7 +14,8 @@ from nightvar.models.extremes.excesses import LEAST_EXCESSES, Excesses
 from nightvar.models.extremes.laws import ParetoTail, rate_above
 from nightvar.models.extremes.spliced import OneSide, Spliced
 from nightvar.models.extremes.tail_fit import TailEstimate
-from nightvar.models.interfaces import FittedTail, Residuals, Tail
+from nightvar.models.interfaces import Tail
+from nightvar.models.residuals import FittedTail, Residuals
 from nightvar.models.windows import Notes
 
 WIDEST_TAIL = 0.5

@@ -8,10 +8,11 @@ import numpy as np
 
 from nightvar.arrays import Floats, Ints
 from nightvar.models.estimation.filtering import Fits
-from nightvar.models.interfaces import Residuals, Tail
+from nightvar.models.interfaces import Tail
 from nightvar.models.joint.draws import Draws
 from nightvar.models.location_scale import LocationScale, parametric_day, tail_day
 from nightvar.models.paths import path_sums
+from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Notes, Windows
 
 _LEAST_UNIFORM = 1e-10

@@ -13,8 +13,8 @@ from scipy import special
 from nightvar.arrays import Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.empirical import Empirical, tail_share
-from nightvar.models.interfaces import Residuals
 from nightvar.models.members import Members
+from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Notes, Prediction, Side, Windows, loss_sign, median_level
 
 _BATCHES = 16

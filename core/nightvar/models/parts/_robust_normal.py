@@ -11,8 +11,9 @@ from scipy import special
 from nightvar.arrays import Floats, Ints
 from nightvar.models.continuous import SCORES
 from nightvar.models.fit import Fit
-from nightvar.models.interfaces import FittedTail, Residuals, Tail
+from nightvar.models.interfaces import Tail
 from nightvar.models.intervals import Estimate
+from nightvar.models.residuals import FittedTail, Residuals
 from nightvar.models.robust import biweight_location, median_and_mad
 from nightvar.models.windows import Notes, Side, loss_sign
 

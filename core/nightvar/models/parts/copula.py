@@ -16,9 +16,9 @@ from nightvar.copulas.tables import inside
 from nightvar.errors import InputError, suggest
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Dependence, Distribution, Volatility
+from nightvar.models.joint.copula_fit import empirical_fit, parametric_fit
 from nightvar.models.joint.laws import Joint
 from nightvar.models.joint.margins import Margins
-from nightvar.models.parts._copula_fit import empirical_fit, parametric_fit
 from nightvar.models.parts._copula_rolling import empirical_joint, parametric_joint
 from nightvar.models.registry import register
 

@@ -29,9 +29,9 @@ from nightvar.models.interfaces import (
     Symbols,
     Tail,
 )
-from nightvar.models.parts._regime_moments import regime_diagnostics
 from nightvar.models.parts.historical import Historical
 from nightvar.models.parts.normal import Normal
+from nightvar.models.regime_moments import regime_diagnostics
 from nightvar.models.registry import register
 from nightvar.models.windows import Windows
 

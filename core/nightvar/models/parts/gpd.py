@@ -24,8 +24,8 @@ from nightvar.models.extremes.threshold_tail import (
     pareto_side,
     pareto_uniforms,
 )
-from nightvar.models.interfaces import Residuals
 from nightvar.models.registry import register
+from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Notes, Side, loss_sign
 
 

@@ -2,8 +2,9 @@ import math
 from dataclasses import dataclass
 
 from nightvar.models.empirical import Empirical, tail_share
-from nightvar.models.interfaces import FittedTail, Residuals, Tail
+from nightvar.models.interfaces import Tail
 from nightvar.models.registry import register
+from nightvar.models.residuals import FittedTail, Residuals
 
 
 @register

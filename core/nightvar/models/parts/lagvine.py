@@ -9,13 +9,14 @@ from nightvar.models.empirical import Empirical
 from nightvar.models.estimation.filtering import NO_VARIATION
 from nightvar.models.estimation.samples import standardise
 from nightvar.models.fit import Fit
-from nightvar.models.interfaces import Residuals, WholeModel
+from nightvar.models.interfaces import WholeModel
 from nightvar.models.joint.draws import Draws
+from nightvar.models.least_squares import lagged
 from nightvar.models.location_scale import LocationScale
-from nightvar.models.parts._least_squares import lagged
 from nightvar.models.parts._outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.parts._vines import PairOptions, outcome_of, summarise
 from nightvar.models.registry import register
+from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Prediction, Windows
 
 if TYPE_CHECKING:

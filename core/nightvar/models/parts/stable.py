@@ -9,11 +9,12 @@ from scipy import special
 from nightvar.arrays import Floats, Ints
 from nightvar.models.continuous import NODES, SCORES
 from nightvar.models.fit import Fit
-from nightvar.models.interfaces import SHOCKS, FittedTail, Residuals, Tail
+from nightvar.models.interfaces import Tail
 from nightvar.models.intervals import Estimate
 from nightvar.models.parts._stable_fit import LEAST_STABILITY, regress
 from nightvar.models.parts._stable_law import cdf_and_density, upper_tails
 from nightvar.models.registry import register
+from nightvar.models.residuals import SHOCKS, FittedTail, Residuals
 from nightvar.models.windows import Notes, Side, loss_sign
 
 _NAMES = ["stability", "asymmetry", "location", "scale"]

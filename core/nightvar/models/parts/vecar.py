@@ -6,8 +6,8 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.parts._least_squares import Criterion, lagged, regress, select_lags
-from nightvar.models.parts._systems import EXPLOSIVE, MOST_LAGS, Estimate, System, SystemModel, lag_terms
+from nightvar.models.joint.systems import EXPLOSIVE, MOST_LAGS, Estimate, System, SystemModel, lag_terms
+from nightvar.models.least_squares import Criterion, lagged, regress, select_lags
 from nightvar.models.registry import register
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.parts._cointegration import MOST_TESTED, TERMS, Deterministic, johansen
-from nightvar.models.parts._least_squares import lagged, regress
-from nightvar.models.parts._systems import (
+from nightvar.models.joint.johansen import MOST_TESTED, TERMS, Deterministic, johansen
+from nightvar.models.joint.systems import (
     EXPLOSIVE,
     MOST_LAGS,
     Estimate,
@@ -17,7 +16,8 @@ from nightvar.models.parts._systems import (
     SystemModel,
     lag_terms,
 )
-from nightvar.models.parts._threshold_cointegration import Kind, adjustment, engle_granger, threshold_tests
+from nightvar.models.joint.threshold_cointegration import Kind, adjustment, engle_granger, threshold_tests
+from nightvar.models.least_squares import lagged, regress
 from nightvar.models.registry import register
 
 _POWERS = ("const", "trend")

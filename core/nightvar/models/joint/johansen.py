@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from nightvar.arrays import Floats
-from nightvar.models.parts._least_squares import inverse_root, lagged, regress
+from nightvar.models.least_squares import inverse_root, lagged, regress
 
 Deterministic = Literal["none", "restricted_constant", "constant", "restricted_trend", "trend"]
 

@@ -20,8 +20,8 @@ from nightvar.models.joint.draws import Draws
 from nightvar.models.joint.elliptical import Elliptical, closed_form, principal_root
 from nightvar.models.joint.robust_covariance import Scatter
 from nightvar.models.joint.simulated import simulated_prediction
+from nightvar.models.least_squares import Regression
 from nightvar.models.parts._covariance_errors import standard_errors
-from nightvar.models.parts._least_squares import Regression
 from nightvar.models.parts._outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.windows import Prediction, Windows
 

@@ -11,7 +11,7 @@ from scipy import special
 
 from nightvar.arrays import Bools, Floats
 from nightvar.errors import InputError
-from nightvar.models.parts._least_squares import Regression, lagged, regress
+from nightvar.models.least_squares import Regression, lagged, regress
 
 Kind = Literal["tar", "mtar"]
 
