@@ -14,9 +14,10 @@ from sqlalchemy import Connection
 from nightvar.backtests import RUN_WIDE_COLUMNS, BacktestSettings, conclude, judge
 from nightvar_platform.inputs import experiment_of
 from nightvar_platform.store.database import Database, insert_new
+from nightvar_platform.store.last_days import last_day
 from nightvar_platform.store.results import load_forecasts, load_verdicts
 from nightvar_platform.store.runs import Run, end_run
-from nightvar_platform.store.schema import latest, run_series, simulations, tasks, verdicts
+from nightvar_platform.store.schema import last_days, latest, run_series, simulations, tasks, verdicts
 from nightvar_platform.study import Study
 
 Writes = Callable[[Connection], None]
@@ -30,12 +31,14 @@ def _nulled(row: Mapping[Any, Any]) -> dict[str, Any]:
 def judge_series(database: Database, run: Run, task_id: int, settings: BacktestSettings) -> Writes:
     members = sql.select(run_series.c.position).where(run_series.c.task_id == task_id)
     positions = database.patiently(lambda connection: list(connection.scalars(members)))
-    rows: dict[sql.Table, list[dict[str, Any]]] = {verdicts: [], latest: []}
+    rows: dict[sql.Table, list[dict[str, Any]]] = {verdicts: [], latest: [], last_days: []}
     for position in positions:
         models = database.patiently(partial(load_forecasts, run=run, position=position))
-        judged = judge([track for forecasts in models for track in forecasts.tracks()], settings)
+        cases = [(track, each.results.notes, i) for each in models for i, track in enumerate(each.tracks())]
+        judged = judge([track for track, _, _ in cases], settings)
+        today = [last_day(*case) for case in cases]
         tomorrow = [row for forecasts in models for row in forecasts.latest()]
-        for table, found in ((verdicts, judged), (latest, tomorrow)):
+        for table, found in ((verdicts, judged), (latest, tomorrow), (last_days, today)):
             place = {"run_id": run.id, "position": position}
             rows[table] += [place | {"number": number} | _nulled(row) for number, row in enumerate(found)]
 

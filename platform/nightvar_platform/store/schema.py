@@ -151,6 +151,26 @@ latest = Table(
     Column("volatility", Double),
 )
 
+# `stale` and `failed` count the forecasts of the whole run with that status. `reason` is their commonest.
+last_days = Table(
+    "last_days",
+    metadata,
+    _run_id(),
+    Column("position", Integer, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("series", Text, nullable=False),
+    Column("model", Text, nullable=False),
+    Column("level", Double, nullable=False),
+    Column("horizon", Integer, nullable=False),
+    Column("side", Text, nullable=False),
+    Column("date", Date),
+    Column("loss", Double),
+    Column("var", Double),
+    Column("stale", Integer, nullable=False),
+    Column("failed", Integer, nullable=False),
+    Column("reason", Text),
+)
+
 simulations = Table(
     "simulations",
     metadata,

@@ -147,6 +147,23 @@ def upgrade() -> None:
         sql.Column("volatility", sql.Double),
     )
     op.create_table(
+        "last_days",
+        _run_id(),
+        sql.Column("position", sql.Integer, primary_key=True),
+        sql.Column("number", sql.Integer, primary_key=True),
+        sql.Column("series", sql.Text, nullable=False),
+        sql.Column("model", sql.Text, nullable=False),
+        sql.Column("level", sql.Double, nullable=False),
+        sql.Column("horizon", sql.Integer, nullable=False),
+        sql.Column("side", sql.Text, nullable=False),
+        sql.Column("date", sql.Date),
+        sql.Column("loss", sql.Double),
+        sql.Column("var", sql.Double),
+        sql.Column("stale", sql.Integer, nullable=False),
+        sql.Column("failed", sql.Integer, nullable=False),
+        sql.Column("reason", sql.Text),
+    )
+    op.create_table(
         "simulations",
         _run_id(),
         sql.Column("number", sql.Integer, primary_key=True),
