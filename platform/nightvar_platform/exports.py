@@ -1,20 +1,13 @@
-"""A run's tables as CSV, Parquet or Excel, written one series at a time."""
+"""A run's tables, read one series at a time."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from datetime import datetime
 from functools import partial
-from pathlib import Path
-from typing import Any, BinaryIO
 
 import pandas as pd
-import pyarrow as pa
-from pyarrow import csv
 
 from nightvar import backtests
-from nightvar.data import spreadsheet_safe
 from nightvar.errors import InputError, suggest
 from nightvar.rolling.tables import Forecasts
-from nightvar_platform.files import replacing
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.results import (
     load_findings,
@@ -24,8 +17,9 @@ from nightvar_platform.store.results import (
     series_positions,
 )
 from nightvar_platform.store.runs import Run
+from nightvar_platform.writers import write_csv, write_table
 
-_EXCEL_ROWS = 1_048_575
+__all__ = ["tables_of", "write_csv", "write_table"]
 
 
 def _by_series(run: Run) -> dict[str, Callable[[Forecasts], pd.DataFrame]]:
@@ -92,84 +86,3 @@ def _pieces(
     for position in positions:
         if found := database.patiently(partial(load_forecasts, run=run, position=position, labels=models)):
             yield pd.concat(map(table, found), ignore_index=True)
-
-
-def write_table(pieces: Iterable[pd.DataFrame], path: Path) -> int:
-    """The format follows the file's ending. Returns the number of rows."""
-    writers = {".csv": write_csv, ".parquet": _write_parquet, ".xlsx": _write_workbook}
-    if (ending := path.suffix.lower()) not in writers:
-        raise InputError(f"Cannot tell the format of {path}. {suggest(ending, writers)}")
-    with replacing(path) as partial_path, partial_path.open("wb") as file:
-        return writers[ending](pieces, file)
-
-
-def _stream(pieces: Iterable[Any], open_writer: Callable[[Any], Any]) -> int:
-    rows, writer, schema = 0, None, None
-    for table in pieces:
-        if writer is None:
-            writer, schema = open_writer(table.schema), table.schema
-        writer.write_table(table.cast(schema))
-        rows += len(table)
-    if writer is None:
-        raise InputError("Nothing to export: those models were not run on those series.")
-    writer.close()
-    return rows
-
-
-def _for_csv(frame: pd.DataFrame) -> Any:
-    table = pa.Table.from_pandas(frame, preserve_index=False)
-    for index, column in enumerate(table.columns):
-        if pa.types.is_timestamp(column.type):
-            column = column.cast(pa.date32())
-        elif pa.types.is_large_string(column.type) or pa.types.is_string(column.type):
-            coded = column.combine_chunks().dictionary_encode()
-            column = pa.array(map(spreadsheet_safe, coded.dictionary.to_pylist()), pa.string()).take(
-                coded.indices
-            )
-        table = table.set_column(index, table.column_names[index], column)
-    return table
-
-
-def write_csv(pieces: Iterable[pd.DataFrame], file: BinaryIO) -> int:
-    options = csv.WriteOptions(quoting_header="none")
-    return _stream(map(_for_csv, pieces), lambda schema: csv.CSVWriter(file, schema, write_options=options))
-
-
-def _write_parquet(pieces: Iterable[pd.DataFrame], file: BinaryIO) -> int:
-    from pyarrow import parquet
-
-    tables = (pa.Table.from_pandas(frame, preserve_index=False) for frame in pieces)
-    return _stream(tables, lambda schema: parquet.ParquetWriter(file, schema))
-
-
-def _write_workbook(pieces: Iterable[pd.DataFrame], file: BinaryIO) -> int:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    # Counted before any is written, since writing a million rows takes minutes.
-    frames, rows = [], 0
-    for frame in pieces:
-        frames.append(frame)
-        if (rows := rows + len(frame)) > _EXCEL_ROWS:
-            raise InputError(
-                f"A worksheet holds {_EXCEL_ROWS:,} rows. Use .csv or .parquet, or choose --series."
-            )
-    workbook = Workbook(write_only=True)
-    sheet = workbook.create_sheet("nightvar")
-    sheet.freeze_panes = "A2"
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-            text.data_type = "s"  # or "=..." would be a formula
-            return text
-        return None if pd.isna(value) else value.date() if isinstance(value, datetime) else value
-
-    for number, frame in enumerate(frames):
-        if number == 0:
-            sheet.append(list(frame.columns))
-        for row in frame.astype(object).itertuples(index=False):
-            sheet.append([cell(value) for value in row])
-    workbook.save(file)
-    return rows

@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 import nightvar
-from nightvar_platform.cli import drawdown, history, models, realized, services, simulate, studies, validate
+from nightvar_platform.cli import (
+    drawdown,
+    history,
+    models,
+    realized,
+    serve,
+    services,
+    simulate,
+    studies,
+    validate,
+)
 
 app = typer.Typer(
     help="Backtest Value-at-Risk and Expected Shortfall models. To begin: nightvar demo",
@@ -50,6 +60,7 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
         history.delete,
         history.export,
         history.report,
+        serve.serve,
         history.verify,
     ],
     "Cluster": [

@@ -26,6 +26,7 @@ Table = Literal[
     "findings",
     "contributions",
     "simulation",
+    "workbook",
 ]
 # Accepted so that one set of flags serves a whole script. These commands need only the database.
 Unused = Annotated[str | None, typer.Option("--broker", hidden=True)]
@@ -151,7 +152,7 @@ def export(
     db: Db = None,
     broker: Unused = None,
 ) -> None:
-    """Write one of a run's tables. `latest` holds the forecasts for tomorrow.
+    """Write one of a run's tables. `latest` holds the forecasts for tomorrow, and `workbook` the main tables.
 
     Example: nightvar export forecasts --series USD -o usd.parquet
     """
@@ -160,6 +161,14 @@ def export(
     database, run = _open_run(db, run_id, name)
     if table != "findings":
         _require_ended(run)
+    if table == "workbook":
+        from nightvar_platform.report.workbook import write_workbook
+
+        if output is None or series or models:
+            raise InputError("The workbook is of a whole run: give -o FILE.xlsx, and no --series or --model.")
+        write_workbook(database, run, output)
+        warn(f"Wrote the workbook of run {run.id} to {output}.")
+        return
     pieces = tables_of(database, run, table, series or (), models or ())
     if output is None:
         write_csv(pieces, sys.stdout.buffer)

@@ -72,14 +72,14 @@ def present(
     report: Report, out: Path | None, fail_on: str | None, as_json: dict[str, Any] | None, ending: str
 ) -> bool:
     """Write the files and print the league table, alone or added to `as_json`. Returns whether to fail."""
-    files = write_report(report, out or default_folder(report.title))
+    files = write_report(report, out or default_folder(report.overview.title))
     reached = reaching_zone(report.verdicts, fail_on) if fail_on else report.verdicts[:0]
     if report.stress_period and report.verdicts["stressed_var"].isna().any():
         warn(
             f"Some verdicts have no stressed VaR for {report.stress_period}. Their column `reasons` says why."
         )
-    if report.periods:
-        warn(report.periods)
+    if report.overview.periods:
+        warn(report.overview.periods)
     if as_json is not None:
         summary = {"summary": records(report.simulation)} if len(report.simulation) else {}
         print_json(

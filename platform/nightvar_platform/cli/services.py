@@ -1,6 +1,5 @@
 """The commands that start a cluster's services."""
 
-import ipaddress
 import os
 import sys
 from pathlib import Path
@@ -11,6 +10,9 @@ import typer
 from nightvar.errors import InputError
 from nightvar_platform.cli.options import Broker, Db, Jobs, LogJson
 from nightvar_platform.cli.terminal import say
+from nightvar_platform.web.access import is_loopback
+
+SERVE_PORT = 8350
 
 AliveFile = Annotated[
     Path | None, typer.Option(help="Touch this file whenever the database and the broker answer, for probes.")
@@ -52,13 +54,6 @@ def reducer(
     _become("reducer", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
 
 
-def _is_loopback(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address).is_loopback
-    except ValueError:
-        return address == "localhost"
-
-
 def flower(
     address: Annotated[str, typer.Option(help="Any but a loopback address needs --login.")] = "127.0.0.1",
     port: Port = 5555,
@@ -73,7 +68,7 @@ def flower(
     """Show the workers and their tasks in a browser, read-only."""
     if login and ("," in login or not all(login.partition(":"))):
         raise InputError("--login must be USER:PASSWORD, with neither empty and no comma.")
-    if not login and not _is_loopback(address):
+    if not login and not is_loopback(address):
         raise InputError(
             f"Others could reach Flower on '{address}', so it needs a login: "
             "give --login USER:PASSWORD or NIGHTVAR_FLOWER_LOGIN."
@@ -85,12 +80,13 @@ def up(
     jobs: Jobs = None,
     db: Db = None,
     flower_port: Port = 5555,
+    serve_port: Port = SERVE_PORT,
     log_json: LogJson = False,
 ) -> None:
-    """Start Redis, a worker, the reducer and Flower on this machine. Ctrl-C stops them all."""
+    """Start Redis, a worker, the reducer, Flower and `serve` on this machine. Ctrl-C stops them all."""
     from nightvar_platform.cli.stack import run_stack
 
-    run_stack(db, jobs, flower_port, log_json)
+    run_stack(db, jobs, flower_port, serve_port, log_json)
 
 
 def migrate(db: Db = None) -> None:

@@ -51,12 +51,13 @@ def is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def run_stack(db: str | None, jobs: int | None, flower_port: int, log_json: bool) -> None:
+def run_stack(db: str | None, jobs: int | None, flower_port: int, serve_port: int, log_json: bool) -> None:
     redis, database = find_redis(), open_database(db, create=True)
-    if is_listening(flower_port):
-        raise InputError(
-            f"Port {flower_port} is in use. Is `nightvar up` running already? If not, give --flower-port."
-        )
+    if flower_port == serve_port:
+        raise InputError(f"--flower-port and --serve-port are both {serve_port}.")
+    for flag, port in (("--flower-port", flower_port), ("--serve-port", serve_port)):
+        if is_listening(port):
+            raise InputError(f"Port {port} is in use. Is `nightvar up` running already? If not, give {flag}.")
     with compiling():
         warm_up_models(None)
     port, password = free_port(), secrets.token_hex(16)
@@ -81,16 +82,18 @@ def run_stack(db: str | None, jobs: int | None, flower_port: int, log_json: bool
             stack.start("Redis", [redis, str(Path(folder, "redis.conf"))])
             stack.wait_until(partial(is_listening, port))
             stack.start("Flower", [*nightvar, "flower", "--port", str(flower_port)])
+            stack.start("the browser of runs", [*nightvar, "serve", "--port", str(serve_port)])
             names = {
                 stack.start("the reducer", [*nightvar, "reducer"]),
                 stack.start("the worker", [*nightvar, "worker", *(["--jobs", str(jobs)] if jobs else [])]),
             }
             stack.wait_until(lambda: names <= {service.name for service in database.patiently(live_services)})
-            stack.wait_until(partial(is_listening, flower_port))
+            stack.wait_until(lambda: is_listening(flower_port) and is_listening(serve_port))
             _write_privately(
                 _SETTINGS_FILE, "".join(f"export {k}={shlex.quote(v)}\n" for k, v in settings.items())
             )
-            say(f"The cluster is up, and Flower is at http://127.0.0.1:{flower_port}. Ctrl-C stops it all.")
+            say("The cluster is up. Ctrl-C stops it all.")
+            say(f"Runs are at http://127.0.0.1:{serve_port}, and Flower at http://127.0.0.1:{flower_port}.")
             say("To submit, in another terminal:")
             say(f"  . {shlex.quote(str(_SETTINGS_FILE.resolve()))}")
             say("  nightvar run FILE")

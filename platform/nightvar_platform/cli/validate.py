@@ -1,7 +1,6 @@
 """The command that judges another system's forecasts."""
 
 from dataclasses import fields
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -67,7 +66,7 @@ def validate(
     )
     for line in found.summary:
         warn(line)
-    report = report_of_validation("query" if "://" in file else Path(file).stem, found, judging)
+    report = report_of_validation(file, found, judging)
     content = {"reading": found.summary, "rows": outcome.records(found.verdicts)} if as_json else None
     reached = outcome.present(report, out, fail_on, content, f"Verdicts: {len(found.verdicts):,}.")
     raise typer.Exit(4 if reached else 0)

@@ -1,66 +1,171 @@
-"""The data behind the charts of returns against VaR, for as many series as a mailable file holds."""
+"""The data behind one series' charts, packed small enough to mail. charts.js draws them."""
 
 import base64
+import re
+import zlib
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from nightvar.arrays import Floats
 from nightvar.backtests import Track
-from nightvar_platform.report.columns import SERIES_COLUMNS, cells
-from nightvar_platform.report.content import Report
+from nightvar.backtests.regulation import YEAR, traffic_light
+from nightvar.backtests.track import VALUES
+from nightvar.rolling.tables import Forecasts
+from nightvar_platform.report.columns import SERIES_COLUMNS, amount, case_name, percent
+from nightvar_platform.report.glossary import TESTS, facts, p_value
 
-_MOST_NUMBERS = 1_200_000
-_MOST_SERIES = 200
+Chart = dict[str, Any]
 
-
-def _packed(values: NDArray[Any], dtype: str) -> str:
-    return base64.b64encode(values.astype(dtype).tobytes()).decode()
-
-
-def _worst_first(verdicts: pd.DataFrame) -> list[str]:
-    counts = {zone: verdicts["zone"].isin([zone]) for zone in ("red", "amber")}
-    totals = pd.DataFrame(counts).groupby(verdicts["series"].to_numpy(), sort=False).sum()
-    return list(totals.sort_values(["red", "amber"], ascending=False, kind="stable").index)
-
-
-def chart_data(report: Report) -> list[dict[str, Any]]:
-    """The series with the most red and amber verdicts, each at its shortest horizon and highest level."""
-    charts: list[dict[str, Any]] = []
-    numbers, order = 0, list(report.league["model"])
-    for series in _worst_first(report.verdicts)[:_MOST_SERIES]:
-        tracks = report.tracks_of(series)
-        horizon = min(track.horizon for track in tracks)
-        tracks = [track for track in tracks if track.horizon == horizon]
-        level = max(track.level for track in tracks)
-        tracks = sorted(
-            (each for each in tracks if each.level == level), key=lambda each: order.index(each.model)
-        )
-        numbers += sum(track.dates.size for track in tracks) + 2 * max(track.dates.size for track in tracks)
-        if charts and numbers > _MOST_NUMBERS:
-            break
-        verdicts = report.verdicts[report.verdicts["series"] == series]
-        verdicts = verdicts[verdicts["horizon"] == horizon]
-        recommended = verdicts["model"][verdicts["recommended"].fillna(False)]
-        about = {"name": series, "level": level, "recommended": next(iter(recommended), None)}
-        charts.append(about | _lines(tracks) | {"verdicts": cells(verdicts, SERIES_COLUMNS)})
-    return charts
+# A float32 keeps 11 of its 23 bits, which is right to 1 in 4,000. Hits are found before the rounding.
+_DROPPED_BITS = 12
+_PIT_BINS = 20
+_PATH_POINTS = 400
+_MOST_PARAMETERS = 12
+_MOST_MEMBER_LINES = 5
+_MOST_MEMBERS = 50
+_NO_PARAMETER = re.compile(r"(loglik|filtered_\d+)(\[.*)?")
 
 
-def _lines(tracks: list[Track]) -> dict[str, Any]:
-    """Models of one file can differ in their days and even their P&L, so each distinct pair is sent once."""
-    outcomes: dict[tuple[str, str], int] = {}
-    lines = []
-    for track in tracks:
-        outcome = (_packed(track.dates.astype("datetime64[D]"), "<i4"), _packed(track.realized, "<f4"))
-        lines.append(
-            {
-                "model": track.model,
-                "side": track.side,
-                "outcome": outcomes.setdefault(outcome, len(outcomes)),
-                "var": _packed(track.var, "<f4"),
-                "hits": np.flatnonzero(track.loss > track.var).tolist(),
-            }
-        )
-    return {"outcomes": [{"days": days, "realized": realized} for days, realized in outcomes], "lines": lines}
+class _Arrays:
+    """Each distinct array is sent once, as the deflated byte planes of its zigzag-coded differences."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[bytes, int] = {}
+
+    def whole(self, values: NDArray[Any]) -> int:
+        return self._numbers.setdefault(values.astype("<i4").tobytes(), len(self._numbers))
+
+    def real(self, values: Floats) -> int:
+        with np.errstate(over="ignore"):
+            bits = values.astype("<f4").view("<i4")
+        return self.whole((bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS)
+
+    def days(self, dates: NDArray[Any]) -> int:
+        return self.whole(dates.astype("datetime64[D]") if dates.dtype.kind == "M" else dates)
+
+    def packed(self) -> list[str]:
+        found = []
+        for raw in self._numbers:
+            steps = np.diff(np.frombuffer(raw, "<i4"), prepend=np.int32(0))
+            planes = ((steps << 1) ^ (steps >> 31)).view(np.uint8).reshape(-1, 4).T.tobytes()
+            found.append(base64.b64encode(zlib.compress(planes, 4)).decode())
+        return found
+
+
+def chart_of(
+    verdicts: Sequence[Mapping[Any, Any]], tracks: Sequence[Track], models: Sequence[Forecasts]
+) -> Chart:
+    """`verdicts` are those of one series. The models that have `tracks` can be drawn."""
+    arrays = _Arrays()
+    drawn = {(each.model, case_name(each.level, each.horizon, each.side)): each for each in tracks}
+    fitted = {each.model: each for each in models}
+    cases = []
+    for row in verdicts:
+        name = case_name(row["level"], row["horizon"], row["side"])
+        case = {
+            "model": row["model"],
+            "name": name,
+            "zone": None if pd.isna(row["zone"]) else row["zone"],
+            "recommended": bool(pd.notna(row["recommended"]) and row["recommended"]),
+            "cells": [column.cell(row[column.name]) for column in SERIES_COLUMNS],
+        }
+        if track := drawn.get((row["model"], name)):
+            case |= {"facts": facts(row), "tests": [p_value(row[test.column]) for test in TESTS]}
+            case |= {"reasons": "" if pd.isna(row["reasons"]) else row["reasons"]} | _lines(track, arrays)
+            if forecasts := fitted.get(track.model):
+                case |= _members(forecasts, list(forecasts.cases).index((track.level, track.side)), arrays)
+        cases.append(case)
+    return {
+        "name": verdicts[0]["series"],
+        "dated": all(track.dates.dtype.kind == "M" for track in tracks),
+        "cases": cases,
+        "fits": [_fit(each, arrays) for each in models],
+        "arrays": arrays.packed(),
+    }
+
+
+def _lines(track: Track, arrays: _Arrays) -> Chart:
+    light, pit = traffic_light(track), track.pit[np.isfinite(track.pit)]
+    lines = {
+        "level": percent(track.level),
+        "sign": -1 if track.side == "long" else 1,
+        "days": arrays.days(track.dates),
+        **{name: arrays.real(getattr(track, name)) for name in ("realized", "var", "es")},
+        "hits": arrays.whole(np.flatnonzero(track.loss > track.var)),
+        "exceptions": arrays.whole(light["exceptions"]),
+        "zones": arrays.whole(light["zone"]),
+        "limits": _limits(track.level, min(track.dates.size, YEAR)),
+        "pit": np.histogram(pit, _PIT_BINS, (0, 1))[0].tolist() if pit.size else None,
+    }
+    if track.actual is not None:
+        lines["actual"] = arrays.real(track.actual)
+        lines["actualHits"] = arrays.whole(np.flatnonzero(track.loss_of(track.actual) > track.var))
+    return lines
+
+
+@lru_cache(maxsize=256)
+def _limits(level: float, days: int) -> list[int]:
+    """The exceptions in so many days from which the light is amber, and red: found by trying the rule."""
+
+    def zone(exceptions: int) -> int:
+        values: dict[str, Any] = dict.fromkeys(VALUES, np.where(np.arange(days) < exceptions, np.nan, 1.0))
+        names: dict[str, Any] = {"series": "", "model": "", "window": None, "horizon": 1, "side": "long"}
+        return int(traffic_light(Track(level=level, dates=np.arange(days), **names, **values))["zone"][-1])
+
+    return [bisect_left(range(days + 1), worse, key=zone) for worse in (1, 2)] if days else []
+
+
+def _origins(forecasts: Forecasts) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The days on which the forecasts were made, and the positions of a few hundred, the last included."""
+    days = forecasts.history.dates[forecasts.window - 1 :]
+    return days, np.unique(np.linspace(0, days.size - 1, _PATH_POINTS).round().astype(np.int64))
+
+
+def _fit(forecasts: Forecasts, arrays: _Arrays) -> Chart:
+    results, (days, some) = forecasts.results, _origins(forecasts)
+    parameters = [
+        (name, values)
+        for name, values in results.parameters.items()
+        if not _NO_PARAMETER.fullmatch(name) and np.isfinite(values).any()
+    ]
+    regimes = [values for name, values in results.daily.items() if re.fullmatch(r"regime_\d+", name)]
+    return {
+        "model": forecasts.model,
+        "days": arrays.days(days[some]),
+        "parameters": [[name, arrays.real(each[some])] for name, each in parameters[:_MOST_PARAMETERS]],
+        "moreParameters": max(len(parameters) - _MOST_PARAMETERS, 0),
+        "regimeDays": arrays.days(days) if regimes else None,
+        "regimes": [arrays.real(np.atleast_2d(each)[0].round(3)) for each in regimes],
+    }
+
+
+def _members(forecasts: Forecasts, case: int, arrays: _Arrays) -> Chart:
+    """A portfolio's VaR and ES by member, the largest part of the latest VaR first."""
+    members, results = forecasts.history.members, forecasts.results
+    if not members:
+        return {}
+    if "var_contribution" not in results.daily:
+        return {"members": []}
+    var, es = (
+        np.where(np.isnan(results.var[case]), np.nan, results.daily[f"{name}_contribution"][case])
+        for name in ("var", "es")
+    )
+    order, (_, some) = np.argsort(-np.abs(var[:, -1]), kind="stable"), _origins(forecasts)
+    shares = [
+        "-" if np.isnan(each) else f"{each:.0%}" for each in var[:, -1] / (results.var[case, -1] or np.nan)
+    ]
+    rows = [
+        [members.names[j], *map(amount, (members.weights[-1, j], var[j, -1], es[j, -1])), shares[j]]
+        for j in order[:_MOST_MEMBERS]
+    ]
+    return {
+        "members": rows,
+        "moreMembers": len(order) - len(rows),
+        "parts": [[members.names[j], arrays.real(var[j, some])] for j in order[:_MOST_MEMBER_LINES]],
+    }

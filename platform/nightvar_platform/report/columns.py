@@ -18,6 +18,10 @@ class Column:
     def cell(self, value: Any) -> str:
         if pd.isna(value):
             return "-"
+        if self.form == "level":
+            return percent(value)
+        if self.form == "p":
+            return "<0.001" if value < 0.001 else f"{value:.3f}"
         return ("yes" if value else "no") if self.form == "yes" else format(value, self.form)
 
 
@@ -59,22 +63,17 @@ LEAGUE_COLUMNS = (
 
 SERIES_COLUMNS = (
     Column("model", "Model", ""),
-    Column("level", "Level", "g"),
-    Column("side", "Side", ""),
-    Column("zone", "Zone", ""),
-    Column("passed", "Passes", "yes"),
+    Column("zone", "Light", ""),
+    Column("zone_exceptions", "Last 250", ",", "Exceptions in the latest 250 days, which set the light."),
+    Column("passed", "Passes", "yes", "Whether the Kupiec, DQ and ES tests together accept the model."),
     Column("n", "Days", ","),
     Column("hits", "Hits", ","),
     Column("expected", "Expected", ",.1f"),
-    Column("kupiec_p_exact", "Kupiec", ".3f", "Is the number of hits right?"),
-    Column(
-        "independence_p_exact", "Independence", ".3f", "Is a hit as likely after a hit as after a quiet day?"
-    ),
-    Column("dq_p_exact", "DQ", ".3f", "Are hits unpredictable from earlier hits and the VaR?"),
-    Column("minbias_p", "ES", ".3f", "Is the Expected Shortfall large enough?"),
-    Column("rank", "Rank", ""),
+    Column("kupiec_p_exact", "Kupiec", "p", "Is the number of hits right? A small p-value says no."),
+    Column("dq_p_exact", "DQ", "p", "Are hits unpredictable from earlier hits and the VaR?"),
+    Column("minbias_p", "ES", "p", "Is the Expected Shortfall large enough?"),
+    Column("rank", "Rank", "", "Among the models of the series, by quantile loss. 1 is best."),
 )
-
 
 SIMULATION_COLUMNS = (
     Column("model", "Model", ""),
@@ -92,3 +91,18 @@ SIMULATION_COLUMNS = (
 def cells(table: pd.DataFrame, columns: Sequence[Column]) -> list[list[str]]:
     rows = table[[column.name for column in columns]].astype(object).itertuples(index=False)
     return [[column.cell(value) for column, value in zip(columns, row, strict=True)] for row in rows]
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def case_name(level: float, horizon: int, side: str) -> str:
+    return f"{percent(level)} {side}" + (f", {horizon} days" if horizon > 1 else "")
+
+
+def amount(value: float) -> str:
+    """A return or a sum of money, in the units of the data."""
+    if pd.isna(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"

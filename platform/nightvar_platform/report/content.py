@@ -1,117 +1,129 @@
 """What a report is made from, whether a stored run or another system's forecasts."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+import hashlib
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import sqlalchemy as sql
 
 from nightvar.backtests import BacktestSettings, Track, league_table
-from nightvar_platform.status import Failure, Status, timestamp
+from nightvar.data.phrases import counted
+from nightvar.rolling.tables import Forecasts
+from nightvar_platform.report.columns import percent
+from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
+from nightvar_platform.secrets import redact_url
+from nightvar_platform.status import Status, timestamp
+from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database
-from nightvar_platform.store.results import (
-    load_findings,
-    load_forecasts,
-    load_simulation,
-    load_verdicts,
-    series_positions,
-)
+from nightvar_platform.store.last_days import last_day
+from nightvar_platform.store.results import load_forecasts, load_verdicts, series_positions
 from nightvar_platform.versions import library_versions, numerical_version
 
 if TYPE_CHECKING:
     from nightvar.backtests import Validation
 
+_MOST_ROWS = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    title: str
-    summary: list[str]
+    overview: Overview
     verdicts: pd.DataFrame
-    tracks_of: Callable[[str], list[Track]]
+    load: Callable[[str], tuple[Sequence[Track], Sequence[Forecasts]]]
     """Asked only for the series that are charted."""
-    provenance: dict[str, str]
     stress_period: str | None
-    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
-    failures: list[Failure] = field(default_factory=list)
-    simulation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    significance: float
 
     @cached_property
     def league(self) -> pd.DataFrame:
         return league_table(self.verdicts)
 
     @property
-    def periods(self) -> str | None:
-        """What a reader must know about verdicts on forecasts for several days."""
-        horizons = sorted(set(self.verdicts["horizon"]) - {1})
-        if not horizons:
-            return None
-        lengths = " and ".join(f"{horizon}-day" for horizon in horizons)
-        return (
-            f"Verdicts on {lengths} forecasts use non-overlapping periods, each counted as a day. "
-            "Their zones cover the latest 250 periods. Capital and desk limits need one-day forecasts."
-        )
-
-
-def _listed(values: dict[str, str]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in values.items())
+    def simulation(self) -> pd.DataFrame:
+        return self.overview.simulation
 
 
 def report_of_run(database: Database, status: Status) -> Report:
     run = status.run
     positions = database.patiently(partial(series_positions, run_id=run.id))
 
-    def tracks_of(series: str) -> list[Track]:
+    def load(series: str) -> tuple[list[Track], list[Forecasts]]:
         models = database.patiently(partial(load_forecasts, run=run, position=positions[series]))
-        return [track for forecasts in models for track in forecasts.tracks()]
+        return [track for forecasts in models for track in forecasts.tracks()], models
 
-    study = run.study
-    refits = "every day" if study["refit_every"] == 1 else f"every {study['refit_every']} days"
-    summary = [
-        f"{len(run.layout['models'])} models on {run.series:,} series: {run.forecasts:,} "
-        f"forecasts at a {study['horizon']}-day horizon, refitted {refits} on "
-        f"{'an expanding' if study['expanding'] else 'a rolling'} window.",
-        f"{'Generated' if 'simulate' in study else 'Read'} {run.reading}.",
-    ]
-    provenance = {
-        "Run": f"{run.id} ({run.state}), started {timestamp(run.created_at)}",
-        "Models": "; ".join(
-            " = ".join(dict.fromkeys([each["label"], each["model"]])) + f", window {each['window']}"
-            for each in run.layout["models"]
-        ),
-        "Chunks": f"{run.chunks:,}, of which {run.chunks_reused:,} came from earlier runs",
-        "Data hash": run.data_hash,
-        "Seed": run.seed,
-        "Numerical version": run.numerical_version,
-        "Libraries": _listed(run.versions),
-    }
+    overview = database.patiently(partial(overview_of_run, status=status, most_rows=_MOST_ROWS))
     verdicts = database.patiently(partial(load_verdicts, run_id=run.id))
-    findings = database.patiently(partial(load_findings, run_id=run.id))
-    return Report(
-        run.name,
-        summary,
-        verdicts,
-        tracks_of,
-        provenance,
-        study.get("stress_period"),
-        findings,
-        status.failures,
-        database.patiently(partial(load_simulation, run_id=run.id)),
-    )
+    return Report(overview, verdicts, load, run.study.get("stress_period"), run.study["significance"])
 
 
-def report_of_validation(name: str, validation: "Validation", settings: BacktestSettings) -> Report:
-    provenance = {
-        "Settings": _listed(
-            {key: str(value) for key, value in asdict(settings).items() if value is not None}
-        ),
+def report_of_validation(source: str, validation: "Validation", settings: BacktestSettings) -> Report:
+    verdicts = validation.verdicts
+    tracks = [
+        replace(track, model=label)
+        for track, label in zip(
+            validation.tracks, model_labels([(t.model, t.window) for t in validation.tracks]), strict=True
+        )
+    ]
+    provenance = {"Time": timestamp(time.time()), "Source": redact_url(source)}
+    if "://" not in source and Path(source).is_file():
+        with Path(source).open("rb") as file:
+            provenance["SHA-256"] = hashlib.file_digest(file, "sha256").hexdigest()
+    provenance |= {
+        "Settings": listed({key: value for key, value in asdict(settings).items() if value is not None}),
         "Numerical version": numerical_version(),
-        "Libraries": _listed(library_versions()),
+        "Libraries": listed(library_versions()),
     }
-
-    def tracks_of(series: str) -> list[Track]:
-        return [track for track in validation.tracks if track.series == series]
-
-    return Report(
-        name, validation.summary, validation.verdicts, tracks_of, provenance, settings.stress_period
+    found = _overview_in_memory(labelled(verdicts), tracks)
+    levels = ", ".join(map(percent, sorted(set(verdicts["level"]), reverse=True)))
+    what = (
+        f"Another system's VaR at {levels}, set against its P&L: "
+        f"{counted(len(found.league), 'model')} on {found.series_count:,} series."
     )
+    overview = replace(
+        found,
+        title="query" if "://" in source else Path(source).stem,
+        summary=[what, *validation.summary],
+        provenance=provenance,
+        periods=periods_note(set(verdicts["horizon"])),
+    )
+
+    def load(series: str) -> tuple[list[Track], list[Forecasts]]:
+        return [track for track in tracks if track.series == series], []
+
+    return Report(overview, verdicts, load, settings.stress_period, settings.significance)
+
+
+def model_labels(models: Sequence[tuple[str, Any]]) -> list[str]:
+    """A name for each model and window. A file may use one name for several windows."""
+    pairs = [(model, "none" if pd.isna(window) else int(window)) for model, window in models]
+    windows = Counter(model for model, _ in set(pairs))
+    return [f"{model}, window {window}" if windows[model] > 1 else model for model, window in pairs]
+
+
+def labelled(verdicts: pd.DataFrame) -> pd.DataFrame:
+    return verdicts.assign(model=model_labels(list(zip(verdicts["model"], verdicts["window"], strict=True))))
+
+
+def _overview_in_memory(verdicts: pd.DataFrame, tracks: Sequence[Track]) -> Overview:
+    """A validation stores nothing, so its rows go into a passing database, and meet the same queries."""
+    positions = {name: position for position, name in enumerate(verdicts["series"].unique())}
+    tables: dict[sql.Table, list[dict[Any, Any]]] = {
+        schema.verdicts: verdicts.astype(object).where(verdicts.notna(), None).to_dict("records"),
+        schema.last_days: [last_day(track) for track in tracks],
+    }
+    engine = sql.create_engine("sqlite://")
+    try:
+        with engine.begin() as connection:
+            schema.metadata.create_all(connection, [*tables, schema.findings])
+            for table, rows in tables.items():
+                places = ({"run_id": 0, "position": positions[row["series"]]} | row for row in rows)
+                connection.execute(table.insert(), [row | {"number": i} for i, row in enumerate(places)])
+            return read_overview(connection, 0, "validation", _MOST_ROWS)
+    finally:
+        engine.dispose()

@@ -1,18 +1,116 @@
 """Write report.html and verdicts.csv."""
 
+from collections.abc import Callable, Sequence
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import pandas as pd
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
-from nightvar_platform.exports import write_table
+from nightvar.data.phrases import counted
 from nightvar_platform.files import replacing
-from nightvar_platform.report.charts import chart_data
-from nightvar_platform.report.columns import LEAGUE_COLUMNS, SERIES_COLUMNS, cells
-from nightvar_platform.report.content import Report
+from nightvar_platform.report import columns, simulation
+from nightvar_platform.report.charts import chart_of
+from nightvar_platform.report.content import Report, labelled
+from nightvar_platform.report.glossary import TESTS
+from nightvar_platform.report.overview import Overview
+from nightvar_platform.store.summaries import ZONES
+from nightvar_platform.writers import write_table
 
-_MOST_FINDINGS = 1000
+Link = Callable[..., str | None]
+
+PLOTLY = files("plotly") / "package_data" / "plotly.min.js"
+
+# With 5 MB of Plotly and at most 2 MB of tables, the file stays under 15 MB.
+_CHART_BYTES = 7_000_000
+_MOST_SERIES = 100
+_MOST_REPLICATIONS = 6
+
+
+@cache
+def templates(*packages: str) -> Environment:
+    """The report's templates, and those of `packages`."""
+    loaders = [PackageLoader(name) for name in (*packages, "nightvar_platform.report")]
+    found = Environment(
+        loader=ChoiceLoader(loaders),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    found.globals.update(columns=columns, simulation=simulation, tests=TESTS, counted=counted, known=pd.notna)
+    return found
+
+
+def as_script(content: object) -> Markup:
+    return htmlsafe_json_dumps(content, separators=(",", ":"), allow_nan=False)
+
+
+def view_query(series: str, **view: Any) -> str:
+    return urlencode({"series": series} | {name: value for name, value in view.items() if value})
+
+
+def league_links(overview: Overview, link: Link) -> dict[str, str | None]:
+    """From each model to the charted series on which it does worst."""
+    charted = [(series, cells) for series, cells in overview.map.items() if link(series)]
+    found = {}
+    for model in overview.league["model"]:
+        zones = {series: cells[model].zone or "green" for series, cells in charted if model in cells}
+        worst = max(zones, key=lambda series: ZONES.index(zones[series]), default=None)
+        found[model] = None if worst is None else link(worst, model=model)
+    return found
+
+
+def in_league_order(verdicts: Sequence[Any], models: Sequence[str]) -> list[Any]:
+    place = {model: number for number, model in enumerate(models)}
+    return sorted(verdicts, key=lambda row: (place[row["model"]], row["horizon"], -row["level"], row["side"]))
+
+
+def _charts(report: Report) -> dict[str, Markup]:
+    """As many series as fit, the worst first."""
+    overview, verdicts = report.overview, labelled(report.verdicts)
+    order, known = list(overview.league["model"]), set(verdicts["series"])
+    wanted = [series for series in overview.worst_first() if series in known]
+    charts: dict[str, Markup] = {}
+    room = _CHART_BYTES
+    for series in wanted[: _MOST_REPLICATIONS if overview.kind == "simulation" else _MOST_SERIES]:
+        rows = in_league_order(verdicts[verdicts["series"] == series].to_dict("records"), order)
+        tracks, models = report.load(series)
+        chart, kept = as_script(chart_of(rows, tracks, models)), order
+        while not charts and len(chart) > room and len(kept) > 1:
+            # Even one series is too much, so only its best models are drawn.
+            kept = kept[: len(kept) // 2]
+            some = [each for each in tracks if each.model in kept], [m for m in models if m.model in kept]
+            chart = as_script(chart_of(rows, *some))
+        if (room := room - len(chart)) < 0 and charts:
+            break
+        charts[series] = chart
+    return charts
+
+
+def render_report(report: Report) -> str:
+    charts = _charts(report)
+
+    def link(series: str, **view: Any) -> str | None:
+        return f"#{view_query(series, **view)}" if series in charts else None
+
+    return (
+        templates()
+        .get_template("report.html")
+        .render(
+            overview=report.overview,
+            charts=charts,
+            link=link,
+            league_links=league_links(report.overview, link),
+            significance=report.significance,
+            plotly=Markup(PLOTLY.read_text(encoding="utf-8")),
+        )
+    )
 
 
 def write_report(report: Report, folder: Path) -> dict[str, Path]:
@@ -21,22 +119,7 @@ def write_report(report: Report, folder: Path) -> dict[str, Path]:
     if len(report.simulation):
         written["simulation"] = folder.resolve() / "simulation.csv"
         write_table([report.simulation], written["simulation"])
-    templates = Environment(
-        loader=PackageLoader("nightvar_platform.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    page = templates.get_template("report.html").render(
-        report=report,
-        league_columns=LEAGUE_COLUMNS,
-        league=cells(report.league, LEAGUE_COLUMNS),
-        series_columns=SERIES_COLUMNS,
-        series_count=report.verdicts["series"].nunique(),
-        charts=chart_data(report),
-        findings=report.findings[:_MOST_FINDINGS].to_dict("records"),
-        plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")),
-    )
+    page = render_report(report)
     with replacing(written["report"]) as partial:
         partial.write_text(page, encoding="utf-8")
     return written

@@ -1,0 +1,168 @@
+"""The first screen, in plain words: the same sentences for the report, the browser and the workbook."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sql
+from sqlalchemy import Connection, Row
+
+from nightvar.data.phrases import counted, first_few
+from nightvar_platform.report.columns import amount, case_name
+from nightvar_platform.store import summaries
+from nightvar_platform.store.schema import last_days
+from nightvar_platform.store.summaries import AMBER, GREEN, RED, ZONES, count_rows, first_rows
+
+MOST_NAMES = 8
+_MOST_HITS = 4
+
+
+@dataclass(frozen=True)
+class Mention:
+    series: str
+    note: str = ""
+    view: dict[str, Any] = field(default_factory=dict)
+    """The model and the case that a link to the chart should open."""
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    mentions: list[Mention] = field(default_factory=list)
+    total: int = 0
+    """Of which `mentions` are the first."""
+    zone: str | None = None
+    stacked: bool = False
+
+    def __str__(self) -> str:
+        names = [f"{each.series} ({each.note})" if each.note else each.series for each in self.mentions]
+        return f"{self.text} {first_few(names, self.total, len(names))}".strip()
+
+
+@dataclass(frozen=True)
+class Card:
+    key: str
+    title: str
+    headline: str
+    lines: list[Line]
+    tone: str = "plain"
+
+
+def naming(
+    connection: Connection,
+    text: str,
+    query: sql.Select[Any],
+    mention: Callable[[Row[Any]], Mention] = lambda row: Mention(row.series),
+    *,
+    most: int = MOST_NAMES,
+    zone: str | None = None,
+    stacked: bool = False,
+) -> list[Line]:
+    """A line that names the first series of a query, or none if it finds nothing."""
+    rows, total = first_rows(connection, query, most)
+    return [Line(text, [mention(row) for row in rows], total, zone, stacked)] if rows else []
+
+
+def leader(league: pd.DataFrame) -> str | None:
+    """The head of the league. With one series, its own recommendation, so that the two never disagree."""
+    if league.empty:
+        return None
+    alone = league[league["recommended"] > 0] if league["recommended"].sum() == 1 else league
+    return str(alone["model"].iloc[0])
+
+
+def recommendation(league: pd.DataFrame) -> Card:
+    if (name := leader(league)) is None:
+        return Card("model", "Recommended model", "None", [Line("No series could be judged.")], "red")
+    rows = league.to_dict("records")
+    (best,), others = [row for row in rows if row["model"] == name], [r for r in rows if r["model"] != name]
+    passes = round(best["pass_rate"] * best["verdicts"])
+    why = f"It passes the main tests in {passes:,} of {counted(best['verdicts'], 'case')}"
+    if not others:
+        why += ". There is no other model to compare it with."
+    elif (rival := others[0])["pass_rate"] < best["pass_rate"]:
+        why += f" ({best['pass_rate']:.0%}), against {rival['pass_rate']:.0%} for the next, {rival['model']}."
+    elif best["red"] < rival["red"] and best is not rows[0]:
+        why += f", and is less often red than {rival['model']}."
+    elif rival["pass_rate"] == best["pass_rate"] and best["mean_rank"] < rival["mean_rank"]:
+        why += f", as does {rival['model']}, and its VaR is the more accurate."
+    else:
+        why += f". {rival['model']} is close: see the league table."
+    facts = []
+    if pd.notna(best["hit_ratio"]):
+        facts.append(f"Losses exceed its VaR {best['hit_ratio']:.2f} times as often as they should.")
+    if others and pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
+        more = "more" if capital > 1 else "less"
+        facts.append(f"It needs {abs(capital - 1):.0%} {more} capital than the average model.")
+    lines = [Line(why), *([Line(" ".join(facts))] if facts else [])]
+    if doubtful := best["pass_rate"] < 0.5:
+        warning = "No model passes in even half of its cases" if others else "It passes in under half"
+        if rows[0]["pass_rate"] < 0.5:
+            lines.append(Line(f"{warning}, so rely on it with care."))
+    title = "Recommended model" if others else "The model"
+    return Card("model", title, name, lines, "amber" if doubtful else "plain")
+
+
+def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Card:
+    standing = summaries.standings(run_id, focus)
+    s, ordered = standing.c, summaries.worst_first(standing)
+    day = summaries.last_date(connection, run_id)
+
+    def named(text: str, chosen: sql.ColumnElement[bool], zone: int, model: str | None = None) -> list[Line]:
+        def mention(row: Row[Any]) -> Mention:
+            own = (last_days.c.run_id == run_id) & (last_days.c.position == row.position)
+            end = connection.scalar(sql.select(sql.func.max(last_days.c.date)).where(own))
+            return Mention(row.series, f"to {end}" if end and end != day else "", {"model": model})
+
+        return naming(connection, text, ordered.where(chosen), mention, zone=ZONES[zone])
+
+    red, amber = named("Red:", s.focus == RED, RED, focus), named("Amber:", s.focus == AMBER, AMBER, focus)
+    green = count_rows(connection, ordered.where(s.focus == GREEN))
+    counts = [f"{found[0].total:,} {zone}" for zone, found in (("red", red), ("amber", amber)) if found]
+    headline = ", ".join([*counts, f"{green:,} green"]) if counts else f"All {green:,} series are green"
+    if not counts and green < 2:
+        headline = "Green" if green else "No verdicts"
+    under = f" under {focus}" if focus else ""
+    lines = [Line(f"Each series' worst level{under}, over its latest 250 days."), *red, *amber]
+    lines += named("Red only under other models:", (s.focus < RED) & (s.worst == RED), RED)
+    lines += named("Amber only under other models:", (s.focus < AMBER) & (s.worst == AMBER), AMBER)
+    for zone in (RED, AMBER):
+        lines += named(f"P&L attribution is {ZONES[zone]}:", s.attribution == zone, zone)
+    tone = "red" if red else "amber" if amber else "green" if green else "plain"
+    return Card("lights", "Traffic lights", headline, lines, tone)
+
+
+def last_day(connection: Connection, run_id: int, focus: str | None) -> Card:
+    day = summaries.last_date(connection, run_id)
+
+    def view(row: Row[Any]) -> dict[str, Any]:
+        return {"model": row.model, "case": case_name(row.level, row.horizon, row.side)}
+
+    def sized(row: Row[Any]) -> Mention:
+        case = case_name(row.level, row.horizon, row.side)
+        return Mention(row.series, f"lost {amount(row.loss)}, VaR {amount(row.var)} at {case}", view(row))
+
+    hits = summaries.last_hits(run_id, day, focus, in_focus=True)
+    text = f"Losses beyond the VaR{f' of {focus}' if focus else ''}:"
+    ours = naming(connection, text, hits, sized, most=_MOST_HITS, stacked=True)
+    lines = list(ours) or [Line(f"No loss exceeded the VaR{f' of {focus}' if focus else ''}.")]
+    hits = summaries.last_hits(run_id, day, focus, in_focus=False)
+    lines += naming(
+        connection, "Hit only under other models:", hits, lambda row: Mention(row.series, "", view(row))
+    )
+    gaps = naming(
+        connection, "A VaR or the P&L is missing, which counts as a hit:", summaries.last_gaps(run_id, day)
+    )
+    lines += gaps
+    if day:
+        lines += naming(
+            connection,
+            "No data for this day:",
+            summaries.series_ends(run_id, day),
+            lambda row: Mention(row.series, f"ends {row.date}"),
+            most=_MOST_HITS,
+        )
+    headline = f"{ours[0].total:,} series hit" if ours else "Forecasts are missing" if gaps else "No hits"
+    title = f"Last day: {day:%a} {day}" if day else "Each series' last row"
+    return Card("last-day", title, headline, lines, "amber" if ours or gaps else "green")

@@ -1,0 +1,83 @@
+"""What differs between two runs, in plain words."""
+
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from nightvar.data.phrases import counted, first_few
+from nightvar_platform.report.briefing import MOST_NAMES, Card, Line, Mention, leader, naming
+from nightvar_platform.report.columns import case_name
+from nightvar_platform.store import browsing, summaries
+from nightvar_platform.store.runs import Run
+
+_MOST_MOVES = 3
+# Tonight's file may well have another name, and the rest is told in other words.
+_NOT_SETTINGS = {"name", "source", "models", "series"}
+
+FIRST_RUN = Card(
+    "changes", "Since the previous run", "First run", [Line("This study has no earlier run to compare with.")]
+)
+
+
+def changes(connection: Connection, before: Run, after: Run, focus: str | None) -> Card:
+    """`focus` is the model that `after` recommends."""
+    changed = browsing.changed_verdicts(before.id, after.id)
+    counts = browsing.count_changes(connection, changed)
+    lines = [Line(" ".join([_data(connection, before, after), *_set_up(before, after)]))]
+    if (earlier := leader(summaries.league(connection, before.id))) != focus:
+        lines.append(Line(f"The recommended model was {earlier}, and is now {focus}."))
+    moves = browsing.gravest_first(changed, focus).where(changed.c.step != 0)
+    lines += naming(connection, "", moves, _move, most=_MOST_MOVES, stacked=True)
+    if counts["failing"] or counts["passing"]:
+        lines.append(
+            Line(f"Main tests: {counts['failing']:,} newly failed, {counts['passing']:,} newly passed.")
+        )
+    lines += naming(connection, "New series:", browsing.series_only_in(after.id, before.id))
+    lines += naming(connection, "Series no longer there:", browsing.series_only_in(before.id, after.id))
+    headline = "No traffic light changed"
+    if counts["worse"] or counts["better"]:
+        headline = f"{counted(counts['worse'], 'light')} worse, {counts['better']:,} better"
+    return Card("changes", f"Since run {before.id}", headline, lines, "amber" if counts["worse"] else "plain")
+
+
+def _move(row: Row[Any]) -> Mention:
+    case = case_name(row.level, row.horizon, row.side)
+    note = f"{row.zone_before} to {row.zone_after}, {row.model} at {case}"
+    return Mention(row.series, note, {"model": row.model, "case": case})
+
+
+def _data(connection: Connection, before: Run, after: Run) -> str:
+    old, new = (summaries.last_date(connection, run.id) for run in (before, after))
+    if before.data_hash == after.data_hash:
+        return "The data are the same: no new day has come in."
+    if old == new:
+        return f"The data differ, but still end on {new}."
+    return f"The data ended on {old}, and now end on {new}."
+
+
+def _set_up(before: Run, after: Run) -> list[str]:
+    old, new = ({each["label"]: each for each in run.layout["models"]} for run in (before, after))
+    keys = sorted((before.study.keys() | after.study.keys()) - _NOT_SETTINGS)
+    differences = {
+        "New models": [label for label in new if label not in old],
+        "Models dropped": [label for label in old if label not in new],
+        "Models redefined": [label for label in new if old.get(label, new[label]) != new[label]],
+        "Settings changed": [
+            _setting(key, before.study.get(key), after.study.get(key))
+            for key in keys
+            if before.study.get(key) != after.study.get(key)
+        ],
+    }
+    said = [
+        f"{what}: {first_few(each, len(each), MOST_NAMES)}." for what, each in differences.items() if each
+    ]
+    if before.numerical_version.split(".")[0] != after.numerical_version.split(".")[0]:
+        said.append("The numerical code is of another version.")
+    if before.state == "partial":
+        said.append(f"Run {before.id} was incomplete.")
+    return said
+
+
+def _setting(key: str, old: object, new: object) -> str:
+    values = " to ".join("unset" if each is None else str(each) for each in (old, new))
+    return f"{key} from {values}" if len(values) <= 60 else key

@@ -1,0 +1,155 @@
+"""Everything that a report says of a whole run. It comes from plain rows, and never from chunks."""
+
+import json
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from nightvar.data.phrases import counted
+from nightvar_platform.report import briefing
+from nightvar_platform.report.briefing import Card
+from nightvar_platform.report.changes import FIRST_RUN, changes
+from nightvar_platform.report.columns import percent
+from nightvar_platform.status import Failure, Status, timestamp
+from nightvar_platform.store import summaries
+from nightvar_platform.store.browsing import previous_run
+from nightvar_platform.store.results import load_simulation
+from nightvar_platform.store.runs import Run
+from nightvar_platform.store.summaries import ZONES, Rows, first_rows
+
+Kind = Literal["backtest", "validation", "simulation"]
+
+_MOST_CELLS = 12_000
+_LONGEST_SETTING = 2000
+
+
+@dataclass(frozen=True)
+class Cell:
+    zone: str | None
+    failed: bool
+    recommended: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    kind: Kind
+    league: pd.DataFrame
+    leader: str | None
+    cards: list[Card]
+    map: dict[str, dict[str, Cell]]
+    """By series and model, the worst series first."""
+    series_count: int
+    findings: tuple[Rows, int]
+    failed_fits: tuple[Rows, int]
+    title: str = ""
+    summary: list[str] = field(default_factory=list)
+    provenance: dict[str, str] = field(default_factory=dict)
+    periods: str | None = None
+    failures: list[Failure] = field(default_factory=list)
+    simulation: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def worst_first(self) -> list[str]:
+        """The series in the order in which they deserve a chart: first those that the first screen names."""
+        named = [each.series for card in self.cards for line in card.lines for each in line.mentions]
+        return list(dict.fromkeys([*list(self.map)[:1], *named, *self.map]))
+
+
+def read_overview(connection: Connection, run_id: int, kind: Kind, most_rows: int) -> Overview:
+    league = summaries.league(connection, run_id)
+    leader = briefing.leader(league)
+    # Each of another system's models may be in use, whichever is best.
+    focus = None if kind == "validation" else leader
+    cards = []
+    if kind != "simulation":
+        cards = [
+            briefing.recommendation(league),
+            briefing.traffic_lights(connection, run_id, focus),
+            briefing.last_day(connection, run_id, focus),
+        ]
+    ordered = summaries.worst_first(summaries.standings(run_id, focus))
+    shown, total = first_rows(connection, ordered, min(most_rows, _MOST_CELLS // max(len(league), 1)))
+    names = {row.position: row.series for row in shown}
+    cells: dict[str, dict[str, Cell]] = {name: {} for name in names.values()}
+    for row in summaries.map_cells(connection, run_id, list(names)):
+        zone = None if row.worst is None else ZONES[row.worst]
+        cells[names[row.position]][row.model] = Cell(zone, bool(row.failed), bool(row.recommended))
+    findings = first_rows(connection, summaries.data_findings(run_id), most_rows)
+    failed_fits = first_rows(connection, summaries.failed_fits(run_id), most_rows)
+    return Overview(kind, league, leader, cards, cells, total, findings, failed_fits)
+
+
+def overview_of_run(connection: Connection, status: Status, most_rows: int) -> Overview:
+    run = status.run
+    found = read_overview(
+        connection, run.id, "simulation" if "simulate" in run.study else "backtest", most_rows
+    )
+    cards = found.cards
+    if cards:
+        before = previous_run(connection, run)
+        cards = [*cards, changes(connection, before, run, found.leader) if before else FIRST_RUN]
+    return replace(
+        found,
+        title=run.name,
+        summary=what_ran(run),
+        provenance=_provenance(run),
+        periods=periods_note({run.layout["horizon"]}),
+        failures=status.failures,
+        simulation=load_simulation(connection, run.id),
+        cards=cards,
+    )
+
+
+def what_ran(run: Run) -> list[str]:
+    study, cases = run.study, run.layout["cases"]
+    refits = "every day" if study["refit_every"] == 1 else f"every {study['refit_every']} days"
+    levels = ", ".join(dict.fromkeys(percent(level) for level, _ in cases))
+    sides = " and ".join(dict.fromkeys(side for _, side in cases))
+    return [
+        f"Run {run.id} tested {counted(len(run.layout['models']), 'model')} on {run.series:,} series: "
+        f"{run.forecasts:,} forecasts of {study['horizon']}-day VaR and ES at {levels}, for {sides} "
+        f"positions, refitted {refits} on {'an expanding' if study['expanding'] else 'a rolling'} window.",
+        f"{'Generated' if 'simulate' in study else 'Read'} {run.reading.rstrip('.')}.",
+    ]
+
+
+def periods_note(horizons: set[int]) -> str | None:
+    """What a reader must know about verdicts on forecasts for several days."""
+    if not (longer := sorted(horizons - {1})):
+        return None
+    lengths = " and ".join(f"{horizon}-day" for horizon in longer)
+    return (
+        f"Verdicts on {lengths} forecasts use non-overlapping periods, each counted as a day. "
+        "Their zones cover the latest 250 periods. Capital and desk limits need one-day forecasts."
+    )
+
+
+def listed(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in values.items())
+
+
+def _provenance(run: Run) -> dict[str, str]:
+    settings = {
+        key: text if len(text := json.dumps(value, ensure_ascii=False)) < _LONGEST_SETTING else "(too long)"
+        for key, value in run.study.items()
+        if key not in ("version", "name", "source", "models", "seed")
+    }
+    where = "on one machine" if run.executor == "local" else "on a cluster"
+    return {
+        "Run": f"{run.id} of '{run.name}', {run.state}, {where}",
+        "Time": f"{timestamp(run.created_at)} to {timestamp(run.finished_at or run.created_at)}",
+        "Source": "; ".join(run.study.get("source", ["simulated"])),
+        "Data hash": run.data_hash,
+        "Models": "; ".join(
+            " = ".join(dict.fromkeys([each["label"], each["model"]])) + f", window {each['window']}"
+            for each in run.layout["models"]
+        ),
+        "Settings": listed(settings),
+        "Seed": run.seed,
+        "Chunks": f"{run.chunks:,}, of which {run.chunks_reused:,} came from earlier runs",
+        "Numerical version": run.numerical_version,
+        "Libraries": listed(run.versions),
+        "To check": f"nightvar verify {run.id} recomputes a sample from the stored input, "
+        f"and nightvar status {run.id} --json prints the whole study",
+    }

@@ -1,0 +1,70 @@
+"""A run as one workbook: the report's first screen, and a sheet for each table that is read with it."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sql
+
+from nightvar.backtests import league_table
+from nightvar.errors import InputError
+from nightvar_platform.files import replacing
+from nightvar_platform.report import simulation
+from nightvar_platform.report.columns import LEAGUE_COLUMNS
+from nightvar_platform.report.glossary import TESTS
+from nightvar_platform.report.overview import overview_of_run
+from nightvar_platform.status import read_status
+from nightvar_platform.store import schema, summaries
+from nightvar_platform.store.database import Database
+from nightvar_platform.store.results import load_findings, load_verdicts
+from nightvar_platform.store.runs import Run
+from nightvar_platform.writers import write_sheets
+
+# The other verdict columns are in `export verdicts`. They would make a large run's workbook take minutes.
+_VERDICTS = (
+    "series model window level horizon side zone zone_exceptions passed recommended rank n hits expected "
+    "missing basel_multiplier capital stressed_var"
+)
+
+
+def write_workbook(database: Database, run: Run, path: Path) -> None:
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"A workbook needs a file that ends in .xlsx, not {path}.")
+    with database.read() as connection:
+
+        def table(query: sql.Select[Any]) -> pd.DataFrame:
+            rows = connection.execute(query)
+            return pd.DataFrame(rows.all(), columns=list(rows.keys()))
+
+        def stored(source: sql.Table) -> sql.Select[Any]:
+            query = sql.select(*(each for each in source.c if not each.primary_key))
+            return query.where(source.c.run_id == run.id).order_by(*source.primary_key)
+
+        overview = overview_of_run(connection, read_status(connection, run.id), most_rows=1)
+        verdicts = load_verdicts(connection, run.id)
+        last_day = table(stored(schema.last_days)).drop(columns=["stale", "failed", "reason"])
+        last_day["hit"] = last_day["loss"].astype("Float64") > last_day["var"].astype("Float64")
+        tomorrow, failed_fits = table(stored(schema.latest)), table(summaries.failed_fits(run.id))
+        findings = load_findings(connection, run.id)
+
+    simulated = overview.kind == "simulation"
+    summary = [("Study", overview.title), ("What ran", " ".join(overview.summary))]
+    summary += [("Horizon", overview.periods)] if overview.periods else []
+    summary += [("This run is incomplete", f"{each.work}: {each.reason}") for each in overview.failures]
+    for card in simulation.cards(overview.simulation) if simulated else overview.cards:
+        summary += [(card.title, card.headline), *(("", str(line)) for line in card.lines)]
+    meanings = [(each.name, each.meaning) for each in LEAGUE_COLUMNS if each.meaning]
+    meanings += [(test.column, f"{test.name}: {test.question}") for test in TESTS if test.main]
+    sheets = {
+        "Summary": pd.DataFrame(summary, columns=["topic", "summary"]),
+        "Simulation": overview.simulation,
+        "League": league_table(verdicts),
+        "Verdicts": verdicts[[*_VERDICTS.split(), *(test.column for test in TESTS if test.main)]],
+        **({} if simulated else {"Last day": last_day, "Tomorrow": tomorrow}),
+        "Findings": findings,
+        "Failed fits": failed_fits,
+        "Glossary": pd.DataFrame(meanings, columns=["column", "meaning"]),
+        "Provenance": pd.DataFrame(overview.provenance.items(), columns=["item", "value"]),
+    }
+    with replacing(path) as partial, partial.open("wb") as file:
+        write_sheets({name: [sheet] for name, sheet in sheets.items() if len(sheet)}, file)

@@ -1,0 +1,174 @@
+"""What can be said of a whole run. The database adds up, and hands over only the rows that are shown.
+
+`focus` is the model whose verdicts come first. None stands for all models.
+"""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sql
+from sqlalchemy import ColumnElement, Connection, Row, Table, func
+
+from nightvar_platform.store.schema import findings, last_days, verdicts
+
+Rows = Sequence[Row[Any]]
+
+#: A zone's index is its severity.
+ZONES = ("green", "amber", "red")
+GREEN, AMBER, RED = range(3)
+
+
+def severity(zone: ColumnElement[Any]) -> ColumnElement[Any]:
+    return sql.case({name: number for number, name in enumerate(ZONES)}, value=zone)
+
+
+def flag(condition: ColumnElement[Any]) -> ColumnElement[Any]:
+    """1 or 0, since PostgreSQL cannot add booleans."""
+    return sql.case((condition, 1), else_=0)
+
+
+def count_rows(connection: Connection, query: sql.Select[Any]) -> int:
+    return connection.execute(sql.select(func.count()).select_from(query.subquery())).scalar_one()
+
+
+def first_rows(
+    connection: Connection, query: sql.Select[Any], most: int, offset: int = 0
+) -> tuple[Rows, int]:
+    """Some rows of an ordered query, and how many there are in all."""
+    rows = connection.execute(query.limit(most).offset(offset)).all()
+    whole = not offset and len(rows) < most
+    return rows, len(rows) if whole else count_rows(connection, query.order_by(None))
+
+
+def _in_focus(table: Table, focus: str | None) -> ColumnElement[bool]:
+    return sql.true() if focus is None else table.c.model == focus
+
+
+def league(connection: Connection, run_id: int) -> pd.DataFrame:
+    """`nightvar.backtests.league_table`, without reading the verdicts. A test keeps the two alike."""
+    v = verdicts.c
+    relative = {
+        "relative_loss": v.quantile_loss,
+        "relative_var": v.mean_var,
+        "relative_capital": v.mean_capital,
+    }
+    ratios = []
+    for name, column in relative.items():
+        typical = func.avg(column).over(partition_by=[v.position, v.level, v.horizon, v.side])
+        ratios.append((column / sql.case((typical > 0, typical))).label(name))
+    plain = "series model window passed passed_fdr in_mcs rank recommended hits expected missing zone"
+    r = sql.select(*(v[name] for name in plain.split()), *ratios).where(v.run_id == run_id).subquery().c
+
+    def mean(column: ColumnElement[Any]) -> ColumnElement[Any]:
+        return func.avg(sql.cast(column, sql.Double))
+
+    columns = {
+        "series": func.count(r.series.distinct()),
+        "verdicts": func.count(),
+        "pass_rate": mean(flag(r.passed)),
+        "pass_rate_fdr": mean(flag(r.passed_fdr)),
+        "mean_rank": mean(r.rank),
+        "mcs_rate": mean(flag(r.in_mcs)),
+        "recommended": func.count(sql.case((r.recommended, r.series)).distinct()),
+        "hit_ratio": func.sum(r.hits) / func.nullif(func.sum(r.expected), 0, type_=sql.Double),
+        **{name: mean(r[name]) for name in relative},
+        **{zone: func.sum(flag(r.zone == zone)) for zone in ZONES},
+        "missing": func.coalesce(func.sum(r.missing), 0),
+    }
+    rows = connection.execute(sql.select(r.model, r.window, *columns.values()).group_by(r.model, r.window))
+    table = pd.DataFrame(rows.all(), columns=["model", "window", *columns])
+    table = table.astype(dict.fromkeys(["mean_rank", "hit_ratio", *relative], float) | {"window": "Int64"})
+    order = ["pass_rate", "mean_rank", "relative_loss", "model", "window"]
+    return table.sort_values(order, ascending=[False, True, True, True, True], ignore_index=True)
+
+
+def standings(run_id: int, focus: str | None) -> sql.Subquery:
+    """A row for each series: its worst zone under the `focus`, under any model, and in P&L attribution."""
+    v = verdicts.c
+    return (
+        sql.select(
+            v.position,
+            v.series,
+            func.max(sql.case((_in_focus(verdicts, focus), severity(v.zone)), else_=-1)).label("focus"),
+            func.max(severity(v.zone)).label("worst"),
+            func.max(severity(v.pla_zone)).label("attribution"),
+            func.sum(flag(v.zone == "red")).label("reds"),
+            func.sum(flag(v.zone == "amber")).label("ambers"),
+        )
+        .where(v.run_id == run_id)
+        .group_by(v.position, v.series)
+        .subquery()
+    )
+
+
+def worst_first(standing: sql.Subquery) -> sql.Select[Any]:
+    s = standing.c
+    return sql.select(s.position, s.series).order_by(
+        s.focus.desc().nulls_last(), s.reds.desc(), s.ambers.desc(), s.position
+    )
+
+
+def map_cells(connection: Connection, run_id: int, positions: Collection[int]) -> Rows:
+    """For each of these series and each model: the worst zone, and how many cases fail the main tests."""
+    v = verdicts.c
+    query = sql.select(
+        v.position,
+        v.model,
+        func.max(severity(v.zone)).label("worst"),
+        func.sum(flag(~v.passed)).label("failed"),
+        func.max(flag(v.recommended)).label("recommended"),
+    ).where(v.run_id == run_id, v.position.in_(positions))
+    return connection.execute(query.group_by(v.position, v.model)).all()
+
+
+def last_date(connection: Connection, run_id: int) -> date | None:
+    """The latest day of any series. None for undated data."""
+    return connection.scalar(sql.select(func.max(last_days.c.date)).where(last_days.c.run_id == run_id))
+
+
+def series_ends(run_id: int, before: date) -> sql.Select[Any]:
+    """The series that have nothing on a day, with their own last day."""
+    d, end = last_days.c, func.max(last_days.c.date)
+    query = sql.select(d.series, end.label("date")).where(d.run_id == run_id).group_by(d.position, d.series)
+    return query.having(end < before).order_by(end.desc(), d.position)
+
+
+def last_hits(run_id: int, day: date | None, focus: str | None, in_focus: bool) -> sql.Select[Any]:
+    """Each series' gravest hit on a day: under the `focus`, or else under the other models alone."""
+    d, ours = last_days.c, flag(_in_focus(last_days, focus))
+    gravest = func.row_number().over(
+        partition_by=d.position, order_by=[ours.desc(), d.level.desc(), d.var, d.number]
+    )
+    hits = sql.select(last_days, ours.label("ours"), gravest.label("place"))
+    h = hits.where(d.run_id == run_id, d.date == day, d.loss > d.var).subquery().c
+    ratio = h.loss / sql.case((h.var > 0, h.var))
+    query = sql.select(h.series, h.model, h.level, h.horizon, h.side, h.loss, h.var)
+    return query.where(h.place == 1, h.ours == int(in_focus)).order_by(
+        h.level.desc(), ratio.desc().nulls_last(), h.position
+    )
+
+
+def last_gaps(run_id: int, day: date | None) -> sql.Select[Any]:
+    """The series that lack a forecast or the outcome on a day."""
+    d = last_days.c
+    query = sql.select(d.series).where(d.run_id == run_id, d.date == day, d.loss.is_(None) | d.var.is_(None))
+    return query.group_by(d.position, d.series).order_by(d.position)
+
+
+def failed_fits(run_id: int) -> sql.Select[Any]:
+    """For each series and model, the days without a fit at the level that has the most."""
+    d = last_days.c
+    most = func.row_number().over(
+        partition_by=[d.position, d.model], order_by=[d.failed.desc(), d.stale.desc(), d.number]
+    )
+    troubled = sql.select(last_days, most.label("place")).where(d.run_id == run_id, d.stale + d.failed > 0)
+    t = troubled.subquery().c
+    query = sql.select(t.series, t.model, t.failed, t.stale, t.reason).where(t.place == 1)
+    return query.order_by(t.failed.desc(), t.stale.desc(), t.position, t.number)
+
+
+def data_findings(run_id: int) -> sql.Select[Any]:
+    f = findings.c
+    return sql.select(f.series, f.kind, f.message).where(f.run_id == run_id).order_by(f.number)

@@ -1,0 +1,1 @@
+"""`nightvar serve`: a read-only browser over the database, and its JSON API."""

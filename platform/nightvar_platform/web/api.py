@@ -1,0 +1,82 @@
+"""Version 1 of the JSON API. Fields may be added, but none renamed or removed: see docs/reports.md."""
+
+import math
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sql
+
+from nightvar.backtests.columns import VERDICT_COLUMNS
+from nightvar_platform.status import read_status, timestamp
+from nightvar_platform.store import browsing, schema, summaries
+from nightvar_platform.store.results import load_forecasts
+from nightvar_platform.web.visit import NotFoundError, Visit
+
+Json = dict[str, Any]
+
+PAGING = ("limit", "offset")
+
+_USUAL_ROWS, _MOST_ROWS = 100, 1000
+
+
+def _plain(value: Any) -> Any:
+    if pd.isna(value) or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return f"{value:%Y-%m-%d}" if isinstance(value, date) else value
+
+
+def _rows(rows: Iterable[Mapping[Any, Any]]) -> list[Json]:
+    return [{name: _plain(value) for name, value in row.items()} for row in rows]
+
+
+def _page(visit: Visit, query: sql.Select[Any]) -> Json:
+    limit, offset = visit.number("limit", _USUAL_ROWS, 1, _MOST_ROWS), visit.number("offset", 0)
+    rows, total = summaries.first_rows(visit.connection, query, limit, offset)
+    return {"total": total, "rows": _rows(row._asdict() for row in rows)}
+
+
+def _whole(table: pd.DataFrame) -> Json:
+    return {"total": len(table), "rows": _rows(table.to_dict("records"))}
+
+
+def runs(visit: Visit) -> Json:
+    r = schema.runs.c
+    counts = (r.series, r.chunks, r.chunks_reused, r.forecasts)
+    query = sql.select(r.id.label("run"), r.name, r.state, r.created_at.label("created"), *counts)
+    if name := visit.text("name"):
+        query = query.where(r.name == name)
+    found = _page(visit, query.order_by(r.id.desc()))
+    return found | {"rows": [row | {"created": timestamp(row["created"])} for row in found["rows"]]}
+
+
+def run(visit: Visit, run_id: str) -> Json:
+    return read_status(visit.connection, visit.run(run_id).id).as_json()
+
+
+def league(visit: Visit, run_id: str) -> Json:
+    return _whole(summaries.league(visit.connection, visit.ended_run(run_id).id))
+
+
+def verdicts(visit: Visit, run_id: str) -> Json:
+    return _page(visit, visit.verdicts(visit.ended_run(run_id), list(VERDICT_COLUMNS)))
+
+
+def forecasts(visit: Visit, run_id: str) -> Json:
+    found = visit.ended_run(run_id)
+    position, model = visit.position(found), visit.model(found, required=True)
+    for each in load_forecasts(visit.connection, found, position, [model]):
+        return _whole(each.frame("both", found.layout["regimes"]))
+    raise NotFoundError(f"'{model}' was not run on '{visit.text('series')}', which is too short for it.")
+
+
+def changes(visit: Visit, run_id: str) -> Json:
+    after = visit.ended_run(run_id)
+    if (before := visit.earlier_run(after)) is None:
+        return {"since": None, "total": 0, "rows": []}
+    found = _page(visit, browsing.gravest_first(browsing.changed_verdicts(before.id, after.id)))
+    for row in found["rows"]:
+        del row["step"]
+        row |= {name: row[name] == 1 for name in ("passed_before", "passed_after") if row[name] is not None}
+    return {"since": before.id} | found

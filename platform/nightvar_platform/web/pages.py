@@ -1,0 +1,155 @@
+"""The pages. Each reads the rows that it shows, and a series' page the chunks of one model."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from urllib.parse import urlencode
+
+import sqlalchemy as sql
+
+from nightvar.backtests.columns import VERDICT_COLUMNS
+from nightvar_platform.cli.progress import duration, failure_line, progress_line
+from nightvar_platform.report.briefing import leader
+from nightvar_platform.report.changes import changes
+from nightvar_platform.report.charts import chart_of
+from nightvar_platform.report.columns import SERIES_COLUMNS, Column
+from nightvar_platform.report.overview import Overview, overview_of_run, periods_note, what_ran
+from nightvar_platform.report.page import as_script, in_league_order, league_links, templates, view_query
+from nightvar_platform.status import Status, read_status, timestamp
+from nightvar_platform.store import browsing, schema, summaries
+from nightvar_platform.store.results import load_forecasts
+from nightvar_platform.store.runs import Run, list_runs
+from nightvar_platform.store.summaries import ZONES
+from nightvar_platform.web import downloads
+from nightvar_platform.web.visit import LARGEST, NotFoundError, Visit
+
+ROWS = 50
+
+_OVERVIEW_ROWS = 25
+_OVERVIEWS_KEPT = 32
+_TABLE = (
+    Column("series", "Series", ""),
+    SERIES_COLUMNS[0],
+    Column("level", "Level", "level"),
+    Column("side", "Side", ""),
+    *SERIES_COLUMNS[1:],
+)
+
+_overviews: dict[tuple[Any, ...], Overview] = {}
+
+
+def render(template: str, **content: Any) -> str:
+    page = templates("nightvar_platform.web").get_template(template)
+    words = {"duration": duration, "progress_line": progress_line, "failure_line": failure_line}
+    return page.render({"run": None, "when": _when, "tab": template.removesuffix(".html")} | words | content)
+
+
+def _when(seconds: float) -> str:
+    return timestamp(seconds)[:16].replace("T", " ")
+
+
+def _link(run: Run, series: str, **view: Any) -> str:
+    return f"/runs/{run.id}/series?{view_query(series, **view)}"
+
+
+def _varied(visit: Visit) -> Callable[..., str]:
+    """This page's address, with some arguments changed."""
+    return lambda **changed: "?" + urlencode({k: v for k, v in {**visit.arguments, **changed}.items() if v})
+
+
+def _paged(visit: Visit, query: sql.Select[Any]) -> dict[str, Any]:
+    page = visit.number("page", 1, 1, LARGEST // ROWS)
+    rows, total = summaries.first_rows(visit.connection, query, ROWS, (page - 1) * ROWS)
+    return {"rows": rows, "total": total, "page": page, "size": ROWS, "varied": _varied(visit)}
+
+
+def runs(visit: Visit) -> str:
+    r = schema.runs.c
+    query = sql.select(r.id, r.name, r.state, r.series, r.forecasts, r.created_at, r.finished_at)
+    if name := visit.text("name"):
+        query = query.where(r.name == name)
+    found = _paged(visit, query.order_by(r.id.desc()))
+    live = {row.id: read_status(visit.connection, row.id) for row in found["rows"] if row.state == "running"}
+    return render("runs.html", name=name, live=live, **found)
+
+
+def _overview(visit: Visit, status: Status) -> Overview:
+    """Kept, since adding up a large run takes a second or two. A resumed run ends at another time."""
+    before = browsing.previous_run(visit.connection, status.run)
+    key = (visit.database.name, status.run.id, status.run.finished_at, before and before.finished_at)
+    if (found := _overviews.get(key)) is None:
+        if len(_overviews) >= _OVERVIEWS_KEPT:
+            _overviews.clear()
+        found = _overviews[key] = overview_of_run(visit.connection, status, _OVERVIEW_ROWS)
+    return found
+
+
+def overview(visit: Visit, run_id: str) -> str:
+    status = read_status(visit.connection, visit.run(run_id).id)
+    if (run := status.run).state not in browsing.ENDED:
+        return render("progress.html", run=run, status=status, summary=what_ran(run))
+    found = _overview(visit, status)
+    judged = partial(_link, run)
+    return render(
+        "overview.html", run=run, overview=found, link=judged, league_links=league_links(found, judged)
+    )
+
+
+def verdicts(visit: Visit, run_id: str) -> str:
+    run = visit.ended_run(run_id)
+    query = visit.verdicts(run, ["horizon", *(column.name for column in _TABLE)], "-zone")
+    asked = {name: visit.text(name) for name in ("search", "model", "zone")} | {
+        "sort": visit.text("sort") or "-zone"
+    }
+    return render(
+        "verdicts.html", run=run, table=_TABLE, link=partial(_link, run), **asked, **_paged(visit, query)
+    )
+
+
+def series(visit: Visit, run_id: str) -> str:
+    run = visit.ended_run(run_id)
+    position, model = visit.position(run), visit.model(run)
+    query = browsing.chosen_verdicts(run.id, VERDICT_COLUMNS, {"position": position})
+    labels = [each["label"] for each in run.layout["models"]]
+    rows = in_league_order(visit.connection.execute(query).mappings().all(), labels)
+    if not rows:
+        raise NotFoundError(
+            f"Run {run.id} has no verdicts on '{visit.text('series')}': its work was set aside."
+        )
+    if model not in {row["model"] for row in rows}:
+        model = max(rows, key=lambda row: ZONES.index(row["zone"] or "green"))["model"]
+    models = load_forecasts(visit.connection, run, position, [model])
+    chart = chart_of(rows, [track for each in models for track in each.tracks()], models)
+    name, periods = visit.text("series"), periods_note({run.layout["horizon"]})
+    return render("series.html", run=run, name=name, charts={name: as_script(chart)}, periods=periods)
+
+
+def compare(visit: Visit, run_id: str) -> str:
+    run, connection = visit.ended_run(run_id), visit.connection
+    r, before = schema.runs.c, visit.earlier_run(run)
+    others = list_runs(connection, r.id != run.id, r.state.in_(browsing.ENDED), limit=ROWS)
+    if before is None:
+        return render("compare.html", run=run, before=None, others=others)
+    old, new = (summaries.league(connection, each.id) for each in (before, run))
+    leagues = [table.set_index("model").to_dict("index") for table in (old, new)]
+    changed = browsing.gravest_first(browsing.changed_verdicts(before.id, run.id), leader(new))
+    return render(
+        "compare.html",
+        run=run,
+        before=before,
+        others=others if before in others else [before, *others],
+        card=changes(connection, before, run, leader(new)),
+        leagues={model: [each.get(model) for each in leagues] for model in leagues[1] | leagues[0]},
+        link=partial(_link, run),
+        **_paged(visit, changed),
+    )
+
+
+def files(visit: Visit, run_id: str) -> str:
+    run = visit.ended_run(run_id)
+    tables = {
+        name: text
+        for name, text in downloads.OF_A_RUN.items()
+        if name != "simulation" or "simulate" in run.study
+    }
+    return render("downloads.html", run=run, tables=tables)

@@ -1,0 +1,96 @@
+"""What a view is given: one request's arguments, and a database that cannot be written."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sql
+from sqlalchemy import URL, Connection, event
+
+from nightvar.errors import InputError, suggest
+from nightvar_platform.store import browsing
+from nightvar_platform.store.database import Database, Result
+from nightvar_platform.store.runs import Run, find_run
+
+LARGEST = 2**31 - 1
+
+
+class NotFoundError(InputError):
+    pass
+
+
+class NotEndedError(InputError):
+    pass
+
+
+class ReadOnlyDatabase(Database):
+    def __init__(self, url: URL) -> None:
+        super().__init__(url)
+        event.listen(self._engine, "connect", self._forbid_writes)
+
+    def _forbid_writes(self, connection: Any, _: object) -> None:
+        connection.execute(
+            "PRAGMA query_only = ON" if self.is_sqlite else "SET default_transaction_read_only = on"
+        )
+        connection.commit()
+
+    def patiently(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
+        """A reader would rather hear of an outage than wait for its end."""
+        with self.read() as connection:
+            return action(connection)
+
+
+@dataclass(frozen=True)
+class Visit:
+    database: Database
+    connection: Connection
+    arguments: Mapping[str, str]
+
+    def text(self, name: str, *, required: bool = False) -> str:
+        if not (value := self.arguments.get(name, "")) and required:
+            raise InputError(f"This address needs the argument '{name}'.")
+        return value
+
+    def number(self, name: str, default: int, least: int = 0, most: int = LARGEST) -> int:
+        if not (text := self.text(name)):
+            return default
+        if not (text.isascii() and text.isdigit() and len(text) <= 10 and least <= int(text) <= most):
+            raise InputError(f"'{name}' must be a whole number from {least} to {most:,}, not '{text}'.")
+        return int(text)
+
+    def run(self, run_id: str | int) -> Run:
+        try:
+            return find_run(self.connection, int(run_id))
+        except InputError:
+            raise NotFoundError(f"There is no run {run_id}.") from None
+
+    def ended_run(self, run_id: str | int) -> Run:
+        if (run := self.run(run_id)).state not in browsing.ENDED:
+            raise NotEndedError(f"Run {run.id} is {run.state}, so its results are not whole.")
+        return run
+
+    def earlier_run(self, run: Run) -> Run | None:
+        """The one named by `since`, or else the study's previous."""
+        if since := self.number("since", 0, least=1):
+            return self.ended_run(since)
+        return browsing.previous_run(self.connection, run)
+
+    def position(self, run: Run) -> int:
+        name = self.text("series", required=True)
+        if (position := browsing.position_of(self.connection, run.id, name)) is None:
+            raise NotFoundError(f"Run {run.id} has no series '{name}'.")
+        return position
+
+    def model(self, run: Run, *, required: bool = False) -> str:
+        labels = [each["label"] for each in run.layout["models"]]
+        if (name := self.text("model", required=required)) and name not in labels:
+            raise NotFoundError(f"Run {run.id} has no model '{name}'. {suggest(name, labels)}")
+        return name
+
+    def verdicts(self, run: Run, columns: list[str], default_sort: str = "") -> sql.Select[Any]:
+        equal: dict[str, Any] = {"model": self.model(run), "zone": self.text("zone")}
+        if self.text("series"):
+            equal["position"] = self.position(run)
+        return browsing.chosen_verdicts(
+            run.id, columns, equal, self.text("search"), self.text("sort") or default_sort
+        )
