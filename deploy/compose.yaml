@@ -70,6 +70,16 @@ services:
       NIGHTVAR_FLOWER_LOGIN: ${FLOWER_LOGIN:?set it in .env}
     ports: ["127.0.0.1:5555:5555"]
 
+  # To reach it by a name other than localhost, add --allow-host NAME.
+  serve:
+    <<: *nightvar
+    restart: unless-stopped
+    command: [serve, --address, 0.0.0.0, --port, "8350"]
+    environment:
+      NIGHTVAR_DB: postgresql://nightvar:${POSTGRES_PASSWORD:?set it in .env}@postgres/nightvar
+      NIGHTVAR_SERVE_LOGIN: ${SERVE_LOGIN:?set it in .env}
+    ports: ["127.0.0.1:8350:8350"]
+
   submit:
     <<: *nightvar
     profiles: [submit]

@@ -16,6 +16,7 @@ import yaml
 from nightvar_platform.broker import QUEUES
 from nightvar_platform.cli.stack import find_redis, free_port, is_listening
 from support.servers import wait_until
+from support.web import fetch
 from support.workplace import NIGHTVAR
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -23,7 +24,7 @@ COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 MANIFESTS = [
     each for path in sorted(DEPLOY.glob("kubernetes/*.yaml")) for each in yaml.safe_load_all(path.read_text())
 ]
-LOGIN = {"NIGHTVAR_FLOWER_LOGIN": "risk:let-me-in"}
+LOGIN = dict.fromkeys(["NIGHTVAR_FLOWER_LOGIN", "NIGHTVAR_SERVE_LOGIN"], "risk:let-me-in")
 
 
 def check(*command, **options):
@@ -55,7 +56,7 @@ def test_kubernetes_manifests_fit_their_schemas():
     import kubernetes_validate
 
     built_in = [each for each in MANIFESTS if not re.search(r"keda\.sh|kustomize", each["apiVersion"])]
-    assert len(built_in) == 7
+    assert len(built_in) == 9
     for manifest in built_in:
         kubernetes_validate.validate(manifest, kubernetes_validate.latest_version(), strict=True)
     (scaler,) = (each["spec"] for each in MANIFESTS if each["kind"] == "ScaledObject")
@@ -111,12 +112,13 @@ def systemd_commands():
 
 @pytest.mark.parametrize("read", [compose_commands, kubernetes_commands, systemd_commands])
 def test_the_files_own_commands_run_a_study(cluster, read):
-    port = free_port()
+    port, serve_port = free_port(), free_port()
+    local = {"0.0.0.0": "127.0.0.1", "5555": str(port), "8350": str(serve_port)}
 
     def localised(command):
-        """Only the paths, the address and the port change."""
+        """Only the paths, the address and the ports change."""
         words = [re.sub(r"(?<![\w/])/(?=\w)", f"{cluster.folder}/", word) for word in command]
-        return [{"0.0.0.0": "127.0.0.1", "5555": str(port)}.get(word, word) for word in words]
+        return [local.get(word, word) for word in words]
 
     commands, probes = read()
     commands = {command[0]: localised(command) for command in commands}
@@ -133,12 +135,16 @@ def test_the_files_own_commands_run_a_study(cluster, read):
     cluster.start(*commands["worker"], program=program)
     cluster.start(*commands["reducer"], program=program)
     cluster.start(*commands["flower"], "--port", port, environment=LOGIN, program=program)
+    cluster.start(*commands["serve"], "--port", serve_port, environment=LOGIN, program=program)
     cluster(*commands["run"], program=program)
     assert (Path(commands["run"][3]) / "report.html").exists()
     assert cluster.query("SELECT state, executor FROM runs") == [("done", "cluster")]
     for probe in probes:
         check(*localised(probe))
     wait_until(lambda: is_listening(port), "Flower")
+    wait_until(lambda: is_listening(serve_port), "serve")
+    assert fetch(serve_port, "/healthcheck").status == 200
+    assert "League table" in fetch(serve_port, "/runs/1", login="risk:let-me-in").text
 
 
 def test_the_image_compiles_ahead_and_its_kernels_give_the_same_numbers(here):

@@ -16,6 +16,7 @@ import pytest
 import nightvar
 from nightvar_platform.cli.stack import free_port, is_listening
 from support.servers import PASSWORD, wait_until
+from support.web import fetch
 from support.workplace import NIGHTVAR, PLUGIN, Workplace, assert_identical
 
 SMALL = ("--window", 500, "-m", "garch+t", "-m", "historical")
@@ -179,9 +180,9 @@ def test_flower_refuses_other_addresses_and_strangers_without_a_login(cluster):
 
 
 def test_up_starts_a_cluster_and_ctrl_c_stops_it_all(here):
-    port = free_port()
-    up = here.start("up", "--jobs", 1, "--flower-port", port, program=NIGHTVAR)
-    printed = [up.stdout.readline().strip() for _ in range(4)]
+    port, serve_port = free_port(), free_port()
+    up = here.start("up", "--jobs", 1, "--flower-port", port, "--serve-port", serve_port, program=NIGHTVAR)
+    printed = [up.stdout.readline().strip() for _ in range(5)]
     assert printed[-1] == "nightvar run FILE", up.log.read_text()
     settings = here.folder / ".nightvar/up.env"
     assert settings.stat().st_mode & 0o077 == 0
@@ -190,10 +191,13 @@ def test_up_starts_a_cluster_and_ctrl_c_stops_it_all(here):
     submit = f"{printed[-2]} && {up.args[0]} run {here.prices()} --window 500 -m historical --json"
     status = json.loads(here("-c", submit, program="sh").out)
     assert (status["state"], status["workers"], status["reducers"]) == ("done", 1, 1)
+    assert f"http://127.0.0.1:{serve_port}" in printed[1]
+    assert fetch(serve_port, "/api/v1/runs/1").json["state"] == "done"
 
     up.send_signal(signal.SIGINT)
     here.finish(up)
     assert not is_listening(port)
+    assert not is_listening(serve_port)
     assert not is_listening(redis_port)
     assert not settings.exists()
     assert here.count("services") == 0

@@ -1,6 +1,6 @@
 """The first screen, in plain words: the same sentences for the report, the browser and the workbook."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -78,30 +78,30 @@ def recommendation(league: pd.DataFrame) -> Card:
     rows = league.to_dict("records")
     (best,), others = [row for row in rows if row["model"] == name], [r for r in rows if r["model"] != name]
     passes = round(best["pass_rate"] * best["verdicts"])
-    why = f"It passes the main tests in {passes:,} of {counted(best['verdicts'], 'case')}"
-    if not others:
-        why += ". There is no other model to compare it with."
-    elif (rival := others[0])["pass_rate"] < best["pass_rate"]:
-        why += f" ({best['pass_rate']:.0%}), against {rival['pass_rate']:.0%} for the next, {rival['model']}."
-    elif best["red"] < rival["red"] and best is not rows[0]:
-        why += f", and is less often red than {rival['model']}."
-    elif rival["pass_rate"] == best["pass_rate"] and best["mean_rank"] < rival["mean_rank"]:
-        why += f", as does {rival['model']}, and its VaR is the more accurate."
-    else:
-        why += f". {rival['model']} is close: see the league table."
-    facts = []
+    cases = f"{passes:,} of {counted(best['verdicts'], 'case')}"
+    said = [f"It passes the main tests in {cases}{_against(best, others[0])}"] if others else []
+    if doubtful := rows[0]["pass_rate"] < 0.5:
+        warning = "No model passes in even half of its cases" if others else "That is under half"
+        said.append(f"{warning}, so rely on it with care.")
     if pd.notna(best["hit_ratio"]):
-        facts.append(f"Losses exceed its VaR {best['hit_ratio']:.2f} times as often as they should.")
-    if others and pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
+        said.append(f"Losses exceed its VaR {best['hit_ratio']:.2f} times as often as they should.")
+    if pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
         more = "more" if capital > 1 else "less"
-        facts.append(f"It needs {abs(capital - 1):.0%} {more} capital than the average model.")
-    lines = [Line(why), *([Line(" ".join(facts))] if facts else [])]
-    if doubtful := best["pass_rate"] < 0.5:
-        warning = "No model passes in even half of its cases" if others else "It passes in under half"
-        if rows[0]["pass_rate"] < 0.5:
-            lines.append(Line(f"{warning}, so rely on it with care."))
-    title = "Recommended model" if others else "The model"
-    return Card("model", title, name, lines, "amber" if doubtful else "plain")
+        said.append(f"It needs {abs(capital - 1):.0%} {more} capital than the average model.")
+    title, headline = (
+        ("Recommended model", name) if others else (f"The only model: {name}", f"Passes in {cases}")
+    )
+    return Card("model", title, headline, [Line(" ".join(said))], "amber" if doubtful else "plain")
+
+
+def _against(best: Mapping[Any, Any], rival: Mapping[Any, Any]) -> str:
+    if rival["pass_rate"] < best["pass_rate"]:
+        return f" ({best['pass_rate']:.0%}), against {rival['pass_rate']:.0%} for the next, {rival['model']}."
+    if rival["pass_rate"] == best["pass_rate"] and best["mean_rank"] < rival["mean_rank"]:
+        return f", as does {rival['model']}, and its VaR is the more accurate."
+    if best["red"] < rival["red"]:
+        return f", and is less often red than {rival['model']}."
+    return f". {rival['model']} is close: see the league table."
 
 
 def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Card:
@@ -120,9 +120,9 @@ def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Ca
     red, amber = named("Red:", s.focus == RED, RED, focus), named("Amber:", s.focus == AMBER, AMBER, focus)
     green = count_rows(connection, ordered.where(s.focus == GREEN))
     counts = [f"{found[0].total:,} {zone}" for zone, found in (("red", red), ("amber", amber)) if found]
-    headline = ", ".join([*counts, f"{green:,} green"]) if counts else f"All {green:,} series are green"
-    if not counts and green < 2:
-        headline = "Green" if green else "No verdicts"
+    headline = ", ".join(counts + [f"{green:,} green"] * bool(green))
+    if not counts:
+        headline = f"All {green:,} are green" if green > 1 else "Green" if green else "No verdicts"
     under = f" under {focus}" if focus else ""
     lines = [Line(f"Each series' worst level{under}, over its latest 250 days."), *red, *amber]
     lines += named("Red only under other models:", (s.focus < RED) & (s.worst == RED), RED)

@@ -18,7 +18,7 @@ from nightvar.backtests.regulation import YEAR, traffic_light
 from nightvar.backtests.track import VALUES
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.report.columns import SERIES_COLUMNS, amount, case_name, percent
-from nightvar_platform.report.glossary import TESTS, facts, p_value
+from nightvar_platform.report.glossary import TESTS, facts, p_value, reasons
 
 Chart = dict[str, Any]
 
@@ -77,7 +77,7 @@ def chart_of(
         }
         if track := drawn.get((row["model"], name)):
             case |= {"facts": facts(row), "tests": [p_value(row[test.column]) for test in TESTS]}
-            case |= {"reasons": "" if pd.isna(row["reasons"]) else row["reasons"]} | _lines(track, arrays)
+            case |= {"reasons": reasons(row)} | _lines(track, arrays)
             if forecasts := fitted.get(track.model):
                 case |= _members(forecasts, list(forecasts.cases).index((track.level, track.side)), arrays)
         cases.append(case)

@@ -88,7 +88,8 @@ def report_of_validation(source: str, validation: "Validation", settings: Backte
     overview = replace(
         found,
         title="query" if "://" in source else Path(source).stem,
-        summary=[what, *validation.summary],
+        summary=[what, validation.summary[0]],
+        reading=validation.summary[1:],
         provenance=provenance,
         periods=periods_note(set(verdicts["horizon"])),
     )

@@ -20,7 +20,7 @@ class Test:
 
 # Each test once, by the p-value that docs/backtests.md recommends.
 TESTS = (
-    Test("overall_p", "Overall", "Do the next three tests, taken together, accept the model?", main=True),
+    Test("overall_p", "Overall", "Do the main tests, in bold, together accept the model?", main=True),
     Test("kupiec_p_exact", "Kupiec", "Is the number of hits right?", main=True),
     Test(
         "dq_p_exact", "Dynamic quantile", "Are hits unpredictable from earlier hits and the VaR?", main=True
@@ -79,3 +79,9 @@ def facts(verdict: Mapping[Any, Any]) -> str:
     if "pla_zone" in row:
         said.append(f"P&L attribution is {row['pla_zone']}.")
     return " ".join(said)
+
+
+def reasons(verdict: Mapping[Any, Any]) -> str:
+    """Why cells are empty, but for the one that is so by default."""
+    given = [] if pd.isna(verdict["reasons"]) else verdict["reasons"].split("; ")
+    return "; ".join(each for each in given if not each.endswith("es_regression is off"))

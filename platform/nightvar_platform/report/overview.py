@@ -45,14 +45,17 @@ class Overview:
     failed_fits: tuple[Rows, int]
     title: str = ""
     summary: list[str] = field(default_factory=list)
+    reading: list[str] = field(default_factory=list)
+    """How another system's file was understood."""
     provenance: dict[str, str] = field(default_factory=dict)
     periods: str | None = None
     failures: list[Failure] = field(default_factory=list)
     simulation: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def worst_first(self) -> list[str]:
-        """The series in the order in which they deserve a chart: first those that the first screen names."""
-        named = [each.series for card in self.cards for line in card.lines for each in line.mentions]
+        """The series in the order in which they deserve a chart. The last day's hits and changes come early."""
+        news = [line for card in self.cards for line in card.lines if line.stacked]
+        named = [each.series for line in news for each in line.mentions]
         return list(dict.fromkeys([*list(self.map)[:1], *named, *self.map]))
 
 
@@ -104,12 +107,15 @@ def overview_of_run(connection: Connection, status: Status, most_rows: int) -> O
 def what_ran(run: Run) -> list[str]:
     study, cases = run.study, run.layout["cases"]
     refits = "every day" if study["refit_every"] == 1 else f"every {study['refit_every']} days"
+    fits = f"refitted {refits} on {'an expanding' if study['expanding'] else 'a rolling'} window"
+    if "simulate" in study and study["refit_every"] > study["simulate"]["test_days"]:
+        fits = "fitted once on each"
     levels = ", ".join(dict.fromkeys(percent(level) for level, _ in cases))
     sides = " and ".join(dict.fromkeys(side for _, side in cases))
     return [
         f"Run {run.id} tested {counted(len(run.layout['models']), 'model')} on {run.series:,} series: "
         f"{run.forecasts:,} forecasts of {study['horizon']}-day VaR and ES at {levels}, for {sides} "
-        f"positions, refitted {refits} on {'an expanding' if study['expanding'] else 'a rolling'} window.",
+        f"positions, {fits}.",
         f"{'Generated' if 'simulate' in study else 'Read'} {run.reading.rstrip('.')}.",
     ]
 

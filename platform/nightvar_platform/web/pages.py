@@ -29,10 +29,10 @@ _OVERVIEW_ROWS = 25
 _OVERVIEWS_KEPT = 32
 _TABLE = (
     Column("series", "Series", ""),
-    SERIES_COLUMNS[0],
+    *SERIES_COLUMNS[:2],
     Column("level", "Level", "level"),
     Column("side", "Side", ""),
-    *SERIES_COLUMNS[1:],
+    *SERIES_COLUMNS[2:],
 )
 
 _overviews: dict[tuple[Any, ...], Overview] = {}

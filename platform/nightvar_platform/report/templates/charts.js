@@ -46,7 +46,7 @@ function plot(element, traces, xaxis, yaxis = {}, layout = {}) {
     // On a phone a swipe must scroll the page.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: { ...grid, ...xaxis },
-    yaxis: { ...grid, hoverformat: ",.3~r", exponentformat: "power", ...yaxis },
+    yaxis: { ...grid, hoverformat: ",.3~r", exponentformat: "none", separatethousands: true, ...yaxis },
     ...layout,
   }, { responsive: true, displayModeBar: false, showTips: false });
 }
@@ -87,6 +87,7 @@ function drawLight(shown, read) {
   const [counts, zones] = [read.whole(shown.exceptions), read.whole(shown.zones)];
   const fills = ["#cfe8d8", "#f7d77e", "#e8968f"].map((fillcolor, zone) => ({
     x, y: counts.map((count, day) => (zones[day] === zone ? count : 0)),
+    fillpattern: { shape: ["", "/", "x"][zone], bgcolor: fillcolor, fgcolor: "#fff", size: 7, solidity: 0.2 },
     fill: "tozeroy", fillcolor, line: { width: 0, shape: "hv" }, hoverinfo: "skip",
   }));
   const line = {
@@ -131,9 +132,12 @@ function drawPaths(fit, read) {
     figure.appendChild(document.createElement("figcaption")).textContent = name;
     return figure.appendChild(Object.assign(document.createElement("div"), { className: "plot" }));
   });
-  return fit.parameters.map(([, number], i) => plot(places[i],
-    [{ x: read.days(fit.days), y: read.real(number), line: { color: BLUE, width: 1.2 } }],
-    { ...read.time, nticks: 5 }, { nticks: 4 }));
+  return fit.parameters.map(([, number], i) => {
+    const y = read.real(number);
+    const constant = y.every((value) => value === y[0]);
+    return plot(places[i], [{ x: read.days(fit.days), y, line: { color: BLUE, width: 1.2 } }],
+      { ...read.time, nticks: 4 }, constant ? { tickvals: [y[0]], ticktext: [y[0].toPrecision(3)] } : { nticks: 4, exponentformat: "power" });
+  });
 }
 
 function drawMembers(shown, fit, read) {
@@ -148,7 +152,7 @@ function draw(shown, fit, read) {
   byId("paths").replaceChildren();
   byId("paths-note").textContent = fit?.moreParameters ? `${fit.moreParameters} more are in nightvar export parameters.` : "";
   byId("members-note").textContent = shown.members?.length === 0
-    ? "This model sees the portfolio as one series, so it gives no contributions by member."
+    ? "This model sees the portfolio as one series, so it gives no contributions by member. A model with a dependence part does."
     : shown.moreMembers ? `${shown.moreMembers} more members are in nightvar export contributions.` : "";
   const parts = [
     ["pit-figure", shown.pit, () => drawTransform(shown.pit)],
@@ -168,7 +172,7 @@ function showTests(shown) {
     row.hidden = p === null;
     if (p === null) return;
     row.cells[2].textContent = p < 0.001 ? "<0.001" : p.toFixed(3);
-    row.cells[3].textContent = rejected ? "× rejects" : "accepts";
+    row.cells[3].textContent = rejected ? "× rejected" : "not rejected";
     row.cells[3].className = rejected ? "rejected" : "";
   });
   byId("reasons").textContent = shown.reasons && `Notes on what could not be computed: ${shown.reasons}`;
