@@ -5,9 +5,12 @@ import json
 import shutil
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPMessage
 
+import numpy as np
 import pytest
+
+from support.series import ecb_returns
 
 HOSTILE = "<script>alert(1)</script>"
 
@@ -46,7 +49,7 @@ def drawn(page, title):
 @dataclass
 class Answer:
     status: int
-    headers: dict
+    headers: HTTPMessage
     body: bytes
 
     @property
@@ -64,4 +67,23 @@ def fetch(port, path, method="GET", login=None, **headers):
     with closing(HTTPConnection("127.0.0.1", port, timeout=120)) as connection:
         connection.request(method, path, headers=headers)
         response = connection.getresponse()
-        return Answer(response.status, dict(response.headers), response.read())
+        return Answer(response.status, response.headers, response.read())
+
+
+def two_nights(workplace):
+    """Two runs of one study. In the second, the series HOSTILE slumps twelve times, last on its last day.
+
+    ENDED stopped half a year earlier, on a crash, and PEGGED does not move for a time.
+    """
+    returns = ecb_returns(["USD", "GBP", "JPY", "CHF"], "2018-01-01", "2020-12-31")
+    returns.columns = ["USD", HOSTILE, "ENDED", "PEGGED"]
+    returns.iloc[-111::10, 1] = -0.02 * 1.35 ** np.arange(12)
+    returns.iloc[-1, [0, 3]] = 0.001
+    returns.loc["2020-06-30", "ENDED"] = -0.2
+    returns.loc["2020-07-01":, "ENDED"] = np.nan
+    returns.iloc[100:370, 3] = 0.0
+    study = ("run", "fx.csv", "--kind", "returns", "--window", 250, "--jobs", 1, "--simulations", 199)
+    for days in (returns[:-111], returns):
+        days.to_csv(workplace.folder / "fx.csv")
+        status = workplace.json(*study, "-m", "garch+t", "-m", "historical", "--level", 0.99, "--level", 0.95)
+    return status

@@ -79,7 +79,7 @@ def chart_of(
             case |= {"facts": facts(row), "tests": [p_value(row[test.column]) for test in TESTS]}
             case |= {"reasons": reasons(row)} | _lines(track, arrays)
             if forecasts := fitted.get(track.model):
-                case |= _members(forecasts, list(forecasts.cases).index((track.level, track.side)), arrays)
+                case |= _members(forecasts, track, arrays)
         cases.append(case)
     return {
         "name": verdicts[0]["series"],
@@ -145,13 +145,14 @@ def _fit(forecasts: Forecasts, arrays: _Arrays) -> Chart:
     }
 
 
-def _members(forecasts: Forecasts, case: int, arrays: _Arrays) -> Chart:
+def _members(forecasts: Forecasts, track: Track, arrays: _Arrays) -> Chart:
     """A portfolio's VaR and ES by member, the largest part of the latest VaR first."""
     members, results = forecasts.history.members, forecasts.results
     if not members:
         return {}
     if "var_contribution" not in results.daily:
         return {"members": []}
+    case = [each == (track.level, track.side) for each in forecasts.cases].index(True)
     var, es = (
         np.where(np.isnan(results.var[case]), np.nan, results.daily[f"{name}_contribution"][case])
         for name in ("var", "es")

@@ -53,7 +53,7 @@ class Overview:
     simulation: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def worst_first(self) -> list[str]:
-        """The series in the order in which they deserve a chart. The last day's hits and changes come early."""
+        """The order in which series deserve a chart. The last day's hits and changes come early."""
         news = [line for card in self.cards for line in card.lines if line.stacked]
         named = [each.series for line in news for each in line.mentions]
         return list(dict.fromkeys([*list(self.map)[:1], *named, *self.map]))

@@ -23,7 +23,8 @@ def previous_run(connection: Connection, run: Run) -> Run | None:
 
 def position_of(connection: Connection, run_id: int, series: str) -> int | None:
     s = run_series.c
-    return connection.scalar(sql.select(s.position).where(s.run_id == run_id, s.name == series))
+    found: int | None = connection.scalar(sql.select(s.position).where(s.run_id == run_id, s.name == series))
+    return found
 
 
 def series_only_in(run_id: int, other_id: int) -> sql.Select[Any]:

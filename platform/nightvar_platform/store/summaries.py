@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Connection, Row, Table, func
 
 from nightvar_platform.store.schema import findings, last_days, verdicts
 
-Rows = Sequence[Row[Any]]
+Rows = Sequence[Row[*tuple[Any, ...]]]
 
 #: A zone's index is its severity.
 ZONES = ("green", "amber", "red")
@@ -125,7 +125,10 @@ def map_cells(connection: Connection, run_id: int, positions: Collection[int]) -
 
 def last_date(connection: Connection, run_id: int) -> date | None:
     """The latest day of any series. None for undated data."""
-    return connection.scalar(sql.select(func.max(last_days.c.date)).where(last_days.c.run_id == run_id))
+    day: date | None = connection.scalar(
+        sql.select(func.max(last_days.c.date)).where(last_days.c.run_id == run_id)
+    )
+    return day
 
 
 def series_ends(run_id: int, before: date) -> sql.Select[Any]:
