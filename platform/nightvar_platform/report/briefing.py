@@ -83,6 +83,11 @@ def recommendation(league: pd.DataFrame) -> Card:
     if doubtful := rows[0]["pass_rate"] < 0.5:
         warning = "No model passes in even half of its cases" if others else "That is under half"
         said.append(f"{warning}, so rely on it with care.")
+    calmest = min((row for row in rows if row["verdicts"] >= best["verdicts"]), key=lambda row: row["red"])
+    if calmest["red"] < best["red"]:
+        said.append(
+            f"It has {counted(best['red'], 'red light')}, and {calmest['model']} has {calmest['red']:,}."
+        )
     if pd.notna(best["hit_ratio"]):
         said.append(f"Losses exceed its VaR {best['hit_ratio']:.2f} times as often as they should.")
     if pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
