@@ -139,7 +139,8 @@ def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Ca
 
 
 def last_day(connection: Connection, run_id: int, focus: str | None) -> Card:
-    day = summaries.last_date(connection, run_id)
+    if (day := summaries.last_date(connection, run_id)) is None:
+        return Card("last-day", "Last day", "Unknown", [Line("No series could be judged.")])
 
     def view(row: Row[Any]) -> dict[str, Any]:
         return {"model": row.model, "case": case_name(row.level, row.horizon, row.side)}
@@ -160,14 +161,14 @@ def last_day(connection: Connection, run_id: int, focus: str | None) -> Card:
         connection, "A VaR or the P&L is missing, which counts as a hit:", summaries.last_gaps(run_id, day)
     )
     lines += gaps
-    if day:
-        lines += naming(
-            connection,
-            "No data for this day:",
-            summaries.series_ends(run_id, day),
-            lambda row: Mention(row.series, f"ends {row.date}"),
-            most=_MOST_HITS,
-        )
+    lines += naming(
+        connection,
+        "No data for this day:",
+        summaries.series_ends(run_id, day),
+        lambda row: Mention(row.series, f"ends {row.date}"),
+        most=_MOST_HITS,
+    )
     headline = f"{ours[0].total:,} series hit" if ours else "Forecasts are missing" if gaps else "No hits"
-    title = f"Last day: {day:%a} {day}" if day else "Each series' last row"
-    return Card("last-day", title, headline, lines, "amber" if ours or gaps else "green")
+    return Card(
+        "last-day", f"Last day: {day:%a} {day}", headline, lines, "amber" if ours or gaps else "green"
+    )

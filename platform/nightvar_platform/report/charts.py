@@ -47,7 +47,7 @@ class _Arrays:
         return self.whole((bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS)
 
     def days(self, dates: NDArray[Any]) -> int:
-        return self.whole(dates.astype("datetime64[D]") if dates.dtype.kind == "M" else dates)
+        return self.whole(dates.astype("datetime64[D]"))
 
     def packed(self) -> list[str]:
         found = []
@@ -83,7 +83,6 @@ def chart_of(
         cases.append(case)
     return {
         "name": verdicts[0]["series"],
-        "dated": all(track.dates.dtype.kind == "M" for track in tracks),
         "cases": cases,
         "fits": [_fit(each, arrays) for each in models],
         "arrays": arrays.packed(),

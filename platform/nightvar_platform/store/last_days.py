@@ -19,7 +19,7 @@ def last_day(track: Track, notes: Notes | None = None, case: int = 0) -> dict[st
         # As in the traffic light, the worse of two kinds of P&L decides.
         losses = [track.loss_of(pnl[-1:])[0] for pnl in (track.realized, track.actual) if pnl is not None]
         row |= {"loss": float(np.fmax.reduce(losses)), "var": float(track.var[-1])}
-        row["date"] = pd.Timestamp(track.dates[-1]).date() if track.dates.dtype.kind == "M" else None
+        row["date"] = pd.Timestamp(track.dates[-1]).date()
     if notes is not None:
         counts = np.bincount(notes.codes[case], minlength=len(notes.pairs)).tolist()
         for count, (status, reason) in sorted(zip(counts, notes.pairs, strict=True)):

@@ -124,7 +124,7 @@ def map_cells(connection: Connection, run_id: int, positions: Collection[int]) -
 
 
 def last_date(connection: Connection, run_id: int) -> date | None:
-    """The latest day of any series. None for undated data."""
+    """The latest day of any series. None if no series was judged."""
     day: date | None = connection.scalar(
         sql.select(func.max(last_days.c.date)).where(last_days.c.run_id == run_id)
     )
@@ -138,7 +138,7 @@ def series_ends(run_id: int, before: date) -> sql.Select[Any]:
     return query.having(end < before).order_by(end.desc(), d.position)
 
 
-def last_hits(run_id: int, day: date | None, focus: str | None, in_focus: bool) -> sql.Select[Any]:
+def last_hits(run_id: int, day: date, focus: str | None, in_focus: bool) -> sql.Select[Any]:
     """Each series' gravest hit on a day: under the `focus`, or else under the other models alone."""
     d, ours = last_days.c, flag(_in_focus(last_days, focus))
     gravest = func.row_number().over(
@@ -153,7 +153,7 @@ def last_hits(run_id: int, day: date | None, focus: str | None, in_focus: bool) 
     )
 
 
-def last_gaps(run_id: int, day: date | None) -> sql.Select[Any]:
+def last_gaps(run_id: int, day: date) -> sql.Select[Any]:
     """The series that lack a forecast or the outcome on a day."""
     d = last_days.c
     query = sql.select(d.series).where(d.run_id == run_id, d.date == day, d.loss.is_(None) | d.var.is_(None))

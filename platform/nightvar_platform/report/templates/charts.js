@@ -10,6 +10,7 @@ const [INK, GREY, BLUE, PURPLE, AMBER, RED] = ["#1c2530", "#aab3bd", "#1f5fa8", 
 const LINES = [[BLUE, "solid"], [AMBER, "dash"], [PURPLE, "dot"], ["#12827a", "dashdot"], [INK, "longdash"]];
 const DROPPED_BITS = 12;
 const MILLISECONDS_A_DAY = 86400000;
+const TIME = { type: "date", hoverformat: "%Y-%m-%d" };
 let latestView = 0;
 
 async function unpack(text) {
@@ -29,8 +30,7 @@ async function arraysOf(chart) {
   return {
     whole: (number) => Array.from(arrays[number]),
     real: (number) => Array.from(new Float32Array(arrays[number].map((bits) => bits << DROPPED_BITS).buffer)),
-    days: (number) => Array.from(arrays[number], (day) => day * (chart.dated ? MILLISECONDS_A_DAY : 1)),
-    time: chart.dated ? { type: "date", hoverformat: "%Y-%m-%d" } : { type: "linear" },
+    days: (number) => Array.from(arrays[number], (day) => day * MILLISECONDS_A_DAY),
   };
 }
 
@@ -79,7 +79,7 @@ function drawReturns(shown, read) {
   if ("actual" in shown) {
     traces.push(hits("Hits of actual P&amp;L", read.whole(shown.actualHits), read.real(shown.actual), "circle-open"));
   }
-  return plot("chart", traces, { ...read.time, range: [x[0], x.at(-1) + (x.at(-1) - x[0]) / 150] });
+  return plot("chart", traces, { ...TIME, range: [x[0], x.at(-1) + (x.at(-1) - x[0]) / 150] });
 }
 
 function drawLight(shown, read) {
@@ -96,7 +96,7 @@ function drawLight(shown, read) {
   };
   const limits = shown.limits.map((y, i) => ({ y, name: ZONES[i + 1], color: [AMBER, RED][i] }));
   const top = 1.15 * counts.reduce((most, count) => Math.max(most, count), Math.max(1, ...shown.limits));
-  return plot("light", [...fills, line], read.time, { range: [0, top] }, {
+  return plot("light", [...fills, line], TIME, { range: [0, top] }, {
     showlegend: false,
     margin: { l: 40, r: 58, t: 10, b: 25 },
     shapes: limits.map(({ y, color }) => (
@@ -122,7 +122,7 @@ function drawRegimes(fit, read) {
     name: `Regime ${k + 1}`, x: read.days(fit.regimeDays), y: read.real(number), stackgroup: "all", line: { width: 0 },
     fillpattern: { shape: ["", "/", ".", "x", "-"][k % 5], bgcolor: ["#d5e3f3", "#8f7bb8", "#f0c75e", "#6dbab3", GREY][k % 5], fgcolor: INK, size: 6, solidity: 0.15 },
     fillcolor: "#d5e3f3",
-  })), read.time, { range: [0, 1], tickformat: ".0%", hoverformat: ".1%" });
+  })), TIME, { range: [0, 1], tickformat: ".0%", hoverformat: ".1%" });
 }
 
 function drawPaths(fit, read) {
@@ -136,7 +136,7 @@ function drawPaths(fit, read) {
     const y = read.real(number);
     const constant = y.every((value) => value === y[0]);
     return plot(places[i], [{ x: read.days(fit.days), y, line: { color: BLUE, width: 1.2 } }],
-      { ...read.time, nticks: 4 }, constant ? { tickvals: [y[0]], ticktext: [y[0].toPrecision(3)] } : { nticks: 4, exponentformat: "power" });
+      { ...TIME, nticks: 4 }, constant ? { tickvals: [y[0]], ticktext: [y[0].toPrecision(3)] } : { nticks: 4, exponentformat: "power" });
   });
 }
 
@@ -144,7 +144,7 @@ function drawMembers(shown, fit, read) {
   fillRows("members", shown.members);
   return plot("parts", shown.parts.map(([name, number], i) => ({
     name: plain(name), x: read.days(fit.days), y: read.real(number), line: { color: LINES[i][0], dash: LINES[i][1], width: 1.3 },
-  })), read.time, {}, { showlegend: true });
+  })), TIME, {}, { showlegend: true });
 }
 
 function draw(shown, fit, read) {
