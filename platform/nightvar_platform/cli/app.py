@@ -7,8 +7,11 @@ import typer
 
 import nightvar
 from nightvar_platform.cli import (
+    describe,
     drawdown,
+    fit,
     history,
+    init,
     models,
     realized,
     serve,
@@ -52,6 +55,7 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
         drawdown.drawdown,
         models.models,
     ],
+    "Exploring": [describe.describe, fit.fit, init.init],
     "Runs": [
         history.runs,
         history.status,
