@@ -14,6 +14,7 @@ from nightvar_platform.cli import (
     init,
     models,
     realized,
+    serve,
     services,
     simulate,
     studies,
@@ -63,6 +64,7 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
         history.delete,
         history.export,
         history.report,
+        serve.serve,
         history.verify,
     ],
     "Cluster": [

@@ -1,0 +1,174 @@
+"""The first screen, in plain words: the same sentences for the report, the browser and the workbook."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sql
+from sqlalchemy import Connection, Row
+
+from nightvar.data.phrases import counted, first_few
+from nightvar_platform.report.columns import amount, case_name
+from nightvar_platform.store import summaries
+from nightvar_platform.store.schema import last_days
+from nightvar_platform.store.summaries import AMBER, GREEN, RED, ZONES, count_rows, first_rows
+
+MOST_NAMES = 8
+_MOST_HITS = 4
+
+
+@dataclass(frozen=True)
+class Mention:
+    series: str
+    note: str = ""
+    view: dict[str, Any] = field(default_factory=dict)
+    """The model and the case that a link to the chart should open."""
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    mentions: list[Mention] = field(default_factory=list)
+    total: int = 0
+    """Of which `mentions` are the first."""
+    zone: str | None = None
+    stacked: bool = False
+
+    def __str__(self) -> str:
+        names = [f"{each.series} ({each.note})" if each.note else each.series for each in self.mentions]
+        return f"{self.text} {first_few(names, self.total, len(names))}".strip()
+
+
+@dataclass(frozen=True)
+class Card:
+    key: str
+    title: str
+    headline: str
+    lines: list[Line]
+    tone: str = "plain"
+
+
+def naming(
+    connection: Connection,
+    text: str,
+    query: sql.Select[Any],
+    mention: Callable[[Row[Any]], Mention] = lambda row: Mention(row.series),
+    *,
+    most: int = MOST_NAMES,
+    zone: str | None = None,
+    stacked: bool = False,
+) -> list[Line]:
+    """A line that names the first series of a query, or none if it finds nothing."""
+    rows, total = first_rows(connection, query, most)
+    return [Line(text, [mention(row) for row in rows], total, zone, stacked)] if rows else []
+
+
+def leader(league: pd.DataFrame) -> str | None:
+    """The head of the league. With one series, its own recommendation, so that the two never disagree."""
+    if league.empty:
+        return None
+    alone = league[league["recommended"] > 0] if league["recommended"].sum() == 1 else league
+    return str(alone["model"].iloc[0])
+
+
+def recommendation(league: pd.DataFrame) -> Card:
+    if (name := leader(league)) is None:
+        return Card("model", "Recommended model", "None", [Line("No series could be judged.")], "red")
+    rows = league.to_dict("records")
+    (best,), others = [row for row in rows if row["model"] == name], [r for r in rows if r["model"] != name]
+    passes = round(best["pass_rate"] * best["verdicts"])
+    cases = f"{passes:,} of {counted(best['verdicts'], 'case')}"
+    said = [f"It passes the main tests in {cases}{_against(best, others[0])}"] if others else []
+    if doubtful := rows[0]["pass_rate"] < 0.5:
+        warning = "No model passes in even half of its cases" if others else "That is under half"
+        said.append(f"{warning}, so rely on it with care.")
+    calmest = min((row for row in rows if row["verdicts"] >= best["verdicts"]), key=lambda row: row["red"])
+    if calmest["red"] < best["red"]:
+        said.append(
+            f"It has {counted(best['red'], 'red light')}, and {calmest['model']} has {calmest['red']:,}."
+        )
+    if pd.notna(best["hit_ratio"]):
+        said.append(f"Losses exceed its VaR {best['hit_ratio']:.2f} times as often as they should.")
+    if pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
+        more = "more" if capital > 1 else "less"
+        said.append(f"It needs {abs(capital - 1):.0%} {more} capital than the average model.")
+    title, headline = (
+        ("Recommended model", name) if others else (f"The only model: {name}", f"Passes in {cases}")
+    )
+    return Card("model", title, headline, [Line(" ".join(said))], "amber" if doubtful else "plain")
+
+
+def _against(best: Mapping[Any, Any], rival: Mapping[Any, Any]) -> str:
+    if rival["pass_rate"] < best["pass_rate"]:
+        return f" ({best['pass_rate']:.0%}), against {rival['pass_rate']:.0%} for the next, {rival['model']}."
+    if rival["pass_rate"] == best["pass_rate"] and best["mean_rank"] < rival["mean_rank"]:
+        return f", as does {rival['model']}, and its VaR is the more accurate."
+    if best["red"] < rival["red"]:
+        return f", and is less often red than {rival['model']}."
+    return f". {rival['model']} is close: see the league table."
+
+
+def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Card:
+    standing = summaries.standings(run_id, focus)
+    s, ordered = standing.c, summaries.worst_first(standing)
+    day = summaries.last_date(connection, run_id)
+
+    def named(text: str, chosen: sql.ColumnElement[bool], zone: int, model: str | None = None) -> list[Line]:
+        def mention(row: Row[Any]) -> Mention:
+            own = (last_days.c.run_id == run_id) & (last_days.c.position == row.position)
+            end = connection.scalar(sql.select(sql.func.max(last_days.c.date)).where(own))
+            return Mention(row.series, f"to {end}" if end and end != day else "", {"model": model})
+
+        return naming(connection, text, ordered.where(chosen), mention, zone=ZONES[zone])
+
+    red, amber = named("Red:", s.focus == RED, RED, focus), named("Amber:", s.focus == AMBER, AMBER, focus)
+    green = count_rows(connection, ordered.where(s.focus == GREEN))
+    counts = [f"{found[0].total:,} {zone}" for zone, found in (("red", red), ("amber", amber)) if found]
+    headline = ", ".join(counts + [f"{green:,} green"] * bool(green))
+    if not counts:
+        headline = f"All {green:,} are green" if green > 1 else "Green" if green else "No verdicts"
+    under = f" under {focus}" if focus else ""
+    lines = [Line(f"Each series' worst level{under}, over its latest 250 days."), *red, *amber]
+    lines += named("Red only under other models:", (s.focus < RED) & (s.worst == RED), RED)
+    lines += named("Amber only under other models:", (s.focus < AMBER) & (s.worst == AMBER), AMBER)
+    for zone in (RED, AMBER):
+        lines += named(f"P&L attribution is {ZONES[zone]}:", s.attribution == zone, zone)
+    tone = "red" if red else "amber" if amber else "green" if green else "plain"
+    return Card("lights", "Traffic lights", headline, lines, tone)
+
+
+def last_day(connection: Connection, run_id: int, focus: str | None) -> Card:
+    if (day := summaries.last_date(connection, run_id)) is None:
+        return Card("last-day", "Last day", "Unknown", [Line("No series could be judged.")])
+
+    def view(row: Row[Any]) -> dict[str, Any]:
+        return {"model": row.model, "case": case_name(row.level, row.horizon, row.side)}
+
+    def sized(row: Row[Any]) -> Mention:
+        case = case_name(row.level, row.horizon, row.side)
+        return Mention(row.series, f"lost {amount(row.loss)}, VaR {amount(row.var)} at {case}", view(row))
+
+    hits = summaries.last_hits(run_id, day, focus, in_focus=True)
+    text = f"Losses beyond the VaR{f' of {focus}' if focus else ''}:"
+    ours = naming(connection, text, hits, sized, most=_MOST_HITS, stacked=True)
+    lines = list(ours) or [Line(f"No loss exceeded the VaR{f' of {focus}' if focus else ''}.")]
+    hits = summaries.last_hits(run_id, day, focus, in_focus=False)
+    lines += naming(
+        connection, "Hit only under other models:", hits, lambda row: Mention(row.series, "", view(row))
+    )
+    gaps = naming(
+        connection, "A VaR or the P&L is missing, which counts as a hit:", summaries.last_gaps(run_id, day)
+    )
+    lines += gaps
+    lines += naming(
+        connection,
+        "No data for this day:",
+        summaries.series_ends(run_id, day),
+        lambda row: Mention(row.series, f"ends {row.date}"),
+        most=_MOST_HITS,
+    )
+    headline = f"{ours[0].total:,} series hit" if ours else "Forecasts are missing" if gaps else "No hits"
+    return Card(
+        "last-day", f"Last day: {day:%a} {day}", headline, lines, "amber" if ours or gaps else "green"
+    )
