@@ -25,8 +25,12 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/refits.py
+	$(BIN)/python benchmarks/tails.py
 	$(BIN)/python benchmarks/verdicts.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/start_up.py
+	$(BIN)/python benchmarks/night.py
+	$(BIN)/python benchmarks/capacity.py
 
 soak: .venv/installed-dev
 	$(BIN)/python benchmarks/soak.py

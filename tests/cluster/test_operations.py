@@ -29,6 +29,26 @@ def get(port, path, login=None):
         return response.read().decode()
 
 
+def test_simulations_and_portfolios_are_identical_on_the_cluster(cluster, here):
+    simulation = ("simulate", "zero+garch+dcc", "-p", "omega=0.05,alpha[]=0.1,beta[]=0.85")
+    simulation += ("-p", "alpha=0.04,beta=0.9,correlation=0.5", "--test-days", 100)
+    cluster.serve("worker", "worker", "reducer")
+    for place in (cluster, here):
+        place(
+            *simulation,
+            "--replications",
+            6,
+            "--outliers",
+            "1%x5",
+            "-m",
+            "garch+dcc",
+            "-m",
+            "garch+t+copula(t)",
+        )
+    tables = ("forecasts", "contributions", "simulation", "verdicts")
+    assert_identical(cluster.results(tables=tables), here.results(tables=tables))
+
+
 def test_twenty_stocks_are_identical_on_the_cluster_and_the_local_pool(
     cluster, reference_data, tmp_path_factory
 ):

@@ -124,14 +124,9 @@ def test_bad_input_exits_with_2_and_one_message(ran, arguments, message):
 
 
 def test_no_model_depends_on_the_number_of_jobs(here, tmp_path_factory):
-    study = (
-        "--window",
-        300,
-        "--refit-every",
-        2,
-        *(flag for model in every_model() for flag in ("-m", model)),
-    )
-    days = (["CHF"], "2013-01-01", "2015-03-31")
+    study = ("--window", 300, "--refit-every", 4, "--paths", 1000, "--weights", "CHF=1,USD=0.2")
+    study += tuple(flag for model in every_model() for flag in ("-m", model))
+    days = (["CHF", "USD"], "2013-08-01", "2015-02-15")
     prices = ecb_prices(*days).join(measures_of(ecb_returns(*days)["CHF"]))
     prices.to_csv(here.folder / "prices.csv")
     here("run", "prices.csv", *study, "--jobs", 1)

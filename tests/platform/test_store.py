@@ -7,15 +7,16 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 import nightvar
-from nightvar.data import load
+from nightvar.rolling.history import histories
 from nightvar.rolling.results import Results
 from nightvar_platform.errors import ServiceError
+from nightvar_platform.inputs import Inputs
 from nightvar_platform.scheduler import plan_study, submit
 from nightvar_platform.store import ledger, schema
 from nightvar_platform.store.migrate import VERSION_TABLE, migrate, open_database
 from nightvar_platform.store.records import pack_results, unpack_results
 from nightvar_platform.study import study_from
-from support.series import ecb_prices
+from support.series import ecb_returns
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -51,7 +52,11 @@ def test_a_file_that_is_no_database_is_left_alone(tmp_path):
 
 def test_a_lapsed_claim_changes_nothing(database):
     study = study_from({"name": "x", "source": "x", "models": "historical"})
-    run = submit(database, plan_study(study, load(ecb_prices(["USD"], "2018-01-01"))), "local")
+    run = submit(
+        database,
+        plan_study(study, Inputs(list(histories(ecb_returns(["USD"], "2018-01-01"))), "", [])),
+        "local",
+    )
     with database.write() as connection:
         (task,) = ledger.ready(connection, run.id, "compute", 9)
         assert ledger.ready(connection, run.id, "reduce", 9) == []

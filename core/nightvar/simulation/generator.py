@@ -56,18 +56,26 @@ class Generator:
                 f"{model.name} generates one series. For {members} members, add a dependence part."
             )
         known = list(_reported(likelihood, search_space(likelihood).fresh_starts[0], 1.0))
-        others = {key: value for key, value in parameters.items() if key not in known}
+        own = {name: parameters[key] for name in known for key in (name, f"{name}[]") if key in parameters}
+        # A dcc has an alpha too, so that of the members can be told apart as `alpha[]`.
+        taken = {f"{name}[]" if f"{name}[]" in parameters else name for name in own}
+        others = {key: value for key, value in parameters.items() if key not in taken}
         for key in () if dependence else others:
             raise InputError(f"{model.name} has no parameter '{key}'. {suggest(key, known)}")
-        point, scale = _solve(likelihood, {key: parameters[key] for key in known if key in parameters})
+        point, scale = _solve(likelihood, own)
         generator = cls(likelihood, point, scale, dependence, others, members or 1)
         generator._check_numbering()
         return generator
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        """Those given, and those that follow from them."""
-        return _reported(self.likelihood, self.point, self.scale) | dict(self.dependence_parameters)
+        """Those given, and those that follow from them. In a portfolio, the members' end in `[]`."""
+        ending = "[]" if self.dependence else ""
+        return {name + ending: value for name, value in self._own.items()} | dict(self.dependence_parameters)
+
+    @cached_property
+    def _own(self) -> dict[str, float]:
+        return _reported(self.likelihood, self.point, self.scale)
 
     def _check_numbering(self) -> None:
         returns = self.path(2000, 500, np.random.default_rng(0)).returns
@@ -80,7 +88,7 @@ class Generator:
     @cached_property
     def _quantiles(self) -> list[Floats]:
         """Each regime's, at the normal scores in `_NODES`."""
-        fitted = {name: np.array([value]) for name, value in self.parameters.items()}
+        fitted = {name: np.array([value]) for name, value in self._own.items()}
         laws = (
             FittedDistribution(self.likelihood.distribution, in_regime(fitted, k), 1)
             for k in self.likelihood.regimes or [1]
@@ -118,7 +126,7 @@ class Generator:
         """Regimes from 0, started from their stationary law."""
         if not (numbers := self.likelihood.regimes):
             return np.zeros(days, np.int64)
-        transitions = np.array([[self.parameters[f"p_{k}{to}"] for to in numbers] for k in numbers])
+        transitions = np.array([[self._own[f"p_{k}{to}"] for to in numbers] for k in numbers])
         uniforms = random.random(days)
         successors = [np.searchsorted(np.cumsum(row)[:-1], uniforms).tolist() for row in transitions]
         chain = [int(random.choice(len(numbers), p=stationary_probabilities(transitions)))]

@@ -27,7 +27,7 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
         place = scenario_of(forecasts.history.name), forecasts.model
         for name, value in _estimates(forecasts).items():
             values[key := (*place, "parameter", name)].append(value)
-            targets[key] = truth.get(_MEMBER.sub("", name), math.nan)
+            targets[key] = truth.get(_MEMBER.sub("[]", name), math.nan)
         for name, value in _classified(forecasts).items():
             values[*place, "classified", name].append(value)
         for track in forecasts.tracks():

@@ -1,6 +1,7 @@
 """Generated series against plain loops, and by fitting them again."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nightvar
@@ -92,3 +93,18 @@ def test_outliers_are_added_to_the_clean_path_and_do_not_feed_it():
 def test_refusals(model, parameters, message):
     with pytest.raises(nightvar.InputError, match=message):
         Generator.of(model, parameters)
+
+
+@pytest.mark.parametrize(
+    ("model", "margin", "dependence"),
+    [
+        ("zero+garch+dcc", {"omega[]": 0.05, "alpha[]": 0.1, "beta[]": 0.85}, {"alpha": 0.03, "beta": 0.93}),
+        ("zero+t+copula(clayton)", {"variance[]": 2, "nu[]": 5}, {"theta": 1.5}),
+    ],
+)
+def test_a_fit_recovers_a_generated_portfolio(model, margin, dependence):
+    given = margin | dependence | ({"correlation": 0.5} if "dcc" in model else {})
+    fit = nightvar.fit(pd.DataFrame(path_of(model, given).returns, columns=["A", "B"]), model)
+    for name, value in (margin | dependence).items():
+        name = name.replace("[]", "[B]")
+        assert abs(fit.params[name] - value) < 3.3 * fit.std_errors[name], name
