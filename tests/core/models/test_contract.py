@@ -68,7 +68,7 @@ def test_es_is_at_least_var_and_var_rises_with_the_level(model):
     failed = forecasts.status == "failed"
     # Among a few dozen extremes, the franc's jump gives a tail without a mean.
     meanless = (forecasts.origin >= "2015-01-15") & forecasts.reason.str.contains("shape is 1 or more")
-    assert (failed & ~meanless).mean() < 0.01
+    assert (~failed | meanless).sum() > 0.99 * 8 * (len(RETURNS) - WINDOW)
     forecasts = forecasts[~failed]
     assert (forecasts.es >= forecasts["var"]).all()
     by_level = forecasts.pivot(index=["side", "origin"], columns="level", values="var").dropna()
