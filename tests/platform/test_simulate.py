@@ -9,6 +9,7 @@ import pytest
 
 import nightvar
 from nightvar_platform.inputs import experiment_of
+from nightvar_platform.positions import named_numbers
 from nightvar_platform.study import load_simulation
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -47,6 +48,20 @@ def test_the_summary_is_that_of_plain_fits(here):
         [0.05, np.mean(hits), np.median(hits)],
     )
     assert len(pd.read_csv(io.StringIO(here("export", "simulation").out))) == len(summary)
+
+
+def test_each_generated_portfolio_is_fitted_to_its_own_data(here):
+    given = "variance=1,correlation=0.8,alpha=0.05,beta=0.9"
+    printed = here.json("simulate", "zero+dcc", "-p", given, "--replications", 4, "--test-days", 10)
+    own = {"parameters": named_numbers([given], ""), "replications": 4, "test_days": 10}
+    histories = experiment_of(load_simulation("zero+dcc", own, {})).histories()
+    alphas = [
+        nightvar.fit(pd.DataFrame(each.members.returns[:1000]), "zero+dcc").params.alpha for each in histories
+    ]
+    found = summary_of(printed).loc["clean", "zero+dcc", "alpha"]
+    np.testing.assert_allclose(
+        [found["mean"], found.sd], [np.mean(alphas), np.std(alphas, ddof=1)], atol=1e-4
+    )
 
 
 def test_results_depend_on_the_seed_alone(here):

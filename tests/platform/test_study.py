@@ -61,7 +61,7 @@ def test_the_stored_form_gives_the_same_study(tmp_path):
         ("750", "", "line 6"),
         ("label", "lable", "models number 2 lable: Extra inputs"),
         ("garch+t", "garch+tt", "fx.toml: Model 'garch\\+tt'"),
-        ('source = "data/prices.csv"', "", "source: Field required"),
+        ('source = "data/prices.csv"', "", "either a `source` of data"),
         ('"reports"', '"re\\u0000ports"', "out: holds a NUL"),
         ('","', '";"', "--decimal"),
     ],

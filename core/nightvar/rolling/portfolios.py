@@ -1,5 +1,6 @@
 """A portfolio as one more series, on the dates that its members share."""
 
+import hashlib
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -68,10 +69,12 @@ def study_histories(
 
 def families(found: Iterable[History]) -> Iterator[list[History]]:
     """Each series alone, and portfolios with the same members together."""
-    by_members: dict[tuple[str, ...], list[History]] = {}
+    by_members: dict[tuple[tuple[str, ...], bytes], list[History]] = {}
     for history in found:
         if history.members:
-            by_members.setdefault(history.members.names, []).append(history)
+            # The same names need not mean the same data: those of a simulation recur in every replication.
+            data = hashlib.sha256(history.dates.tobytes() + history.members.returns.tobytes()).digest()
+            by_members.setdefault((history.members.names, data), []).append(history)
         else:
             yield [history]
     yield from by_members.values()

@@ -61,7 +61,8 @@ def _print_simulation(summary: pd.DataFrame) -> None:
         name=shown["name"].where(shown["quantity"] == "parameter", shown["quantity"] + ": " + shown["name"])
     )
     for (scenario, model), rows in shown.groupby(["scenario", "model"], sort=False):
-        say(f"\n{scenario}: {model}")
+        say()
+        say(f"{scenario}: {model}")
         print_table(
             [column.heading for column in SIMULATION_COLUMNS[1:]], cells(rows, SIMULATION_COLUMNS[1:])
         )
