@@ -1,9 +1,7 @@
 """Compile kernels with numba, and cache them on disk under a hash of their source."""
 
 import hashlib
-import os
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -11,7 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from platformdirs import user_cache_path
+
+from nightvar.caches import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,18 +25,6 @@ def source_hash(path: Path, *, leaving_out: str = "") -> str:
         if file.parent.name != leaving_out:
             digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
-
-
-@cache
-def cache_root() -> Path | None:
-    """Where compiled kernels are kept, or None if that place cannot be written."""
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("nightvar"))
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return None
-    return root
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from nightvar.errors import InputError, suggest
 from nightvar.models.interfaces import Part
-from nightvar.models.registry import registered_parts
+from nightvar.models.registry import find_part
 
 _PART = re.compile(r"([a-z][a-z0-9_]*)(?:\(([^()]*)\))?", re.IGNORECASE)
 _PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^()]*\))")
@@ -20,19 +20,17 @@ def read_parts(text: str) -> tuple[list[Part], int | None]:
     if len(text) > _LONGEST_NAME:
         raise InputError(f"the name is longer than {_LONGEST_NAME} characters.")
     parts, windows = [], set()
-    known = registered_parts()
     for written in _PLUS_OUTSIDE_BRACKETS.split(re.sub(r"\s*([+(),=])\s*", r"\1", text.strip())):
         match = _PART.fullmatch(written)
         if match is None:
             raise InputError(
                 f"cannot read '{written}'. Join parts with '+', with options in brackets: garch(1,1)+t."
             )
-        if (name := match[1].lower()) not in known:
-            raise InputError(f"there is no part '{name}'. {suggest(name, known)}")
-        options = _read_options(known[name], match[2])
+        part = find_part(match[1].lower())
+        options = _read_options(part, match[2])
         if "window" in options:
             windows.add(options.pop("window"))
-        parts.append(known[name](**options))
+        parts.append(part(**options))
     if len(windows) > 1:
         raise InputError("its parts name different windows. A model has one.")
     return parts, windows.pop() if windows else None

@@ -7,10 +7,12 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from typing import TypeVar
 
-from nightvar.errors import InputError
+from nightvar.errors import InputError, suggest
 from nightvar.models.interfaces import SLOTS, Part
 
 ENTRY_POINT_GROUP = "nightvar.models"
+
+_PACKAGE = "nightvar.models.parts"
 
 PartType = TypeVar("PartType", bound=type[Part])
 
@@ -30,6 +32,15 @@ def register(part: PartType) -> PartType:
     return part
 
 
+def find_part(name: str) -> type[Part]:
+    """Importing all the parts takes longer than a small study, so one named as its file comes alone."""
+    if name in _files() or name == "t":
+        import_module(f"{_PACKAGE}.{'student' if name == 't' else name}")
+    if name not in _parts and name not in (known := registered_parts()):
+        raise InputError(f"there is no part '{name}'. {suggest(name, known)}")
+    return _parts[name]
+
+
 def registered_parts() -> dict[str, type[Part]]:
     """The built-in parts and those of installed packages, in the order of their slots."""
     _import_parts()
@@ -37,10 +48,14 @@ def registered_parts() -> dict[str, type[Part]]:
 
 
 @cache
+def _files() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(import_module(_PACKAGE).__path__)]
+
+
+@cache
 def _import_parts() -> None:
-    package = import_module("nightvar.models.parts")
-    for module in pkgutil.iter_modules(package.__path__):
-        import_module(f"{package.__name__}.{module.name}")
+    for name in _files():
+        import_module(f"{_PACKAGE}.{name}")
     for entry_point in entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry_point.load()

@@ -38,26 +38,34 @@ def _weights_changed(weights: Floats, windows: Windows) -> Bools:
 
 @kernel
 def _compare_with_moves(returns: Floats, starts: Ints, var: Floats, es: Floats) -> Codes:
-    """Both scans run back from the origin, and for a sane forecast stop within a few days."""
     faults = np.zeros(es.shape, np.uint8)
-    first_origin = returns.size - starts.size
-    for case in range(es.shape[0]):
-        for i in range(starts.size):
-            explained = False
-            for t in range(first_origin + i, starts[i] - 1, -1):
-                if _TOO_LARGE * abs(returns[t]) >= es[case, i]:
-                    explained = True
-                    break
-            covered = dwarfing = 0
-            for t in range(first_origin + i, starts[i] - 1, -1):
-                # Stale prices are what makes a forecast collapse, so they are no evidence for it.
-                if returns[t] != 0.0:
-                    dwarfing += abs(returns[t]) > _TOO_SMALL * var[case, i]
-                    covered += abs(returns[t]) <= _TOO_SMALL * var[case, i]
-                    if 2 * max(covered, dwarfing) > _RECENT_MOVES:
-                        break
-            if not explained:
-                faults[case, i] = _EXPLODED
-            elif dwarfing > covered:
-                faults[case, i] = _COLLAPSED
+    for i in range(starts.size):
+        window = returns[starts[i] : returns.size - starts.size + i + 1]
+        lowest, highest = np.inf, -np.inf
+        for case in range(es.shape[0]):
+            lowest = var[case, i] if var[case, i] < lowest else lowest
+            highest = es[case, i] if es[case, i] > highest else highest
+        # If the two extremes are sane, so is every case.
+        if _fault(window, lowest, highest):
+            for case in range(es.shape[0]):
+                faults[case, i] = _fault(window, var[case, i], es[case, i])
     return faults
+
+
+@kernel
+def _fault(window: Floats, var: float, es: float) -> int:
+    """Both scans run back from the origin, and for a sane forecast stop within a few days."""
+    for t in range(window.size - 1, -1, -1):
+        if _TOO_LARGE * abs(window[t]) >= es:
+            break
+    else:
+        return _EXPLODED
+    covered = dwarfing = 0
+    for t in range(window.size - 1, -1, -1):
+        # Stale prices are what makes a forecast collapse, so they are no evidence for it.
+        if window[t] != 0.0:
+            dwarfing += abs(window[t]) > _TOO_SMALL * var
+            covered += abs(window[t]) <= _TOO_SMALL * var
+            if 2 * max(covered, dwarfing) > _RECENT_MOVES:
+                break
+    return _COLLAPSED if dwarfing > covered else 0

@@ -203,4 +203,10 @@ def _text(choices: Sequence[str | None], codes: Ints | Codes) -> Any:
 
 
 def _repeated(text: str | None, rows: int) -> Any:
-    return _TEXT.__from_arrow__(pa.repeat(pa.scalar(text, pa.large_string()), rows))
+    if not text:
+        return _TEXT.__from_arrow__(pa.repeat(pa.scalar(text, pa.large_string()), rows))
+    data = text.encode()
+    offsets = np.arange(0, len(data) * rows + 1, len(data), dtype=np.int64)
+    return _TEXT.__from_arrow__(
+        pa.LargeStringArray.from_buffers(rows, pa.py_buffer(offsets), pa.py_buffer(data * rows))
+    )

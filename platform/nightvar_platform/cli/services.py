@@ -102,7 +102,7 @@ def warm_up(
     ] = None,
 ) -> None:
     """Compile the kernels now, and not on first use: for building an image."""
-    from nightvar.jit import cache_root
+    from nightvar.caches import cache_root
     from nightvar_platform.errors import ServiceError
     from nightvar_platform.warm_up import warm_up_models
 

@@ -8,10 +8,11 @@ from typing import Any
 from urllib.parse import urlencode
 
 import pandas as pd
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
+from nightvar.caches import cache_root
 from nightvar.data.phrases import counted
 from nightvar_platform.files import replacing
 from nightvar_platform.report import columns, simulation
@@ -38,6 +39,7 @@ def templates(*packages: str) -> Environment:
     loaders = [PackageLoader(name) for name in (*packages, "nightvar_platform.report")]
     found = Environment(
         loader=ChoiceLoader(loaders),
+        bytecode_cache=FileSystemBytecodeCache(str(folder)) if (folder := cache_root()) else None,
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -1,7 +1,7 @@
 """The optimiser: constrained Newton steps with a line search, on several windows side by side.
 
-Each lane follows one *trail*: consecutive windows, each started from the optimum of the one before. A lane
-takes the next window as soon as its own converges, so no result depends on what the other lanes hold.
+A *trail* is consecutive windows, each started from the optimum of the one before. Trails queue for the lanes
+window by window, so that all end together and no lane idles. No result depends on what other lanes hold.
 """
 
 import math
@@ -16,6 +16,7 @@ from nightvar.models.compiler.vectors import LANES
 from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
 from nightvar.models.estimation.samples import EXACT, ROUNDED, Samples, data_table, load_lane
 
+_IDLE = -1
 _MOST_PASSES = 200
 _SUFFICIENT_RISE = 1e-4
 _REGROWTH = 3.0
@@ -101,9 +102,13 @@ def _promise(gradient: Floats, curvature: Floats, point: Floats, step: Floats) -
 def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) -> Optima:
     """Follow trail `i` over windows `firsts[i]` to `stops[i] - 1`, from `starting_points[i]`."""
     samples, size = problem.samples, starting_points.shape[1]
-    rows = 0
-    for trail in range(firsts.size):
-        rows += stops[trail] - firsts[trail]
+    trails, rows, waiting, turn = firsts.size, 0, 0, 0
+    queue, row_offset = np.zeros(trails, np.int64), np.zeros(trails, np.int64)
+    for each in range(trails):
+        queue[waiting], row_offset[each] = each, rows - firsts[each]
+        waiting += stops[each] > firsts[each]
+        rows += stops[each] - firsts[each]
+    reached, last_good = firsts.copy(), starting_points.copy()
     found = Optima(np.zeros(rows, np.int64), np.zeros((rows, size)), np.zeros(rows), np.zeros(rows))
 
     data, inputs = data_table(samples, samples.longest), lane_table(size + 1)
@@ -111,36 +116,30 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
     gradient, curvature = np.zeros(size), np.zeros((size, size))
     scratch = new_scratch(size, problem.region.floors.size)
 
-    point, step, last_good = np.zeros((LANES, size)), np.zeros((LANES, size)), np.zeros((LANES, size))
+    point, step = np.zeros((LANES, size)), np.zeros((LANES, size))
     height, first_height = np.zeros(LANES), np.zeros(LANES)
     slope, fraction = np.zeros(LANES), np.zeros(LANES)
-    window, stop = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
-    row, passes = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    trail, passes = np.full(LANES, _IDLE), np.zeros(LANES, np.int64)
     at_kink, has_kinks = np.zeros(LANES, np.bool_), False
     for i in range(size):
         has_kinks |= problem.fixed_at_a_kink[i] != problem.fixed[i]
-    next_trail, next_row = 0, 0
 
     while True:
         busy = False
         for lane in range(LANES):
-            while window[lane] == stop[lane] and next_trail < firsts.size:
-                window[lane], stop[lane], row[lane] = firsts[next_trail], stops[next_trail], next_row
+            if trail[lane] == _IDLE and waiting:
+                trail[lane], turn, waiting = queue[turn], (turn + 1) % trails, waiting - 1
+                window = reached[trail[lane]]
+                inputs[size, lane] = load_lane(
+                    samples, window, samples.stops[window], data, lane, problem.precision.rounder
+                )
+                fraction[lane], at_kink[lane], passes[lane] = 0.0, False, 0
                 for i in range(size):
-                    last_good[lane, i] = starting_points[next_trail, i]
-                next_row += stop[lane] - window[lane]
-                next_trail += 1
-            if window[lane] == stop[lane]:
+                    point[lane, i], step[lane, i] = last_good[trail[lane], i], 0.0
+            if trail[lane] == _IDLE:
                 inputs[size, lane] = 0.0
                 continue
             busy = True
-            if passes[lane] == 0:
-                inputs[size, lane] = load_lane(
-                    samples, window[lane], samples.stops[window[lane]], data, lane, problem.precision.rounder
-                )
-                fraction[lane], at_kink[lane] = 0.0, False
-                for i in range(size):
-                    point[lane, i], step[lane, i] = last_good[lane, i], 0.0
             for i in range(size):
                 inputs[i, lane] = point[lane, i] + fraction[lane] * step[lane, i]
         if not busy:
@@ -149,7 +148,7 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
         call(problem.likelihood, data, inputs, outputs, outputs)
 
         for lane in range(LANES):
-            if window[lane] == stop[lane]:
+            if trail[lane] == _IDLE:
                 continue
             loglik = _read(outputs, lane, gradient, curvature)
             _hold(problem.fixed_at_a_kink if at_kink[lane] else problem.fixed, gradient, curvature)
@@ -187,12 +186,14 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
                     converged = slope[lane] < _STALLED_NEAR_TOP
                     failed = not converged
             if converged or failed or passes[lane] == _MOST_PASSES:
-                found.window[row[lane]] = window[lane]
-                found.loglik[row[lane]] = height[lane] if converged else -math.inf
+                own, trail[lane] = trail[lane], _IDLE
+                row = row_offset[own] + reached[own]
+                found.window[row], found.loglik[row] = reached[own], height[lane] if converged else -math.inf
                 if converged:
-                    found.rise[row[lane]] = height[lane] - first_height[lane]
+                    found.rise[row] = height[lane] - first_height[lane]
                     for i in range(size):
-                        found.point[row[lane], i] = last_good[lane, i] = point[lane, i]
-                window[lane] += 1
-                row[lane] += 1
-                passes[lane] = 0
+                        found.point[row, i] = last_good[own, i] = point[lane, i]
+                reached[own] += 1
+                if reached[own] < stops[own]:
+                    queue[(turn + waiting) % trails] = own
+                    waiting += 1
