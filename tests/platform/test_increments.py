@@ -57,3 +57,11 @@ def test_a_corrected_price(nightly, here):
 
 def test_another_model_leaves_the_rest_alone(nightly):
     assert run_on(nightly, TWENTY_YEARS[:-1], "-m", "riskmetrics") == (2 * 17, 6 * 17)
+
+
+def test_a_costly_model_is_cut_every_half_year(here):
+    study = ("run", "prices.csv", "--window", 500, "-m", "gjr+skewt", "-m", "gjr+t")
+    for end in ("2020-12-10", "2020-12-11"):
+        here.prices(["USD"], "2017-01-01", end)
+        printed = here.json(*study)
+    assert (printed["chunks"], printed["chunks_reused"]) == (5 + 3, 4 + 2)

@@ -1,4 +1,4 @@
-"""A chunk is one model on one series over a year of origins. This module cuts, names and computes them."""
+"""A chunk is one model on one series over up to a year of origins. Here they are cut, named and computed."""
 
 import hashlib
 import math
@@ -16,6 +16,8 @@ from nightvar.rolling.guards import screen
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
 
+# From here on, a year is too much to compute again every night.
+_COSTLY_PARAMETERS = 7
 _CODE = source_hash(Path(__file__).parent)
 
 
@@ -35,11 +37,13 @@ def too_short(history: History, entry: Entry, design: Design) -> str | None:
     return f"has {history.returns.size} returns, and a window of {entry.window}{ahead} more"
 
 
-def spans(history: History, window: int, design: Design) -> list[Span]:
-    """Cut at each year's first refit day, so that a span does not move when days come or go elsewhere."""
-    refits = np.arange(window - 1, history.returns.size, design.refit_every)
-    years = history.years()[refits]
-    firsts = refits[np.diff(years, prepend=years[:1] - 1) != 0].tolist()
+def spans(history: History, entry: Entry, design: Design) -> list[Span]:
+    """Cut at each period's first refit day, so that a span does not move when days come or go elsewhere."""
+    # By the likelihood alone, so that models with a fit in common have the same spans.
+    costly = entry.model.likelihood and len(entry.model.likelihood.names) >= _COSTLY_PARAMETERS
+    refits = np.arange(entry.window - 1, history.returns.size, design.refit_every)
+    periods = history.periods(6 if costly else 12)[refits]
+    firsts = refits[np.diff(periods, prepend=periods[:1] - 1) != 0].tolist()
     return [
         Span(first, stop) for first, stop in zip(firsts, [*firsts[1:], history.returns.size], strict=True)
     ]
@@ -56,9 +60,7 @@ def shared_spans(history: History, design: Design, *, merged: bool = False) -> l
         if too_short(history, entry, design) is None:
             whole = merged and entry.model.memoryless and not design.outlook(entry.model).paths
             for span in (
-                [Span(entry.window - 1, history.returns.size)]
-                if whole
-                else spans(history, entry.window, design)
+                [Span(entry.window - 1, history.returns.size)] if whole else spans(history, entry, design)
             ):
                 by_span.setdefault(span, []).append(entry)
     return sorted(by_span.items())

@@ -53,10 +53,11 @@ class History:
             np.int64
         )
 
-    def years(self) -> Ints:
+    def periods(self, months: int) -> Ints:
+        """Numbers the calendar's years, or halves of them."""
         if self.dates.dtype.kind == "M":
-            return self.dates.astype("datetime64[Y]").astype(np.int64)
-        return self.dates.astype(np.int64) // _UNDATED_YEAR
+            return self.dates.astype("datetime64[M]").astype(np.int64) // months
+        return self.dates.astype(np.int64) // (_UNDATED_YEAR * months // 12)
 
 
 def histories(
