@@ -167,7 +167,7 @@ def _parts(history: History, by: str) -> Iterator[tuple[str, Any]]:
     elif history.dates.dtype.kind != "M":
         raise InputError(f"A breakdown by {by} needs returns that are indexed by dates.")
     elif by == "year":
-        keys, names = history.years() + 1970, None
+        keys, names = history.periods(12) + 1970, None
     else:
         # The first day of 1970 was a Thursday.
         keys, names = (history.day_numbers() + 3) % 7, _WEEKDAYS
