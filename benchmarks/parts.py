@@ -36,6 +36,28 @@ MODELS = [
     "caviar(indirect)",
     "lmsv",
     "fiegarch",
+    "normal",
+    "normal(estimator=mad)",
+    "normal(estimator=m)",
+    "garch+mixture",
+    "garch+ghskewt",
+    "stable",
+    "gpd",
+    "gpd(decluster=true)",
+    "garch+gpd",
+    "hill",
+    "garch+hill",
+    "hill(correction=wls)",
+    "gev",
+    "gev(grid=fixed)",
+    "gev(extremal_index=log)",
+    "garch+gev",
+    "rlargest",
+    "gjr+rlargest(r=3)",
+    "rlargest(r=auto,trend=auto,grid=fixed)",
+    "rlargest(bandwidth=6)",
+    "garch(robust=true)",
+    "msgarch",
 ]
 
 
@@ -45,16 +67,15 @@ def main():
     parser.add_argument("-m", "--model", nargs="+", default=MODELS)
     arguments = parser.parse_args()
     returns = nightvar.read_returns(arguments.source)
-    print(f"{'model':28}{'CPU a refit':>12}{'ok or boundary':>16}{'ok':>6}{'hits at 0.99':>14}")
+    print("| Model | A refit | `ok` or `boundary` | Hits, long | Short |\n|---|---|---|---|---|")
     for model in arguments.model:
         nightvar.forecast(returns.iloc[:1010, 0], model)
         started = time.process_time()
-        forecasts = nightvar.forecast(returns, model, levels=0.99)
-        cost = (time.process_time() - started) / len(forecasts)
-        usable, ok = (forecasts.status.isin(statuses).mean() for statuses in (["ok", "boundary"], ["ok"]))
-        print(
-            f"{model:28}{cost * 1e6:9.0f} us{usable:16.3%}{ok:6.0%}{forecasts.hit.mean():14.2%}", flush=True
-        )
+        forecasts = nightvar.forecast(returns, model, levels=0.99, sides=["long", "short"])
+        cost = (time.process_time() - started) / (len(forecasts) / 2)
+        usable = forecasts.status.isin(["ok", "boundary"]).mean()
+        long, short = forecasts.groupby("side").hit.mean()
+        print(f"| `{model}` | {cost * 1e6:,.0f} µs | {usable:.2%} | {long:.2%} | {short:.2%} |", flush=True)
 
 
 if __name__ == "__main__":
