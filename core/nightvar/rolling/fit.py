@@ -75,6 +75,7 @@ def fit(
         and weights is None
         and np.ndim(returns) == 2
     ):
+        _check_rows_are_blocks(returns, parsed.tail)
         with np.errstate(all="ignore"):
             return named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
     history = _history(returns, parsed, measures, weights)
@@ -93,6 +94,18 @@ def fit(
     )
     with np.errstate(all="ignore"):
         return FittedDays(parsed, windows, history.name, history.dates[latest]).fit()
+
+
+def _check_rows_are_blocks(table: Returns, tail: BlockTail) -> None:
+    """Daily returns, one column or several, have the shape of a table of extremes too."""
+    if not (isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex) and len(table) > 1):
+        return
+    step = table.index.sort_values().to_series().diff().median() / pd.Timedelta(days=1)
+    if step < tail.shortest_block:
+        raise InputError(
+            f"{tail.name} reads a table as one row of extremes for each block of {tail.shortest_block} days, "
+            "and these rows are closer together. Select a column of returns, or give the block's length."
+        )
 
 
 def _history(

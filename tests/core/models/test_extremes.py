@@ -427,3 +427,13 @@ def test_several_days_draw_from_both_tails(model):
     returns = dated(np.random.default_rng(14).standard_normal(3020))
     found = nightvar.forecast(returns, model, window=3000, horizon=9, levels=0.99, sides=["long", "short"])
     assert found["var"].mean() == pytest.approx(3 * stats.norm.ppf(0.99), rel=0.06)
+
+
+@pytest.mark.parametrize("model", ["gev", "rlargest(r=1)"])
+def test_a_table_of_daily_returns_is_not_taken_for_extremes(model):
+    with pytest.raises(nightvar.InputError, match="Select a column of returns"):
+        nightvar.fit(USD.to_frame(), model)
+    worst = USD.resample("ME").min()
+    np.testing.assert_allclose(
+        nightvar.fit(worst.to_frame(), model).params, nightvar.fit(worst, "gev(block=1)").params
+    )
