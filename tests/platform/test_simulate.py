@@ -96,3 +96,11 @@ def test_outliers_ruin_the_transitions_of_normal_qml_and_not_the_robust_ones(her
 )
 def test_refusals(here, arguments, message):
     assert message in here("simulate", *arguments, status=2).err
+
+
+def test_a_univariate_model_of_a_generated_portfolio_has_no_true_parameters(here):
+    given = "omega=0.05,alpha[]=0.1,beta[]=0.85,alpha=0.02,beta=0.95,correlation=0.5"
+    flags = ["-m", "zero+garch", "-m", "zero+garch+dcc", "--replications", 2, "--test-days", 10]
+    truth = summary_of(here.json("simulate", "zero+garch+dcc", "-p", given, *flags)).truth["clean"]
+    assert truth["zero+garch+normal"][["omega", "alpha", "beta"]].isna().all()
+    np.testing.assert_allclose(truth["zero+garch+dcc"][["alpha", "alpha[X2]"]], [0.02, 0.1])

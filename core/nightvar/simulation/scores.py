@@ -25,9 +25,11 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
     truth, values, targets = _with_persistence(truth), defaultdict[Key, list[float]](list), dict[Key, float]()
     for forecasts in replications:
         place = scenario_of(forecasts.history.name), forecasts.model
+        # The generator describes the members, and a univariate model their sum: its alpha is not a dcc's.
+        comparable = not forecasts.history.members or bool(forecasts.contributions("latest"))
         for name, value in _estimates(forecasts).items():
             values[key := (*place, "parameter", name)].append(value)
-            targets[key] = truth.get(_MEMBER.sub("[]", name), math.nan)
+            targets[key] = truth.get(_MEMBER.sub("[]", name), math.nan) if comparable else math.nan
         for name, value in _classified(forecasts).items():
             values[*place, "classified", name].append(value)
         for track in forecasts.tracks():
