@@ -15,6 +15,8 @@ from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings
 
 _COLUMNS = {"portfolio", "date", "series", "weight"}
 _LARGEST_FILE = 500_000_000
+# Not the comma in a name such as rho[1,3].
+_BETWEEN_ITEMS = re.compile(r",(?![^\[\],=]*\])")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WEIGHT = re.compile(r"[-+]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?) ?%?", re.ASCII)
 
@@ -32,7 +34,7 @@ def _number(text: str) -> float | None:
 def named_numbers(texts: Iterable[str], flag: str) -> dict[str, float]:
     """From `A=0.6,B=0.4`."""
     found: dict[str, float] = {}
-    for item in (item for text in texts for item in text.split(",")):
+    for item in (item for text in texts for item in _BETWEEN_ITEMS.split(text)):
         name, _, written = (each.strip() for each in item.rpartition("="))
         if not name or (value := _number(written)) is None:
             raise InputError(

@@ -104,3 +104,10 @@ def test_a_univariate_model_of_a_generated_portfolio_has_no_true_parameters(here
     truth = summary_of(here.json("simulate", "zero+garch+dcc", "-p", given, *flags)).truth["clean"]
     assert truth["zero+garch+normal"][["omega", "alpha", "beta"]].isna().all()
     np.testing.assert_allclose(truth["zero+garch+dcc"][["alpha", "alpha[X2]"]], [0.02, 0.1])
+
+
+def test_each_pairs_correlation_is_set_beside_its_own_truth(here):
+    flags = ["-p", "variance=1,rho=0.5,rho[1,3]=0.1", "--members", 3, "--replications", 2, "--test-days", 10]
+    found = summary_of(here.json("simulate", "zero+copula", *flags)).droplevel(["scenario", "model"])
+    pairs = found.loc[["rho[X1,X2]", "rho[X1,X3]", "rho[X2,X3]"]]
+    assert pairs.truth.tolist() == [0.5, 0.1, 0.5] and (pairs.bias.abs() < 0.08).all()

@@ -16,6 +16,7 @@ COLUMNS = ("scenario", "model", "quantity", "name", "n", *NUMBERS)
 
 _NO_PARAMETER = re.compile(r"(loglik|filtered_\d)(\[.*)?")
 _MEMBER = re.compile(r"\[X\d+\]$")
+_PAIR = re.compile(r"(.+)\[X0*(\d+),X0*(\d+)\]")
 
 Key = tuple[str, str, str, str]
 
@@ -29,7 +30,7 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
         comparable = not forecasts.history.members or bool(forecasts.contributions("latest"))
         for name, value in _estimates(forecasts).items():
             values[key := (*place, "parameter", name)].append(value)
-            targets[key] = truth.get(_MEMBER.sub("[]", name), math.nan) if comparable else math.nan
+            targets[key] = _true_value(name, truth) if comparable else math.nan
         for name, value in _classified(forecasts).items():
             values[*place, "classified", name].append(value)
         for track in forecasts.tracks():
@@ -41,6 +42,13 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
             targets[key] = round(1 - track.level, 9)
     rows = [(*key, *_describe(each, targets.get(key, math.nan))) for key, each in values.items()]
     return pd.DataFrame(rows, columns=list(COLUMNS))
+
+
+def _true_value(name: str, truth: Mapping[str, float]) -> float:
+    """The generator knows `rho[X1,X3]` as `rho[1,3]`, or as the `rho` of all pairs."""
+    if pair := _PAIR.fullmatch(name):
+        return truth.get(pair.expand(r"\1[\2,\3]"), truth.get(pair[1], math.nan))
+    return truth.get(_MEMBER.sub("[]", name), math.nan)
 
 
 def _describe(values: list[float], true: float) -> tuple[float, ...]:
