@@ -14,6 +14,7 @@ from nightvar.models.continuous import FittedDistribution
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.interfaces import Dependence
 from nightvar.models.model import parse_model
+from nightvar.models.parts.normal import Normal
 from nightvar.models.regime_moments import stationary_probabilities
 from nightvar.models.switching import Switching, in_regime
 
@@ -48,6 +49,11 @@ class Generator:
             raise InputError(
                 f"{model.name} cannot generate data: that takes a mean, a volatility and a distribution that "
                 "need no sample, such as garch+t."
+            )
+        if dependence and dependence.own_law and likelihood.distribution != Normal():
+            raise InputError(
+                f"{dependence.name} draws the shocks itself, so {likelihood.distribution.name} would not "
+                "shape the generated data. Use its option dist, or a copula."
             )
         if dependence:
             model.check_members("the generated portfolio", [""] * (members := members or 2))

@@ -88,6 +88,11 @@ def test_outliers_are_added_to_the_clean_path_and_do_not_feed_it():
         ("zero+msgarch", REGIMES | {"omega_1": 9}, "from the calmest to the wildest"),
         ("garch+historical", GARCH, "cannot generate data"),
         ("har", {}, "cannot generate data"),
+        (
+            "zero+t+dcc",
+            {"variance": 1, "nu": 4, "alpha": 0.02, "beta": 0.95, "correlation": 0.5},
+            "t would not shape the generated data",
+        ),
     ],
 )
 def test_refusals(model, parameters, message):
