@@ -81,6 +81,10 @@ def plan_study(study: Study, inputs: Inputs) -> Plan:
             advice = "the tests say little. A shorter --window leaves more."
             findings.append(Finding(history.name, "few", f"On only {fewest} forecasts, {advice}"))
     if not usable:
+        shortest = min(design.entries, key=lambda entry: entry.window)
+        for history in found:
+            if history.members and history.returns.size >= shortest.window + design.horizon:
+                raise InputError(f"Portfolio '{history.name}' {too_short(history, shortest, design)}.")
         within = " between --start and --end" if study.start or study.end else ""
         ahead = f" with a horizon of {design.horizon}" if design.horizon > 1 else ""
         raise InputError(

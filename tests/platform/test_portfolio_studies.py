@@ -116,3 +116,9 @@ def test_bad_positions(tmp_path, text, message):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(nightvar.InputError, match=message):
         read_positions(tmp_path / "p.csv")
+
+
+def test_todays_positions_are_not_blamed_on_the_window(here):
+    (here.folder / "today.csv").write_text("date,series,weight\n2020-12-31,USD,1\n")
+    told = " ".join(here("run", here.prices(), "--positions", "today.csv", status=2).err.split())
+    assert "needs weights that are dated" in told and "--window" not in told

@@ -13,7 +13,7 @@ from nightvar.jit import source_hash
 from nightvar.models.windows import Notes, Windows
 from nightvar.rolling.design import Design, Entry
 from nightvar.rolling.guards import screen
-from nightvar.rolling.history import History
+from nightvar.rolling.history import History, spell_date
 from nightvar.rolling.results import Results
 
 # From here on, a year is too much to compute again every night.
@@ -33,6 +33,11 @@ def too_short(history: History, entry: Entry, design: Design) -> str | None:
     """Why the model cannot be backtested on the series, if it cannot."""
     if history.scored_periods(entry.window, design.horizon).any():
         return None
+    if history.members and history.returns.size >= entry.window + design.horizon:
+        return (
+            f"has no day to backtest: a forecast needs weights that are dated {design.horizon} or more days "
+            f"before its last return, on {spell_date(history.dates[-1])}, and prices that are not filled"
+        )
     ahead = f" and a horizon of {design.horizon} need" if design.horizon > 1 else " needs"
     return f"has {history.returns.size} returns, and a window of {entry.window}{ahead} more"
 

@@ -107,20 +107,22 @@ def forecast(
         seed=seed,
         median_shortfall=median_shortfall,
     )
-    frames = []
+    frames, longest = [], 0
     rows: Rows = "both" if ahead else "backtest"
     left_out: dict[str, None] = {}
     for family in families(study_histories(returns, design, weights, aggregation, start, end, measures)):
         for history in family:
+            longest = max(longest, history.returns.size)
             reasons = filter(None, (too_short(history, entry, design) for entry in design.entries))
             left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
         for each in _roll(family, design):
             frame = each.frame(rows, design.regimes())
             frames.append(frame.join(pd.DataFrame(each.contributions(rows))) if contributions else frame)
     if not frames:
-        raise InputError(
-            " ".join(["No series is long enough.", *list(left_out)[:3], "Use a shorter window."])
-        )
+        told = list(left_out)[:3]
+        if longest < min(entry.window for entry in design.entries) + design.horizon:
+            told = ["No series is long enough.", *told, "Use a shorter window."]
+        raise InputError(" ".join(told))
     for message in left_out:
         warnings.warn(f"{message} It is left out for that window.", stacklevel=2)
     return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]

@@ -139,6 +139,10 @@ def test_a_failed_margin_is_named():
             {"weights": pd.DataFrame({"USD": 1, "GBP": [1, np.nan]}, RETURNS.index[:2])},
             "no number for 'GBP' at 2017-01-04",
         ),
+        (
+            {"weights": pd.DataFrame([WEIGHTS], RETURNS.index[-1:])},
+            "^Series 'portfolio' has no day to backtest: .* weights .* on 2019-06-28",
+        ),
         ({"aggregation": "exact", "returns": RETURNS * 100}, "needs log returns as fractions"),
         ({"aggregation": "exact", "weights": {"USD": 500, "GBP": 1}}, "loses all its value at 2017-"),
         ({"models": [{"model": "garch+covariance", "margins": {"CHF": "t"}}]}, "which no portfolio holds"),
