@@ -106,6 +106,7 @@ def test_a_positions_file_as_a_european_spreadsheet_saves_it(tmp_path):
         ("series,weight\n", "no positions"),
         ("series,weight\nA,1\nA,2", "line 3: 'A' has a weight in this portfolio already"),
         ("series,weight\nA,0,5", "line 2: there are 3 cells under 2 headings"),
+        ("portfolio,series,weight\nFX desk,A,1\nfx  desk,B,2", "line 3: .*'fx  desk' is nearly 'FX desk'"),
         ("series,weight\nA,nan", "line 2: the weight 'nan' is no number"),
         ("series,weight\nA,", "line 2: the weight is empty"),
         ("series;weight\nA;1.500", "a decimal or a thousands mark"),
