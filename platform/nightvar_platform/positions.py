@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date
 from fractions import Fraction
@@ -15,6 +16,8 @@ from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings
 
 _COLUMNS = {"portfolio", "date", "series", "weight"}
 _LARGEST_FILE = 500_000_000
+# Not the comma in a name such as rho[1,3].
+_BETWEEN_ITEMS = re.compile(r",(?![^\[\],=]*\])")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WEIGHT = re.compile(r"[-+]?(\d+/\d+|(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?) ?%?", re.ASCII)
 
@@ -32,7 +35,7 @@ def _number(text: str) -> float | None:
 def named_numbers(texts: Iterable[str], flag: str) -> dict[str, float]:
     """From `A=0.6,B=0.4`."""
     found: dict[str, float] = {}
-    for item in (item for text in texts for item in text.split(",")):
+    for item in (item for text in texts for item in _BETWEEN_ITEMS.split(text)):
         name, _, written = (each.strip() for each in item.rpartition("="))
         if not name or (value := _number(written)) is None:
             raise InputError(
@@ -47,6 +50,7 @@ def named_numbers(texts: Iterable[str], flag: str) -> dict[str, float]:
 def read_positions(path: Path) -> dict[str, Holdings]:
     """A portfolio's rows of one date are all that it holds from that day's close on."""
     rows: dict[str, dict[date | None, dict[str, float]]] = {}
+    spellings: dict[str, str] = {}
     lines, delimiter = _lines(path)
     for line, cells in lines:
         place = f"{path.name}, line {line}"
@@ -59,9 +63,14 @@ def read_positions(path: Path) -> dict[str, Holdings]:
             )
         if (weight := _number(written if delimiter == "," else written.replace(",", "."))) is None:
             raise InputError(f"{place}: the weight '{written}' is no number.")
-        held = rows.setdefault(cells.get("portfolio", DEFAULT_NAME), {}).setdefault(
-            _day(cells.get("date"), place), {}
-        )
+        portfolio = cells.get("portfolio", DEFAULT_NAME)
+        # Two spellings of one desk would split its positions, and each half would look sound.
+        plain = " ".join(unicodedata.normalize("NFKC", portfolio).casefold().split())
+        if (first := spellings.setdefault(plain, portfolio)) != portfolio:
+            raise InputError(
+                f"{place}: the portfolio {portfolio!a} is nearly {first!a}. Spell them alike, or rename one."
+            )
+        held = rows.setdefault(portfolio, {}).setdefault(_day(cells.get("date"), place), {})
         if cells["series"] in held:
             raise InputError(f"{place}: '{cells['series']}' has a weight in this portfolio already.")
         held[cells["series"]] = weight

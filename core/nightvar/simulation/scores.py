@@ -16,6 +16,7 @@ COLUMNS = ("scenario", "model", "quantity", "name", "n", *NUMBERS)
 
 _NO_PARAMETER = re.compile(r"(loglik|filtered_\d)(\[.*)?")
 _MEMBER = re.compile(r"\[X\d+\]$")
+_PAIR = re.compile(r"(.+)\[X0*(\d+),X0*(\d+)\]")
 
 Key = tuple[str, str, str, str]
 
@@ -25,9 +26,11 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
     truth, values, targets = _with_persistence(truth), defaultdict[Key, list[float]](list), dict[Key, float]()
     for forecasts in replications:
         place = scenario_of(forecasts.history.name), forecasts.model
+        # The generator describes the members, and a univariate model their sum: its alpha is not a dcc's.
+        comparable = not forecasts.history.members or bool(forecasts.contributions("latest"))
         for name, value in _estimates(forecasts).items():
             values[key := (*place, "parameter", name)].append(value)
-            targets[key] = truth.get(_MEMBER.sub("[]", name), math.nan)
+            targets[key] = _true_value(name, truth) if comparable else math.nan
         for name, value in _classified(forecasts).items():
             values[*place, "classified", name].append(value)
         for track in forecasts.tracks():
@@ -39,6 +42,13 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
             targets[key] = round(1 - track.level, 9)
     rows = [(*key, *_describe(each, targets.get(key, math.nan))) for key, each in values.items()]
     return pd.DataFrame(rows, columns=list(COLUMNS))
+
+
+def _true_value(name: str, truth: Mapping[str, float]) -> float:
+    """The generator knows `rho[X1,X3]` as `rho[1,3]`, or as the `rho` of all pairs."""
+    if pair := _PAIR.fullmatch(name):
+        return truth.get(pair.expand(r"\1[\2,\3]"), truth.get(pair[1], math.nan))
+    return truth.get(_MEMBER.sub("[]", name), math.nan)
 
 
 def _describe(values: list[float], true: float) -> tuple[float, ...]:
