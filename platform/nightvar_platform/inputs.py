@@ -1,7 +1,7 @@
 """Read or generate a study's series, with the measures that its models need."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -51,7 +51,19 @@ def read_inputs(study: Study) -> Inputs:
         dataset.returns, design, portfolios, study.aggregation, study.start, study.end, measures
     )
     summary = dataset.summary + (f"; as {counted(len(portfolios), 'portfolio')}" if portfolios else "")
-    return Inputs(list(found), summary, dataset.findings)
+    histories = list(found)
+    return Inputs(histories, summary, [*dataset.findings, *_narrowed(histories, dataset.returns)])
+
+
+def _narrowed(histories: list[History], returns: pd.DataFrame) -> Iterator[Finding]:
+    """A portfolio ends with its first member to end, even one that it no longer holds."""
+    for history in histories:
+        if history.members and history.dates.size:
+            ends = {name: returns[name].last_valid_index() for name in history.members.names}
+            first = min(ends, key=lambda name: pd.Timestamp(str(ends[name])))
+            if len(set(ends.values())) > 1:
+                day = pd.Timestamp(str(ends[first])).date()
+                yield Finding(history.name, "ended", f"It has no return after {day}, where '{first}' ends.")
 
 
 def read_source(study: Study, read: ReadOptions) -> tuple[Dataset, pd.DataFrame | None]:

@@ -8,6 +8,7 @@ import pytest
 
 import nightvar
 from nightvar_platform.positions import named_numbers, read_positions
+from support.series import ecb_prices
 
 MODELS = ["garch+covariance", "historical"]
 
@@ -88,6 +89,14 @@ steady = { USD = 1, GBP = 2 }
 def test_refusals_come_before_the_run(here, flags, message):
     assert message in here("run", here.prices(), *flags, status=2).err
     assert here.count("runs") == 0
+
+
+def test_a_member_that_ends_the_portfolio_is_named(here):
+    prices = ecb_prices(["USD", "GBP"], "2015-01-01", "2020-12-31")
+    prices.loc["2020-07-01":, "GBP"] = np.nan
+    prices.to_csv(here.folder / "prices.csv")
+    printed = here("run", "prices.csv", "--weights", "USD=1,GBP=0", "-m", "historical")
+    assert "portfolio (ended): It has no return after 2020-06-30, where 'GBP' ends" in printed.err
 
 
 def test_a_positions_file_as_a_european_spreadsheet_saves_it(tmp_path):

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from nightvar.arrays import Floats
+from nightvar.arrays import Bools, Floats
 from nightvar.models.compiler.expressions import Expr, is_negative, log
 from nightvar.models.interfaces import Signals, Symbols
 from nightvar.models.parts.normal import Normal
+from nightvar.models.residuals import Residuals
 from nightvar.models.robust import MAD_TO_DEVIATION, median_and_mad
 from nightvar.models.windows import Windows
 
@@ -23,12 +24,14 @@ Variant = Literal["hampel", "midpoint", "boudt", "muler_yohai", "carnero"]
 
 TARGET = "robust_variance"
 CLEAN_SHARE = 0.95
+LAGGING = "several recent moves were over 5 volatilities, so the robust volatility may be far too low"
 
 # The .82 quantile of a squared normal lies midway in probability between 1 and the cut (Diniz, 2022).
 _MIDPOINT_SHARE = 0.82
 _NEIGHBOURS = 31
 # Hampel's (1974) three parts. From so many volatilities a move counts less and less, and then as a bad tick.
 _DOUBTED, _REJECTED = 5.0, 10.0
+_RECENT_DAYS, _MOVES_OF_A_TICK = 10, 2
 
 
 def cut(dimension: int = 1) -> float:
@@ -74,6 +77,17 @@ def bounded_square(variant: Variant, residual: Expr, variance: Expr) -> Expr:
     span = _REJECTED**2 - _DOUBTED**2
     descent = (doubted - rejected) * (square - _DOUBTED**2 * variance) / span + rejected * variance
     return bounded - (factor * replacement - 1) * descent
+
+
+def lags_behind(residuals: Residuals, windows: Windows) -> Bools:
+    """The origins after more large moves than a bad price and its correction explain.
+
+    A bounded variance grows by a few tens of percent a day at most, so after a break it is too low for weeks.
+    """
+    fit = windows.fit_of_origin
+    latest = residuals.starts[fit] + windows.known - windows.starts[fit] - 1
+    large = np.abs(residuals.values[latest[:, None] - np.arange(_RECENT_DAYS)]) > _DOUBTED
+    return np.asarray(large.sum(axis=1) > _MOVES_OF_A_TICK)
 
 
 def without_bad_ticks(variant: Variant, residuals: Floats) -> Floats:

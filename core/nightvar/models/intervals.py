@@ -12,7 +12,7 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError, suggest
-from nightvar.models.empirical import Empirical
+from nightvar.models.empirical import Empirical, tail_share
 from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Side, loss_sign
 
@@ -72,7 +72,7 @@ class Estimate(ABC):
 
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
         """The points that resampled data give."""
-        raise InputError("This model has no bootstrap. Use method='delta' or method='simulation'.")
+        raise InputError("This model has no bootstrap. method='simulation' works for every model.")
 
 
 class OfSample(Estimate):
@@ -164,6 +164,10 @@ def _side_by_side(risks: list[tuple[Floats, Floats]]) -> Floats:
 def _simulated_risk(
     estimate: Estimate, levels: Sequence[float], days: int, sampling: Sampling
 ) -> list[Floats]:
+    if days * tail_share(levels[0]) < 1:
+        raise InputError(
+            f"Samples of {days} returns have no empirical VaR at level {levels[0]}. Use another method."
+        )
     random, at_once, found = sampling.random(), max(_CELLS_AT_ONCE // days, 1), []
     for first in range(0, sampling.draws, at_once):
         losses = estimate.losses(random, (min(at_once, sampling.draws - first), days))

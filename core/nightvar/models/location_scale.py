@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nightvar.arrays import Floats, Ints
+from nightvar.models.bounded import LAGGING, lags_behind
 from nightvar.models.continuous import FittedDistribution, RegimeMixture
 from nightvar.models.empirical import Empirical
 from nightvar.models.estimation.filtering import NO_VARIATION, Fits, shared_fits
@@ -142,13 +143,17 @@ def _unfiltered(tail: Tail, windows: Windows) -> LocationScale:
 def _filtered(fits: Fits, law: FittedTail, family: str) -> LocationScale:
     fit, (mean, volatility), columns = fits.windows.fit_of_origin, fits.moments, {}
     parameters = {name: values[fit] for name, values in fits.parameters.items()}
+    notes = fits.notes.take(fit)
+    if fits.likelihood.volatility.roughness != "smooth":
+        # It comes first, so that a parameter on its bound does not hide it.
+        warned = Notes.all_ok(fit.size)
+        warned.mark(lags_behind(fits.residuals(served=True), fits.windows), "boundary", LAGGING)
+        notes = warned.overlaid(notes)
     if numbers := fits.likelihood.regimes:
         ahead, _, filtered = np.split(fits.regimes, 3)
         columns = {f"regime_{k}": each for k, each in zip(numbers, ahead, strict=True)}
         parameters |= {f"filtered_{k}": each for k, each in zip(numbers, filtered, strict=True)}
-    return LocationScale(
-        mean, volatility, parameters, fits.notes.take(fit), family, columns, law, fit, mean, volatility
-    )
+    return LocationScale(mean, volatility, parameters, notes, family, columns, law, fit, mean, volatility)
 
 
 def _simulated(one_day: LocationScale, fits: Fits | None, windows: Windows, model: str) -> Prediction:

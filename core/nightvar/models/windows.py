@@ -134,11 +134,12 @@ class Notes:
         """Number the pairs alike, and then stack or join the codes."""
         if all(each.pairs == several[0].pairs for each in several):
             return cls(combine([each.codes for each in several]), list(several[0].pairs))
-        pairs: dict[tuple[Status, str], int] = {}
-        codes = [
-            np.array([pairs.setdefault(pair, len(pairs)) for pair in notes.pairs], np.uint8)[notes.codes]
-            for notes in several
-        ]
+        pairs = {
+            pair: code for code, pair in enumerate(dict.fromkeys(p for each in several for p in each.pairs))
+        }
+        # Over many years, a large portfolio's failures can have more reasons than a byte can number.
+        kind = np.min_scalar_type(len(pairs))
+        codes = [np.array([pairs[pair] for pair in notes.pairs], kind)[notes.codes] for notes in several]
         return cls(combine(codes), list(pairs))
 
     def severity(self) -> Codes:

@@ -27,8 +27,8 @@ Weights = Holdings | Mapping[str, Holdings]
 
 DEFAULT_NAME = "portfolio"
 
-# A typical log return that is larger than this is no fraction.
-_LARGEST_FRACTION = 0.2
+# Log returns that pass this on one day in a hundred are no fractions.
+_LARGEST_FRACTION = 0.5
 
 
 def named_portfolios(weights: Weights) -> dict[str, Holdings]:
@@ -163,7 +163,7 @@ def _align(series: list[History], max_gap: int | None) -> tuple[NDArray[Any], Fl
 def _weights_by_day(
     portfolio: str, holdings: Holdings, names: Sequence[str], dates: NDArray[Any]
 ) -> tuple[Floats, Bools]:
-    """The latest at each date, and whether there are any yet. The first also serve the days before."""
+    """The latest at each date, and whether anything is held. The first also serve the days before."""
     if not isinstance(holdings, pd.DataFrame):
         given = {str(name): weight for name, weight in holdings.items()}
         for name, weight in given.items():
@@ -192,16 +192,16 @@ def _weights_by_day(
         )
     order = np.argsort(when)
     latest = np.searchsorted(when[order], dates, side="right") - 1
-    return table[order[np.maximum(latest, 0)]], latest >= 0
+    return table[order[np.maximum(latest, 0)]], (latest >= 0) & table[order[latest]].any(axis=1)
 
 
 def _check_exact(portfolio: str, members: Members, total: Floats, dates: NDArray[Any]) -> None:
     if not members.exact or not total.size:
         return
-    for name, size in zip(members.names, np.median(np.abs(members.returns), axis=0), strict=True):
+    for name, size in zip(members.names, np.quantile(np.abs(members.returns), 0.99, axis=0), strict=True):
         if size > _LARGEST_FRACTION:
             raise InputError(
-                f"Exact aggregation needs log returns as fractions. Those of '{name}' are about {size:.2g}."
+                f"Exact aggregation needs log returns as fractions. Those of '{name}' often reach {size:.2g}."
             )
     if not np.isfinite(total).all():
         raise InputError(

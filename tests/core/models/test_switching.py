@@ -344,3 +344,13 @@ def test_the_robust_default_is_calibrated_where_the_normal_quantile_is_not():
     )
     default, normal = hits.groupby("model", sort=False).hit.mean()
     assert 0.009 < default < 0.0125 and normal > 0.018
+
+
+def test_a_robust_volatility_that_lags_behind_a_break_says_so():
+    found = nightvar.forecast(
+        ecb_returns(["CHF"], "2011-01-01", "2015-06-30"), "garch(robust=true)", levels=0.99
+    )
+    warned = found.origin[found.reason.str.contains("may be far too low")]
+    assert warned[warned > "2015-01-14"].min() == pd.Timestamp("2015-01-19") and warned.max() < pd.Timestamp(
+        "2015-05-01"
+    )

@@ -152,3 +152,9 @@ def test_a_failed_margin_is_named():
 def test_refusals(settings, message):
     with pytest.raises(nightvar.InputError, match=message):
         roll(**settings)
+
+
+def test_days_without_a_position_get_no_forecast():
+    days, flat = RETURNS.index[[0, 540, 550]], dict.fromkeys(WEIGHTS, 0)
+    left_out = set(roll().origin) - set(roll(weights=pd.DataFrame([WEIGHTS, flat, WEIGHTS], days)).origin)
+    assert left_out == set(RETURNS.index[540:550])
