@@ -69,7 +69,7 @@ def main():
     returns = nightvar.read_returns(arguments.source)
     print("| Model | A refit | `ok` or `boundary` | Hits, long | Short |\n|---|---|---|---|---|")
     for model in arguments.model:
-        nightvar.forecast(returns.iloc[:1010, 0], model)
+        nightvar.forecast(returns.iloc[:, 0].dropna()[:1010], model)
         started = time.process_time()
         forecasts = nightvar.forecast(returns, model, levels=0.99, sides=["long", "short"])
         cost = (time.process_time() - started) / (len(forecasts) / 2)
