@@ -66,7 +66,9 @@ def cards(summary: pd.DataFrame) -> list[Card]:
 
 def _of_estimates(estimates: pd.DataFrame) -> Iterator[str]:
     if estimates["model"].nunique() > 1:
-        best = estimates.loc[estimates.groupby("name", sort=False)["rmse"].idxmin()]
+        lowest = estimates[estimates["rmse"] == estimates.groupby("name")["rmse"].transform("min")]
+        # Models with a fit in common tie, and none of them is then the best.
+        best = lowest.drop_duplicates("name", keep=False)
         for model, names in best.groupby("model", sort=False)["name"].agg(list).items():
             yield f"{model} has the lowest RMSE for {first_few(names, len(names), 6)}."
     if len(sized := estimates[estimates["truth"] != 0]):
