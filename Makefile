@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+# Twice as fast as pip's own: on all cores, and without the libraries' tests. Some libraries ship files that do not compile.
+BYTECODE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
+
 .PHONY: demo test kernels lint bench soak constraints
 
 demo: .venv/installed
@@ -51,5 +54,6 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[dev]'
+	$(PIP) --no-compile --editable '.[dev]'
+	$(BYTECODE)
 	@touch $@ .venv/installed

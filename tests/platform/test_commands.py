@@ -124,7 +124,8 @@ def test_bad_input_exits_with_2_and_one_message(ran, arguments, message):
 
 
 def test_no_model_depends_on_the_number_of_jobs(here, tmp_path_factory):
-    study = ("--window", 300, "--refit-every", 4, "--paths", 1000, "--weights", "CHF=1,USD=0.2")
+    study = ("--window", 300, "--refit-every", 10, "--level", 0.95, "--paths", 1000)
+    study += ("--weights", "CHF=1,USD=0.2")
     study += tuple(flag for model in every_model() for flag in ("-m", model))
     days = (["CHF", "USD"], "2013-08-01", "2015-02-15")
     prices = ecb_prices(*days).join(measures_of(ecb_returns(*days)["CHF"]))

@@ -21,6 +21,7 @@ _WRITTEN = {
     "hill": "hill(tail=0.1)",
     "vine": "garch+vine(families=gaussian+clayton,method=itau)",
     "lagvine": "lagvine(families=gaussian+clayton,method=itau)",
+    "msgarch": "msgarch+normal",
     "bekk": "bekk",
     "ewmacov": "ewmacov",
 }
@@ -38,7 +39,6 @@ _VARIANTS = [
     "rlargest(block=10,bandwidth=8)",
     "normal(estimator=m)",
     "garch(robust=true)+gpd",
-    "msgarch+normal",
     "garch+t+copula(t)",
     "historical+copula(empirical)",
     "zero+msdcc(robust=true)",

@@ -86,7 +86,9 @@ def lags_behind(residuals: Residuals, windows: Windows) -> Bools:
     """
     fit = windows.fit_of_origin
     latest = residuals.starts[fit] + windows.known - windows.starts[fit] - 1
-    large = np.abs(residuals.values[latest[:, None] - np.arange(_RECENT_DAYS)]) > _DOUBTED
+    recent = latest[:, None] - np.arange(_RECENT_DAYS)
+    first = residuals.starts[fit, None]
+    large = (np.abs(residuals.values[np.maximum(recent, first)]) > _DOUBTED) & (recent >= first)
     return np.asarray(large.sum(axis=1) > _MOVES_OF_A_TICK)
 
 

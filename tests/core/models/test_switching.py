@@ -351,6 +351,6 @@ def test_a_robust_volatility_that_lags_behind_a_break_says_so():
         ecb_returns(["CHF"], "2011-01-01", "2015-06-30"), "garch(robust=true)", levels=0.99
     )
     warned = found.origin[found.reason.str.contains("may be far too low")]
-    assert warned[warned > "2015-01-14"].min() == pd.Timestamp("2015-01-19") and warned.max() < pd.Timestamp(
-        "2015-05-01"
-    )
+    # The franc moved by over 5 volatilities on the 15th, the 16th and the 20th.
+    assert warned[warned > "2015-01-14"].min() == pd.Timestamp("2015-01-20")
+    assert warned.max() < pd.Timestamp("2015-05-01")
