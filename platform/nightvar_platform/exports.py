@@ -42,7 +42,7 @@ def tables_of(
             findings = load_findings(connection, run.id)
             return [findings[findings["series"].isin(series)] if series else findings]
         positions = series_positions(connection, run.id)
-        labels = [model["label"] for model in run.layout["models"]]
+        labels = list(run.models)
         models = [name if name in labels else _canonical(name) for name in models]
         for kind, names, known in (("series", series, positions), ("model", models, labels)):
             for name in names:

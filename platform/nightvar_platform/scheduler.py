@@ -57,41 +57,33 @@ def plan_study(study: Study, inputs: Inputs) -> Plan:
     longest = max(history.returns.size for history in found)
     if study.window is None:
         uses_default = any(entry.model.window is None for entry in study.design().entries)
-        shorten = uses_default and longest < defaults.WINDOW + study.horizon
+        shorten = uses_default and longest < defaults.WINDOW + min(study.horizon)
         study = study.model_copy(update={"window": SHORT_WINDOW if shorten else defaults.WINDOW})
         if shorten:
             reading += (
                 f". No series is long enough for a window of {defaults.WINDOW}, so it is {SHORT_WINDOW}"
             )
     design, findings, usable, days = study.design(), list(inputs.findings), [], 0
+    shortest = min(design.entries, key=lambda entry: entry.least_returns)
     for history in found:
-        reasons = {entry.label: too_short(history, entry, design) for entry in design.entries}
-        left_out = [label for label, reason in reasons.items() if reason]
-        if len(left_out) == len(reasons):
-            shortest = min(design.entries, key=lambda entry: entry.window)
-            findings.append(Finding(history.name, "skipped", f"It {reasons[shortest.label]}."))
+        counts = [int(history.scored_periods(entry.window, entry.horizon).sum()) for entry in design.entries]
+        if not any(counts):
+            findings.append(Finding(history.name, "skipped", f"It {too_short(history, shortest)}."))
             continue
-        findings += [
-            Finding(history.name, "skipped", f"For {label}: it {reasons[label]}.") for label in left_out
-        ]
         usable.append(history)
-        counts = [int(history.scored_periods(entry.window, design.horizon).sum()) for entry in design.entries]
         days += sum(counts)
-        if (fewest := -(-min(filter(None, counts)) // design.horizon)) < _FEW_PERIODS and not study.simulate:
+        periods = []
+        for entry, count in zip(design.entries, counts, strict=True):
+            if count:
+                periods.append(-(-count // entry.horizon))
+            else:
+                reason = f"For {entry.label}: it {too_short(history, entry)}."
+                findings.append(Finding(history.name, "skipped", reason))
+        if min(periods) < _FEW_PERIODS and not study.simulate:
             advice = "the tests say little. A shorter --window leaves more."
-            findings.append(Finding(history.name, "few", f"On only {fewest} forecasts, {advice}"))
+            findings.append(Finding(history.name, "few", f"On only {min(periods)} forecasts, {advice}"))
     if not usable:
-        shortest = min(design.entries, key=lambda entry: entry.window)
-        for history in found:
-            if history.members and history.returns.size >= shortest.window + design.horizon:
-                raise InputError(f"Portfolio '{history.name}' {too_short(history, shortest, design)}.")
-        within = " between --start and --end" if study.start or study.end else ""
-        ahead = f" with a horizon of {design.horizon}" if design.horizon > 1 else ""
-        raise InputError(
-            f"No series is long enough: the longest has {longest} returns{within}, and the window is "
-            f"{min(entry.window for entry in design.entries)}{ahead}. "
-            "Give more history, or a shorter --window."
-        )
+        raise _nothing_to_backtest(study, found, shortest)
     if (forecasts := days * len(design.cases)) > MOST_FORECASTS:
         raise InputError(
             f"The study has {forecasts:,} forecasts, and the limit is {MOST_FORECASTS:,}. Split it."
@@ -99,13 +91,25 @@ def plan_study(study: Study, inputs: Inputs) -> Plan:
     return Plan(study, design, usable, reading, findings, forecasts)
 
 
+def _nothing_to_backtest(study: Study, found: list[History], shortest: Entry) -> InputError:
+    for history in found:
+        if history.members and history.returns.size >= shortest.least_returns:
+            return InputError(f"Portfolio '{history.name}' {too_short(history, shortest)}.")
+    longest = max(history.returns.size for history in found)
+    within = " between --start and --end" if study.start or study.end else ""
+    ahead = f" with a horizon of {shortest.horizon}" if shortest.horizon > 1 else ""
+    return InputError(
+        f"No series is long enough: the longest has {longest} returns{within}, and the window is "
+        f"{shortest.window}{ahead}. Give more history, or a shorter --window."
+    )
+
+
 def submit(database: Database, plan: Plan, executor: Executor) -> Run:
     """One transaction, so that a client that dies leaves a whole run or none."""
     design = plan.design
     layout = {
-        "models": [{"label": e.label, "model": e.model.name, "window": e.window} for e in design.entries],
+        "models": [vars(entry) | {"model": entry.model.name} for entry in design.entries],
         "cases": design.cases,
-        "horizon": design.horizon,
         "regimes": design.regimes(),
     }
     about = {
@@ -168,8 +172,8 @@ class _TaskWriter:
 
     def __init__(self, connection: Connection, run_id: int, design: Design) -> None:
         self.connection, self.run_id, self.design = connection, run_id, design
-        self.recipes = {entry.label: recipe(entry, design) for entry in design.entries}
-        self.numbers = {entry.label: number for number, entry in enumerate(design.entries)}
+        self.recipes = [recipe(entry, design) for entry in design.entries]
+        self.numbers = {(entry.label, entry.horizon): number for number, entry in enumerate(design.entries)}
         self.batch, self.batch_seconds = 0, 0.0
         self.to_compute, self.to_judge = _Bundle(), _Bundle()
         self.counts: Counter[str] = Counter(chunks=0, chunks_reused=0)
@@ -197,14 +201,15 @@ class _TaskWriter:
         return {**self.counts, "data_hash": self.data_hash.hexdigest()}
 
     def _row(self, history: History, span: Span, entry: Entry) -> dict[str, Any]:
+        number = self.numbers[entry.label, entry.horizon]
         return {
             "run_id": self.run_id,
             "position": self.positions[history.name],
-            "model": self.numbers[entry.label],
+            "model": number,
             "task_id": None,
             "first": span.first,
             "stop": span.stop,
-            "key": chunk_key(history, span, entry, self.design, self.recipes[entry.label]),
+            "key": chunk_key(history, span, entry, self.design, self.recipes[number]),
         }
 
     def _add_chunks(self, family: list[History]) -> None:
@@ -236,20 +241,21 @@ class _TaskWriter:
         origins, members = span.stop - span.first, len(history.members.names) if history.members else 1
         seconds = _SECONDS_PER_CHUNK * len(entries)
         for entry in entries:
-            outlook = self.design.outlook(entry.model)
+            outlook = self.design.outlook(entry)
             each = members * _SECONDS_PER_MEMBER_AND_DRAW if entry.model.joint else _SECONDS_PER_SIMULATED_DAY
             seconds += origins * outlook.paths * outlook.horizon * each
-        for likelihood, window, joint in {
-            (each.model.likelihood, each.window, each.model.joint) for each in entries
-        }:
+        sharing = {
+            (e.model.likelihood, e.window, e.expanding, e.refit_every, e.horizon, e.model.joint): e
+            for e in entries
+        }
+        for entry in sharing.values():
+            likelihood = entry.model.likelihood
             parameters = len(likelihood.names) if likelihood else 0
             each = _SECONDS_PER_OBSERVATION + parameters * _SECONDS_PER_PARAMETER_AND_OBSERVATION
             # A switching model is fitted from many starts, the more so when refits are far apart.
-            each *= (
-                _SWITCHING_COST * min(self.design.refit_every, 16) if likelihood and likelihood.regimes else 1
-            )
-            days = span.stop if self.design.expanding else window
-            seconds += -(-origins // self.design.refit_every) * days * each * (members if joint else 1)
+            each *= _SWITCHING_COST * min(entry.refit_every, 16) if likelihood and likelihood.regimes else 1
+            days = span.stop if entry.expanding else entry.window
+            seconds += -(-origins // entry.refit_every) * days * each * (members if entry.model.joint else 1)
         return seconds
 
     def _close_computation(self) -> None:

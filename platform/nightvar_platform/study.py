@@ -32,6 +32,8 @@ class Labelled(_Strict):
     model: str
     label: str | None = None
     margins: dict[str, str] | None = None
+    expanding: bool | None = None
+    refit_every: int | None = None
 
 
 class Scenario(_Strict):
@@ -74,7 +76,7 @@ class Study(_Strict):
     window: int | None = None
     expanding: bool = False
     refit_every: int = 1
-    horizon: int = 1
+    horizon: Annotated[list[int], _ONE_OR_MANY] = [1]
     square_root: bool = False
     paths: int = defaults.PATHS
     median_shortfall: bool = False
@@ -150,6 +152,8 @@ def _as_simulation(study: Study, keys: Mapping[str, Any]) -> Study:
     for key in ("measures", "start", "end", "weights", "portfolios", "positions"):
         if key in keys:
             raise InputError(f"A simulation reads no data, and so takes no `{key}`.")
+    if len(study.horizon) > 1:
+        raise InputError("A simulation has one horizon.")
     if study.read != ReadOptions() or study.aggregation != "linear":
         raise InputError("A simulation reads no data, and so takes no option for reading or aggregating it.")
     usual = {
@@ -162,7 +166,7 @@ def _as_simulation(study: Study, keys: Mapping[str, Any]) -> Study:
 
 def load_simulation(generator: str, own: Mapping[str, Any], flags: Mapping[str, Any]) -> Study:
     """`generator` is a study.toml or a model. `own` holds keys of the table `simulate`."""
-    if not generator.lower().endswith(".toml"):
+    if not _is_study_file(generator):
         return study_from({"name": "simulation", **flags, "simulate": {"generator": generator, **own}})
     if not isinstance(table := _read_toml(Path(generator)).get("simulate"), dict):
         raise InputError(f"{generator} has no table [simulate]. A study of data goes to `nightvar run`.")
@@ -172,15 +176,18 @@ def load_simulation(generator: str, own: Mapping[str, Any], flags: Mapping[str, 
 
 
 def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
-    """`sources` is one study.toml, or the data. A flag that is given overrides the file's key."""
+    """`sources` is data, a study.toml, or a study.toml and then the data that replaces its `source`.
+
+    A flag that is given overrides the file's key.
+    """
     first = Path(sources[0])
     name = "query" if "://" in sources[0] else first.resolve().name.removesuffix(".gz")
     name = Path(name).stem or "study"
-    if not any(source.lower().endswith(".toml") for source in sources):
+    if any(map(_is_study_file, sources[1:])):
+        raise InputError("Give one study file, and give it first. Data after it replaces its `source`.")
+    if not _is_study_file(sources[0]):
         return study_from({"name": name, "source": sources, **flags})
-    if len(sources) > 1:
-        raise InputError("Give a study file alone: it names its own data under `source`.")
-    keys = _read_toml(first)
+    keys, flags = _read_toml(first), {**flags, "source": sources[1:]} if sources[1:] else flags
     try:
         study = study_from({"name": name, **keys, **flags})
         study.design()
@@ -190,12 +197,18 @@ def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
     def beside_the_file(path: str) -> str:
         return path if "://" in path else str(first.parent / expand_home(path))
 
-    paths: dict[str, str] = {
+    paths: dict[str, Any] = {
         key: beside_the_file(keys[key])
         for key in ("measures", "positions", "db", "out")
         if key in keys and key not in flags
     }
-    return study.model_copy(update={"source": list(map(beside_the_file, study.source)), **paths})
+    if "source" not in flags:
+        paths["source"] = list(map(beside_the_file, study.source))
+    return study.model_copy(update=paths)
+
+
+def _is_study_file(source: str) -> bool:
+    return source.lower().endswith(".toml")
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -26,8 +26,8 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
     """Run each model and the backtests on a little made-up data."""
     tracks, random = [], np.random.default_rng(0)
     # One fit and few paths reach all the code.
-    design = replace(design, expanding=False, refit_every=_DAYS, paths=_PATHS)
-    for entry in design.entries:
+    design = replace(design, paths=_PATHS)
+    for entry in (replace(each, expanding=False, refit_every=_DAYS) for each in design.entries):
         size = entry.window + _DAYS
         measures = {name: random.lognormal(size=size) for name in entry.model.measures()}
         dates, returns = np.arange(size).astype("datetime64[D]"), random.standard_t(5, size)

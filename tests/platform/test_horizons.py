@@ -39,3 +39,28 @@ def test_a_skewed_law_reaches_the_es_tests(here):
     pd.testing.assert_frame_equal(
         results["verdicts"], nightvar.backtest(results["forecasts"]), check_exact=True
     )
+
+
+def test_each_horizon_and_way_of_rolling_gives_what_a_study_of_its_own_gives(here):
+    (here.folder / "study.toml").write_text("""version = 1
+source = "replaced.csv"
+models = ["garch", { model = "historical", expanding = true, refit_every = 1 }]
+window = 500
+refit_every = 20
+horizon = [5, 1]
+paths = 1000
+""")
+    run = here("run", "study.toml", here.prices(["USD"]), "--jobs", 1)
+    assert "1 series x 2 models" in run.err
+    assert "1-day and 5-day VaR" in Path(run.out.split("Report: ")[1].strip()).read_text()
+
+    returns = nightvar.read_returns(here.folder / "prices.csv")
+    alone = [
+        nightvar.forecast(returns, model, window=500, horizon=horizon, paths=1000, **rolling)
+        for model, rolling in (("garch", {"refit_every": 20}), ("historical", {"expanding": True}))
+        for horizon in (1, 5)
+    ]
+    results = here.results()
+    pd.testing.assert_frame_equal(results["forecasts"], pd.concat(alone, ignore_index=True), check_exact=True)
+    assert results["verdicts"].groupby(["horizon", "level"])["rank"].sum().tolist() == [3] * 6
+    assert here.json("run", "study.toml", "prices.csv", "--horizon", 5)["chunks_reused"] == 8

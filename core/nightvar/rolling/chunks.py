@@ -29,24 +29,24 @@ class Span:
     stop: int
 
 
-def too_short(history: History, entry: Entry, design: Design) -> str | None:
+def too_short(history: History, entry: Entry) -> str | None:
     """Why the model cannot be backtested on the series, if it cannot."""
-    if history.scored_periods(entry.window, design.horizon).any():
+    if history.scored_periods(entry.window, entry.horizon).any():
         return None
-    if history.members and history.returns.size >= entry.window + design.horizon:
+    if history.members and history.returns.size >= entry.least_returns:
         return (
-            f"has no day to backtest: a forecast needs weights that are dated {design.horizon} or more days "
+            f"has no day to backtest: a forecast needs weights that are dated {entry.horizon} or more days "
             f"before its last return, on {spell_date(history.dates[-1])}, and prices that are not filled"
         )
-    ahead = f" and a horizon of {design.horizon} need" if design.horizon > 1 else " needs"
+    ahead = f" and a horizon of {entry.horizon} need" if entry.horizon > 1 else " needs"
     return f"has {history.returns.size} returns, and a window of {entry.window}{ahead} more"
 
 
-def spans(history: History, entry: Entry, design: Design) -> list[Span]:
+def spans(history: History, entry: Entry) -> list[Span]:
     """Cut at each period's first refit day, so that a span does not move when days come or go elsewhere."""
     # By the likelihood alone, so that models with a fit in common have the same spans.
     costly = entry.model.likelihood and len(entry.model.likelihood.names) >= _COSTLY_PARAMETERS
-    refits = np.arange(entry.window - 1, history.returns.size, design.refit_every)
+    refits = np.arange(entry.window - 1, history.returns.size, entry.refit_every)
     periods = history.periods(6 if costly else 12)[refits]
     firsts = refits[np.diff(periods, prepend=periods[:1] - 1) != 0].tolist()
     return [
@@ -62,11 +62,9 @@ def shared_spans(history: History, design: Design, *, merged: bool = False) -> l
     """
     by_span: dict[Span, list[Entry]] = {}
     for entry in design.entries:
-        if too_short(history, entry, design) is None:
-            whole = merged and entry.model.memoryless and not design.outlook(entry.model).paths
-            for span in (
-                [Span(entry.window - 1, history.returns.size)] if whole else spans(history, entry, design)
-            ):
+        if too_short(history, entry) is None:
+            whole = merged and entry.model.memoryless and not design.outlook(entry).paths
+            for span in [Span(entry.window - 1, history.returns.size)] if whole else spans(history, entry):
                 by_span.setdefault(span, []).append(entry)
     return sorted(by_span.items())
 
@@ -82,26 +80,26 @@ def family_spans(
     return sorted(by_span.items(), key=lambda item: item[0])
 
 
-def _reach(span: Span, window: int, design: Design) -> int:
-    return 0 if design.expanding else span.first + 1 - window
+def _reach(span: Span, entry: Entry) -> int:
+    return 0 if entry.expanding else span.first + 1 - entry.window
 
 
 def recipe(entry: Entry, design: Design) -> bytes:
     """All but the data that determines a chunk."""
     settings = (
         design.cases,
-        design.outlook(entry.model),
-        design.expanding,
-        design.refit_every,
-        design.horizon,
+        design.outlook(entry),
+        entry.expanding,
+        entry.refit_every,
+        entry.horizon,
     )
     return f"{entry.model.identity} {entry.window} {settings} {design.median_shortfall} {_CODE}".encode()
 
 
 def chunk_key(history: History, span: Span, entry: Entry, design: Design, how: bytes) -> str:
     """A hash of the recipe `how` and of all that the span reads: its windows and its outcomes."""
-    reach = _reach(span, entry.window, design)
-    read = [history.returns[reach : span.stop + design.horizon]]
+    reach = _reach(span, entry)
+    read = [history.returns[reach : span.stop + entry.horizon]]
     members = history.members
     if members and entry.model.joint:
         read += [own[name][reach : span.stop] for own in members.measures for name in entry.model.measures()]
@@ -109,47 +107,47 @@ def chunk_key(history: History, span: Span, entry: Entry, design: Design, how: b
         read += [history.measures[name][reach : span.stop] for name in entry.model.measures()]
     if members:
         read += [
-            members.returns[reach : span.stop + design.horizon].ravel(),
+            members.returns[reach : span.stop + entry.horizon].ravel(),
             members.weights[span.first : span.stop].ravel(),
         ]
-    if design.outlook(entry.model).paths:
+    if design.outlook(entry).paths:
         # Dates matter only as the keys of random draws.
         read.append(history.day_numbers()[span.first : span.stop].astype(np.float64))
     layout = f"{span.first - reach} {span.stop - span.first} {read[0].size}"
     layout += f" {members.names} {members.exact}" if members else ""
-    return hashlib.sha256(how + layout.encode() + np.concatenate(read).astype("<f8").tobytes()).hexdigest()[
-        :32
-    ]
+    data = np.concatenate(read).astype("<f8").tobytes()
+    return hashlib.sha256(how + layout.encode() + data).hexdigest()[:32]
 
 
-MemberFits = dict[int, dict[object, object]]
-"""For each window, the work on one span that portfolios with the same members have in common."""
+MemberFits = dict[tuple[int, ...], dict[object, object]]
+"""For each way of rolling, the work on one span that portfolios with the same members have in common."""
 
 
 def compute(
     history: History, span: Span, entries: Iterable[Entry], design: Design, shared: MemberFits | None = None
 ) -> Iterator[Results]:
-    """The chunk of each entry. Entries with the same window share whatever fit they have in common."""
-    made: dict[tuple[int, bool], Windows] = {}
-    realized = history.outcomes(np.arange(span.first, span.stop), design.horizon)
+    """The chunk of each entry. Entries that roll alike share whatever fit they have in common."""
+    made: dict[tuple[int, ...], tuple[Windows, Floats]] = {}
     for entry in entries:
-        if (kind := (entry.window, entry.model.joint)) not in made:
-            known = slice(_reach(span, entry.window, design), span.stop)
-            made[kind] = Windows.rolling(
+        kind = (entry.window, entry.expanding, entry.refit_every, entry.horizon, entry.model.joint)
+        if kind not in made:
+            known = slice(_reach(span, entry), span.stop)
+            windows = Windows.rolling(
                 history.returns[known],
                 span.first + 1 - known.start,
-                design.refit_every,
-                design.expanding,
-                outlook=design.outlook(entry.model),
+                entry.refit_every,
+                entry.expanding,
+                outlook=design.outlook(entry),
                 days=history.day_numbers()[known],
                 measures={name: values[known] for name, values in history.measures.items()},
                 members=history.members.days(known) if history.members and entry.model.joint else None,
             )
             if entry.model.joint and shared is not None:
-                made[kind] = replace(made[kind], shared=shared.setdefault(entry.window, {}))
+                windows = replace(windows, shared=shared.setdefault(kind, {}))
+            made[kind] = windows, history.outcomes(np.arange(span.first, span.stop), entry.horizon)
         # A degenerate window gives NaN or infinity, which `screen` turns into a status.
         with np.errstate(all="ignore"):
-            results = _predict(entry, made[kind], realized, design)
+            results = _predict(entry, *made[kind], design)
         yield results
 
 
@@ -161,7 +159,7 @@ def _predict(entry: Entry, windows: Windows, realized: Floats, design: Design) -
     notes = Notes.merge([prediction.notes_at(*case) for case in cases], np.vstack)
     screen(windows, var, es, notes)
 
-    growth = math.sqrt(design.horizon) if design.square_root else 1.0
+    growth = math.sqrt(entry.horizon) if design.square_root else 1.0
     kept = np.where(notes.failed(), np.nan, growth)
     daily = {"mean": growth * prediction.mean, "volatility": growth * prediction.volatility}
     daily |= {"pit": prediction.pit(realized / growth), **prediction.columns}

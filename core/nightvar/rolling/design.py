@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast, get_args
 
 from nightvar.backtests.settings import BacktestSettings
@@ -17,19 +17,29 @@ from nightvar.rolling import defaults
 MOST_MODELS = 200
 LONGEST_WINDOW = 100_000
 MOST_PATHS = 100_000
+MOST_HORIZONS = 10
 
 _LEAST_PATHS_IN_TAIL = 10
+_MODEL_KEYS = ("model", "label", "margins", "expanding", "refit_every")
 
 ModelNames = str | Iterable[str | tuple[str, str] | Mapping[str, Any]] | Mapping[str, str]
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A model as it takes part in a study."""
+    """A model as it takes part in a study, at one of its horizons."""
 
     label: str
     model: Model
     window: int
+    expanding: bool
+    refit_every: int
+    horizon: int = 1
+
+    @property
+    def least_returns(self) -> int:
+        """For one forecast and its outcome."""
+        return self.window + self.horizon
 
 
 @dataclass(frozen=True)
@@ -37,20 +47,17 @@ class Design:
     entries: tuple[Entry, ...]
     cases: tuple[tuple[float, Side], ...]
     """Every level and side, in a fixed order: long first, and the highest level first."""
-    expanding: bool
-    refit_every: int
-    horizon: int
     square_root: bool
     paths: int
     seed: int
     median_shortfall: bool
 
-    def outlook(self, model: Model) -> Outlook:
+    def outlook(self, entry: Entry) -> Outlook:
         """What a model is asked for. It leaves out the settings that change none of its numbers."""
-        horizon = 1 if self.square_root else self.horizon
+        horizon = 1 if self.square_root else entry.horizon
         return (
             Outlook(self.cases, horizon, self.paths, self.seed)
-            if horizon > 1 or model.joint
+            if horizon > 1 or entry.model.joint
             else Outlook(self.cases)
         )
 
@@ -85,7 +92,7 @@ def make_design(
     sides: str | Iterable[str] = defaults.SIDES,
     expanding: bool = False,
     refit_every: int = 1,
-    horizon: int = 1,
+    horizon: int | Iterable[int] = 1,
     square_root: bool = False,
     paths: int = defaults.PATHS,
     seed: int = 0,
@@ -94,26 +101,26 @@ def make_design(
     """`models` maps labels to names, or holds names, (label, name) pairs, or a study file's tables."""
     _check_count("window", window, LONGEST_WINDOW)
     _check_count("refit_every", refit_every, LONGEST_WINDOW)
-    _check_count("horizon", horizon, LONGEST_PATH)
+    horizons = _horizons(horizon)
     _check_count("paths", paths, MOST_PATHS)
     BacktestSettings(seed=seed)
-    if square_root and horizon == 1:
+    if square_root and horizons == [1]:
         raise InputError("square_root scales a one-day forecast to a longer horizon. Give a horizon above 1.")
     cases = check_cases(levels, sides)
     highest = median_level(cases[0][0]) if median_shortfall else cases[0][0]
-    entries = _entries(models, int(window), highest, cases[-1][0])
-    simulates = (horizon > 1 and not square_root) or any(entry.model.joint for entry in entries)
+    entries = _entries(models, int(window), bool(expanding), int(refit_every))
+    for entry in entries:
+        _check_window(entry, highest)
+        entry.model.check_level(cases[-1][0])
+    simulates = (horizons[-1] > 1 and not square_root) or any(entry.model.joint for entry in entries)
     if simulates and paths * tail_share(highest) < _LEAST_PATHS_IN_TAIL:
         raise InputError(
             f"Of {paths:,} paths, fewer than {_LEAST_PATHS_IN_TAIL} would lie beyond level {highest}. "
             "Give more paths."
         )
     return Design(
-        entries,
+        tuple(replace(entry, horizon=days) for entry in entries for days in horizons),
         cases,
-        bool(expanding),
-        int(refit_every),
-        int(horizon),
         bool(square_root),
         int(paths),
         int(seed),
@@ -133,6 +140,15 @@ def _check_count(name: str, value: Any, most: int) -> None:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
 
 
+def _horizons(horizon: Any) -> list[int]:
+    listed = as_list(horizon)
+    if not 1 <= len(listed) <= MOST_HORIZONS:
+        raise InputError(f"A study has from 1 to {MOST_HORIZONS} horizons, not {len(listed)}.")
+    for days in listed:
+        _check_count("horizon", days, LONGEST_PATH)
+    return sorted(set(map(int, listed)))
+
+
 def _sides(sides: Any) -> list[Side]:
     listed = as_list(sides)
     for side in listed or [""]:
@@ -141,35 +157,45 @@ def _sides(sides: Any) -> list[Side]:
     return cast(list[Side], sorted(set(listed)))
 
 
-def _described(item: Any) -> tuple[str | None, Any, Mapping[str, str] | None]:
+def _as_table(item: Any) -> dict[str, Any]:
     if not isinstance(item, Mapping):
-        return (item[0], item[1], None) if isinstance(item, tuple) else (None, item, None)
-    if {*item} - {"model", "label", "margins"} or not isinstance(item.get("margins") or {}, Mapping):
-        raise InputError(
-            f"A model's table has `model`, and may have `label` and a table `margins`, not {item!r}."
-        )
-    return item.get("label"), item.get("model"), item.get("margins")
+        return {"label": item[0], "model": item[1]} if isinstance(item, tuple) else {"model": item}
+    for key in (key for key in item if key not in _MODEL_KEYS):
+        raise InputError(f"A model's table has no key '{key}'. {suggest(str(key), _MODEL_KEYS)}")
+    table = {key: value for key, value in item.items() if value is not None}
+    if not isinstance(table.get("margins", {}), Mapping):
+        raise InputError(f"`margins` maps members to models, and is not {table['margins']!r}.")
+    if not isinstance(table.get("expanding", False), bool):
+        raise InputError(f"`expanding` is true or false, not {table['expanding']!r}.")
+    _check_count("refit_every", table.get("refit_every", 1), LONGEST_WINDOW)
+    return table
 
 
-def _entries(models: ModelNames, window: int, highest_level: float, lowest_level: float) -> tuple[Entry, ...]:
+def _entries(models: ModelNames, window: int, expanding: bool, refit_every: int) -> list[Entry]:
     listed = list(models.items()) if isinstance(models, Mapping) else as_list(models)
     if not 1 <= len(listed) <= MOST_MODELS:
         raise InputError(f"A study has from 1 to {MOST_MODELS} models, not {len(listed)}.")
     entries: dict[str, Entry] = {}
-    for item in listed:
-        label, name, margins = _described(item)
-        model = parse_model(name, margins)
-        entry = Entry(str(label or model.name), model, window if model.window is None else model.window)
-        least = model.least_window(highest_level)
-        if not least <= entry.window <= LONGEST_WINDOW:
+    for table in map(_as_table, listed):
+        model = parse_model(table.get("model", ""), table.get("margins"))
+        label = str(table.get("label") or model.name)
+        if label in entries:
             raise InputError(
-                f"{model.name} at level {highest_level} needs a window from {least} to "
-                f"{LONGEST_WINDOW:,} returns, not {entry.window}."
+                f"Model '{table['model']}' is '{label}' again. Leave one out, or label them differently."
             )
-        model.check_level(lowest_level)
-        if entry.label in entries:
-            raise InputError(
-                f"Model '{name}' is '{entry.label}' again. Leave one out, or label them differently."
-            )
-        entries[entry.label] = entry
-    return tuple(entries.values())
+        entries[label] = Entry(
+            label,
+            model,
+            window if model.window is None else model.window,
+            table.get("expanding", expanding),
+            int(table.get("refit_every", refit_every)),
+        )
+    return list(entries.values())
+
+
+def _check_window(entry: Entry, level: float) -> None:
+    if not (least := entry.model.least_window(level)) <= entry.window <= LONGEST_WINDOW:
+        raise InputError(
+            f"{entry.model.name} at level {level} needs a window from {least} to "
+            f"{LONGEST_WINDOW:,} returns, not {entry.window}."
+        )

@@ -27,7 +27,7 @@ def forecast(
     sides: str | Iterable[str] = defaults.SIDES,
     expanding: bool = False,
     refit_every: int = 1,
-    horizon: int = 1,
+    horizon: int | Iterable[int] = 1,
     square_root: bool = False,
     paths: int = defaults.PATHS,
     seed: int = 0,
@@ -48,7 +48,8 @@ def forecast(
         Returns or P&L, dates by series. Blanks are dropped from each series.
     models
         Names such as ``"garch+t"``, or a mapping from your own labels to names. An item may also be
-        ``{"model": "garch+t+copula(t)", "margins": {"A": "ar+garch+t"}, "label": ...}``.
+        ``{"model": "garch+t+copula(t)", "margins": {"A": "ar+garch+t"}, "label": ...}``,
+        with its own ``"expanding"`` and ``"refit_every"`` too.
     window
         The number of returns in each fit, or in the first if `expanding`.
     levels
@@ -61,6 +62,7 @@ def forecast(
         Days between fits. In between, the old parameters filter the new returns.
     horizon
         A forecast is for the sum of this many returns. It is simulated unless a closed form is exact.
+        Several horizons may be given.
     square_root
         Scale the one-day forecast by the square root of the horizon instead.
     paths, seed
@@ -85,8 +87,8 @@ def forecast(
     Returns
     -------
     DataFrame
-        A row for each series, model, side, level and day. VaR and ES are positive losses in the units of
-        `returns`. A day without a forecast keeps its row, with the status ``"failed"`` and a reason.
+        A row for each series, model, horizon, side, level and day. VaR and ES are positive losses in the
+        units of `returns`. A day without a forecast keeps its row, with a ``"failed"`` status and a reason.
 
     Raises
     ------
@@ -113,14 +115,14 @@ def forecast(
     for family in families(study_histories(returns, design, weights, aggregation, start, end, measures)):
         for history in family:
             longest = max(longest, history.returns.size)
-            reasons = filter(None, (too_short(history, entry, design) for entry in design.entries))
+            reasons = filter(None, (too_short(history, entry) for entry in design.entries))
             left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
         for each in _roll(family, design):
             frame = each.frame(rows, design.regimes())
             frames.append(frame.join(pd.DataFrame(each.contributions(rows))) if contributions else frame)
     if not frames:
         told = list(left_out)[:3]
-        if longest < min(entry.window for entry in design.entries) + design.horizon:
+        if longest < min(entry.least_returns for entry in design.entries):
             told = ["No series is long enough.", *told, "Use a shorter window."]
         raise InputError(" ".join(told))
     for message in left_out:
@@ -129,12 +131,12 @@ def forecast(
 
 
 def _roll(family: list[History], design: Design) -> Iterator[Forecasts]:
-    chunks: dict[tuple[str, str], list[Results]] = defaultdict(list)
+    chunks: dict[tuple[str, str, int], list[Results]] = defaultdict(list)
     for span, users in family_spans(family, design, merged=True):
         shared: MemberFits = {}
         for history, entries in users:
             for entry, results in zip(entries, compute(history, span, entries, design, shared), strict=True):
-                chunks[history.name, entry.label].append(results)
+                chunks[history.name, entry.label, entry.horizon].append(results)
     for history, entry in product(family, design.entries):
-        if own := chunks.pop((history.name, entry.label), None):
+        if own := chunks.pop((history.name, entry.label, entry.horizon), None):
             yield Forecasts.of(history, entry, design, Results.join(own))

@@ -38,7 +38,7 @@ class Forecasts:
     @classmethod
     def of(cls, history: History, entry: "Entry", design: "Design", results: Results) -> "Forecasts":
         return cls(
-            history, entry.label, entry.window, design.horizon, design.cases, results, design.median_shortfall
+            history, entry.label, entry.window, entry.horizon, design.cases, results, design.median_shortfall
         )
 
     def _origins(self, rows: Rows) -> Ints:
@@ -181,6 +181,7 @@ class Forecasts:
         names, origins = list(self.results.parameters), self.history.dates[self.window - 1 :]
         columns = {
             **self._names(len(names) * origins.size),
+            "horizon": np.full(len(names) * origins.size, self.horizon),
             "origin": np.tile(origins, len(names)),
             "parameter": _text(names, np.repeat(np.arange(len(names)), origins.size)),
             "value": np.concatenate([np.empty(0), *self.results.parameters.values()]),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import typer
 
+from nightvar.data.phrases import counted
 from nightvar.errors import InputError
 from nightvar_platform.cli import outcome
 from nightvar_platform.cli.progress import ProgressDisplay, compiling, duration, failure_line, watch
@@ -69,7 +70,7 @@ def start_run(
     )
     del plan
     warn(
-        f"Run {run.id} of '{run.name}': {run.series:,} series x {len(run.layout['models'])} models, "
+        f"Run {run.id} of '{run.name}': {run.series:,} series x {counted(len(run.models), 'model')}, "
         f"{run.forecasts:,} forecasts in {run.chunks:,} chunks, of which {run.chunks_reused:,} are reused."
     )
     _see_through(database, run, conduct)

@@ -29,7 +29,7 @@ ECB_CREDIT = "Source: European Central Bank, euro foreign exchange reference rat
 @with_settings_flags()
 def run(
     source: Annotated[
-        list[str], typer.Argument(help="A study.toml, or data: files, a folder or a database URL.")
+        list[str], typer.Argument(help="Data (files, a folder or a database URL), a study.toml, or both.")
     ],
     models: Annotated[
         list[str] | None, study_option(f"Repeatable. Default: {', '.join(defaults.MODELS)}.", "--model", "-m")
@@ -49,7 +49,9 @@ def run(
         bool | None, study_option("Keep all earlier returns in the window.", "--expanding")
     ] = None,
     refit_every: Annotated[int | None, study_option("Days between fits. Default: 1.")] = None,
-    horizon: Annotated[int | None, study_option("Days whose summed return is forecast. Default: 1.")] = None,
+    horizon: Annotated[
+        list[int] | None, study_option("Days whose summed return is forecast. Repeatable. Default: 1.")
+    ] = None,
     square_root: Annotated[
         bool | None, study_option("Scale one day by the root of the horizon.", "--square-root")
     ] = None,

@@ -52,7 +52,7 @@ def read(
                 raise InputError(f"--series names '{name}', which the portfolio does not hold.")
             options = replace(options, series=tuple(study.weights))
         # One fit has no rolling design. With this window none is refused.
-        one = {"models": [Labelled(model=model)], "levels": [level], "window": LONGEST_WINDOW, "horizon": 1}
+        one = {"models": [Labelled(model=model)], "levels": [level], "window": LONGEST_WINDOW, "horizon": [1]}
         study = study.model_copy(update=one | {"square_root": False, "expanding": False})
     dataset, measures = read_source(study, options)
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]

@@ -56,7 +56,7 @@ def _data(connection: Connection, before: Run, after: Run) -> str:
 
 
 def _set_up(before: Run, after: Run) -> list[str]:
-    old, new = ({each["label"]: each for each in run.layout["models"]} for run in (before, after))
+    old, new = before.models, after.models
     keys = sorted((before.study.keys() | after.study.keys()) - _NOT_SETTINGS)
     differences = {
         "New models": [label for label in new if label not in old],

@@ -6,6 +6,7 @@ import zlib
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def chart_of(
     """`verdicts` are those of one series. The models that have `tracks` can be drawn."""
     arrays = _Arrays()
     drawn = {(each.model, case_name(each.level, each.horizon, each.side)): each for each in tracks}
-    fitted = {each.model: each for each in models}
+    fitted = {(each.model, each.horizon): each for each in models}
     cases = []
     for row in verdicts:
         name = case_name(row["level"], row["horizon"], row["side"])
@@ -78,13 +79,14 @@ def chart_of(
         if track := drawn.get((row["model"], name)):
             case |= {"facts": facts(row), "tests": [p_value(row[test.column]) for test in TESTS]}
             case |= {"reasons": reasons(row)} | _lines(track, arrays)
-            if forecasts := fitted.get(track.model):
+            if forecasts := fitted.get((track.model, track.horizon)):
                 case |= _members(forecasts, track, arrays)
         cases.append(case)
     return {
         "name": verdicts[0]["series"],
         "cases": cases,
-        "fits": [_fit(each, arrays) for each in models],
+        # Each model's parameters at its shortest horizon. Only those of caviar differ at another.
+        "fits": [_fit(next(own), arrays) for _, own in groupby(models, lambda each: each.model)],
         "arrays": arrays.packed(),
     }
 

@@ -97,7 +97,7 @@ def overview_of_run(connection: Connection, status: Status, most_rows: int) -> O
         title=run.name,
         summary=what_ran(run),
         provenance=_provenance(run),
-        periods=periods_note({run.layout["horizon"]}),
+        periods=periods_note(set(run.horizons)),
         failures=status.failures,
         simulation=load_simulation(connection, run.id),
         cards=cards,
@@ -106,27 +106,34 @@ def overview_of_run(connection: Connection, status: Status, most_rows: int) -> O
 
 def what_ran(run: Run) -> list[str]:
     study, cases = run.study, run.layout["cases"]
-    refits = "every day" if study["refit_every"] == 1 else f"every {study['refit_every']} days"
-    fits = f"refitted {refits} on {'an expanding' if study['expanding'] else 'a rolling'} window"
+    fits = ", or ".join(dict.fromkeys(map(_refits, run.models.values())))
     if "simulate" in study and study["refit_every"] > study["simulate"]["test_days"]:
         fits = "fitted once on each"
     levels = ", ".join(dict.fromkeys(percent(level) for level, _ in cases))
     sides = " and ".join(dict.fromkeys(side for _, side in cases))
     return [
-        f"Run {run.id} tested {counted(len(run.layout['models']), 'model')} on {run.series:,} series: "
-        f"{run.forecasts:,} forecasts of {study['horizon']}-day VaR and ES at {levels}, for {sides} "
+        f"Run {run.id} tested {counted(len(run.models), 'model')} on {run.series:,} series: "
+        f"{run.forecasts:,} forecasts of {_lengths(run.horizons)} VaR and ES at {levels}, for {sides} "
         f"positions, {fits}.",
         f"{'Generated' if 'simulate' in study else 'Read'} {run.reading.rstrip('.')}.",
     ]
+
+
+def _refits(model: dict[str, Any]) -> str:
+    often = "every day" if model["refit_every"] == 1 else f"every {model['refit_every']} days"
+    return f"refitted {often} on {'an expanding' if model['expanding'] else 'a rolling'} window"
+
+
+def _lengths(horizons: list[int]) -> str:
+    return " and ".join(f"{horizon}-day" for horizon in horizons)
 
 
 def periods_note(horizons: set[int]) -> str | None:
     """What a reader must know about verdicts on forecasts for several days."""
     if not (longer := sorted(horizons - {1})):
         return None
-    lengths = " and ".join(f"{horizon}-day" for horizon in longer)
     return (
-        f"Verdicts on {lengths} forecasts use non-overlapping periods, each counted as a day. "
+        f"Verdicts on {_lengths(longer)} forecasts use non-overlapping periods, each counted as a day. "
         "Their zones cover the latest 250 periods. Capital and desk limits need one-day forecasts."
     )
 
@@ -148,8 +155,8 @@ def _provenance(run: Run) -> dict[str, str]:
         "Source": "; ".join(run.study.get("source", ["simulated"])),
         "Data hash": run.data_hash,
         "Models": "; ".join(
-            " = ".join(dict.fromkeys([each["label"], each["model"]])) + f", window {each['window']}"
-            for each in run.layout["models"]
+            " = ".join(dict.fromkeys([label, each["model"]])) + f", window {each['window']}, {_refits(each)}"
+            for label, each in run.models.items()
         ),
         "Settings": listed(settings),
         "Seed": run.seed,

@@ -65,9 +65,7 @@ def load_forecasts(
         results = Results.join([_results(row, len(cases)) for row in rows])
         model, with_ms = models[index], run.study["median_shortfall"]
         found.append(
-            Forecasts(
-                history, model["label"], model["window"], run.layout["horizon"], cases, results, with_ms
-            )
+            Forecasts(history, model["label"], model["window"], model["horizon"], cases, results, with_ms)
         )
     return found
 

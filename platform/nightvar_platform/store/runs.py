@@ -24,7 +24,7 @@ class Run:
     executor: Executor
     study: dict[str, Any]
     layout: dict[str, Any]
-    """The labels, windows, levels and sides by which its chunks are read."""
+    """The models at each horizon, and the levels and sides, by which its chunks are read."""
     reading: str
     data_hash: str
     seed: str
@@ -36,6 +36,18 @@ class Run:
     forecasts: int
     created_at: float
     finished_at: float | None
+
+    @property
+    def models(self) -> dict[str, dict[str, Any]]:
+        """By label: each one's `model`, `window`, `expanding` and `refit_every`."""
+        return {
+            each["label"]: {key: value for key, value in each.items() if key not in ("label", "horizon")}
+            for each in self.layout["models"]
+        }
+
+    @property
+    def horizons(self) -> list[int]:
+        return sorted({each["horizon"] for each in self.layout["models"]})
 
 
 def list_runs(

@@ -66,8 +66,8 @@ def verdicts(visit: Visit, run_id: str) -> Json:
 def forecasts(visit: Visit, run_id: str) -> Json:
     found = visit.ended_run(run_id)
     position, model = visit.position(found), visit.model(found, required=True)
-    for each in load_forecasts(visit.connection, found, position, [model]):
-        return _whole(each.frame("both", found.layout["regimes"]))
+    if horizons := load_forecasts(visit.connection, found, position, [model]):
+        return _whole(pd.concat([each.frame("both", found.layout["regimes"]) for each in horizons]))
     raise NotFoundError(f"'{model}' was not run on '{visit.text('series')}', which is too short for it.")
 
 

@@ -110,7 +110,7 @@ def series(visit: Visit, run_id: str) -> str:
     run = visit.ended_run(run_id)
     position, model = visit.position(run), visit.model(run)
     query = browsing.chosen_verdicts(run.id, VERDICT_COLUMNS, {"position": position})
-    labels = [each["label"] for each in run.layout["models"]]
+    labels = list(run.models)
     rows = in_league_order(visit.connection.execute(query).mappings().all(), labels)
     if not rows:
         raise NotFoundError(
@@ -120,7 +120,7 @@ def series(visit: Visit, run_id: str) -> str:
         model = max(rows, key=lambda row: ZONES.index(row["zone"] or "green"))["model"]
     models = load_forecasts(visit.connection, run, position, [model])
     chart = chart_of(rows, [track for each in models for track in each.tracks()], models)
-    name, periods = visit.text("series"), periods_note({run.layout["horizon"]})
+    name, periods = visit.text("series"), periods_note(set(run.horizons))
     return render("series.html", run=run, name=name, charts={name: as_script(chart)}, periods=periods)
 
 

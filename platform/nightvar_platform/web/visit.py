@@ -82,7 +82,7 @@ class Visit:
         return position
 
     def model(self, run: Run, *, required: bool = False) -> str:
-        labels = [each["label"] for each in run.layout["models"]]
+        labels = list(run.models)
         if (name := self.text("model", required=required)) and name not in labels:
             raise NotFoundError(f"Run {run.id} has no model '{name}'. {suggest(name, labels)}")
         return name

@@ -113,7 +113,7 @@ def keys(returns, model="garch", **changes):
     design = make_design(model, **settings | changes)
     (history,), (entry,) = histories(returns), design.entries
     how = recipe(entry, design)
-    return [chunk_key(history, span, entry, design, how) for span in spans(history, entry, design)]
+    return [chunk_key(history, span, entry, design, how) for span in spans(history, entry)]
 
 
 @pytest.mark.parametrize(
