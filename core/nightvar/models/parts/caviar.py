@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from nightvar.arrays import Floats
+from nightvar.models.caviar.fits import Form, QuantileFits, fit_quantile
+from nightvar.models.caviar.inference import summarise
 from nightvar.models.empirical import tail_share
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import WholeModel
-from nightvar.models.parts._caviar_fits import Form, QuantileFits, fit_quantile
-from nightvar.models.parts._caviar_inference import summarise
 from nightvar.models.registry import register
 from nightvar.models.windows import Notes, Prediction, Side, Windows, median_level
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
+from nightvar.models import har_regression as regression
 from nightvar.models.interfaces import Signals
-from nightvar.models.parts import _har_regression as regression
-from nightvar.models.parts._predicted import Predicted, mostly_zero
+from nightvar.models.predicted import Predicted, mostly_zero
 from nightvar.models.registry import register
 from nightvar.models.windows import Windows
 

@@ -6,12 +6,12 @@ import numpy as np
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
 from nightvar.models.interfaces import Distribution, Signals
-from nightvar.models.parts._log_variance import ESTIMATES, LAGS, forecast_windows
-from nightvar.models.parts._predicted import Predicted, mostly_zero
-from nightvar.models.parts._scale_mixture import ScaleMixture
-from nightvar.models.parts._whittle import LOWER, UPPER
 from nightvar.models.parts.normal import Normal
+from nightvar.models.predicted import Predicted, mostly_zero
 from nightvar.models.registry import register
+from nightvar.models.stochastic_volatility.log_variance import ESTIMATES, LAGS, forecast_windows
+from nightvar.models.stochastic_volatility.scale_mixture import ScaleMixture
+from nightvar.models.stochastic_volatility.whittle import LOWER, UPPER
 from nightvar.models.windows import Windows
 
 _LEAST_OFFSET, _MOST_OFFSET = 1e-8, 1.0

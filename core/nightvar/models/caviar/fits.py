@@ -8,11 +8,11 @@ import numpy as np
 
 from nightvar.arrays import Bools, Floats, Ints
 from nightvar.jit import kernel
+from nightvar.models.caviar.quantile_regression import COEFFICIENTS, Regression
+from nightvar.models.caviar.search import HIGHEST_BETA, minimise
 from nightvar.models.empirical import tail_share
 from nightvar.models.estimation.filtering import NO_VARIATION
 from nightvar.models.estimation.samples import ROUNDED, Samples, standardise
-from nightvar.models.parts._caviar_search import HIGHEST_BETA, minimise
-from nightvar.models.parts._quantile_regression import COEFFICIENTS, Regression
 from nightvar.models.windows import Notes, Side, Windows
 
 Form = Literal["symmetric", "asymmetric", "indirect"]

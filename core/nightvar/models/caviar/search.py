@@ -10,7 +10,7 @@ import numpy as np
 
 from nightvar.arrays import Floats, Ints
 from nightvar.jit import kernel
-from nightvar.models.parts._quantile_regression import COEFFICIENTS, Regression, Scratch, scratch_for, solve
+from nightvar.models.caviar.quantile_regression import COEFFICIENTS, Regression, Scratch, scratch_for, solve
 
 HIGHEST_BETA = 0.999
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from nightvar.arrays import Floats, Ints
 from nightvar.jit import kernel
-from nightvar.models.parts._periodogram import periodogram, plan_for
-from nightvar.models.parts._whittle import estimate, log_gains
+from nightvar.models.stochastic_volatility.periodogram import periodogram, plan_for
+from nightvar.models.stochastic_volatility.whittle import estimate, log_gains
 
 LAGS = 250
 ESTIMATES = ("d", "innovation_variance", "noise_variance", "error_variance", "size")

@@ -8,8 +8,8 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.jit import kernel
+from nightvar.models.caviar.fits import QuantileFits, filtered, losses_and_news
 from nightvar.models.fit import Fit
-from nightvar.models.parts._caviar_fits import QuantileFits, filtered, losses_and_news
 from nightvar.models.windows import Notes
 
 _LEAST_NEIGHBOURS = 12

@@ -1,0 +1,1 @@
+"""The estimator behind the part `caviar`."""

@@ -1,0 +1,1 @@
+"""The estimator and the forecast law behind the part `lmsv`."""
