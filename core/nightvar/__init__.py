@@ -6,6 +6,7 @@ from nightvar.errors import InputError
 from nightvar.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from nightvar.arma import fit_arma
     from nightvar.backtests import backtest
     from nightvar.data import read_returns
     from nightvar.drawdown.episodes import drawdowns
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from nightvar.realized import realized_measures
     from nightvar.rolling.fit import Fit, fit
     from nightvar.rolling.forecast import forecast
+    from nightvar.simulation.generator import generate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,7 +24,9 @@ __all__ = [
     "drawdown_risk",
     "drawdowns",
     "fit",
+    "fit_arma",
     "forecast",
+    "generate",
     "read_returns",
     "realized_measures",
 ]
@@ -34,7 +38,9 @@ _HOMES = {
     "drawdown_risk": "drawdown.risk",
     "drawdowns": "drawdown.episodes",
     "fit": "rolling.fit",
+    "fit_arma": "arma",
     "forecast": "rolling.forecast",
+    "generate": "simulation.generator",
     "read_returns": "data",
     "realized_measures": "realized",
 }

@@ -55,6 +55,36 @@ def test_uneven_trades_are_sampled_by_their_last_price():
     assert realized_measures(trades).A_rv.iloc[0] == pytest.approx(sum(np.diff(np.log(sampled)) ** 2))
 
 
+def test_interpolated_and_volume_weighted_prices():
+    trades = (
+        PRICES[["A"]][:61].iloc[[0, 1, 7, 8, 22, 23, 25, 41, 60]].assign(volume=[3, 1, 2, 5, 0, 4, 1, 0, 2])
+    )
+    logs = np.log(trades.A).reindex(PRICES.index[:61]).interpolate()[::5]
+    assert realized_measures(trades, price="linear").A_rv.iloc[0] == pytest.approx(sum(np.diff(logs) ** 2))
+    sums = trades.assign(A=trades.A * trades.volume).resample("5min", closed="right").sum()
+    logs = np.log(sums.A / sums.volume).ffill()
+    assert realized_measures(trades, price="vwap").A_rv.iloc[0] == pytest.approx(sum(np.diff(logs) ** 2))
+    for source in (PRICES, PRICES.assign(volume=1), trades.assign(volume=-trades.volume)):
+        with pytest.raises(InputError, match=r"needs a volume .* 'A' lacks on 2021-03-15"):
+            realized_measures(source, price="vwap")
+
+
+def test_staggered_products():
+    r = np.abs(np.diff(np.log(PRICES.A.to_numpy()[:61:2])))
+    bv = math.pi / 2 * 30 / 28 * sum(r[j] * r[j - 2] for j in range(2, 30))
+    tq = 1.7435 * 30 * 30 / 26 * sum((r[j] * r[j - 2] * r[j - 4]) ** (4 / 3) for j in range(4, 30))
+    z = math.sqrt(30) * (1 - bv / sum(r**2)) / math.sqrt((math.pi**2 / 4 + math.pi - 5) * max(1, tq / bv**2))
+    found = realized_measures(PRICES, interval="2min", staggered=True).iloc[0]
+    np.testing.assert_allclose(found[["A_bv", "A_jump_z"]], [bv, z], rtol=2e-5)
+
+
+def test_the_overnight_move_is_no_jump():
+    added = realized_measures(PRICES.A, overnight=True) - realized_measures(PRICES.A)
+    square = math.log(PRICES.A.iloc[61] / PRICES.A.iloc[60]) ** 2
+    np.testing.assert_allclose(added.iloc[1], [0, square, square, 0, 0, square])
+    assert np.isnan(added.A_rv.iloc[0])
+
+
 def test_the_jump_test_has_its_size_and_finds_a_jump():
     prices = minutes(600, count=391)["A"]
     prices.iloc[200:] *= 1.03

@@ -44,9 +44,12 @@ def test_the_summary_is_that_of_plain_fits(here):
         atol=1e-4,
     )
     np.testing.assert_allclose(
-        found.loc["long 0.95", ["truth", "mean", "median"]].astype(float),
+        (case := found.loc["long 0.95"].set_index("quantity")).loc["hit rate", ["truth", "mean", "median"]],
         [0.05, np.mean(hits), np.median(hits)],
     )
+    assert case.loc["absolute error", "median"] == pytest.approx(np.median(np.abs(np.array(hits) - 0.05)))
+    first = [nightvar.fit(each[:1000], GARCH[0]).forecast(1, level=0.95)["var"][1] for each in dirty]
+    assert case.loc["first var", "mean"] == pytest.approx(np.mean(first), rel=1e-3)
     assert len(pd.read_csv(io.StringIO(here("export", "simulation").out))) == len(summary)
 
 

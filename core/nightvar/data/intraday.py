@@ -23,13 +23,17 @@ _TIME_ALONE = re.compile(r"\d{1,2}:\d\d\S*(?: \S+)?")
 
 @dataclass(frozen=True, eq=False)
 class Ticks:
-    """In order of time. `highs` and `lows` are those of the bars, or else the prices again."""
+    """In order of time. `highs` and `lows` are those of the bars, or else the prices again.
+
+    `volumes` is NaN where the table has none that is surely the series' own.
+    """
 
     days: Days
     seconds: Floats
     prices: Floats
     highs: Floats
     lows: Floats
+    volumes: Floats
 
 
 def read_intraday(source: Source, options: ReadOptions) -> tuple[dict[str, Ticks], list[str]]:
@@ -45,10 +49,11 @@ def read_intraday(source: Source, options: ReadOptions) -> tuple[dict[str, Ticks
         notes += sheet.notes + layout.notes
         # In a file that runs backwards, so do the trades within one time stamp.
         order = np.arange(moments.size)[:: -1 if moments[0] > moments[-1] else 1]
+        volumes = _volumes(sheet, layout)
         for name, column, rows in _series(sheet, layout, order):
             offered.append(name)
             if not options.series or name in options.series:
-                pieces[name].append(_ticks(sheet, seconds, column, rows, options, notes))
+                pieces[name].append(_ticks(sheet, seconds, volumes, column, rows, options, notes))
     for name in options.series:
         if name not in pieces:
             raise InputError(f"The source has no series {quoted(name)}. {suggest(name, offered)}")
@@ -105,7 +110,13 @@ def _series(sheet: Sheet, layout: Wide | Long, order: Ints) -> Iterator[tuple[st
 
 
 def _ticks(
-    sheet: Sheet, seconds: Floats, column: int, rows: Ints, options: ReadOptions, notes: list[str]
+    sheet: Sheet,
+    seconds: Floats,
+    volumes: Floats,
+    column: int,
+    rows: Ints,
+    options: ReadOptions,
+    notes: list[str],
 ) -> Ticks:
     prices, name = sheet.values[column][rows], quoted(sheet.names[column])
     if np.isinf(prices).any():
@@ -120,7 +131,14 @@ def _ticks(
             )
         notes.append(f"prices of zero or less left out of {name}")
     rows, prices = rows[prices > 0], prices[prices > 0]
-    return Ticks(sheet.dates[rows], seconds[rows], prices, *_extremes(sheet, rows, prices))
+    return Ticks(sheet.dates[rows], seconds[rows], prices, *_extremes(sheet, rows, prices), volumes[rows])
+
+
+def _volumes(sheet: Sheet, layout: Wide | Long) -> Floats:
+    roles = [role(name) for name in sheet.names]
+    if roles.count("volume") == 1 and (isinstance(layout, Long) or len(layout.columns) == 1):
+        return np.asarray(sheet.values[roles.index("volume")])
+    return np.full(sheet.dates.size, np.nan)
 
 
 def _extremes(sheet: Sheet, rows: Ints, prices: Floats) -> tuple[Floats, Floats]:

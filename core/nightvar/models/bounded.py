@@ -4,6 +4,7 @@ All constants make an estimator consistent on clean normal data (Boudt, Danielss
 """
 
 import math
+from abc import ABC
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal
@@ -14,7 +15,8 @@ from scipy import special
 
 from nightvar.arrays import Bools, Floats
 from nightvar.models.compiler.expressions import Expr, is_negative, log
-from nightvar.models.interfaces import Signals, Symbols
+from nightvar.models.interfaces import Distribution, Roughness, Signals, Symbols, Tail, Volatility
+from nightvar.models.parts.historical import Historical
 from nightvar.models.parts.normal import Normal
 from nightvar.models.residuals import Residuals
 from nightvar.models.robust import MAD_TO_DEVIATION, median_and_mad
@@ -58,16 +60,38 @@ def m_factor(dimension: int = 1) -> float:
     return float(dimension * weights.sum() / (weights @ ((dimension + 4) * nodes / (1 + nodes))))
 
 
-def jumps(variant: Variant) -> bool:
-    return variant in ("midpoint", "carnero")
+class Bounded(Volatility, ABC):
+    """What the options `robust` and `bip` mean in any volatility that has them."""
+
+    robust: bool
+    bip: Variant
+
+    @property
+    def roughness(self) -> Roughness:
+        if not self.robust:
+            return "smooth"
+        return "jumps" if self.bip in ("midpoint", "carnero") else "corners"
+
+    def objective(self, distribution: Distribution) -> Distribution:
+        return StudentLoss() if self.robust and type(distribution) is Normal else distribution
+
+    def for_the_tail(self, residuals: Floats) -> Floats:
+        """What the recursion rejects must not shape the tail either."""
+        if not self.robust or self.bip != "hampel":
+            return residuals
+        return np.where(np.abs(residuals) > _REJECTED, 0.0, residuals)
+
+    def default_tail(self) -> Tail | None:
+        return Historical() if self.robust else None
 
 
-def bounded_square(variant: Variant, residual: Expr, variance: Expr) -> Expr:
+def bounded_square(variant: Variant, residual: Expr, variance: Expr, factor: float | None = None) -> Expr:
     """What stands for the squared residual in a recursion."""
     replacement = {"midpoint": float(special.chdtri(1, 1 - _MIDPOINT_SHARE)), "carnero": 1.0}.get(
         variant, cut()
     )
-    factor, square = 1.0 if variant == "muler_yohai" else propagation_factor(replacement), residual * residual
+    factor = factor or (1.0 if variant == "muler_yohai" else propagation_factor(replacement))
+    square = residual * residual
     outlier = is_negative(cut() * variance - square)
     bounded = factor * ((1 - outlier) * square + outlier * (replacement * variance))
     if variant != "hampel":
@@ -90,11 +114,6 @@ def lags_behind(residuals: Residuals, windows: Windows) -> Bools:
     first = residuals.starts[fit, None]
     large = (np.abs(residuals.values[np.maximum(recent, first)]) > _DOUBTED) & (recent >= first)
     return np.asarray(large.sum(axis=1) > _MOVES_OF_A_TICK)
-
-
-def without_bad_ticks(variant: Variant, residuals: Floats) -> Floats:
-    """What the recursion rejects must not shape the tail either."""
-    return np.where(np.abs(residuals) > _REJECTED, 0.0, residuals) if variant == "hampel" else residuals
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,15 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.compiler.expressions import ZERO, Expr, Number, sqrt
-from nightvar.models.interfaces import Parameter, Signals, Symbols, Volatility
+from nightvar.models.compiler.expressions import ZERO, Expr, Number, log, sqrt
+from nightvar.models.interfaces import Mean, Parameter, Signals, Symbols, Volatility
+from nightvar.models.parts.const import Const
 from nightvar.models.windows import Windows
 
 _MOST_REGRESSORS = 5
 _LARGEST_EFFECT = 10.0
+
+Premium = Literal["volatility", "variance", "log_variance", "lagged_volatility"]
 
 
 def lag_names(stem: str, lags: int) -> list[str]:
@@ -28,13 +31,32 @@ class Conditional(Volatility, ABC):
     in_logs: ClassVar[bool] = False
     """Whether the recursion is in the log variance, which a regressor of either sign keeps positive."""
 
-    in_mean: Literal["volatility", "variance"] | None = field(default=None, kw_only=True)
+    in_mean: Premium | None = field(default=None, kw_only=True)
     regressors: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         names = self.measures()
         if len(names) > _MOST_REGRESSORS or len(set(names)) < len(names) or "" in names:
             raise InputError(f"regressors takes up to {_MOST_REGRESSORS} different names, joined by ';'.")
+
+    @property
+    def backcasts(self) -> bool:
+        return getattr(self, "init", None) == "backcast"
+
+    @property
+    def has_premium(self) -> bool:
+        return self.in_mean is not None
+
+    @property
+    def lags_premium(self) -> bool:
+        return self.in_mean == "lagged_volatility"
+
+    def check_mean(self, mean: Mean) -> None:
+        if self.in_mean == "log_variance" and not isinstance(mean, Const):
+            raise InputError(
+                f"after {mean.name}, in_mean=log_variance would depend on the returns' unit. Use a mean with "
+                "a level mu, such as const."
+            )
 
     @abstractmethod
     def own_parameters(self) -> list[Parameter]: ...
@@ -55,9 +77,8 @@ class Conditional(Volatility, ABC):
         return [name.strip() for name in self.regressors.split(";")] if self.regressors else []
 
     def _added(self) -> list[Parameter]:
-        premium = Parameter(
-            "premium", -_LARGEST_EFFECT, _LARGEST_EFFECT, -1 if self.in_mean == "variance" else 0
-        )
+        power = {"variance": -1, "log_variance": 1}.get(self.in_mean or "", 0)
+        premium = Parameter("premium", -_LARGEST_EFFECT, _LARGEST_EFFECT, power)
         lower = -_LARGEST_EFFECT if self.in_logs else 0.0
         weights = [Parameter(f"weight[{name}]", lower, _LARGEST_EFFECT) for name in self.measures()]
         return [*weights, premium] if self.in_mean else weights
@@ -72,11 +93,16 @@ class Conditional(Volatility, ABC):
         added = {each.name: values[each.name] * scale**each.power for each in self._added()}
         for name in self.measures():
             added[f"weight[{name}]"] *= self.intercept_unit(values, scale) / values[f"size[{name}]"]
+        if self.in_mean == "log_variance":
+            # The log of the variance's unit moves into the mean's level.
+            added["mu"] = centre + scale * values["mu"] - added["premium"] * 2 * np.log(scale)
         return self.own_report(values, scale) | added
 
     def premium(self, p: Symbols, variance: Expr) -> Number:
         if self.in_mean is None:
             return 0.0
+        if self.in_mean == "log_variance":
+            return p["premium"] * log(variance)
         return p["premium"] * (variance if self.in_mean == "variance" else sqrt(variance))
 
     def regression(self, p: Symbols) -> Expr:

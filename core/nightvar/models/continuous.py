@@ -1,7 +1,7 @@
 """Fitted laws with a density and a mean of zero: one distribution, or a mixture of regimes."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,8 @@ SCORES = special.ndtri((np.arange(SHOCKS) + 0.5) / SHOCKS)
 
 NODES = np.linspace(SCORES[0], SCORES[-1], 97)
 """Where a quantile function is computed, to be interpolated at the scores."""
+
+_REACH, _CELLS = 17.0, 20_000
 
 
 class Continuous(FittedTail):
@@ -63,6 +65,12 @@ class FittedDistribution(Continuous):
 
     def cdf(self, z: Floats, sample: Ints) -> Floats:
         return self.distribution.cdf(z, {name: values[sample] for name, values in self.fitted.items()})
+
+    def expectation(self, function: Callable[[Floats], Floats]) -> float:
+        """For one sample. The cells widen outwards, to cover even a t with few degrees of freedom."""
+        edges = 1e-3 * np.sinh(np.linspace(-_REACH, _REACH, _CELLS + 1))
+        mass = np.diff(self.distribution.cdf(edges, self.fitted))
+        return float(mass @ function((edges[1:] + edges[:-1]) / 2))
 
 
 @dataclass

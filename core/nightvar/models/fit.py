@@ -1,6 +1,7 @@
 """What `nightvar.fit` returns."""
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,6 +9,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from nightvar.errors import InputError
+from nightvar.models.compiler.codegen import LONGEST_PATH
+from nightvar.models.criteria import Criterion, penalty
 from nightvar.models.intervals import Estimate, Method, Sampling, risk_table
 from nightvar.models.levels import check_levels
 from nightvar.models.windows import Status
@@ -21,6 +24,9 @@ class InSample(ABC):
 
     @abstractmethod
     def term_structure(self, fit: "Fit", horizons: int | Iterable[int], seed: int) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def forecast(self, horizon: int, level: float, seed: int) -> pd.DataFrame: ...
 
     @abstractmethod
     def margins(self) -> dict[str, "Fit"]: ...
@@ -113,6 +119,20 @@ class Fit:
         """
         return self._usable_days().term_structure(self, horizons, seed)
 
+    def forecast(self, horizon: int = 10, *, level: float = 0.99, seed: int = 0) -> pd.DataFrame:
+        """A row for each of the next `horizon` days, at most 250.
+
+        Of that day's return: the `mean`, the `std_error` of that forecast, and the expected conditional
+        `volatility`. `psi` and `pi` are the mean's moving-average and autoregressive weights, from lag 0.
+        Of the sum up to that day: `total_mean`, `total_volatility`, and the `var` and `es` on the side that
+        was fitted, if the sum had the next day's law. `seed` serves a volatility that has to be simulated.
+        """
+        if not isinstance(horizon, numbers.Integral) or not 1 <= horizon <= LONGEST_PATH:
+            raise InputError(f"horizon must be a whole number from 1 to {LONGEST_PATH}, not {horizon!r}.")
+        if not isinstance(seed, numbers.Integral) or seed < 0:
+            raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
+        return self._usable_days().forecast(int(horizon), check_levels([level])[0], int(seed))
+
     @property
     def margins(self) -> dict[str, "Fit"]:
         """Each member's own fit, as the first of two steps. Empty without a dependence part."""
@@ -132,21 +152,31 @@ class Fit:
             raise InputError(f"{self.model} has no intervals. nightvar.forecast gives its VaR and ES.")
         return self._estimate
 
-    def _criterion(self, penalty: float) -> float:
+    def _criterion(self, name: Criterion) -> float:
         """NaN for an M-estimator, whose objective is no likelihood."""
-        return penalty * self.estimated - 2 * self.loglik if self._is_density else math.nan
+        return penalty(name, self.estimated, self.nobs) - 2 * self.loglik if self._is_density else math.nan
 
     @property
     def aic(self) -> float:
-        return self._criterion(2)
+        return self._criterion("aic")
+
+    @property
+    def aicc(self) -> float:
+        """AIC with the correction for small samples of Hurvich and Tsai (1989)."""
+        return self._criterion("aicc")
 
     @property
     def bic(self) -> float:
-        return self._criterion(math.log(self.nobs))
+        return self._criterion("bic")
 
     @property
     def hqic(self) -> float:
-        return self._criterion(2 * math.log(math.log(self.nobs)))
+        return self._criterion("hqic")
+
+    @property
+    def volatility_of_volatility(self) -> float:
+        """The standard deviation of the fitted variance's relative change from day to day."""
+        return float((self.in_sample()["volatility"] ** 2).pct_change().std())
 
     @property
     def half_life(self) -> float:

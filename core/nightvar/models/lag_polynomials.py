@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from nightvar.arrays import Floats, Ints
 from nightvar.errors import InputError
 from nightvar.models.compiler.expressions import ZERO, Expr, Number
 from nightvar.models.compiler.program import Lagged
+from nightvar.models.criteria import Criterion, penalty
 from nightvar.models.interfaces import Initial, Parameter, State, Symbols
 from nightvar.models.parts.const import Const
 
@@ -21,12 +22,24 @@ _MOST_SUBMODELS = 36
 Polynomial = dict[int, Any]
 
 
+def from_partials(partials: Sequence[Any], *, autoregressive: bool) -> list[Any]:
+    """The coefficients that have these partial autocorrelations (Barndorff-Nielsen and Schou, 1973).
+
+    With all of those between -1 and 1, the polynomial is stationary or invertible.
+    """
+    sign = -1 if autoregressive else 1
+    found: list[Any] = []
+    for partial in partials:
+        found = [each + sign * partial * mirror for each, mirror in zip(found, found[::-1], strict=True)]
+        found.append(partial)
+    return found
+
+
 @dataclass(frozen=True)
 class Factor:
     """1 - sum c_i L^(i x spacing) if autoregressive, and 1 + sum c_i L^(i x spacing) if not.
 
-    It is estimated through its partial autocorrelations (Barndorff-Nielsen and Schou, 1973). Bounds on those
-    keep it stationary or invertible, and setting the last to zero lowers its order.
+    It is estimated through its partial autocorrelations. Setting the last to zero lowers its order.
     """
 
     stem: str
@@ -39,13 +52,7 @@ class Factor:
         return [f"{self.stem}{lag}" for lag in range(1, self.order + 1)]
 
     def coefficients(self, values: Mapping[str, Any]) -> list[Any]:
-        sign = -1 if self.autoregressive else 1
-        found: list[Any] = []
-        for partial in (values[name] for name in self.names):
-            found = [
-                each + sign * partial * mirror for each, mirror in zip(found, found[::-1], strict=True)
-            ] + [partial]
-        return found
+        return from_partials([values[name] for name in self.names], autoregressive=self.autoregressive)
 
     def polynomial(self, values: Mapping[str, Any]) -> Polynomial:
         terms = enumerate(self.coefficients(values), start=1)
@@ -66,7 +73,7 @@ def _multiply(polynomials: Sequence[Polynomial]) -> Polynomial:
 class LagPolynomials(Const, ABC):
     """AR(L) (r - mu) = MA(L) e, with both sides zero before the window."""
 
-    select: Literal["aic", "bic"] | None = field(default=None, kw_only=True)
+    select: Criterion | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def factors(self) -> list[Factor]: ...
@@ -105,21 +112,22 @@ class LagPolynomials(Const, ABC):
     def _orders(self) -> list[tuple[int, ...]]:
         return list(product(*(range(factor.order + 1) for factor in self.factors())))
 
-    def submodels(self, days: Ints) -> list[tuple[list[str], Floats]]:
+    def submodels(self) -> list[list[str]]:
         if self.select is None:
-            return super().submodels(days)
-        cost = np.ones(days.size) if self.select == "aic" else np.log(days) / 2
+            return super().submodels()
         return [
-            (
-                [
-                    name
-                    for factor, order in zip(self.factors(), orders, strict=True)
-                    for name in factor.names[order:]
-                ],
-                cost * sum(orders),
-            )
+            [
+                name
+                for factor, order in zip(self.factors(), orders, strict=True)
+                for name in factor.names[order:]
+            ]
             for orders in self._orders()
         ]
+
+    def penalty(self, estimated: int, days: Ints) -> Floats:
+        if self.select is None:
+            return super().penalty(estimated, days)
+        return np.array([penalty(self.select, estimated, each) / 2 for each in days.tolist()])
 
     def _sides(self, p: Symbols) -> tuple[Polynomial, Polynomial]:
         ar, ma = (

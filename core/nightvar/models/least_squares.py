@@ -8,8 +8,9 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
+from nightvar.models.criteria import penalty
 
-Criterion = Literal["aic", "hq", "bic"]
+Criterion = Literal["aic", "bic", "hqic"]
 
 _SINGULAR = 1e-11
 _DEPENDENT = "the members, or their lags, are linearly dependent"
@@ -80,10 +81,9 @@ def lagged(values: Floats, lags: int, first: int) -> Floats:
 def select_lags(values: Floats, most: int, criterion: Criterion, others: Floats) -> int:
     """From 0 to `most`, all scored on the same days. `others` holds further regressors, for every day."""
     days, size = len(values) - most, values.shape[1]
-    cost = {"aic": 2.0, "hq": 2 * math.log(math.log(days)), "bic": math.log(days)}[criterion]
     regressors = np.hstack([others[most:], lagged(values, most, most)])
     scores = [
-        cost * lags * size**2
+        penalty(criterion, lags * size**2, days)
         - 2 * regress(values[most:], regressors[:, : others.shape[1] + lags * size]).loglik
         for lags in range(most + 1)
     ]

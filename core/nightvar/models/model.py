@@ -234,6 +234,7 @@ def _of_one_series(parts: list[Part], to_generate: bool, *, has_law: bool) -> Mo
             )
         return Model(tail=tail)
     volatility = volatility or ConstantVariance()
+    volatility.check_mean(mean)
     if not to_generate:
         volatility.check_estimable()
     if has_law and not (distribution or tail):

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,14 @@ _UNIFORMS = (np.arange(2**16) + 0.5) / 2**16
 def stream_key(seed: int, model: str, day: int) -> int:
     """Draws depend on the seed, the model and the origin's date alone."""
     return int.from_bytes(hashlib.sha256(f"{seed} {model} {day}".encode()).digest()[:8], "little")
+
+
+def at_horizon(fits: Fits, horizon: int, *, paths: int = 0, seed: int = 0) -> Fits:
+    """The same fits with another outlook. What a volatility expects of the later days depends on it."""
+    outlook = replace(fits.windows.outlook, horizon=horizon, paths=paths, seed=seed)
+    windows = replace(fits.windows, outlook=outlook)
+    signals = fits.likelihood.volatility.signals(windows, fits.samples.centres, fits.samples.scales)
+    return replace(fits, windows=windows, signals=signals)
 
 
 def simulate_sums(fits: Fits | None, windows: Windows, laws: Sequence[FittedTail], model: str) -> Floats:

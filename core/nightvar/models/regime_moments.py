@@ -1,4 +1,4 @@
-"""Stationarity and moments of GARCH(1,1) and GJR in any number of regimes (Haas et al., 2004).
+"""Stationarity and moments of GARCH, and of GARCH(1,1) and GJR in several regimes (Haas et al., 2004).
 
 The vector of the regimes' variances follows h' = omega + A h, where A = diag(beta) + a(z) e_s' is random.
 """
@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from nightvar.arrays import Floats
 from nightvar.models.interfaces import Expectation
@@ -46,21 +47,74 @@ def _half_moment(power: int, sign: int, z: Floats) -> Floats:
     return z**power * (sign * z > 0)
 
 
-def _moments(
-    transitions: Floats, shares: Floats, regimes: Sequence[Mapping[str, float]], expect: Sequence[Expectation]
-) -> dict[str, float]:
-    size = len(shares)
+def _coefficients(regimes: Sequence[Mapping[str, float]]) -> tuple[Floats, Floats, Floats]:
+    """omega, the weights of a squared rise and of a squared fall, and diag(beta)."""
     omega, alpha, gamma, beta = (
         np.array([each[name] for each in regimes]) for name in ("omega", "alpha", "gamma", "beta")
     )
-    weights, units, decay = np.array([alpha, alpha + gamma]), np.eye(size), np.diag(beta)
-    # Regimes x (rises, falls).
-    second, fourth = (
-        np.array([[mean(partial(_half_moment, power, sign)) for sign in (1, -1)] for mean in expect])
-        for power in (2, 4)
-    )
-    second /= second.sum(axis=1, keepdims=True)
-    steps = [decay + np.outer(second[i] @ weights, units[i]) for i in range(size)]
+    return omega, np.array([alpha, alpha + gamma]), np.diag(beta)
+
+
+def _half_moments(power: int, expect: Sequence[Expectation]) -> Floats:
+    """Regimes x (rises, falls)."""
+    return np.array([[mean(partial(_half_moment, power, sign)) for sign in (1, -1)] for mean in expect])
+
+
+def _mean_steps(weights: Floats, decay: Floats, expect: Sequence[Expectation]) -> tuple[Floats, list[Floats]]:
+    """The mean of a(z), and of A, in each regime."""
+    second = _half_moments(2, expect)
+    shocks = second / second.sum(axis=1, keepdims=True) @ weights
+    return shocks, [
+        decay + np.outer(each, unit) for each, unit in zip(shocks, np.eye(len(decay)), strict=True)
+    ]
+
+
+def expected_variances(
+    transitions: Floats,
+    regimes: Sequence[Mapping[str, float]],
+    expect: Sequence[Expectation],
+    probabilities: Floats,
+    variances: Floats,
+    days: int,
+) -> Floats:
+    """Of the next days' returns, given the first one's regime probabilities and variances."""
+    omega, weights, decay = _coefficients(regimes)
+    _, steps = _mean_steps(weights, decay, expect)
+    # Row j is E[h 1{regime j}].
+    means, found = np.outer(probabilities, variances), np.empty(days)
+    for day in range(days):
+        found[day], probabilities = np.trace(means), transitions.T @ probabilities
+        carried = np.array([step @ row for step, row in zip(steps, means, strict=True)])
+        means = np.outer(probabilities, omega) + transitions.T @ carried
+    return found
+
+
+def moments_of_squares(
+    alphas: Sequence[float], betas: Sequence[float], expect: Expectation
+) -> dict[str, float]:
+    """Of a GARCH(p,q), whose squared residuals are an ARMA process (Bai, Russell and Tiao, 2003)."""
+    size = max(len(alphas), len(betas))
+    news, memory = (np.pad(np.array(each, float), (0, size - len(each))) for each in (alphas, betas))
+    step = np.eye(size, k=1)
+    step[:, 0] = news + memory
+    # Of the variance's known parts, for each unit of variance in the surprise e^2 - h.
+    spread = linalg.solve_discrete_lyapunov(step, np.outer(news, news))
+    kurtosis = expect(lambda z: z**4)
+    if (left := 1 - (kurtosis - 1) * spread[0, 0]) <= 0:
+        return {"excess_kurtosis": math.inf}
+    lagged = step @ spread[:, 0] + news
+    return {"excess_kurtosis": kurtosis / left - 3} | {
+        f"acf_of_squares_{lag}": (np.linalg.matrix_power(step, lag - 1) @ lagged)[0] / (1 + spread[0, 0])
+        for lag in _LAGS
+    }
+
+
+def _moments(
+    transitions: Floats, shares: Floats, regimes: Sequence[Mapping[str, float]], expect: Sequence[Expectation]
+) -> dict[str, float]:
+    size, units = len(shares), np.eye(len(shares))
+    omega, weights, decay = _coefficients(regimes)
+    (shocks, steps), fourth = _mean_steps(weights, decay, expect), _half_moments(4, expect)
 
     def across_regimes(blocks: Sequence[Floats]) -> Floats:
         return np.block([[transitions[i, j] * blocks[i] for i in range(size)] for j in range(size)])
@@ -74,9 +128,7 @@ def _moments(
     means = np.linalg.solve(np.eye(size**2) - first, np.outer(shares, omega).ravel()).reshape(size, size)
     found["variance"] = variance = float(np.trace(means))
 
-    shock_spreads = [
-        (weights.T * fourth[i]) @ weights - np.outer(*[second[i] @ weights] * 2) for i in range(size)
-    ]
+    shock_spreads = [(weights.T * fourth[i]) @ weights - np.outer(shocks[i], shocks[i]) for i in range(size)]
     squared = across_regimes(
         [
             np.kron(steps[i], steps[i]) + np.outer(shock_spreads[i], np.outer(units[i], units[i]))

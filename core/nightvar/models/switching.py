@@ -50,6 +50,10 @@ class Switching(Volatility, ABC):
         """0 on a day that only feeds the variances."""
         return 1.0
 
+    def filter_law(self) -> Distribution | None:
+        """The law that updates the regimes' probabilities, if not the one that is maximised."""
+        return None
+
     @abstractmethod
     def filter_step(
         self,

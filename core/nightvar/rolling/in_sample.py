@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from nightvar.arrays import Floats, Ints
 from nightvar.errors import InputError
+from nightvar.models.ahead import days_ahead
 from nightvar.models.empirical import Empirical
 from nightvar.models.estimation.filtering import Fits
 from nightvar.models.estimation.likelihood import ConstantVariance
@@ -27,7 +28,7 @@ from nightvar.models.parts.garch import Garch
 from nightvar.models.parts.gjr import Gjr
 from nightvar.models.parts.igarch import Igarch
 from nightvar.models.parts.zero import Zero
-from nightvar.models.paths import linear_moments, simulate_sums
+from nightvar.models.paths import at_horizon, linear_moments, simulate_sums
 from nightvar.models.windows import Windows
 from nightvar.rolling import defaults
 
@@ -135,12 +136,19 @@ class FittedDays(InSample):
     def _over(self, horizon: int, seed: int) -> float:
         if not self.fits:
             return float(self.law.volatility[0] * np.sqrt(horizon))
-        outlook = replace(self.windows.outlook, horizon=horizon, paths=defaults.PATHS, seed=seed)
-        fits = replace(self.fits, windows=replace(self.windows, outlook=outlook))
+        fits = at_horizon(self.fits, horizon, paths=defaults.PATHS, seed=seed)
         with np.errstate(all="ignore"):
             if isinstance(fits.likelihood.volatility, ConstantVariance):
                 return float(linear_moments(fits)[1][0])
             return float(simulate_sums(fits, fits.windows, self.law.path_laws(), self.model.name).std())
+
+    def forecast(self, horizon: int, level: float, seed: int) -> pd.DataFrame:
+        day = self.law
+        if not self.fits:
+            raise InputError(f"{self.model.name} has no mean or volatility to carry forward.")
+        self.model.check_level(level)
+        with np.errstate(all="ignore"):
+            return days_ahead(self.fits, day, horizon, level, seed)
 
     def margins(self) -> dict[str, Fit]:
         return dict(self._margins)

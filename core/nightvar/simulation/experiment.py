@@ -43,8 +43,7 @@ class Experiment:
 
     @property
     def member_names(self) -> tuple[str, ...]:
-        count = self.generator.members
-        return tuple(f"X{number:0{len(str(count))}}" for number in range(1, count + 1)) if count > 1 else ()
+        return self.generator.member_names
 
     def summary(self, generator: str) -> str:
         values = ", ".join(f"{name} {value:.6g}" for name, value in self.generator.parameters.items())
@@ -56,7 +55,7 @@ class Experiment:
 
     def histories(self) -> Iterator[History]:
         """A replication depends on the seed and its own number alone. Its scenarios share one clean path."""
-        days = self.window + self.test_days
+        days, names = self.window + self.test_days, self.member_names
         dates = np.busday_offset(_FIRST_DAY, np.arange(days)).astype("datetime64[us]")
         for number in range(1, self.replications + 1):
             path = self.generator.path(days, self.burn_in, np.random.default_rng([self.seed, number, 0]))
@@ -66,7 +65,7 @@ class Experiment:
                 truth = {OUTLIER: np.asarray(hit.max(axis=1))}
                 truth |= {} if path.regimes is None else {REGIME: path.regimes.astype(np.float64)}
                 equal = np.full_like(returns, 1 / returns.shape[1])
-                members = Members(self.member_names, returns, equal) if self.member_names else None
+                members = Members(names, returns, equal) if names else None
                 total = members.total(members.gains(returns, equal)) if members else returns[:, 0].copy()
                 name = f"{outliers.name if outliers else CLEAN} #{number}"
                 yield History(name, dates, total, np.ones(days, bool), truth, members)

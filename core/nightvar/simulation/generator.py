@@ -1,10 +1,12 @@
 """Returns from a model with given parameters, by the same equations that fit it."""
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
 from nightvar.arrays import Floats, Ints
@@ -13,7 +15,7 @@ from nightvar.models.compiler.kernels import lane_table, run_program
 from nightvar.models.continuous import FittedDistribution
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.interfaces import Dependence
-from nightvar.models.model import parse_model
+from nightvar.models.model import MOST_MEMBERS, parse_model
 from nightvar.models.parts.normal import Normal
 from nightvar.models.regime_moments import stationary_probabilities
 from nightvar.models.switching import Switching, in_regime
@@ -21,6 +23,60 @@ from nightvar.models.switching import Switching, in_regime
 # The bounds of the parameters hold for returns of a size near 1, which one of these scales gives.
 _SCALES = (1.0, 1e-2, 1e-4, 1e2, 1e4)
 _NODES = np.linspace(-6.0, 6.0, 1201)
+_MOST_DAYS = 1_000_000
+
+
+def generate(
+    model: str,
+    parameters: "Mapping[str, float] | pd.Series[float]",
+    days: int,
+    *,
+    members: int | None = None,
+    burn_in: int = 500,
+    seed: int = 0,
+) -> "pd.Series[float] | pd.DataFrame":
+    """Draw returns from a model with given parameters.
+
+    Parameters
+    ----------
+    model
+        A mean, a volatility and a distribution, and for several series a dependence.
+    parameters
+        Named as `fit` reports them, so a fit's ``params`` will do for one series.
+    days, burn_in
+        How many returns to give, and how many to draw and drop before them.
+    members
+        The number of series under a dependence, by default 2. All have the same margin.
+    seed
+        Of the draws.
+
+    Returns
+    -------
+    Series or DataFrame
+        Numbered from 0. With a dependence, a column for each member.
+
+    Raises
+    ------
+    InputError
+        If the model cannot generate data, or the parameters are incomplete or impossible.
+    """
+    counts = {
+        "days": (days, 2, _MOST_DAYS),
+        "burn_in": (burn_in, 0, _MOST_DAYS),
+        "seed": (seed, 0, 2**63 - 1),
+    }
+    counts |= {} if members is None else {"members": (members, 1, MOST_MEMBERS)}
+    for name, (value, least, most) in counts.items():
+        if not (isinstance(value, numbers.Integral) and least <= value <= most):
+            raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    try:
+        given = {str(name): float(value) for name, value in parameters.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"parameters must map names to numbers, not {parameters!r}.") from None
+    generator = Generator.of(model, given, members)
+    returns = generator.path(days, burn_in, np.random.default_rng(seed)).returns
+    names = generator.member_names
+    return pd.DataFrame(returns, columns=names) if names else pd.Series(returns[:, 0], name="returns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +128,11 @@ class Generator:
         generator = cls(likelihood, point, scale, dependence, others, members or 1)
         generator._check_numbering()
         return generator
+
+    @property
+    def member_names(self) -> tuple[str, ...]:
+        count = self.members
+        return tuple(f"X{number:0{len(str(count))}}" for number in range(1, count + 1)) if count > 1 else ()
 
     @cached_property
     def parameters(self) -> dict[str, float]:
@@ -130,12 +191,12 @@ class Generator:
 
     def _chain(self, days: int, random: np.random.Generator) -> Ints:
         """Regimes from 0, started from their stationary law."""
-        if not (numbers := self.likelihood.regimes):
+        if not (regimes := self.likelihood.regimes):
             return np.zeros(days, np.int64)
-        transitions = np.array([[self._own[f"p_{k}{to}"] for to in numbers] for k in numbers])
+        transitions = np.array([[self._own[f"p_{k}{to}"] for to in regimes] for k in regimes])
         uniforms = random.random(days)
         successors = [np.searchsorted(np.cumsum(row)[:-1], uniforms).tolist() for row in transitions]
-        chain = [int(random.choice(len(numbers), p=stationary_probabilities(transitions)))]
+        chain = [int(random.choice(len(regimes), p=stationary_probabilities(transitions)))]
         for day in range(1, days):
             chain.append(successors[chain[-1]][day])
         return np.array(chain)

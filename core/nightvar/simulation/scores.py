@@ -34,12 +34,16 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
         for name, value in _classified(forecasts).items():
             values[*place, "classified", name].append(value)
         for track in forecasts.tracks():
-            made = ~np.isnan(track.var)
-            hits = track.loss[made] > track.var[made]
-            values[key := (*place, "hit rate", f"{track.side} {track.level}")].append(
-                hits.mean() if made.any() else math.nan
+            made, case, expected = (
+                ~np.isnan(track.var),
+                f"{track.side} {track.level}",
+                round(1 - track.level, 9),
             )
-            targets[key] = round(1 - track.level, 9)
+            rate = (track.loss[made] > track.var[made]).mean() if made.any() else math.nan
+            values[key := (*place, "hit rate", case)].append(rate)
+            targets[key] = expected
+            values[*place, "absolute error", case].append(abs(rate - expected))
+            values[*place, "first var", case].append(track.var[0])
     rows = [(*key, *_describe(each, targets.get(key, math.nan))) for key, each in values.items()]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 

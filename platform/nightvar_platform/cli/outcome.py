@@ -55,8 +55,8 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _print_simulation(summary: pd.DataFrame) -> None:
-    # Parameters that the generator lacks have no bias, and are left to the file.
-    shown = summary[summary["truth"].notna() | (summary["quantity"] != "parameter")]
+    # What has no true value has no bias, and is left to the file.
+    shown = summary[summary["truth"].notna() | (summary["quantity"] == "classified")]
     shown = shown.assign(
         name=shown["name"].where(shown["quantity"] == "parameter", shown["quantity"] + ": " + shown["name"])
     )

@@ -36,6 +36,16 @@ def realized(
     hours: Annotated[
         str | None, typer.Option(metavar="09:30-16:00", help="The trading hours. Default: the calendar day.")
     ] = None,
+    price: Annotated[
+        str,
+        typer.Option(metavar="last|linear|vwap", help="The last price, interpolated, or volume-weighted."),
+    ] = "last",
+    staggered: Annotated[
+        bool, typer.Option("--staggered", help="Skip a return within the bipower variation's products.")
+    ] = False,
+    overnight: Annotated[
+        bool, typer.Option("--overnight", help="Add the squared move since the previous close.")
+    ] = False,
     **settings: Any,
 ) -> None:
     """Turn intraday prices into daily closes, realized variances, jumps and ranges.
@@ -48,7 +58,8 @@ def realized(
 
     if output and output.resolve() in (Path(each).resolve() for each in source):
         raise InputError(f"{output} is the source. Give -o another file.")
-    table, summary = daily_table(source, Sampling.of(interval, grids, hours), ReadOptions(**given(settings)))
+    sampling = Sampling.of(interval, grids, hours, price, staggered, overnight)
+    table, summary = daily_table(source, sampling, ReadOptions(**given(settings)))
     warn(f"Read {summary}.")
     table = table.reset_index()
     if output is None or output.suffix.lower() != ".parquet":

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.tsa.arima_process import arma2ma, arma_acf
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import nightvar
 from nightvar.models.compiler.expressions import as_expr
 from nightvar.models.long_memory import FractionalLags
+from nightvar.models.regime_moments import moments_of_squares
 from support import plain
 from support.series import dated, simulate_gjr
 
@@ -24,7 +26,7 @@ TRUTHS = [
     ("garch(in_mean=volatility,init=first)", "garch", {**GARCH, "premium": 0.5}),
     ("igarch(first)", "garch", {"omega": 0.02, "alpha": 0.1, "beta": 0.9}),
     ("ewma(fit)", "ewma", {"decay": 0.97}),
-    ("egarch(first)+t", "egarch", {"omega": 0.03, "alpha": 0.2, "gamma": -0.1, "beta": 0.95, "nu": 6.0}),
+    ("egarch(init=first)+t", "egarch", {"omega": 0.03, "alpha": 0.2, "gamma": -0.1, "beta": 0.95, "nu": 6.0}),
     (
         "aparch(init=first)",
         "aparch",
@@ -57,6 +59,54 @@ def test_parameters_are_recovered_and_the_likelihood_is_the_plain_one(model, kin
     expected = np.sum(law.logpdf((returns - means) / np.sqrt(variances)) - np.log(variances) / 2)
     # The long-memory weights come from a quadrature.
     assert fit.loglik == pytest.approx(expected, abs=1e-3 if "fi" in model else 1e-6)
+
+
+def backcast(residuals):
+    return 0.3 * 0.7 ** np.arange(residuals.size) @ residuals**2
+
+
+def test_the_backcast_and_a_premium_for_yesterdays_volatility():
+    returns = simulate_gjr(500, seed=2).to_numpy() / 100
+    fit = nightvar.fit(returns, "zero+garch(init=backcast,in_mean=lagged_volatility)")
+    (omega, alpha, beta, premium), loglik = fit.params, 0.0
+    variance = square = backcast(returns)
+    for value in returns:
+        residual, variance = value - premium * math.sqrt(variance), omega + alpha * square + beta * variance
+        loglik, square = loglik + stats.norm.logpdf(residual, scale=math.sqrt(variance)), residual**2
+    assert fit.loglik == pytest.approx(loglik, abs=1e-7)
+
+
+def test_a_longer_egarch_and_a_premium_for_the_log_variance():
+    def run(p, before, shocks=None, returns=None):
+        logs, z, values = [before] * 2, [], []
+        for day in range(2000):
+            news = (
+                p[f"alpha{lag}"] * (abs(z[-lag]) - math.sqrt(2 / math.pi)) + p[f"gamma{lag}"] * z[-lag]
+                for lag in (1, 2)[:day]
+            )
+            logs.append(p["omega"] + sum(news) + p["beta1"] * logs[-1] + p["beta2"] * logs[-2])
+            mean, volatility = p["mu"] + p["premium"] * logs[-1], math.exp(logs[-1] / 2)
+            values.append(mean + volatility * shocks[day] if returns is None else returns[day])
+            z.append((values[-1] - mean) / volatility)
+        return np.array(values), stats.norm.logpdf(z).sum() - sum(logs[2:]) / 2
+
+    truth = {"mu": 0.02, "omega": -0.9, "alpha1": 0.3, "gamma1": -0.2, "alpha2": 0.2, "gamma2": 0.1}
+    truth |= {"beta1": 0.4, "beta2": 0.5, "premium": 0.002}
+    returns, _ = run(truth, -9.0, np.random.default_rng(0).standard_normal(2000))
+    fit = nightvar.fit(returns, "egarch(2,2,in_mean=log_variance)")
+    assert ((fit.params - pd.Series(truth)).abs() < 3.5 * fit.std_errors).all(), fit
+    # The recursion starts from the residuals about the mean that a variance like the window's gives.
+    level = fit.params.mu + fit.params.premium * math.log(returns.var())
+    _, loglik = run(fit.params.to_dict(), math.log(np.mean((returns - level) ** 2)), returns=returns)
+    assert fit.loglik == pytest.approx(loglik, abs=1e-6)
+
+
+def test_the_moments_of_a_longer_garch_are_those_of_its_squares_as_an_arma():
+    found = moments_of_squares([0.05, 0.1], [0.7], stats.norm.expect)
+    ar, ma = [1, -0.75, -0.1], [1, -0.7]
+    spread = (arma2ma(ar, ma, 500)[1:] ** 2).sum()
+    expected = [6 * spread / (1 - 2 * spread), *arma_acf(ar, ma, 6)[[1, 2, 5]]]
+    np.testing.assert_allclose(list(found.values()), expected)
 
 
 @pytest.mark.parametrize("d", [-0.499, -0.1, 0.05, 0.45, 0.9, 0.999])
@@ -114,7 +164,7 @@ def test_the_airline_model_agrees_with_statsmodels():
     ).all()
 
 
-@pytest.mark.parametrize("criterion", ["aic", "bic"])
+@pytest.mark.parametrize("criterion", ["aic", "aicc", "bic", "hqic"])
 def test_select_takes_the_order_with_the_lowest_criterion(criterion):
     truth = {"mu": 0.0, "ar1": 0.3, "ar2": 0.14, "omega": 1.0}
     returns = dated(plain.run("garch", truth, 1.0, shocks=np.random.default_rng(2).standard_normal(1400))[0])

@@ -11,9 +11,11 @@ from scipy import integrate, stats
 
 import nightvar
 from nightvar.models import bounded
+from nightvar.models.ahead import days_ahead
 from nightvar.models.estimation.filtering import Fits
 from nightvar.models.estimation.inference import leading_likelihoods
-from nightvar.models.estimation.samples import standardise
+from nightvar.models.estimation.polish import evaluate
+from nightvar.models.estimation.samples import EXACT, standardise
 from nightvar.models.location_scale import parametric_day
 from nightvar.models.model import parse_model
 from nightvar.models.paths import simulate_sums
@@ -33,6 +35,12 @@ DINIZ = {
     "p_21": 0.04,
 }
 USD = ecb_returns(["USD"], "2009-01-01", "2015-12-31")["USD"]
+
+
+def normal(function):
+    return sum(
+        integrate.quad(lambda z: function(z) * np.exp(-z * z / 2), *ends)[0] for ends in ((-12, 0), (0, 12))
+    ) / np.sqrt(2 * np.pi)
 
 
 def held_at(model, parameters, returns, outlook=None):
@@ -146,6 +154,61 @@ def test_paths_have_the_variances_of_the_closed_form():
     assert ten - nine == pytest.approx(4.758140, abs=0.4)
 
 
+def test_the_closed_form_of_the_variances_ahead():
+    _, day = held_at("zero+msgarch(init=stationary)", DINIZ, [0.5, -3, 1])
+    found = days_ahead(day.fits, day, 10, 0.99, 0)
+    np.testing.assert_allclose(found.volatility[[1, 2, 10]] ** 2, [5.571672, 5.601899, 4.758140], atol=1e-5)
+
+
+def objective_at(model, parameters, returns):
+    """As `held_at`, without compiling any derivative."""
+    likelihood = parse_model(model).likelihood
+    samples = standardise(Windows.rolling(np.array(returns, float), len(returns)), centred=False)
+    point = np.array([[[parameters[name] for name in likelihood.names]]], float)
+    unscaled = samples._replace(scales=np.ones(1))
+    return evaluate(likelihood.kernel("value"), unscaled, EXACT, np.zeros(1, np.int64), point, 1).item()
+
+
+def test_the_switches_of_the_robust_estimator():
+    returns, moves = [0.5, -3, 1, 6, -0.2], np.array([[0.98, 0.02], [0.04, 0.96]])
+    omega, alpha, beta = np.reshape(list(DINIZ.values())[:6], (2, 3)).T
+    chances, h, expected = np.array([2, 1]) / 3, omega / (1 - alpha - beta), 0.0
+    for y in returns:
+        expected += np.log(chances @ (h**-0.5 * (1 + y * y / (2 * h)) ** (-2.5 * 0.826010)))
+        joint = chances * stats.t.pdf(y, 4, scale=np.sqrt(h / 2))
+        chances = joint / joint.sum() @ moves
+        h = omega + alpha * 1.1 * np.where(y * y / h > 3.841459, 1.797624 * h, y * y) + beta * h
+    model = "zero+msgarch(robust=true,bip=midpoint,init=stationary,bip_factor=1.1,regime_filter=t4)+normal"
+    assert objective_at(model, DINIZ, returns) == pytest.approx(expected, abs=1e-5)
+
+
+def test_overall_stationarity_admits_an_explosive_regime_and_no_more():
+    model = "zero+msgarch(stationarity=overall)"
+    truth = DINIZ | {"omega_2": 1, "alpha_2": 0.7, "beta_2": 0.6, "p_12": 0.05, "p_21": 0.3}
+    fit = nightvar.fit(nightvar.generate(model, truth, 8000, seed=1), model)
+    assert fit.status == "ok" and fit.params.alpha_2 + fit.params.beta_2 > 1 > fit.persistence
+    assert ((fit.params - pd.Series(truth)).abs() / fit.std_errors).max() < 3.3
+
+    for alpha in (1.0, 1.1, 1.2, 1.3, 1.4, 1.5):
+        p, chain = truth | {"alpha_2": alpha}, np.array([[0.95, 0.05], [0.3, 0.7]])
+        regimes = [
+            {name: p.get(f"{name}_{k}", 0) for name in ("omega", "alpha", "gamma", "beta")} for k in (1, 2)
+        ]
+        variance = regime_diagnostics(chain, regimes, [normal] * 2)["variance"]
+        # The first day is not scored, and with a return of zero leaves omega + beta E[h].
+        h = [
+            each["omega"] + each["beta"] * (each["omega"] + each["alpha"] * variance) / (1 - each["beta"])
+            for each in regimes
+        ]
+        expected = (
+            np.log(np.array([6, 1]) / 7 @ stats.norm.pdf(1, scale=np.sqrt(h)))
+            if variance < np.inf
+            else np.nan
+        )
+        assert objective_at(model, p, [0, 1]) == pytest.approx(expected, nan_ok=True)
+    assert np.isnan(expected)
+
+
 def plain_filter(returns, p, regimes, form, gjr=False):
     numbers = range(1, regimes + 1)
     moves = np.array([[p.get(f"p_{i}{j}", 0) * (i != j) for j in numbers] for i in numbers])
@@ -203,12 +266,6 @@ def test_recovery_with_the_calm_regime_first(model, truth):
 
 
 def test_the_moments_that_the_parameters_imply():
-    def normal(function):
-        return sum(
-            integrate.quad(lambda z: function(z) * stats.norm.pdf(z), *ends)[0]
-            for ends in ((-12, 0), (0, 12))
-        )
-
     regimes = [
         {name: DINIZ.get(f"{name}_{k}", 0) for name in ("omega", "alpha", "gamma", "beta")} for k in (1, 2)
     ]

@@ -43,6 +43,19 @@ def test_a_fit_recovers_what_was_generated(model, truth):
         assert abs(fit.params[name] - value) < 3.3 * fit.std_errors[name], name
 
 
+def test_generate_takes_a_fits_parameters_and_follows_its_seed():
+    fit = nightvar.fit(nightvar.generate("zero+garch", GARCH, 6000, seed=1), "zero+garch")
+    assert ((fit.params - pd.Series(GARCH)).abs() < 3.3 * fit.std_errors).all()
+    first, again, other = (nightvar.generate("zero+garch", fit.params, 50, seed=seed) for seed in (1, 1, 2))
+    assert first.equals(again) and not first.equals(other)
+    given = {"variance": 1, "correlation": 0.8, "alpha": 0.02, "beta": 0.9}
+    assert nightvar.generate("zero+dcc", given, 2000).corr().loc["X1", "X2"] == pytest.approx(0.8, abs=0.04)
+    with pytest.raises(nightvar.InputError, match="days must be a whole number"):
+        nightvar.generate("zero+garch", GARCH, 0)
+    with pytest.raises(nightvar.InputError, match="map names to numbers"):
+        nightvar.generate("zero+garch", [0.05, 0.1, 0.85], 100)
+
+
 @pytest.mark.parametrize("form", ["haas", "path"])
 def test_switching_follows_its_own_equations(form):
     path = path_of(f"zero+msgarch(form={form})", REGIMES, 20_000)

@@ -67,7 +67,7 @@ def test_vecar_agrees_with_statsmodels():
     assert ours.diagnostics["granger_p[A,C]"] == pytest.approx(theirs.test_causality(0, 2, "wald").pvalue)
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [("aic", "aic"), ("hq", "hqic"), ("bic", "bic")])
+@pytest.mark.parametrize(("ours", "theirs"), [("aic", "aic"), ("hqic", "hqic"), ("bic", "bic")])
 def test_the_order_is_the_one_that_statsmodels_selects(ours, theirs):
     for days in (80, 200, 600):
         expected = VAR(WINDOW[:days].to_numpy()).select_order(4).selected_orders[theirs]

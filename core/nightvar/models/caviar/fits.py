@@ -10,10 +10,10 @@ from nightvar.arrays import Bools, Floats, Ints
 from nightvar.jit import kernel
 from nightvar.models.caviar.quantile_regression import COEFFICIENTS, Regression
 from nightvar.models.caviar.search import HIGHEST_BETA, minimise
-from nightvar.models.empirical import tail_share
+from nightvar.models.empirical import largest, tail_share
 from nightvar.models.estimation.filtering import NO_VARIATION
 from nightvar.models.estimation.samples import ROUNDED, Samples, standardise
-from nightvar.models.windows import Notes, Side, Windows
+from nightvar.models.windows import Notes, Side, Windows, loss_sign
 
 Form = Literal["symmetric", "asymmetric", "indirect"]
 
@@ -82,8 +82,7 @@ class QuantileFits:
 
 def fit_quantile(form: Form, windows: Windows, level: float, side: Side) -> QuantileFits:
     samples, horizon = standardise(windows, centred=False), windows.outlook.horizon
-    sign = -1.0 if side == "long" else 1.0
-    quantile = Quantile(level, sign, horizon, form == "indirect", form == "asymmetric")
+    quantile = Quantile(level, loss_sign(side), horizon, form == "indirect", form == "asymmetric")
     share, first_days = (
         tail_share(level),
         np.minimum(windows.stops - windows.starts - horizon + 1, _START_DAYS),
@@ -112,7 +111,8 @@ def _roll(
         if math.isnan(scale) or days < _LEAST_PERIODS * quantile.horizon:
             continue
         losses, news = losses_and_news(quantile, samples.returns[first : served_to[i]], days, scale)
-        start = max(_largest(losses[:_START_DAYS], beyond[i]), 0.0)
+        first_days = np.full(1, min(losses.size, _START_DAYS))
+        start = max(largest(losses, np.zeros(1, np.int64), first_days, 1.0, beyond[i] + 1)[0, -1], 0.0)
         start = max(start * start if quantile.squared else start, floors[0])
         offsets, columns = np.empty(losses.size), np.empty((COEFFICIENTS, losses.size))
         problem = Regression(losses, offsets, columns, floors, quantile.level, quantile.squared)
@@ -158,20 +158,6 @@ def filtered(news: Floats, beta: float, point: Floats, start: float, squared: bo
             )
         path[t] = math.sqrt(state) if squared else state
     return path
-
-
-@kernel
-def _largest(values: Floats, rank: int) -> float:
-    """The value that `rank` others come before, in descending order."""
-    top = np.full(rank + 1, -np.inf)
-    for value in values:
-        if value > top[rank]:
-            place = rank
-            while place > 0 and top[place - 1] < value:
-                top[place] = top[place - 1]
-                place -= 1
-            top[place] = value
-    return float(top[rank])
 
 
 @kernel

@@ -141,18 +141,20 @@ def _best_submodels(
     leg = -(-LEG_DAYS // int(stops[1] - stops[0])) if stops.size > 1 else 1
     kinked = any(part.kinked for part in likelihood.parts)
     at_a_kink = np.arange(len(names)) < kinked * len(likelihood.mean.parameters())
+    program, roughness = likelihood.kernel("likelihood"), likelihood.volatility.roughness
+    # Through a risk premium every parameter moves the residuals, and so runs into their corners.
+    rough = roughness != "smooth" or (kinked and likelihood.volatility.has_premium)
     found = []
-    for zeroed, penalty in likelihood.mean.submodels(stops - samples.starts):
+    for zeroed in likelihood.mean.submodels():
         fixed = np.array([name in zeroed for name in names])
-        program, roughness = likelihood.kernel("likelihood"), likelihood.volatility.roughness
-        problem = Problem(
-            program, space.region, samples, precision, fixed, fixed | at_a_kink, roughness != "smooth"
-        )
+        problem = Problem(program, space.region, samples, precision, fixed, fixed | at_a_kink, rough)
         points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), leg)
         if roughness == "jumps":
             points, loglik = polish(problem, likelihood.kernel("value"), points, loglik)
         if isinstance(likelihood.volatility, Switching):
             points = relabelled(likelihood.volatility, names, points)
+        estimated = len(names) - len(zeroed) + likelihood.volatility.estimated_apart
+        penalty = likelihood.mean.penalty(estimated, stops - samples.starts)
         found.append((points, fixed, loglik, loglik - penalty))
     points, fixed, loglik, scores = map(np.array, zip(*found, strict=True))
     best, sample = scores.argmax(axis=0), np.arange(stops.size)

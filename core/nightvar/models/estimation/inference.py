@@ -1,9 +1,7 @@
 """One fit on a whole sample, with standard errors."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +10,6 @@ from nightvar.arrays import Floats
 from nightvar.jit import kernel
 from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
-from nightvar.models.continuous import FittedDistribution
 from nightvar.models.estimation.climb import FULL
 from nightvar.models.estimation.filtering import Fits, fit_windows
 from nightvar.models.estimation.likelihood import Likelihood, search_space
@@ -23,8 +20,6 @@ from nightvar.models.interfaces import Tail
 from nightvar.models.intervals import Estimate, OfSample, Shifted
 from nightvar.models.location_scale import parametric_day, regime_laws
 from nightvar.models.windows import STATUSES, Windows, loss_sign
-
-_REACH, _CELLS = 17.0, 20_000
 
 
 def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
@@ -101,7 +96,7 @@ def _with_errors(fits: Fits) -> Fit:
         errors.update(pd.Series(apart, dtype=float))
     volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
     loglik = float(totals[-1, 0] - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
-    expect = [partial(_expect, law) for law in regime_laws(fits, np.zeros(1, np.int64))]
+    expect = [law.expectation for law in regime_laws(fits, np.zeros(1, np.int64))]
     is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
     return Fit(
         params,
@@ -117,13 +112,6 @@ def _with_errors(fits: Fits) -> Fit:
         _estimate=_OfLikelihood(fits, sandwich),
         _is_density=is_density,
     )
-
-
-def _expect(law: FittedDistribution, function: Callable[[Floats], Floats]) -> float:
-    """Over cells that widen towards the tails, so that even a t with few degrees of freedom is covered."""
-    edges = 1e-3 * np.sinh(np.linspace(-_REACH, _REACH, _CELLS + 1))
-    mass = np.diff(law.distribution.cdf(edges, law.fitted))
-    return float(mass @ function((edges[1:] + edges[:-1]) / 2))
 
 
 def _reported(fits: Fits, point: Floats) -> Floats:

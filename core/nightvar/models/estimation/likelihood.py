@@ -39,6 +39,7 @@ Purpose = Literal[
 ]
 
 _MODELS = Path(__file__).parents[1]
+_BACKCAST_DECAY = 0.7
 
 
 def code_version(parts: Sequence[Part]) -> str:
@@ -137,15 +138,20 @@ class Likelihood:
             _marked(marks, [each.variance for each in regimes]) if marks else volatility.variance(p, state)
         )
         shock = sqrt(variance) * sweep.observation if generating else None
-        mean, residual = self._residual(program, sweep, p, volatility.premium(p, variance), shock)
+        priced = variance
+        if volatility.lags_premium:
+            (priced,) = program.states(sweep, averages[:1])
+            sweep.advance([priced], [variance])
+        mean, residual = self._residual(program, sweep, p, volatility.premium(p, priced), shock)
 
         objective = volatility.objective(self.distribution)
         if isinstance(volatility, Switching):
-            densities = [
-                objective.log_density(in_regime(p, k), residual, each.variance)
-                for k, each in enumerate(regimes, 1)
-            ]
-            log_density, filtered = hamilton_step(regimes, densities, volatility.is_scored(state))
+            scored = volatility.is_scored(state)
+            log_density, filtered = hamilton_step(
+                regimes, _densities(objective, p, residual, regimes), scored
+            )
+            if law := volatility.filter_law():
+                _, filtered = hamilton_step(regimes, _densities(law, p, residual, regimes), scored)
             sweep.advance(state, volatility.filter_step(p, state, residual, filtered, marks))
         else:
             log_density, filtered = objective.log_density(p, residual, variance), []
@@ -185,6 +191,11 @@ class Likelihood:
         # These residuals leave out the risk premium, which would need the variances that they start.
         _, residual = self._residual(program, sweep, p, 0.0)
         own = self.volatility.start_up({**p, **dict(zip(signals, sweep.signals, strict=True))}, residual)
+        if self.volatility.backcasts:
+            (weight,) = program.states(sweep, [1 - _BACKCAST_DECAY])
+            # The weights are cut off before they become subnormal, which would slow every later day.
+            sweep.advance([weight], [_BACKCAST_DECAY * weight * is_negative(1e-30 - weight)])
+            return [program.total(sweep, weight * term) for term in (residual * residual, *own)]
         if standardised and not own and (known := self.mean.mean_square(p)) is not None:
             program.sweeps.remove(sweep)
             return [as_expr(known)]
@@ -200,6 +211,10 @@ class Likelihood:
         )
         sweep.advance(state, self.mean.step(p, state, value - premium, residual))
         return mean, residual
+
+
+def _densities(law: Distribution, p: Symbols, residual: Expr, regimes: list[Regime]) -> list[Expr]:
+    return [law.log_density(in_regime(p, k), residual, each.variance) for k, each in enumerate(regimes, 1)]
 
 
 def _marked(marks: list[Expr], values: list[Expr]) -> Expr:

@@ -73,9 +73,13 @@ class Mean(Parametric, ABC):
     centred: ClassVar[bool] = True
     """Whether the part has a free level, so that the window's mean can be taken out before fitting."""
 
-    def submodels(self, days: Ints) -> list[tuple[list[str], Floats]]:
-        """The models to choose from: what each holds at zero, and its penalty in log-likelihood."""
-        return [([], np.zeros(days.size))]
+    def submodels(self) -> list[list[str]]:
+        """The models to choose from, by what each holds at zero."""
+        return [[]]
+
+    def penalty(self, estimated: int, days: Ints) -> Floats:
+        """What so many parameters cost a submodel in log-likelihood."""
+        return np.zeros(days.size)
 
     def mean_square(self, p: Symbols) -> Number | None:
         """Of the residuals of a standardised window, where that needs no pass over it."""

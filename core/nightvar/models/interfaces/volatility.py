@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 from nightvar.arrays import Bools, Floats
 from nightvar.models.compiler.expressions import Expr, Number
-from nightvar.models.interfaces.parametric import Distribution, Initial, Parametric, State, Symbols
+from nightvar.models.interfaces.parametric import Distribution, Initial, Mean, Parametric, State, Symbols
 from nightvar.models.windows import Windows
 
 if TYPE_CHECKING:
@@ -59,6 +59,23 @@ class Volatility(Parametric, ABC):
     def roughness(self) -> Roughness:
         """What the likelihood has wherever a residual crosses a bound that moves with the parameters."""
         return "smooth"
+
+    @property
+    def backcasts(self) -> bool:
+        """Whether the means that `initial` gets are weighted towards the window's first days."""
+        return False
+
+    @property
+    def has_premium(self) -> bool:
+        return False
+
+    @property
+    def lags_premium(self) -> bool:
+        """Whether `premium` gets the variance of the day before."""
+        return False
+
+    def check_mean(self, mean: Mean) -> None:
+        """Raise InputError if it makes no sense after this mean."""
 
     def check_estimable(self) -> None:
         """Raise InputError if it can only generate data."""

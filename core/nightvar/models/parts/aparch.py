@@ -28,7 +28,7 @@ class Aparch(Conditional):
     kinked = True
 
     delta: float | None = None
-    init: Literal["presample", "first"] = "presample"
+    init: Literal["presample", "first", "backcast"] = "presample"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,18 +73,13 @@ class Aparch(Conditional):
 
     def start_up(self, p: Symbols, residual: Expr) -> list[Expr]:
         return [
-            self._shock(p, residual)
-            if self.init == "presample"
-            else power(absolute(residual), self._delta(p))
+            power(absolute(residual), self._delta(p)) if self.init == "first" else self._shock(p, residual)
         ]
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
-        before = power(mean_square, self._delta(p) / 2)
-        return (
-            (p["omega"] + p["alpha"] * start_up[0] + p["beta"] * before,)
-            if self.init == "presample"
-            else start_up
-        )
+        if self.init == "first":
+            return start_up
+        return (p["omega"] + p["alpha"] * start_up[0] + p["beta"] * power(mean_square, self._delta(p) / 2),)
 
     def variance(self, p: Symbols, state: tuple[Expr, ...]) -> Expr:
         return state[0] * state[0] if self.delta == 1 else exp(2 / self._delta(p) * log(state[0]))

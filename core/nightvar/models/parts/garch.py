@@ -8,12 +8,10 @@ from nightvar.arrays import Floats
 from nightvar.errors import InputError
 from nightvar.models.bounded import (
     TARGET,
-    StudentLoss,
+    Bounded,
     Variant,
     bounded_square,
-    jumps,
     reweighted_variances,
-    without_bad_ticks,
 )
 from nightvar.models.compiler.expressions import ZERO, Expr
 from nightvar.models.conditional import Conditional, lag_names
@@ -23,15 +21,12 @@ from nightvar.models.interfaces import (
     Expectation,
     Initial,
     Parameter,
-    Roughness,
     Signals,
     State,
     Symbols,
-    Tail,
 )
-from nightvar.models.parts.historical import Historical
 from nightvar.models.parts.normal import Normal
-from nightvar.models.regime_moments import regime_diagnostics
+from nightvar.models.regime_moments import moments_of_squares, regime_diagnostics
 from nightvar.models.registry import register
 from nightvar.models.windows import Windows
 
@@ -49,7 +44,7 @@ def check_orders(name: str, p: int, q: int) -> None:
 
 @register
 @dataclass(frozen=True)
-class Garch(Conditional):
+class Garch(Bounded, Conditional):
     """GARCH with p lags of the squared residual and q of the variance; robust=true bounds outliers."""
 
     name = "garch"
@@ -58,7 +53,7 @@ class Garch(Conditional):
 
     p: int = 1
     q: int = 1
-    init: Literal["presample", "first", "unconditional"] = "presample"
+    init: Literal["presample", "first", "unconditional", "backcast"] = "presample"
     robust: bool = field(default=False, kw_only=True)
     bip: Variant = field(default="hampel", kw_only=True)
     targeting: bool = field(default=True, kw_only=True)
@@ -68,6 +63,10 @@ class Garch(Conditional):
         check_orders(self.name, self.p, self.q)
         if not self.robust and (self.bip != Garch.bip or not self.targeting):
             raise InputError("bip and targeting need robust=true.")
+        if self.robust and self.backcasts:
+            raise InputError(
+                f"A robust {self.name} takes no init=backcast, which one early outlier would rule."
+            )
         if self.robust and self.regressors:
             raise InputError(f"A robust {self.name} takes no regressors, whose outliers it could not bound.")
 
@@ -80,22 +79,9 @@ class Garch(Conditional):
     def estimated_apart(self) -> int:
         return int(self._targets)
 
-    @property
-    def roughness(self) -> Roughness:
-        return ("jumps" if jumps(self.bip) else "corners") if self.robust else "smooth"
-
     def under(self, distribution: Distribution) -> "Garch":
         # The robust variance is that of normal data, and too low for any law with heavier tails.
         return replace(self, targeting=False) if self.robust and type(distribution) is not Normal else self
-
-    def objective(self, distribution: Distribution) -> Distribution:
-        return StudentLoss() if self.robust and type(distribution) is Normal else distribution
-
-    def for_the_tail(self, residuals: Floats) -> Floats:
-        return without_bad_ticks(self.bip, residuals) if self.robust else residuals
-
-    def default_tail(self) -> Tail | None:
-        return Historical() if self.robust else None
 
     def signal_names(self) -> list[str]:
         return [TARGET] if self.robust else super().signal_names()
@@ -150,10 +136,16 @@ class Garch(Conditional):
         return sum(fitted[name] for name in self._persistence())
 
     def diagnostics(self, fitted: Mapping[str, float], expect: Sequence[Expectation]) -> dict[str, float]:
-        if max(self.p, self.q) > 1:
-            left = 1 - self.persistence(fitted, expect[0])
-            return {"variance": fitted["omega"] / left if left > 0 else np.inf}
-        return regime_diagnostics(np.ones((1, 1)), [{"gamma": 0.0, "beta": 0.0, **fitted}], expect)
+        if max(self.p, self.q) == 1:
+            return regime_diagnostics(np.ones((1, 1)), [{"gamma": 0.0, "beta": 0.0, **fitted}], expect)
+        left = 1 - self.persistence(fitted, expect[0])
+        found = {"variance": fitted["omega"] / left if left > 0 else np.inf}
+        if any(len(lag) > 1 for lag in self.shock_weights()):
+            return found
+        alphas, betas = (
+            [fitted[name] for name in lag_names(*each)] for each in (("alpha", self.p), ("beta", self.q))
+        )
+        return found | moments_of_squares(alphas, betas, expect[0])
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         """State `k` is the part of the variance `k` days ahead that is already known."""
@@ -166,7 +158,11 @@ class Garch(Conditional):
         # The mean square holds the outliers.
         typical = start_up[0] if self.robust else mean_square
         before = self._omega(p, typical) / (1 - persistence) if self.init == "unconditional" else typical
-        first = self._omega(p, typical) + persistence * before if self.init == "presample" else before
+        first = (
+            self._omega(p, typical) + persistence * before
+            if self.init in ("presample", "backcast")
+            else before
+        )
         return (first, *(before * sum(by_lag[lag:], ZERO) for lag in range(1, len(by_lag))))
 
     def step(self, p: Symbols, state: tuple[Expr, ...], residual: Expr) -> State:

@@ -17,7 +17,7 @@ class Igarch(Conditional):
     name = "igarch"
     source = "Engle and Bollerslev (1986)"
 
-    init: Literal["presample", "first"] = "presample"
+    init: Literal["presample", "first", "backcast"] = "presample"
 
     def own_parameters(self) -> list[Parameter]:
         return [
@@ -35,7 +35,7 @@ class Igarch(Conditional):
         return 1.0
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
-        return (mean_square + p["omega"] if self.init == "presample" else mean_square,)
+        return (mean_square if self.init == "first" else mean_square + p["omega"],)
 
     def step(self, p: Symbols, state: tuple[Expr, ...], residual: Expr) -> State:
         return (

@@ -1,14 +1,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Literal
 
 import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
-from nightvar.models.bounded import StudentLoss, Variant, bounded_square, jumps, without_bad_ticks
-from nightvar.models.compiler.expressions import ONE, ZERO, Expr, Number, is_negative, shared
+from nightvar.models.bounded import Bounded, Variant, bounded_square
+from nightvar.models.compiler.expressions import ZERO, Expr, Number, is_negative, shared
 from nightvar.models.conditional import lag_names
 from nightvar.models.interfaces import (
     Constraint,
@@ -16,21 +15,18 @@ from nightvar.models.interfaces import (
     Expectation,
     Initial,
     Parameter,
-    Roughness,
     State,
     Symbols,
-    Tail,
 )
+from nightvar.models.markov_chain import MarkovChain
 from nightvar.models.parts.garch import MOST_LAGS, MOST_PERSISTENCE
-from nightvar.models.parts.historical import Historical
-from nightvar.models.parts.normal import Normal
-from nightvar.models.regime_moments import regime_diagnostics
+from nightvar.models.parts.student import Student
+from nightvar.models.regime_moments import expected_variances, regime_diagnostics
 from nightvar.models.registry import register
 from nightvar.models.switching import Regime, Switching, in_regime, suffixed
 
 MOST_REGIMES = 4
 
-_LEAST_TRANSITION = 1e-4
 # Zero returns let one regime's variance, and with it the likelihood, run away.
 _LEAST_OMEGA = 1e-6
 
@@ -53,7 +49,7 @@ _STARTS = (
 
 @register
 @dataclass(frozen=True)
-class MsGarch(Switching):
+class MsGarch(Bounded, Switching):
     """Markov-switching GARCH, in which each regime runs its own recursion on the returns."""
 
     name = "msgarch"
@@ -67,6 +63,9 @@ class MsGarch(Switching):
     robust: bool = False
     bip: Variant = "hampel"
     init: Literal["unconditional", "stationary", "first"] = "unconditional"
+    stationarity: Literal["regime", "overall"] = "regime"
+    bip_factor: float | None = None
+    regime_filter: Literal["objective", "t4"] = "objective"
 
     def __post_init__(self) -> None:
         if not 2 <= self.regimes <= MOST_REGIMES:
@@ -75,12 +74,24 @@ class MsGarch(Switching):
             raise InputError(f"Only form=cai takes further lags, up to {MOST_LAGS}.")
         if self.form == "cai" and (self.recursion != "garch" or self.robust):
             raise InputError("form=cai is a plain ARCH with a switching intercept: neither gjr nor robust.")
-        if self.bip != MsGarch.bip and not self.robust:
-            raise InputError("bip needs robust=true.")
+        if self.stationarity == "overall" and (self.form != "haas" or self.init == "first"):
+            raise InputError("stationarity=overall is a condition of form=haas, and takes no init=first.")
+        if not self.robust and (self.bip, self.bip_factor, self.regime_filter) != (
+            "hampel",
+            None,
+            "objective",
+        ):
+            raise InputError("bip, bip_factor and regime_filter need robust=true.")
+        if self.bip_factor is not None and not 1 <= self.bip_factor <= 2:
+            raise InputError(f"msgarch's bip_factor must be from 1 to 2, not {self.bip_factor:g}.")
 
     @property
     def numbers(self) -> range:
         return range(1, self.regimes + 1)
+
+    @property
+    def _chain(self) -> MarkovChain:
+        return MarkovChain(self.numbers)
 
     @property
     def shares_shape(self) -> bool:
@@ -90,22 +101,12 @@ class MsGarch(Switching):
     def unscored_days(self) -> int:
         return int(self.init == "unconditional")
 
-    @property
-    def roughness(self) -> Roughness:
-        return ("jumps" if jumps(self.bip) else "corners") if self.robust else "smooth"
-
     def check_estimable(self) -> None:
         if self.form == "path":
             raise InputError("form=path has no tractable likelihood. It only generates data: fit form=gray.")
 
-    def objective(self, distribution: Distribution) -> Distribution:
-        return StudentLoss() if self.robust and type(distribution) is Normal else distribution
-
-    def for_the_tail(self, residuals: Floats) -> Floats:
-        return without_bad_ticks(self.bip, residuals) if self.robust else residuals
-
-    def default_tail(self) -> Tail | None:
-        return Historical() if self.robust else None
+    def filter_law(self) -> Distribution | None:
+        return Student(nu=4.0) if self.regime_filter == "t4" else None
 
     def least_window(self, level: float) -> int:
         return 125 * self.regimes
@@ -116,28 +117,20 @@ class MsGarch(Switching):
             return dict.fromkeys(lag_names("alpha", self.lags), 1.0)
         return suffixed({"alpha": 1.0, **({"gamma": 0.5} if self.recursion == "gjr" else {}), "beta": 1.0}, k)
 
-    def _exits(self, k: int) -> list[str]:
-        return [f"p_{k}{to}" for to in self.numbers if to != k]
-
     def parameters(self) -> list[Parameter]:
         found = {}
         for k in self.numbers:
             found[f"omega_{k}"] = Parameter(f"omega_{k}", _LEAST_OMEGA, 1000.0, power=2)
             found |= {name: Parameter(name, -np.inf if "gamma" in name else 0.0) for name in self._weights(k)}
-        return [
-            *found.values(),
-            *(Parameter(name, _LEAST_TRANSITION) for k in self.numbers for name in self._exits(k)),
-        ]
+        return [*found.values(), *self._chain.parameters()]
 
     def constraints(self) -> list[Constraint]:
         found = []
         for k in self.numbers:
-            found.append(
-                Constraint(
-                    dict.fromkeys(self._exits(k), -1.0), _LEAST_TRANSITION - 1, f"regime {k} never lasts"
-                )
-            )
-            if self.form != "cai" or k == 1:
+            found.append(self._chain.lasts(k))
+            if self.stationarity == "overall":
+                found.append(Constraint({f"beta_{k}": -1.0}, -MOST_PERSISTENCE, f"beta is 1 in regime {k}"))
+            elif self.form != "cai" or k == 1:
                 weights = {name: -weight for name, weight in self._weights(k).items()}
                 found.append(Constraint(weights, -MOST_PERSISTENCE, f"the persistence is 1 in regime {k}"))
             if self.recursion == "gjr":
@@ -163,14 +156,12 @@ class MsGarch(Switching):
                 start |= suffixed(
                     {"omega": variance * (1 - beta) - alpha, "alpha": alpha, "gamma": 0.0, "beta": beta}, k
                 )
-                start |= dict.fromkeys(self._exits(k), (1 - stay) / (self.regimes - 1))
+                start |= dict.fromkeys(self._chain.exits(k), (1 - stay) / (self.regimes - 1))
             found.append(start | dict.fromkeys(lag_names("alpha", self.lags), 0.02 / self.lags))
         return found
 
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
-        own = super().report(values, centre, scale)
-        own |= {f"p_{k}{k}": 1 - np.sum([own[name] for name in self._exits(k)], axis=0) for k in self.numbers}
-        return dict(sorted(own.items(), key=lambda item: item[0] if item[0].startswith("p_") else ""))
+        return self._chain.with_stays(super().report(values, centre, scale))
 
     def levels(self, values: Mapping[str, Floats]) -> Floats:
         """Given returns of variance 1."""
@@ -179,37 +170,25 @@ class MsGarch(Switching):
             [(p["omega"] + p["alpha"] + p["gamma"] / 2) / (1 - p["beta"]) for p in regimes]
         )
 
-    def _transition(self, p: Symbols, k: int, to: int) -> Expr:
-        return p[f"p_{k}{to}"] if k != to else 1 - sum((p[name] for name in self._exits(k)), ZERO)
-
-    def _stationary(self, p: Symbols) -> list[Expr]:
-        """By the Markov chain tree theorem: each is proportional to a minor of I - P."""
-        minors = []
-        for k in self.numbers:
-            others, minor = [each for each in self.numbers if each != k], ZERO
-            for order in permutations(others):
-                term = ONE * round(np.linalg.det(np.eye(len(others))[np.argsort(order)]))
-                for row, column in zip(others, order, strict=True):
-                    term *= float(row == column) - self._transition(p, row, column)
-                minor += term
-            minors.append(shared(minor))
-        return [each / sum(minors, ZERO) for each in minors]
+    def _long_run(self, p: Symbols) -> list[Expr]:
+        persistences = [
+            sum((p[name] * weight for name, weight in self._weights(k).items()), ZERO) for k in self.numbers
+        ]
+        if self.stationarity == "regime":
+            return [p[f"omega_{k}"] / (1 - each) for k, each in enumerate(persistences, 1)]
+        return self._chain.mean_variances(
+            p,
+            [
+                (p[f"omega_{k}"], each - p[f"beta_{k}"], p[f"beta_{k}"])
+                for k, each in enumerate(persistences, 1)
+            ],
+        )
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         """The variances, all probabilities but the last, whether the day is scored, and older shocks."""
-        variances = [
-            mean_square
-            if self.init == "first"
-            else p[f"omega_{k}"]
-            / (1 - sum((p[name] * weight for name, weight in self._weights(k).items()), ZERO))
-            for k in self.numbers
-        ]
-        return (
-            *variances,
-            *self._stationary(p)[:-1],
-            1 - self.unscored_days,
-            *[mean_square] * (self.lags - 1),
-        )
+        variances = [mean_square] * self.regimes if self.init == "first" else self._long_run(p)
+        older = [mean_square] * (self.lags - 1)
+        return (*variances, *self._chain.stationary(p)[:-1], 1 - self.unscored_days, *older)
 
     def regimes_of(self, state: tuple[Expr, ...]) -> list[Regime]:
         chances = state[self.regimes : 2 * self.regimes - 1]
@@ -242,31 +221,40 @@ class MsGarch(Switching):
                     )
                 )
                 continue
-            square = bounded_square(self.bip, residual, regime.variance) if self.robust else squares[0]
+            square = (
+                bounded_square(self.bip, residual, regime.variance, self.bip_factor)
+                if self.robust
+                else squares[0]
+            )
             alpha = own["alpha"] + (is_negative(residual) * own["gamma"] if self.recursion == "gjr" else 0.0)
             variances.append(
                 own["omega"]
                 + alpha * square
                 + own["beta"] * (regime.variance if self.form == "haas" else pooled)
             )
-        # With the last probability written as the rest, one fewer has to be differentiated.
-        last = self.regimes
-        chances = [
-            sum(
-                (
-                    each * (self._transition(p, k, to) - self._transition(p, last, to))
-                    for k, each in enumerate(filtered[:-1], 1)
-                ),
-                self._transition(p, last, to),
-            )
-            for to in self.numbers[:-1]
-        ]
-        return (*variances, *chances, 1.0, *squares[:-1])
+        return (*variances, *self._chain.predicted(p, filtered), 1.0, *squares[:-1])
 
     def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         return self.diagnostics(fitted, [expect] * self.regimes).get("spectral_radius", np.nan)
 
-    def diagnostics(self, fitted: Mapping[str, float], expect: Sequence[Expectation]) -> dict[str, float]:
+    def _as_arrays(self, fitted: Mapping[str, float]) -> tuple[Floats, list[dict[str, float]]]:
         transitions = np.array([[fitted[f"p_{k}{to}"] for to in self.numbers] for k in self.numbers])
-        regimes = [{"gamma": 0.0, "beta": 0.0} | in_regime(fitted, k) for k in self.numbers]
+        return transitions, [{"gamma": 0.0, "beta": 0.0} | in_regime(fitted, k) for k in self.numbers]
+
+    def diagnostics(self, fitted: Mapping[str, float], expect: Sequence[Expectation]) -> dict[str, float]:
+        transitions, regimes = self._as_arrays(fitted)
         return regime_diagnostics(transitions, regimes if self.lags == 1 else [], expect, self.form)
+
+    def variances_ahead(
+        self,
+        fitted: Mapping[str, float],
+        expect: Sequence[Expectation],
+        probabilities: Floats,
+        variances: Floats,
+        days: int,
+    ) -> Floats:
+        if self.form == "gray" or self.lags > 1:
+            raise InputError(
+                "form=gray and further lags have no closed form. nightvar.forecast simulates a horizon."
+            )
+        return expected_variances(*self._as_arrays(fitted), expect, probabilities, variances, days)
