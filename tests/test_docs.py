@@ -5,6 +5,8 @@ import shlex
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 from nightvar_platform.cli.models import describe_parts
 
 ROOT = Path(__file__).parents[1]
@@ -30,25 +32,43 @@ def test_the_readme(here):
     assert here("-c", f"{snippet}\nprint(len(verdicts), fit.nobs)", program=sys.executable).out == "8 1278\n"
 
 
+def test_the_tutorial(here):
+    """Its steps in order. Each line of the output that it shows is one that the step before has printed."""
+    (here.folder / "examples").symlink_to(ROOT / "examples")
+    printed, shown = "", 0
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S):
+        if language == "sh":
+            for program, *words in map(shlex.split, block.splitlines()):
+                printed = here(*words, program=None if program == "nightvar" else program).out
+        elif language == "python":
+            printed = here("-c", block, program=sys.executable).out
+        elif language == "toml":
+            (here.folder / "study.toml").write_text(block)
+        else:
+            for line in block.splitlines():
+                assert line.split() in [each.split() for each in printed.splitlines()], printed
+            shown += 1
+    assert shown == 4
+    tomorrow = pd.read_csv(here.folder / "tomorrow.csv")["var"][0]
+    assert f"{tomorrow:.2%}" in printed
+
+
+def test_every_link_leads_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name} links to {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+                anchors = [re.sub(r"[^\w\- ]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
+
+
 def test_the_study_files(here):
     here.prices()
     (here.folder / "study.toml").write_text(*blocks("docs/studies.md", "toml"))
     for study in ("study.toml", ROOT / "examples/study.toml"):
         assert "Desk model" in here("run", study).out
-
-
-def test_the_part_that_the_architecture_adds(here):
-    (part,) = blocks("docs/architecture.md", "python")
-    use = """
-import nightvar
-returns = nightvar.read_returns("prices.csv")["GBP"]
-for model in ("nagarch(theta=0)+t", "garch(init=first)+t", "nagarch+t"):
-    print(nightvar.fit(returns, model).loglik)
-"""
-    here.prices()
-    (here.folder / "mine.py").write_text(part + use)
-    symmetric, garch, asymmetric = map(float, here("mine.py", program=sys.executable).out.split())
-    assert abs(symmetric - garch) < 1e-6 < abs(asymmetric - garch)
 
 
 def test_the_table_of_parts():

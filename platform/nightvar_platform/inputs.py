@@ -50,9 +50,14 @@ def read_inputs(study: Study) -> Inputs:
     found = study_histories(
         dataset.returns, design, portfolios, study.aggregation, study.start, study.end, measures
     )
-    summary = dataset.summary + (f"; as {counted(len(portfolios), 'portfolio')}" if portfolios else "")
+    summary = dataset.summary + (f"; used{span_of(study)}" if study.start or study.end else "")
+    summary += f"; as {counted(len(portfolios), 'portfolio')}" if portfolios else ""
     histories = list(found)
     return Inputs(histories, summary, [*dataset.findings, *_narrowed(histories, dataset.returns)])
+
+
+def span_of(study: Study) -> str:
+    return (f" from {study.start}" if study.start else "") + (f" up to {study.end}" if study.end else "")
 
 
 def _narrowed(histories: list[History], returns: pd.DataFrame) -> Iterator[Finding]:

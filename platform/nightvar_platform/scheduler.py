@@ -1,4 +1,4 @@
-"""Turn a study into a stored run: its input, its chunks, and tasks for those not stored already."""
+"""Turn a plan into a stored run: its input, its chunks, and tasks for those not stored already."""
 
 import hashlib
 from collections import Counter
@@ -8,14 +8,12 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from nightvar.data import Finding
-from nightvar.errors import InputError
-from nightvar.rolling import defaults
-from nightvar.rolling.chunks import Span, chunk_key, family_spans, recipe, too_short
+from nightvar.rolling.chunks import Span, chunk_key, family_spans, recipe
 from nightvar.rolling.design import Design, Entry
 from nightvar.rolling.history import History
 from nightvar.rolling.portfolios import families
-from nightvar_platform.inputs import Inputs
+from nightvar_platform.costs import computing_seconds, judging_seconds
+from nightvar_platform.planning import Plan
 from nightvar_platform.policy import policy
 from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database, insert_new, lock_store, now
@@ -23,85 +21,9 @@ from nightvar_platform.store.ledger import add_task
 from nightvar_platform.store.records import pack_history
 from nightvar_platform.store.results import stored_keys
 from nightvar_platform.store.runs import Executor, Run, find_run
-from nightvar_platform.study import Study
 from nightvar_platform.versions import library_versions, numerical_version_of
 
-SHORT_WINDOW = 250
-_FEW_PERIODS = 250
 _TASKS_WORTH_SHARING = 10
-MOST_FORECASTS = 20_000_000_000
-
-# Rough costs. They only size the tasks, and change no result.
-_SECONDS_PER_OBSERVATION = 4e-9
-_SECONDS_PER_PARAMETER_AND_OBSERVATION = 7e-9
-_SECONDS_PER_SIMULATED_DAY = 4e-9
-_SECONDS_PER_MEMBER_AND_DRAW = 2e-8
-_SWITCHING_COST = 30
-_SECONDS_PER_CHUNK = 5e-4
-_SECONDS_PER_JUDGED_FORECAST = 2e-6
-
-
-@dataclass(frozen=True)
-class Plan:
-    study: Study
-    design: Design
-    histories: list[History]
-    reading: str
-    findings: list[Finding]
-    forecasts: int
-
-
-def plan_study(study: Study, inputs: Inputs) -> Plan:
-    """Settle the window, leave out what is too short, and refuse what is too large."""
-    found, reading = inputs.histories, inputs.reading
-    longest = max(history.returns.size for history in found)
-    if study.window is None:
-        uses_default = any(entry.model.window is None for entry in study.design().entries)
-        shorten = uses_default and longest < defaults.WINDOW + min(study.horizon)
-        study = study.model_copy(update={"window": SHORT_WINDOW if shorten else defaults.WINDOW})
-        if shorten:
-            reading += (
-                f". No series is long enough for a window of {defaults.WINDOW}, so it is {SHORT_WINDOW}"
-            )
-    design, findings, usable, days = study.design(), list(inputs.findings), [], 0
-    shortest = min(design.entries, key=lambda entry: entry.least_returns)
-    for history in found:
-        counts = [int(history.scored_periods(entry.window, entry.horizon).sum()) for entry in design.entries]
-        if not any(counts):
-            findings.append(Finding(history.name, "skipped", f"It {too_short(history, shortest)}."))
-            continue
-        usable.append(history)
-        days += sum(counts)
-        periods = []
-        for entry, count in zip(design.entries, counts, strict=True):
-            if count:
-                periods.append(-(-count // entry.horizon))
-            else:
-                reason = f"For {entry.label}: it {too_short(history, entry)}."
-                findings.append(Finding(history.name, "skipped", reason))
-        if min(periods) < _FEW_PERIODS and not study.simulate:
-            advice = "the tests say little. A shorter --window leaves more."
-            findings.append(Finding(history.name, "few", f"On only {min(periods)} forecasts, {advice}"))
-    if not usable:
-        raise _nothing_to_backtest(study, found, shortest)
-    if (forecasts := days * len(design.cases)) > MOST_FORECASTS:
-        raise InputError(
-            f"The study has {forecasts:,} forecasts, and the limit is {MOST_FORECASTS:,}. Split it."
-        )
-    return Plan(study, design, usable, reading, findings, forecasts)
-
-
-def _nothing_to_backtest(study: Study, found: list[History], shortest: Entry) -> InputError:
-    for history in found:
-        if history.members and history.returns.size >= shortest.least_returns:
-            return InputError(f"Portfolio '{history.name}' {too_short(history, shortest)}.")
-    longest = max(history.returns.size for history in found)
-    within = " between --start and --end" if study.start or study.end else ""
-    ahead = f" with a horizon of {shortest.horizon}" if shortest.horizon > 1 else ""
-    return InputError(
-        f"No series is long enough: the longest has {longest} returns{within}, and the window is "
-        f"{shortest.window}{ahead}. Give more history, or a shorter --window."
-    )
 
 
 def submit(database: Database, plan: Plan, executor: Executor) -> Run:
@@ -181,16 +103,13 @@ class _TaskWriter:
 
     def add_family(self, family: list[History]) -> None:
         for history in family:
-            record, position = (
-                pack_history(history),
-                self.positions.setdefault(history.name, len(self.positions)),
-            )
+            record = pack_history(history)
+            position = self.positions.setdefault(history.name, len(self.positions))
             key = input_key(record)
             self.data_hash.update(f"{history.name}\0{key}".encode())
             insert_new(self.connection, schema.inputs, [{"key": key, "record": record}])
-            judged = history.returns.size * len(self.design.entries) * len(self.design.cases)
             row = {"run_id": self.run_id, "position": position, "name": history.name, "input_key": key}
-            self.to_judge.add([row], history.name, judged * _SECONDS_PER_JUDGED_FORECAST)
+            self.to_judge.add([row], history.name, judging_seconds(history, self.design))
         self._add_chunks(family)
         if max(self.batch_seconds, self.to_judge.seconds) >= policy().task_seconds:
             self._close_batch()
@@ -229,34 +148,13 @@ class _TaskWriter:
         ):
             for history, own in groupby(group, lambda each: each.history):
                 _, _, missing, rows = zip(*own, strict=True)
-                seconds = self._seconds(history, span, missing)
+                seconds = computing_seconds(history, span, missing, self.design)
                 self.batch_seconds += seconds
                 self.to_compute.add(list(rows), history.name, seconds)
                 if self.to_compute.seconds >= _TASKS_WORTH_SHARING * policy().task_seconds:
                     self._close_computation()
             if self.to_compute.seconds >= policy().task_seconds:
                 self._close_computation()
-
-    def _seconds(self, history: History, span: Span, entries: tuple[Entry, ...]) -> float:
-        origins, members = span.stop - span.first, len(history.members.names) if history.members else 1
-        seconds = _SECONDS_PER_CHUNK * len(entries)
-        for entry in entries:
-            outlook = self.design.outlook(entry)
-            each = members * _SECONDS_PER_MEMBER_AND_DRAW if entry.model.joint else _SECONDS_PER_SIMULATED_DAY
-            seconds += origins * outlook.paths * outlook.horizon * each
-        sharing = {
-            (e.model.likelihood, e.window, e.expanding, e.refit_every, e.horizon, e.model.joint): e
-            for e in entries
-        }
-        for entry in sharing.values():
-            likelihood = entry.model.likelihood
-            parameters = len(likelihood.names) if likelihood else 0
-            each = _SECONDS_PER_OBSERVATION + parameters * _SECONDS_PER_PARAMETER_AND_OBSERVATION
-            # A switching model is fitted from many starts, the more so when refits are far apart.
-            each *= _SWITCHING_COST * min(entry.refit_every, 16) if likelihood and likelihood.regimes else 1
-            days = span.stop if entry.expanding else entry.window
-            seconds += -(-origins // entry.refit_every) * days * each * (members if entry.model.joint else 1)
-        return seconds
 
     def _close_computation(self) -> None:
         bundle, self.to_compute = self.to_compute, _Bundle()

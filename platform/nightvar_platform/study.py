@@ -121,19 +121,21 @@ class Study(_Strict):
         return {key: value for key, value in flat.items() if value not in (None, (), [])}
 
 
+def every_key() -> list[str]:
+    own = [name for name in Study.model_fields if name not in _GROUPS]
+    return ["version", *own, *(option.name for kind in _GROUPS.values() for option in fields(kind))]
+
+
 def study_from(keys: Mapping[str, Any]) -> Study:
     """Validate the flat keys of a study.toml."""
     own = {key: value for key, value in keys.items() if key != "version"}
-    known = [name for name in Study.model_fields if name not in _GROUPS]
-    grouped = {group: [option.name for option in fields(kind)] for group, kind in _GROUPS.items()}
-    every_key = ["version", *known, *(name for names in grouped.values() for name in names)]
     for key in own:
-        if key not in every_key:
-            raise InputError(f"There is no key '{key}'. {suggest(key, every_key)}")
+        if key not in every_key():
+            raise InputError(f"There is no key '{key}'. {suggest(key, every_key())}")
         if "\\x00" in ascii(own[key]).replace("\\\\", ""):
             raise InputError(f"{key}: holds a NUL character.")
-    for group, names in grouped.items():
-        own[group] = _GROUPS[group](**{name: own.pop(name) for name in names if name in own})
+    for group, kind in _GROUPS.items():
+        own[group] = kind(**{each.name: own.pop(each.name) for each in fields(kind) if each.name in own})
     try:
         study = Study(**own)
     except ValidationError as error:

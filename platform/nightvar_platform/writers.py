@@ -1,8 +1,7 @@
 """Tables as CSV, Parquet or Excel, written piece by piece."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,11 +12,7 @@ from pyarrow import csv
 from nightvar.data import spreadsheet_safe
 from nightvar.errors import InputError, suggest
 from nightvar_platform.files import replacing
-
-_EXCEL_ROWS = 1_048_575
-_WIDEST = 100
-_NOTHING = "Nothing to export: those models were not run on those series."
-_ZONE_FILLS = {"green": "E3F3E8", "amber": "FFE9B3", "red": "F6C3BE"}
+from nightvar_platform.worksheets import write_sheets
 
 
 def write_table(pieces: Iterable[pd.DataFrame], path: Path) -> int:
@@ -29,15 +24,20 @@ def write_table(pieces: Iterable[pd.DataFrame], path: Path) -> int:
         return writers[ending](pieces, file)
 
 
+def _not_empty(pieces: Iterable[Any]) -> tuple[Any, Iterator[Any]]:
+    """The first piece, and all of them."""
+    rest = iter(pieces)
+    if (first := next(rest, None)) is None:
+        raise InputError("Nothing to export: those models were not run on those series.")
+    return first, chain([first], rest)
+
+
 def _stream(pieces: Iterable[Any], open_writer: Callable[[Any], Any]) -> int:
-    rows, writer, schema = 0, None, None
-    for table in pieces:
-        if writer is None:
-            writer, schema = open_writer(table.schema), table.schema
-        writer.write_table(table.cast(schema))
+    first, tables = _not_empty(pieces)
+    rows, writer = 0, open_writer(first.schema)
+    for table in tables:
+        writer.write_table(table.cast(first.schema))
         rows += len(table)
-    if writer is None:
-        raise InputError(_NOTHING)
     writer.close()
     return rows
 
@@ -69,88 +69,4 @@ def _write_parquet(pieces: Iterable[pd.DataFrame], file: BinaryIO) -> int:
 
 
 def _write_workbook(pieces: Iterable[pd.DataFrame], file: BinaryIO) -> int:
-    return write_sheets({"nightvar": pieces}, file)
-
-
-def write_sheets(sheets: Mapping[str, Iterable[pd.DataFrame]], file: BinaryIO) -> int:
-    """Formats change only how a number is shown. The cell holds all of it."""
-    from openpyxl import Workbook
-
-    # Counted before any is written, since writing a million rows takes minutes.
-    tables = {name: _fitting(pieces) for name, pieces in sheets.items()}
-    workbook = Workbook(write_only=True)
-    for name, table in tables.items():
-        _fill(workbook.create_sheet(name), table)
-    workbook.save(file)
-    return sum(map(len, tables.values()))
-
-
-def _fitting(pieces: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    frames, rows = [], 0
-    for frame in pieces:
-        frames.append(frame)
-        if (rows := rows + len(frame)) > _EXCEL_ROWS:
-            raise InputError(
-                f"A worksheet holds {_EXCEL_ROWS:,} rows. Use .csv or .parquet, or choose --series."
-            )
-    if not frames:
-        raise InputError(_NOTHING)
-    return pd.concat(frames, ignore_index=True)
-
-
-def _number_format(name: str, column: "pd.Series[Any]") -> str | None:
-    if not pd.api.types.is_float_dtype(column):
-        return None
-    if name == "level" or "_rate" in name:
-        return "0.0#%" if name == "level" else "0%"
-    if re.search(r"_[pq](_|$)", name):
-        return "0.000"
-    typical = column.abs().median()
-    if pd.isna(typical) or typical < 1e-4:
-        return None
-    return "#,##0" if typical >= 1000 else "#,##0.00" if typical >= 0.5 else "0.00000"
-
-
-def _fill(sheet: Any, table: pd.DataFrame) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Alignment, Font, PatternFill
-    from openpyxl.utils import get_column_letter
-
-    names = [str(name) for name in table.columns]
-    forms = [_number_format(name, table[name]) for name in names]
-    for number, name in enumerate(names, 1):
-        longest = table[name].str.len().max() if pd.api.types.is_string_dtype(table[name].dropna()) else 11
-        width = max(len(name) + 4, 0 if pd.isna(longest) else int(longest) + 2)
-        sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST)
-    sheet.freeze_panes = "B2"
-    sheet.print_title_rows = "1:1"
-    sheet.page_setup.orientation = "landscape"
-    if len(names) > 2:
-        sheet.auto_filter.ref = f"A1:{get_column_letter(len(names))}{len(table) + 1}"
-    fills = {zone: PatternFill("solid", fgColor=colour) for zone, colour in _ZONE_FILLS.items()}
-    wrapped = Alignment(wrap_text=True, vertical="top")
-
-    def cell(value: Any, name: str = "", form: str | None = None) -> Any:
-        if isinstance(value, str):
-            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-            text.data_type = "s"  # or "=..." would be a formula
-            if name.endswith("zone") and value in fills:
-                text.fill = fills[value]
-            elif len(value) > _WIDEST and name != "reasons":
-                text.alignment = wrapped
-            return text
-        if pd.isna(value):
-            return None
-        if form is None:
-            return value.date() if isinstance(value, datetime) else value
-        number = WriteOnlyCell(sheet, value)
-        number.number_format = form
-        return number
-
-    headings = [cell(name) for name in names]
-    for heading in headings:
-        heading.font, heading.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1C2530")
-    sheet.append(headings)
-    for row in table.astype(object).itertuples(index=False):
-        sheet.append(list(map(cell, row, names, forms)))
+    return write_sheets({"nightvar": _not_empty(pieces)[1]}, file)

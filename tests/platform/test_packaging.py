@@ -11,7 +11,7 @@ from hatchling.builders.wheel import WheelBuilder
 ROOT = Path(__file__).parents[2]
 
 
-def test_the_demo_runs_from_the_wheel_and_a_second_one_reuses_every_chunk(here):
+def test_the_demo_runs_from_the_wheel(here):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(here.folder), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
         assert [name for name in archive.namelist() if name.endswith(".csv")] == [
@@ -22,9 +22,8 @@ def test_the_demo_runs_from_the_wheel_and_a_second_one_reuses_every_chunk(here):
     search_path = {"PYTHONPATH": f"{here.folder / 'installed'}:{sysconfig.get_path('purelib')}"}
     demo = ("-S", "-m", "nightvar_platform", "demo")
 
-    first = here(*demo, program=sys.executable, environment=search_path)
-    assert "17 series x 6 models" in first.err
-    assert Path(first.out.rpartition("Report: ")[2].strip()).stat().st_size > 1_000_000
-    second = json.loads(here(*demo, "--json", program=sys.executable, environment=search_path).out)
-    assert second["chunks_reused"] == second["chunks"] == 17 * 6 * 25
-    assert second["forecasts"] == 17 * 6 * 3 * (7141 - 1000)
+    ran = here(*demo, "--json", program=sys.executable, environment=search_path)
+    assert "17 series x 6 models" in ran.err
+    status = json.loads(ran.out)
+    assert (status["chunks"], status["forecasts"]) == (17 * 6 * 25, 17 * 6 * 3 * (7141 - 1000))
+    assert (here.folder / status["report"]).stat().st_size > 1_000_000

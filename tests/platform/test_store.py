@@ -11,7 +11,8 @@ from nightvar.rolling.history import histories
 from nightvar.rolling.results import Results
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.inputs import Inputs
-from nightvar_platform.scheduler import plan_study, submit
+from nightvar_platform.planning import plan_study
+from nightvar_platform.scheduler import submit
 from nightvar_platform.store import ledger, schema
 from nightvar_platform.store.migrate import VERSION_TABLE, migrate, open_database
 from nightvar_platform.store.records import pack_results, unpack_results

@@ -56,7 +56,7 @@ class Workplace:
 
         It comes from the fork server if it can. `program=NIGHTVAR` asks for the real executable.
         """
-        log = self.folder / f"{len(self.processes)}-{arguments[0]}.log"
+        log = self.folder / f"{len(self.processes)}-{Path(str(arguments[0])).name}.log"
         command = [program or NIGHTVAR, *map(str, arguments)]
         environment = self.environment | (environment or {})
         settings = {name: value for name, value in environment.items() if name.startswith("NIGHTVAR_")}

@@ -126,11 +126,10 @@ MemberFits = dict[tuple[int, ...], dict[object, object]]
 def compute(
     history: History, span: Span, entries: Iterable[Entry], design: Design, shared: MemberFits | None = None
 ) -> Iterator[Results]:
-    """The chunk of each entry. Entries that roll alike share whatever fit they have in common."""
+    """The chunk of each entry."""
     made: dict[tuple[int, ...], tuple[Windows, Floats]] = {}
     for entry in entries:
-        kind = (entry.window, entry.expanding, entry.refit_every, entry.horizon, entry.model.joint)
-        if kind not in made:
+        if entry.rolling not in made:
             known = slice(_reach(span, entry), span.stop)
             windows = Windows.rolling(
                 history.returns[known],
@@ -143,11 +142,11 @@ def compute(
                 members=history.members.days(known) if history.members and entry.model.joint else None,
             )
             if entry.model.joint and shared is not None:
-                windows = replace(windows, shared=shared.setdefault(kind, {}))
-            made[kind] = windows, history.outcomes(np.arange(span.first, span.stop), entry.horizon)
+                windows = replace(windows, shared=shared.setdefault(entry.rolling, {}))
+            made[entry.rolling] = windows, history.outcomes(np.arange(span.first, span.stop), entry.horizon)
         # A degenerate window gives NaN or infinity, which `screen` turns into a status.
         with np.errstate(all="ignore"):
-            results = _predict(entry, *made[kind], design)
+            results = _predict(entry, *made[entry.rolling], design)
         yield results
 
 

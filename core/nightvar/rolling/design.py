@@ -41,6 +41,11 @@ class Entry:
         """For one forecast and its outcome."""
         return self.window + self.horizon
 
+    @property
+    def rolling(self) -> tuple[int, ...]:
+        """Entries that agree in this see the same windows, and share whatever fit they have in common."""
+        return self.window, self.expanding, self.refit_every, self.horizon, self.model.joint
+
 
 @dataclass(frozen=True)
 class Design:

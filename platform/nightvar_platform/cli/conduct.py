@@ -16,9 +16,10 @@ from nightvar_platform.cli.terminal import print_json, say, warn
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.inputs import read_inputs
 from nightvar_platform.logs import log, log_to_stderr
+from nightvar_platform.planning import plan_study
 from nightvar_platform.pool import all_cores, run_locally
 from nightvar_platform.report import report_of_run
-from nightvar_platform.scheduler import plan_study, submit
+from nightvar_platform.scheduler import submit
 from nightvar_platform.status import Status, read_status
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.migrate import open_database

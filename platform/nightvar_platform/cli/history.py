@@ -156,7 +156,8 @@ def export(
 
     Example: nightvar export forecasts --series USD -o usd.parquet
     """
-    from nightvar_platform.exports import tables_of, write_csv, write_table
+    from nightvar_platform.exports import tables_of
+    from nightvar_platform.writers import write_csv, write_table
 
     database, run = _open_run(db, run_id, name)
     if table != "findings":

@@ -44,7 +44,7 @@ def realized(
     """
     from nightvar.data import spreadsheet_safe
     from nightvar.realized import Sampling, daily_table
-    from nightvar_platform.exports import write_csv, write_table
+    from nightvar_platform.writers import write_csv, write_table
 
     if output and output.resolve() in (Path(each).resolve() for each in source):
         raise InputError(f"{output} is the source. Give -o another file.")

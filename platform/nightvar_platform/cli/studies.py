@@ -97,27 +97,11 @@ def run(
     from nightvar_platform.positions import named_numbers
     from nightvar_platform.study import load_study
 
-    flags: dict[str, Any] = {
-        "models": models,
-        "levels": levels,
-        "sides": sides,
-        "name": name,
-        "window": window,
-        "measures": measures,
-    }
-    flags |= {
-        "expanding": expanding,
-        "refit_every": refit_every,
-        "horizon": horizon,
-        "start": start,
-        "end": end,
-    }
+    flags: dict[str, Any] = {"name": name, "models": models, "levels": levels, "sides": sides}
+    flags |= {"window": window, "expanding": expanding, "refit_every": refit_every, "horizon": horizon}
     flags |= {"square_root": square_root, "paths": paths, "median_shortfall": median_shortfall}
-    flags |= {
-        "weights": weights and named_numbers(weights, "--weights"),
-        "positions": positions,
-        "aggregation": aggregation,
-    }
+    flags |= {"measures": measures, "start": start, "end": end, "aggregation": aggregation}
+    flags |= {"weights": weights and named_numbers(weights, "--weights"), "positions": positions}
     flags |= {"jobs": jobs, "db": db, "broker": broker, "out": out and str(out), "fail_on": fail_on}
     start_run(load_study(source, given(flags | settings)), detach=detach, as_json=as_json, log_json=log_json)
 

@@ -18,7 +18,7 @@ from nightvar_platform.store import schema, summaries
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.results import load_findings, load_verdicts
 from nightvar_platform.store.runs import Run
-from nightvar_platform.writers import write_sheets
+from nightvar_platform.worksheets import write_sheets
 
 # The other verdict columns are in `export verdicts`. They would make a large run's workbook take minutes.
 _VERDICTS = (

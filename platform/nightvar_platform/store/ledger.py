@@ -176,15 +176,13 @@ def _split(connection: Connection, task: Row[Any]) -> int:
             run_chunks,
             sql.select(run_chunks, run_series.c.name).join(run_series, same_series).where(~stored),
         )
-    models = connection.execute(sql.select(runs.c.layout).where(runs.c.id == task.run_id)).scalar_one()[
-        "models"
-    ]
+    layout = connection.execute(sql.select(runs.c.layout).where(runs.c.id == task.run_id)).scalar_one()
     parts = connection.execute(query.where(members.c.task_id == task.id)).mappings().all()
     for part in parts:
         label = f"the verdicts on {part['name']}"
         if task.stage == "compute":
             origins = f"from return {part['first'] + 1} to {part['stop']}"
-            label = f"{models[part['model']]['label']} on {part['name']}, {origins}"
+            label = f"{layout['models'][part['model']]['label']} on {part['name']}, {origins}"
         own_task = add_task(connection, task.run_id, task.stage, task.batch, label, 1)
         this_part = [column == part[column.name] for column in members.primary_key]
         connection.execute(members.update().where(*this_part).values(task_id=own_task))
