@@ -154,7 +154,7 @@ def test_a_short_file_takes_the_short_window_and_says_so(here):
 def test_fail_on_exits_with_4(here):
     crisis = ("run", here.prices(["GBP"], "2004-01-01", "2008-12-31"), "-m", "normal", "--level", 0.99)
     assert (
-        "GBP (normal, 0.99 long)"
+        "GBP (normal, 99% long)"
         in here(*crisis, "--side", "short", "--side", "long", "--fail-on", "amber", status=4).err
     )
     here("run", here.prices(["GBP"], "2008-01-01", "2012-12-31"), "-m", "normal", "--fail-on", "red")

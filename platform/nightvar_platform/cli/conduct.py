@@ -11,7 +11,7 @@ import typer
 from nightvar.data.phrases import counted
 from nightvar.errors import InputError
 from nightvar_platform.cli import outcome
-from nightvar_platform.cli.progress import ProgressDisplay, compiling, duration, failure_line, watch
+from nightvar_platform.cli.progress import ProgressDisplay, compiling, watch
 from nightvar_platform.cli.terminal import print_json, say, warn
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.inputs import read_inputs
@@ -21,6 +21,7 @@ from nightvar_platform.pool import all_cores, run_locally
 from nightvar_platform.report import report_of_run
 from nightvar_platform.scheduler import submit
 from nightvar_platform.status import Status, read_status
+from nightvar_platform.status_lines import duration, failure_line
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.migrate import open_database
 from nightvar_platform.store.runs import Executor, Run, end_run, find_run, reopen_run

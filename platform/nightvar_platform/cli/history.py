@@ -94,6 +94,7 @@ def status(
     """Show a run's progress, throughput, time left and failures."""
     from nightvar_platform.cli import progress
     from nightvar_platform.status import read_status
+    from nightvar_platform.status_lines import duration, failure_line, progress_line
 
     database, run = _open_run(db, run_id, name)
     if watch:
@@ -105,12 +106,12 @@ def status(
         print_json(found.as_json())
     else:
         run = found.run
-        say(f"Run {run.id} of '{run.name}' is {run.state} after {progress.duration(found.seconds)}.")
-        say(f"{progress.progress_line(found)}.")
+        say(f"Run {run.id} of '{run.name}' is {run.state} after {duration(found.seconds)}.")
+        say(f"{progress_line(found)}.")
         say(f"{run.forecasts:,} forecasts in all, and {run.chunks_reused:,} chunks reused.")
         if run.state == "running" and run.executor == "cluster":
             say(f"Alive: {found.workers} workers, {found.reducers} reducers.")
-        for line in (*found.warnings, *map(progress.failure_line, found.failures)):
+        for line in (*found.warnings, *map(failure_line, found.failures)):
             say(line)
     if watch:
         raise typer.Exit({"done": 0, "partial": 3}.get(found.run.state, 1))

@@ -13,7 +13,7 @@ from nightvar.errors import InputError
 from nightvar_platform.cli.terminal import print_json, print_table, say, warn
 from nightvar_platform.files import safe_file_name
 from nightvar_platform.report import Report, write_report
-from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS, cells
+from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS, case_name, cells
 
 _MOST_FINDINGS = 25
 _MOST_NAMES = 8
@@ -106,6 +106,9 @@ def present(
         say(ending)
         say(f"Report: {files['report']}")
     if len(reached):
-        cases = [f"{row.series} ({row.model}, {row.level} {row.side})" for row in reached.itertuples()]
+        cases = [
+            f"{row['series']} ({row['model']}, {case_name(row['level'], row['horizon'], row['side'])})"
+            for row in reached.to_dict("records")
+        ]
         warn(f"{len(reached):,} verdicts are {fail_on}{' or red' * (fail_on == 'amber')}: {_some(cases)}.")
     return bool(len(reached))

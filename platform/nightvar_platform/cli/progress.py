@@ -8,35 +8,13 @@ from contextlib import contextmanager
 from functools import partial
 
 from nightvar_platform.cli.terminal import console, warn
-from nightvar_platform.status import Failure, Status, read_status
+from nightvar_platform.status import Status, read_status
+from nightvar_platform.status_lines import failure_line, progress_line
 from nightvar_platform.store.database import Database
 
 _POLL_SECONDS = 0.5
 _LINE_EVERY_SECONDS = 30.0
 _WARN_AFTER_SECONDS = 2.0
-
-
-def duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def progress_line(status: Status) -> str:
-    run = status.run
-    parts = [
-        f"{status.chunks_done:,}/{run.chunks:,} chunks",
-        f"{status.series_judged:,}/{run.series:,} series judged",
-    ]
-    parts += [f"{status.chunks_per_second:,.0f} chunks/s"] if status.chunks_per_second else []
-    parts += [] if status.seconds_left is None else [f"{duration(status.seconds_left)} left"]
-    parts += [f"{status.chunks_failed:,} chunks set aside"] if status.chunks_failed else []
-    return ", ".join(parts)
-
-
-def failure_line(failure: Failure) -> str:
-    outcome = f"Set aside after {failure.attempts} attempts" if failure.set_aside else "Trying again"
-    return f"{outcome}: {failure.work}: {failure.reason.rstrip('.')}."
 
 
 class ProgressDisplay:

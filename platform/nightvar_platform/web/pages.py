@@ -8,7 +8,6 @@ from urllib.parse import urlencode
 import sqlalchemy as sql
 
 from nightvar.backtests.columns import VERDICT_COLUMNS
-from nightvar_platform.cli.progress import duration, failure_line, progress_line
 from nightvar_platform.report.briefing import leader
 from nightvar_platform.report.changes import changes
 from nightvar_platform.report.charts import chart_of
@@ -16,6 +15,7 @@ from nightvar_platform.report.columns import SERIES_COLUMNS, Column
 from nightvar_platform.report.overview import Overview, overview_of_run, periods_note, what_ran
 from nightvar_platform.report.page import as_script, in_league_order, league_links, templates, view_query
 from nightvar_platform.status import Status, read_status, timestamp
+from nightvar_platform.status_lines import duration, failure_line, progress_line
 from nightvar_platform.store import browsing, schema, summaries
 from nightvar_platform.store.results import load_forecasts
 from nightvar_platform.store.runs import Run, list_runs
@@ -31,6 +31,7 @@ _TABLE = (
     Column("series", "Series", ""),
     *SERIES_COLUMNS[:2],
     Column("level", "Level", "level"),
+    Column("horizon", "Horizon", ""),
     Column("side", "Side", ""),
     *SERIES_COLUMNS[2:],
 )
@@ -97,12 +98,12 @@ def overview(visit: Visit, run_id: str) -> str:
 
 def verdicts(visit: Visit, run_id: str) -> str:
     run = visit.ended_run(run_id)
-    query = visit.verdicts(run, ["horizon", *(column.name for column in _TABLE)], "-zone")
-    asked = {name: visit.text(name) for name in ("search", "model", "zone")} | {
-        "sort": visit.text("sort") or "-zone"
-    }
+    query = visit.verdicts(run, [column.name for column in _TABLE], "-zone")
+    shown = [column for column in _TABLE if column.name != "horizon" or run.horizons != [1]]
+    asked = {name: visit.text(name) for name in ("search", "model", "zone")}
+    asked["sort"] = visit.text("sort") or "-zone"
     return render(
-        "verdicts.html", run=run, table=_TABLE, link=partial(_link, run), **asked, **_paged(visit, query)
+        "verdicts.html", run=run, table=shown, link=partial(_link, run), **asked, **_paged(visit, query)
     )
 
 
