@@ -174,11 +174,6 @@ class Fit:
         return self._criterion("hqic")
 
     @property
-    def volatility_of_volatility(self) -> float:
-        """The standard deviation of the fitted variance's relative change from day to day."""
-        return float((self.in_sample()["volatility"] ** 2).pct_change().std())
-
-    @property
     def half_life(self) -> float:
         """The days in which half of a shock to the variance dies away."""
         if self.persistence >= 1:

@@ -34,8 +34,6 @@ def test_an_arma_garch_against_plain_code():
     last, total = found.loc[6], np.sqrt(np.cumsum(psi)[::-1] ** 2 @ variances)
     assert last.std_error == pytest.approx(np.sqrt(psi[::-1] ** 2 @ variances))
     assert (last["var"], last.es) == pytest.approx(means.sum() + total * np.array([1.959964, 2.337803]))
-    changes = np.diff(days.volatility**2) / days.volatility[:-1] ** 2
-    assert fit.volatility_of_volatility == pytest.approx(changes.std(ddof=1))
 
 
 def test_a_longer_garch_replaces_each_square_by_its_expectation():

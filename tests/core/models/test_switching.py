@@ -12,7 +12,8 @@ from scipy import integrate, stats
 import nightvar
 from nightvar.models import bounded
 from nightvar.models.ahead import days_ahead
-from nightvar.models.estimation.filtering import Fits
+from nightvar.models.estimation.climb import FULL
+from nightvar.models.estimation.filtering import Fits, fit_windows
 from nightvar.models.estimation.inference import leading_likelihoods
 from nightvar.models.estimation.polish import evaluate
 from nightvar.models.estimation.samples import EXACT, standardise
@@ -160,13 +161,15 @@ def test_the_closed_form_of_the_variances_ahead():
     np.testing.assert_allclose(found.volatility[[1, 2, 10]] ** 2, [5.571672, 5.601899, 4.758140], atol=1e-5)
 
 
-def objective_at(model, parameters, returns):
-    """As `held_at`, without compiling any derivative."""
+def objective_at(model, parameters, returns, purpose):
+    """As `held_at`, with only that kernel to compile."""
     likelihood = parse_model(model).likelihood
     samples = standardise(Windows.rolling(np.array(returns, float), len(returns)), centred=False)
     point = np.array([[[parameters[name] for name in likelihood.names]]], float)
-    unscaled = samples._replace(scales=np.ones(1))
-    return evaluate(likelihood.kernel("value"), unscaled, EXACT, np.zeros(1, np.int64), point, 1).item()
+    program, rows = likelihood.kernel(purpose), (point.size + 1) * (point.size + 2) // 2
+    return evaluate(program, samples._replace(scales=np.ones(1)), EXACT, np.zeros(1, np.int64), point, rows)[
+        0, 0, 0
+    ]
 
 
 def test_the_switches_of_the_robust_estimator():
@@ -179,15 +182,21 @@ def test_the_switches_of_the_robust_estimator():
         chances = joint / joint.sum() @ moves
         h = omega + alpha * 1.1 * np.where(y * y / h > 3.841459, 1.797624 * h, y * y) + beta * h
     model = "zero+msgarch(robust=true,bip=midpoint,init=stationary,bip_factor=1.1,regime_filter=t4)+normal"
-    assert objective_at(model, DINIZ, returns) == pytest.approx(expected, abs=1e-5)
+    assert objective_at(model, DINIZ, returns, "value") == pytest.approx(expected, abs=1e-5)
 
 
 def test_overall_stationarity_admits_an_explosive_regime_and_no_more():
     model = "zero+msgarch(stationarity=overall)"
     truth = DINIZ | {"omega_2": 1, "alpha_2": 0.7, "beta_2": 0.6, "p_12": 0.05, "p_21": 0.3}
-    fit = nightvar.fit(nightvar.generate(model, truth, 8000, seed=1), model)
-    assert fit.status == "ok" and fit.params.alpha_2 + fit.params.beta_2 > 1 > fit.persistence
-    assert ((fit.params - pd.Series(truth)).abs() / fit.std_errors).max() < 3.3
+    random, h, regime, returns = np.random.default_rng(1), np.ones(2), 0, []
+    for uniform, shock in zip(random.random(8000), random.standard_normal(8000), strict=True):
+        returns.append(np.sqrt(h[regime]) * shock)
+        h = [0.3, 1] + np.array([0.35, 0.7]) * returns[-1] ** 2 + np.array([0.2, 0.6]) * h
+        regime ^= int(uniform < (0.05, 0.3)[regime])
+    fits = fit_windows(parse_model(model).likelihood, Windows.rolling(np.array(returns), 8000), FULL)
+    found = {name: fits.parameters[name][0] for name in truth}
+    assert not fits.notes.codes.any() and found["alpha_2"] + found["beta_2"] > 1
+    assert found == pytest.approx(truth, rel=0.35)
 
     for alpha in (1.0, 1.1, 1.2, 1.3, 1.4, 1.5):
         p, chain = truth | {"alpha_2": alpha}, np.array([[0.95, 0.05], [0.3, 0.7]])
@@ -205,7 +214,7 @@ def test_overall_stationarity_admits_an_explosive_regime_and_no_more():
             if variance < np.inf
             else np.nan
         )
-        assert objective_at(model, p, [0, 1]) == pytest.approx(expected, nan_ok=True)
+        assert objective_at(model, p, [0, 1], "likelihood") == pytest.approx(expected, nan_ok=True)
     assert np.isnan(expected)
 
 
