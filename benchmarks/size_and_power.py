@@ -16,7 +16,9 @@ import numpy as np
 from scipy import stats
 
 from nightvar.arrays import Floats
-from nightvar.backtests import BacktestSettings, Track, judge
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.track import Track
+from nightvar.backtests.verdicts import judge
 
 SIGNIFICANCE = 0.05
 LARGEST_SIZE = 0.065

@@ -13,7 +13,9 @@ from dataclasses import replace
 import numpy as np
 from arch.bootstrap import MCS
 
-from nightvar.backtests import BacktestSettings, Track, judge
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.track import Track
+from nightvar.backtests.verdicts import judge
 from nightvar.backtests.losses import quantile_loss
 from size_and_power import DF, simulate, student_track
 

@@ -6,8 +6,8 @@ from nightvar.errors import InputError
 from nightvar.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nightvar.backtests import backtest
-    from nightvar.data import read_returns
+    from nightvar.backtests.tables import backtest
+    from nightvar.data.reading import read_returns
     from nightvar.drawdown.episodes import drawdowns
     from nightvar.drawdown.risk import drawdown_risk
     from nightvar.realized import realized_measures
@@ -30,12 +30,12 @@ __all__ = [
 # Loaded on first use, so that `nightvar --help` imports neither numba nor pandas.
 _HOMES = {
     "Fit": "rolling.fit",
-    "backtest": "backtests",
+    "backtest": "backtests.tables",
     "drawdown_risk": "drawdown.risk",
     "drawdowns": "drawdown.episodes",
     "fit": "rolling.fit",
     "forecast": "rolling.forecast",
-    "read_returns": "data",
+    "read_returns": "data.reading",
     "realized_measures": "realized",
 }
 __getattr__ = lazy_names(__name__, _HOMES)

@@ -12,9 +12,9 @@ from celery import Celery
 from kombu.exceptions import KombuError
 
 from nightvar.errors import InputError
+from nightvar.redaction import redact, redact_url
 from nightvar_platform.errors import TransientError
 from nightvar_platform.policy import policy
-from nightvar_platform.secrets import redact, redact_url
 
 QUEUES = {"compute": "nightvar.compute", "reduce": "nightvar.reduce", "finish": "nightvar.reduce"}
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from nightvar import backtests
+from nightvar.backtests.league import league_table
 from nightvar.errors import InputError, suggest
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.store.database import Database
@@ -28,9 +28,21 @@ def _by_series(run: Run) -> dict[str, Callable[[Forecasts], pd.DataFrame]]:
         "latest": lambda forecasts: forecasts.frame("latest", run.layout["regimes"]),
         "parameters": Forecasts.parameters,
         "contributions": Forecasts.contribution_rows,
-        "exceptions": lambda forecasts: backtests.exceptions(forecasts.tracks()),
-        "zones": lambda forecasts: backtests.zone_history(forecasts.tracks()),
+        "exceptions": _exceptions,
+        "zones": _zones,
     }
+
+
+def _exceptions(forecasts: Forecasts) -> pd.DataFrame:
+    from nightvar.backtests.daily import exceptions_of
+
+    return exceptions_of(forecasts.tracks())
+
+
+def _zones(forecasts: Forecasts) -> pd.DataFrame:
+    from nightvar.backtests.daily import zones_of
+
+    return zones_of(forecasts.tracks())
 
 
 def tables_of(
@@ -64,7 +76,7 @@ def tables_of(
     verdicts = verdicts[
         verdicts["series"].isin(series or positions) & verdicts["model"].isin(models or labels)
     ]
-    return [backtests.league_table(verdicts) if what == "league" else verdicts]
+    return [league_table(verdicts) if what == "league" else verdicts]
 
 
 def _canonical(name: str) -> str:

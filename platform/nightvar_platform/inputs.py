@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from nightvar.data import Dataset, Finding, ReadOptions, load
+from nightvar.data import Dataset, Finding
+from nightvar.data.dataset import load
 from nightvar.data.measures import read_measures
+from nightvar.data.options import ReadOptions
 from nightvar.data.phrases import counted
 from nightvar.errors import InputError
 from nightvar.rolling.history import History
@@ -47,6 +49,8 @@ def read_inputs(study: Study) -> Inputs:
     dataset, measures = read_source(study, read)
     if study.aggregation == "exact" and dataset.kind == "pnl":
         raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
+    if study.aggregation == "exact" and read.simple_returns:
+        raise InputError("Exact aggregation compounds log returns, and simple ones add up. Leave it out.")
     found = study_histories(
         dataset.returns, design, portfolios, study.aggregation, study.start, study.end, measures
     )

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-from nightvar_platform.secrets import redact
+from nightvar.redaction import redact
 
 log = logging.getLogger("nightvar")
 

@@ -11,7 +11,10 @@ import pandas as pd
 import sqlalchemy as sql
 from sqlalchemy import Connection
 
-from nightvar.backtests import RUN_WIDE_COLUMNS, BacktestSettings, conclude, judge
+from nightvar.backtests.columns import RUN_WIDE_COLUMNS
+from nightvar.backtests.league import conclude
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.verdicts import judge
 from nightvar_platform.inputs import experiment_of
 from nightvar_platform.store.database import Database, insert_new
 from nightvar_platform.store.last_days import last_day

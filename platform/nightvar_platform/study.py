@@ -12,10 +12,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.data.options import ReadOptions
 from nightvar.errors import InputError, suggest
+from nightvar.redaction import redact_url
 from nightvar.rolling import defaults
 from nightvar.rolling.design import LONGEST_WINDOW, Design, make_design
 from nightvar_platform.files import expand_home
-from nightvar_platform.secrets import redact_url
 
 VERSION = 1
 

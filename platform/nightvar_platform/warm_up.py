@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nightvar.backtests import BacktestSettings, judge
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.verdicts import judge
 from nightvar.models.members import Members
 from nightvar.rolling import defaults
 from nightvar.rolling.chunks import Span, compute

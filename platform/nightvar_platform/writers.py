@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from nightvar.data import spreadsheet_safe
+from nightvar.data.spreadsheet import spreadsheet_safe
 from nightvar.errors import InputError, suggest
 from nightvar_platform.files import replacing
 

@@ -101,7 +101,7 @@ def test_the_fit_of_a_portfolio(here, awkward, page):
 
     page.goto(f"file://{here.folder}/page.html")
     assert drawn(page, f"{HOSTILE} and USD, joint losses")[0]["z"] == pytest.approx(
-        list(diagnostics.copula_contours(fit, 0.2).fitted), rel=1e-6
+        list(diagnostics.copula_contours(fit, corner=0.2).fitted), rel=1e-6
     )
     page.select_option("#margin", "USD")
     assert drawn(page, "Standardised residuals")[0]["y"] == pytest.approx(
@@ -150,11 +150,12 @@ def test_init_writes_a_study_in_which_every_comment_can_be_used(here, awkward):
     assert "--force" in here("init", "fx.csv", "--out", path, status=2).err
     path.write_text(re.sub(r"(?m)^( *)# (\w+ = |\{)", r"\1\2", path.read_text()))
     assert tomllib.loads(path.read_text())["weights"] == {"USD": 0.5, HOSTILE: 0.5}
-    assert load_study([str(path)], {}).horizon == 10
+    assert load_study([str(path)], {}).horizon == [10]
 
 
 def test_init_writes_no_password():
     assert _seen_from(Path(), "postgresql://me:secret@localhost/prices") == "postgresql://me@localhost/prices"
+    assert _seen_from(Path(), "postgresql://db/x?password=secret&user=me") == "postgresql://db/x?user=me"
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
 
 from nightvar import InputError
-from nightvar.backtests import VERDICT_COLUMNS, league_table
+from nightvar.backtests import league_table
+from nightvar.backtests.columns import VERDICT_COLUMNS
 from nightvar_platform.cli.stack import free_port, is_listening
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.store import schema

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from nightvar import InputError
-from nightvar_platform.secrets import redact, redact_url
+from nightvar.redaction import redact, redact_url
 from nightvar_platform.study import load_study, study_from
 
 STUDY = """
@@ -80,6 +80,7 @@ def test_a_faulty_study_file_is_refused_with_the_place(tmp_path, old, new, messa
         "postgresql://db/prices?user=risk&password=hush",
         "postgresql://risk@corp:hush@db/prices",
         "postgresql://db/prices?password=x';hush",
+        "postgresql://db/prices?private_key=hush",
         "redis://:hush@cache:6379/0",
         "mssql+pyodbc:///?odbc_connect=UID%3Drisk%3BPWD%3Dhush",
     ],

@@ -1,49 +1,28 @@
-"""Verdicts on VaR and ES forecasts: statistical tests, comparison of models and regulatory rules."""
+"""What goes with `nightvar.backtest`: more tables from forecasts and verdicts, and other systems' files."""
 
 from typing import TYPE_CHECKING
 
 from nightvar.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nightvar.backtests.columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
-    from nightvar.backtests.exports import exceptions, zone_history
-    from nightvar.backtests.league import conclude, league_table, reaching_zone
-    from nightvar.backtests.periods import separate_periods
-    from nightvar.backtests.settings import BacktestSettings
-    from nightvar.backtests.tables import backtest, tracks_of, verdict_table
-    from nightvar.backtests.track import Track
+    from nightvar.backtests.daily import exceptions, zone_history
+    from nightvar.backtests.league import league_table
     from nightvar.backtests.validation import Validation, validate
-    from nightvar.backtests.verdicts import judge
+    from nightvar.backtests.volatility import volatility_tests
 
-__all__ = [
-    "RUN_WIDE_COLUMNS",
-    "VERDICT_COLUMNS",
-    "BacktestSettings",
-    "Track",
-    "Validation",
-    "backtest",
-    "conclude",
-    "exceptions",
-    "judge",
-    "league_table",
-    "reaching_zone",
-    "separate_periods",
-    "tracks_of",
-    "validate",
-    "verdict_table",
-    "zone_history",
-]
+__all__ = ["Validation", "exceptions", "league_table", "validate", "volatility_tests", "zone_history"]
 
 # Loaded on first use, so that the settings and the column names cost no heavy import.
-_EXPORTS = {
-    "columns": ("RUN_WIDE_COLUMNS", "VERDICT_COLUMNS"),
-    "exports": ("exceptions", "zone_history"),
-    "league": ("conclude", "league_table", "reaching_zone"),
-    "periods": ("separate_periods",),
-    "settings": ("BacktestSettings",),
-    "tables": ("backtest", "tracks_of", "verdict_table"),
-    "track": ("Track",),
-    "validation": ("Validation", "validate"),
-    "verdicts": ("judge",),
+_HOMES = {
+    "Validation": "validation",
+    "exceptions": "daily",
+    "league_table": "league",
+    "validate": "validation",
+    "volatility_tests": "volatility",
+    "zone_history": "daily",
 }
-__getattr__ = lazy_names(__name__, {name: module for module, names in _EXPORTS.items() for name in names})
+__getattr__ = lazy_names(__name__, _HOMES)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -12,6 +12,9 @@ def _of(kind: type, names: str) -> dict[str, type]:
     return dict.fromkeys(names.split(), kind)
 
 
+#: The columns that tell one verdict row from another.
+KEYS = ["series", "model", "window", "level", "horizon", "side"]
+
 #: The p-value behind each column that is adjusted for the false discovery rate.
 ADJUSTED = {
     "overall_q": "overall_p",

@@ -4,12 +4,16 @@ import numpy as np
 import pandas as pd
 
 from nightvar.arrays import Floats
-from nightvar.backtests.columns import ADJUSTED
+from nightvar.backtests.columns import ADJUSTED, KEYS
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.errors import InputError
 
 _MODEL = ["model", "window"]
 _CASE = ["level", "horizon", "side"]
+_COUNTS = ("rank", "hits", "expected", "missing")
+_SHARES = {"pass_rate": "passed", "pass_rate_fdr": "passed_fdr", "in_mcs": "in_mcs"}
+_RELATIVE = {"relative_loss": "quantile_loss", "relative_var": "mean_var", "relative_capital": "mean_capital"}
+_RANKED_BY = (*_SHARES.values(), *_COUNTS, *_RELATIVE.values(), "zone", "recommended")
 
 
 def _numbers(column: "pd.Series") -> Floats:
@@ -45,27 +49,34 @@ def conclude(verdicts: pd.DataFrame, settings: BacktestSettings | None = None) -
 
 
 def league_table(verdicts: pd.DataFrame) -> pd.DataFrame:
-    """A row for each model and window, the highest pass rate first, then the lowest mean rank.
+    """Rank the models over all series, levels and sides.
 
-    Rates are shares of the model's verdict rows; a row that could not be tested does not pass.
-    A `relative_` column is the model's figure over the mean of all models, averaged over the cases.
+    Parameters
+    ----------
+    verdicts
+        The result of `nightvar.backtest`, or a verdicts.csv as pandas reads it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model and window, the highest `pass_rate` first, then the lowest `mean_rank`. Rates are
+        shares of the model's verdict rows, and a row that could not be tested does not pass. A ``relative_``
+        column is the model's figure over the mean of all models, averaged over its rows.
     """
+    if not isinstance(verdicts, pd.DataFrame):
+        raise InputError(f"The verdicts must be a DataFrame, not a {type(verdicts).__name__}.")
+    if absent := [name for name in (*KEYS, *_RANKED_BY) if name not in verdicts]:
+        raise InputError(f"The verdicts lack the column '{absent[0]}'. Give the result of nightvar.backtest.")
     verdicts = verdicts.reset_index(drop=True)
-    rows = verdicts[["series", *_MODEL, *_CASE]].astype({"window": "Int64"})
-    shares = {"pass_rate": "passed", "pass_rate_fdr": "passed_fdr", "in_mcs": "in_mcs"}
-    for name, source in shares.items():
+    rows = verdicts[KEYS].astype({"window": "Int64"})
+    for name, source in _SHARES.items():
         rows[name] = _numbers(verdicts[source]) == 1
     for zone in ("green", "amber", "red"):
         rows[zone] = verdicts["zone"].isin([zone])
     rows["chosen_for"] = verdicts["series"].where(_numbers(verdicts["recommended"]) == 1)
-    for name in ("rank", "hits", "expected", "missing"):
+    for name in _COUNTS:
         rows[name] = _numbers(verdicts[name])
-    relative = {
-        "relative_loss": "quantile_loss",
-        "relative_var": "mean_var",
-        "relative_capital": "mean_capital",
-    }
-    for name, source in relative.items():
+    for name, source in _RELATIVE.items():
         rows[name] = _numbers(verdicts[source])
         typical = rows.groupby(["series", *_CASE], observed=True)[name].transform("mean")
         rows[name] /= typical.where(typical > 0)
@@ -81,7 +92,7 @@ def league_table(verdicts: pd.DataFrame) -> pd.DataFrame:
             "mcs_rate": models["in_mcs"].mean(),
             "recommended": models["chosen_for"].nunique(),
             "hit_ratio": models["hits"].sum() / models["expected"].sum(),
-            **{name: models[name].mean() for name in relative},
+            **{name: models[name].mean() for name in _RELATIVE},
             **{name: models[name].sum().astype("int64") for name in ("green", "amber", "red", "missing")},
         }
     ).reset_index()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,8 @@ from nightvar.backtests.regulation import ONE_DAY_ONLY, YEAR
 from nightvar.backtests.sample import NotComputable
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.track import Track, day_text
+from nightvar.models.empirical import Empirical, tail_share
+from nightvar.models.residuals import Residuals
 
 
 def stressed_risk(tracks: Sequence[Track], settings: BacktestSettings) -> Cells:
@@ -22,7 +23,7 @@ def stressed_risk(tracks: Sequence[Track], settings: BacktestSettings) -> Cells:
     if tracks[0].horizon > 1:
         raise NotComputable(ONE_DAY_ONLY)
     dates, loss = _outcomes(tracks)
-    tail = Fraction(str(tracks[0].tail))
+    tail = tail_share(tracks[0].level)
     bounds = settings.stress_bounds()
     if bounds is None:
         if loss.size < YEAR:
@@ -38,12 +39,10 @@ def stressed_risk(tracks: Sequence[Track], settings: BacktestSettings) -> Cells:
         if chosen.size * tail < 1:
             raise NotComputable(f"fewer than {math.ceil(1 / tail)} backtest days in the stress period")
 
-    worst = np.sort(loss[chosen])[::-1]
-    mass = chosen.size * tail
-    whole = math.floor(mass)
+    (var,), (es,) = Empirical(Residuals.of_rows(loss[None, chosen])).risk(tracks[0].level, "short")
     return {
-        "stressed_var": worst[whole],
-        "stressed_es": (worst[:whole].sum() + float(mass - whole) * worst[whole]) / float(mass),
+        "stressed_var": var,
+        "stressed_es": es,
         "stress_start": day_text(dates[chosen[0]]),
         "stress_end": day_text(dates[chosen[-1]]),
     }

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nightvar.arrays import Floats, Ints
-from nightvar.backtests.columns import VERDICT_COLUMNS
+from nightvar.backtests.columns import KEYS, VERDICT_COLUMNS
 from nightvar.backtests.league import conclude
 from nightvar.backtests.periods import without_overlap
 from nightvar.backtests.settings import BacktestSettings
@@ -16,7 +16,6 @@ from nightvar.backtests.track import OPTIONAL_VALUES, VALUES, Track
 from nightvar.errors import InputError
 
 _ESSENTIAL = ("level", "realized", "var")
-_KEYS = ("series", "model", "window", "level", "horizon", "side")
 _KEY_DEFAULTS: dict[str, Any] = {
     "series": "series",
     "model": "model",
@@ -36,16 +35,35 @@ def backtest(
     stress_period: str | None = BacktestSettings.stress_period,
     es_regression: bool = BacktestSettings.es_regression,
 ) -> pd.DataFrame:
-    """Test and compare forecasts: a verdict row for each series, model, window, level and side.
+    """Test and compare forecasts of VaR and ES.
 
     Parameters
     ----------
     forecasts
-        The result of `nightvar.forecast`, or any table with `level`, `realized` and `var` (a positive
-        loss). `date`, `series`, `model`, `side`, `es`, `volatility` and `pit` are used where present.
-        With a `horizon` above 1, only periods that do not overlap are judged, by `origin` and `date`.
-    seed, significance, simulations, stress_period, es_regression
-        See `BacktestSettings`.
+        The result of `nightvar.forecast`, or any table with `level`, `realized` and `var` (a positive loss).
+        ``date series model window side es volatility pit law shape skew`` are used where present. With a
+        `horizon` above 1, only periods that do not overlap are judged, by `origin` and `date`.
+    seed
+        Of the random draws. The same forecasts and settings give the same verdicts, bit for bit.
+    significance
+        A model passes if its `overall_p` is above this.
+    simulations
+        The draws behind each Monte Carlo or bootstrap p-value, from 99 to 99,999.
+    stress_period
+        Of the stressed VaR, as ``"2008-01-01:2008-12-31"``. By default the worst 250 days.
+    es_regression
+        Also run the ES regressions of Bayer and Dimitriadis (2022), which are slow.
+
+    Returns
+    -------
+    DataFrame
+        A verdict row for each series, model, window, level, horizon and side. The manual's page on backtests
+        defines the columns. `reasons` says why a cell is empty.
+
+    Raises
+    ------
+    InputError
+        If a column is missing or holds what it cannot, or a setting cannot be used.
     """
     settings = BacktestSettings(
         seed=seed,
@@ -101,11 +119,11 @@ def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
     if forecasts.empty:
         raise InputError("The forecasts have no row to backtest.")
 
-    dates = day_values(forecasts["date"]) if "date" in forecasts else None
+    dates = _day_values(forecasts["date"]) if "date" in forecasts else None
     given = [name for name in OPTIONAL_VALUES if name in forecasts]
     values = {name: _floats(forecasts, name) for name in (*VALUES, *given)}
     keys = _keys(forecasts)
-    number = keys.groupby(list(_KEYS), sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    number = keys.groupby(KEYS, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order = np.argsort(number, kind="stable") if dates is None else np.lexsort((dates, number))
     groups = np.split(order, np.flatnonzero(np.diff(number[order])) + 1)
     firsts = keys.iloc[[rows[0] for rows in groups]].to_dict("records")
@@ -148,13 +166,13 @@ def _separated(tracks: list[Track], rows: list[Ints], forecasts: pd.DataFrame) -
 def _origins(column: "pd.Series", track: Track) -> NDArray[Any]:
     if column.isna().any():
         raise InputError(f"The column 'origin' is empty in row {column.index[column.isna()][0]}.")
-    origins = day_values(column)
+    origins = _day_values(column)
     if origins.dtype.kind != track.dates.dtype.kind:
         raise InputError("The columns 'origin' and 'date' must both hold dates, or both day numbers.")
     return origins
 
 
-def day_values(column: "pd.Series") -> NDArray[Any]:
+def _day_values(column: "pd.Series") -> NDArray[Any]:
     """Dates as `datetime64` in local time, or day numbers as integers."""
     column = column.infer_objects()
     if pd.api.types.is_numeric_dtype(column):
@@ -192,7 +210,7 @@ def _floats(forecasts: pd.DataFrame, name: str) -> Floats:
 
 def _keys(forecasts: pd.DataFrame) -> pd.DataFrame:
     keys = pd.DataFrame(index=range(len(forecasts)))
-    for name in _KEYS:
+    for name in KEYS:
         if name not in forecasts:
             keys[name] = _KEY_DEFAULTS[name]
         else:
@@ -200,8 +218,9 @@ def _keys(forecasts: pd.DataFrame) -> pd.DataFrame:
         if name != "window" and keys[name].isna().any():
             row = forecasts.index[int(keys[name].isna().to_numpy().argmax())]
             raise InputError(f"The column '{name}' is empty in row {row}.")
-    if (broken := keys["horizon"][keys["horizon"] % 1 != 0]).size:
-        raise InputError(f"The column 'horizon' holds {broken.iloc[0]:g}: not a whole number of days.")
+    for name in ("horizon", "window"):
+        if (broken := keys[name][keys[name] % 1 > 0]).size:
+            raise InputError(f"The column '{name}' holds {broken.iloc[0]:g}: not a whole number of days.")
     return keys
 
 

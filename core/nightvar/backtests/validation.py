@@ -1,68 +1,113 @@
 """Judge the VaR, ES and P&L that another system produced."""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from numbers import Real
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from nightvar.backtests.regulation import YEAR
+from nightvar.backtests.columns import KEYS
+from nightvar.backtests.remarks import remarks
 from nightvar.backtests.roles import Roles, assign_roles
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.backtests.tables import judge_all, tracks_of
-from nightvar.backtests.track import Track
-from nightvar.data.options import DEFAULTS, ReadOptions
+from nightvar.data.options import DecimalMark, ReadOptions
 from nightvar.data.sources import Source
 from nightvar.data.table import read_table
+from nightvar.data.words import namesakes
 from nightvar.errors import InputError
 
 _LABELS = ("desk", "model", "side", "law")
-_CASE = ["series", "model", "window", "level", "horizon", "side"]
 # VaR can be a gain on a rare day. More such days than this mean that conventions are mixed.
 _MOST_OF_OTHER_SIGN = 0.1
-# More weekdays in a row than any market's holidays take.
-_LONGEST_CLOSURE = 7
 _SEVERAL_DAYS = re.compile(r"(?i)(?<![\d.])([2-9]|[1-9]\d+)[ _-]?d(ays?)?(?![a-z])")
 
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """The verdicts, the tracks that they rest on, and lines that say how the file was read."""
+    """The result of `validate`.
+
+    Attributes
+    ----------
+    verdicts
+        As those of `nightvar.backtest`. Each desk is a series.
+    forecasts
+        The file as a forecast table, indexed by its lines, with VaR and ES as positive losses. `exceptions`
+        and `zone_history` take it.
+    summary
+        Lines that say how the file was read, what looks wrong in it, and how each desk stands.
+    """
 
     verdicts: pd.DataFrame
-    tracks: list[Track]
+    forecasts: pd.DataFrame
     summary: list[str]
 
 
 def validate(
     source: Source,
     *,
-    read: ReadOptions = DEFAULTS,
+    columns: Mapping[str, str] | None = None,
+    series: str | Sequence[str] = (),
     level: float | None = None,
     horizon: int = 1,
-    columns: Mapping[str, str] | None = None,
-    settings: BacktestSettings | None = None,
+    seed: int = BacktestSettings.seed,
+    significance: float = BacktestSettings.significance,
+    simulations: int = BacktestSettings.simulations,
+    stress_period: str | None = None,
+    es_regression: bool = False,
+    date_column: str | None = None,
+    header_line: int | None = None,
+    date_format: str | None = None,
+    decimal: DecimalMark | None = None,
+    missing: str | Sequence[str] = (),
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    query: str | None = None,
 ) -> Validation:
-    """Give every verdict that the columns of `source` allow, a row for each desk, model and level.
+    """Judge the VaR, ES and P&L that another system produced, by every test that its columns allow.
 
     Parameters
     ----------
-    read
-        How to read the file. `series` chooses desks.
-    level
-        The confidence of a plain `var` column. Where the file states levels, it chooses one.
-    horizon
-        The days that each row covers, unless the file has a column for it.
+    source
+        One table with dates, P&L and VaR of either sign: a file, a database URL or a DataFrame.
     columns
-        The file's column for a role, such as `{"pnl": "Clean P&L", "var_99": "VaR"}`.
+        The source's own name for a role, such as ``{"pnl": "Clean P&L", "var_99": "Risk"}``.
+    series
+        The desks to judge. By default all.
+    level
+        The confidence of a plain ``var`` column. Where the source states levels, it chooses one.
+    horizon
+        The days that each row covers, unless the source has a column for it.
+    seed, significance, simulations, stress_period, es_regression
+        As in `nightvar.backtest`.
+    date_column, header_line, date_format, decimal, missing, separator, encoding, sheet, query
+        As in `nightvar.read_returns`.
+
+    Returns
+    -------
+    Validation
+        Its `verdicts` have a row for each desk, model and level.
+
+    Raises
+    ------
+    InputError
+        If a column's role, level or sign can be read in two ways, or a row repeats.
     """
+    given = dict(locals())
+    read = ReadOptions(**{each.name: given[each.name] for each in fields(ReadOptions) if each.name in given})
+    settings = BacktestSettings(**{each.name: given[each.name] for each in fields(BacktestSettings)})
     if level is not None and not (isinstance(level, Real) and 0.5 < level < 1):
         raise InputError(f"--level is the confidence, above 0.5 and below 1, such as 0.99; not {level!r}.")
-    mapping = {role.strip().lower(): name for role, name in (columns or {}).items()}
-    table = read_table(source, replace(read, series=(), date_column=mapping.pop("date", read.date_column)))
+    if isinstance(horizon, bool) or not (isinstance(horizon, Integral) and horizon >= 1):
+        raise InputError(f"--horizon is a whole number of days, 1 or more, not {horizon!r}.")
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"`columns` maps roles to names, as in {{'pnl': 'Profit'}}, and is not {columns!r}.")
+    mapping = {str(role).strip().lower(): name for role, name in (columns or {}).items()}
+    table = read_table(source, replace(read, series=(), date_column=mapping.pop("date", date_column)))
     roles = assign_roles(list(table.frame.columns[1:]), mapping, level)
     summary = [table.summary, *_describe(roles, table.frame, horizon)]
 
@@ -72,11 +117,8 @@ def validate(
     for measure, sources in (("var", roles.var), ("es", roles.es)):
         summary.extend(_make_positive(forecasts, measure, sources))
     tracks = tracks_of(forecasts)
-    verdicts = judge_all(tracks, settings or BacktestSettings())
-    summary.extend(dict.fromkeys([*_warnings(tracks), *_period_lines(forecasts, tracks)]))
-    summary.extend(_desk_lines(verdicts))
-    summary.extend(dict.fromkeys(_attribution_lines(verdicts)))
-    return Validation(verdicts, tracks, summary)
+    verdicts = judge_all(tracks, settings)
+    return Validation(verdicts, forecasts, [*summary, *remarks(forecasts, tracks, verdicts)])
 
 
 def _describe(roles: Roles, frame: pd.DataFrame, horizon: int) -> Iterator[str]:
@@ -112,7 +154,15 @@ def _labels(frame: pd.DataFrame, role: str, name: str) -> "pd.Series":
         raise InputError(f"Column '{name}' is empty in line {column.index[column.isna()][0]}.")
     if pd.api.types.is_numeric_dtype(column):
         return column.map("{:.15g}".format, na_action="ignore")
-    return column.str.lower() if role == "side" else column
+    if role in ("side", "law"):
+        return column.str.lower()
+    # Two spellings of one desk would split its exceptions, and each half would look sound.
+    for later, earlier in namesakes(column.unique()):
+        raise InputError(
+            f"Column '{name}' holds {earlier!a} in line {(column == earlier).idxmax()} and {later!a} in line "
+            f"{(column == later).idxmax()}. Spell them alike, or rename one."
+        )
+    return column
 
 
 def _forecasts(frame: pd.DataFrame, roles: Roles, name: str, horizon: int) -> pd.DataFrame:
@@ -154,7 +204,7 @@ def _choose(forecasts: pd.DataFrame, desks: tuple[str, ...], level: float | None
 
 
 def _check_unique(forecasts: pd.DataFrame) -> None:
-    repeated = forecasts[forecasts.duplicated([*_CASE, "date"]).to_numpy()]
+    repeated = forecasts[forecasts.duplicated([*KEYS, "date"]).to_numpy()]
     if len(repeated):
         row = repeated.iloc[0]
         raise InputError(
@@ -167,7 +217,7 @@ def _make_positive(forecasts: pd.DataFrame, measure: str, sources: dict[float | 
     """Turn negative VaR or ES into losses, desk by desk, and say what was found."""
     values = forecasts[measure].to_numpy(copy=True)
     signs: dict[str, dict[str, list[str]]] = {}
-    numbers = forecasts.groupby(_CASE, dropna=False, sort=False).ngroup().to_numpy()
+    numbers = forecasts.groupby(KEYS, dropna=False, sort=False).ngroup().to_numpy()
     order = np.argsort(numbers, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
         negative, positive = rows[values[rows] < 0], rows[values[rows] > 0]
@@ -195,80 +245,3 @@ def _make_positive(forecasts: pd.DataFrame, measure: str, sources: dict[float | 
         found = [f"{sign} for {', '.join(dict.fromkeys(names))}" for sign, names in desks.items()]
         reading = " and ".join(found if len(desks) > 1 else desks)
         yield f"{'VaR' if measure == 'var' else 'ES'} in '{name}' is {reading}; results show it as a loss."
-
-
-def _warnings(tracks: list[Track]) -> Iterator[str]:
-    """What usually means that the file, not the model, is wrong."""
-    # Each desk has its own periods at a longer horizon.
-    daily = [track.dates for track in tracks if track.horizon == 1]
-    calendar = np.unique(np.concatenate(daily or [np.empty(0)]))
-    for track in tracks:
-        scored = track.scored
-        if missing := np.count_nonzero(~scored):
-            yield f"'{track.series}' lacks VaR or P&L on {missing} of its days. They count as exceptions."
-        if track.horizon == 1:
-            first, last = np.searchsorted(calendar, track.dates[[0, -1]])
-            if absent := last - first + 1 - track.dates.size:
-                yield f"'{track.series}' has no row for {absent} of the file's dates. They are not counted."
-            yield from _longest_hole(track)
-        if np.count_nonzero(scored) < 20:
-            continue
-        loss, var = track.loss[scored], track.var[scored]
-        if not 0.2 * np.abs(loss).mean() <= var.mean() <= 50 * np.abs(loss).mean():
-            yield f"Check the units for '{track.series}': VaR is out of all proportion to the P&L."
-        pit = track.pit[scored][loss > var]
-        inside = (pit if track.side == "long" else 1 - pit)[np.isfinite(pit)]
-        if inside.size and np.median(inside) > 0.5:
-            yield f"Check pit for '{track.series}': it looks like the cdf of the loss, not of the P&L."
-
-
-def _longest_hole(track: Track) -> Iterator[str]:
-    """Rows that were left out hide their exceptions, and a file of one desk has no other to show it."""
-    days = track.dates.astype("datetime64[D]")
-    absent = np.busday_count(days[:-1] + 1, days[1:])
-    if absent.size and np.median(absent) == 0 and absent.max() > _LONGEST_CLOSURE:
-        yield (
-            f"Check '{track.series}': it has no row for {absent.max()} weekdays after "
-            f"{days[absent.argmax()]}. They are not counted."
-        )
-
-
-def _period_lines(forecasts: pd.DataFrame, tracks: list[Track]) -> Iterator[str]:
-    """How many rows a longer horizon left, and whether their P&L can be for that horizon at all."""
-    cases = forecasts[forecasts["horizon"] > 1].groupby(_CASE, dropna=False, sort=False)
-    for (_, rows), track in zip(cases, (each for each in tracks if each.horizon > 1), strict=True):
-        desk, horizon, periods = track.series, track.horizon, track.dates.size
-        yield f"'{desk}': {periods:,} of {len(rows):,} rows are judged, as {horizon}-day periods."
-        pnl = rows.sort_values("date")["realized"].dropna().to_numpy()
-        # Sums that share half their days or more correlate by at least 1/2, and daily P&L hardly at all.
-        if pnl.size >= max(1.9 * periods, 100) and np.var(np.diff(pnl)) > 1.6 * np.var(pnl):
-            yield f"Check the P&L of '{desk}': it looks like one day's, not the sum of {horizon} days."
-
-
-def _attribution_lines(verdicts: pd.DataFrame) -> Iterator[str]:
-    for row in verdicts[verdicts["pla_zone"].notna()].itertuples():
-        label = (
-            f"'{row.series}'" if verdicts["model"].nunique() == 1 else f"'{row.series}', model '{row.model}'"
-        )
-        figures = f"Spearman {row.pla_spearman:.3f}, KS {row.pla_ks:.3f}"
-        yield f"{label}: P&L attribution is {row.pla_zone} ({figures})."
-
-
-def _desk_lines(verdicts: pd.DataFrame) -> Iterator[str]:
-    """The FRTB limits hold for both levels together, which no single verdict row shows."""
-    limited = verdicts[verdicts["desk_limit"].notna()]
-    for (desk, model), rows in limited.groupby(["series", "model"], sort=False):
-        if not rows["desk_passed"].all():
-            state = "outside the FRTB desk limits"
-        elif rows["desk_passed"].isna().any():
-            state = f"fewer than {YEAR} days, so the FRTB desk limits are not decided"
-        elif rows["level"].nunique() == 1:
-            state = "within the FRTB desk limit at one level; the other level is not given"
-        else:
-            state = "within the FRTB desk limits"
-        counts = ", ".join(
-            f"{row.zone_exceptions} of {row.desk_limit} exceptions at {row.level}"
-            for row in rows.itertuples()
-        )
-        label = f"'{desk}'" if verdicts["model"].nunique() == 1 else f"'{desk}', model '{model}'"
-        yield f"{label}: {state} ({counts})."

@@ -8,7 +8,7 @@ import numpy as np
 
 from nightvar.arrays import Bools
 from nightvar.backtests import coverage, es_regression, evalues, transform, waiting
-from nightvar.backtests.columns import VERDICT_COLUMNS, Cells
+from nightvar.backtests.columns import KEYS, VERDICT_COLUMNS, Cells
 from nightvar.backtests.comparison import Entry, compare, recommend
 from nightvar.backtests.dynamic_quantile import dynamic_quantile
 from nightvar.backtests.regulation import TEN_DAYS, supervise
@@ -83,7 +83,7 @@ def _check_one_series(tracks: Sequence[Track]) -> None:
 
 def _assess(track: Track, settings: BacktestSettings) -> Entry:
     sample = Sample(track, track.scored, settings)
-    verdict = Verdict({name: getattr(track, name) for name in list(VERDICT_COLUMNS)[:6]})
+    verdict = Verdict({name: getattr(track, name) for name in KEYS})
     expected = round(sample.n * sample.tail, 9)
     verdict.cells.update(n=sample.n, hits=sample.hits, expected=expected, missing=len(track.dates) - sample.n)
     if track.horizon > 1:

@@ -1,7 +1,5 @@
 """From a source to returns, with an account of how it was read."""
 
-import logging
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +11,7 @@ from nightvar.data.gaps import state_max_gap
 from nightvar.data.kind import find_kind
 from nightvar.data.limits import check_limit
 from nightvar.data.measure_names import measure_columns
-from nightvar.data.options import DEFAULTS, DecimalMark, Fill, Kind, Layout, NonPositive, ReadOptions
+from nightvar.data.options import DEFAULTS, Kind, ReadOptions
 from nightvar.data.panel import Panel, merge, panel_from_sheet
 from nightvar.data.phrases import counted, first_few, listed, quoted
 from nightvar.data.returns import Returns, take_returns
@@ -22,16 +20,24 @@ from nightvar.data.sources import Source, parts_of, read_part
 from nightvar.data.unscored import mark_unscored
 from nightvar.errors import InputError, suggest
 
-_log = logging.getLogger("nightvar.data")
-
 _MOST_NOTES = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dataset:
-    """Returns by date and series, NaN where a series has none, and how they came about.
+    """The result of `read_dataset`.
 
-    `kind` is what the source held, except that price differences are "pnl".
+    Attributes
+    ----------
+    returns
+        Dates by series, NaN where a series has none.
+    kind
+        ``"prices"`` where prices became log returns, and otherwise ``"returns"`` or ``"pnl"``. Simple returns
+        of prices count as returns, and differences as P&L.
+    summary
+        One line that says how the source was read.
+    findings
+        On the quality of the data, in the order of the series.
     """
 
     returns: pd.DataFrame
@@ -63,7 +69,7 @@ def load(source: Source, options: ReadOptions = DEFAULTS, *, measures: Sequence[
     returns = take_returns(panel, kind, options, {each.series for each in doubts if each.kind == "skipped"})
     findings = _by_series([*panel.findings, *doubts, *returns.findings], options.series or panel.offered)
     if not returns.names:
-        reasons = _skips(findings) or "It has no column of numbers."
+        reasons = skips(findings) or "It has no column of numbers."
         raise InputError(f"{panel.origin.label} has no usable series. {reasons}")
     index = pd.DatetimeIndex(returns.dates.astype("datetime64[us]"), name="date")
     frame = pd.DataFrame(returns.values.T, index=index, columns=returns.names, copy=False)
@@ -73,56 +79,8 @@ def load(source: Source, options: ReadOptions = DEFAULTS, *, measures: Sequence[
     mark_unscored(frame, returns.unscored)
     state_max_gap(frame, options.max_gap)
     summary = _summary(panel, returns, kind, options, findings)
-    return Dataset(frame, "pnl" if options.differences else kind, summary, findings)
-
-
-def read_returns(
-    source: Source,
-    *,
-    kind: Kind | None = None,
-    series: Sequence[str] = (),
-    max_gap: int | None = None,
-    fill: Fill | None = None,
-    differences: bool = False,
-    non_positive: NonPositive = "skip",
-    layout: Layout | None = None,
-    date_column: str | None = None,
-    series_column: str | None = None,
-    value_column: str | None = None,
-    header_line: int | None = None,
-    date_format: str | None = None,
-    decimal: DecimalMark | None = None,
-    missing: Sequence[str] = (),
-    separator: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    query: str | None = None,
-) -> pd.DataFrame:
-    """Read prices, returns or P&L into a DataFrame of returns, dates by series.
-
-    Prices become log returns, as fractions; returns and P&L keep their units. The line that says how the
-    source was read goes to the logger "nightvar.data" at INFO, and skipped series raise one warning.
-    `nightvar.data.load` also gives the findings on data quality.
-
-    Parameters
-    ----------
-    source
-        A CSV, Excel or Parquet file, a folder or list of them, a SQLAlchemy URL, a Series or a DataFrame.
-    kind, series, max_gap, ...
-        The fields of `ReadOptions`. Those left at None are inferred.
-
-    Raises
-    ------
-    InputError
-        If the source can be read in two ways, contradicts itself, or has no usable series.
-    """
-    keywords = dict(locals())
-    del keywords["source"]
-    dataset = load(source, ReadOptions(**keywords))
-    _log.info("%s", dataset.summary)
-    if skips := _skips(dataset.findings):
-        warnings.warn(f"Skipped {skips}", stacklevel=2)
-    return dataset.returns
+    kind = "pnl" if options.differences else "returns" if options.simple_returns else kind
+    return Dataset(frame, kind, summary, findings)
 
 
 def _read_panel(source: Source, options: ReadOptions) -> Panel:
@@ -179,7 +137,7 @@ def _by_series(findings: list[Finding], names: Sequence[str]) -> list[Finding]:
     return sorted(kept, key=lambda each: ranks.get(each.series, len(ranks)))
 
 
-def _skips(findings: list[Finding]) -> str:
+def skips(findings: list[Finding]) -> str:
     """The skipped series, grouped by reason."""
     names: dict[str, list[str]] = {}
     for each in findings:
@@ -194,7 +152,8 @@ def _summary(
     panel: Panel, returns: Returns, kind: Kind, options: ReadOptions, findings: list[Finding]
 ) -> str:
     what = {"prices": "prices as log returns", "returns": "returns", "pnl": "P&L"}[kind]
-    what = "prices as differences" if options.differences else what
+    if options.differences or options.simple_returns:
+        what = f"prices as {'differences' if options.differences else 'simple returns'}"
     parts = [
         f"{panel.origin.label}: {len(returns.names):,} series of {what}, "
         f"{counted(len(returns.dates), 'date')} from {returns.dates[0]} to {returns.dates[-1]}",

@@ -5,7 +5,17 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Finding:
-    """`kind` is a short slug, such as "gap" or "skipped". `message` does not repeat the series' name."""
+    """A remark on the data of one series.
+
+    Attributes
+    ----------
+    series
+        Its name.
+    kind
+        One word, such as ``"gap"`` or ``"skipped"``. The manual's page on reading data lists them.
+    message
+        A sentence, which does not repeat the name.
+    """
 
     series: str
     kind: str

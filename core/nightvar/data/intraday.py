@@ -10,7 +10,7 @@ import numpy as np
 from nightvar.arrays import Days, Floats, Ints
 from nightvar.data.clock import times_of_day
 from nightvar.data.layout import Long, Wide, find_layout
-from nightvar.data.options import ReadOptions
+from nightvar.data.options import NOT_FOR_INTRADAY, ReadOptions
 from nightvar.data.phrases import quoted
 from nightvar.data.sentinels import blank_sentinels
 from nightvar.data.sheet import Sheet
@@ -34,6 +34,9 @@ class Ticks:
 
 def read_intraday(source: Source, options: ReadOptions) -> tuple[dict[str, Ticks], list[str]]:
     """Each series, and notes on how the source was read."""
+    for name in NOT_FOR_INTRADAY:
+        if getattr(options, name):
+            raise InputError(f"`{name}` has no use with intraday prices.")
     parts = parts_of(source, options)
     pieces: dict[str, list[Ticks]] = defaultdict(list)
     offered, notes = [], []

@@ -31,18 +31,17 @@ _SAMPLE = 400
 def find_kind(panel: Panel, options: ReadOptions) -> tuple[Kind, list[Finding]]:
     """The kind of the whole panel, and findings on the series that do not look like it."""
     looks = {name: _look(values) for name, values in zip(panel.names, panel.values, strict=True)}
-    on_prices = options.fill or options.differences or options.non_positive != "skip"
     votes: Counter[Look] = Counter(look for look in looks.values() if look != "flat")
     if options.kind:
         kind = options.kind
     elif (evident := _evident_kind(votes, panel.hint)) is not None:
         kind = evident
-        if on_prices and kind != "prices":
+        if options.on_prices and kind != "prices":
             raise InputError(
-                f"--fill, --differences and --non-positive work on prices, and {panel.origin.label} "
+                f"{options.on_prices} works on prices, and {panel.origin.label} "
                 f"looks like {kind}. If it holds prices, give --kind prices."
             )
-    elif on_prices:
+    elif options.on_prices:
         kind = "prices"
     else:
         examples = {look: name for name, look in reversed(looks.items())}

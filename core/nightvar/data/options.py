@@ -14,6 +14,8 @@ NonPositive = Literal["skip", "omit"]
 DATE_FORMATS = ("ymd", "dmy", "mdy", "ym", "excel", "excel1904", "unix")
 SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "\\t": "\t"}
 
+NOT_FOR_INTRADAY = ("kind", "max_gap", "fill", "differences", "simple_returns")
+
 _CHOICES = {"kind": Kind, "layout": Layout, "fill": Fill, "decimal": DecimalMark, "non_positive": NonPositive}
 _LEAST = {"max_gap": 1, "header_line": 0}
 
@@ -34,6 +36,9 @@ class ReadOptions:
     )
     differences: bool = field(
         default=False, metadata={"help": "Take price differences, as P&L, in place of log returns."}
+    )
+    simple_returns: bool = field(
+        default=False, metadata={"help": "Take simple returns of prices in place of log returns."}
     )
     non_positive: NonPositive = field(
         default="skip", metadata={"help": "On a price <= 0: skip the series, or omit the value."}
@@ -104,15 +109,22 @@ class ReadOptions:
                     f"Unknown --encoding {self.encoding!r}. Usual ones are utf-8, utf-16 and cp1252."
                 ) from None
 
-    def _check_combinations(self) -> None:
-        on_prices = {
+    @property
+    def on_prices(self) -> str | None:
+        """The first of the given flags that works on prices only."""
+        given = {
             "--fill": self.fill is not None,
             "--differences": self.differences,
+            "--simple-returns": self.simple_returns,
             "--non-positive": self.non_positive != "skip",
         }
-        for name, given in on_prices.items():
-            if given and self.kind not in (None, "prices"):
-                raise InputError(f"{name} works on prices, so it cannot go with --kind {self.kind}.")
+        return next((flag for flag in given if given[flag]), None)
+
+    def _check_combinations(self) -> None:
+        if self.on_prices and self.kind not in (None, "prices"):
+            raise InputError(f"{self.on_prices} works on prices, so it cannot go with --kind {self.kind}.")
+        if self.differences and self.simple_returns:
+            raise InputError("Give either --differences or --simple-returns.")
         if self.differences and self.non_positive == "omit":
             raise InputError("--differences keeps prices <= 0, so it cannot go with --non-positive omit.")
         if self.series_column is not None and self.layout not in (None, "long"):

@@ -1,6 +1,5 @@
 """Series side by side on sorted, unique dates, from one sheet or several."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from nightvar.data.options import Kind, ReadOptions
 from nightvar.data.phrases import counted, quoted
 from nightvar.data.sentinels import blank_sentinels
 from nightvar.data.sheet import Origin, Sheet
-from nightvar.data.words import PRICE_ROLES, hinted_kind, plain, role
+from nightvar.data.words import PRICE_ROLES, hinted_kind, namesakes, plain, role
 from nightvar.errors import InputError
 
 
@@ -129,12 +128,8 @@ class _Arrangement:
 
     def _note_namesakes(self, names: list[str]) -> None:
         """A ticker typed in two ways splits its series in two."""
-        first_spellings: dict[str, str] = {}
-        for name in filter(None, names):
-            other = first_spellings.setdefault(
-                unicodedata.normalize("NFKC", name).casefold().strip(". "), name
-            )
-            for one, twin in ((name, other), (other, name)) if other != name else ():
+        for name, other in namesakes(names):
+            for one, twin in ((name, other), (other, name)):
                 if not self.wanted or one in self.wanted:
                     message = f"The table also has {quoted(twin)}, which is read as another series."
                     self.findings.append(Finding(one, "name", message))

@@ -50,7 +50,7 @@ def take_returns(panel: Panel, kind: Kind, options: ReadOptions, skip: set[str])
             continue
         findings += [Finding(name, *remark) for remark in remarks]
         values[len(names)] = np.nan
-        values[len(names), slots] = returns
+        values[len(names), slots] = np.expm1(returns) if options.simple_returns else returns
         used[slots] = True
         names.append(name)
         unscored[name] = panel.unscored.get(name, calendar[unsafe])

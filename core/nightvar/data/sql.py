@@ -1,13 +1,12 @@
 """Run a query through SQLAlchemy. No message or summary from here holds a password."""
 
-import re
 from pathlib import Path
-from urllib.parse import quote, unquote
 
 import pandas as pd
 
 from nightvar.data.limits import check_limit
 from nightvar.errors import InputError
+from nightvar.redaction import redact_echoes
 
 _ROWS_PER_FETCH = 50_000
 
@@ -57,13 +56,4 @@ def run_query(url: str, query: str | None) -> tuple[pd.DataFrame, str]:
     else:
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(), label
     # Raised out here, so that the driver's error is not kept as its context.
-    raise InputError(f"{label.capitalize()} failed: {_without_secrets(reason, url)}")
-
-
-def _without_secrets(message: str, url: str) -> str:
-    secrets = re.findall(r"://[^:/@]*:(.*)@", url)
-    secrets += re.findall(r"(?i)(?:pass\w*|pwd|secret|token|key)=([^&;]+)", unquote(url))
-    forms = {form for s in secrets for form in (s, unquote(s), quote(s, safe=""), *re.split("[@/]", s))}
-    for form in sorted(filter(None, forms), key=len, reverse=True):
-        message = message.replace(form, "***")
-    return message
+    raise InputError(f"{label.capitalize()} failed: {redact_echoes(reason, url)}")

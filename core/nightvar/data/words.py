@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from nightvar.data.options import Kind
@@ -75,6 +76,15 @@ def role(header: str) -> str | None:
     word = plain(_DECORATION.sub("", header[:100]))
     found = _ROLES.get(word) or _ROLES.get(word.removesuffix("price").removeprefix("daily"))
     return "other" if found in PRICE_ROLES and "%" in header else found
+
+
+def namesakes(names: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each name, and an earlier one that differs only in case, spaces, Unicode form or a final point."""
+    first_spellings: dict[str, str] = {}
+    for name in filter(None, names):
+        loose = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(". ")
+        if (earlier := first_spellings.setdefault(loose, name)) != name:
+            yield name, earlier
 
 
 def split_field(header: str) -> tuple[str, str] | None:

@@ -1,38 +1,53 @@
-"""Explore returns and check fits. Each function returns a DataFrame, and reads each series on its own dates.
+"""Explore returns and check fits, in sample. Each function returns a DataFrame.
 
-A table of tests has the columns series, test, of, lags, statistic, p_value, critical_10, critical_5,
-critical_1, estimate, std_error, rejected (at 5%), null and reason. A test that the data cannot support has
-no statistic, and says why in `reason`.
+A table of tests has the columns ``series test of lags statistic p_value critical_10 critical_5 critical_1
+estimate std_error rejected null reason``. `rejected` is at 5%, and `null` is the hypothesis in words. A test
+that the data cannot support has no statistic, and says why in `reason`. An option that cannot be used raises
+`nightvar.InputError`.
 """
 
-from nightvar.diagnostics.cointegration import cointegrating_vectors, cointegration_tests
-from nightvar.diagnostics.dependence import dependence, exceedance_correlation, mahalanobis
+from nightvar.diagnostics.cointegration import cointegration_tests
 from nightvar.diagnostics.facts import stylised_facts
 from nightvar.diagnostics.fitted import copula_contours, likelihood_ratio, residual_tests, tail_quantiles
 from nightvar.diagnostics.memory import long_memory_tests, unit_root_tests
-from nightvar.diagnostics.moments import breakdown, normality_tests, robust_summary, summary
+from nightvar.diagnostics.moments import (
+    breakdown,
+    l_moments,
+    normality_tests,
+    robust_summary,
+    rolling_volatility,
+    summary,
+)
+from nightvar.diagnostics.pairs import dependence, exceedance_correlation
+from nightvar.diagnostics.relations import cointegrating_vectors, common_trends, long_run_impact
+from nightvar.diagnostics.scatter import covariance, mahalanobis
 from nightvar.diagnostics.serial import correlogram, serial_tests
-from nightvar.diagnostics.systems import granger_tests, var_tests
+from nightvar.diagnostics.systems import granger_tests, vecar_tests
 from nightvar.diagnostics.tails import extremal_index, hill, mean_excess, shape_by_block, shape_by_threshold
 
 __all__ = [
     "breakdown",
     "cointegrating_vectors",
     "cointegration_tests",
+    "common_trends",
     "copula_contours",
     "correlogram",
+    "covariance",
     "dependence",
     "exceedance_correlation",
     "extremal_index",
     "granger_tests",
     "hill",
+    "l_moments",
     "likelihood_ratio",
     "long_memory_tests",
+    "long_run_impact",
     "mahalanobis",
     "mean_excess",
     "normality_tests",
     "residual_tests",
     "robust_summary",
+    "rolling_volatility",
     "serial_tests",
     "shape_by_block",
     "shape_by_threshold",
@@ -40,5 +55,9 @@ __all__ = [
     "summary",
     "tail_quantiles",
     "unit_root_tests",
-    "var_tests",
+    "vecar_tests",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,7 +9,7 @@ import pandas as pd
 from nightvar.arrays import Floats
 from nightvar.diagnostics.memory import bandwidth, long_run_variance, mackinnon
 from nightvar.diagnostics.outcomes import Outcome, Row, attempt, labelled, table_of
-from nightvar.diagnostics.samples import chosen, count, obstacle, together
+from nightvar.diagnostics.samples import Together, chosen, count, together
 from nightvar.errors import InputError
 from nightvar.models.joint.johansen import MOST_TESTED, Deterministic, johansen
 from nightvar.models.joint.threshold_cointegration import (
@@ -19,7 +19,6 @@ from nightvar.models.joint.threshold_cointegration import (
     engle_granger,
     null_statistics,
 )
-from nightvar.models.least_squares import regress
 
 _NONE = "there is no cointegration"
 _LEAST = 30
@@ -30,27 +29,34 @@ _LONGEST_SIMULATED = 1000
 
 
 def cointegration_tests(
-    returns: pd.DataFrame, lags: int = 1, *, deterministic: Deterministic = "restricted_constant"
+    returns: pd.DataFrame, *, lags: int = 1, deterministic: Deterministic = "restricted_constant"
 ) -> pd.DataFrame:
-    """Engle-Granger, Phillips-Ouliaris, Johansen's two tests of each `rank`, and threshold cointegration.
-
-    All but Johansen's regress the first series on a constant and the others, and take up to six. The TAR and
-    M-TAR tests (Enders and Siklos, 2001) search the central 70% for the threshold, which is their `estimate`,
-    and have p-values from 999 seeded draws of random walks.
+    """Test whether the running sums of the series, such as log prices, are tied together in the long run.
 
     Parameters
     ----------
+    returns
+        Dates by two or more series, which are read on the dates that they share.
     lags
         Of the changes.
     deterministic
-        Johansen's case: "none", "restricted_constant", "constant", "restricted_trend" or "trend".
+        Johansen's case: ``"none"``, ``"restricted_constant"``, ``"constant"``, ``"restricted_trend"`` or
+        ``"trend"``. For Engle-Granger and Phillips-Ouliaris, ``"constant"`` means that the regressors drift,
+        and the last two add a trend to the regression.
+
+    Returns
+    -------
+    DataFrame
+        The tests ``johansen_trace`` and ``johansen_max_eigenvalue`` of each `rank`, for up to 12 series. The
+        others regress the first series on a constant and up to five more: ``engle_granger``,
+        ``phillips_ouliaris``, and Enders and Siklos' (2001) ``_phi``, ``_t_max`` and ``_asymmetry`` of
+        ``tar`` and ``mtar``. These search the central 70% for the threshold, which is their `estimate`.
     """
-    lags, shared = count("lags", lags, 0), together(returns)
-    chosen("deterministic", [deterministic], get_args(Deterministic))
-    levels, least = shared.levels, max(_LEAST, 3 * lags)
+    shared, least = prepared(returns, lags, deterministic)
+    levels = shared.levels
     rows = [
-        attempt("engle_granger", _NONE, levels, partial(_engle_granger, lags), least),
-        attempt("phillips_ouliaris", _NONE, levels, _phillips_ouliaris, least),
+        attempt("engle_granger", _NONE, levels, partial(_engle_granger, lags, deterministic), least),
+        attempt("phillips_ouliaris", _NONE, levels, partial(_phillips_ouliaris, deterministic), least),
     ]
     ranks: list[int | None] = [None] * len(rows)
     for test in ("trace", "max_eigenvalue"):
@@ -66,25 +72,41 @@ def cointegration_tests(
     return table
 
 
+def prepared(returns: pd.DataFrame, lags: int, deterministic: Deterministic) -> tuple[Together, int]:
+    """Checks the options. Gives the series, and the fewest days that they must share."""
+    chosen("deterministic", [deterministic], get_args(Deterministic))
+    return together(returns), max(_LEAST, 3 * count("lags", lags, 0))
+
+
 def _gaps(levels: Floats) -> Floats:
     if levels.shape[1] > _MOST_IN_ONE_REGRESSION:
         raise InputError(f"it takes up to {_MOST_IN_ONE_REGRESSION} series")
     return engle_granger(levels).gaps
 
 
-def _engle_granger(lags: int, levels: Floats) -> Outcome:
-    return mackinnon(dickey_fuller(_gaps(levels), lags), "c", levels.shape[1], len(levels) - 1, lags)
+def _residuals(levels: Floats, deterministic: Deterministic) -> tuple[Floats, str, int]:
+    """The regression's residuals, and the terms and the number of series of their table of p-values."""
+    gaps, size = _gaps(levels), levels.shape[1]
+    if deterministic.endswith("trend"):
+        return engle_granger(np.column_stack([levels, np.linspace(0, 1, len(levels))])).gaps, "ct", size
+    # Regressors that drift act as one trend and one random walk fewer (Hansen, 1992).
+    return (gaps, "ct", size - 1) if deterministic == "constant" else (gaps, "c", size)
 
 
-def _phillips_ouliaris(levels: Floats) -> Outcome:
+def _engle_granger(lags: int, deterministic: Deterministic, levels: Floats) -> Outcome:
+    gaps, code, series = _residuals(levels, deterministic)
+    return mackinnon(dickey_fuller(gaps, lags), code, series, len(levels) - 1, lags)
+
+
+def _phillips_ouliaris(deterministic: Deterministic, levels: Floats) -> Outcome:
     """Z(t), which has the limiting law of Engle and Granger's ratio."""
-    gaps = _gaps(levels)
+    gaps, code, series = _residuals(levels, deterministic)
     before, size, lags = gaps[:-1], gaps.size - 1, bandwidth(gaps.size - 1)
     slope = before @ np.diff(gaps) / (before @ before)
     residuals = np.diff(gaps) - slope * before
     short, long = long_run_variance(residuals, 0), long_run_variance(residuals, lags)
     statistic = (slope * (before @ before) - size * (long - short) / 2) / np.sqrt(long * (before @ before))
-    return mackinnon(float(statistic), "c", levels.shape[1], size, lags)
+    return mackinnon(float(statistic), code, series, size, lags)
 
 
 def _johansen(test: str, rank: int, lags: int, deterministic: Deterministic, levels: Floats) -> Outcome:
@@ -142,31 +164,3 @@ def _threshold_rows(levels: Floats, kind: Kind, lags: int, least: int) -> list[R
     return [
         attempt(f"{kind}_{test}", null, levels, partial(compute, test), least) for test, null in nulls.items()
     ]
-
-
-def cointegrating_vectors(
-    returns: pd.DataFrame, lags: int = 1, *, deterministic: Deterministic = "restricted_constant"
-) -> pd.DataFrame:
-    """Each series' weight in the likeliest relation, by `ols`, dynamic OLS (`dols`) and `johansen`.
-
-    The first series has the weight 1. They mean something only if `cointegration_tests` finds a relation.
-    """
-    lags, shared = count("lags", lags, 0), together(returns)
-    chosen("deterministic", [deterministic], get_args(Deterministic))
-    levels, size = shared.levels, len(shared.names)
-    try:
-        if reason := obstacle(levels, max(_LEAST, 3 * lags)):
-            raise InputError(reason)
-        # Stock and Watson (1993): the regressors' changes, with as many leads as lags.
-        changes, days = shared.returns[:, 1:], len(shared.returns) - 2 * lags
-        around = [changes[shift : shift + days] for shift in range(2 * lags + 1)]
-        middle = levels[lags + 1 :][:days]
-        dynamic = regress(middle[:, :1], np.hstack([middle[:, 1:], np.ones((days, 1)), *around]))
-        columns = {
-            "ols": engle_granger(levels).vector,
-            "dols": np.append(1.0, -dynamic.coefficients[: size - 1, 0]),
-            "johansen": johansen(levels, lags, deterministic).relations(1)[:size, 0],
-        }
-    except (InputError, np.linalg.LinAlgError) as error:
-        raise InputError(f"There is no relation between {shared.label}: {error}.") from None
-    return pd.DataFrame({"series": shared.names} | columns)

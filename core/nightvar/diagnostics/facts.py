@@ -20,7 +20,18 @@ _TAIL = 0.05
 
 
 def stylised_facts(returns: Returns) -> pd.DataFrame:
-    """Twelve traits that most returns share: whether each `holds` for each series, and the `evidence`."""
+    """Check each series for twelve traits that most returns share (Cont, 2001).
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+
+    Returns
+    -------
+    DataFrame
+        `series`, the `fact`, whether it `holds`, and the `evidence`, all for people to read.
+    """
     rows = [(each.name, *fact) for each in histories(returns) for fact in _facts(pd.Series(each.returns))]
     return pd.DataFrame(rows, columns=["series", "fact", "holds", "evidence"]).astype({"holds": "boolean"})
 
@@ -28,7 +39,7 @@ def stylised_facts(returns: Returns) -> pd.DataFrame:
 def _facts(values: "pd.Series[float]") -> Iterator[_Fact]:
     tables = (
         normality_tests(values),
-        serial_tests(values, _LAGS),
+        serial_tests(values, lags=_LAGS),
         unit_root_tests(values, of="returns"),
         long_memory_tests(values, of="absolute"),
     )
@@ -61,7 +72,7 @@ def _facts(values: "pd.Series[float]") -> Iterator[_Fact]:
 
 
 def _tail_index(values: "pd.Series[float]") -> tuple[bool | None, str]:
-    curves = hill(values, share=_TAIL), hill(values, side="short", share=_TAIL)
+    curves = hill(values, tail=_TAIL), hill(values, side="short", tail=_TAIL)
     if not all(len(each) and each["xi"].iloc[-1] > 0 for each in curves):
         return None, "the tails hold too few values"
     ends = [each.iloc[-1] for each in curves]
@@ -77,7 +88,10 @@ def _outliers(values: "pd.Series[float]") -> tuple[bool | None, str]:
 
 def _correlations(values: "pd.Series[float]") -> Iterator[_Fact]:
     facts = "Little autocorrelation", "Lasting correlation of squares"
-    plain, squares = correlogram(values, _LAGS, of="returns"), correlogram(values, _LONG_LAGS, of="squares")
+    plain, squares = (
+        correlogram(values, lags=_LAGS, of="returns"),
+        correlogram(values, lags=_LONG_LAGS, of="squares"),
+    )
     if plain.empty or squares.empty:
         yield from ((fact, None, "too few values differ") for fact in facts)
         return

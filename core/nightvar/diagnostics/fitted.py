@@ -10,12 +10,11 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.copulas.ranks import count_below, ranked
-from nightvar.diagnostics.dependence import joint_normality
-from nightvar.diagnostics.memory import bandwidth
-from nightvar.diagnostics.moments import shape_tests
+from nightvar.diagnostics.moments import kolmogorov, shape_tests
 from nightvar.diagnostics.outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
-from nightvar.diagnostics.samples import counts, scaled, stacked, varies
-from nightvar.diagnostics.serial import LAGS, UNCORRELATED, dependence_rows
+from nightvar.diagnostics.samples import count, counts, scaled, stacked, varies
+from nightvar.diagnostics.scatter import joint_normality
+from nightvar.diagnostics.serial import LAGS, UNCORRELATED, dependence_rows, mincer_zarnowitz
 from nightvar.diagnostics.systems import system_rows
 from nightvar.errors import InputError
 from nightvar.models.extremes.block_estimate import BlockEstimate
@@ -42,14 +41,26 @@ def normal_scores(pit: Floats) -> Floats:
     return np.asarray(special.ndtri(np.clip(pit, _EDGE, 1 - _EDGE)))
 
 
-def residual_tests(fit: Fit, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
-    """Tests that the standardised residuals have no pattern left, and that they follow the fitted law.
+def residual_tests(fit: Fit, *, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
+    """Test that a fit's standardised residuals have no pattern left, and that they follow the fitted law.
 
-    The tests `of` "scores" take the normal quantiles of the probability transforms, which are standard normal
-    under any correct law. They and Kolmogorov's treat the parameters as known, and so reject too seldom.
-    Mincer-Zarnowitz has little power in sample, where the fit has all but solved its equations.
-    The tests of the law are left out where a tail makes the sample itself the body of the law. A portfolio
-    has rows for each margin, and `vecar` and `vecm` have those of `var_tests`.
+    The tests of the law treat the parameters as known, and so reject too seldom. They are left out where a
+    tail makes the sample itself the body of the law. Mincer-Zarnowitz has little power in sample.
+
+    Parameters
+    ----------
+    fit
+        The result of `nightvar.fit`.
+    lags
+        One number of lags, or several.
+
+    Returns
+    -------
+    DataFrame
+        The tests of `serial_tests`, ``durbin_watson``, ``mincer_zarnowitz``, ``kolmogorov`` of the
+        probability transforms, and tests of normality of the residuals and of the ``scores``: the normal
+        quantiles of those transforms, which are standard normal under any correct law. A portfolio has rows
+        for each margin, and ``vecar`` and ``vecm`` have those of `vecar_tests`.
     """
     _check(fit)
     asked, days = counts("lags", lags), fit._usable_days()
@@ -79,7 +90,7 @@ def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
     rows += labelled(name, "residuals", [watson, *shape_tests(residuals)[1:4]])
     if isinstance(fit._in_sample, FittedDays) and not fit._in_sample.uses_sample:
         null = "the fitted law holds"
-        rows += labelled(name, "pit", [attempt("kolmogorov", null, pit, _kolmogorov)])
+        rows += labelled(name, "pit", [attempt("kolmogorov", null, pit, kolmogorov)])
         rows += labelled(
             name, "scores", (row | {"null": null} for row in shape_tests(normal_scores(pit))[1:5])
         )
@@ -87,7 +98,7 @@ def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
         volatility = scaled(days["volatility"].to_numpy())
         squares = np.column_stack([residuals * volatility, volatility]) ** 2
         null = "the fitted variance is unbiased"
-        rows += labelled(name, "squares", [attempt("mincer_zarnowitz", null, squares, _mincer_zarnowitz)])
+        rows += labelled(name, "squares", [attempt("mincer_zarnowitz", null, squares, mincer_zarnowitz)])
     return rows
 
 
@@ -99,27 +110,19 @@ def _durbin_watson(residuals: Floats) -> Outcome:
     return Outcome(statistic, 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(residuals.size) / 2), lags=1)
 
 
-def _kolmogorov(pit: Floats) -> Outcome:
-    from scipy import stats
-
-    found = stats.kstest(pit, "uniform")
-    return Outcome(float(found.statistic), float(found.pvalue))
-
-
-def _mincer_zarnowitz(squares: Floats) -> Outcome:
-    """Squares on variances have intercept 0 and slope 1. Weighted, as Patton and Sheppard (2009) advise."""
-    from statsmodels.regression.linear_model import OLS
-
-    (observed, variance), lags = squares.T, bandwidth(len(squares))
-    regressors = np.column_stack([variance.mean() / variance, np.ones(variance.size)])
-    found = OLS(observed / variance, regressors).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
-    miss = found.params - [0, 1]
-    outcome = chi_square(miss @ np.linalg.solve(found.cov_params(), miss), 2, lags)
-    return outcome._replace(estimate=found.params[1], std_error=found.bse[1])
-
-
 def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
-    """The test of a model against one that holds it. Its p-value is too large if that is on a boundary."""
+    """Test a model against a larger one that holds it. That it does is not checked.
+
+    Parameters
+    ----------
+    restricted, full
+        Two results of `nightvar.fit` on the same returns.
+
+    Returns
+    -------
+    DataFrame
+        The test ``likelihood_ratio``. Its p-value is too large if the restriction lies on a boundary.
+    """
     for each in (restricted, full):
         _check(each)
         if np.isnan(each.aic) or each.tail:
@@ -140,11 +143,20 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
 
 
 def tail_quantiles(fit: Fit) -> pd.DataFrame:
-    """The points of a tail's PP, QQ and return-level plots: each extreme beside what the fit expects of it.
+    """Set each extreme beside what a fitted tail expects of it: the points of PP, QQ and return-level plots.
 
-    A row is an excess, or the loss of each `order` in a `block`. It has its probability under the fit and its
-    rank's `empirical` one, the `expected` loss at that rank, and its empirical return `period` in days or
-    blocks. A block is judged by its own parameters, so this serves trends and local fits too.
+    Parameters
+    ----------
+    fit
+        The result of `nightvar.fit`, with a tail `gpd`, `gev` or `rlargest`. A block is judged by its own
+        parameters, so this serves trends and local fits too.
+
+    Returns
+    -------
+    DataFrame
+        A row for each excess, or for the `loss` of each `order` in each `block`: its `probability` under the
+        fit, its rank's `empirical` one, the `expected` loss at that rank, and its empirical return `period`
+        in days or blocks.
     """
     _check(fit)
     if not isinstance(fit.tail, TailFit):
@@ -178,11 +190,23 @@ def _positions(values: Floats) -> Floats:
     return np.asarray((np.argsort(np.argsort(values, kind="stable")) + 1) / (values.size + 1))
 
 
-def copula_contours(fit: Fit, corner: float = 1.0, *, members: int = 4) -> pd.DataFrame:
-    """The `fitted` and the `empirical` copula of each pair among the first `members`, on a lattice.
+def copula_contours(fit: Fit, *, corner: float = 1.0, members: int = 4) -> pd.DataFrame:
+    """Evaluate the fitted and the empirical copula of each pair on a lattice.
 
-    The lattice of `u` and `v` reaches up to `corner`, so 0.2 shows the joint losses. The fitted values are
-    exact for two members and fixed parameters, and otherwise come from 100,000 seeded draws.
+    Parameters
+    ----------
+    fit
+        The result of `nightvar.fit`, with the part `copula`.
+    corner
+        How far the lattice reaches from 0, so 0.2 shows the joint losses.
+    members
+        The pairs are those among so many of the first members.
+
+    Returns
+    -------
+    DataFrame
+        ``first second u v fitted empirical``. The fitted values are exact for two members and fixed
+        parameters, and otherwise come from 100,000 seeded draws.
     """
     _check(fit)
     days, copula = fit._in_sample, fit.dependence
@@ -192,7 +216,7 @@ def copula_contours(fit: Fit, corner: float = 1.0, *, members: int = 4) -> pd.Da
         raise InputError(f"A corner must be above 0 and at most 1, not {corner!r}.")
     (_, found, u), names = (
         copula._usable_sample(),
-        days.windows.members.names[: counts("members", [members], 2)[0]],
+        days.windows.members.names[: count("members", members, 2)],
     )
     lines, ranks = corner * (np.arange(_LINES) + 0.5) / _LINES, ranked(u)
     lattice = np.column_stack([np.repeat(lines, _LINES), np.tile(lines, _LINES)])

@@ -26,18 +26,27 @@ def unit_root_tests(
     trend: str = "constant",
     lags: int | None = None,
 ) -> pd.DataFrame:
-    """Augmented Dickey-Fuller and Phillips-Perron, whose null is a unit root, and KPSS, whose null is none.
+    """Test for a unit root, and for stationarity.
 
     Parameters
     ----------
+    returns
+        Dates by series. Each series is read on its own dates.
     of
-        "levels" is the running sum, which for log returns is the log price. "returns" takes the values
-        as they are.
+        One or several of ``"returns"``, their ``"squares"``, their ``"absolute"`` values, and ``"levels"``:
+        their running sum, which for log returns is the log price. To test any other series as it stands,
+        give ``"returns"``.
     trend
-        "none" (for Dickey-Fuller alone), "constant" or "trend".
+        ``"none"`` (for Dickey-Fuller alone), ``"constant"`` or ``"trend"``.
     lags
         By default Dickey-Fuller chooses up to 12 (n/100)^(1/4) by Schwarz's criterion, and the others take
-        4 (n/100)^(1/4).
+        4 (n/100)^(1/4). With 0 it is not augmented.
+
+    Returns
+    -------
+    DataFrame
+        The tests ``adf`` and ``phillips_perron`` (Z(t)), whose null is a unit root, and ``kpss``, whose null
+        is none and which has critical values in place of a p-value.
     """
     code = _TRENDS[chosen("trend", [trend], _TRENDS)[0]]
     lags = None if lags is None else count("lags", lags, 0)
@@ -124,10 +133,22 @@ def _kpss(code: str, lags: int | None, values: Floats) -> Outcome:
 
 
 def long_memory_tests(returns: Returns, *, of: str | Iterable[str] = ("returns", "absolute")) -> pd.DataFrame:
-    """The rescaled range, classical and Lo's (1991), and log-periodogram regression, plain and robust.
+    """Test for long memory, and estimate the order of integration d.
 
-    The regressions (Geweke and Porter-Hudak, 1983) take the lowest sqrt(n) frequencies, and their `estimate`
-    is the order of integration d. The classical range mistakes short memory for long.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    of
+        One or several of ``"returns"``, their ``"squares"``, their ``"absolute"`` values, and ``"levels"``:
+        their running sum, which for log returns is the log price.
+
+    Returns
+    -------
+    DataFrame
+        The tests ``rescaled_range``, which mistakes short memory for long, ``lo`` (Lo, 1991), ``gph`` (Geweke
+        and Porter-Hudak, 1983) and ``gph_robust``. The last two take the lowest sqrt(n) frequencies, and
+        their `estimate` is d.
     """
     tests = {
         "rescaled_range": partial(_rescaled_range, modified=False),

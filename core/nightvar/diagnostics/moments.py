@@ -10,7 +10,7 @@ import pandas as pd
 
 from nightvar.arrays import Floats
 from nightvar.diagnostics.outcomes import Outcome, Row, attempt, chi_square, labelled, table_of, z_test
-from nightvar.diagnostics.samples import Returns, chosen, scaled, varies
+from nightvar.diagnostics.samples import Returns, chosen, count, scaled, stacked, varies
 from nightvar.errors import InputError
 from nightvar.models.robust import biweight_location, median_and_mad
 from nightvar.rolling.history import History, histories
@@ -23,10 +23,21 @@ _MOST_FOR_SHAPIRO = 5000
 
 
 def summary(returns: Returns, *, periods_a_year: float | None = None) -> pd.DataFrame:
-    """A row for each series: its span, moments, extremes, median, scaled MAD and share of zeros.
+    """Describe each series by its span, moments and extremes.
 
-    Skewness and excess kurtosis are corrected for bias, as in pandas. Unless it is given, `periods_a_year`
-    follows from the dates: 252 for trading days and undated values, 365 with weekends, 52, 12, 4 or 1.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    periods_a_year
+        By default from the dates: 252 for trading days and undated values, 365 with weekends, 52, 12, 4, 1.
+
+    Returns
+    -------
+    DataFrame
+        ``series first last n mean sd skewness excess_kurtosis min median max mad``, the share of `zeros`,
+        `periods_a_year`, `annual_mean` and `annual_volatility`. Skewness and kurtosis are corrected for bias,
+        as in pandas, and the MAD is scaled to estimate a normal standard deviation.
     """
     rows = []
     for each in histories(returns):
@@ -40,9 +51,19 @@ def summary(returns: Returns, *, periods_a_year: float | None = None) -> pd.Data
 
 
 def robust_summary(returns: Returns) -> pd.DataFrame:
-    """Location and scale that outliers cannot move far: the median and MAD, and biweight S and MM estimates.
+    """Estimate location and scale in ways that outliers cannot move far.
 
-    Both scales estimate a normal standard deviation. `outliers` lie over five MADs from the median.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+
+    Returns
+    -------
+    DataFrame
+        ``series median mad``, the biweight estimates `s_location`, `s_scale` and `mm_location`, and the
+        number of `outliers`, over five MADs from the median. Both scales estimate a normal standard
+        deviation.
     """
     rows = []
     for each in histories(returns):
@@ -61,11 +82,87 @@ def robust_summary(returns: Returns) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).astype({"outliers": "Int64"})
 
 
-def breakdown(returns: Returns, by: str = "fifth", *, periods_a_year: float | None = None) -> pd.DataFrame:
-    """The moments in each "fifth" of the sample, each "year" or on each "weekday".
+def l_moments(returns: Returns) -> pd.DataFrame:
+    """Estimate the first four L-moments (Hosking, 1990), which exist wherever the mean does.
 
-    `variability` is the whole sample's standard deviation over the part's. `acf` and `acf_squares` are
-    at lag 1, and are left out for weekdays, which are not consecutive.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+
+    Returns
+    -------
+    DataFrame
+        ``series n``, the unbiased `l1` to `l4`, and the ratios `l_skewness` (l3 / l2) and `l_kurtosis`
+        (l4 / l2), which are 0 and 0.123 for a normal law. They need four values.
+    """
+    from scipy import stats
+
+    orders, rows = ["l1", "l2", "l3", "l4"], []
+    for each in histories(returns):
+        row: Row = {"series": each.name, "n": each.returns.size}
+        if each.returns.size >= len(orders):
+            # From the least value, so that those of a constant are exactly zero.
+            least = each.returns.min()
+            l1, l2, l3, l4 = np.asarray(stats.lmoment(each.returns - least, standardize=False))
+            row |= dict(zip(orders, (least + l1, l2, l3, l4), strict=True))
+            row |= {"l_skewness": l3 / l2, "l_kurtosis": l4 / l2} if varies(each.returns) else {}
+        rows.append(row)
+    return pd.DataFrame(rows, columns=["series", "n", *orders, "l_skewness", "l_kurtosis"])
+
+
+def rolling_volatility(returns: Returns, *, window: int = 63, decay: float = 0.94) -> pd.DataFrame:
+    """Follow the volatility through time, by moving averages that end on each day and include it.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    window
+        The number of returns in the moving averages. Earlier days have none.
+    decay
+        Of the exponential weights, between 0 and 1.
+
+    Returns
+    -------
+    DataFrame
+        ``series date``, and in the units of one return: the standard deviation `sd`, the root mean square
+        `rms`, the `mean_absolute` return, and `ewma`, the root of the exponentially weighted mean square.
+    """
+    window = count("window", window, 2)
+    if not (isinstance(decay, numbers.Real) and 0 < decay < 1):
+        raise InputError(f"`decay` must lie between 0 and 1, such as 0.94, not {decay!r}.")
+    parts: list[Row] = []
+    for each in histories(returns):
+        unit, size = pd.Series(scaled(each.returns)), np.abs(each.returns).max(initial=0.0)
+        found = {
+            "sd": unit.rolling(window).std(),
+            "rms": (unit**2).rolling(window).mean() ** 0.5,
+            "mean_absolute": unit.abs().rolling(window).mean(),
+            "ewma": (unit**2).ewm(alpha=1 - decay, min_periods=window).mean() ** 0.5,
+        }
+        parts.append({"series": each.name, "date": each.dates} | {key: size * found[key] for key in found})
+    return stacked(parts, ["series", "date", "sd", "rms", "mean_absolute", "ewma"])
+
+
+def breakdown(returns: Returns, *, by: str = "fifth", periods_a_year: float | None = None) -> pd.DataFrame:
+    """Describe the parts of each series, to see whether its moments are stable.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    by
+        Each ``"fifth"`` of the sample, each ``"year"`` or each ``"weekday"``.
+    periods_a_year
+        As in `summary`.
+
+    Returns
+    -------
+    DataFrame
+        `series`, `part`, the columns of `summary` from `first` to `mad`, and `annual_volatility`.
+        `variability` is the whole sample's standard deviation over the part's. `acf` and `acf_squares` are at
+        lag 1, and empty for weekdays.
     """
     (by,), rows = chosen("by", [by], ("fifth", "year", "weekday")), []
     for each in histories(returns):
@@ -82,10 +179,19 @@ def breakdown(returns: Returns, by: str = "fifth", *, periods_a_year: float | No
 
 
 def normality_tests(returns: Returns) -> pd.DataFrame:
-    """Tests of a zero mean, of skewness and of kurtosis, Jarque-Bera, Shapiro-Wilk and Lilliefors.
+    """Test whether each series is normal, and in what it is not.
 
-    Shapiro-Wilk takes the latest 5,000 values, beyond which its p-value is not known. Lilliefors' is
-    Kolmogorov's test with fitted parameters, and its table gives p-values from 0.001 to 0.99.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+
+    Returns
+    -------
+    DataFrame
+        The tests ``mean`` (of zero), ``skewness``, ``kurtosis``, ``jarque_bera``, ``shapiro_wilk`` and
+        ``lilliefors``. Shapiro-Wilk takes the latest 5,000 values, beyond which its p-value is not known.
+        Lilliefors' is Kolmogorov's test with fitted parameters, and its table runs from 0.001 to 0.99.
     """
     return table_of(labelled(each.name, "returns", shape_tests(each.returns)) for each in histories(returns))
 
@@ -117,6 +223,13 @@ def jarque_bera(values: Floats) -> Outcome:
     from scipy import stats
 
     return chi_square(float(stats.jarque_bera(values).statistic), 2)
+
+
+def kolmogorov(uniforms: Floats) -> Outcome:
+    from scipy import stats
+
+    found = stats.kstest(uniforms, "uniform")
+    return Outcome(float(found.statistic), float(found.pvalue))
 
 
 def _moments(values: Floats) -> Row:

@@ -40,6 +40,10 @@ def scaled(values: Floats) -> Floats:
     return np.asarray(values / (np.abs(values).max(initial=0.0) or 1.0))
 
 
+def each_scaled(columns: Floats) -> Floats:
+    return np.column_stack([scaled(column) for column in columns.T])
+
+
 def obstacle(values: Floats, least: int = LEAST) -> str:
     """Why no test can be run on these values, or on these columns of them."""
     if len(values) < least:

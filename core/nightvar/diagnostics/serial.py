@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from nightvar.arrays import Floats
+from nightvar.diagnostics.memory import bandwidth
 from nightvar.diagnostics.outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
 from nightvar.diagnostics.samples import LEAST, Returns, count, counts, obstacle, scaled, stacked, transformed
 from nightvar.errors import InputError
@@ -22,12 +23,26 @@ _COLUMNS = ["series", "of", "lag", "acf", "pacf", "p_value", "band", "bartlett_b
 
 
 def correlogram(
-    returns: Returns, lags: int = 36, *, of: str | Iterable[str] = ("returns", "squares")
+    returns: Returns, *, lags: int = 36, of: str | Iterable[str] = ("returns", "squares")
 ) -> pd.DataFrame:
-    """The ACF and PACF of the "returns", their "squares", their "absolute" values or their "levels".
+    """Give the autocorrelations and partial autocorrelations, with a test of each lag.
 
-    `p_value` and `band` (95%) are those of independent values. `bartlett_band` allows for correlation at
-    the lags before. `q` is the Ljung-Box statistic up to the lag. Lags stop at half the sample.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    lags
+        The last lag. They stop at half the sample.
+    of
+        One or several of ``"returns"``, their ``"squares"``, their ``"absolute"`` values, and ``"levels"``:
+        their running sum, which for log returns is the log price.
+
+    Returns
+    -------
+    DataFrame
+        ``series of lag acf pacf``. `p_value` and `band` (95%) are those of independent values, and
+        `bartlett_band` allows for correlation at the lags before. `q` and `q_p_value` are the Ljung-Box test
+        up to the lag. A series that is constant or has under 20 values has no rows.
     """
     most = count("lags", lags)
     usable = (each for each in transformed(returns, of) if not obstacle(each[2]))
@@ -53,11 +68,23 @@ def _by_lag(values: Floats, most: int) -> dict[str, object]:
     }
 
 
-def serial_tests(returns: Returns, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
-    """Ljung-Box and Box-Pierce on returns and squares, Engle's ARCH-LM in both forms, and sign bias.
+def serial_tests(returns: Returns, *, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
+    """Test for autocorrelation, for clustered volatility, and for its asymmetry.
 
-    The sign and size bias tests of Engle and Ng (1993) ask whether a loss, or the size of a loss or a
-    gain, foretells the next squared value.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    lags
+        One number of lags, or several.
+
+    Returns
+    -------
+    DataFrame
+        The tests ``ljung_box`` and ``box_pierce`` of returns and of squares, and Engle's ``arch_lm`` and
+        ``arch_f``. Those of Engle and Ng (1993), ``sign_bias``, ``negative_size_bias``,
+        ``positive_size_bias`` and ``joint_bias``, ask whether a loss, or the size of a loss or a gain,
+        foretells the next square.
     """
     asked = counts("lags", lags)
     return table_of(dependence_rows(each.name, each.returns, asked) for each in histories(returns))
@@ -72,20 +99,20 @@ def dependence_rows(
     for kind, x, null, used in ((of, unit, UNCORRELATED, fitted), ("squares", unit**2, NO_ARCH, 0)):
         for test, column in (("ljung_box", "lb"), ("box_pierce", "bp")):
             for lag in lags:
-                row = attempt(test, null, x, partial(_portmanteau, column, lag, used), _least(lag))
+                row = attempt(test, null, x, partial(portmanteau, column, lag, used), least_for(lag))
                 rows += labelled(series, kind, [row | {"lags": lag}])
     for test in ("arch_lm", "arch_f"):
         for lag in lags:
-            row = attempt(test, NO_ARCH, shocks, partial(arch, lag, as_f=test == "arch_f"), _least(lag))
+            row = attempt(test, NO_ARCH, shocks, partial(arch, lag, as_f=test == "arch_f"), least_for(lag))
             rows += labelled(series, "squares", [row | {"lags": lag}])
     return rows + labelled(series, "squares", _bias_rows(shocks))
 
 
-def _least(lags: int) -> int:
+def least_for(lags: int) -> int:
     return max(LEAST, 3 * lags)
 
 
-def _portmanteau(column: str, lags: int, fitted: int, values: Floats) -> Outcome:
+def portmanteau(column: str, lags: int, fitted: int, values: Floats) -> Outcome:
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     if lags <= fitted:
@@ -101,6 +128,18 @@ def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> Outcome:
     found = het_arch(shocks, lags, result_object=False)
     statistic, p_value = found[2:] if as_f else found[:2]
     return Outcome(statistic, p_value, lags=lags)
+
+
+def mincer_zarnowitz(squares: Floats) -> Outcome:
+    """Squares on variances have intercept 0 and slope 1. Weighted, as Patton and Sheppard (2009) advise."""
+    from statsmodels.regression.linear_model import OLS
+
+    (observed, variance), lags = squares.T, bandwidth(len(squares))
+    regressors = np.column_stack([variance.mean() / variance, np.ones(variance.size)])
+    found = OLS(observed / variance, regressors).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+    miss = found.params - [0, 1]
+    outcome = chi_square(miss @ np.linalg.solve(found.cov_params(), miss), 2, lags)
+    return outcome._replace(estimate=found.params[1], std_error=found.bse[1])
 
 
 def _bias_rows(shocks: Floats) -> list[Row]:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from nightvar.arrays import Floats
-from nightvar.diagnostics.dependence import joint_normality
 from nightvar.diagnostics.moments import jarque_bera
 from nightvar.diagnostics.outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
 from nightvar.diagnostics.samples import count, pairs, together
+from nightvar.diagnostics.scatter import joint_normality
 from nightvar.diagnostics.serial import NO_ARCH, UNCORRELATED, arch
 from nightvar.errors import InputError
 from nightvar.models.least_squares import Regression, lagged, regress
@@ -18,10 +18,22 @@ _RESIDUAL_LAGS = (1, 2, 5)
 _ARCH_LAGS = 5
 
 
-def granger_tests(returns: pd.DataFrame, lags: int = 2) -> pd.DataFrame:
-    """For each pair, both ways: Wald's test that the lags of the `cause` add nothing to those of `series`.
+def granger_tests(returns: pd.DataFrame, *, lags: int = 2) -> pd.DataFrame:
+    """Test whether one series foretells another, for each pair and both ways.
 
     Like any test that presumes constant variance, it rejects too often where volatility clusters.
+
+    Parameters
+    ----------
+    returns
+        Dates by two or more series. Each pair is read on the dates that the two share.
+    lags
+        Of both series.
+
+    Returns
+    -------
+    DataFrame
+        The test ``granger``: Wald's, that the lags of the `cause` add nothing to those of the `series`.
     """
     lags, groups, causes = count("lags", lags), [], []
     for pair in pairs(returns):
@@ -49,11 +61,22 @@ def _granger(lags: int, effect: int, cause: int, values: Floats) -> Outcome:
     return chi_square(wald, lags, lags)
 
 
-def var_tests(returns: pd.DataFrame, lags: int = 1) -> pd.DataFrame:
-    """Joint normality of the series on their shared dates, and checks of their vector autoregression.
+def vecar_tests(returns: pd.DataFrame, *, lags: int = 1) -> pd.DataFrame:
+    """Test the series for joint normality, and check their vector autoregression.
 
-    These are the likelihood ratio against one more lag, Lagrange multiplier tests of the residuals'
-    autocorrelation, and for each equation ARCH-LM and Jarque-Bera.
+    Parameters
+    ----------
+    returns
+        Dates by two or more series, which are read on the dates that they share.
+    lags
+        The order of the autoregression.
+
+    Returns
+    -------
+    DataFrame
+        The tests ``mahalanobis`` (of the returns, and of the residuals), ``lag_order`` (the likelihood ratio
+        against one more lag) and ``autocorrelation_lm``, and for each equation ``arch_lm`` and
+        ``jarque_bera``.
     """
     lags, shared = count("lags", lags, 0), together(returns)
     order = attempt("lag_order", "one more lag adds nothing", shared.returns, partial(_one_more_lag, lags))
@@ -74,11 +97,11 @@ def _one_more_lag(lags: int, values: Floats) -> Outcome:
 
 
 def system_rows(names: list[str], found: Regression) -> list[Row]:
-    together = [
+    joint = [
         attempt("autocorrelation_lm", UNCORRELATED, found.residuals, partial(_residual_lag, found, lag))
         for lag in _RESIDUAL_LAGS
     ]
-    rows = labelled(", ".join(names), "residuals", [*together, joint_normality(found.residuals)])
+    rows = labelled(", ".join(names), "residuals", [*joint, joint_normality(found.residuals)])
     for name, residuals in zip(names, (found.residuals / found.residuals.std(axis=0)).T, strict=True):
         own = attempt("arch_lm", NO_ARCH, residuals, partial(arch, _ARCH_LAGS))
         rows += labelled(

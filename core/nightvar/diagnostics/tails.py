@@ -29,13 +29,27 @@ _SHAPE = ["xi", "std_error", "lower", "upper", "location", "scale", "reason"]
 _ESTIMATORS: tuple[Estimator, ...] = ("ratio", "log", "runs", "intervals")
 
 
-def mean_excess(returns: Returns, *, side: Side = "long", share: float = 0.25) -> pd.DataFrame:
-    """The mean, median and trimmed mean of the excesses over thresholds within the worst `share` of days.
+def mean_excess(returns: Returns, *, side: Side = "long", tail: float = 0.25) -> pd.DataFrame:
+    """Average the excesses over rising thresholds, to see where a generalised Pareto tail begins.
 
-    All three are straight lines where a generalised Pareto law holds, and rise if its tail is heavy. The
-    trimmed mean leaves out the largest tenth. `lower` and `upper` bound the mean at 95%.
+    All three averages are straight lines where that law holds, and rise if its tail is heavy.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tail
+        The share of the days, at most 0.5, that the lowest threshold leaves above it.
+
+    Returns
+    -------
+    DataFrame
+        ``series threshold``, the number of `excesses`, their `mean` with its 95% band from `lower` to
+        `upper`, their `median`, and their `trimmed_mean`, which leaves out the largest tenth.
     """
-    (share,), rows = shares("share", [share]), []
+    (share,), rows = shares("tail", [tail]), []
     for name, losses in _losses(returns, side):
         ordered = np.sort(losses)
         for threshold in _thresholds(ordered, share, _POINTS):
@@ -49,12 +63,25 @@ def mean_excess(returns: Returns, *, side: Side = "long", share: float = 0.25) -
     return pd.DataFrame(rows, columns=columns)
 
 
-def hill(returns: Returns, *, side: Side = "long", share: float = 0.1) -> pd.DataFrame:
-    """Hill's estimate of the shape xi from the `k` largest losses, with a 95% band.
+def hill(returns: Returns, *, side: Side = "long", tail: float = 0.1) -> pd.DataFrame:
+    """Give Hill's estimate of the tail's shape from each number of largest losses.
 
-    `loss` is the k-th largest and `survival` is k/n. On logarithmic axes they fall on a line of slope -1/xi.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tail
+        The share of the days, at most 0.5, that the lowest threshold leaves above it.
+
+    Returns
+    -------
+    DataFrame
+        ``series k xi``, with a 95% band from `lower` to `upper`. `loss` is the k-th largest and `survival` is
+        k / n: on logarithmic axes they fall on a line of slope -1 / xi.
     """
-    (share,), parts = shares("share", [share]), []
+    (share,), parts = shares("tail", [tail]), []
     for name, losses in _losses(returns, side):
         top = np.sort(losses[losses > 0])[::-1][: int(share * losses.size) + 1]
         if top.size > LEAST_EXCESSES:
@@ -65,9 +92,25 @@ def hill(returns: Returns, *, side: Side = "long", share: float = 0.1) -> pd.Dat
     return stacked(parts, ["series", "k", "loss", "survival", "xi", "lower", "upper"])
 
 
-def shape_by_threshold(returns: Returns, *, side: Side = "long", share: float = 0.2) -> pd.DataFrame:
-    """The generalised Pareto fit above each of 30 thresholds within the worst `share` of days."""
-    (share,) = shares("share", [share])
+def shape_by_threshold(returns: Returns, *, side: Side = "long", tail: float = 0.2) -> pd.DataFrame:
+    """Fit the generalised Pareto law above each of 30 thresholds, to see where its shape is stable.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tail
+        The share of the days, at most 0.5, that the lowest threshold leaves above it.
+
+    Returns
+    -------
+    DataFrame
+        ``series threshold excesses xi std_error scale``, xi's 95% band from `lower` to `upper`, and the
+        `reason` where a fit failed or ended on a bound.
+    """
+    (share,) = shares("tail", [tail])
     rows = [
         {"series": name, "threshold": threshold, "excesses": (losses > threshold).sum()}
         | _shape(Gpd(threshold=float(threshold)), losses)
@@ -80,7 +123,23 @@ def shape_by_threshold(returns: Returns, *, side: Side = "long", share: float = 
 def shape_by_block(
     returns: Returns, *, side: Side = "long", blocks: int | Iterable[int] = (5, 10, 22, 44, 66, 126, 252)
 ) -> pd.DataFrame:
-    """The generalised extreme-value fit to the maxima of blocks of each length that gives 20 or more."""
+    """Fit the generalised extreme-value law to the maxima of blocks, to see where its shape is stable.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    blocks
+        Their lengths. One that gives under 20 maxima has no row.
+
+    Returns
+    -------
+    DataFrame
+        ``series block maxima xi std_error location scale``, xi's 95% band from `lower` to `upper`, and the
+        `reason` where a fit failed or ended on a bound.
+    """
     lengths = counts("blocks", blocks)
     rows = [
         {"series": name, "block": block, "maxima": losses.size // block} | _shape(Gev(block=block), losses)
@@ -95,15 +154,29 @@ def extremal_index(
     returns: Returns,
     *,
     side: Side = "long",
-    share: float | Iterable[float] = (0.1, 0.08, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01),
+    tails: float | Iterable[float] = (0.1, 0.08, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01),
     spans: int | Iterable[int] = (2, 5, 10, 22),
 ) -> pd.DataFrame:
-    """One over the mean size of a cluster of losses within the worst `share` of days, by four estimators.
+    """Estimate one over the mean size of a cluster of large losses, in four ways.
 
-    The span is the block of `ratio` and `log`, and the calm days that end a cluster for `runs`. `intervals`
-    (Ferro and Segers, 2003) needs none.
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tails
+        The shares of the days above the thresholds.
+    spans
+        The block of `ratio` and `log`, and the calm days that end a cluster for `runs`.
+
+    Returns
+    -------
+    DataFrame
+        ``series tail threshold exceedances span``, and the estimates `ratio`, `log`, `runs` and `intervals`
+        (Ferro and Segers, 2003), which needs no span.
     """
-    asked, lengths, rows = shares("share", share), counts("spans", spans), []
+    asked, lengths, rows = shares("tails", tails), counts("spans", spans), []
     for name, losses in _losses(returns, side):
         sample, descending = Residuals.of_rows(losses[None]), np.sort(losses)[::-1]
         for each in asked:
@@ -116,7 +189,7 @@ def extremal_index(
                         extremal_index_above(sample, 1.0, threshold, how, span)[0] for how in _ESTIMATORS
                     ]
                 rows.append([name, each, threshold[0], above, span, *found])
-    return pd.DataFrame(rows, columns=["series", "share", "threshold", "exceedances", "span", *_ESTIMATORS])
+    return pd.DataFrame(rows, columns=["series", "tail", "threshold", "exceedances", "span", *_ESTIMATORS])
 
 
 def _losses(returns: Returns, side: Side) -> Iterator[tuple[str, Floats]]:

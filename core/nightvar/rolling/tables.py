@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 
 from nightvar.arrays import Bools, Codes, Floats, Ints
-from nightvar.backtests import Track, separate_periods
+from nightvar.backtests.periods import separate_periods
+from nightvar.backtests.track import Track
 from nightvar.models.windows import Side, loss_sign
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results

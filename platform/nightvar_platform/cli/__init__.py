@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from nightvar.errors import InputError
+from nightvar.redaction import redact
 from nightvar_platform.cli.terminal import warn
 from nightvar_platform.errors import ServiceError
-from nightvar_platform.secrets import redact
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")

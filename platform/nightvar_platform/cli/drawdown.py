@@ -76,7 +76,7 @@ def drawdown(
 
     Example: nightvar drawdown prices.csv --series USD --period quarter
     """
-    from nightvar.data import load
+    from nightvar.data.dataset import load
 
     _check_files(source, [path for path in (output, episodes_file) if path])
     dataset = load(source[0] if len(source) == 1 else source, ReadOptions(**given(settings)))

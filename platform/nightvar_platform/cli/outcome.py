@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar.backtests import reaching_zone
+from nightvar.backtests.league import reaching_zone
 from nightvar.data import Finding
 from nightvar.errors import InputError
 from nightvar_platform.cli.terminal import print_json, print_table, say, warn

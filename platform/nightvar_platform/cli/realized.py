@@ -8,18 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from nightvar.backtests.settings import BacktestSettings
-from nightvar.data.options import ReadOptions
+from nightvar.data.options import NOT_FOR_INTRADAY, ReadOptions
 from nightvar.errors import InputError
 from nightvar_platform.cli.options import given, with_settings_flags
 from nightvar_platform.cli.terminal import warn
 
-_NOT_FOR_INTRADAY = (
-    "kind",
-    "max_gap",
-    "fill",
-    "differences",
-    *(each.name for each in fields(BacktestSettings)),
-)
+_NOT_FOR_INTRADAY = (*NOT_FOR_INTRADAY, *(each.name for each in fields(BacktestSettings)))
 
 
 @with_settings_flags(without=_NOT_FOR_INTRADAY)
@@ -42,7 +36,7 @@ def realized(
 
     Example: nightvar realized minutes.csv -o daily.csv, and then nightvar run daily.csv -m har+t
     """
-    from nightvar.data import spreadsheet_safe
+    from nightvar.data.spreadsheet import spreadsheet_safe
     from nightvar.realized import Sampling, daily_table
     from nightvar_platform.exports import write_csv, write_table
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from nightvar_platform.secrets import redact
+from nightvar.redaction import redact
 
 if TYPE_CHECKING:
     from rich.console import Console

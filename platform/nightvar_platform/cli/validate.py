@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from nightvar.backtests.settings import BacktestSettings
-from nightvar.data.options import ReadOptions
 from nightvar.errors import InputError
 from nightvar_platform.cli.options import FailOn, Json, Out, given, with_settings_flags
 from nightvar_platform.cli.terminal import warn
@@ -16,6 +15,7 @@ _NOT_FOR_FORECASTS = (
     "max_gap",
     "fill",
     "differences",
+    "simple_returns",
     "non_positive",
     "layout",
     "series_column",
@@ -54,16 +54,9 @@ def validate(
     outcome.check_folder(out)
     flags = given(settings)
     judging = BacktestSettings(
-        **{each.name: flags.pop(each.name) for each in fields(BacktestSettings) if each.name in flags}
+        **{each.name: flags[each.name] for each in fields(BacktestSettings) if each.name in flags}
     )
-    found = backtests.validate(
-        file,
-        read=ReadOptions(**flags),
-        level=level,
-        horizon=horizon,
-        columns=_roles(columns or []),
-        settings=judging,
-    )
+    found = backtests.validate(file, columns=_roles(columns or []), level=level, horizon=horizon, **flags)
     for line in found.summary:
         warn(line)
     report = report_of_validation(file, found, judging)

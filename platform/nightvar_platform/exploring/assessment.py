@@ -175,10 +175,12 @@ def _add_dependence(found: Assessment, request: Request) -> None:
     if rest := list(margins)[request.most :]:
         found.left_out.append(f"No checks of the margins {listed(rest)}. Raise --detail.")
     elif len(margins) > 1:
-        found.add("residual_tests", lambda: diagnostics.residual_tests(fit, 1).query("test == 'mahalanobis'"))
+        found.add(
+            "residual_tests", lambda: diagnostics.residual_tests(fit, lags=1).query("test == 'mahalanobis'")
+        )
     if not (isinstance(copula := fit.dependence, CopulaFit) and found.days.windows.members):
         return
-    corners = (diagnostics.copula_contours(fit, corner).assign(corner=corner) for corner in (1.0, 0.2))
+    corners = (diagnostics.copula_contours(fit, corner=corner).assign(corner=corner) for corner in (1.0, 0.2))
     found.add("copula_contours", lambda: pd.concat(corners, ignore_index=True))
     if len(found.days.windows.members.names) > 4:
         found.left_out.append("Contours are those of the first four members.")

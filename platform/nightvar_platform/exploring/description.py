@@ -34,6 +34,7 @@ _TAILS = ("mean_excess", "hill", "shape_by_threshold", "shape_by_block", "extrem
 _OF_EACH: dict[str, _Compute] = {
     "stylised_facts": diagnostics.stylised_facts,
     "robust_summary": diagnostics.robust_summary,
+    "l_moments": diagnostics.l_moments,
     "normality_tests": diagnostics.normality_tests,
     "correlogram": partial(diagnostics.correlogram, of=("returns", "squares", "absolute")),
     "serial_tests": diagnostics.serial_tests,
@@ -42,7 +43,7 @@ _OF_EACH: dict[str, _Compute] = {
     **{name: partial(_both_sides, getattr(diagnostics, name)) for name in _TAILS},
 }
 _OF_PAIRS = ("dependence", "exceedance_correlation", "granger_tests")
-_OF_A_SYSTEM = ("var_tests", "mahalanobis", "cointegration_tests", "cointegrating_vectors")
+_OF_A_SYSTEM = ("vecar_tests", "mahalanobis", "cointegration_tests", "cointegrating_vectors")
 
 
 class Description:

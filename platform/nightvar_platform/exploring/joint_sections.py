@@ -94,11 +94,11 @@ def _pair(found: Description, first: str, second: str) -> Iterator[Chart]:
     traces = [
         joined(
             label,
-            (side := own[(own["tail"] == tail) & (own["n"] >= 10)])["threshold"],
+            (side := own[(own["corner"] == corner) & (own["n"] >= 10)])["threshold"],
             side["correlation"],
             colour,
         )
-        for tail, label, colour in (("lower", "Both fall", RED), ("upper", "Both rise", BLUE))
+        for corner, label, colour in (("lower", "Both fall", RED), ("upper", "Both rise", BLUE))
     ]
     note = "On ten or more days when both pass the threshold. Under a normal law it fades towards both ends."
     yield Chart("Exceedance correlation", note, traces, axis("Standard deviations"), axis(), wide=True)
@@ -131,4 +131,6 @@ def _system(found: Description) -> Iterator[Table | Chart]:
     ]
     note = "They mean something only if the tests find cointegration."
     yield tabulated("Weights in the relation", vectors, [Column("Series", "series"), *columns], note, True)
-    yield tests_table("Joint normality, and checks of a VAR(1)", found.table("var_tests"), folded=True)
+    yield tests_table(
+        "Joint normality, and checks of a vector autoregression", found.table("vecar_tests"), folded=True
+    )

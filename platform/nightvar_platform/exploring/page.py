@@ -13,6 +13,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 import nightvar
+from nightvar.redaction import redact
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import Chart, Marked, Menu, Section, Table, Units
@@ -21,7 +22,6 @@ from nightvar_platform.exploring.joint_sections import joint_blocks
 from nightvar_platform.exploring.reading import Reading
 from nightvar_platform.exploring.series_sections import overview, series_sections
 from nightvar_platform.files import replacing
-from nightvar_platform.secrets import redact
 
 _MOST_FINDINGS = 1000
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from nightvar.diagnostics import rolling_volatility
 from nightvar_platform.exploring import charts
 from nightvar_platform.exploring.charts import (
     AMBER,
@@ -131,10 +132,10 @@ def _history(values: "pd.Series[float]", row: Record, units: Units) -> Iterator[
     yield Chart("Returns", "", [line("", dates, values, BLUE, 0.7)], DATES, units.axis(), wide=True)
     note = "The change in the log price." if units.percent else "The running total."
     yield Chart("Summed returns", note, [line("", dates, values.cumsum(), width=1.2)], DATES, units.axis())
-    smoothed = ((values / row["sd"]) ** 2).ewm(alpha=1 - _DECAY, min_periods=20).mean() ** 0.5 * row["sd"]
+    moving = rolling_volatility(values, window=_ROLLING, decay=_DECAY)
     traces = [
-        line(f"EWMA {_DECAY}", dates, root * smoothed, GREY, 1),
-        line(f"Last {_ROLLING} returns", dates, root * values.rolling(_ROLLING).std(), width=1.2),
+        line(f"EWMA {_DECAY}", dates, root * moving["ewma"], GREY, 1),
+        line(f"Last {_ROLLING} returns", dates, root * moving["sd"], width=1.2),
     ]
     yield Chart("Annual volatility", "Two moving estimates.", traces, DATES, units.axis(rangemode="tozero"))
 
@@ -167,6 +168,13 @@ def _distribution(
     yield tabulated(
         "Classical and robust estimates", own("robust_summary").assign(mean=mean, sd=sd), columns, note
     )
+    columns = [
+        Column("L-scale", "l2", units),
+        Column("L-skewness", "l_skewness", fine),
+        Column("L-kurtosis", "l_kurtosis", fine),
+    ]
+    note = "A normal law has an L-skewness of 0 and an L-kurtosis of 0.123."
+    yield tabulated("L-moments", own("l_moments"), columns, note, True)
     yield tests_table("Tests of normality", own("normality_tests"), folded=True)
 
 
@@ -218,9 +226,9 @@ def _tails(own: Callable[[str], pd.DataFrame], units: Units) -> Iterator[Chart]:
     lengths = log_axis("Returns in a block", tickvals=sorted(set(blocks["block"].tolist())))
     yield Chart("Shape against block size", note, _by_side(blocks, "block", joined), lengths, xi)
     index, theta = own("extremal_index").query("side == 'long'"), axis("Extremal index", range=[0, 1.05])
-    at_span, at_share = index[index["span"] == _SPAN], index[index["share"] == 0.05]
+    at_span, at_share = index[index["span"] == _SPAN], index[index["tail"] == 0.05]
     estimators = list(zip(("intervals", "runs", "log", "ratio"), COLOURS, strict=False))
-    traces = [joined(how.capitalize(), at_span["share"], at_span[how], colour) for how, colour in estimators]
+    traces = [joined(how.capitalize(), at_span["tail"], at_span[how], colour) for how, colour in estimators]
     note = (
         f"1 means that large losses come alone, and 0.5 that they come in pairs. Blocks and runs of {_SPAN}."
     )

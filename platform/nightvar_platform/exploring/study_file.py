@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import textwrap
 from collections.abc import Mapping
 from dataclasses import fields
@@ -12,10 +11,10 @@ from typing import Any
 from nightvar.data.options import ReadOptions
 from nightvar.data.phrases import listed
 from nightvar.errors import InputError
+from nightvar.redaction import without_password
 from nightvar.rolling import defaults
 from nightvar_platform.cli.terminal import plain
 from nightvar_platform.exploring.reading import Reading
-from nightvar_platform.secrets import redact_url
 from nightvar_platform.study import VERSION
 
 _SHORT_WINDOW = 250
@@ -38,8 +37,7 @@ def _comment(text: str) -> str:
 
 def _seen_from(folder: Path, source: str) -> str:
     if "://" in source:
-        # A password is left out, and not starred, so that the driver looks for it in its usual places.
-        return re.sub(r":\*+@", "@", redact_url(source))
+        return without_password(source)
     path, folder = Path(source).expanduser().resolve(), folder.resolve()
     near = path.is_relative_to(folder.parent) and folder.parent != folder.parent.parent
     return Path(os.path.relpath(path, folder) if near else path).as_posix()
@@ -60,7 +58,7 @@ def study_text(reading: Reading, folder: Path) -> str:
         f"{each.name} = {_toml(getattr(study.read, each.name))}  # {each.metadata['help']}"
         for each in options
     ]
-    if study.read.kind is None and not study.read.differences:
+    if study.read.kind is None and not (study.read.differences or study.read.simple_returns):
         reading_keys.append(
             f"kind = {_toml(reading.dataset.kind)}  # As the data looked: prices, returns or pnl."
         )

@@ -12,12 +12,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import sqlalchemy as sql
 
-from nightvar.backtests import BacktestSettings, Track, league_table
+from nightvar.backtests import league_table
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.tables import tracks_of
+from nightvar.backtests.track import Track
 from nightvar.data.phrases import counted
+from nightvar.redaction import redact_url
 from nightvar.rolling.tables import Forecasts
 from nightvar_platform.report.columns import percent
 from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
-from nightvar_platform.secrets import redact_url
 from nightvar_platform.status import Status, timestamp
 from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database
@@ -63,13 +66,9 @@ def report_of_run(database: Database, status: Status) -> Report:
 
 
 def report_of_validation(source: str, validation: "Validation", settings: BacktestSettings) -> Report:
-    verdicts = validation.verdicts
-    tracks = [
-        replace(track, model=label)
-        for track, label in zip(
-            validation.tracks, model_labels([(t.model, t.window) for t in validation.tracks]), strict=True
-        )
-    ]
+    verdicts, judged = validation.verdicts, tracks_of(validation.forecasts)
+    labels = model_labels([(track.model, track.window) for track in judged])
+    tracks = [replace(track, model=label) for track, label in zip(judged, labels, strict=True)]
     provenance = {"Time": timestamp(time.time()), "Source": redact_url(source)}
     if "://" not in source and Path(source).is_file():
         with Path(source).open("rb") as file:

@@ -12,11 +12,11 @@ import sqlalchemy as sql
 from sqlalchemy import URL, ColumnElement, Connection, Table, event, exc
 
 from nightvar.errors import InputError
+from nightvar.redaction import redact, redact_url
 from nightvar_platform.errors import ServiceError, TransientError
 from nightvar_platform.files import expand_home
 from nightvar_platform.logs import log
 from nightvar_platform.policy import policy
-from nightvar_platform.secrets import redact, redact_url
 
 DEFAULT_PATH = Path(".nightvar/nightvar.db")
 

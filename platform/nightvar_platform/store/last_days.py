@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nightvar.backtests import Track
+from nightvar.backtests.track import Track
 from nightvar.models.windows import Notes
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 import sqlalchemy as sql
 from sqlalchemy import Connection, Row
 
-from nightvar.backtests import VERDICT_COLUMNS, verdict_table
+from nightvar.backtests.columns import VERDICT_COLUMNS
+from nightvar.backtests.tables import verdict_table
 from nightvar.rolling.history import History
 from nightvar.rolling.results import Results
 from nightvar.rolling.tables import Forecasts

@@ -17,7 +17,10 @@ from pytest import approx
 
 from core.backtests.cases import days_of, student_track, track_with_hits, verdict
 from nightvar import InputError, backtest
-from nightvar.backtests import RUN_WIDE_COLUMNS, VERDICT_COLUMNS, BacktestSettings, judge, tracks_of
+from nightvar.backtests.columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
+from nightvar.backtests.settings import BacktestSettings
+from nightvar.backtests.tables import tracks_of
+from nightvar.backtests.verdicts import judge
 
 STATISTICS = [name.removesuffix("_stat") for name in VERDICT_COLUMNS if name.endswith("_stat")]
 FAMILIES = {

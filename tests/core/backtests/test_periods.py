@@ -7,7 +7,9 @@ from scipy import stats
 
 import nightvar
 from nightvar import InputError
-from nightvar.backtests import exceptions, separate_periods, tracks_of, validate, zone_history
+from nightvar.backtests import exceptions, validate, zone_history
+from nightvar.backtests.periods import separate_periods
+from nightvar.backtests.tables import tracks_of
 
 
 def true_forecasts(days=3000, horizon=10, level=0.99, seed=0, calendar="B"):
@@ -58,9 +60,9 @@ def test_rules_for_one_day_are_empty_and_say_why():
     assert "non-overlapping 10-day periods" in row["reasons"]
     assert "desk, pla, stress: only at a horizon of 1 day" in row["reasons"]
 
-    tracks = tracks_of(table.drop(columns="actual"))
-    assert exceptions(tracks)["date"].tolist() == judged["date"][hit].tolist()
-    history = zone_history(tracks)
+    table = table.drop(columns="actual")
+    assert exceptions(table)["date"].tolist() == judged["date"][hit].tolist()
+    history = zone_history(table)
     assert len(history) == 300 and history[["basel_multiplier", "capital"]].isna().all(axis=None)
 
 
@@ -86,7 +88,7 @@ def test_a_file_of_daily_or_spaced_rows(tmp_path, calendar, rows, without):
     table = true_forecasts(1000, calendar=calendar)
     table[rows].drop(columns=without).to_csv(tmp_path / "desk.csv", index=False)
     found = validate(tmp_path / "desk.csv")
-    assert found.tracks[0].dates.tolist() == table["date"][9::10].tolist()
+    assert tracks_of(found.forecasts)[0].dates.tolist() == table["date"][9::10].tolist()
     assert found.summary[-1] == f"'desk': 100 of {len(table[rows]):,} rows are judged, as 10-day periods."
 
 

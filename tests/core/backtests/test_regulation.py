@@ -11,8 +11,9 @@ from pytest import approx
 from scipy import stats
 
 from core.backtests.cases import days_of, student_track, track_with_hits, verdict
-from nightvar.backtests import exceptions, judge, zone_history
+from nightvar.backtests.daily import exceptions_of, zones_of
 from nightvar.backtests.regulation import attribution
+from nightvar.backtests.verdicts import judge
 
 
 @pytest.mark.parametrize(
@@ -64,7 +65,7 @@ def test_missing_days_are_exceptions_but_no_hits():
         5,
         "amber",
     ]
-    listed = exceptions([track])
+    listed = exceptions_of([track])
     assert list(listed["date"]) == [9, 10, 11, 20, 30]
     assert list(listed["cause"]) == ["loss", "missing var", "missing var", "missing pnl", "loss"]
     hits = listed[listed["cause"] == "loss"]
@@ -76,7 +77,7 @@ def test_actual_and_hypothetical_take_the_larger_count_not_the_union():
     track = track_with_hits(250, [1, 2, 3], actual=track_with_hits(250, range(100, 105)).realized)
     row = verdict(track)
     assert (row["actual_exceptions"], row["hypothetical_exceptions"], row["zone_exceptions"]) == (5, 3, 5)
-    assert dict(exceptions([track])["pnl"].value_counts()) == {"actual": 5, "hypothetical": 3}
+    assert dict(exceptions_of([track])["pnl"].value_counts()) == {"actual": 5, "hypothetical": 3}
 
 
 @pytest.mark.parametrize(
@@ -98,7 +99,7 @@ def test_desk_limits(n, level, count, passed):
 def test_zone_history_and_capital_against_pandas():
     track = student_track(700, 0.99, scale=0.8)
     track.var[600] = 100.0
-    history, var = zone_history([track]), pd.Series(track.var)
+    history, var = zones_of([track]), pd.Series(track.var)
     counts = (-track.realized > var).rolling(250, min_periods=1).sum()
     assert list(history["exceptions"]) == list(counts)
     assert list(history["zone"][249:]) == list(
@@ -114,9 +115,9 @@ def test_zone_history_and_capital_against_pandas():
 
 def test_exports_of_nothing_have_their_columns():
     track = track_with_hits(10, [])
-    assert exceptions([track]).empty
-    assert list(exceptions([])) == list(exceptions([track]))
-    assert list(zone_history([])) == list(zone_history([track]))
+    assert exceptions_of([track]).empty
+    assert list(exceptions_of([])) == list(exceptions_of([track]))
+    assert list(zones_of([])) == list(zones_of([track]))
 
 
 @given(st.integers(0, 1000), st.sampled_from([(0.99, 3), (0.975, 7), (0.9, 26)]), st.integers(250, 700))

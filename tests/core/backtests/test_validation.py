@@ -7,9 +7,8 @@ from pytest import approx
 
 from core.backtests.cases import student_track, verdict
 from nightvar import InputError
-from nightvar.backtests import validate
+from nightvar.backtests import exceptions, league_table, validate, zone_history
 from nightvar.backtests.roles import level_in
-from nightvar.data import ReadOptions
 
 TRACK, TRACK_975 = student_track(300, 0.99, scale=0.8), student_track(300, 0.975, scale=0.8)
 PNL, VAR = TRACK.realized, TRACK.var
@@ -62,14 +61,14 @@ def test_desks_models_and_levels(file):
     ]
     result = validate(file(*rows))
     verdicts = result.verdicts
-    assert len(verdicts) == len(result.tracks) == 8
+    assert len(verdicts) == 8
     assert set(verdicts["model"][verdicts["recommended"]]) == {"new"}
     assert verdicts["z2_stat"].notna().equals(verdicts["level"] == 0.975)
     text = "\n".join(result.summary)
     assert "positive for fx and negative for credit" in text
     assert "'fx', model 'old': outside the FRTB desk limits" in text
     assert "'fx', model 'new': within the FRTB desk limits" in text
-    chosen = validate(file(*rows), level=0.975, read=ReadOptions(series=("fx",))).verdicts
+    chosen = validate(file(*rows), level=0.975, series="fx").verdicts
     assert chosen[["series", "level"]].to_numpy().tolist() == [["fx", 0.975]] * 2
 
 
@@ -81,6 +80,15 @@ def test_actual_hypothetical_and_attribution(file):
     assert row["zone_exceptions"] == row["actual_exceptions"] == 20 + np.sum((PNL < -VAR)[50:280])
     assert (row["n"], row["zone"], row["pla_zone"], row["pla_spearman"]) == (300, "red", "green", approx(1))
     assert validate(path, columns={"pnl": "actual"}).verdicts["n"].item() == 280
+
+
+def test_the_result_feeds_the_other_tables(file):
+    result = validate(file(pnl=PNL, var_99=-VAR), significance=0.2, decimal=".")
+    assert exceptions(result.forecasts)["date"].tolist() == list(pd.DatetimeIndex(TRACK.dates[PNL < -VAR]))
+    assert zone_history(result.forecasts)["exceptions"].iloc[-1] == np.sum((PNL < -VAR)[50:])
+    assert league_table(result.verdicts)["hit_ratio"].item() == approx(np.sum(PNL < -VAR) / 3)
+    with pytest.raises(InputError, match="lack the column"):
+        league_table(result.forecasts)
 
 
 def test_actual_alone_gives_no_attribution(file):
@@ -106,6 +114,7 @@ def test_a_level_column(file):
     ("columns", "warning"),
     [
         ({"var_99": 1000 * VAR}, "Check the units"),
+        ({"var_99": VAR, "desk": ["<b>fx</b>"] + ["fx"] * 299}, "Check '<b>fx</b>': it has only 1 row"),
         ({"var_99": VAR, "pit": 1 - TRACK.pit}, "cdf of the loss"),
         ({"var_99": np.where(np.arange(300) == 5, -VAR, VAR)}, "other sign, the first in line 7"),
         ({"var_99": np.where(np.arange(300) < 3, np.nan, VAR)}, "on 3 of its days"),
@@ -130,9 +139,13 @@ def test_warnings(file, columns, warning):
         ({"gain": PNL, "var_99": VAR}, {"columns": {"gain": "pnl"}}, "Unknown role 'gain'"),
         ({"gain": PNL, "var_99": VAR}, {"columns": {"pnl": "gian"}}, "Did you mean 'gain'"),
         ({"pnl": PNL, "var_99": VAR * np.sign(PNL)}, {}, "mixes signs"),
+        ({"pnl": PNL, "var_99": VAR, "desk": ["fx"] * 299 + ["FX"]}, {}, "line 2 and 'FX' in line 301"),
+        ({"pnl": PNL, "var_99": VAR}, {"horizon": 0}, "whole number of days"),
+        ({"pnl": PNL, "var_99": VAR}, {"columns": "pnl=gain"}, "maps roles to names"),
+        ({"pnl": PNL, "var_99": VAR}, {"simulations": 5}, "from 99 to"),
         ({"pnl": PNL, "var_99": "high"}, {}, "'high' in line 2"),
         ({"pnl": PNL, "var_99": VAR, "desk": ["a"] * 299 + [None]}, {}, "empty in line 301"),
-        ({"pnl": PNL, "var_99": VAR}, {"read": ReadOptions(series=("fx",))}, "no series fx"),
+        ({"pnl": PNL, "var_99": VAR}, {"series": ["fx"]}, "no series fx"),
         ({"pnl": PNL, "var_99": VAR, "date": TRACK.dates[np.arange(300) // 2]}, {}, "Line 3 repeats"),
     ],
 )

@@ -11,7 +11,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from nightvar import InputError
-from nightvar.data import ReadOptions, delimited, load, numerals, read_table
+from nightvar.data import delimited, numerals
+from nightvar.data.dataset import load
+from nightvar.data.options import ReadOptions
+from nightvar.data.table import read_table
 
 DATE_PATTERNS = [
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d.%m.%y"),

@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 from nightvar import InputError
-from nightvar.data import ReadOptions, load, read_table
+from nightvar.data.dataset import load
+from nightvar.data.options import ReadOptions
+from nightvar.data.table import read_table
 
 
 def bars(close):

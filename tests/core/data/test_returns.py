@@ -1,12 +1,17 @@
 """From values to returns: their kind, their faults and the filling of gaps."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
+import nightvar
 from nightvar import InputError
-from nightvar.data import ReadOptions, kalman, load
+from nightvar.data import kalman, read_dataset
+from nightvar.data.dataset import load
+from nightvar.data.options import ReadOptions
 from nightvar.data.unscored import unscored_days
 
 
@@ -196,3 +201,23 @@ def test_unscored_days_travel_with_the_returns(walk, tmp_path):
     returns.to_parquet(tmp_path / "a.parquet")
     for again in (load(returns), load(returns["A"]), load(tmp_path / "a.parquet")):
         assert list(unscored_days(again.returns)["A"]) == list(HOLIDAYS)
+
+
+def test_simple_returns(rates):
+    dataset = read_dataset(rates, simple_returns=True)
+    np.testing.assert_allclose(dataset.returns, rates.pct_change()[1:], rtol=0, atol=1e-14)
+    assert dataset.kind == "returns" and "prices as simple returns" in dataset.summary
+    with pytest.raises(InputError, match="--simple-returns works on prices"):
+        read_dataset(dataset.returns, simple_returns=True)
+    with pytest.raises(InputError, match="either --differences or --simple-returns"):
+        read_dataset(rates, simple_returns=True, differences=True)
+    with pytest.raises(InputError, match="`simple_returns` has no use with intraday"):
+        nightvar.realized_measures(rates, simple_returns=True)
+
+
+def test_each_option_is_a_keyword_and_no_other_word_is(rates):
+    for function in (nightvar.read_returns, read_dataset):
+        keywords = list(inspect.signature(function).parameters.values())[1:]
+        assert {each.name: each.default for each in keywords} == vars(ReadOptions())
+        with pytest.raises(TypeError, match="seires"):
+            function(rates, seires="USD")

@@ -17,7 +17,10 @@ import pytest
 import sqlalchemy
 
 from nightvar import InputError, read_returns
-from nightvar.data import ReadOptions, limits, load, spreadsheet_safe
+from nightvar.data import limits
+from nightvar.data.dataset import load
+from nightvar.data.options import ReadOptions
+from nightvar.data.spreadsheet import spreadsheet_safe
 
 
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.zip", "a.xlsx", "a.parquet"])
@@ -128,6 +131,7 @@ def test_query(database, expected, same):
         "postgresql://me:hunter%32@db/x",
         "postgresql://me:x@hunter2@db/x",
         "postgresql://db/x?password=hunter2",
+        "postgresql://db/x?api_key=hunter2",
         "postgresql://me:hunter2@db:port/x",
         "postgresql:/me:hunter2@db/x",
     ],

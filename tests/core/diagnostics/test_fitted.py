@@ -57,7 +57,7 @@ def test_regime_probabilities_follow_hamiltons_filter():
 
 def test_the_residual_tests_pass_the_true_model_and_fault_the_others(returns):
     def p_values(model):
-        tests = diagnostics.residual_tests(nightvar.fit(returns, model), 10)
+        tests = diagnostics.residual_tests(nightvar.fit(returns, model), lags=10)
         return tests.set_index(["test", "of"]).p_value.to_dict()
 
     true, symmetric, constant = map(p_values, ("gjr+t", "garch", "t"))
@@ -109,7 +109,7 @@ def test_margins_and_contours_of_a_portfolio():
     pd.testing.assert_frame_equal(
         fit.margins["GBP"].in_sample(), nightvar.fit(returns.GBP, "garch+t").in_sample()
     )
-    table, (theta,) = diagnostics.copula_contours(fit, 0.2), fit.dependence.params
+    table, (theta,) = diagnostics.copula_contours(fit, corner=0.2), fit.dependence.params
     np.testing.assert_allclose(table.fitted, (table.u**-theta + table.v**-theta - 1) ** (-1 / theta))
     ranks = [fit.margins[name].in_sample().pit.rank() / (fit.nobs + 1) for name in ("GBP", "USD")]
     row = table.iloc[-3]

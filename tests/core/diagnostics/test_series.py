@@ -1,6 +1,7 @@
 """One series and its tails, against R, published values, SciPy and arch."""
 
 import json
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,14 @@ TAILS = (
     diagnostics.shape_by_block,
     diagnostics.extremal_index,
 )
-OTHERS = (diagnostics.summary, diagnostics.robust_summary, diagnostics.breakdown, diagnostics.correlogram)
+OTHERS = (
+    diagnostics.summary,
+    diagnostics.robust_summary,
+    diagnostics.breakdown,
+    diagnostics.correlogram,
+    diagnostics.l_moments,
+    diagnostics.rolling_volatility,
+)
 
 
 @pytest.fixture
@@ -140,10 +148,10 @@ def test_breakdowns_match_pandas():
         ("weekday", x.index.day_of_week),
         ("fifth", pd.qcut(np.arange(x.size), 5)),
     ):
-        found, groups = diagnostics.breakdown(x, by), x.groupby(keys)
+        found, groups = diagnostics.breakdown(x, by=by), x.groupby(keys)
         tolerance = 5e-3 if by == "fifth" else 1e-12
         np.testing.assert_allclose(found.variability, x.std() / groups.std(), rtol=tolerance)
-    assert diagnostics.breakdown(x, "weekday").part[0] == "Monday"
+    assert diagnostics.breakdown(x, by="weekday").part[0] == "Monday"
 
 
 def test_normality_matches_scipy():
@@ -165,11 +173,31 @@ def test_robust_estimates_ignore_outliers():
     assert found.outliers == 40
 
 
+def test_l_moments_match_their_definition():
+    x = simulate_gjr(12, 1)
+    # Each is the mean of one contrast over all ordered subsamples of its size.
+    contrasts = [[1], [-1, 1], [1, -2, 1], [-1, 3, -3, 1]]
+    l1, l2, l3, l4 = (np.mean(np.dot([*combinations(np.sort(x), len(c))], c)) / len(c) for c in contrasts)
+    assert list(diagnostics.l_moments(x).iloc[0, 2:]) == pytest.approx([l1, l2, l3, l4, l3 / l2, l4 / l2])
+
+
+def test_rolling_volatility_ends_on_its_day():
+    x = simulate_gjr(100, 1)
+    found, last = diagnostics.rolling_volatility(x, window=10, decay=0.9).set_index("date"), x[41:51]
+    ewma = np.average(x[:51] ** 2, weights=0.9 ** np.arange(50, -1, -1))
+    expected = [last.std(), np.sqrt(np.mean(last**2)), last.abs().mean(), np.sqrt(ewma)]
+    assert list(found.loc[x.index[50]].iloc[1:]) == pytest.approx(expected)
+    assert found["sd"].isna().sum() == 9
+
+
 def test_serial_tests_match_plain_code():
     x = ecb_returns(["USD"], "2009", "2015-06-30")["USD"]
     e, n = (x - x.mean()).to_numpy(), x.size
     acf = np.array([e[k:] @ e[:-k] / (e @ e) for k in range(1, 11)])
-    table, tests = diagnostics.correlogram(x, 10, of="returns"), diagnostics.serial_tests(x, [1, 10])
+    table, tests = (
+        diagnostics.correlogram(x, lags=10, of="returns"),
+        diagnostics.serial_tests(x, lags=[1, 10]),
+    )
     found = tests.set_index(["test", "of", "lags"]).statistic.to_dict()
     np.testing.assert_allclose([table.acf, table.pacf], [acf, pacf(x, 10, "ywm")[1:]], atol=1e-12)
     assert table.bartlett_band[2] == pytest.approx(1.959964 * np.sqrt((1 + 2 * acf[:2] @ acf[:2]) / n))
@@ -200,7 +228,7 @@ def test_the_extremal_index_matches_evd(r):
     losses = {"rain": r("rain.csv")["rain"], "sp500_losses": -r("sp500.csv")["ret"]}
     for theirs in r("evd.json")["extremal_index"]:
         x, spans = losses[theirs["series"]], [each["r"] for each in theirs["runs"]]
-        found = diagnostics.extremal_index(x, side="short", share=theirs["n_exceed"] / x.size, spans=spans)
+        found = diagnostics.extremal_index(x, side="short", tails=theirs["n_exceed"] / x.size, spans=spans)
         assert list(found.exceedances) == [theirs["n_exceed"]] * 4
         assert list(found.runs) == pytest.approx([each["theta"] for each in theirs["runs"]], rel=1e-12)
         assert found.intervals[0] == pytest.approx(theirs["intervals"], rel=1e-12)
@@ -258,11 +286,15 @@ def test_ties_pegs_and_short_series_give_a_number_or_a_reason(pattern, repeats):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda x: diagnostics.correlogram(x, 0), "`lags` must be a whole number"),
+        (lambda x: diagnostics.correlogram(x, lags=0), "`lags` must be a whole number"),
         (lambda x: diagnostics.correlogram(x, of="square"), "Did you mean 'squares'"),
-        (lambda x: diagnostics.hill(x, share=0.95), "at most 0.5"),
+        (lambda x: diagnostics.hill(x, tail=0.95), "at most 0.5"),
         (lambda x: diagnostics.hill(x, side="left"), "no side 'left'"),
-        (lambda x: diagnostics.breakdown(x.reset_index(drop=True), "year"), "indexed by dates"),
+        (lambda x: diagnostics.breakdown(x.reset_index(drop=True), by="year"), "indexed by dates"),
+        (lambda x: diagnostics.rolling_volatility(x, decay=94), "between 0 and 1"),
+        (lambda x: diagnostics.covariance(x, estimator="mdc"), "Did you mean 'mcd'"),
+        (lambda x: diagnostics.covariance(pd.DataFrame({"a": x, "b": 2 * x})), "linearly dependent"),
+        (lambda x: diagnostics.common_trends(pd.DataFrame({"a": x, "b": x**2}), rank=2), "must be below 2"),
         (lambda x: diagnostics.summary(x.to_numpy()), "Series or DataFrame"),
         (lambda x: diagnostics.dependence(x), "at least two series"),
         (lambda x: diagnostics.residual_tests(x), "result of nightvar.fit"),

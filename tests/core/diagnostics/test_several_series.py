@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from arch.unitroot.cointegration import DynamicOLS, phillips_ouliaris
 from scipy import stats
-from statsmodels.tsa.api import VAR
+from statsmodels.tsa.api import VAR, VECM
 from statsmodels.tsa.stattools import coint, grangercausalitytests
 
 from nightvar import diagnostics
@@ -31,7 +31,7 @@ def test_tail_dependence_and_exceedance_correlation():
     copula = lambda p: (2 * p**-2 - 1) ** -0.5  # noqa: E731
     expected = [0.5, copula(0.05) / 0.05, (1 - 2 * 0.95 + copula(0.95)) / 0.05, 0]
     assert [found.kendall, found.lower, found.upper, found.lower_upper] == pytest.approx(expected, abs=0.03)
-    lower, upper = diagnostics.exceedance_correlation(z, 1).itertuples()
+    lower, upper = diagnostics.exceedance_correlation(z, thresholds=1).itertuples()
     both = z[(stats.zscore(z) < -1).all(axis=1)]
     assert (lower.first, lower.n, lower.correlation) == ("b", len(both), pytest.approx(both.corr().a.b))
     assert upper.correlation < 0.3 < lower.correlation
@@ -44,13 +44,74 @@ def test_a_pair_takes_whole_returns_between_shared_dates():
     assert diagnostics.dependence(own).pearson[0] == pytest.approx(prices.dropna().diff().corr().USD.GBP)
 
 
+def test_the_bounds_of_pearsons_correlation():
+    z = stats.norm.ppf((np.arange(5000) + 0.5) / 5000)
+    pair = pd.DataFrame({"a": np.exp(0.2 * z), "b": np.random.default_rng(0).permutation(np.exp(0.5 * z))})
+    found, spread = diagnostics.dependence(pair).iloc[0], np.sqrt(np.expm1(0.2**2) * np.expm1(0.5**2))
+    # Those of two log-normal laws.
+    assert [found.pearson_min, found.pearson_max] == pytest.approx(np.expm1([-0.1, 0.1]) / spread, abs=2e-3)
+
+
+@pytest.mark.parametrize("estimator", ["mcd", "stahel_donoho", "kendall", "raw_mcd", "raw_stahel_donoho"])
+def test_robust_covariances_see_through_outliers(estimator):
+    # Before it is reweighted, the MCD has an efficiency of a few percent.
+    truth, days = np.array([[4, 1.2], [1.2, 1]]), 40_000 if estimator == "raw_mcd" else 4000
+    x = pd.DataFrame(np.random.default_rng(0).multivariate_normal([3, -1], truth, days), columns=["b", "a"])
+    x.iloc[:20] += [30, -30]
+    found, plain = diagnostics.covariance(x, estimator=estimator), diagnostics.covariance(x)
+    assert list(found["first"] + found["second"]) == ["bb", "ba", "ab", "aa"]
+    np.testing.assert_allclose(found.covariance, truth.ravel(), rtol=0.15)
+    np.testing.assert_allclose(found.location, [3, 3, -1, -1], atol=0.15)
+    np.testing.assert_allclose(
+        plain[["covariance", "correlation"]].T, np.reshape([x.cov(), x.corr()], (2, 4))
+    )
+    distances = diagnostics.mahalanobis(x, estimator=estimator).distance
+    assert distances[:20].min() > 1000 and distances.median() == pytest.approx(stats.chi2.median(2), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("deterministic", "code"),
+    {
+        "none": "n",
+        "restricted_constant": "ci",
+        "constant": "co",
+        "restricted_trend": "coli",
+        "trend": "colo",
+    }.items(),
+)
+def test_the_common_trends_match_statsmodels(deterministic, code):
+    x = ecb_returns(["USD", "GBP", "JPY"], "2010", "2011")
+    levels = np.vstack([np.zeros(3), x.cumsum()])
+    theirs = VECM(levels, k_ar_diff=2, coint_rank=1, deterministic=code).fit()
+    # A shock's response, once all that is passing has died away.
+    impact, options = theirs.ma_rep(5000)[-1], {"lags": 2, "deterministic": deterministic}
+    np.testing.assert_allclose(diagnostics.long_run_impact(x, **options).impact, impact.ravel(), atol=1e-6)
+    found = diagnostics.common_trends(x, **options).query("series == 'GBP'")
+    assert list(found.date) == list(x.index[2:])
+    np.testing.assert_allclose(
+        [found.level, found.trend], [levels[3:, 1], theirs.resid.cumsum(0) @ impact[1]], atol=1e-6
+    )
+
+
+def test_engle_granger_with_a_trend_or_a_drift(monkeypatch):
+    monkeypatch.setattr("nightvar.diagnostics.cointegration._threshold_rows", lambda *_: [])
+    x = ecb_returns(["USD", "GBP"], "2010", "2011")
+    trend, drift = (
+        diagnostics.cointegration_tests(x, deterministic=case).iloc[0] for case in ("trend", "constant")
+    )
+    theirs = coint(*np.vstack([np.zeros(2), x.cumsum()]).T, trend="ct", maxlag=1, autolag=None)
+    assert (trend.statistic, trend.p_value) == pytest.approx(theirs[:2])
+    # With one drifting regressor the law is Dickey and Fuller's with a trend.
+    assert drift.critical_5 == pytest.approx(-3.42, abs=0.005)
+
+
 def test_granger_and_the_var_match_statsmodels():
     x = ecb_returns(["USD", "GBP"], "2010", "2014").reset_index(drop=True)
-    found = diagnostics.granger_tests(x, 3).set_index("cause")
+    found = diagnostics.granger_tests(x, lags=3).set_index("cause")
     theirs = grangercausalitytests(x[["GBP", "USD"]], [3])[3][0]["params_ftest"][0]
     assert found.series.USD == "GBP"
     assert found.statistic["USD"] == pytest.approx(3 * theirs)
-    tests = diagnostics.var_tests(x).groupby("test").first()
+    tests = diagnostics.vecar_tests(x).groupby("test").first()
     fewer, more = VAR(x[1:].to_numpy()).fit(1), VAR(x.to_numpy()).fit(2)
     assert tests.statistic.lag_order == pytest.approx(2 * (more.llf - fewer.llf))
     centred = (x - x.mean()).to_numpy()
@@ -63,7 +124,7 @@ def test_the_residual_test_finds_a_missing_lag():
     x = np.random.default_rng(5).standard_normal((1500, 2))
     for t in range(2, len(x)):
         x[t, 0] += 0.3 * x[t - 2, 1]
-    short, right = (diagnostics.var_tests(pd.DataFrame(x), lags) for lags in (1, 2))
+    short, right = (diagnostics.vecar_tests(pd.DataFrame(x), lags=lags) for lags in (1, 2))
     assert short.query("test == 'autocorrelation_lm' and lags == 2").p_value.item() < 1e-10
     assert right.p_value.min() > 0.01
 
@@ -127,7 +188,7 @@ def test_degenerate_pairs_give_reasons(second):
     x = ecb_returns(["USD"], "2019", "2019")["USD"]
     other = {"peg": 0 * x, "twin": 2 * x, "apart": x.shift(400, "D")}[second]
     pair = pd.DataFrame({"x": x, second: other})
-    for function in (diagnostics.granger_tests, diagnostics.var_tests, diagnostics.cointegration_tests):
+    for function in (diagnostics.granger_tests, diagnostics.vecar_tests, diagnostics.cointegration_tests):
         table = function(pair)
         assert table.statistic.isna().all() and table.reason.all()
     found = diagnostics.dependence(pair).iloc[0]
