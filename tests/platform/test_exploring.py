@@ -167,6 +167,7 @@ def test_init_writes_no_password():
         ("fit fx.csv -m garch --window 5000", "needs at least 5000 returns"),
         ("fit fx.csv -m garch -m t", "one model"),
         ("init fx.csv --start 2020-06-01", "needs over 100 returns"),
+        ("run fx.csv --simple-returns --weights USD=1,PEG=1 --window 250 --aggregation exact", "add up"),
     ],
 )
 def test_bad_input_gives_one_message(here, awkward, command, message):
