@@ -2,7 +2,6 @@
 
 import csv
 import re
-import unicodedata
 from collections.abc import Iterable
 from datetime import date
 from fractions import Fraction
@@ -11,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from nightvar.data.encoding import to_utf8
+from nightvar.data.words import namesakes
 from nightvar.errors import InputError
 from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings
 
@@ -50,7 +50,6 @@ def named_numbers(texts: Iterable[str], flag: str) -> dict[str, float]:
 def read_positions(path: Path) -> dict[str, Holdings]:
     """A portfolio's rows of one date are all that it holds from that day's close on."""
     rows: dict[str, dict[date | None, dict[str, float]]] = {}
-    spellings: dict[str, str] = {}
     lines, delimiter = _lines(path)
     for line, cells in lines:
         place = f"{path.name}, line {line}"
@@ -64,18 +63,19 @@ def read_positions(path: Path) -> dict[str, Holdings]:
         if (weight := _number(written if delimiter == "," else written.replace(",", "."))) is None:
             raise InputError(f"{place}: the weight '{written}' is no number.")
         portfolio = cells.get("portfolio", DEFAULT_NAME)
-        # Two spellings of one desk would split its positions, and each half would look sound.
-        plain = " ".join(unicodedata.normalize("NFKC", portfolio).casefold().split())
-        if (first := spellings.setdefault(plain, portfolio)) != portfolio:
-            raise InputError(
-                f"{place}: the portfolio {portfolio!a} is nearly {first!a}. Spell them alike, or rename one."
-            )
         held = rows.setdefault(portfolio, {}).setdefault(_day(cells.get("date"), place), {})
         if cells["series"] in held:
             raise InputError(f"{place}: '{cells['series']}' has a weight in this portfolio already.")
         held[cells["series"]] = weight
     if not rows:
         raise InputError(f"{path.name} has a header and no positions.")
+    # Two spellings of one desk would split its positions, and each half would look sound.
+    for name, earlier in namesakes(rows):
+        line = next(line for line, cells in lines if cells["portfolio"] == name)
+        raise InputError(
+            f"{path.name}, line {line}: the portfolio {name!a} is nearly {earlier!a}. "
+            "Spell them alike, or rename one."
+        )
     return {
         name: by_date[None]
         if None in by_date
