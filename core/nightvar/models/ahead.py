@@ -32,6 +32,8 @@ def days_ahead(fits: Fits, day: LocationScale, horizon: int, level: float, seed:
     if volatility.has_premium:
         raise InputError("With in_mean there is no closed form. nightvar.forecast simulates a horizon.")
     fits = at_horizon(fits, horizon)
+    if fits.signals and fits.signals.failed.any():
+        raise InputError(f"There is no forecast for {horizon} days: {fits.signals.reason}.")
     # The mean is linear in the residuals. One path has none, and the other one on its first day.
     impulse = np.eye(horizon, 2, k=1)
     quiet, shocked = np.array([_sums(fits, impulse[:days]) for days in range(1, horizon + 1)]).T

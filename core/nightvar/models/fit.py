@@ -142,7 +142,7 @@ class Fit:
         if self.status == "failed":
             raise InputError(f"The fit of {self.model} failed: {self.reason}.")
         if self._in_sample is None:
-            raise InputError(f"This fit of {self.model} keeps no days. Ask the whole model's fit.")
+            raise InputError(f"This fit of {self.model} keeps no days. Ask nightvar.fit for the whole model.")
         return self._in_sample
 
     def _usable_estimate(self) -> Estimate:
