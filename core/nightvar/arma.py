@@ -71,7 +71,7 @@ def fit_arma(
         raise InputError(f"The method {method} fits no moving average. Use exact.")
     if not isinstance(returns, pd.Series):
         raise InputError(f"fit_arma takes one pandas Series, not {type(returns).__name__}.")
-    values, name = next(histories(returns)).returns, f"ar={ar}, ma={ma} by {method}"
+    values, name = next(histories(returns)).returns, f"ARMA(ar={ar}, ma={ma}, {method})"
     if values.size < (least := 50 + 5 * max([0, *ar, *ma])):
         raise InputError(f"{name} needs at least {least} returns, and the series has {values.size}.")
     if not np.ptp(values):
@@ -122,6 +122,10 @@ def _exact(model: ARIMA) -> tuple[_Estimates, bool]:
         # It warns of starting values that it replaces, and of what `converged` says.
         warnings.simplefilter("ignore")
         found = model.fit(cov_type="approx", method_kwargs={"maxiter": 500})
+        if not found.mle_retvals["converged"]:
+            # Its line search gives up where the numerical gradient is all noise, as it is at the top.
+            simplex = {"method": "nm", "maxiter": 5000}
+            found = model.fit(found.params, cov_type="approx", method_kwargs=simplex)
         robust = np.sqrt(np.diag(found.cov_params_robust_approx))
         return _Estimates(found.params, found.bse, robust), bool(found.mle_retvals["converged"])
 

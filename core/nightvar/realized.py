@@ -18,6 +18,7 @@ from nightvar.data.options import ReadOptions
 from nightvar.data.phrases import counted, first_few, quoted
 from nightvar.data.sources import Source
 from nightvar.errors import InputError, suggest
+from nightvar.variations import jump_statistic, realized_range, variations
 
 _log = logging.getLogger("nightvar.data")
 
@@ -27,7 +28,6 @@ _UNITS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
 _MOST_GRIDS = 3600
 _FEWEST_RETURNS = 3
 _SAME_MOMENT = 1e-7
-_TRIPOWER = (2 ** (2 / 3) * math.gamma(7 / 6) / math.gamma(1 / 2)) ** -3
 
 
 def realized_measures(
@@ -193,13 +193,13 @@ def _measures(day: Ticks, sampling: Sampling) -> tuple[float, ...]:
         np.abs(np.diff(_sampled(day, logs[0], *each, sampling.price)))
         for each in zip(times, grids, strict=True)
     ]
-    variance, bipower = np.mean([_variations(each, step) for each in moves], axis=0)
+    variance, bipower = np.mean([variations(each, step) for each in moves], axis=0)
     return (
         variance,
         bipower,
         max(variance - bipower, 0.0),
-        _jump_statistic(moves[0], step),
-        _range(logs, grids[0]),
+        jump_statistic(moves[0], step),
+        realized_range(logs, grids[0]),
     )
 
 
@@ -229,34 +229,3 @@ def _sampled(day: Ticks, logs: Floats, times: Floats, grid: Ints, price: str) ->
     averages = np.divide(values, volumes, out=day.prices[grid], where=volumes > 0)
     # An interval without volume keeps the average before it.
     return np.asarray(np.log(averages)[np.maximum.accumulate(np.arange(grid.size) * (volumes > 0))])
-
-
-def _products(moves: Floats, count: int, step: int) -> float:
-    """The summed products of so many moves, `step` apart. Staggered, it is scaled up to all the moves."""
-    terms = max(moves.size - (count - 1) * step, 0)
-    total = float(np.prod([moves[lag * step :][:terms] for lag in range(count)], axis=0).sum())
-    return total * moves.size / max(terms, 1) if step > 1 else total
-
-
-def _variations(moves: Floats, step: int) -> tuple[float, float]:
-    """Realized variance, and the bipower variation of Barndorff-Nielsen and Shephard (2004)."""
-    return float((moves**2).sum()), math.pi / 2 * _products(moves, 2, step)
-
-
-def _jump_statistic(moves: Floats, step: int) -> float:
-    """The ratio statistic of Huang and Tauchen (2005): standard normal on a day without a jump."""
-    variance, bipower = _variations(moves, step)
-    if not bipower:
-        return math.nan
-    quarticity = _TRIPOWER * moves.size * _products(moves ** (4 / 3), 3, step)
-    spread = (math.pi**2 / 4 + math.pi - 5) * max(1.0, quarticity / bipower**2)
-    return (1 - bipower / variance) * math.sqrt(moves.size / spread)
-
-
-def _range(logs: Floats, grid: Ints) -> float:
-    """Martens and van Dijk (2007). Each interval opens at the price on which the one before it closed."""
-    prices, highs, lows = logs[:, : grid[-1] + 1]
-    opens = np.unique(grid)[:-1]
-    tops = np.maximum(np.maximum.reduceat(highs, opens + 1), prices[opens])
-    bottoms = np.minimum(np.minimum.reduceat(lows, opens + 1), prices[opens])
-    return float(((tops - bottoms) ** 2).sum()) / (4 * math.log(2))

@@ -1,5 +1,7 @@
 """The classical ARMA estimators against statsmodels' other routes to them, and a dense likelihood."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +45,15 @@ def test_the_exact_likelihood_is_that_of_the_whole_covariance_matrix_and_at_its_
     moves = np.diag(0.1 * fit.std_errors)
     assert all(dense(*fit.params + move) < fit.loglik for move in (*moves, *-moves))
     assert fit.aicc == pytest.approx(fit.aic + 2 * 4 * 5 / (200 - 4 - 1))
+
+
+def test_single_lags_of_a_real_series():
+    returns = nightvar.read_returns(Path(__file__).parents[2] / "examples/data/fed_h10_fx.csv").GBPUSD[-1000:]
+    fewer, fit = (nightvar.fit_arma(returns, [1, 5], ma) for ma in (0, [2]))
+    # The likelihood ratio is about the square of the added coefficient's z.
+    assert 2 * (fit.loglik - fewer.loglik) == pytest.approx(
+        (fit.params.ma2 / fit.std_errors.ma2) ** 2, rel=0.05
+    )
 
 
 def test_an_explosive_estimate_has_no_likelihood():

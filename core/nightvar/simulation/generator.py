@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 from nightvar.arrays import Floats, Ints
 from nightvar.errors import InputError, suggest
@@ -19,9 +19,8 @@ from nightvar.models.model import MOST_MEMBERS, parse_model
 from nightvar.models.parts.normal import Normal
 from nightvar.models.regime_moments import stationary_probabilities
 from nightvar.models.switching import Switching, in_regime
+from nightvar.simulation.parameters import coordinates, reported
 
-# The bounds of the parameters hold for returns of a size near 1, which one of these scales gives.
-_SCALES = (1.0, 1e-2, 1e-4, 1e2, 1e4)
 _NODES = np.linspace(-6.0, 6.0, 1201)
 _MOST_DAYS = 1_000_000
 
@@ -117,14 +116,14 @@ class Generator:
             raise InputError(
                 f"{model.name} generates one series. For {members} members, add a dependence part."
             )
-        known = list(_reported(likelihood, search_space(likelihood).fresh_starts[0], 1.0))
+        known = list(reported(likelihood, search_space(likelihood).fresh_starts[0], 1.0))
         own = {name: parameters[key] for name in known for key in (name, f"{name}[]") if key in parameters}
         # A dcc has an alpha too, so that of the members can be told apart as `alpha[]`.
         taken = {f"{name}[]" if f"{name}[]" in parameters else name for name in own}
         others = {key: value for key, value in parameters.items() if key not in taken}
         for key in () if dependence else others:
             raise InputError(f"{model.name} has no parameter '{key}'. {suggest(key, known)}")
-        point, scale = _solve(likelihood, own)
+        point, scale = coordinates(likelihood, own)
         generator = cls(likelihood, point, scale, dependence, others, members or 1)
         generator._check_numbering()
         return generator
@@ -142,7 +141,7 @@ class Generator:
 
     @cached_property
     def _own(self) -> dict[str, float]:
-        return _reported(self.likelihood, self.point, self.scale)
+        return reported(self.likelihood, self.point, self.scale)
 
     def _check_numbering(self) -> None:
         returns = self.path(2000, 500, np.random.default_rng(0)).returns
@@ -211,50 +210,3 @@ class Generator:
         data[:, 0], inputs[:, 0] = rows.ravel(), [*self.point, variance, shocks.size]
         run_program(self.likelihood.kernel("generate"), data, inputs, inputs, records)
         return records[:, 0].reshape(-1, 2).T
-
-
-def _reported(likelihood: Likelihood, point: Floats, scale: float) -> dict[str, float]:
-    values = dict(zip(likelihood.names, point[:, None], strict=True))
-    return {
-        name: float(each[0])
-        for name, each in likelihood.report(values, np.zeros(1), np.array([scale])).items()
-    }
-
-
-def _solve(likelihood: Likelihood, given: Mapping[str, float]) -> tuple[Floats, float]:
-    """The optimiser's coordinates for the parameters as `fit` reports them, and a scale for the returns."""
-    space, wanted = search_space(likelihood), np.array(list(given.values()), np.float64)
-    known = ", ".join(_reported(likelihood, space.fresh_starts[0], 1.0))
-    if wanted.size < len(likelihood.names) or not np.isfinite(wanted).all():
-        raise InputError(
-            f"The generator needs a number for {len(likelihood.names)} of its parameters: {known}."
-        )
-    if not likelihood.names:
-        return np.zeros(0), 1.0
-
-    def misfit(point: Floats, scale: float) -> Floats:
-        found = _reported(likelihood, point, scale)
-        return np.asarray(
-            (np.array([found[name] for name in given]) - wanted) / np.where(wanted == 0, 1, np.abs(wanted))
-        )
-
-    reasons = []
-    for scale in _SCALES:
-        with np.errstate(all="ignore"):
-            solved = optimize.least_squares(
-                misfit, space.fresh_starts[0], args=(scale,), x_scale="jac", gtol=1e-15, xtol=1e-14
-            )
-        slopes = np.asarray(solved.jac)
-        slack = space.region.normals @ solved.x - space.region.floors
-        if np.abs(solved.fun).max() > 1e-7:
-            reasons.append("contradict each other, or are impossible")
-        elif (
-            np.linalg.matrix_rank(slopes / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300), 1e-6)
-            < solved.x.size
-        ):
-            reasons.append(f"leave some open. It has {known}")
-        elif slack.min(initial=0.0) < -1e-9:
-            reasons.append(f"lie beyond the point where {space.when_binding[slack.argmin()]}")
-        else:
-            return solved.x, scale
-    raise InputError(f"The generator's parameters {reasons[0]}.")

@@ -54,7 +54,7 @@ def test_canonical_names_are_fixed_points(name):
         ("zero+garch(in_mean=log_variance)", "would depend on the returns' unit"),
         ("garch(robust=true,init=backcast)", "takes no init=backcast"),
         ("msgarch(stationarity=overall,form=gray)", "a condition of form=haas"),
-        ("msgarch(regime_filter=t4)", "need robust=true"),
+        ("msgarch(regime_filter=t4)", "regime_filter needs robust=true"),
         ("msgarch(robust=true,bip_factor=0)", "from 1 to 2"),
         ("grach+t", "no part 'grach'. Did you mean 'garch'?"),
         ("t+garch", "Did you mean 'garch\\+t'?"),

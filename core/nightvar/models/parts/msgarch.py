@@ -22,6 +22,7 @@ from nightvar.models.markov_chain import MarkovChain
 from nightvar.models.parts.garch import MOST_LAGS, MOST_PERSISTENCE
 from nightvar.models.parts.student import Student
 from nightvar.models.regime_moments import expected_variances, regime_diagnostics
+from nightvar.models.regime_starts import regime_starts
 from nightvar.models.registry import register
 from nightvar.models.switching import Regime, Switching, in_regime, suffixed
 
@@ -29,22 +30,6 @@ MOST_REGIMES = 4
 
 # Zero returns let one regime's variance, and with it the likelihood, run away.
 _LEAST_OMEGA = 1e-6
-
-_SLOW, _MEDIUM, _FAST = (0.04, 0.94), (0.1, 0.75), (0.3, 0.3)
-# The ratio of the extreme variances, and for the calmest and the wildest regime (alpha, beta) and the chance
-# of staying. They stand for long eras, spells of weeks, single wild days, and a mixture without memory.
-_STARTS = (
-    (3, _MEDIUM, _SLOW, 0.995, 0.995),
-    (3, _SLOW, _MEDIUM, 0.995, 0.99),
-    (6, _FAST, _MEDIUM, 0.97, 0.95),
-    (3, _SLOW, _SLOW, 0.97, 0.93),
-    (4, _SLOW, _FAST, 0.97, 0.7),
-    (6, _SLOW, _SLOW, 0.95, 0.1),
-    (8, _SLOW, _FAST, 0.93, 0.3),
-    (4, _SLOW, _MEDIUM, 0.7, 0.3),
-    (5, _SLOW, _SLOW, 0.3, 0.7),
-    (2, _FAST, _SLOW, 0.8, 0.9),
-)
 
 
 @register
@@ -74,14 +59,13 @@ class MsGarch(Bounded, Switching):
             raise InputError(f"Only form=cai takes further lags, up to {MOST_LAGS}.")
         if self.form == "cai" and (self.recursion != "garch" or self.robust):
             raise InputError("form=cai is a plain ARCH with a switching intercept: neither gjr nor robust.")
-        if self.stationarity == "overall" and (self.form != "haas" or self.init == "first"):
-            raise InputError("stationarity=overall is a condition of form=haas, and takes no init=first.")
-        if not self.robust and (self.bip, self.bip_factor, self.regime_filter) != (
-            "hampel",
-            None,
-            "objective",
-        ):
-            raise InputError("bip, bip_factor and regime_filter need robust=true.")
+        if self.stationarity == "overall" and (self.form != "haas" or self.regimes > 3):
+            raise InputError("stationarity=overall is a condition of form=haas, in 2 or 3 regimes.")
+        if self.stationarity == "overall" and self.init == "first":
+            raise InputError("stationarity=overall starts from the long-run variances, not by init=first.")
+        for option in () if self.robust else ("bip", "bip_factor", "regime_filter"):
+            if getattr(self, option) != getattr(MsGarch, option):
+                raise InputError(f"{option} needs robust=true.")
         if self.bip_factor is not None and not 1 <= self.bip_factor <= 2:
             raise InputError(f"msgarch's bip_factor must be from 1 to 2, not {self.bip_factor:g}.")
 
@@ -142,23 +126,8 @@ class MsGarch(Bounded, Switching):
         return found
 
     def starts(self) -> list[dict[str, float]]:
-        found = []
-        for ratio, calm, wild, calm_stay, wild_stay in _STARTS:
-            start, places = dict[str, float](), np.linspace(0, 1, self.regimes)
-            stays = calm_stay + places * (wild_stay - calm_stay)
-            variances = ratio**places / np.average(ratio**places, weights=1 / (1 - stays))
-            for k, place, stay, variance in zip(self.numbers, places, stays, variances, strict=True):
-                alpha, beta = (
-                    (0.1, 0.0) if self.form == "cai" else np.add(calm, place * np.subtract(wild, calm))
-                )
-                # Less than the regime's share, since it also feeds on the others' returns.
-                alpha *= min(variance, 1.0)
-                start |= suffixed(
-                    {"omega": variance * (1 - beta) - alpha, "alpha": alpha, "gamma": 0.0, "beta": beta}, k
-                )
-                start |= dict.fromkeys(self._chain.exits(k), (1 - stay) / (self.regimes - 1))
-            found.append(start | dict.fromkeys(lag_names("alpha", self.lags), 0.02 / self.lags))
-        return found
+        shared_alphas = dict.fromkeys(lag_names("alpha", self.lags), 0.02 / self.lags)
+        return [each | shared_alphas for each in regime_starts(self._chain, with_memory=self.form != "cai")]
 
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         return self._chain.with_stays(super().report(values, centre, scale))
