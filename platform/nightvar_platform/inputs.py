@@ -34,7 +34,7 @@ def read_inputs(study: Study) -> Inputs:
     if study.simulate:
         experiment = experiment_of(study)
         return Inputs(list(experiment.histories()), experiment.summary(study.simulate.generator), [])
-    portfolios, design, read = _portfolios(study), study.design(), study.read
+    portfolios, design, read = portfolios_of(study), study.design(), study.read
     design.check_portfolios({name: member_names(each) for name, each in (portfolios or {}).items()})
     if portfolios:
         held = sorted({name for each in portfolios.values() for name in member_names(each)})
@@ -98,7 +98,7 @@ def _from_their_own_file(path: str, read: ReadOptions, wanted: list[str]) -> pd.
         return read_measures(path, form, wanted)
 
 
-def _portfolios(study: Study) -> dict[str, Holdings] | None:
+def portfolios_of(study: Study) -> dict[str, Holdings] | None:
     given: list[Mapping[str, Holdings]] = [
         {DEFAULT_NAME: study.weights} if study.weights is not None else {},
         study.portfolios or {},

@@ -110,6 +110,39 @@ def test_the_fit_of_a_portfolio(here, awkward, page):
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
+def test_several_models_side_by_side(here, awkward, page):
+    (here.folder / "study.toml").write_text(
+        """version = 1
+        source = "elsewhere.csv"
+        series = ["USD"]
+        levels = [0.99, 0.95]
+        sides = ["long", "short"]
+        window = 50
+        models = ["historical", "normal", { model = "garch+t", label = "ours" }, "gpd", "gev"]"""
+    )
+    fits = here.json("fit", "study.toml", "fx.csv", "--draws", 0, "--out", "page.html", status=3)["fits"]
+    assert [(each["label"], each["side"], each["likelihood_of"]) for each in fits[:3]] == [
+        ("historical", None, None),
+        ("normal", None, "380 returns"),
+        ("ours", None, "380 returns"),
+    ]
+    assert [(each["side"], each["status"]) for each in fits[-2:]] == [("long", "failed"), ("short", "failed")]
+    assert "gev needs at least 440 returns" in fits[-1]["risk"][0]["reason"]
+    gains, (*_, risk), (*_, tests) = np.sort(awkward.USD), fits[0]["risk"], fits[0]["in_sample_tests"]
+    assert (risk["level"], risk["side"], risk["var"], risk["ms"]) == (0.95, "short", gains[360], gains[370])
+    assert (tests["hits"], tests["expected"], tests["kupiec_stat"]) == (19, 19, pytest.approx(0, abs=1e-9))
+    (alone,) = here.json("fit", "fx.csv", "--series", "USD", "-m", "garch+t")["fits"]
+    assert (list(alone), alone["risk"]) == (list(fits[2]), fits[2]["risk"][:1])
+
+    printed = here("fit", "study.toml", "fx.csv", status=3).out
+    assert "IN SAMPLE" in printed and f"{alone['aic']:,.2f}" in printed
+    assert max(map(len, printed.splitlines())) <= 80
+    page.goto(f"file://{here.folder}/page.html")
+    days = nightvar.fit(awkward.USD, "garch+t").in_sample(0.99)
+    assert drawn(page, "VaR in sample at 99%, long")[3]["y"] == pytest.approx(list(-days["var"]), rel=1e-6)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
 def test_the_terminal_keeps_to_80_columns_and_a_failed_fit_exits_with_3(here, awkward):
     described, fitted = (
         here("describe", "fx.csv", "--series", HOSTILE).out,
@@ -150,7 +183,7 @@ def test_init_writes_a_study_in_which_every_comment_can_be_used(here, awkward):
     assert "--force" in here("init", "fx.csv", "--out", path, status=2).err
     path.write_text(re.sub(r"(?m)^( *)# (\w+ = |\{)", r"\1\2", path.read_text()))
     assert tomllib.loads(path.read_text())["weights"] == {"USD": 0.5, HOSTILE: 0.5}
-    assert load_study([str(path)], {}).horizon == 10
+    assert load_study([str(path)], {}).horizon == [10]
 
 
 def test_init_writes_no_password():
@@ -164,7 +197,7 @@ def test_init_writes_no_password():
         ("describe fx.csv --start 2030-01-01", "No series has a return from 2030-01-01"),
         ("fit fx.csv -m garhc", "Did you mean 'garch'"),
         ("fit fx.csv -m garch --window 5000", "needs at least 5000 returns"),
-        ("fit fx.csv -m garch -m t", "one model"),
+        ("fit fx.csv -m t -m T", "Leave one out"),
         ("init fx.csv --start 2020-06-01", "needs over 100 returns"),
     ],
 )

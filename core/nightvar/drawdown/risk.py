@@ -12,8 +12,8 @@ from scipy import special
 from nightvar.arrays import Floats
 from nightvar.drawdown.episodes import DEFINITIONS, positions
 from nightvar.drawdown.maxima import check_period, period_maxima
-from nightvar.drawdown.mgpd import MgpdFit, NoFitError, fit_mgpd
 from nightvar.models.empirical import Empirical, tail_share
+from nightvar.models.extremes.mgpd import LEAST_SAMPLE, MgpdFit, NoFitError, fit_mgpd
 from nightvar.models.residuals import Residuals
 from nightvar.rolling import defaults
 from nightvar.rolling.design import check_cases
@@ -22,7 +22,7 @@ _Row = dict[str, Any]
 
 _POOR_FIT = 0.01
 _LABELS = ["series", "definition", "side", "level", "measure", "period", "method"]
-_PARAMETERS = ["g", "g_se", "xi", "xi_se", "psi", "psi_se", "lr_stat", "lr_p"]
+_PARAMETERS = ["g", "g_std_error", "xi", "xi_std_error", "scale", "scale_std_error", "lr_stat", "lr_p"]
 
 
 def drawdown_risk(
@@ -49,10 +49,11 @@ def drawdown_risk(
     Returns
     -------
     DataFrame
-        A row for each series, definition, side, level, `measure` and `method` ("empirical", "mgpd" or
-        "mgpd_refit"). `value` is a positive loss in the units of the input, estimated from `n` values. It
-        is empty where `status` is "failed", and `reason` says why. A fitted row has g, xi and psi with
-        their standard errors, and the likelihood-ratio test of g = 1 in `lr_stat` and `lr_p`.
+        A row for each series, definition, side, level, `measure` and `method` ("empirical", "mgpd" or,
+        where 20 values are expected beyond the level, "mgpd_refit"). `value` is a positive loss in the units
+        of the input, estimated from `n` values. It is empty where `status` is "failed", and `reason` says
+        why. A fitted row has g, xi and scale with their standard errors, and the likelihood-ratio test of
+        g = 1 in `lr_stat` and `lr_p`.
     """
     ordered = [level for level, _ in check_cases(levels, "long")]
     check_period(period)
@@ -74,8 +75,10 @@ def _estimates(sample: Floats, levels: list[float], noun: str, quantile: str, me
         for method, pair in methods.items():
             for measure, row in zip((quantile, mean), pair, strict=True):
                 yield {"level": level, "measure": measure, "method": method, "n": sample.size} | row
-        row = _refitted(methods["mgpd"][0], sample, noun)
-        yield {"level": level, "measure": mean, "method": "mgpd_refit"} | row
+        # Elsewhere a second fit could only fail, for want of values beyond the quantile.
+        if sample.size * tail_share(level) >= LEAST_SAMPLE:
+            row = _refitted(methods["mgpd"][0], sample, noun)
+            yield {"level": level, "measure": mean, "method": "mgpd_refit"} | row
 
 
 def _failed(reason: str) -> _Row:

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
+from scipy import special
 
 from nightvar.errors import InputError
-from nightvar.models.intervals import Estimate, Method, Sampling, risk_table
+from nightvar.models.intervals import Estimate, Method, Sampling, check_confidence, risk_table
 from nightvar.models.levels import check_levels
 from nightvar.models.windows import Status
 
@@ -18,6 +19,13 @@ class InSample(ABC):
 
     @abstractmethod
     def days(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def days_at(self, fit: "Fit", level: float) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def next_day(self, levels: list[float], seed: int) -> Estimate:
+        """For a model whose fit holds no estimate of its own."""
 
     @abstractmethod
     def term_structure(self, fit: "Fit", horizons: int | Iterable[int], seed: int) -> pd.DataFrame: ...
@@ -74,7 +82,7 @@ class Fit:
         draws: int = 1000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The next day's VaR and ES on the side that was fitted, with standard errors and intervals.
+        """The next day's `var`, `es` and median shortfall `ms` on the side that was fitted, with intervals.
 
         Parameters
         ----------
@@ -89,17 +97,36 @@ class Fit:
         draws, seed
             The number of samples, and the seed of their draws.
         """
-        sampling = Sampling(method, confidence, draws, seed)
-        return risk_table(self._usable_estimate(), check_levels(levels), self.nobs, sampling)
+        sampling, asked = Sampling(method, confidence, draws, seed), check_levels(levels)
+        if self._estimate is None and self._in_sample:
+            return risk_table(self._usable_days().next_day(asked, seed), asked, self.nobs, sampling)
+        return risk_table(self._usable_estimate(), asked, self.nobs, sampling)
 
-    def in_sample(self) -> pd.DataFrame:
+    def in_sample(self, level: float | None = None) -> pd.DataFrame:
         """A row for each day that was fitted. The parameters have seen all days, so these are no forecasts.
 
         The columns are `realized`, `mean`, `volatility`, the standardised `residual` and its probability
         transform `pit`. With regimes, `regime_k` is the probability of regime k given the days before,
         and `filtered_k` given that day too.
+
+        With a `level` it adds `level`, `side`, `var`, `es` and `hit`, so that `nightvar.backtest` takes the
+        table. Under a trend or a local fit, each day has its own block's VaR.
         """
-        return self._usable_days().days()
+        days = self._usable_days()
+        return days.days() if level is None else days.days_at(self, check_levels([level])[0])
+
+    def update_check(self, later: "Fit", *, confidence: float = 0.95) -> pd.DataFrame:
+        """Whether each estimate of a `later` fit, to more returns, lies `inside` this one's interval."""
+        if not isinstance(later, Fit) or later.model != self.model:
+            raise InputError(f"update_check takes another fit of {self.model}.")
+        self._check_status()
+        later._check_status()
+        check_confidence(confidence)
+        errors = self.robust_std_errors.fillna(self.std_errors).dropna()
+        estimate, reach = self.params[errors.index], special.ndtri((1 + confidence) / 2) * errors
+        table = pd.DataFrame({"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach})
+        table["later"] = later.params
+        return table.assign(inside=table["later"].between(table["lower"], table["upper"])).rename_axis("name")
 
     def term_structure(
         self, horizons: int | Iterable[int] = (1, 5, 10, 21, 63, 126, 252), *, seed: int = 0
@@ -118,18 +145,20 @@ class Fit:
         """Each member's own fit, as the first of two steps. Empty without a dependence part."""
         return self._in_sample.margins() if self._in_sample else {}
 
-    def _usable_days(self) -> InSample:
+    def _check_status(self) -> None:
         if self.status == "failed":
             raise InputError(f"The fit of {self.model} failed: {self.reason}.")
+
+    def _usable_days(self) -> InSample:
+        self._check_status()
         if self._in_sample is None:
             raise InputError(f"This fit of {self.model} keeps no days. Ask the whole model's fit.")
         return self._in_sample
 
     def _usable_estimate(self) -> Estimate:
-        if self.status == "failed":
-            raise InputError(f"The fit of {self.model} failed: {self.reason}.")
+        self._check_status()
         if self._estimate is None:
-            raise InputError(f"{self.model} has no intervals. nightvar.forecast gives its VaR and ES.")
+            raise InputError(f"This part of {self.model} has no VaR of its own. Ask the whole model's fit.")
         return self._estimate
 
     def _criterion(self, penalty: float) -> float:

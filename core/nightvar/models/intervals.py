@@ -14,13 +14,19 @@ from nightvar.arrays import Floats
 from nightvar.errors import InputError, suggest
 from nightvar.models.empirical import Empirical, tail_share
 from nightvar.models.residuals import Residuals
-from nightvar.models.windows import Side, loss_sign
+from nightvar.models.windows import Side, loss_sign, median_level
 
 Method = Literal["delta", "bootstrap", "simulation"]
 
 _LEAST_DRAWS, _MOST_DRAWS = 20, 100_000
 _CELLS_AT_ONCE = 2_000_000
 _STEP = 1e-4
+_MEASURES = ("var", "es", "ms")
+
+
+def check_confidence(confidence: object) -> None:
+    if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
+        raise InputError(f"confidence must be between 0 and 1, not {confidence!r}.")
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,7 @@ class Sampling:
             raise InputError(
                 f"There is no method '{self.method}'. {suggest(str(self.method), get_args(Method))}"
             )
-        if not (isinstance(self.confidence, numbers.Real) and 0 < self.confidence < 1):
-            raise InputError(f"confidence must be between 0 and 1, not {self.confidence!r}.")
+        check_confidence(self.confidence)
         if not (isinstance(self.draws, numbers.Integral) and _LEAST_DRAWS <= self.draws <= _MOST_DRAWS):
             raise InputError(f"draws must be from {_LEAST_DRAWS} to {_MOST_DRAWS:,}, not {self.draws!r}.")
         if not (isinstance(self.seed, numbers.Integral) and self.seed >= 0):
@@ -47,7 +52,9 @@ class Sampling:
 
     def spread(self, replicates: Floats) -> list[Floats]:
         """The standard error and the percentile interval of each column. Failed refits are left out."""
-        usable = replicates[~np.isnan(replicates).any(axis=1)]
+        missing = np.isnan(replicates)
+        # A column that no refit can fill, such as a level beyond the sample, spoils no other.
+        usable = replicates[~(missing & ~missing.all(axis=0)).any(axis=1)]
         if 2 * len(usable) < len(replicates):
             return list(np.full((3, replicates.shape[1]), np.nan))
         ends = [(1 - self.confidence) / 2, (1 + self.confidence) / 2]
@@ -67,12 +74,15 @@ class Estimate(ABC):
     @abstractmethod
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats: ...
 
+    def median_shortfall(self, points: Floats, level: float) -> Floats:
+        return self.risk(points, median_level(level))[0]
+
     def check_level(self, level: float) -> None:
         return
 
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
         """The points that resampled data give."""
-        raise InputError("This model has no bootstrap. method='simulation' works for every model.")
+        raise InputError("This model has no bootstrap. Use method='simulation'.")
 
 
 class OfSample(Estimate):
@@ -87,6 +97,10 @@ class OfSample(Estimate):
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
         return random.choice(self.sample, size)
+
+    def check_level(self, level: float) -> None:
+        if self.sample.size * tail_share(level) < 1:
+            raise InputError(f"Level {level} lies beyond a sample of {self.sample.size:,} returns.")
 
 
 class Shifted(Estimate):
@@ -111,6 +125,9 @@ class Shifted(Estimate):
 
 
 def _empirical_risk(losses: Floats, level: float) -> tuple[Floats, Floats]:
+    """NaN for a level beyond the sample."""
+    if losses.shape[1] * tail_share(level) < 1:
+        return np.full(len(losses), np.nan), np.full(len(losses), np.nan)
     return Empirical(Residuals.of_rows(losses)).risk(level, "short")
 
 
@@ -121,7 +138,7 @@ def with_intervals(
     point, covariance = estimate.point, estimate.covariance
     values = function(point[None])[0]
     if sampling.method == "simulation":
-        raise InputError("Only VaR and ES can be simulated. Use method='delta' or method='bootstrap'.")
+        raise InputError("Only `risk` can be simulated. Use method='delta' or method='bootstrap'.")
     if sampling.method == "bootstrap":
         return [values, *sampling.spread(function(estimate.resampled(sampling.random(), sampling.draws)))]
     errors, free = np.full_like(values, np.nan), np.diag(covariance) > 0
@@ -142,23 +159,22 @@ def interval_columns(name: str, columns: Sequence[Floats]) -> dict[str, Floats]:
 def risk_table(estimate: Estimate, levels: Sequence[float], days: int, sampling: Sampling) -> pd.DataFrame:
     for level in levels:
         estimate.check_level(level)
+
+    def figures(points: Floats) -> Floats:
+        by_level = (
+            (*estimate.risk(points, each), estimate.median_shortfall(points, each)) for each in levels
+        )
+        return np.column_stack([measure for measures in by_level for measure in measures])
+
     with np.errstate(all="ignore"):
         if sampling.method == "simulation":
             columns = _simulated_risk(estimate, levels, days, sampling)
         else:
-            columns = with_intervals(
-                estimate,
-                lambda points: _side_by_side([estimate.risk(points, each) for each in levels]),
-                sampling,
-            )
-    var, es = ([column[measure::2] for column in columns] for measure in (0, 1))
-    return pd.DataFrame(
-        interval_columns("var", var) | interval_columns("es", es), pd.Index(levels, name="level")
-    )
-
-
-def _side_by_side(risks: list[tuple[Floats, Floats]]) -> Floats:
-    return np.column_stack([measure for pair in risks for measure in pair])
+            columns = with_intervals(estimate, figures, sampling)
+    table: dict[str, Floats] = {}
+    for place, name in enumerate(_MEASURES):
+        table |= interval_columns(name, [column[place :: len(_MEASURES)] for column in columns])
+    return pd.DataFrame(table, pd.Index(levels, name="level"))
 
 
 def _simulated_risk(
@@ -171,6 +187,10 @@ def _simulated_risk(
     random, at_once, found = sampling.random(), max(_CELLS_AT_ONCE // days, 1), []
     for first in range(0, sampling.draws, at_once):
         losses = estimate.losses(random, (min(at_once, sampling.draws - first), days))
-        found.append(_side_by_side([_empirical_risk(losses, level) for level in levels]))
+        by_level = (
+            (*_empirical_risk(losses, each), _empirical_risk(losses, median_level(each))[0])
+            for each in levels
+        )
+        found.append(np.column_stack([measure for measures in by_level for measure in measures]))
     replicates = np.vstack(found)
     return [replicates.mean(axis=0), *sampling.spread(replicates)]

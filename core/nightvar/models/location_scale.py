@@ -52,8 +52,18 @@ class LocationScale(Prediction):
         """Of the residuals on all the days that a fit serves."""
         return self.residual_law.cdf(residuals, np.full(residuals.size, fit))
 
+    def past_risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        """The residual's VaR and ES under the only fit: for all its days at once, or for each."""
+        return self.residual_law.risk(level, side)
+
     def shocks(self, origin: int) -> Floats:
         return self.residual_law.shocks(int(self.sample_of_origin[origin]))
+
+    def outcomes(self, origin: int) -> Floats:
+        location, scale = (
+            np.broadcast_to(each, self.mean.size)[origin] for each in (self.location, self.scale)
+        )
+        return np.asarray(location + scale * self.shocks(origin))
 
     def path_laws(self) -> list[FittedTail]:
         """One for each regime, with a sample for each fit."""
@@ -65,10 +75,14 @@ class _Switching(LocationScale):
     fits: Fits
 
     def past_cdf(self, residuals: Floats, fit: int) -> Floats:
+        return self._past(fit).cdf(residuals, np.arange(residuals.size))
+
+    def past_risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        return self._past(0).risk(level, side)
+
+    def _past(self, fit: int) -> RegimeMixture:
         records = self.fits.past("regimes", 3 * len(self.fits.likelihood.regimes), fit)
-        return _mixture(self.fits, records, np.full(residuals.size, fit)).cdf(
-            residuals, np.arange(residuals.size)
-        )
+        return _mixture(self.fits, records, np.full(records.shape[1], fit))
 
     def path_laws(self) -> list[FittedTail]:
         return list(regime_laws(self.fits, np.arange(self.fits.windows.stops.size)))

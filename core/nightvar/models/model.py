@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from nightvar.errors import InputError
-from nightvar.models.estimation.inference import fit_likelihood, fit_with_tail
+from nightvar.models.estimation.inference import fit_likelihood, fit_tail, fit_with_tail
 from nightvar.models.estimation.likelihood import ConstantVariance, Likelihood, code_version
 from nightvar.models.fit import Fit
 from nightvar.models.grammar import read_parts, spell
@@ -138,9 +138,7 @@ class Model:
         if self.likelihood:
             return fit_likelihood(self.likelihood, windows)
         assert self.tail
-        if (found := self.tail.fit(windows.returns, windows.outlook.cases[0][1])) is None:
-            raise InputError(f"{self.name} has no parameters to fit. nightvar.forecast gives its VaR and ES.")
-        return found
+        return fit_tail(self.tail, windows)
 
 
 def parse_model(text: str, margins: Mapping[str, str] | None = None, *, to_generate: bool = False) -> Model:

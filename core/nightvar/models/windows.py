@@ -201,6 +201,10 @@ class Prediction(ABC):
     def median_shortfall(self, level: float, side: Side) -> Floats:
         return self.risk(median_level(level), side)[0]
 
+    def outcomes(self, origin: int) -> Floats | None:
+        """Equally likely returns, where it has a whole law."""
+        return None
+
     @abstractmethod
     def pit(self, realized: Floats) -> Floats:
         """The probability of a return at or below `realized`."""

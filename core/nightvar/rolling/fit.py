@@ -11,12 +11,11 @@ from nightvar.errors import InputError
 from nightvar.models.extremes.block_tail import BlockTail
 from nightvar.models.fit import Fit
 from nightvar.models.model import Model, parse_model
-from nightvar.models.windows import Outlook, Side, Windows, loss_sign
-from nightvar.rolling import defaults
+from nightvar.models.windows import Side, loss_sign
 from nightvar.rolling.design import check_cases
 from nightvar.rolling.history import History, histories
 from nightvar.rolling.in_sample import FittedDays, named
-from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings, member_names, portfolio_histories
+from nightvar.rolling.portfolios import DEFAULT_NAME, Aggregation, Holdings, member_names, portfolio_histories
 
 __all__ = ["Fit", "fit"]
 
@@ -32,6 +31,7 @@ def fit(
     side: Side = "long",
     weights: Holdings | None = None,
     margins: Mapping[str, str] | None = None,
+    aggregation: Aggregation = "linear",
 ) -> Fit:
     """Fit a model to a whole series by maximum likelihood.
 
@@ -50,16 +50,17 @@ def fit(
         The quantile to fit, for a model of one quantile.
     side
         The side of that quantile, of a tail, and of ``risk``. ``"short"`` fits the largest values.
-    weights, margins
+    weights, margins, aggregation
         For a DataFrame of members' returns. A portfolio model takes all its columns unless `weights` names
-        some, and `margins` gives some of them their own. Any other model is fitted to the weighted sum.
+        some, and `margins` gives some of them their own. Any other model is fitted to the portfolio's
+        return, as in `forecast`.
 
     Returns
     -------
     Fit
         With ``params``, ``std_errors``, ``robust_std_errors``, ``loglik``, ``nobs``, ``aic``, ``bic``,
         ``hqic``, ``persistence``, ``half_life``, ``status``, ``reason``, ``risk()``, ``in_sample()``,
-        ``term_structure()`` and, for a portfolio, ``margins``.
+        ``term_structure()``, ``update_check()`` and, for a portfolio, ``margins``.
         An extreme-value tail adds ``return_levels()``, ``waiting_times()``, ``tests()`` and ``path()``.
         A fit that fails has the status ``"failed"`` and NaN for every number.
 
@@ -78,22 +79,8 @@ def fit(
         _check_rows_are_blocks(returns, parsed.tail)
         with np.errstate(all="ignore"):
             return named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
-    history = _history(returns, parsed, measures, weights)
-    least, size = parsed.least_window(cases[0][0]), history.returns.size
-    if parsed.window is not None and parsed.window < least:
-        raise InputError(f"{parsed.name} needs a window of at least {least}.")
-    if size < (needed := parsed.window or least):
-        raise InputError(f"{parsed.name} needs at least {needed} returns, and the series has {size}.")
-    latest = slice(size - (parsed.window or size), size)
-    windows = Windows.rolling(
-        history.returns[latest],
-        size - latest.start,
-        outlook=Outlook(cases, paths=defaults.PATHS),
-        measures={name: values[latest] for name, values in history.measures.items()},
-        members=history.members and history.members.days(latest),
-    )
-    with np.errstate(all="ignore"):
-        return FittedDays(parsed, windows, history.name, history.dates[latest]).fit()
+    history = history_for(parsed, returns, measures, weights, aggregation)
+    return FittedDays.of(parsed, history, cases[0], weighted=weights is not None).fit()
 
 
 def _check_rows_are_blocks(table: Returns, tail: BlockTail) -> None:
@@ -108,20 +95,26 @@ def _check_rows_are_blocks(table: Returns, tail: BlockTail) -> None:
         )
 
 
-def _history(
-    returns: Returns, model: Model, measures: pd.DataFrame | None, weights: Holdings | None
+def history_for(
+    model: Model,
+    returns: Returns,
+    measures: pd.DataFrame | None,
+    weights: Holdings | None,
+    aggregation: Aggregation,
+    name: str = DEFAULT_NAME,
 ) -> History:
+    """The series, or the portfolio of that `name`, with the measures that the model reads."""
+    if weights is None and aggregation != "linear":
+        raise InputError("An aggregation is that of a portfolio. Give its weights.")
     if weights is None and not model.joint:
         return next(histories(_as_series(returns), measures=measures, wanted=model.measures()))
     if not isinstance(returns, pd.DataFrame):
         raise InputError(f"{model.name} needs a DataFrame with a column of returns for each member.")
     holdings = dict.fromkeys(returns.columns, 1.0) if weights is None else weights
     if model.joint:
-        model.check_members(DEFAULT_NAME, member_names(holdings))
+        model.check_members(name, member_names(holdings))
     wanted = ((), model.measures()) if model.joint else (model.measures(), ())
-    return next(
-        portfolio_histories(returns, {DEFAULT_NAME: holdings}, "linear", None, None, measures, *wanted)
-    )
+    return next(portfolio_histories(returns, {name: holdings}, aggregation, None, None, measures, *wanted))
 
 
 def _as_numbers(returns: Returns) -> Floats:

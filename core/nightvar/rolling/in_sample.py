@@ -1,6 +1,5 @@
-"""What a fit says about the days that it was fitted to, and about the volatility of those that follow."""
+"""A fit's days, and what the fit says about each of them."""
 
-import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,28 +9,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar.arrays import Floats, Ints
+from nightvar.arrays import Floats
 from nightvar.errors import InputError
 from nightvar.models.empirical import Empirical
 from nightvar.models.estimation.filtering import Fits
-from nightvar.models.estimation.likelihood import ConstantVariance
 from nightvar.models.extremes.spliced import Spliced
+from nightvar.models.extremes.tail_fit import TailFit
 from nightvar.models.fit import Fit, InSample
+from nightvar.models.intervals import Estimate
 from nightvar.models.joint.margins import Margin
-from nightvar.models.levels import as_list
 from nightvar.models.location_scale import LocationScale
 from nightvar.models.model import Model
-from nightvar.models.parts.const import Const
-from nightvar.models.parts.ewma import Ewma
-from nightvar.models.parts.garch import Garch
-from nightvar.models.parts.gjr import Gjr
-from nightvar.models.parts.igarch import Igarch
-from nightvar.models.parts.zero import Zero
-from nightvar.models.paths import linear_moments, simulate_sums
-from nightvar.models.windows import Windows
+from nightvar.models.parts._caviar_fits import filtered, fit_quantile, losses_and_news
+from nightvar.models.parts.caviar import Caviar
+from nightvar.models.windows import Outlook, Side, Windows, loss_sign
 from nightvar.rolling import defaults
-
-_LONGEST_HORIZON = 2520
+from nightvar.rolling.ahead import NextDay, term_structure
+from nightvar.rolling.history import History
 
 
 def named(found: Fit, model: Model) -> Fit:
@@ -44,9 +38,35 @@ class FittedDays(InSample):
     windows: Windows
     name: str
     dates: NDArray[Any]
+    weighted: bool = True
+    """False for the members of a joint model that was given no weights."""
+
+    @classmethod
+    def of(cls, model: Model, history: History, case: tuple[float, Side], *, weighted: bool) -> "FittedDays":
+        """All the days, or the latest that the model's own window holds."""
+        latest = slice(-(model.window or history.returns.size), None)
+        windows = Windows.rolling(
+            history.returns[latest],
+            history.returns[latest].size,
+            outlook=Outlook((case,), paths=defaults.PATHS),
+            measures={name: values[latest] for name, values in history.measures.items()},
+            members=history.members and history.members.days(latest),
+        )
+        return cls(model, windows, history.name, history.dates[latest], weighted or not model.joint)
 
     def fit(self) -> Fit:
-        return replace(named(self.model.fit(self.windows), self.model), _in_sample=self)
+        model, size = self.model, self.dates.size
+        least = model.least_window(self.windows.outlook.cases[0][0])
+        if model.window is not None and model.window < least:
+            raise InputError(f"{model.name} needs a window of at least {least}.")
+        if size < (needed := model.window or least):
+            raise InputError(f"{model.name} needs at least {needed} returns, and the series has {size}.")
+        with np.errstate(all="ignore"):
+            return replace(named(model.fit(self.windows), model), _in_sample=self)
+
+    @property
+    def side(self) -> Side:
+        return self.windows.outlook.cases[0][1]
 
     @property
     def fits(self) -> Fits | None:
@@ -92,55 +112,58 @@ class FittedDays(InSample):
         if fits and (regimes := fits.likelihood.regimes):
             ahead, _, before = np.split(fits.past("regimes", 3 * len(regimes), 0), 3)
             # A day's record holds the filtered probabilities of the day before.
-            filtered = np.hstack([before[:, 1:], np.split(fits.regimes, 3)[2]])
+            after = np.hstack([before[:, 1:], np.split(fits.regimes, 3)[2]])
             columns |= {f"regime_{k}": each for k, each in zip(regimes, ahead, strict=True)}
-            columns |= {f"filtered_{k}": each for k, each in zip(regimes, filtered, strict=True)}
+            columns |= {f"filtered_{k}": each for k, each in zip(regimes, after, strict=True)}
         return pd.DataFrame(columns, pd.Index(self.dates, name="date"))
 
-    def term_structure(self, fit: Fit, horizons: int | Iterable[int], seed: int) -> pd.DataFrame:
-        days, today = _checked(horizons), float(self.law.volatility[0])
-        if not (isinstance(seed, numbers.Integral) and seed >= 0):
-            raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
-        columns = self._geometric(fit, days) or {
-            "volatility": np.array([self._over(int(each), seed) if each > 1 else today for each in days])
-        }
-        table = pd.DataFrame(columns, pd.Index(days, name="horizon"))
-        table.insert(1, "square_root", today * np.sqrt(days))
-        return table
-
-    def _geometric(self, fit: Fit, days: Ints) -> dict[str, Floats]:
-        """Where a day's expected variance is omega plus the persistence times that of the day before."""
-        if not (fits := self.fits) or type(fits.likelihood.mean) not in (Const, Zero):
-            return {}
-        part, params = fits.likelihood.volatility, fit.params
-        if isinstance(part, Ewma):
-            omega, news = 0.0, 1 - (params["decay"] if part.decay == "fit" else part.decay)
-        elif (
-            isinstance(part, Garch | Igarch)
-            and type(part) in (Garch, Gjr, Igarch)
-            and part == type(part)(init=part.init)  # type: ignore[arg-type]
-        ):
-            omega, news = params["omega"], fit.persistence - params["beta"]
+    def days_at(self, fit: Fit, level: float) -> pd.DataFrame:
+        if isinstance(self.model.whole, Caviar):
+            table = pd.DataFrame({"realized": self.windows.returns}, pd.Index(self.dates, name="date"))
+            var, es = self._of_one_quantile(self.model.whole, level)
+        elif self.has_law:
+            table = self.days()
+            var, es = self._of_the_law(fit, level, table)
         else:
-            return {}
-        left, past = fit.persistence ** np.arange(days.max()), fits.past_variances(0)
-        starts = {"volatility": fits.moments[1][0] ** 2, "calm": past.min(), "turbulent": past.max()}
-        added = omega * (np.cumsum(left) - left)
-        columns = {name: np.sqrt(np.cumsum(start * left + added)[days - 1]) for name, start in starts.items()}
-        return columns | {
-            "persistence": news * left[days - 1],
-            "mean_persistence": news * np.cumsum(left)[days - 1] / days,
-        }
+            raise InputError(f"{self.model.name} gives a VaR for the next day alone.")
+        hit = pd.Series(loss_sign(self.side) * self.windows.returns > var, table.index, dtype="boolean")
+        table = table.assign(level=level, side=self.side, var=var, es=es)
+        return table.assign(hit=hit.where(table["var"].notna()))
 
-    def _over(self, horizon: int, seed: int) -> float:
-        if not self.fits:
-            return float(self.law.volatility[0] * np.sqrt(horizon))
-        outlook = replace(self.windows.outlook, horizon=horizon, paths=defaults.PATHS, seed=seed)
-        fits = replace(self.fits, windows=replace(self.windows, outlook=outlook))
+    def _of_the_law(self, fit: Fit, level: float, days: pd.DataFrame) -> tuple[Floats, Floats]:
+        fit._usable_estimate().check_level(level)
         with np.errstate(all="ignore"):
-            if isinstance(fits.likelihood.volatility, ConstantVariance):
-                return float(linear_moments(fits)[1][0])
-            return float(simulate_sums(fits, fits.windows, self.law.path_laws(), self.model.name).std())
+            if isinstance(fit.tail, TailFit):
+                law = fit.tail._usable_estimate().daily_law(len(days))
+                var, es = law.quantile(1 - level), law.shortfall(1 - level)
+            else:
+                var, es = self.law.past_risk(level, self.side)
+        if not self.fits:
+            return np.broadcast_to(var, len(days)), np.broadcast_to(es, len(days))
+        drift, scale = loss_sign(self.side) * days["mean"].to_numpy(), days["volatility"].to_numpy()
+        return drift + scale * var, drift + scale * es
+
+    def _check_fitted_level(self, level: float) -> None:
+        if isinstance(self.model.whole, Caviar) and level != (fitted := self.windows.outlook.cases[0][0]):
+            raise InputError(f"{self.model.name} was fitted at level {fitted}. Fit it again for {level}.")
+
+    def _of_one_quantile(self, part: Caviar, level: float) -> tuple[Floats, Floats]:
+        self._check_fitted_level(level)
+        fits, returns = fit_quantile(part.form, self.windows, level, self.side), self.windows.returns
+        quantile, found, scale = fits.quantile, fits.estimates, fits.samples.scales[0]
+        _, news = losses_and_news(quantile, returns, returns.size, scale)
+        var = scale * filtered(news, found.betas[0], found.points[0], found.starts[0], quantile.squared)[:-1]
+        return var, var * found.es_ratios[0]
+
+    def next_day(self, levels: list[float], seed: int) -> Estimate:
+        if not self.weighted:
+            raise InputError(f"{self.model.name} was fitted without weights, and so has no portfolio.")
+        for level in levels:
+            self._check_fitted_level(level)
+        return NextDay(self.model, self.windows, levels, seed)
+
+    def term_structure(self, fit: Fit, horizons: int | Iterable[int], seed: int) -> pd.DataFrame:
+        return term_structure(fit, self.law, self.fits, horizons, seed)
 
     def margins(self) -> dict[str, Fit]:
         return dict(self._margins)
@@ -157,15 +180,5 @@ class FittedDays(InSample):
                 own = FittedDays(
                     Model(whole.likelihood, whole.tail), replace(windows, shared={}), name, self.dates
                 )
-                with np.errstate(all="ignore"):
-                    found[name] = own.fit()
+                found[name] = own.fit()
         return found
-
-
-def _checked(horizons: int | Iterable[int]) -> Ints:
-    asked = as_list(horizons)
-    if not (
-        asked and all(isinstance(h, numbers.Integral) and 1 <= int(h) <= _LONGEST_HORIZON for h in asked)
-    ):
-        raise InputError(f"A horizon is a whole number from 1 to {_LONGEST_HORIZON:,}, not {horizons!r}.")
-    return np.array(asked, np.int64)

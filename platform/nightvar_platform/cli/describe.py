@@ -8,7 +8,6 @@ import typer
 
 from nightvar.backtests.settings import BacktestSettings
 from nightvar.errors import InputError
-from nightvar_platform.cli.drawdown import print_brief_findings
 from nightvar_platform.cli.options import Json, given, with_settings_flags
 from nightvar_platform.cli.terminal import print_json, warn
 
@@ -26,6 +25,8 @@ Page = Annotated[
 ]
 Detail = Annotated[int, typer.Option(min=1, metavar="N", help="How many series to examine, from the first.")]
 
+_MOST_FINDINGS = 25
+
 with_reading_flags = with_settings_flags(without=[each.name for each in fields(BacktestSettings)])
 
 
@@ -36,7 +37,11 @@ def check_page(out: Path | None) -> None:
 
 def tell_reading(reading: "Reading") -> None:
     warn(f"Read {reading.dataset.summary}.")
-    print_brief_findings(reading.dataset.findings)
+    findings = reading.dataset.findings
+    for each in sorted(findings, key=lambda each: each.kind != "skipped")[:_MOST_FINDINGS]:
+        warn(f"  {each.series} ({each.kind}): {each.message}")
+    if len(findings) > _MOST_FINDINGS:
+        warn(f"  And {len(findings) - _MOST_FINDINGS:,} more, which --json lists.")
 
 
 @with_reading_flags

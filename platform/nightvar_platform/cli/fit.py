@@ -1,7 +1,7 @@
-"""The command that fits one model to a whole sample, and checks it."""
+"""The command that fits models to a whole sample, and checks or compares them."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,17 +19,27 @@ from nightvar_platform.cli.describe import (
 from nightvar_platform.cli.options import Json, given
 from nightvar_platform.cli.terminal import print_json, warn
 
+if TYPE_CHECKING:
+    from nightvar.models.model import Model
+    from nightvar.rolling.design import Entry
+
+_LEVEL = 0.99
+
 
 @with_reading_flags
 def fit(
     source: Source,
     models: Annotated[
-        list[str], typer.Option("--model", "-m", metavar="M", help="One model, such as gjr+t.")
-    ],
-    level: Annotated[
-        float, typer.Option(help="Of the next VaR and ES, and of a model of one quantile.")
-    ] = 0.99,
-    side: Annotated[str, typer.Option(help="long or short: whose losses the tail holds.")] = "long",
+        list[str] | None,
+        typer.Option("--model", "-m", metavar="M", help="Repeatable. Default: the study's, as in run."),
+    ] = None,
+    levels: Annotated[
+        list[float] | None, typer.Option("--level", help="Repeatable. Default: the study's, or 0.99.")
+    ] = None,
+    sides: Annotated[
+        list[str] | None,
+        typer.Option("--side", help="long or short. Repeatable. Default: the study's, or long."),
+    ] = None,
     window: Annotated[
         int | None, typer.Option(metavar="N", help="Fit the latest N returns. Default: all.")
     ] = None,
@@ -51,55 +61,60 @@ def fit(
     as_json: Json = False,
     **settings: Any,
 ) -> None:
-    """Fit one model to the whole sample: parameters, residual tests and charts.
+    """Fit models to the whole sample: check one, or compare several.
 
     Examples:
 
     nightvar fit prices.csv --series USD -m gjr+t --out fit.html
 
-    nightvar fit prices.csv --series USD -m "gev(block=22)" --side short
+    nightvar fit prices.csv --series USD -m t -m gpd -m "gev(block=22)" --level 0.99 --level 0.999
 
     nightvar fit prices.csv -m "garch+t+copula(t)" --weights USD=0.6,GBP=0.4
     """
     check_page(out)
-    from nightvar.models.model import parse_model
-    from nightvar.rolling.design import LONGEST_WINDOW, check_cases
+    from nightvar.rolling.design import LONGEST_WINDOW, MOST_PATHS
+    from nightvar_platform.exploring import terminal
     from nightvar_platform.exploring.assessment import Request, assess_all
     from nightvar_platform.exploring.document import Units
     from nightvar_platform.exploring.reading import read
     from nightvar_platform.positions import named_numbers
 
-    if len(models) > 1:
-        raise InputError("fit takes one model. `nightvar run` compares several.")
     if draws and not 20 <= draws <= 100_000:
         raise InputError(f"--draws must be 0, or from 20 to 100,000, not {draws}.")
-    model, (case,) = parse_model(models[0]), check_cases(level, side)
-    if window is not None:
-        if not 1 <= window <= LONGEST_WINDOW:
-            raise InputError(f"--window must be from 1 to {LONGEST_WINDOW:,}, not {window}.")
-        if model.window not in (None, window):
-            raise InputError(f"{model.name} has its own window, and --window is {window}. Give one of them.")
-        model = replace(model, window=window)
-    flags = {
-        "start": start,
-        "end": end,
-        "measures": measures,
-        "weights": weights and named_numbers(weights, "--weights"),
-    }
-    reading = read(source, given(flags | settings), out, model.name, level)
-    fits, left_out = assess_all(reading, Request(model, *case, draws, detail))
+    if window is not None and not 1 <= window <= LONGEST_WINDOW:
+        raise InputError(f"--window must be from 1 to {LONGEST_WINDOW:,}, not {window}.")
+    flags: dict[str, Any] = {"models": models, "levels": levels, "sides": sides, "start": start, "end": end}
+    flags |= {"measures": measures, "weights": weights and named_numbers(weights, "--weights")}
+    # Nothing rolls here. With these, no model is refused for the way that a study would roll it.
+    flags |= {"window": LONGEST_WINDOW, "paths": MOST_PATHS, "horizon": 1}
+    flags |= {"square_root": False, "median_shortfall": False}
+    reading = read(source, given(flags | settings), out, held=True, levels=[_LEVEL])
+    design, kept = reading.study.design(), as_json or out is not None
+    labelled = dict(_with_window(entry, window) for entry in design.entries)
+    request = Request(labelled, design.cases, draws, detail, reading.study.backtest, kept)
+    fits, left_out = assess_all(reading, request)
     tell_reading(reading)
     if out:
-        from nightvar_platform.exploring.page import write_fits
+        from nightvar_platform.exploring import page
 
-        write_fits(reading, fits, left_out, out)
+        (page.write_comparison if request.compares else page.write_fits)(reading, fits, left_out, out)
     if as_json:
         print_json(reading.content() | {"left_out": left_out, "fits": [each.content() for each in fits]})
     else:
-        from nightvar_platform.exploring.terminal import print_fits
-
-        print_fits(fits, left_out, Units(reading.in_percent))
+        show = terminal.print_comparison if request.compares else terminal.print_fits
+        show(fits, left_out, Units(reading.in_percent))
     if out:
         warn(f"Wrote {out}.")
     if any(each.fit.status == "failed" for each in fits):
         raise typer.Exit(3)
+
+
+def _with_window(entry: "Entry", window: int | None) -> tuple[str, "Model"]:
+    if window is None:
+        return entry.label, entry.model
+    if entry.model.window not in (None, window):
+        raise InputError(
+            f"{entry.model.name} has its own window, and --window is {window}. Give one of them."
+        )
+    model = replace(entry.model, window=window)
+    return model.name if entry.label == entry.model.name else entry.label, model

@@ -1,55 +1,85 @@
 """All that `fit` finds."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from scipy import special
 
 import nightvar
 from nightvar import diagnostics
+from nightvar.backtests.settings import BacktestSettings
 from nightvar.data.phrases import listed
 from nightvar.errors import InputError
+from nightvar.models.extremes.block_tail import BlockTail
 from nightvar.models.extremes.tail_fit import TailFit
+from nightvar.models.extremes.threshold_tail import ThresholdTail
 from nightvar.models.fit import Fit
 from nightvar.models.joint.copula_fit import CopulaFit
 from nightvar.models.model import Model
+from nightvar.models.parts.caviar import Caviar
 from nightvar.models.windows import Side
+from nightvar.rolling.fit import history_for
 from nightvar.rolling.in_sample import FittedDays
-from nightvar.rolling.portfolios import DEFAULT_NAME
+from nightvar.rolling.portfolios import DEFAULT_NAME, member_names
 from nightvar_platform.exploring.document import plain_value, records
+from nightvar_platform.exploring.likelihoods import likelihood_of
 from nightvar_platform.exploring.reading import Reading
+
+Case = tuple[float, Side]
 
 _TAIL_DRAWS, _COPULA_DRAWS = 499, 99
 _MOST_FOR_A_COPULA_TEST = 3000
 """Days times members, beyond which its refits take too long to run unasked."""
 _DAYS, _BLOCKS = (20, 50, 100, 250, 500, 1000, 2500, 5000, 10000), (2, 3, 6, 12, 24, 48, 120, 240, 600)
 _FIGURES = ("nobs", "estimated", "loglik", "aic", "bic", "hqic", "persistence", "half_life")
+_RISK = [f"{name}{end}" for name in ("var", "es", "ms") for end in ("", "_std_error", "_lower", "_upper")]
+_IN_SAMPLE = [
+    *("level", "side", "n", "hits", "expected", "kupiec_stat", "kupiec_p", "kupiec_p_exact"),
+    *("waits_rejected", "tbf_stat", "tbf_p", "tbf_p_exact"),
+]
 
 
 @dataclass(frozen=True)
 class Request:
-    model: Model
-    level: float
-    side: Side
+    models: dict[str, Model]
+    """By label."""
+    cases: Sequence[Case]
     draws: int | None
     most: int
+    settings: BacktestSettings
+    kept: bool
+    """Whether a page or JSON keeps what the terminal has no room for."""
+
+    @property
+    def compares(self) -> bool:
+        return len(self.models) * len(self.cases) > 1
 
 
 @dataclass
 class Assessment:
     name: str
-    fit: Fit
+    label: str
+    days: FittedDays
+    cases: dict[Case, Fit]
+    """Their parameters are all the same."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
     margins: list["Assessment"] = field(default_factory=list)
 
     @property
-    def days(self) -> FittedDays:
-        assert isinstance(self.fit._in_sample, FittedDays)
-        return self.fit._in_sample
+    def fit(self) -> Fit:
+        return next(iter(self.cases.values()))
+
+    @property
+    def own_case(self) -> dict[str, Any]:
+        return _own_case(self.days.model, next(iter(self.cases)))
+
+    @property
+    def title(self) -> str:
+        return ", ".join(str(each) for each in (self.label, *self.own_case.values()) if each)
 
     def add(self, name: str, compute: Callable[[], pd.DataFrame]) -> None:
         try:
@@ -58,7 +88,7 @@ class Assessment:
             self.left_out.append(f"No {name.replace('_', ' ')}: {error}")
 
     def figures(self) -> dict[str, float]:
-        found = {name: getattr(self.fit, name) for name in _FIGURES}
+        found = {name: getattr(self.fit, name) if self.fit.nobs else math.nan for name in _FIGURES}
         if "in_sample" in self.tables and self.days.fits:
             found["variance_variation"] = float(
                 (self.tables["in_sample"]["volatility"] ** 2).pct_change().std()
@@ -66,56 +96,106 @@ class Assessment:
         return found
 
     def content(self) -> dict[str, Any]:
-        first, last = (plain_value(pd.Timestamp(each)) for each in self.days.dates[[0, -1]])
-        content = {"series": self.name, "model": self.fit.model, "first": first, "last": last}
+        dates = pd.Series(self.days.dates)
+        content = {"series": self.name, "label": self.label, "model": self.fit.model} | self.own_case
+        content |= {"first": plain_value(dates.min()), "last": plain_value(dates.max())}
+        content |= {"likelihood_of": likelihood_of(self.fit, self.days)}
         content |= {"status": self.fit.status, "reason": self.fit.reason, "left_out": self.left_out}
         content |= {name: plain_value(value) for name, value in self.figures().items()}
         content |= {name: records(table) for name, table in self.tables.items()}
         return content | {"margins": [each.content() for each in self.margins]}
 
 
+def _own_case(model: Model, case: Case) -> dict[str, Any]:
+    """The side and the level, as far as the model's parameters depend on them."""
+    by_level = isinstance(model.whole, Caviar)
+    by_side = by_level or any(isinstance(part, BlockTail | ThresholdTail) for part in model.parts)
+    return {"side": case[1] if by_side else None, "level": case[0] if by_level else None}
+
+
 def assess_all(reading: Reading, request: Request) -> tuple[list[Assessment], list[str]]:
-    """One for the portfolio, or one for each series, and what was left out."""
-    model, study, weights, left_out = request.model, reading.study, reading.study.weights, []
-    if study.aggregation != "linear" or (not weights and (study.portfolios or study.positions)):
-        raise InputError(
-            "fit takes one portfolio, from `weights` or --weights, and sums its returns linearly. "
-            "Give it the data file in place of this study."
-        )
-
-    def fitted(returns: "pd.DataFrame | pd.Series[float]") -> Fit:
-        case: dict[str, Any] = {"level": request.level, "side": request.side}
-        return nightvar.fit(returns, model.name, measures=reading.measures, weights=weights, **case)
-
-    if weights or model.joint:
-        return [_assess(DEFAULT_NAME, fitted(reading.returns), request, has_weights=bool(weights))], []
-    found, names = [], list(reading.returns.columns)
-    for name in names[: request.most]:
-        try:
-            found.append(_assess(name, fitted(reading.returns[name]), request))
-        except InputError as error:
-            left_out.append(f"'{name}': {error}")
+    """For each portfolio or series, and then each model. And what was left out."""
+    joint = {label: model for label, model in request.models.items() if model.joint}
+    if reading.portfolios:
+        members = {name: member_names(each) for name, each in reading.portfolios.items()}
+        reading.study.design().check_portfolios(members)
+        subjects = [(name, request.models) for name in reading.portfolios]
+    else:
+        single = {label: model for label, model in request.models.items() if label not in joint}
+        subjects = [(DEFAULT_NAME, joint)] if joint else []
+        subjects += [(str(name), single) for name in reading.returns.columns if single]
+    found, left_out = [], []
+    for name, models in subjects[: request.most]:
+        refusals: list[InputError] = []
+        own = [
+            each
+            for label, model in models.items()
+            for each in _fitted(reading, name, label, model, request.cases, refusals)
+        ]
+        if any(each.fit.nobs for each in own):
+            found += [_assess(each, request) for each in own]
+        else:
+            left_out.append(f"'{name}': {refusals[0]}")
     if not found:
         raise InputError(f"Series {left_out[0]}")
-    if rest := names[request.most :]:
+    if rest := [name for name, _ in subjects[request.most :]]:
         left_out.append(
             f"{listed(rest)}: beyond the first {request.most:,}. Use --series, or raise --detail."
         )
     return found, [f"No fit of {each}" for each in left_out]
 
 
-def _assess(name: str, fit: Fit, request: Request, *, has_weights: bool = True) -> Assessment:
-    found = Assessment(name, fit, {"parameters": _parameters(fit)})
+def _fitted(
+    reading: Reading, name: str, label: str, model: Model, cases: Sequence[Case], refusals: list[InputError]
+) -> Iterator[Assessment]:
+    """A model that refuses the series gets a failed fit of no returns, and adds to `refusals`."""
+    holdings = reading.portfolios.get(name)
+    returns = reading.returns if holdings is not None or model.joint else reading.returns[name]
+    try:
+        history = history_for(model, returns, reading.measures, holdings, reading.study.aggregation, name)
+    except InputError as error:
+        if holdings is not None:
+            raise
+        refusals.append(error)
+        return
+    groups: dict[tuple[Any, ...], Assessment] = {}
+    # The lowest level asks for the fewest returns, and a side's fit then serves the others.
+    lowest, made = min(level for level, _ in cases), dict[Case, tuple[FittedDays, Fit]]()
+    for case in cases:
+        own = _own_case(model, case)
+        if (fitted := (own["level"] or lowest, case[1])) not in made:
+            days = FittedDays.of(model, history, fitted, weighted=holdings is not None)
+            try:
+                made[fitted] = days, days.fit()
+            except InputError as error:
+                refusals.append(error)
+                nothing, reason = pd.Series(dtype=float), str(error).removesuffix(".")
+                failed = Fit(nothing, nothing, nothing, math.nan, 0, "failed", reason, 0, model=model.name)
+                made[fitted] = days, failed
+        days, fit = made[fitted]
+        groups.setdefault(tuple(own.values()), Assessment(name, label, days, {})).cases[case] = fit
+    yield from groups.values()
+
+
+def _assess(found: Assessment, request: Request) -> Assessment:
+    fit, name = found.fit, found.name
+    found.tables["parameters"] = _parameters(fit)
+    if found.days.weighted:
+        found.tables["risk"] = pd.DataFrame(
+            [_risk(found, case, request) for case in found.cases], columns=["level", "side", *_RISK, "reason"]
+        )
+    else:
+        found.left_out.append("No VaR or ES: give the portfolio's --weights.")
     if fit.status == "failed":
+        return found
+    if request.compares or request.kept:
+        found.tables["in_sample_tests"] = pd.DataFrame(_in_sample_tests(found, request), columns=_IN_SAMPLE)
+    if request.compares and not request.kept:
         return found
     implied = pd.concat([each.diagnostics for each in (fit, fit.dependence) if each])
     found.tables["implied"] = (
         implied[~implied.index.duplicated()].rename_axis("name").reset_index(name="value")
     )
-    if has_weights:
-        found.add("risk", lambda: _risk(found, request))
-    else:
-        found.left_out.append("No VaR or ES: give the portfolio's --weights.")
     if found.days.has_law:
         found.add("residual_tests", lambda: diagnostics.residual_tests(fit).assign(series=name))
         found.add("in_sample", lambda: fit.in_sample().reset_index())
@@ -139,20 +219,34 @@ def _parameters(fit: Fit) -> pd.DataFrame:
     return table
 
 
-def _risk(found: Assessment, request: Request) -> pd.DataFrame:
-    """With intervals where the fit has them."""
-    days = found.days
-    if found.fit._estimate is not None:
-        table = found.fit.risk(request.level).reset_index()
-    else:
-        with np.errstate(all="ignore"):
-            prediction = days.model.predict(days.windows)
-            var, es = prediction.risk(request.level, request.side)
-        if (notes := prediction.notes_at(request.level, request.side)).failed()[0]:
-            raise InputError(f"{notes.pairs[notes.codes[0]][1]}.")
-        table = pd.DataFrame({"level": request.level, "var": var, "es": es})
-    table.insert(1, "side", request.side)
-    return table
+def _risk(found: Assessment, case: Case, request: Request) -> dict[Any, Any]:
+    (level, side), fit = case, found.cases[case]
+    row: dict[Any, Any] = {
+        "level": level,
+        "side": side,
+        "reason": fit.reason if fit.status == "failed" else "",
+    }
+    if not row["reason"]:
+        try:
+            row |= fit.risk(level, seed=request.settings.seed).iloc[0].to_dict()
+        except InputError as error:
+            row["reason"] = str(error).removesuffix(".")
+            found.left_out.append(f"No VaR of the {side} side: {error}")
+    return row
+
+
+def _in_sample_tests(found: Assessment, request: Request) -> Iterator[dict[Any, Any]]:
+    """For the cases in which the fitted days have a VaR."""
+    for (level, _), fit in found.cases.items():
+        try:
+            days = fit.in_sample(level)[["level", "side", "realized", "var"]]
+        except InputError:
+            continue
+        settings = request.settings
+        verdicts = nightvar.backtest(
+            days, seed=settings.seed, significance=settings.significance, simulations=settings.simulations
+        )
+        yield from verdicts[_IN_SAMPLE].to_dict("records")
 
 
 def _add_tail(found: Assessment, tail: TailFit, request: Request) -> None:
@@ -165,13 +259,17 @@ def _add_tail(found: Assessment, tail: TailFit, request: Request) -> None:
     if draws:
         found.add("tail_tests", lambda: tail.tests(draws=draws).reset_index())
         if in_blocks and tail.params.index.str.contains("slope|curve|bandwidth").any():
-            found.add("path", lambda: tail.path(request.level, draws=draws).reset_index())
+            level = request.cases[0][0]
+            found.add("path", lambda: tail.path(level, draws=draws).assign(level=level).reset_index())
 
 
 def _add_dependence(found: Assessment, request: Request) -> None:
     fit, margins = found.fit, found.fit.margins
     for name, margin in list(margins.items())[: request.most]:
-        found.margins.append(_assess(name, margin, request))
+        days = margin._in_sample
+        assert isinstance(days, FittedDays)
+        cases = {case: margin for case in found.cases if case[1] == days.side}
+        found.margins.append(_assess(Assessment(name, margin.model, days, cases), request))
     if rest := list(margins)[request.most :]:
         found.left_out.append(f"No checks of the margins {listed(rest)}. Raise --detail.")
     elif len(margins) > 1:

@@ -187,7 +187,11 @@ def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:
         )
     if path is None:
         return
-    for key, title in {"var": "VaR", "location": "Location", "scale": "Scale"}.items():
+    for key, title in {
+        "var": f"{100 * path['level'].iloc[0]:g}% VaR",
+        "location": "Location",
+        "scale": "Scale",
+    }.items():
         traces = [
             band(path["block"], path[f"{key}_lower"], path[f"{key}_upper"]),
             line("", path["block"], path[key]),

@@ -72,12 +72,14 @@ _FIGURES = {
 
 
 def lead(found: Assessment) -> str:
+    if not found.fit.nobs:
+        return f"{found.fit.model}."
     first, last = (day(each) for each in found.days.dates[[0, -1]])
     members = found.days.windows.members
     held = ""
     if members:
         weights = zip(members.weights[-1], members.names, strict=True)
-        named = (f"{weight:g} {name}" if "risk" in found.tables else name for weight, name in weights)
+        named = (f"{weight:g} {name}" if found.days.weighted else name for weight, name in weights)
         held = f" of {first_few(list(named), len(members.names), 10)}"
     family = f" The copula is {name}." if (name := getattr(found.fit.dependence, "family", "")) else ""
     return f"{found.fit.model} on {found.days.dates.size:,} returns{held} from {first} to {last}.{family}"
@@ -157,7 +159,7 @@ def measures(found: Assessment) -> Table:
 
 
 def risk_figures(found: Assessment, units: Units) -> Iterator[tuple[str, str]]:
-    for row in found.tables.get("risk", _EMPTY).to_dict("records"):
+    for row in (row for row in found.tables.get("risk", _EMPTY).to_dict("records") if not row["reason"]):
         for key, name in (("var", "VaR"), ("es", "ES")):
             ends = [row.get(f"{key}_{end}", math.nan) for end in ("lower", "upper")]
             interval = f" ({units(ends[0])} to {units(ends[1])})" if all(map(math.isfinite, ends)) else ""

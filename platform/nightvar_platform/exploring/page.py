@@ -14,6 +14,7 @@ from markupsafe import Markup
 
 import nightvar
 from nightvar_platform.exploring.assessment import Assessment
+from nightvar_platform.exploring.comparison import by_series, comparison
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import Chart, Marked, Menu, Section, Table, Units
 from nightvar_platform.exploring.fit_sections import fit_sections
@@ -35,12 +36,28 @@ def write_description(found: Description, path: Path) -> None:
 
 
 def write_fits(reading: Reading, fits: list[Assessment], left_out: list[str], path: Path) -> None:
-    units, margins = Units(reading.in_percent), fits[0].margins
-    blocks = [
-        Menu("Series", {each.name: fit_sections(each, units) for each in fits}),
-        Menu("Margin", {each.name: fit_sections(each, units) for each in margins}),
-    ]
+    units = Units(reading.in_percent)
+    blocks = [Menu("Series", {each.name: fit_sections(each, units) for each in fits}), _margins(fits, units)]
     _write(path, f"Fit of {fits[0].fit.model}", reading, blocks, left_out)
+
+
+def write_comparison(reading: Reading, fits: list[Assessment], left_out: list[str], path: Path) -> None:
+    units = Units(reading.in_percent)
+    blocks = [
+        Menu("Series", {name: [comparison(own, units)] for name, own in by_series(fits).items()}),
+        Menu("Fit", {f"{each.name}: {each.title}": fit_sections(each, units) for each in fits}),
+        _margins(fits, units),
+    ]
+    _write(path, "Fits side by side", reading, blocks, left_out)
+
+
+def _margins(fits: list[Assessment], units: Units) -> Menu:
+    views = {
+        each.name + f" in {whole.name}: {whole.title}" * (len(fits) > 1): fit_sections(each, units)
+        for whole in fits
+        for each in whole.margins
+    }
+    return Menu("Margin", views)
 
 
 class _Figures:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from nightvar.data import Dataset
 from nightvar.errors import InputError
-from nightvar.rolling.design import LONGEST_WINDOW
 from nightvar.rolling.history import dates_of, within
-from nightvar_platform.inputs import read_source
-from nightvar_platform.study import Labelled, Study, load_study
+from nightvar.rolling.portfolios import Holdings, member_names, portfolio_histories
+from nightvar_platform.inputs import portfolios_of, read_source
+from nightvar_platform.study import Study, load_study
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,19 @@ class Reading:
     dataset: Dataset
     returns: pd.DataFrame
     measures: pd.DataFrame | None
+    portfolios: dict[str, Holdings]
 
     @property
     def in_percent(self) -> bool:
         """Only returns that were taken from prices are known to be fractions."""
         return self.dataset.kind == "prices"
+
+    def held_returns(self) -> pd.DataFrame:
+        """Of the portfolios, or without any of the series."""
+        if not self.portfolios:
+            return self.returns
+        found = portfolio_histories(self.returns, self.portfolios, self.study.aggregation)
+        return pd.DataFrame({each.name: pd.Series(each.returns, each.dates) for each in found})
 
     def content(self) -> dict[str, Any]:
         findings = [asdict(each) for each in self.dataset.findings]
@@ -36,27 +44,31 @@ def read(
     source: list[str],
     flags: Mapping[str, Any],
     out: Path | None,
-    model: str | None = None,
-    level: float = 0.99,
+    *,
+    held: bool = False,
+    levels: list[float] | None = None,
 ) -> Reading:
-    """With a `model`, the measures that it needs are read too, and of a portfolio only the members."""
+    """With `held`, a study's portfolios are read too, and of the series only their members.
+
+    `levels` serve where neither the study nor a flag states any.
+    """
     study = load_study(source, flags)
+    if levels and "levels" not in study.model_fields_set:
+        study = study.model_copy(update={"levels": levels})
     if study.simulate:
         raise InputError(f"{source[0]} is a simulation, and reads no data.")
     if out and out.resolve() in [Path(each).resolve() for each in (*source, *study.source)]:
         raise InputError(f"{out} is the source. Name another file.")
-    options = study.read
-    if model:
-        if study.weights:
-            for name in (name for name in options.series if name not in study.weights):
-                raise InputError(f"--series names '{name}', which the portfolio does not hold.")
-            options = replace(options, series=tuple(study.weights))
-        # One fit has no rolling design. With this window none is refused.
-        one = {"models": [Labelled(model=model)], "levels": [level], "window": LONGEST_WINDOW, "horizon": [1]}
-        study = study.model_copy(update=one | {"square_root": False, "expanding": False})
+    options, portfolios = study.read, (portfolios_of(study) if held else None) or {}
+    if members := sorted({name for each in portfolios.values() for name in member_names(each)}):
+        for name in (name for name in options.series if name not in members):
+            raise InputError(f"--series names '{name}', which no portfolio holds.")
+        options = replace(options, series=tuple(members))
     dataset, measures = read_source(study, options)
+    if held and study.aggregation == "exact" and dataset.kind == "pnl":
+        raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]
     if not returns.notna().any(axis=None):
         span = (f" from {study.start}" if study.start else "") + (f" up to {study.end}" if study.end else "")
         raise InputError(f"No series has a return{span}.")
-    return Reading(study, dataset, returns, measures)
+    return Reading(study, dataset, returns, measures, portfolios)

@@ -11,6 +11,7 @@ from rich.table import Table as RichTable
 from nightvar_platform.cli.terminal import console, plain, say
 from nightvar_platform.exploring import fit_sections
 from nightvar_platform.exploring.assessment import Assessment
+from nightvar_platform.exploring.comparison import by_series, comparison
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import (
     Column,
@@ -131,6 +132,19 @@ def _side_by_side(found: Description, tests: pd.DataFrame) -> Table:
         "Then GPH on absolute returns, and Hill on the worst 5%."
     )
     return tabulated("Tests", table.reset_index(), [Column("Series", "series"), *columns], note)
+
+
+def print_comparison(fits: Sequence[Assessment], left_out: Sequence[str], units: Units) -> None:
+    for own in by_series(fits).values():
+        section = comparison(own, units, drawn=False)
+        say()
+        _paragraph(f"{section.title}: {section.lead}")
+        for table in (each for each in section.items if isinstance(each, Table)):
+            _print(table, len(table.rows))
+        for line in section.alerts:
+            say()
+            _paragraph(line)
+    _close(left_out)
 
 
 def print_fits(fits: Sequence[Assessment], left_out: Sequence[str], units: Units) -> None:

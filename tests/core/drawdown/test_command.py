@@ -31,6 +31,19 @@ def test_json_and_files_hold_the_numbers_of_the_library(here):
     assert (content["episodes"][-1]["series"], content["episodes"][-1]["count"]) == ("PEG", 0)
 
 
+def test_a_study_gives_the_dates_the_levels_and_the_portfolio(here):
+    keys = 'start = 2018-01-01\nlevels = 0.9\nsides = "short"\nweights = { USD = 2, GBP = -1 }'
+    (here.folder / "study.toml").write_text(f'version = 1\nsource = "{here.prices()}"\n{keys}')
+    first = here.json("drawdown", "study.toml")["rows"][0]
+    returns = nightvar.read_returns(here.folder / "prices.csv").loc["2018":]
+    risk = nightvar.drawdown_risk(2 * returns.USD - returns.GBP, levels=0.9, sides="short")
+    assert (first["series"], first["n"], first["value"]) == (
+        "portfolio",
+        risk.n[0],
+        pytest.approx(risk.value[0]),
+    )
+
+
 def test_bad_input_gives_one_message(here):
     done = here("drawdown", here.prices(), "--period", "week", status=2)
     assert (done.out, done.err.count("\n")) == ("", 1)

@@ -5,7 +5,7 @@ from scipy import integrate, optimize, stats
 from statsmodels.tools.numdiff import approx_hess
 
 from nightvar import drawdown_risk
-from nightvar.drawdown.mgpd import Mgpd, fit_mgpd
+from nightvar.models.extremes.mgpd import Mgpd, fit_mgpd
 
 
 def draw(g, xi, psi, size, seed=0):
@@ -41,11 +41,17 @@ def test_the_tail_mean_is_the_integral_of_the_quantiles(g, xi, tail):
 def test_the_fit_against_scipy_and_a_numerical_hessian(truth):
     x = draw(*truth, 1500)
     ours = fit_mgpd(x, "values").columns()
-    estimates, errors = (np.array([ours[name + end] for name in ("g", "xi", "psi")]) for end in ("", "_se"))
+    found, errors = (
+        np.array([ours[name + end] for name in ("g", "xi", "scale")]) for end in ("", "_std_error")
+    )
+
+    def with_psi(point):
+        return np.array([point[0], point[1], point[2] ** point[0]])
+
     best = optimize.minimize(lambda p: -loglik(p, x), truth, method="Nelder-Mead", options={"xatol": 1e-7})
-    assert estimates == pytest.approx(best.x, abs=1e-4)
-    assert np.all(np.abs(estimates - truth) < 3 * errors)
-    hessian = approx_hess(estimates, loglik, 1e-5, args=(x,))
+    assert with_psi(found) == pytest.approx(best.x, abs=1e-4)
+    assert np.all(np.abs(found - [*truth[:2], truth[2] ** (1 / truth[0])]) < 3 * errors)
+    hessian = approx_hess(found, lambda point: loglik(with_psi(point), x), 1e-5)
     assert errors == pytest.approx(np.sqrt(np.diag(np.linalg.inv(-hessian))), rel=2e-3)
     xi, _, psi = stats.genpareto.fit(x, floc=0)
     ratio = 2 * (-best.fun - loglik((1, xi, psi), x))
@@ -66,8 +72,9 @@ def test_the_refit_is_the_mean_of_a_law_of_the_excesses():
     table = risk_of(x, 0.9)
     dar, row = table.value["dar", "mgpd"], table.loc["cdar", "mgpd_refit"]
     assert row.n == np.sum(x > dar)
+    assert "mgpd_refit" not in risk_of(x[:199], 0.9).index.get_level_values("method")
     assert row.g == pytest.approx(fit_mgpd(x[x > dar] - dar, "values").law.g)
-    mean = stats.genpareto(row.xi, scale=row.psi).expect(lambda y: y ** (1 / row.g))
+    mean = stats.genpareto(row.xi, scale=row.scale**row.g).expect(lambda y: y ** (1 / row.g))
     assert row.value == pytest.approx(dar + mean)
 
 
@@ -84,7 +91,9 @@ def test_results_scale_with_the_input(unit):
     table, scaled = risk_of(x, 0.95), risk_of(x * unit, 0.95)
     assert table.value.notna().all()
     np.testing.assert_allclose(scaled.value, table.value * unit, rtol=1e-6)
-    np.testing.assert_allclose(scaled[["g", "g_se", "xi_se"]], table[["g", "g_se", "xi_se"]], rtol=1e-5)
+    np.testing.assert_allclose(
+        scaled[["g", "g_std_error", "xi_std_error"]], table[["g", "g_std_error", "xi_std_error"]], rtol=1e-5
+    )
 
 
 def test_periods_without_a_loss_count_as_zeros():
@@ -105,7 +114,6 @@ def test_periods_without_a_loss_count_as_zeros():
         (draw(1, 0.1, 1, 99), ("cdar", "empirical"), "failed", "beyond the sample"),
         (draw(1, 0.1, 1, 99), ("cdar", "mgpd"), "ok", "Extrapolated"),
         (draw(1, 0.1, 1, 19), ("dar", "mgpd"), "failed", "needs 20 episodes"),
-        (draw(1, 0.1, 1, 500), ("cdar", "mgpd_refit"), "failed", "20 episodes beyond the quantile"),
         (draw(1, 1.6, 1, 500), ("cdar", "mgpd"), "failed", "no finite mean"),
         (np.append(draw(3, 0, 1, 1900), draw(3, 0, 1e3, 100)), ("dar", "mgpd"), "ok", "Poor fit"),
         (np.tile([1, 2, 3], 100), ("dar", "mgpd"), "failed", "distinct sizes"),
@@ -118,4 +126,4 @@ def test_statuses(losses, row, status, reason):
     assert table.status[row] == status
     assert reason in table.reason[row]
     assert table.value.isna().equals(table.status == "failed")
-    assert table.g_se[table.status == "boundary"].isna().all()
+    assert table.g_std_error[table.status == "boundary"].isna().all()

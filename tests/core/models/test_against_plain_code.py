@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 import nightvar
 from nightvar.models.estimation.climb import FULL
 from nightvar.models.estimation.filtering import fit_windows
-from nightvar.models.estimation.inference import leading_likelihoods
+from nightvar.models.estimation.inference import totals_and_scores
 from nightvar.models.estimation.likelihood import search_space
 from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
 from nightvar.models.model import parse_model
@@ -94,7 +94,7 @@ def test_derivatives_match_finite_differences(model):
     size, step = point.size, 1e-6
 
     def evaluate(at):
-        return leading_likelihoods(likelihood, samples, at)[-1]
+        return totals_and_scores(likelihood, samples, at)[0]
 
     slopes = np.array([evaluate(point + move) - evaluate(point - move) for move in step * np.eye(size)]) / (
         2 * step

@@ -437,3 +437,59 @@ def test_a_table_of_daily_returns_is_not_taken_for_extremes(model):
     np.testing.assert_allclose(
         nightvar.fit(worst.to_frame(), model).params, nightvar.fit(worst, "gev(block=1)").params
     )
+
+
+def test_the_endpoint_and_the_law_of_the_second_largest():
+    losses = stats.beta(2, 4).rvs((300, 100), random_state=0)
+    fit = nightvar.fit(losses, "rlargest(r=3,block=100)", side="short")
+    location, scale, xi = fit.params
+    end, slopes = fit.return_levels(np.inf).iloc[0], np.array([1, -1 / xi, scale / xi**2])
+    assert end.loss == pytest.approx(stats.genextreme(-xi, location, scale).support()[1])
+    assert end.loss_std_error == pytest.approx(np.sqrt(slopes @ fit._estimate.covariance @ slopes), rel=1e-5)
+    assert nightvar.fit(USD, "hill").return_levels(np.inf).loss.item() == np.inf
+
+    second = fit.return_levels(5, order=2).loss.item()
+    rate = -stats.genextreme(-xi, location, scale).logcdf(second)
+    assert np.exp(-rate) * (1 + rate) == pytest.approx(0.8)
+    assert np.mean(np.sort(losses)[:, -2] > second) == pytest.approx(0.2, abs=0.04)
+    assert fit.waiting_times(second, order=2).periods.item() == pytest.approx(5)
+
+
+def test_the_modified_gpd_as_a_tail():
+    law, random = stats.genpareto(0.3), np.random.default_rng(1)
+    losses = random.permutation(
+        np.append(1 + 2 * law.rvs(1500, random_state=random) ** (1 / 1.5), np.zeros(1500))
+    )
+    fit = nightvar.fit(losses, "gpd(threshold=1,modified=true)", side="short")
+    scale, xi, g = found = fit.params[["scale", "xi", "g"]]
+    assert (np.abs(found - [2, 0.3, 1.5]) < 3 * fit.std_errors.dropna()).all()
+    own, excesses = stats.genpareto(xi), losses[losses > 1] - 1
+    density = own.pdf((excesses / scale) ** g) * g * excesses ** (g - 1) / scale**g
+    assert (fit.loglik, fit.estimated) == (pytest.approx(np.log(density).sum()), 3)
+
+    def quantile(tail):
+        return 1 + scale * own.isf(2 * tail) ** (1 / g)
+
+    risk = fit.risk(0.99).iloc[0]
+    expected = quantile(0.01), integrate.quad(quantile, 0, 0.01)[0] / 0.01, quantile(0.005)
+    np.testing.assert_allclose(risk[["var", "es", "ms"]], expected, rtol=1e-6)
+    tests = fit.tests(draws=20).p_value
+    assert tests["gpd"] < 1e-6 and tests["kolmogorov"] > 0.05
+
+
+def test_the_update_check():
+    early = nightvar.fit(USD[:1000], "gev")
+    check = early.update_check(nightvar.fit(2 * USD[:1000], "gev"))
+    assert check.inside.to_dict() == {"location": False, "scale": False, "xi": True}
+    np.testing.assert_allclose(check.upper, early.params + 1.959964 * early.std_errors, rtol=1e-6)
+    with pytest.raises(nightvar.InputError, match="another fit of gev"):
+        early.update_check(nightvar.fit(USD, "gpd"))
+
+
+def test_in_sample_each_day_has_the_var_of_its_block():
+    fit = nightvar.fit(USD, "rlargest(trend=linear,block=44)", side="short")
+    days, p, left_over = fit.in_sample(0.99), fit.params, len(USD) % 44
+    blocks = np.append(np.ones(left_over), np.repeat(np.arange(1, len(USD) // 44 + 1), 44))
+    var = stats.genextreme.ppf(0.99**44, -p.xi, p.location + p.location_slope * blocks, p.scale)
+    np.testing.assert_allclose(days["var"], var)
+    assert nightvar.backtest(days).hits.item() == days.hit.sum() == (var < USD).sum()

@@ -105,7 +105,6 @@ def test_a_taken_name_cannot_be_registered():
         (np.ones((500, 2)), "garch", "one series"),
         ([1.0, np.inf] * 100, "garch", "infinite return at row 1"),
         (["a"] * 200, "garch", "must be numbers"),
-        (np.ones(500), "historical", "no parameters"),
     ],
 )
 def test_fit_refuses(returns, model, message):

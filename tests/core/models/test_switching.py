@@ -12,7 +12,7 @@ from scipy import integrate, stats
 import nightvar
 from nightvar.models import bounded
 from nightvar.models.estimation.filtering import Fits
-from nightvar.models.estimation.inference import leading_likelihoods
+from nightvar.models.estimation.inference import totals_and_scores
 from nightvar.models.estimation.samples import standardise
 from nightvar.models.location_scale import parametric_day
 from nightvar.models.model import parse_model
@@ -44,7 +44,7 @@ def held_at(model, parameters, returns, outlook=None):
     samples = standardise(windows, centred=False)._replace(scales=np.ones(1))
     point = np.array([[parameters[name] for name in likelihood.names]], float)
     fits = Fits(likelihood, windows, samples, None, point, point < 0, np.zeros(1), Notes.all_ok(1))
-    return leading_likelihoods(likelihood, samples, point[0])[-1, 0], parametric_day(fits)
+    return totals_and_scores(likelihood, samples, point[0])[0][0], parametric_day(fits)
 
 
 @pytest.fixture(scope="module")

@@ -87,14 +87,20 @@ class Program:
         sweep.terms[total] = term
         return total
 
-    def output_with_derivatives(self, expr: Expr, parameters: Sequence[Expr]) -> None:
-        """Output `expr`, its gradient, and the upper triangle of its Hessian, row by row."""
+    def output_with_derivatives(self, expr: Expr, parameters: Sequence[Expr], *, daily: bool = False) -> None:
+        """Output `expr`, its gradient, and the upper triangle of its Hessian, row by row.
+
+        With `daily`, it is a sum of the last sweep, which records the gradient of each day's term.
+        """
         size = range(len(parameters))
         orders = [order for depth in (1, 2) for order in combinations_with_replacement(size, depth)]
         chain = _ChainRule(self, parameters)
         for sweep in self.sweeps:
             chain.differentiate(sweep, orders)
         self.outputs += [expr, *(chain.derivative(expr, order) for order in orders)]
+        if daily:
+            last = self.sweeps[-1]
+            last.records += [chain.derivative(last.terms[expr], (i,)) for i in size]
 
 
 _Order = tuple[int, ...]

@@ -14,7 +14,7 @@ from nightvar.models.compiler.kernels import call, lane_table
 from nightvar.models.compiler.vectors import LANES
 from nightvar.models.continuous import FittedDistribution
 from nightvar.models.estimation.climb import FULL
-from nightvar.models.estimation.filtering import Fits, fit_windows
+from nightvar.models.estimation.filtering import NO_VARIATION, Fits, fit_windows
 from nightvar.models.estimation.likelihood import Likelihood, search_space
 from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.estimation.samples import EXACT, Samples, data_table, load_lane
@@ -35,6 +35,17 @@ def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
 def _precise_fits(likelihood: Likelihood, windows: Windows) -> Fits:
     fits = windows.shared[likelihood] = fit_windows(likelihood, windows, FULL)
     return fits
+
+
+def fit_tail(tail: Tail, windows: Windows) -> Fit:
+    """Without a filter. The empirical law has no parameters."""
+    returns, side, nothing = windows.returns, windows.outlook.cases[0][1], pd.Series(dtype=float)
+    if found := tail.fit(returns, side):
+        return found
+    found = Fit(
+        nothing, nothing, nothing, math.nan, returns.size, "ok", "", 0, _estimate=OfSample(returns, side)
+    )
+    return found if np.ptp(returns) else replace(found, status="failed", reason=NO_VARIATION)
 
 
 def fit_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Fit:
@@ -74,9 +85,8 @@ class _OfLikelihood(Estimate):
         return var, es
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
-        day, side = parametric_day(self.fits), self.fits.windows.outlook.cases[0][1]
-        shocks = random.choice(day.shocks(0), size)
-        return np.asarray(loss_sign(side) * (day.location + day.scale * shocks))
+        side = self.fits.windows.outlook.cases[0][1]
+        return np.asarray(loss_sign(side) * random.choice(parametric_day(self.fits).outcomes(0), size))
 
 
 def _with_errors(fits: Fits) -> Fit:
@@ -90,17 +100,16 @@ def _with_errors(fits: Fits) -> Fit:
         )
 
     size = fits.points.shape[1]
-    totals = leading_likelihoods(likelihood, fits.samples, fits.points[0])
-    scores = np.diff(totals[:, 1 : 1 + size], axis=0, prepend=0.0)
+    totals, scores = totals_and_scores(likelihood, fits.samples, fits.points[0])
     hessian = np.zeros((size, size))
-    hessian[np.triu_indices(size)] = totals[-1, 1 + size :]
+    hessian[np.triu_indices(size)] = totals[1 + size :]
     covariance = _covariance(fits, hessian + np.triu(hessian, 1).T)
     sandwich = covariance @ scores.T @ scores @ covariance
     plain, robust = (pd.Series(_errors(fits, each), index=params.index) for each in (covariance, sandwich))
     for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
         errors.update(pd.Series(apart, dtype=float))
     volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
-    loglik = float(totals[-1, 0] - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
+    loglik = float(totals[0] - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
     expect = [partial(_expect, law) for law in regime_laws(fits, np.zeros(1, np.int64))]
     is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
     return Fit(
@@ -155,27 +164,20 @@ def _errors(fits: Fits, covariance: Floats) -> Floats:
     return np.sqrt(np.where(free, variances, np.nan))
 
 
-def leading_likelihoods(likelihood: Likelihood, samples: Samples, point: Floats) -> Floats:
-    """Row `t` holds the first sample's log-likelihood up to day `t`, then its gradient and Hessian."""
-    return _leading(likelihood.kernel("leading"), samples, point)
+def totals_and_scores(likelihood: Likelihood, samples: Samples, point: Floats) -> tuple[Floats, Floats]:
+    """The first sample's log-likelihood, gradient and Hessian in a row, and the gradient of each day."""
+    return _scores(likelihood.kernel("scores"), samples, point)
 
 
 @kernel
-def _leading(program: int, samples: Samples, point: Floats) -> Floats:
-    size = point.size
+def _scores(program: int, samples: Samples, point: Floats) -> tuple[Floats, Floats]:
+    size, days = point.size, samples.stops[0] - samples.starts[0]
     data, inputs = data_table(samples, samples.longest), lane_table(size + 2)
-    outputs = lane_table(1 + size + size * (size + 1) // 2)
-    totals = np.empty((samples.longest, outputs.shape[0]))
+    outputs, records = lane_table(1 + size + size * (size + 1) // 2), lane_table(size * days + 1)
     for lane in range(LANES):
         inputs[size, lane] = load_lane(samples, 0, samples.stops[0], data, lane, EXACT)
+        inputs[size + 1, lane] = days
         for i in range(size):
             inputs[i, lane] = point[i]
-    for first in range(0, samples.longest, LANES):
-        count = min(LANES, samples.longest - first)
-        for lane in range(count):
-            inputs[size + 1, lane] = first + lane + 1
-        call(program, data, inputs, outputs, outputs)
-        for lane in range(count):
-            for row in range(outputs.shape[0]):
-                totals[first + lane, row] = outputs[row, lane]
-    return totals
+    call(program, data, inputs, outputs, records)
+    return outputs[:, 0].copy(), records[: size * days, 0].copy().reshape(days, size)

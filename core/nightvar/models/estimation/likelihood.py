@@ -35,7 +35,7 @@ from nightvar.models.interfaces import (
 from nightvar.models.switching import ByRegime, Regime, Switching, hamilton_step, in_regime
 
 Purpose = Literal[
-    "likelihood", "value", "leading", "moments", "regimes", "residuals", "paths", "regime paths", "generate"
+    "likelihood", "value", "scores", "moments", "regimes", "residuals", "paths", "regime paths", "generate"
 ]
 
 _MODELS = Path(__file__).parents[1]
@@ -108,7 +108,7 @@ class Likelihood:
 
         likelihood: nothing more. It outputs the log-likelihood, its gradient and its Hessian.
         value: nothing more. It outputs the log-likelihood.
-        leading: a number of leading days, for which alone it outputs what `likelihood` does.
+        scores: the filtered length. It outputs what `likelihood` does, and records each day's gradient.
         moments, residuals: the filtered length. It records each day's mean and variance, or residual.
         regimes: the same. It records the regimes' probabilities, variances, and probabilities the day before.
         paths: the filtered length, the batches and the steps. It outputs the sum of each path.
@@ -175,7 +175,8 @@ class Likelihood:
             case "value":
                 program.outputs.append(program.total(sweep, log_density))
             case _:
-                program.output_with_derivatives(program.total(sweep, log_density), list(parameters.values()))
+                total = program.total(sweep, log_density)
+                program.output_with_derivatives(total, list(parameters.values()), daily=purpose == "scores")
         return program
 
     def _start_up(self, program: Program, p: Symbols, fitted: Expr, *, standardised: bool) -> list[Expr]:

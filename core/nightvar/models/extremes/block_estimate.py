@@ -1,6 +1,7 @@
 """Resampling and tests for one fit of a block model."""
 
 import math
+import numbers
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from nightvar.arrays import Floats
+from nightvar.errors import InputError
 from nightvar.models.extremes import l_moments
 from nightvar.models.extremes.block_analysis import Analysis
 from nightvar.models.extremes.block_models import constant, likelihood_ratio
@@ -24,9 +26,11 @@ _GUMBEL_VARIANCE = 0.5633
 class BlockEstimate(TailEstimate):
     """A point is the next block's location, scale and shape. The extremal index counts as known."""
 
-    def __init__(self, analyse: Callable[[Floats], Analysis], found: Analysis, days: float) -> None:
+    def __init__(
+        self, analyse: Callable[[Floats], Analysis], found: Analysis, length: int, index: float
+    ) -> None:
         super().__init__(found.next_block()[0], found.next_covariance())
-        self.analyse, self.found, self.days = analyse, found, days
+        self.analyse, self.found, self.length, self.days = analyse, found, length, length * index
 
     def law(self, points: Floats) -> MaximumTail:
         location, scale, xi = np.moveaxis(points, -1, 0)
@@ -34,6 +38,22 @@ class BlockEstimate(TailEstimate):
 
     def check_period(self, period: float) -> None:
         return
+
+    def check_order(self, order: int) -> None:
+        if not (isinstance(order, numbers.Integral) and 1 <= order <= self.length):
+            raise InputError(f"order must be from 1 to the block's length, {self.length}, not {order!r}.")
+
+    def tails_of(self, chances: Floats, order: int) -> Floats:
+        # The number of a block's losses above a level is Poisson.
+        return np.asarray(-np.expm1(-special.gammaincinv(order, chances) / self.days))
+
+    def chances_of(self, tails: Floats, order: int) -> Floats:
+        return np.asarray(special.gammainc(order, -self.days * np.log1p(-tails)))
+
+    def daily_law(self, days: int) -> MaximumTail:
+        """The oldest days, which fill no block, count with the first."""
+        blocks = np.maximum(np.arange(-days, 0) // self.length + self.found.blocks, 0)
+        return self.law(np.stack(self.found.path()[0], axis=-1)[0, blocks])
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
         return self.law(self.point[None]).quantile(random.random(size))

@@ -127,7 +127,8 @@ class BlockTail(Tail, ABC):
         found = self._one_side(samples, sign)
         length = int(found.parameters["block"][0]) if self.block == "auto" else self.block
         ((_, days),) = self._blocked(samples, np.zeros(1, np.int64), length)
-        return self._with_errors(found, self.analyse(_tables(days, sign, length, self.depth)), sample.size)
+        analysis = self.analyse(_tables(days, sign, length, self.depth))
+        return self._with_errors(found, analysis, length, sample.size)
 
     def fit_table(self, losses: Floats) -> TailFit:
         """From a row of extremes for each block. A row may have blanks, and so hold fewer."""
@@ -149,12 +150,14 @@ class BlockTail(Tail, ABC):
         location, scale, xi = analysis.next_block().T
         law = MaximumTail(location, scale, xi, np.array([self.block * (self.extremal_index or 1.0)]))
         return self._with_errors(
-            OneSide(law, notes, analysis.parameters()), analysis, len(losses) * self.block
+            OneSide(law, notes, analysis.parameters()), analysis, self.block, len(losses) * self.block
         )
 
-    def _with_errors(self, side: OneSide, analysis: Analysis, days: int) -> TailFit:
+    def _with_errors(self, side: OneSide, analysis: Analysis, length: int, days: int) -> TailFit:
         assert isinstance(side.law, MaximumTail)
-        estimate = BlockEstimate(self.settled(analysis).analyse, analysis, float(side.law.days[0]))
+        estimate = BlockEstimate(
+            self.settled(analysis).analyse, analysis, length, float(side.law.days[0]) / length
+        )
         _, described = analysis.path()
         side.parameters["loglik"] = described.loglik
         return TailFit.of(side, analysis.errors(), days, round(described.estimated[0]), estimate)

@@ -12,6 +12,8 @@ from nightvar.arrays import Floats
 
 BLOCK_TAIL = 0.1
 """The share of days that a law of block maxima is trusted to describe."""
+REGULAR_XI = -0.5
+"""From here down, the estimates are not asymptotically normal (Smith, 1985)."""
 
 
 def growth(rate: Floats, xi: Floats) -> Floats:
@@ -44,6 +46,16 @@ class UpperTail(ABC):
     def reach(self) -> Floats:
         """The largest tail probability that has a VaR."""
         return self.share
+
+    @property
+    def shape(self) -> Floats:
+        """One over the tail index. From 1 on, the mean is infinite."""
+        return self.xi
+
+    @property
+    def endpoint(self) -> Floats:
+        """The largest possible loss."""
+        return np.where(self.xi < 0, self.location - self.scale / self.xi, math.inf)
 
     @abstractmethod
     def quantile(self, tail: Floats | float) -> Floats:
@@ -86,6 +98,44 @@ class ParetoTail(UpperTail):
 
     def survival(self, loss: Floats) -> Floats:
         return self.rate * rate_above((loss - self.location) / self.scale, self.xi)
+
+
+@dataclass(frozen=True, eq=False)
+class ModifiedTail(ParetoTail):
+    """The excesses over their scale, to the power `g`, are generalised Pareto (Mendes, 2015)."""
+
+    g: Floats
+
+    @property
+    def shape(self) -> Floats:
+        return self.xi / self.g
+
+    @property
+    def endpoint(self) -> Floats:
+        return np.where(self.xi < 0, self.location + self.scale * np.abs(self.xi) ** (-1 / self.g), math.inf)
+
+    def quantile(self, tail: Floats | float) -> Floats:
+        return self.location + self.scale * np.maximum(growth(self._depth(tail), self.xi), 0) ** (1 / self.g)
+
+    def shortfall(self, tail: float) -> Floats:
+        depth = np.minimum(self._depth(tail), 1.0)
+        return (
+            self.location + self.scale * modified_tail_mean(depth, self.xi, self.g) * depth * self.rate / tail
+        )
+
+    def survival(self, loss: Floats) -> Floats:
+        return self.rate * rate_above(np.maximum((loss - self.location) / self.scale, 0) ** self.g, self.xi)
+
+
+def modified_tail_mean(tail: Floats | float, xi: Floats | float, g: Floats | float) -> Floats:
+    """The mean of the top share `tail` of a modified GPD of scale 1, as an incomplete beta function."""
+    power, size = 1 + 1 / g, np.maximum(np.abs(xi), 1e-8)
+    first = 1 / size - (xi > 0) / g
+    with np.errstate(all="ignore"):
+        whole = np.exp(special.betaln(first, power) - power * np.log(size))
+        limit = special.gamma(power) * special.gammaincc(power, -np.log(tail))
+        integral = np.where(size > 1e-8, whole * special.betainc(first, power, tail**size), limit)
+    return np.where(xi >= g, math.inf, integral / tail)
 
 
 @dataclass(frozen=True, eq=False)

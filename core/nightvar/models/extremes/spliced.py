@@ -35,7 +35,7 @@ class OneSide:
         self.notes.mark(np.abs(law.xi - LEAST_XI) < _ROUNDING, "boundary", "xi is at its lower bound")
 
     def usable(self) -> Bools:
-        return ~self.notes.failed() & (self.law.xi < 1)
+        return ~self.notes.failed() & (self.law.shape < 1)
 
 
 class Spliced(FittedTail):
@@ -53,7 +53,7 @@ class Spliced(FittedTail):
 
     def notes(self, side: Side, level: float | None) -> Notes:
         law, notes = self.sides[side].law, self.sides[side].notes.copy()
-        notes.mark(law.xi >= 1, "failed", NO_MEAN)
+        notes.mark(law.shape >= 1, "failed", NO_MEAN)
         if level is not None:
             notes.mark(1 - level > law.reach + _ROUNDING, "failed", OUTSIDE)
         return notes
@@ -66,7 +66,7 @@ class Spliced(FittedTail):
         }
 
     def shapes(self, side: Side) -> dict[str, Floats]:
-        return {"shape": self.sides[side].law.xi}
+        return {"shape": self.sides[side].law.shape}
 
     def _joint(self, side: Side, sample: Ints) -> tuple[UpperTail, Floats, Floats, Floats]:
         """A tail, its probability, the loss at which it begins, and the share of the sample beyond that.

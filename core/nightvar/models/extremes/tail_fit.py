@@ -12,19 +12,14 @@ import pandas as pd
 from nightvar.arrays import Floats
 from nightvar.errors import InputError
 from nightvar.models.extremes.goodness import Test, uniformity_tests
-from nightvar.models.extremes.laws import UpperTail
+from nightvar.models.extremes.laws import REGULAR_XI, UpperTail
 from nightvar.models.extremes.spliced import NO_MEAN, OneSide
 from nightvar.models.fit import Fit
 from nightvar.models.intervals import Estimate, Method, Sampling, interval_columns, with_intervals
 from nightvar.models.levels import as_list, check_levels
 
-_REGULAR_XI = -0.5
-
 
 class TailEstimate(Estimate):
-    days = 1.0
-    """How many independent days a period holds."""
-
     @abstractmethod
     def law(self, points: Floats) -> UpperTail: ...
 
@@ -38,6 +33,22 @@ class TailEstimate(Estimate):
 
     @abstractmethod
     def own_tests(self) -> list[Test]: ...
+
+    def tails_of(self, chances: Floats, order: int) -> Floats:
+        """The daily probabilities of the losses that a period's `order`-th largest passes with these."""
+        return chances
+
+    def chances_of(self, tails: Floats, order: int) -> Floats:
+        """The inverse of `tails_of`."""
+        return tails
+
+    def check_order(self, order: int) -> None:
+        if order != 1:
+            raise InputError("Only the blocks of gev and rlargest have an order above 1.")
+
+    def daily_law(self, days: int) -> UpperTail:
+        """For all the fitted days at once, or for each."""
+        return self.law(self.point[None])
 
     def path(self, level: float, sampling: Sampling, keep_ranks: bool) -> pd.DataFrame:
         raise InputError("Only gev and rlargest have parameters block by block.")
@@ -69,16 +80,16 @@ class TailFit(Fit):
     ) -> "TailFit":
         values = {name: float(each[0]) for name, each in side.parameters.items()}
         loglik, xi, notes = values.pop("loglik", math.nan), side.law.xi, side.notes.copy()
-        notes.mark(xi >= 1, "boundary", NO_MEAN)
+        notes.mark(side.law.shape >= 1, "boundary", NO_MEAN)
         notes.mark(
-            xi <= _REGULAR_XI, "boundary", f"xi is below {_REGULAR_XI}, where standard errors do not hold"
+            xi <= REGULAR_XI, "boundary", f"xi is below {REGULAR_XI}, where standard errors do not hold"
         )
         status, reason = notes.pairs[notes.codes[0]]
         params = pd.Series(values, dtype=float)
         std_errors = pd.Series(errors, params.index, dtype=float).where(lambda each: each > 0)
         if status == "failed":
             params, loglik = params * math.nan, math.nan
-        if status == "failed" or xi[0] <= _REGULAR_XI:
+        if status == "failed" or xi[0] <= REGULAR_XI:
             std_errors, estimate.covariance = params * math.nan, estimate.covariance * math.nan
         return cls(
             params,
@@ -103,18 +114,26 @@ class TailFit(Fit):
         self,
         periods: float | Iterable[float],
         *,
+        order: int = 1,
         method: Method = "delta",
         confidence: float = 0.95,
         draws: int = 1000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """The loss that is passed once in so many periods on average. The options are those of `risk`."""
-        estimate, asked = self._usable_estimate(), _numbers(periods, "A return period", above=1)
+        """The loss that is passed once in so many periods on average, by a block's `order`-th largest.
+
+        An infinite period gives the upper endpoint. The other options are those of `risk`.
+        """
+        estimate = self._usable_estimate()
+        asked = _numbers(periods, "A return period", above=1, finite=False)
+        estimate.check_order(order)
         for period in asked:
             estimate.check_period(period)
-        tails = -np.expm1(np.log1p(-1 / asked) / estimate.days)
+        tails = estimate.tails_of(1 / asked, order)
         columns = _intervals(
-            estimate, lambda law: law.quantile(tails), Sampling(method, confidence, draws, seed)
+            estimate,
+            lambda law: np.where(tails > 0, law.quantile(tails), law.endpoint),
+            Sampling(method, confidence, draws, seed),
         )
         return pd.DataFrame(interval_columns("loss", columns), pd.Index(asked, name="period"))
 
@@ -123,6 +142,7 @@ class TailFit(Fit):
         losses: float | Iterable[float],
         *,
         within: float = 1,
+        order: int = 1,
         method: Method = "delta",
         confidence: float = 0.95,
         draws: int = 1000,
@@ -131,11 +151,12 @@ class TailFit(Fit):
         """The mean number of periods until a loss is passed, and the `chance` of that `within` so many."""
         estimate, asked = self._usable_estimate(), _numbers(losses, "A loss", above=-math.inf)
         (within,) = _numbers(within, "within", above=0)
+        estimate.check_order(order)
         for loss in asked:
             estimate.check_loss(loss)
 
         def log_wait(law: UpperTail) -> Floats:
-            return np.asarray(-np.log(-np.expm1(estimate.days * np.log1p(-law.survival(asked)))))
+            return np.asarray(-np.log(estimate.chances_of(law.survival(asked), order)))
 
         # In logs, so that no interval reaches below zero.
         logs, error, lower, upper = _intervals(estimate, log_wait, Sampling(method, confidence, draws, seed))
@@ -182,12 +203,14 @@ def _intervals(
         )
 
 
-def _numbers(given: float | Iterable[float], what: str, above: float) -> Floats:
+def _numbers(given: float | Iterable[float], what: str, above: float, *, finite: bool = True) -> Floats:
     try:
         values = np.array(as_list(given), np.float64)
     except (TypeError, ValueError):
         values = np.array([math.nan])
-    if not (values.ndim == 1 and values.size and (np.isfinite(values) & (values > above)).all()):
+    if not (
+        values.ndim == 1 and values.size and ((np.isfinite(values) | (not finite)) & (values > above)).all()
+    ):
         bound = f" above {above}" if above > -math.inf else ""
         raise InputError(f"{what} must be a number{bound}, not {given!r}.")
     return values

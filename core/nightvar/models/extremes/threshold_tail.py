@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import cast
 
 import numpy as np
@@ -11,7 +11,7 @@ from nightvar.arrays import Floats
 from nightvar.errors import InputError
 from nightvar.models.empirical import tail_share
 from nightvar.models.extremes.excesses import LEAST_EXCESSES, Excesses
-from nightvar.models.extremes.laws import ParetoTail, rate_above
+from nightvar.models.extremes.laws import ModifiedTail, ParetoTail, rate_above
 from nightvar.models.extremes.spliced import OneSide, Spliced
 from nightvar.models.extremes.tail_fit import TailEstimate
 from nightvar.models.interfaces import Tail
@@ -47,36 +47,41 @@ class ThresholdTail(Tail, ABC):
     def one_side(self, samples: Residuals, sign: float) -> OneSide: ...
 
 
-def pareto_side(samples: Residuals, excesses: Excesses, scale: Floats, xi: Floats, notes: Notes) -> OneSide:
+def pareto_side(
+    samples: Residuals, excesses: Excesses, scale: Floats, xi: Floats, notes: Notes, g: Floats | None = None
+) -> OneSide:
     sizes, counts = samples.stops - samples.starts, excesses.counts
     notes.mark(counts < LEAST_EXCESSES, "failed", f"the tail has fewer than {LEAST_EXCESSES} excesses")
     law = ParetoTail(excesses.thresholds, scale, xi, counts / sizes, excesses.tied / sizes)
     parameters = {"threshold": law.location, "scale": scale, "xi": xi, "excesses": counts.astype(np.float64)}
-    return OneSide(law, notes, parameters)
+    if g is None:
+        return OneSide(law, notes, parameters)
+    return OneSide(ModifiedTail(**vars(law), g=g), notes, parameters | {"g": g})
 
 
-def pareto_uniforms(table: Floats, scale: Floats, xi: Floats) -> Floats:
-    return 1 - rate_above(table / scale[:, None], xi[:, None])
+def pareto_uniforms(table: Floats, scale: Floats, xi: Floats, g: Floats | None = None) -> Floats:
+    return 1 - rate_above((table / scale[:, None]) ** (1 if g is None else g[:, None]), xi[:, None])
 
 
 class ParetoEstimate(TailEstimate, ABC):
-    """A point is a threshold, a scale, a shape, and the share of days above the threshold."""
+    """A point is a threshold, a scale, a shape, the share of days above the threshold, and any power g."""
 
     def __init__(self, sample: Floats, excesses: Floats, side: OneSide, covariance: Floats) -> None:
-        """`covariance` is that of the scale and the shape."""
+        """`covariance` is that of the scale, the shape and any further parameter of the law."""
         self.fitted = cast(ParetoTail, side.law)
         self.sample, self.excesses = sample, excesses[~np.isnan(excesses)]
-        whole, rate = np.zeros((4, 4)), self.fitted.rate[0]
-        whole[1:3, 1:3], whole[3, 3] = covariance, rate * (1 - rate) / sample.size
-        super().__init__(self.points_of(self.fitted)[0], whole)
+        point, rate = self.points_of(self.fitted)[0], self.fitted.rate[0]
+        whole, own = np.zeros((point.size, point.size)), [1, 2, *range(4, point.size)]
+        whole[np.ix_(own, own)], whole[3, 3] = covariance, rate * (1 - rate) / sample.size
+        super().__init__(point, whole)
 
     @staticmethod
     def points_of(law: ParetoTail) -> Floats:
-        return np.column_stack([law.location, law.scale, law.xi, law.rate])
+        return np.column_stack([getattr(law, each.name) for each in fields(law) if each.name != "tied"])
 
     def law(self, points: Floats) -> ParetoTail:
-        threshold, scale, xi, rate = points.T
-        return ParetoTail(threshold, scale, xi, rate, np.full_like(rate, self.fitted.tied[0]))
+        threshold, scale, xi, rate, *more = points.T
+        return type(self.fitted)(threshold, scale, xi, rate, np.full_like(rate, self.fitted.tied[0]), *more)
 
     def check_loss(self, loss: float) -> None:
         if loss < self.point[0]:
@@ -94,4 +99,4 @@ class ParetoEstimate(TailEstimate, ABC):
         return np.asarray(self.fitted.quantile(tails) - self.point[0])
 
     def uniforms(self) -> Floats:
-        return np.asarray(pareto_uniforms(self.excesses[None], self.fitted.scale, self.fitted.xi)[0])
+        return np.asarray(1 - self.fitted.survival(self.point[0] + self.excesses) / self.point[3])

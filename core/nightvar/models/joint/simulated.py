@@ -46,6 +46,9 @@ class _Simulated(Prediction):
         errors = {"var_error": figures[_VAR_ERROR], "es_error": figures[_ES_ERROR]} if self.random else {}
         return errors | {"var_contribution": var_parts, "es_contribution": es_parts}
 
+    def outcomes(self, origin: int) -> Floats:
+        return self.totals.sample(origin)
+
     def pit(self, realized: Floats) -> Floats:
         return Empirical(self.totals).cdf(realized, np.arange(realized.size))
 

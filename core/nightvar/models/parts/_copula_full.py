@@ -10,7 +10,7 @@ from nightvar.arrays import Floats
 from nightvar.copulas.estimation import Fitted
 from nightvar.copulas.optimise import differences, maximise, slopes
 from nightvar.models.estimation.filtering import Fits
-from nightvar.models.estimation.inference import leading_likelihoods
+from nightvar.models.estimation.inference import totals_and_scores
 from nightvar.models.estimation.likelihood import search_space
 from nightvar.models.estimation.newton import ON_BOUND, Constraints
 from nightvar.models.estimation.polish import evaluate
@@ -80,8 +80,8 @@ class _Member:
         return found[0], found[1 : 1 + size][self.free], hessian[np.ix_(self.free, self.free)]
 
     def scores(self, point: Floats) -> Floats:
-        totals = leading_likelihoods(self.fits.likelihood, self.fits.samples, self.whole(point)[0])
-        return np.diff(totals[:, 1 : 1 + self.free.size], axis=0, prepend=0.0)[:, self.free]
+        _, scores = totals_and_scores(self.fits.likelihood, self.fits.samples, self.whole(point)[0])
+        return scores[:, self.free]
 
 
 class FullLikelihood:

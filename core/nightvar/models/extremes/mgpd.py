@@ -1,4 +1,4 @@
-"""The modified generalized Pareto law, G(x) = 1 - (1 + xi x^g / psi)^(-1/xi): X^g is a GPD."""
+"""The modified generalised Pareto law, G(x) = 1 - (1 + xi x^g / psi)^(-1/xi), with psi = scale^g."""
 
 import math
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ import numpy as np
 from scipy import optimize, special
 
 from nightvar.arrays import Floats
+from nightvar.models.extremes.laws import REGULAR_XI, modified_tail_mean
 
 LEAST_SAMPLE = 20
 
 _LEAST_DISTINCT = 10
 _LEAST_G, _MOST_G = 0.05, 20.0
 _LEAST_XI = -0.95  # From -1 down, the likelihood has no maximum.
-_IRREGULAR_XI = -0.5  # From here down, the estimates are not asymptotically normal (Smith, 1985).
 _REACH = (-30.0, 600.0)
 _FLAT = 1e-5
 
@@ -27,48 +27,36 @@ class Mgpd:
     g: float
     xi: float
     scale: float
-    """psi^(1/g), which is in the units of the sample."""
 
     def quantile(self, tail: float) -> float:
         """The value that is exceeded with probability `tail`."""
         return self.scale * float(special.boxcox(1 / tail, self.xi) ** (1 / self.g))
 
     def tail_mean(self, tail: float) -> float:
-        """The mean beyond that value: the integral of the quantile function, as an incomplete beta."""
-        if self.xi >= self.g:
-            return math.inf
-        power, size = 1 + 1 / self.g, abs(self.xi)
-        if size < 1e-8:
-            integral = special.gamma(power) * special.gammaincc(power, -math.log(tail))
-        else:
-            first = 1 / size - (1 / self.g if self.xi > 0 else 0)
-            whole = math.exp(special.betaln(first, power) - power * math.log(size))
-            integral = whole * special.betainc(first, power, tail**size)
-        return self.scale * float(integral) / tail
+        """The mean beyond that value."""
+        return self.scale * float(modified_tail_mean(tail, self.xi, self.g))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MgpdFit:
     law: Mgpd
-    std_errors: tuple[float, float, float]
-    """Of g, xi and log psi, from the observed information. NaN where they do not hold."""
+    loglik: float
+    covariance: Floats
+    """Of the scale, xi and g, from the observed information. NaN where that does not hold."""
     lr_stat: float
     """The likelihood ratio against g = 1, the GPD."""
     boundary: str
     """The constraint on which the fit ended, if any."""
 
     def columns(self) -> dict[str, float]:
-        with np.errstate(over="ignore"):
-            psi = float(np.power(self.law.scale, self.law.g))
-        psi = psi if 0 < psi < math.inf else math.nan
-        g_se, xi_se, log_psi_se = self.std_errors
+        errors = np.sqrt(np.diag(self.covariance)).tolist()
         return {
             "g": self.law.g,
-            "g_se": g_se,
+            "g_std_error": errors[2],
             "xi": self.law.xi,
-            "xi_se": xi_se,
-            "psi": psi,
-            "psi_se": psi * log_psi_se,
+            "xi_std_error": errors[1],
+            "scale": self.law.scale,
+            "scale_std_error": errors[0],
             "lr_stat": self.lr_stat,
             "lr_p": float(special.chdtrc(1, self.lr_stat)),
         }
@@ -94,11 +82,12 @@ def fit_mgpd(sample: Floats, noun: str) -> MgpdFit:
     if not boundary and not np.abs(slope).max() < _FLAT:
         raise NoFitError(f"The fit to the {noun} did not converge.")
     law = Mgpd(g, xi, float(sample.max()) * psi ** (1 / g))
-    if boundary or xi <= _IRREGULAR_XI:
-        return MgpdFit(law, (math.nan, math.nan, math.nan), math.nan, boundary)
+    loglik = sample.size * (height - math.log(sample.max()))
+    if boundary or xi <= REGULAR_XI:
+        return MgpdFit(law, loglik, np.full((3, 3), np.nan), math.nan, boundary)
     gpd_height, _, gpd_xi, _ = _profile(gpd, logs)
     ratio = max(2 * sample.size * (height - gpd_height), 0.0) if gpd_xi > _LEAST_XI else math.nan
-    return MgpdFit(law, _std_errors(np.log(sample), law), ratio, boundary)
+    return MgpdFit(law, loglik, _covariance(np.log(sample), law), ratio, boundary)
 
 
 def _profile(point: Floats, logs: Floats) -> tuple[float, Floats, float, float]:
@@ -137,7 +126,7 @@ def _climb(logs: Floats, starts: list[tuple[float, float]], g_bounds: tuple[floa
     return np.asarray(min(ends, key=lambda end: end.fun).x)
 
 
-def _std_errors(logs: Floats, law: Mgpd) -> tuple[float, float, float]:
+def _covariance(logs: Floats, law: Mgpd) -> Floats:
     """The density depends on g and log psi through w = g log x - log psi."""
     xi, unit = law.xi, math.log(law.scale)
     logs = logs - unit
@@ -157,8 +146,7 @@ def _std_errors(logs: Floats, law: Mgpd) -> tuple[float, float, float]:
         ]
     )
     if np.linalg.eigvalsh(information)[0] <= 0:
-        return math.nan, math.nan, math.nan
-    # Back in the sample's units, log psi gains g x unit.
-    to_units = np.array([[1, 0, 0], [0, 1, 0], [unit, 0, 1]])
-    g_se, xi_se, log_psi_se = np.sqrt(np.diag(to_units @ np.linalg.solve(information, to_units.T)))
-    return float(g_se), float(xi_se), float(log_psi_se)
+        return np.full((3, 3), np.nan)
+    # In units of the fitted scale log psi is 0, so the log of the scale moves as log psi over g.
+    slopes = np.array([[0, 0, law.scale / law.g], [0, 1, 0], [1, 0, 0]])
+    return np.asarray(slopes @ np.linalg.solve(information, slopes.T))

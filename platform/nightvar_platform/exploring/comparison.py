@@ -1,0 +1,140 @@
+"""Several fits of one series, side by side."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from nightvar.errors import InputError
+from nightvar.models.windows import loss_sign
+from nightvar_platform.exploring.assessment import Assessment, Case
+from nightvar_platform.exploring.charts import COLOURS, DATES, GREY, line
+from nightvar_platform.exploring.document import (
+    Chart,
+    Column,
+    Section,
+    Table,
+    Units,
+    day,
+    fixed,
+    number,
+    p_value,
+    present,
+    tabulated,
+    whole,
+)
+from nightvar_platform.exploring.fit_sections import status
+from nightvar_platform.exploring.likelihoods import likelihood_of
+
+_MOST_PARAMETERS = 20
+_IN_SAMPLE = (
+    "VaR, ES and median shortfall (MS) are for the next day. The hits, and the p-values of Kupiec's test and "
+    "of the time between failures (TBF), are IN SAMPLE: the fits have seen those days. "
+    "To judge forecasts, use nightvar run."
+)
+
+
+def by_series(fits: Sequence[Assessment]) -> dict[str, list[Assessment]]:
+    found: dict[str, list[Assessment]] = {}
+    for each in fits:
+        found.setdefault(each.name, []).append(each)
+    return found
+
+
+def comparison(fits: Sequence[Assessment], units: Units, *, drawn: bool = True) -> Section:
+    dates = max((each.days.dates for each in fits), key=len)
+    items: list[Table | Chart] = []
+    for case in dict.fromkeys(case for each in fits for case in each.cases):
+        own = [each for each in fits if case in each.cases and "risk" in each.tables]
+        items += [_risks(own, case, units), *(_drawn(own, case, units) if drawn else ())]
+    lead = f"{dates.size:,} returns from {day(dates[0])} to {day(dates[-1])}. {_IN_SAMPLE}"
+    alerts = [f"{each.title}: {text}" for each in fits for text in (*status(each), *_lacking(each))]
+    return Section(fits[0].name, present([*items, *_likelihoods(fits), _parameters(fits)]), lead, (), alerts)
+
+
+def _lacking(found: Assessment) -> list[str]:
+    return [text for text in found.left_out if text.startswith("No VaR")]
+
+
+def _named(case: Case) -> str:
+    return f"{100 * case[0]:g}%, {case[1]}"
+
+
+def _risks(fits: Sequence[Assessment], case: Case, units: Units) -> Table:
+    rows = []
+    for each in fits:
+        row = {"label": each.label}
+        for table in (each.tables[key] for key in ("risk", "in_sample_tests") if key in each.tables):
+            for own in table.to_dict("records"):
+                row |= own if (own["level"], own["side"]) == case else {}  # type: ignore[arg-type]
+        rows.append(row)
+    columns = [
+        Column("Model", "label"),
+        *(Column(name, name.lower(), units) for name in ("VaR", "ES", "MS")),
+        Column("Hits", "hits", whole),
+        Column("Expected", "expected", lambda value: f"{value:,.1f}"),
+        Column("Kupiec", "kupiec_p_exact", p_value),
+        Column("TBF", "tbf_p_exact", p_value),
+    ]
+    table = pd.DataFrame(rows, columns=[each.key for each in columns])
+    return tabulated(f"{_named(case)}: the next day, and the hits in sample", table, columns)
+
+
+def _drawn(fits: Sequence[Assessment], case: Case, units: Units) -> Iterator[Chart]:
+    paths = {}
+    for each in fits:
+        try:
+            paths[each.label] = each.cases[case].in_sample(case[0]).reset_index()
+        except InputError:
+            continue
+    if paths:
+        days, sign = max(paths.values(), key=len), loss_sign(case[1])
+        traces = [line("Return", days["date"], days["realized"], GREY, 0.5)]
+        for k, (label, own) in enumerate(paths.items()):
+            dash = ("solid", "dash", "dot")[k // len(COLOURS) % 3]
+            traces.append(line(label, own["date"], sign * own["var"], COLOURS[k % len(COLOURS)], 1.1, dash))
+        note = "Click a model's name to hide its line."
+        yield Chart(f"VaR in sample at {_named(case)}", note, traces, DATES, units.axis(), wide=True)
+
+
+def _likelihoods(fits: Sequence[Assessment]) -> Iterator[Table]:
+    """A table for each set of observations that has several."""
+    groups: dict[str | None, list[Assessment]] = {}
+    for each in fits:
+        groups.setdefault(likelihood_of(each.fit, each.days), []).append(each)
+    for observations, own in groups.items():
+        if observations and len(own) > 1:
+            rows = [
+                [
+                    each.label,
+                    whole(each.fit.estimated),
+                    *map(fixed, (each.fit.loglik, each.fit.aic, each.fit.bic)),
+                ]
+                for each in sorted(own, key=lambda each: each.fit.aic)
+            ]
+            headings = ["Model", "Parameters", "Log-likelihood", "AIC", "BIC"]
+            yield Table(f"Likelihood of {observations}, by AIC", headings, rows)
+
+
+def _parameters(fits: Sequence[Assessment]) -> Table:
+    rows = []
+    for each in fits:
+        table = each.tables["parameters"].dropna(subset="estimate")
+        errors = table["robust_std_error"].fillna(table["std_error"])
+        # A name and its numbers stay on one line.
+        cells = [
+            f"{name} {whole(value) if value.is_integer() else number(value)}{_bracketed(error)}".replace(
+                " ", "\N{NO-BREAK SPACE}"
+            )
+            for name, value, error in zip(table["name"], table["estimate"], errors, strict=True)
+        ]
+        if more := len(cells[_MOST_PARAMETERS:]):
+            cells[_MOST_PARAMETERS:] = [f"and {more:,} more"]
+        if cells:
+            rows.append([each.title, ", ".join(cells)])
+    note = "Brackets hold standard errors, robust where there are any."
+    return Table("Parameters", ["Model", "Estimates"], rows, (0, 1), note)
+
+
+def _bracketed(error: float) -> str:
+    return "" if math.isnan(error) else f" ({number(error, 2)})"
