@@ -161,6 +161,11 @@ class Fit:
             raise InputError(f"This part of {self.model} has no VaR of its own. Ask the whole model's fit.")
         return self._estimate
 
+    @property
+    def _observations(self) -> float:
+        """How many the likelihood has, or NaN if too few for a criterion."""
+        return self.nobs if self.nobs > 1 else math.nan
+
     def _criterion(self, penalty: float) -> float:
         """NaN for an M-estimator, whose objective is no likelihood."""
         return penalty * self.estimated - 2 * self.loglik if self._is_density else math.nan
@@ -171,11 +176,11 @@ class Fit:
 
     @property
     def bic(self) -> float:
-        return self._criterion(math.log(self.nobs))
+        return self._criterion(math.log(self._observations))
 
     @property
     def hqic(self) -> float:
-        return self._criterion(2 * math.log(math.log(self.nobs)))
+        return self._criterion(2 * math.log(math.log(self._observations)))
 
     @property
     def half_life(self) -> float:

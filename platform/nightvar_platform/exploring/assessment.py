@@ -88,7 +88,7 @@ class Assessment:
             self.left_out.append(f"No {name.replace('_', ' ')}: {error}")
 
     def figures(self) -> dict[str, float]:
-        found = {name: getattr(self.fit, name) if self.fit.nobs else math.nan for name in _FIGURES}
+        found = {name: getattr(self.fit, name) for name in _FIGURES}
         if "in_sample" in self.tables and self.days.fits:
             found["variance_variation"] = float(
                 (self.tables["in_sample"]["volatility"] ** 2).pct_change().std()

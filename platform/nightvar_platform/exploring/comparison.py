@@ -120,6 +120,8 @@ def _parameters(fits: Sequence[Assessment]) -> Table:
     rows = []
     for each in fits:
         table = each.tables["parameters"].dropna(subset="estimate")
+        # An exact zero is a term that the model's own choice left out.
+        table = table[(table["estimate"] != 0) | table["std_error"].notna()]
         errors = table["robust_std_error"].fillna(table["std_error"])
         # A name and its numbers stay on one line.
         cells = [

@@ -444,6 +444,7 @@ def test_the_endpoint_and_the_law_of_the_second_largest():
     fit = nightvar.fit(losses, "rlargest(r=3,block=100)", side="short")
     location, scale, xi = fit.params
     end, slopes = fit.return_levels(np.inf).iloc[0], np.array([1, -1 / xi, scale / xi**2])
+    assert fit.bic == pytest.approx(3 * np.log(300) - 2 * fit.loglik)
     assert end.loss == pytest.approx(stats.genextreme(-xi, location, scale).support()[1])
     assert end.loss_std_error == pytest.approx(np.sqrt(slopes @ fit._estimate.covariance @ slopes), rel=1e-5)
     assert nightvar.fit(USD, "hill").return_levels(np.inf).loss.item() == np.inf

@@ -107,6 +107,11 @@ class TailFit(Fit):
     def tail(self) -> "TailFit":
         return self
 
+    @property
+    def _observations(self) -> float:
+        """The blocks or the excesses, and not the days."""
+        return math.nan if self.status == "failed" else self._usable_estimate().uniforms().size
+
     def _usable_estimate(self) -> TailEstimate:
         return cast(TailEstimate, super()._usable_estimate())
 
