@@ -85,8 +85,8 @@ PRINTED = {
         22, 1, 11, "none", "1.93, 0.99, 0.24", "1.81, 3.72, 8.08", "2.41, 4.64, 7.31", "268, 55, 1", 0.091
     ),
 }
-# Of these eight tails, how many Kupiec's test accepts: Tables 6.9, 6.12, 6.15 and 6.19. A tail without a trend
-# counts with its global model.
+# Of these eight tails, how many Kupiec's test accepts: Tables 6.9, 6.12, 6.15 and 6.19. A tail without a
+# trend counts with its global model.
 ACCEPTED = {"global": "0, 2, 8", "extremal index": "2, 2, 5", "local": "0, 8, 7", "trend": "0, 1, 8"}
 # And how many have no rejected wait at 0.999: Tables 6.10, 6.13, 6.16 and 6.20.
 NO_ODD_WAIT = {"global": 5, "extremal index": 8, "local": 8, "trend": 6}
