@@ -27,7 +27,7 @@ from nightvar_platform.exploring.fit_sections import status
 from nightvar_platform.exploring.likelihoods import likelihood_of
 
 _MOST_PARAMETERS = 20
-_IN_SAMPLE = (
+IN_SAMPLE = (
     "VaR, ES and median shortfall (MS) are for the next day. The hits, and the p-values of Kupiec's test and "
     "of the time between failures (TBF), are IN SAMPLE: the fits have seen those days. "
     "To judge forecasts, use nightvar run."
@@ -47,7 +47,7 @@ def comparison(fits: Sequence[Assessment], units: Units, *, drawn: bool = True) 
     for case in dict.fromkeys(case for each in fits for case in each.cases):
         own = [each for each in fits if case in each.cases and "risk" in each.tables]
         items += [_risks(own, case, units), *(_drawn(own, case, units) if drawn else ())]
-    lead = f"{dates.size:,} returns from {day(dates[0])} to {day(dates[-1])}. {_IN_SAMPLE}"
+    lead = f"{dates.size:,} returns from {day(dates[0])} to {day(dates[-1])}."
     alerts = [f"{each.title}: {text}" for each in fits for text in (*status(each), *_lacking(each))]
     return Section(fits[0].name, present([*items, *_likelihoods(fits), _parameters(fits)]), lead, (), alerts)
 

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 import nightvar
 from nightvar_platform.exploring.assessment import Assessment
-from nightvar_platform.exploring.comparison import by_series, comparison
+from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import Chart, Marked, Menu, Section, Table, Units
 from nightvar_platform.exploring.fit_sections import fit_sections
@@ -43,7 +43,8 @@ def write_fits(reading: Reading, fits: list[Assessment], left_out: list[str], pa
 
 def write_comparison(reading: Reading, fits: list[Assessment], left_out: list[str], path: Path) -> None:
     units = Units(reading.in_percent)
-    blocks = [
+    blocks: list[Section | Menu] = [
+        Section("", [], IN_SAMPLE),
         Menu("Series", {name: [comparison(own, units)] for name, own in by_series(fits).items()}),
         Menu("Fit", {f"{each.name}: {each.title}": fit_sections(each, units) for each in fits}),
         _margins(fits, units),

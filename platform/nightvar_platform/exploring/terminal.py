@@ -11,7 +11,7 @@ from rich.table import Table as RichTable
 from nightvar_platform.cli.terminal import console, plain, say
 from nightvar_platform.exploring import fit_sections
 from nightvar_platform.exploring.assessment import Assessment
-from nightvar_platform.exploring.comparison import by_series, comparison
+from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import (
     Column,
@@ -135,6 +135,8 @@ def _side_by_side(found: Description, tests: pd.DataFrame) -> Table:
 
 
 def print_comparison(fits: Sequence[Assessment], left_out: Sequence[str], units: Units) -> None:
+    say()
+    _paragraph(IN_SAMPLE)
     for own in by_series(fits).values():
         section = comparison(own, units, drawn=False)
         say()
