@@ -6,7 +6,7 @@ from typing import Literal
 Criterion = Literal["aic", "aicc", "bic", "hqic"]
 
 
-def penalty(criterion: Criterion, estimated: int, days: int) -> float:
+def penalty(criterion: Criterion, estimated: int, days: float) -> float:
     match criterion:
         case "aic":
             return 2.0 * estimated
