@@ -11,8 +11,7 @@ from nightvar.correlation.dynamics import MOST_PERSISTENCE, Coefficients, Dynami
 from nightvar.models.compiler.expressions import Expr, sqrt
 from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.interfaces import Constraint, Parameter
-
-LEAST_DECAY = 0.5
+from nightvar.models.parts.ewma import LEAST_DECAY
 
 # (alpha, beta): the usual optimum, one with a very long memory, and one with almost none.
 _STARTS = ((0.04, 0.92), (0.006, 0.99), (0.12, 0.4))

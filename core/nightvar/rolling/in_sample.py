@@ -114,7 +114,7 @@ class FittedDays(InSample):
             return {}
         part, params = fits.likelihood.volatility, fit.params
         if isinstance(part, Ewma):
-            omega, news = 0.0, 1 - (params["decay"] if part.decay == "fit" else part.decay)
+            omega, news = 0.0, 1 - (params["decay"] if isinstance(part.decay, str) else part.decay)
         elif (
             isinstance(part, Garch | Igarch)
             and type(part) in (Garch, Gjr, Igarch)

@@ -1,10 +1,11 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from nightvar.correlation.covariances import LEAST_DECAY, SeparateSmoothing, Smoothing
+from nightvar.correlation.covariances import SeparateSmoothing, Smoothing
 from nightvar.correlation.dynamics import Criterion, Dynamics
 from nightvar.errors import InputError
 from nightvar.models.parts._dynamic import DynamicCovariance
+from nightvar.models.parts.ewma import check_decay
 from nightvar.models.registry import register
 
 
@@ -19,8 +20,7 @@ class EwmaCov(DynamicCovariance):
     decay: float | Literal["fit", "separate"] = 0.94
 
     def __post_init__(self) -> None:
-        if not isinstance(self.decay, str) and not LEAST_DECAY <= self.decay < 1:
-            raise InputError(f"ewmacov's decay must be at least {LEAST_DECAY} and below 1, not {self.decay}.")
+        check_decay(self.name, self.decay)
         if self.decay == "separate" and self.dist == "t" and self.nu is None:
             raise InputError("decay=separate is fitted by least squares, which cannot estimate nu. Give nu.")
         super().__post_init__()

@@ -5,7 +5,7 @@ from nightvar.models.estimation.likelihood import Likelihood
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import WholeModel
 from nightvar.models.location_scale import predict_parametric
-from nightvar.models.parts.ewma import Ewma
+from nightvar.models.parts.ewma import Ewma, check_decay
 from nightvar.models.parts.normal import Normal
 from nightvar.models.parts.zero import Zero
 from nightvar.models.registry import register
@@ -23,7 +23,7 @@ class RiskMetrics(WholeModel):
     decay: float = 0.94
 
     def __post_init__(self) -> None:
-        self._likelihood()
+        check_decay(self.name, self.decay)
 
     def _likelihood(self) -> Likelihood:
         return Likelihood(Zero(), Ewma(self.decay), Normal())
