@@ -12,7 +12,8 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.copulas.family import LOG, LOG1P, Family, Parameter, Scale, Values, gauss_legendre
-from nightvar.copulas.tables import inside, interpolate
+from nightvar.copulas.tables import interpolate
+from nightvar.models.joint.draws import inside
 
 MOST_MEMBERS = 50
 """The coefficients of psi's derivatives grow like factorials."""

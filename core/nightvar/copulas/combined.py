@@ -69,6 +69,10 @@ class Rotated(Family):
         lower, upper = self.base.tails(values)
         return (upper, lower) if self.degrees == 180 else (0.0, 0.0)
 
+    def opposite_tails(self, values: Values) -> tuple[float, float]:
+        lower, upper = self.base.tails(values)
+        return {90: (upper, lower), 180: (0.0, 0.0), 270: (lower, upper)}[self.degrees]
+
     def forcing(self, values: Values, u: Floats) -> Floats:
         return self.base.forcing(values, self._turned(u))
 
@@ -127,5 +131,12 @@ class Mixture(Family):
 
     def tails(self, values: Values) -> tuple[float, float]:
         weight, own, other = self._split(values)
-        (a, b), (c, d) = self.first.tails(own), self.second.tails(other)
-        return weight * a + (1 - weight) * c, weight * b + (1 - weight) * d
+        return _mixed(weight, self.first.tails(own), self.second.tails(other))
+
+    def opposite_tails(self, values: Values) -> tuple[float, float]:
+        weight, own, other = self._split(values)
+        return _mixed(weight, self.first.opposite_tails(own), self.second.opposite_tails(other))
+
+
+def _mixed(weight: float, own: tuple[float, float], other: tuple[float, float]) -> tuple[float, float]:
+    return weight * own[0] + (1 - weight) * other[0], weight * own[1] + (1 - weight) * other[1]

@@ -9,14 +9,13 @@ from itertools import combinations
 import numpy as np
 
 from nightvar.arrays import Floats, Ints
-from nightvar.copulas.elliptical import NU, USUAL_NU, Elliptical, best_nu
-from nightvar.copulas.family import Measure, Parameter, Values
+from nightvar.copulas.elliptical import NU, USUAL_NU, Elliptical, EllipticalPair, best_nu
+from nightvar.copulas.family import Family, Measure, Parameter, Values
 from nightvar.copulas.optimise import STEP, NoFitError
 from nightvar.copulas.tables import normal_scores
-from nightvar.models.joint.elliptical import principal_root
+from nightvar.models.joint.matrices import principal_root, repaired
 
 _LEAST_EIGENVALUE = 1e-8
-_REPAIRED_EIGENVALUE = 1e-3
 _MOST_ITERATIONS = 300
 _NEGLIGIBLE_GAIN = 1e-6
 
@@ -36,6 +35,13 @@ class Correlated(Elliptical):
         upper = np.zeros((self.size, self.size))
         upper[self.pairs] = values[: self.pairs[0].size]
         return upper + upper.T + np.eye(self.size)
+
+    def pair(self) -> Family:
+        return EllipticalPair(student=self.student)
+
+    def pair_values(self, values: Values, first: int, second: int) -> Values:
+        place = first * self.size - first * (first + 1) // 2 + second - first - 1
+        return [values[place], *[values[-1]] * self.student]
 
     def _values(self, matrix: Floats, nu: float) -> list[float]:
         return [*matrix[self.pairs].tolist(), *[nu] * self.student]
@@ -149,15 +155,10 @@ class Correlated(Elliptical):
         return self.correlate(self.nu(values), principal_root(self.matrix(values)), uniforms)
 
     def invert(self, measure: Measure, sample: Floats, u: Floats) -> list[float]:
-        """Pair by pair. Where that gives no correlation matrix, the small eigenvalues are raised."""
         matrix = self.inverted(measure, sample)
         if not np.isfinite(matrix).all():
             raise NoFitError("a member's ranks do not vary")
-        eigenvalues, vectors = np.linalg.eigh(matrix)
-        if eigenvalues[0] < _LEAST_EIGENVALUE:
-            matrix = vectors * np.maximum(eigenvalues, _REPAIRED_EIGENVALUE) @ vectors.T
-            matrix /= np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
-        return self.with_best_nu(matrix[self.pairs].tolist(), u)
+        return self.with_best_nu(repaired(matrix)[self.pairs].tolist(), u)
 
 
 def _misfit(matrix: Floats, scatter: Floats) -> float:

@@ -1,7 +1,7 @@
 """Time-varying copulas of two members. A day's parameters follow from the days before it alone."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,11 +12,10 @@ import numpy as np
 from nightvar.arrays import Floats
 from nightvar.copulas.family import Family, Parameter, Parametrised, Scale, Values
 from nightvar.copulas.optimise import NoFitError
+from nightvar.models.joint.draws import inside
 
 Named = Mapping[str, float]
 
-LAGS = 1000
-"""No form remembers more days than this."""
 _BURN_IN = 100
 _MOST_STARTS = 3
 
@@ -78,9 +77,32 @@ class Dynamics(Parametrised):
     def paths(cls, family: Family, u: Floats) -> Callable[[Named], list[Any]]:
         """The same for all the parameters. One that does not move is a number."""
         path = cls.filter(family, u)
-        return lambda named: [
-            np.clip(path(p, named), p.lower, p.upper) if p.link else named[p.name] for p in family.parameters
-        ]
+        return lambda named: _bounded(family, named, lambda p: path(p, named))
+
+    @classmethod
+    @abstractmethod
+    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+        """`filter` along many paths that follow `past`, which `u` holds as days x paths x 2.
+
+        Yields each path's value after each day, and reads a day only when it is asked for that value.
+        """
+
+    @classmethod
+    def walk(
+        cls,
+        family: Family,
+        named: Named,
+        past: Floats,
+        shape: tuple[int, ...],
+        draw: Callable[[int, Values], Floats],
+    ) -> Floats:
+        """Days x paths x 2. `draw` gives a day's pairs, which move that path's parameters for the next."""
+        u = np.empty((*shape, 2))
+        onward = {p: cls.onward(family, p, named, past, u) for p in family.parameters if p.link}
+        u[0] = draw(0, on_days(cls.paths(family, past)(named), -1))
+        for day in range(1, len(u)):
+            u[day] = draw(day, _bounded(family, named, lambda p: next(onward[p])))
+        return u
 
     def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
         daily, paths = self.family.likelihood(u), self.paths(self.family, u)
@@ -99,11 +121,16 @@ class Dynamics(Parametrised):
 
     @classmethod
     def generate(cls, family: Family, named: Named, days: int, random: np.random.Generator) -> Floats:
-        u = np.empty((_BURN_IN + days, 2))
-        for day, uniforms in enumerate(random.random((len(u), 1, family.width))):
-            today = on_days(cls.paths(family, u[max(day - LAGS, 0) : day])(named), -1)
-            u[day] = family.sample(today, uniforms)
-        return u[_BURN_IN:]
+        uniforms = inside(random.random((_BURN_IN + days, 1, family.width)))
+
+        def draw(day: int, values: Values) -> Floats:
+            return family.sample(on_days(values, 0), uniforms[day])
+
+        return cls.walk(family, named, np.empty((0, 2)), uniforms.shape[:2], draw)[_BURN_IN:, 0]
+
+
+def _bounded(family: Family, named: Named, moving: Callable[[Parameter], Floats]) -> list[Any]:
+    return [np.clip(moving(p), p.lower, p.upper) if p.link else named[p.name] for p in family.parameters]
 
 
 def on_days(paths: Values, days: int | slice) -> list[Any]:

@@ -10,7 +10,8 @@ from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.copulas.family import Family, Measure, Parameter, Scale, Values, gauss_legendre
-from nightvar.copulas.tables import inside, normal_cdf, normal_scores, t_cdf, t_quantiles, t_scales
+from nightvar.copulas.tables import normal_cdf, normal_scores, t_cdf, t_quantiles, t_scales
+from nightvar.models.joint.draws import inside
 
 RHO = Parameter(
     "rho",
@@ -116,6 +117,12 @@ class EllipticalPair(Elliptical):
         x, y = self.quantiles(nu, normal_scores(u)).T
         return self.independent(nu, np.column_stack([x, (y - rho * x) / np.sqrt(1 - rho * rho)]))
 
+    def inverse_rosenblatt(self, values: Values, independent: Floats) -> Floats:
+        rho, nu, (first, second) = values[0], self.nu(values), normal_scores(independent).T
+        x, own = self.quantiles(nu, first), self.quantiles(nu + 1, second) * np.sqrt(1 - rho * rho)
+        y = rho * x + (own * np.sqrt((nu + x * x) / (nu + 1)) if self.student else own)
+        return np.column_stack([independent[:, 0], inside(t_cdf(nu, y) if self.student else normal_cdf(y))])
+
     def sample(self, values: Values, uniforms: Floats) -> Floats:
         common, own = math.sqrt((1 + values[0]) / 2), math.sqrt((1 - values[0]) / 2)
         return self.correlate(self.nu(values), np.array([[common, own], [common, -own]]), uniforms)
@@ -129,6 +136,9 @@ class EllipticalPair(Elliptical):
         rho, nu = values
         both = 2 * float(special.stdtr(nu + 1, -math.sqrt((nu + 1) * (1 - rho) / (1 + rho))))
         return both, both
+
+    def opposite_tails(self, values: Values) -> tuple[float, float]:
+        return self.tails([-values[0], *values[1:]])
 
     def invert(self, measure: Measure, sample: Floats, u: Floats) -> list[float]:
         rho = float(np.clip(self.inverted(measure, sample)[0, 1], RHO.lower, RHO.upper))

@@ -54,6 +54,15 @@ class Fitted:
     def rosenblatt(self, u: Floats) -> Floats:
         return self.family.rosenblatt(on_days(self.paths(u), slice(-1)), u)
 
+    def walk(self, past: Floats, independent: Floats) -> Floats:
+        """The days that follow `past` under the dynamics, from uniforms of days x paths x 2."""
+        assert self.dynamics
+
+        def draw(day: int, values: Values) -> Floats:
+            return self.family.inverse_rosenblatt(values, independent[day])
+
+        return self.dynamics.walk(self.family, self.report(self.values), past, independent.shape[:2], draw)
+
     def generate(self, days: int, random: np.random.Generator) -> Floats:
         if self.dynamics:
             return self.dynamics.generate(self.family, self.report(self.values), days, random)

@@ -4,21 +4,27 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from nightvar.arrays import Floats
-from nightvar.copulas.optimise import STEP, Box, NoFitError, differences, maximise_in_box, slopes
+from nightvar.arrays import Floats, Ints
+from nightvar.copulas.optimise import STEP, Box, NoFitError, differences, maximise_in_box
 from nightvar.copulas.ranks import count_below, mean_correlation
-from nightvar.models.joint.draws import Draws
+from nightvar.models.joint.draws import Draws, inside
+from nightvar.models.joint.sandwich import slopes
 
 Values = Sequence[Any]
 """One for each parameter. In a density or a Rosenblatt transform, a moving one may have a value a day."""
 Measure = Literal["tau", "rho"]
 
+TYPICAL_DRAWS = 2**14
+"""For a distribution function that has no closed form."""
+
 _ON_BOUND = 1e-9
+_FARTHEST_SCORE = 6.5
 
 
 class Scale(NamedTuple):
@@ -135,6 +141,27 @@ class Family(Parametrised):
     def rosenblatt(self, values: Values, u: Floats) -> Floats:
         """Each member's distribution function given those before it: independent uniforms, if it holds."""
 
+    def inverse_rosenblatt(self, values: Values, independent: Floats) -> Floats:
+        """Member by member, in normal scores, where a conditional distribution is nearly straight."""
+        # Imported late: it takes longer than a small study.
+        from scipy.optimize.elementwise import find_root
+
+        u, wanted = independent.copy(), special.ndtri(independent)
+
+        def excess(scores: Floats, rows: Ints, k: int) -> Floats:
+            tried = u[rows]
+            tried[:, k] = inside(special.ndtr(scores))
+            reached = self.rosenblatt([each[rows] if np.ndim(each) else each for each in values], tried)[:, k]
+            gap = special.ndtri(np.clip(reached, 1e-15, 1 - 1e-15)) - wanted[rows, k]
+            # A quantile beyond the least uniform ends at that one.
+            return np.where(np.abs(scores) < _FARTHEST_SCORE, gap, np.copysign(gap, scores))
+
+        for k in range(1, self.size):
+            ends, rows = (-_FARTHEST_SCORE, _FARTHEST_SCORE), np.arange(len(u))
+            found = find_root(partial(excess, k=k), ends, args=(rows,), tolerances={"xatol": 1e-8})
+            u[:, k] = inside(special.ndtr(found.x))
+        return u
+
     @abstractmethod
     def sample(self, values: Values, uniforms: Floats) -> Floats:
         """From draws x `width` independent uniforms, of which the first columns matter most."""
@@ -150,9 +177,17 @@ class Family(Parametrised):
         """A pair's lower and upper tail dependence."""
         return 0.0, 0.0
 
+    def opposite_tails(self, values: Values) -> tuple[float, float]:
+        """The same where the first member is low and the second high, and the other way round."""
+        return 0.0, 0.0
+
     def pair(self) -> "Family":
-        """The copula of its first two members."""
+        """The family of any two of its members."""
         return self if self.size == 2 else type(self)()
+
+    def pair_values(self, values: Values, first: int, second: int) -> Values:
+        """Their parameters in that family."""
+        return values
 
     def transposed(self) -> "Family":
         """With its two members swapped."""
@@ -194,7 +229,7 @@ class Family(Parametrised):
         return self.sample(values, Draws(count, 0).uniforms(self.width))
 
     def simulated_cdf(self, values: Values, u: Floats) -> Floats:
-        draws = self.typical(values, 2**14)
+        draws = self.typical(values, TYPICAL_DRAWS)
         return count_below(draws, u) / len(draws)
 
 

@@ -6,7 +6,7 @@ from scipy import special
 from nightvar.arrays import Floats
 from nightvar.copulas.family import Family, Values
 from nightvar.copulas.ranks import count_below, rank_ranges, ranked
-from nightvar.copulas.tables import inside
+from nightvar.models.joint.draws import inside
 
 _MOST_SIDE = 100
 

@@ -48,12 +48,6 @@ def differences(objective: Objective, point: Floats, height: float, step: float)
     return (up - down) / (2 * step), hessian / step**2
 
 
-def slopes(function: Callable[[Floats], Floats], point: Floats, step: float) -> Floats:
-    """The function's values x the point's coordinates."""
-    moves = step * np.eye(point.size)
-    return np.array([function(point + move) - function(point - move) for move in moves]).T / (2 * step)
-
-
 def maximise_in_box(objective: Objective, start: Floats, box: Box) -> tuple[Floats, float]:
     """The objective is never asked outside the box."""
 

@@ -13,7 +13,7 @@ from nightvar.arrays import Floats
 from nightvar.copulas.archimedean import Archimedean, Frank, log1mexp
 from nightvar.copulas.combined import Rotated
 from nightvar.copulas.family import LOG, Family, Parameter, Scale, Values
-from nightvar.copulas.tables import inside
+from nightvar.models.joint.draws import inside
 
 _LEAST_TAIL, _MOST_TAIL = 1e-6, 0.975
 # It levels off at the bound, where a cut would put a corner into the likelihood.
@@ -33,14 +33,14 @@ def _clayton_power(lower: Any) -> Any:
 
 _TAILS = [
     Parameter(
-        "lower_tail",
+        "lambda_lower",
         _LEAST_TAIL,
         _MOST_TAIL,
         Scale(lambda tail: np.log1p(_clayton_power(tail)), lambda x: 2 ** (-1 / np.expm1(x))),
         _LOGIT,
     ),
     Parameter(
-        "upper_tail",
+        "lambda_upper",
         _LEAST_TAIL,
         _MOST_TAIL,
         Scale(lambda tail: np.log(_joe_power(tail)), lambda x: 2 - 2 ** np.exp(-x)),
@@ -51,7 +51,7 @@ _TAILS = [
 
 @dataclass(frozen=True)
 class JoeClayton(Archimedean):
-    """BB7, with its two tail dependences as parameters."""
+    """BB7, whose parameters are its two tail dependences before any rotation."""
 
     @property
     def parameters(self) -> list[Parameter]:

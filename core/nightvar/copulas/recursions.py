@@ -1,19 +1,22 @@
 """How a copula's parameters move: by Patton's recursion, with long memory, or from cell to cell."""
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
+from scipy import special
 
 from nightvar.arrays import Floats, Ints
-from nightvar.copulas.dynamics import LAGS, Dynamics, Named
+from nightvar.copulas.dynamics import Dynamics, Named
 from nightvar.copulas.family import Family, Parameter, Scale, Values
 from nightvar.jit import kernel
 
 _PATTON_DAYS = 10
+_LAGS = 1000
 _CUTS = (0.15, 0.5, 0.85)
 _CELLS = [f"{i}{j}" for i, j in product("1234", repeat=2)]
 _LEAST_CELL_DAYS = 20
@@ -77,6 +80,19 @@ class Patton(Dynamics):
 
         return path
 
+    @classmethod
+    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+        assert p.link
+        omega, alpha, beta, initial = (float(named[f"{p.name}_{each}"]) for each in cls.suffixes)
+        known = _forcing(family, past)(named)
+        index = _patton(known, omega, alpha, beta, float(p.link.there(initial)), p.signed)[-1]
+        recent: deque[Floats] = deque(known, _PATTON_DAYS)
+        for today in u:
+            recent.append(_forcing(family, today)(named))
+            level = special.expit(index)
+            index = omega + beta * (2 * level - 1 if p.signed else level) + alpha * sum(recent) / len(recent)
+            yield p.link.back(index)
+
 
 @kernel
 def _patton(forcing: Floats, omega: float, alpha: float, beta: float, first: float, signed: bool) -> Floats:
@@ -138,11 +154,25 @@ class LongMemory(Dynamics):
 
         return path
 
+    @classmethod
+    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+        assert p.link
+        phi, d, centre = (float(named[name]) for name in cls.shared)
+        weights, known = _weights(phi, d), _forcing(family, past)(named) - centre
+        echoes, news = (
+            _fractional(np.append(known, np.zeros(len(u))), weights)[-len(u) :],
+            np.empty(u.shape[:2]),
+        )
+        for day, today in enumerate(u):
+            news[day] = _forcing(family, today)(named) - centre
+            total = echoes[day] + weights[day::-1] @ news[max(day + 1 - _LAGS, 0) : day + 1]
+            yield p.link.back(named[f"{p.name}_omega"] + named[f"{p.name}_alpha"] * total)
+
 
 @kernel
 def _weights(phi: float, d: float) -> Floats:
-    weights, fractional = np.ones(LAGS), 1.0
-    for lag in range(1, LAGS):
+    weights, fractional = np.ones(_LAGS), 1.0
+    for lag in range(1, _LAGS):
         fractional *= (lag - 1 + d) / lag
         weights[lag] = phi * weights[lag - 1] + fractional
     return weights
@@ -152,7 +182,7 @@ def _weights(phi: float, d: float) -> Floats:
 def _fractional(news: Floats, weights: Floats) -> Floats:
     found = np.zeros(news.size + 1)
     for day in range(news.size):
-        later, today = found[day + 1 : day + 1 + LAGS], news[day]
+        later, today = found[day + 1 : day + 1 + _LAGS], news[day]
         for lag in range(later.size):
             later[lag] += weights[lag] * today
     return found
@@ -195,6 +225,10 @@ class Cells(Dynamics):
     def filter(cls, family: Family, u: Floats) -> Callable[[Parameter, Named], Floats]:
         cells = np.append(len(_CELLS), _cell_numbers(u))
         return lambda p, named: np.array([named[f"{p.name}_{each}"] for each in cls.suffixes])[cells]
+
+    @classmethod
+    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+        return (cls.filter(family, today)(p, named)[1:] for today in u)
 
 
 def _cell_numbers(u: Floats) -> Ints:

@@ -15,8 +15,6 @@ from scipy import special
 from nightvar.arrays import Floats
 from nightvar.jit import kernel
 
-LEAST_UNIFORM = 1e-10
-
 _STEP = 1 / 64
 _SCORES = (np.arange(-440, 440) + 0.5) * _STEP
 _ORDERS = np.arange(28.0)
@@ -24,10 +22,6 @@ _MIDDLE, _HALF_WIDTH = 0.4, 0.31
 _CELLS = 4096
 _OUTER = 1 / 64
 """Normal quantiles of less than this bend too sharply for their table."""
-
-
-def inside(u: Floats) -> Floats:
-    return np.clip(u, LEAST_UNIFORM, 1 - LEAST_UNIFORM)
 
 
 def interpolate(table: Floats, first: float, step: float, at: Floats) -> Floats:

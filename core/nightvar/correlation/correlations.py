@@ -10,8 +10,8 @@ import numpy as np
 from nightvar.arrays import Floats
 from nightvar.correlation.covariances import Scalar, stationarity, without_idle_memory
 from nightvar.correlation.dynamics import Coefficients, Dynamics, Matrix, Values
-from nightvar.correlation.targets import unit_diagonal
 from nightvar.models.interfaces import Constraint, Parameter
+from nightvar.models.joint.matrices import unit_diagonal
 from nightvar.models.switching import Switching, relabelled, suffixed
 
 _LEAST_TRANSITION = 1e-4

@@ -1,22 +1,28 @@
 """Fit a recursion to the residuals of every window, and run it forward to each origin."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from nightvar.arrays import Floats, Ints
-from nightvar.correlation.filters import LEAST_PIVOT, Forecasts, factorise, run
+from nightvar.correlation.filters import LEAST_PIVOT, Forecasts, Recursion, factorise, run, simulate
 from nightvar.correlation.likelihood import Objective
 from nightvar.correlation.targets import robust_scale
+from nightvar.errors import InputError
 from nightvar.models.estimation.climb import Precision, Problem
 from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.estimation.samples import Samples
 from nightvar.models.estimation.search import LEG_DAYS, maximise
+from nightvar.models.joint.draws import Draws
 from nightvar.models.joint.margins import Margins
 from nightvar.models.windows import Notes
 
 _BATCH_VALUES = 8_000_000
+_MOST_DAILY = 50
 # As for a robust volatility: the optimiser sees its data on a grid of 1e-8.
 _LEAST_SCALE = 1e-3
 _SINGULAR = "the members are perfectly correlated in the window"
@@ -24,6 +30,12 @@ _SINGULAR = "the members are perfectly correlated in the window"
 
 class _UnusableError(Exception):
     """A window that has no fit, and why."""
+
+
+class _Run(NamedTuple):
+    loglik: float
+    states: Floats
+    whitened: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,36 +79,65 @@ class Estimates:
         covariances, probabilities, filtered = (np.full((origins, *each), np.nan) for each in shapes)
         return Forecasts(covariances, probabilities, filtered, np.zeros(origins, np.bool_))
 
-    def _run(self, fit: int, ahead: Forecasts, whitened: Floats, scored: bool = False) -> float:
+    def _recursion(self, fit: int) -> Recursion:
+        return self.objective.dynamics.recursion(self.values(self.points[fit]), self.targets[fit])
+
+    def _run(
+        self, fit: int, ahead: Forecasts, whitened: int = 0, scored: bool = False, days: int | None = None
+    ) -> _Run:
+        """Over the fit's first `days`, by default all. `whitened` is how many of them to whiten."""
         p, size = self.values(self.points[fit]), len(self.margins.names)
-        model = self.objective.dynamics.recursion(p, self.targets[fit])
-        residuals = self.margins.residuals(fit)
-        if self.objective.dynamics.robust:
-            residuals /= self.scales[fit]
-        return run(model, self.objective.criterion.density(p, size), residuals, ahead, whitened, scored)
+        residuals, white = self.margins.residuals(fit)[:days] / self.scales[fit], np.empty((whitened, size))
+        density = self.objective.criterion.density(p, size)
+        return _Run(*run(self._recursion(fit), density, residuals, ahead, white, scored), white)
 
     def forecasts(self) -> Forecasts:
         """For the residuals as the margins give them."""
-        windows, nothing = self.margins.windows, np.zeros((0, len(self.margins.names)))
+        windows = self.margins.windows
         found = self._room(windows.known.size)
         for fit in self.usable:
             served = slice(
                 windows.stops[fit] - windows.stops[0], windows.served_to[fit] - windows.stops[0] + 1
             )
-            self._run(fit, Forecasts._make(each[served] for each in found), nothing)
+            self._run(fit, Forecasts._make(each[served] for each in found))
         scales = self.scales[windows.fit_of_origin, None]
         found.covariances[:] *= scales[..., None] * scales[..., None, :]
         return found
 
     def whitened(self, fit: int) -> Floats:
-        windows = self.margins.windows
-        found = np.empty((windows.stops[fit] - windows.starts[fit], len(self.margins.names)))
-        self._run(fit, self._room(0), found)
+        return self._run(fit, self._room(0), self.margins.days(fit)).whitened
+
+    def walk(self, origin: int, draws: Draws, pool: Floats) -> Iterator[Floats]:
+        """A `Walk` from uncorrelated shocks of unit variance."""
+        windows, ahead, random = self.margins.windows, self._room(1), draws.random()
+        fit = int(windows.fit_of_origin[origin])
+        states = self._run(fit, ahead, days=windows.known[origin] - windows.starts[fit]).states
+        for shocks in draws.blocks(pool, windows.outlook.horizon):
+            shocks, uniforms = np.ascontiguousarray(shocks), random.random(shocks.shape[:2])
+            residuals, _ = simulate(self._recursion(fit), states, ahead.probabilities[0], shocks, uniforms)
+            yield residuals * self.scales[fit]
+
+    def daily(self) -> dict[str, Floats]:
+        """What each day of a single fit was predicted to have, from the days before it."""
+        names, dynamics = self.margins.names, self.objective.dynamics
+        if len(names) > _MOST_DAILY:
+            raise InputError(f"The daily correlations are given for up to {_MOST_DAILY} members.")
+        self._run(0, ahead := self._room(self.margins.days(0) + 1))
+        matrices = np.einsum("tc,tcij->ijt", ahead.probabilities[:-1], ahead.covariances[:-1])
+        found = {
+            f"rho[{a},{b}]": matrices[i, j] / np.sqrt(matrices[i, i] * matrices[j, j])
+            for (i, a), (j, b) in combinations(enumerate(names), 2)
+        }
+        for i, name in () if dynamics.normalised else enumerate(names):
+            found[f"variance[{name}]"] = matrices[i, i] * self.margins.scales[0, i] ** 2
+        if dynamics.regimes > 1:
+            found |= {f"regime_{k}": each for k, each in enumerate(ahead.regimes[:-1].T, 1)}
+            found |= {f"filtered_{k}": each for k, each in enumerate(ahead.filtered[1:].T, 1)}
         return found
 
     def loglik(self) -> float:
         """Of all the members' residuals together, for a single fit."""
-        total = self._run(0, self._room(0), np.zeros((0, len(self.margins.names))), scored=True)
+        total = self._run(0, self._room(0), scored=True).loglik
         return float(total - self.margins.windows.returns.size * np.log(self.scales[0]).sum())
 
 
@@ -149,8 +190,7 @@ def _prepare(
     objective: Objective, margins: Margins, fit: int, rounder: float
 ) -> tuple[Floats, Floats, Floats]:
     """The window's residuals, the scales that they were divided by, and their target."""
-    windows, dynamics = margins.windows, objective.dynamics
-    window = margins.residuals(fit)[: windows.stops[fit] - windows.starts[fit]]
+    dynamics, window = objective.dynamics, margins.residuals(fit)[: margins.days(fit)]
     window += rounder
     window -= rounder
     moments, scales = window.T @ window, np.ones(window.shape[1])

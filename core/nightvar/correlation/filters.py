@@ -54,6 +54,13 @@ class Forecasts(NamedTuple):
     """Of each regime, on the origin's day."""
     definite: Bools
 
+    @property
+    def regimes(self) -> Floats:
+        """Each regime's probability on the next day."""
+        return np.asarray(
+            self.probabilities.reshape(len(self.filtered), -1, self.filtered.shape[1]).sum(axis=1)
+        )
+
 
 @kernel
 def _covariance(states: Floats, c: int, normalised: bool, most: float, out: Floats) -> None:
@@ -133,10 +140,10 @@ def _collapse(states: Floats, posterior: Floats, filtered: Floats, pooled: Float
 @kernel
 def run(
     model: Recursion, density: Density, residuals: Floats, ahead: Forecasts, whitened: Floats, scored: bool
-) -> float:
+) -> tuple[float, Floats]:
     """Fill `ahead` for the last days of `residuals`, and as many first days as `whitened` has room for.
 
-    With `scored`, returns the sum of the log densities.
+    Returns the sum of the log densities, if they are `scored`, and each component's last state.
     """
     (days, size), regimes, components = residuals.shape, model.stationary.size, ahead.probabilities.shape[1]
     intercepts, news, memory, transitions = model.intercepts, model.news, model.memory, model.transitions
@@ -216,31 +223,62 @@ def run(
                 for j in range(i + 1):
                     fresh = intercepts[k, i, j] + news[k, i, j] * shock * residuals[day, j]
                     states[c, i, j] = fresh + memory[k, i, j] * states[c, i, j]
-    return loglik
+    return loglik, states
 
 
 @kernel
-def simulate(model: Recursion, shocks: Floats, uniforms: Floats) -> tuple[Floats, Ints]:
-    """Give uncorrelated shocks each day's correlation. The uniforms pick the regimes, counted from 0."""
-    (days, size), regimes = shocks.shape, model.stationary.size
-    residuals, path = np.zeros((days, size)), np.zeros(days, np.int64)
-    states, root = model.first.copy(), np.zeros((size, size))
-    for day in range(days):
-        chances, rest, now = model.transitions[path[day - 1]] if day else model.stationary, uniforms[day], 0
-        while now < regimes - 1 and rest >= chances[now]:
-            rest, now = rest - chances[now], now + 1
-        path[day] = now
-        _covariance(states, now, model.normalised, model.most_correlation, root)
-        factorise(root, LEAST_PIVOT)
-        for i in range(size):
-            for j in range(i + 1):
-                residuals[day, i] += root[i, j] * shocks[day, j]
-                today = states[now, i, j]
-                for k in range(regimes):
-                    before = today if model.collapsed else states[k, i, j]
-                    states[k, i, j] = model.intercepts[k, i, j] + model.memory[k, i, j] * before
+def _pick(chances: Floats, uniform: float) -> int:
+    picked = 0
+    while picked < chances.size - 1 and uniform >= chances[picked]:
+        uniform, picked = uniform - chances[picked], picked + 1
+    return picked
+
+
+@kernel
+def simulate(
+    model: Recursion, first: Floats, chances: Floats, shocks: Floats, uniforms: Floats
+) -> tuple[Floats, Ints]:
+    """Give uncorrelated shocks, days x paths x members, the matrices that their own path leads to.
+
+    `first` and `chances` are the components' on the first day. The uniforms pick the regimes, counted from 0.
+    """
+    (days, paths, size), regimes = shocks.shape, model.stationary.size
+    intercepts, news, memory, transitions = model.intercepts, model.news, model.memory, model.transitions
+    residuals, chain = np.zeros(shocks.shape), np.zeros((days, paths), np.int64)
+    states, weights, solved = np.empty((regimes, size, size)), np.ones(regimes), np.zeros(size)
+    matrix, root, today = np.zeros((size, size)), np.zeros((size, size)), np.zeros((1, size))
+    for path in range(paths):
+        component = _pick(chances, uniforms[0, path])
+        now = component % regimes
         for k in range(regimes):
             for i in range(size):
                 for j in range(i + 1):
-                    states[k, i, j] += model.news[k, i, j] * residuals[day, i] * residuals[day, j]
-    return residuals, path
+                    states[k, i, j] = first[component if model.collapsed else k, i, j]
+        for day in range(days):
+            if day and regimes > 1:
+                now = _pick(transitions[now], uniforms[day, path])
+            chain[day, path] = now
+            _covariance(states, now, model.normalised, model.most_correlation, matrix)
+            # A matrix that has turned indefinite leaves the day with the last good one.
+            fresh = factorise(matrix, LEAST_PIVOT) or day == 0
+            for i in range(size):
+                today[0, i] = 0.0
+                for j in range(i + 1):
+                    root[i, j] = matrix[i, j] if fresh else root[i, j]
+                    today[0, i] += root[i, j] * shocks[day, path, j]
+                residuals[day, path, i] = today[0, i]
+            if model.sandwiched:
+                _sandwich_step(model, today, 0, states, matrix)
+                continue
+            for k in range(regimes if model.cut < math.inf else 0):
+                _covariance(states, k, model.normalised, model.most_correlation, matrix)
+                factorise(matrix, LEAST_PIVOT)
+                weights[k] = model.factor * min(model.cut / distance(matrix, today, 0, solved), 1.0)
+            for i in range(size):
+                for j in range(i + 1):
+                    own = states[now, i, j]
+                    for k in range(regimes):
+                        before = own if model.collapsed else states[k, i, j]
+                        kept = intercepts[k, i, j] + memory[k, i, j] * before
+                        states[k, i, j] = kept + weights[k] * news[k, i, j] * today[0, i] * today[0, j]
+    return residuals, chain

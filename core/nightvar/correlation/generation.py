@@ -36,8 +36,8 @@ def generate(
     shocks, uniforms = random.standard_normal((days, members)), random.random(days)
     if student:
         shocks *= np.sqrt((p["nu"] - 2) / random.chisquare(p["nu"], (days, 1)))
-    residuals, path = simulate(model, shocks, uniforms)
-    return residuals, path + 1
+    residuals, path = simulate(model, model.first, model.stationary, shocks[:, None], uniforms[:, None])
+    return residuals[:, 0], path[:, 0] + 1
 
 
 def _checked(dynamics: Dynamics, student: Student | None, given: Mapping[str, float]) -> dict[str, float]:

@@ -5,18 +5,17 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import null_space
 
 from nightvar.arrays import Floats
 from nightvar.correlation.estimation import Estimates
 from nightvar.correlation.likelihood import Objective
 from nightvar.models.compiler.vectors import LANES
-from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.fit import Fit
+from nightvar.models.joint.dependence_fit import DependenceDays
+from nightvar.models.joint.sandwich import free_directions, reported_errors
 
 _PROGRAM = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 _STEP = 1e-7
-_FLAT = 1e-12
 
 
 def with_errors(found: Estimates) -> Fit:
@@ -41,34 +40,18 @@ def with_errors(found: Estimates) -> Fit:
         estimated,
         objective.dynamics.persistence(found.values(found.points[0])),
         _is_density=objective.criterion.kind != "loss",
+        _in_sample=DependenceDays(found.daily),
     )
 
 
 def _errors(found: Estimates) -> list[Floats]:
-    """From the Hessian and from the sandwich, within the face of the region on which the optimum lies."""
-    point, target, size = found.points[0], found.targets[0], found.points.shape[1]
-    scores, hessian = derivatives(
-        found.objective, found.margins.residuals(0) / found.scales[0], target, point
-    )
-    normals, floors = found.objective.space.region
-    binding = normals[normals @ point - floors <= ON_BOUND]
-    face = null_space(binding) if len(binding) else np.eye(size)
-    information = -face.T @ hessian @ face
-    curvatures = np.linalg.eigvalsh(np.nan_to_num(information))
-    if not (curvatures.size and curvatures[0] > _FLAT * abs(curvatures[-1])):
-        return [np.full(len(found.parameters), np.nan)] * 2
-    covariance = face @ np.linalg.inv(information) @ face.T
+    objective, point, target = found.objective, found.points[0], found.targets[0]
 
     def reported(at: Floats) -> Floats:
         return np.array(list(found.report(0, at, target).values()))
 
-    slopes = np.array([reported(point + move) - reported(point - move) for move in _STEP * np.eye(size)])
-    slopes /= 2 * _STEP
-    variances = [
-        (slopes * (each @ slopes)).sum(axis=0)
-        for each in (covariance, covariance @ scores.T @ scores @ covariance)
-    ]
-    return [np.sqrt(np.where(each > 1e-20 * (slopes**2).sum(axis=0), each, np.nan)) for each in variances]
+    curvature = derivatives(objective, found.margins.residuals(0) / found.scales[0], target, point)
+    return reported_errors(*curvature, free_directions(objective.space.region, point), reported, point)
 
 
 def derivatives(objective: Objective, window: Floats, target: Floats, point: Floats) -> tuple[Floats, Floats]:

@@ -8,17 +8,13 @@ from nightvar.arrays import Floats
 from nightvar.correlation.filters import distance, factorise
 from nightvar.jit import kernel
 from nightvar.models.bounded import cut, reweighting_factor
+from nightvar.models.joint.matrices import unit_diagonal
 from nightvar.models.robust import MAD_TO_DEVIATION
 
 NEIGHBOURS = 251
 
 # The matrix of transformed rank correlations need not be positive definite.
 _LEAST_PIVOT = 1e-4
-
-
-def unit_diagonal(matrix: Floats) -> Floats:
-    deviations = np.sqrt(matrix.diagonal())
-    return np.asarray(matrix / (deviations[:, None] * deviations))
 
 
 def robust_scale(residuals: Floats) -> float:

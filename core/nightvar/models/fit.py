@@ -62,7 +62,7 @@ class Fit:
 
     @property
     def dependence(self) -> "Fit | None":
-        """The fit of what joins a portfolio's members."""
+        """The fit of what joins a portfolio's members. None without such a part, or if a margin failed."""
         return self._dependence
 
     def risk(

@@ -17,6 +17,7 @@ from nightvar.models.estimation.filtering import Fits
 from nightvar.models.estimation.likelihood import ConstantVariance
 from nightvar.models.extremes.spliced import Spliced
 from nightvar.models.fit import Fit, InSample
+from nightvar.models.joint.dependence_fit import dated
 from nightvar.models.joint.margins import Margin
 from nightvar.models.levels import as_list
 from nightvar.models.location_scale import LocationScale
@@ -46,7 +47,8 @@ class FittedDays(InSample):
     dates: NDArray[Any]
 
     def fit(self) -> Fit:
-        return replace(named(self.model.fit(self.windows), self.model), _in_sample=self)
+        found = named(self.model.fit(self.windows), self.model)
+        return replace(found, _in_sample=self, _dependence=dated(found.dependence, self.dates))
 
     @property
     def fits(self) -> Fits | None:

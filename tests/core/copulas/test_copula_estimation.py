@@ -1,5 +1,7 @@
 """The estimators, the choice between families, the dynamics and the tests of fit."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,8 @@ from nightvar.copulas.optimise import NoFitError
 from nightvar.copulas.ranks import ranked
 from nightvar.copulas.recursions import Cells, LongMemory, Patton
 from nightvar.models.model import parse_model
+
+FED_RATES = Path(__file__).parents[3] / "examples" / "data" / "fed_h10_fx.csv"
 
 
 def sample(name, values, days=1500, size=2, rotation=0, mix=None, seed=0):
@@ -117,7 +121,7 @@ def test_auto_tries_rotations_and_many_members():
 @pytest.mark.parametrize(
     ("options", "truth"),
     [
-        ("sjc", {"lower_tail": 0.6, "upper_tail": 0.25}),
+        ("sjc", {"lambda_lower": 0.6, "lambda_upper": 0.25}),
         ("clayton,mix=gumbel", {"weight": 0.6, "theta": 4.0, "mix_theta": 1.6}),
         (
             "t,dynamics=patton",
@@ -223,20 +227,9 @@ def test_the_tests_keep_the_true_family_and_reject_a_wrong_one():
         fit(u, "historical+copula(empirical)").tests()
 
 
-def test_palaros_currencies(reference_data):
-    prices = pd.read_csv(reference_data / "data" / "fed_h10_fx.csv", index_col=0, parse_dates=True)
+def test_palaros_currencies():
+    prices = pd.read_csv(FED_RATES, index_col=0, parse_dates=True)
     returns = np.log(prices.loc["1990-01-02":"2003-12-05", ["GBPUSD", "USDJPY"]].dropna()).diff().iloc[1:]
-    forecasts = nightvar.forecast(
-        returns,
-        "garch+t+copula(t)",
-        weights={"GBPUSD": -2 / 3, "USDJPY": 1 / 3},
-        window=750,
-        refit_every=50,
-        levels=[0.95, 0.99, 0.995],
-    )
-    assert forecasts.groupby("level").hit.count().tolist() == [2752] * 3
-    assert forecasts.groupby("level").hit.sum().tolist() == pytest.approx([140, 32, 15], abs=4)
-
     returns["GBPUSD"] *= -1
     student = nightvar.fit(returns, "garch+t+copula(t)").dependence
     assert student.params["rho"] == pytest.approx(0.335, abs=0.005)

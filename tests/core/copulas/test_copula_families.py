@@ -82,6 +82,18 @@ def test_tail_dependence_is_the_limit_along_the_diagonal(name, rotation, mix, va
     family, small = candidate(name, 2, rotation, mix).family, 1e-7
     low, high = family.cdf(values, np.array([[small, small], [1 - small, 1 - small]]))
     assert family.tails(values) == pytest.approx((low / small, (high - 1 + 2 * small) / small), abs=0.01)
+    opposite = 1 - family.cdf(values, np.array([[small, 1 - small], [1 - small, small]])) / small
+    # A strongly negative Gaussian copula nears its limit too slowly to see.
+    expected = (0, 0) if (name, values) == ("gaussian", [-0.85]) else opposite
+    assert family.opposite_tails(values) == pytest.approx(expected, abs=0.01)
+
+
+@every_pair
+def test_the_inverse_transform_leads_back(name, rotation, mix, values):
+    family, independent = candidate(name, 2, rotation, mix).family, np.vstack([POINTS, [1e-10, 1 - 1e-10]])
+    u = family.inverse_rosenblatt(values, independent)
+    assert ((u > 0) & (u < 1)).all()
+    np.testing.assert_allclose(family.rosenblatt(values, u[:-1]), POINTS, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,9 @@ def test_the_stored_parameters():
         stats.kendalltau(RETURNS.GBP[:300], -RETURNS.USD[:300]).statistic, abs=0.04
     )
     assert {"lower_tail", "upper_tail", "rotation", "copula_loglik"} <= set(found)
+    turned = pd.DataFrame(predict("historical+copula(sjc)", RETURNS[["GBP", "USD"]] * [1, -1]).parameters)
+    assert (turned.lambda_lower > 0.05).all()
+    assert (turned.lower_tail == 0).all()
     moving = predict("historical+copula(dynamics=patton)", RETURNS[["GBP", "USD"]]).parameters
     assert (np.unique(moving["rho"][:20]).size, np.unique(moving["rho_alpha"][:20]).size) == (20, 1)
     assert {"rho[A,B]", "rho[A,C]", "rho[B,C]", "copula_nu"} <= set(

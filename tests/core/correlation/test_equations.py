@@ -40,7 +40,7 @@ def filtered(dynamics, criterion, p, target, residuals):
         np.zeros((1, parts, size, size)), np.zeros((1, parts)), np.zeros((1, regimes)), np.zeros(1, bool)
     )
     model, density = dynamics.recursion(p, target), criterion.density(p, size)
-    return run(model, density, np.ascontiguousarray(residuals), ahead, np.zeros((0, size)), True), ahead
+    return run(model, density, np.ascontiguousarray(residuals), ahead, np.zeros((0, size)), True)[0], ahead
 
 
 def correlation_of(matrix):

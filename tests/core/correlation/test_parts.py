@@ -254,3 +254,33 @@ def test_nonsense_is_refused(model, members, message):
 def test_impossible_parameters_generate_nothing(model, parameters, message):
     with pytest.raises(nightvar.InputError, match=message):
         generate(model, parameters, members=3)
+
+
+@pytest.mark.parametrize("mean", ["zero", "const"])
+def test_a_least_squares_decay_minimises_the_squared_errors_of_the_variance(mean):
+    model, returns = f"{mean}+ewma(decay=least_squares)", RATES.GBP
+    squares = (returns - (mean == "const") * returns.mean()).to_numpy() ** 2
+
+    def variances(decay):
+        return pd.Series([squares.mean(), *squares]).ewm(alpha=1 - decay, adjust=False).mean().to_numpy()
+
+    best = optimize.minimize_scalar(lambda x: ((variances(x)[:-1] - squares) ** 2).sum(), bounds=(0.5, 0.99))
+    fit = nightvar.fit(returns, model)
+    assert fit.params["decay"] == pytest.approx(best.x, abs=1e-4)
+    assert fit.estimated == 1 + (mean == "const")
+    assert fit.term_structure(1).volatility[1] == pytest.approx(np.sqrt(variances(best.x)[-1]), rel=0.01)
+
+
+def test_a_least_squares_decay_on_its_bound_is_noted():
+    fit = nightvar.fit(np.random.default_rng(0).permutation(RATES.GBP), "zero+ewma(decay=least_squares)")
+    assert (fit.params["decay"], fit.reason) == (pytest.approx(0.9999), "decay is at its upper bound")
+
+
+def test_one_decay_gives_the_rule_that_joins_the_positions_own_var():
+    own = [nightvar.forecast(RATES[name], "riskmetrics", window=700, levels=0.99)["var"] for name in RATES]
+    rho, (a, b) = (
+        nightvar.fit(RATES, "zero+ewmacov").dependence.in_sample()["rho[GBP,USD]"],
+        (own * WEIGHTS[:, None]),
+    )
+    joined = np.sqrt(a * a + b * b + 2 * rho.to_numpy()[700:] * a * b)
+    np.testing.assert_allclose(roll(RATES, "zero+ewmacov", 700)["var"][:-1], joined, rtol=1e-9)

@@ -54,7 +54,7 @@ def test_t_agrees_with_a_general_optimiser_and_its_hessian():
     np.testing.assert_allclose(fit.robust_std_errors[names], errors, rtol=0.1)
 
 
-@pytest.mark.parametrize("estimator", ["classical", *ROBUST])
+@pytest.mark.parametrize("estimator", ["ml", *ROBUST])
 @pytest.mark.parametrize("nu", ["", ",nu=4"])
 def test_t_recovers_the_true_var(estimator, nu):
     weights = np.array([0.7, 0.3])
@@ -93,7 +93,7 @@ def test_after_a_volatility_only_the_correlation_is_estimated(options):
     assert found.volatility == pytest.approx(np.sqrt(a * a + b * b + 2 * rho * a * b), rel=1e-5)
 
 
-@pytest.mark.parametrize("options", ["dist=t", *(f"estimator={name}" for name in ROBUST)])
+@pytest.mark.parametrize("options", ["dist=t", "dist=ghskewt", *(f"estimator={name}" for name in ROBUST)])
 def test_units_do_not_matter_and_twins_fail(options):
     returns, model = sample(200, nu=5), f"covariance({options})"
     assert tomorrow(returns * 1e-4, model).es == pytest.approx(tomorrow(returns, model).es * 1e-4, rel=1e-6)
@@ -102,7 +102,9 @@ def test_units_do_not_matter_and_twins_fail(options):
     assert tomorrow(twins, "covariance").status == "boundary"
 
 
-@pytest.mark.parametrize("model", ["covariance(nu=5)", "covariance(dist=t,nu=2)"])
+@pytest.mark.parametrize(
+    "model", ["covariance(nu=5)", "covariance(dist=t,nu=2)", "covariance(dist=ghskewt,nu=4)"]
+)
 def test_bad_options_are_refused(model):
     with pytest.raises(nightvar.InputError, match="covariance's nu"):
         nightvar.fit(sample(100), model)

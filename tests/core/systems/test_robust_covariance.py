@@ -3,7 +3,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from nightvar.copulas.ranks import kendall
 from nightvar.models.joint import robust_covariance as robust
+from nightvar.models.joint.matrices import repaired
 
 STARTS = ["mcd", "stahel_donoho"]
 COVARIANCE = np.array([[1.0, 1.2, -0.1], [1.2, 4.0, 0.2], [-0.1, 0.2, 0.25]])
@@ -70,6 +72,6 @@ def test_points_without_a_robust_fit_are_all_kept(start):
 
 
 def test_kendall_correlation_is_repaired_where_it_is_indefinite():
-    matrix = robust.kendall_correlation(np.random.default_rng(0).normal(size=(8, 12)))
+    matrix = repaired(np.sin(np.pi / 2 * kendall(np.random.default_rng(0).normal(size=(8, 12)))))
     np.testing.assert_allclose(np.diag(matrix), 1)
-    assert 0 < np.linalg.eigvalsh(matrix)[0] < 2e-4
+    assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(1e-3, rel=0.2)

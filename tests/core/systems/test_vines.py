@@ -71,7 +71,7 @@ def test_families_parameters_and_errors_are_recovered():
     true = pv.Vinecop.from_structure(pv.DVineStructure([1, 2, 3], 1), pair_copulas=[pairs])
     uniforms = true.inverse_rosenblatt(np.random.default_rng(0).random((2000, 3)))
     returns = frame(special.ndtri(uniforms))
-    fit = nightvar.fit(returns, "vine(d,criterion=bic)")
+    fit = nightvar.fit(returns, "vine(d,select=bic)")
     seen = stats.norm.cdf(stats.zscore(returns))
     for term, family, columns, k, value in [
         ("rho", "t", [0, 1], 0, 0.7),
@@ -117,7 +117,7 @@ def test_families_have_one_spelling():
     ("model", "members", "message"),
     [
         ("vine(families=gumble)", 2, "gumbel"),
-        ("vine(families=bb7,method=itau)", 2, "two parameters"),
+        ("vine(families=bb7,method=tau)", 2, "two parameters"),
         ("vine(truncation=0)", 2, "1 or more"),
         ("vine(order=tail)", 2, "structure c or d"),
         ("vine(d,order=likelihood)", 5, "up to 4"),

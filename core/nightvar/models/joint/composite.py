@@ -11,9 +11,11 @@ from nightvar.models.estimation.filtering import shared_fits
 from nightvar.models.estimation.inference import fit_likelihood, fit_with_tail
 from nightvar.models.estimation.likelihood import Likelihood
 from nightvar.models.fit import Fit
+from nightvar.models.grammar import spell
 from nightvar.models.interfaces import Dependence, Tail
 from nightvar.models.joint.laws import Joint
 from nightvar.models.joint.margins import Margin, Margins
+from nightvar.models.joint.outcomes import failed_fit
 from nightvar.models.windows import STATUSES, Prediction, Windows
 
 MarginModel = tuple[Likelihood | None, Tail | None]
@@ -55,15 +57,13 @@ class Composite:
         )
         dependence = None
         if margins.usable():
-            second = dependence = self.dependence.fit(margins)
+            second = dependence = replace(self.dependence.fit(margins), model=spell(self.dependence))
             if self.dependence.own_law:
                 # Its density is that of the residuals, which the margins count already, under their own laws.
                 second = replace(second, loglik=second.loglik - _residual_loglik(margins))
             fits.append(second)
         else:
-            status, reason = margins.notes.pairs[margins.notes.codes[0]]
-            nothing = pd.Series(dtype=float)
-            fits.insert(0, Fit(nothing, nothing, nothing, np.nan, 0, status, reason, 0))
+            fits.insert(0, failed_fit(0, margins.notes.pairs[margins.notes.codes[0]][1]))
         gravest = max(fits, key=lambda each: STATUSES.index(each.status))
         params, plain, robust = (
             pd.concat([getattr(each, name) for each in fits])

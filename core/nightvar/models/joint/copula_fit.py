@@ -1,28 +1,32 @@
 """One copula fitted to a whole sample, with standard errors and tests of its fit."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from nightvar.arrays import Floats
 from nightvar.copulas import goodness
+from nightvar.copulas.dynamics import on_days
 from nightvar.copulas.estimation import Estimator, Fitted
-from nightvar.copulas.optimise import NoFitError, slopes
-from nightvar.copulas.ranks import kendall, ranked, spearman
+from nightvar.copulas.law import FamilyLaw, SampleLaw
+from nightvar.copulas.optimise import NoFitError
+from nightvar.copulas.ranks import kendall, ranked
 from nightvar.errors import InputError
-from nightvar.models.estimation.newton import ON_BOUND
 from nightvar.models.extremes.goodness import Test
 from nightvar.models.fit import Fit
 from nightvar.models.intervals import Sampling
+from nightvar.models.joint.copula_full import FullLikelihood, with_points
+from nightvar.models.joint.copula_rolling import choices, measures, parameter_names
+from nightvar.models.joint.dependence_fit import CopulaFunctions, DependenceDays
 from nightvar.models.joint.margins import Margins
+from nightvar.models.joint.outcomes import failed_fit
+from nightvar.models.joint.sandwich import free_directions, reported_errors
 from nightvar.models.levels import as_list
-from nightvar.models.parts._copula_full import FullLikelihood, with_points
-from nightvar.models.parts._copula_rolling import choices, measures, parameter_names
-from nightvar.models.windows import Status
 
 _RESAMPLES = 200
 _MOST_WITH_ERRORS = 50
@@ -30,7 +34,7 @@ _MOST_WITH_ERRORS = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CopulaFit(Fit):
+class CopulaFit(CopulaFunctions):
     """`diagnostics` holds Kendall's tau and the tail dependence, and any rotation that the fit chose."""
 
     family: str = ""
@@ -38,8 +42,7 @@ class CopulaFit(Fit):
     _sample: tuple[Estimator, Fitted, Floats] | None = None
 
     def _usable_sample(self) -> tuple[Estimator, Fitted, Floats]:
-        if self.status == "failed":
-            raise InputError(f"The fit of the copula failed: {self.reason}.")
+        self._usable_law()
         if self._sample is None:
             raise InputError("The empirical copula is the sample itself, so it has no fit to test.")
         return self._sample
@@ -92,24 +95,37 @@ def _statistics(found: Fitted, u: Floats) -> dict[str, float]:
     return statistics
 
 
-def _bare(days: int, status: Status, reason: str) -> CopulaFit:
-    nothing = pd.Series(dtype=float)
-    return CopulaFit(nothing, nothing, nothing, math.nan, days, status, reason, 0, model="copula")
+def _days(names: tuple[str, ...], u: Floats, found: Fitted | None = None) -> dict[str, Floats]:
+    paths = zip(found.family.parameters, found.paths(u), strict=True) if found else ()
+    return dict(zip(names, u.T, strict=True)) | {p.name: each[:-1] for p, each in paths if np.ndim(each)}
 
 
 def empirical_fit(margins: Margins) -> CopulaFit:
-    u = margins.uniforms(0)
-    pair = {"tau": kendall(u)[0, 1], "spearman": spearman(u)[0, 1]} if u.shape[1] == 2 else {}
-    return replace(_bare(len(u), "ok", ""), family="empirical", diagnostics=pd.Series(pair, dtype=float))
+    u, nothing = margins.uniforms(0), pd.Series(dtype=float)
+    return CopulaFit(
+        nothing,
+        nothing,
+        nothing,
+        math.nan,
+        len(u),
+        "ok",
+        "",
+        0,
+        diagnostics=pd.Series({"tau": kendall(u)[0, 1]} if u.shape[1] == 2 else {}, dtype=float),
+        family="empirical",
+        members=margins.names,
+        _law=SampleLaw(u),
+        _in_sample=DependenceDays(partial(_days, margins.names, ranked(u))),
+    )
 
 
-def parametric_fit(estimator: Estimator, margins: Margins) -> CopulaFit:
+def parametric_fit(estimator: Estimator, margins: Margins) -> Fit:
     u = estimator.prepared(margins.uniforms(0))
     try:
         found = estimator.fit(u)
         full = FullLikelihood(margins, 0, found) if estimator.method == "full" else None
     except NoFitError as error:
-        return _bare(len(u), "failed", str(error))
+        return failed_fit(len(u), str(error), CopulaFit)
     if full:
         found, u = full.fitted, full.uniforms(full.point)
     reasons, loglik = list(found.model.binding(found.values).values()), found.loglik
@@ -133,10 +149,12 @@ def parametric_fit(estimator: Estimator, margins: Margins) -> CopulaFit:
         "boundary" if reasons else "ok",
         reasons[0] if reasons else "",
         len(found.values) - (len(found.dynamics.held(u)) if found.dynamics else 0),
-        model=f"copula({found.candidate.name})",
         diagnostics=pd.Series(static | choices(estimator, found), dtype=float),
         _is_density=estimator.method not in ("wmle", "wmde"),
         family=found.candidate.name,
+        members=margins.names,
+        _law=FamilyLaw(found.family, on_days(found.paths(u), -1)),
+        _in_sample=DependenceDays(partial(_days, margins.names, u, found)),
         _sample=(estimator, found, u),
     )
 
@@ -155,8 +173,8 @@ def _errors(estimator: Estimator, found: Fitted, u: Floats) -> list[Floats]:
         return np.array(list(found.report(model.values(point)).values()))
 
     known += found.dynamics.held(u) if found.dynamics else []
-    face = np.delete(np.eye(len(found.values)), known, axis=1)
-    return _sandwich(*model.curvature(found.values, u), face, reported, model.point(found.values))
+    free = np.delete(np.eye(len(found.values)), known, axis=1)
+    return reported_errors(*model.curvature(found.values, u), free, reported, model.point(found.values))
 
 
 def _bootstrap(estimator: Estimator, u: Floats, count: int) -> Floats:
@@ -169,23 +187,10 @@ def _bootstrap(estimator: Estimator, u: Floats, count: int) -> Floats:
 
 
 def _full_errors(full: FullLikelihood, names: tuple[str, ...]) -> tuple["pd.Series[float]", list[Floats]]:
-    (normals, floors), face = full.region, np.eye(full.point.size)
-    if len(binding := normals[normals @ full.point - floors <= ON_BOUND]):
-        face = np.linalg.svd(binding)[2][np.linalg.matrix_rank(binding) :].T
-
     def reported(point: Floats) -> Floats:
         return np.array(list(full.report(point, names).values()))
 
     params = pd.Series(full.report(full.point, names) | full.fitted.report(full.fitted.values))
-    return params, _sandwich(*full.curvature(), face, reported, full.point)
-
-
-def _sandwich(
-    scores: Floats, hessian: Floats, face: Floats, reported: Callable[[Floats], Floats], point: Floats
-) -> list[Floats]:
-    """The errors of what is reported, where the point may move only along the columns of `face`."""
-    jacobian, information = slopes(reported, point, 1e-7) @ face, -face.T @ hessian @ face
-    if not (face.size and np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > 0):
-        return [np.full(len(jacobian), np.nan)] * 2
-    influence = np.linalg.solve(information, jacobian.T)
-    return [np.sqrt((jacobian.T * influence).sum(axis=0)), np.linalg.norm(scores @ face @ influence, axis=0)]
+    return params, reported_errors(
+        *full.curvature(), free_directions(full.region, full.point), reported, full.point
+    )

@@ -8,6 +8,7 @@ from scipy import special
 from nightvar.arrays import Floats
 from nightvar.models.continuous import FittedDistribution, RegimeMixture
 from nightvar.models.joint.draws import Draws
+from nightvar.models.joint.matrices import principal_root
 from nightvar.models.location_scale import LocationScale
 from nightvar.models.parts.normal import Normal
 from nightvar.models.parts.student import Student
@@ -30,35 +31,32 @@ class Elliptical:
         """With one regime."""
         return cls(covariances[:, None], np.ones((len(covariances), 1)), nu)
 
-    def draw(self, origin: int, draws: Draws) -> Floats:
-        """Draws x members."""
+    def spherical(self, origin: int, draws: Draws) -> tuple[Floats, Floats]:
+        """Draws x members with the identity covariance, and the uniforms that are to pick their regimes."""
         regimes, members, _ = self.covariances.shape[1:]
         uniforms = draws.uniforms((self.nu is not None) + members + (regimes > 1))
         normals = special.ndtri(uniforms[:, int(self.nu is not None) :][:, :members])
         if self.nu is not None:
-            normals *= np.sqrt((self.nu[origin] - 2) / chi_square_quantiles(self.nu[origin], uniforms[:, 0]))[
-                :, None
-            ]
-        regime = np.searchsorted(np.cumsum(self.probabilities[origin])[:-1], uniforms[:, -1])
+            normals *= np.sqrt(mixing_variances(self.nu[origin], uniforms[:, :1]))
+        return normals, uniforms[:, -1]
+
+    def draw(self, origin: int, draws: Draws) -> Floats:
+        """Draws x members."""
+        normals, uniforms = self.spherical(origin, draws)
+        regime = np.searchsorted(np.cumsum(self.probabilities[origin])[:-1], uniforms)
         for k, covariance in enumerate(self.covariances[origin]):
             normals[regime == k] = normals[regime == k] @ principal_root(covariance).T
         return np.asarray(normals)
 
 
-def principal_root(covariance: Floats) -> Floats:
-    """A root whose first columns carry the most variance, as quasi-random points want. It may be singular."""
-    # Of the correlations, so that the draws do not depend on any member's unit.
-    deviations = np.sqrt(np.diag(covariance))
-    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
-    vectors *= np.where(np.arange(1, len(values) + 1) ** 0.5 @ vectors < 0, -1.0, 1.0)
-    return np.asarray(deviations[:, None] * (vectors * np.sqrt(np.maximum(values, 0.0)))[:, ::-1])
+def mixing_variances(nu: float, uniforms: Floats) -> Floats:
+    """nu - 2 over the chi-square quantiles, which turn a normal law into a t of the same variance.
 
-
-def chi_square_quantiles(nu: float, uniforms: Floats) -> Floats:
-    """Good to 1e-4, by interpolation: the exact function would cost more than all the rest of a draw."""
+    Good to 1e-4, by interpolation: the exact function would cost more than all the rest of a draw.
+    """
     nodes = np.linspace(-6.5, 6.5, 521)
     logs = np.log(2 * special.gammaincinv(nu / 2, special.ndtr(nodes)))
-    return np.asarray(np.exp(np.interp(special.ndtri(uniforms), nodes, logs)))
+    return np.asarray((nu - 2) / np.exp(np.interp(special.ndtri(uniforms), nodes, logs)))
 
 
 @dataclass

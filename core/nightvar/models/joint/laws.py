@@ -1,7 +1,7 @@
 """What a dependence part gives back: the joint law of the members' next residuals, at each origin."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -12,7 +12,11 @@ from nightvar.models.joint.draws import Draws
 from nightvar.models.joint.elliptical import Elliptical, closed_form
 from nightvar.models.joint.margins import Margins
 from nightvar.models.joint.simulated import Scaled, simulated_prediction
+from nightvar.models.joint.skew_t import SkewT
 from nightvar.models.windows import Notes, Prediction, Windows
+
+Walk = Callable[[int, Draws], Iterator[Floats]]
+"""At an origin, the residuals over the horizon: blocks of days x paths x members."""
 
 
 @dataclass(eq=False)
@@ -25,6 +29,8 @@ class Joint(ABC):
     notes: Notes
     regimes: Floats | None = field(default=None, kw_only=True)
     """Origins x regimes: the next day's probabilities."""
+    walk: Walk | None = field(default=None, kw_only=True)
+    """For a dependence that moves along a path. Without it, every day of the horizon has the first's."""
 
     @abstractmethod
     def shocks(self, origin: int, draws: Draws) -> Floats:
@@ -55,10 +61,15 @@ class Joint(ABC):
             return np.asfortranarray(self.shocks(origin, Draws.at(windows, model, origin)))
 
         def returns_at(origin: int) -> Floats | Scaled:
-            own = shocks(int(first_alike[origin]))
-            if windows.outlook.horizon == 1:
-                return Scaled(own, self.margins.locations[origin], self.margins.scales[origin])
-            return self.margins.returns(origin, own, Draws.at(windows, model, origin))
+            margins, horizon, alike = self.margins, windows.outlook.horizon, int(first_alike[origin])
+            if horizon == 1:
+                return Scaled(shocks(alike), margins.locations[origin], margins.scales[origin])
+            draws = Draws.at(windows, model, origin)
+            if self.walk:
+                blocks = self.walk(origin, draws)
+                return np.vstack([margins.sums(origin, np.moveaxis(each, 2, 0)) for each in blocks])
+            rows = draws.rows(len(shocks(alike)), horizon)
+            return margins.sums(origin, (own[rows] for own in shocks(alike).T))
 
         random = self.is_random() or windows.outlook.horizon > 1
         return simulated_prediction(windows, returns_at, *self.described(), random=random)
@@ -68,22 +79,22 @@ class Joint(ABC):
 class CopulaJoint(Joint):
     draw: Callable[[int, Draws], Floats]
     """Draws x members from the copula at an origin."""
-    varies: bool = False
-    """Whether the copula moves between refits."""
 
     def shocks(self, origin: int, draws: Draws) -> Floats:
         return self.margins.quantiles(origin, self.draw(origin, draws))
 
     def first_alike(self) -> Ints:
-        return super().first_alike() if self.varies else self.margins.first_alike()
+        return super().first_alike() if self.walk else self.margins.first_alike()
 
 
 @dataclass(eq=False)
 class EllipticalJoint(Joint):
     law: Elliptical
+    offsets: Floats | None = None
+    """Origins x members: the residuals' location, if it is not zero."""
 
     def shocks(self, origin: int, draws: Draws) -> Floats:
-        return self.law.draw(origin, draws)
+        return self.law.draw(origin, draws) + (0.0 if self.offsets is None else self.offsets[origin])
 
     def _predict(self, windows: Windows, model: str) -> Prediction:
         assert windows.members
@@ -93,7 +104,20 @@ class EllipticalJoint(Joint):
         scaled = Elliptical(
             law.covariances * scales[..., None] * scales[..., None, :], law.probabilities, law.nu
         )
-        return closed_form(windows, self.margins.locations, scaled, *self.described())
+        means = self.margins.locations + (0.0 if self.offsets is None else self.margins.scales * self.offsets)
+        return closed_form(windows, means, scaled, *self.described())
+
+
+@dataclass(eq=False)
+class SkewTJoint(Joint):
+    laws: Mapping[int, SkewT]
+    """By fit."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        return self.laws[int(self.margins.windows.fit_of_origin[origin])].draw(draws)
+
+    def first_alike(self) -> Ints:
+        return self.margins.first_alike()
 
 
 @dataclass(eq=False)

@@ -1,6 +1,6 @@
 """The members' own models, as a dependence part sees them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +9,11 @@ import numpy as np
 from nightvar.arrays import Floats, Ints
 from nightvar.models.estimation.filtering import Fits
 from nightvar.models.interfaces import Tail
-from nightvar.models.joint.draws import Draws
+from nightvar.models.joint.draws import inside
 from nightvar.models.location_scale import LocationScale, parametric_day, tail_day
 from nightvar.models.paths import path_sums
 from nightvar.models.residuals import Residuals
 from nightvar.models.windows import Notes, Windows
-
-_LEAST_UNIFORM = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +38,7 @@ class Margin:
         return Residuals(self.windows.returns, self.windows.starts, self.windows.served_to)
 
     def uniforms(self, fit: int) -> Floats:
-        residuals = self.served.sample(fit)
-        return np.clip(self.day.past_cdf(residuals, fit), _LEAST_UNIFORM, 1 - _LEAST_UNIFORM)
+        return inside(self.day.past_cdf(self.served.sample(fit), fit))
 
     def quantiles(self, origin: int, uniforms: Floats) -> Floats:
         table = self.day.shocks(origin)
@@ -60,6 +57,10 @@ class Margins:
     def windows(self) -> Windows:
         """The first member's. Their days and fits are all alike."""
         return self.members[0].windows
+
+    def days(self, fit: int) -> int:
+        """How many of a fit's days are its window."""
+        return int(self.windows.stops[fit] - self.windows.starts[fit])
 
     def residuals(self, fit: int) -> Floats:
         """Days x members, standardised."""
@@ -114,16 +115,7 @@ class Margins:
             f"{key}[{name}]": values for name, each in members for key, values in each.day.parameters.items()
         }
 
-    def returns(self, origin: int, shocks: Floats, draws: Draws) -> Floats:
-        """Paths x members, over the horizon. Each day of a path takes one row of `shocks`."""
-        if (horizon := self.windows.outlook.horizon) == 1:
-            return np.asarray(self.locations[origin] + self.scales[origin] * shocks)
-        random = draws.random()
-        rows = (
-            np.arange(len(shocks))
-            if len(shocks) == draws.count
-            else random.integers(0, len(shocks), draws.count)
-        )
-        days = np.array([rows, *(random.permutation(rows) for _ in range(1, horizon))])
-        members = enumerate(self.members)
-        return np.column_stack([path_sums(each.fits, origin, shocks[:, j][days]) for j, each in members])
+    def sums(self, origin: int, shocks: Iterable[Floats]) -> Floats:
+        """Paths x members: the returns over the horizon, from each member's residuals as days x paths."""
+        members = zip(self.members, shocks, strict=True)
+        return np.column_stack([path_sums(each.fits, origin, own) for each, own in members])

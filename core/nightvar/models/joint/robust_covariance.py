@@ -10,14 +10,14 @@ import numpy as np
 from scipy import special
 
 from nightvar.arrays import Bools, Floats, Ints
+from nightvar.copulas import ranks
+from nightvar.models.joint.matrices import SINGULAR, is_singular, repaired
+from nightvar.models.robust import MAD_TO_DEVIATION
 
 Start = Literal["mcd", "stahel_donoho"]
 
 _KEPT_SHARE = 0.975
-_SINGULAR = 1e-10
-_MAD_TO_DEVIATION = 1.482602218505602
 _SUBSETS, _FINALISTS, _FIRST_ROWS = 500, 10, 300
-_LEAST_EIGENVALUE = 1e-4
 
 
 class Scatter(NamedTuple):
@@ -30,14 +30,6 @@ class Scatter(NamedTuple):
     def distances(self, points: Floats) -> Floats:
         """Mahalanobis's, squared."""
         return np.asarray((self.whitened(points) ** 2).sum(axis=1))
-
-
-def is_singular(covariance: Floats) -> bool:
-    """Whatever the variables' units."""
-    deviations = np.sqrt(np.diag(covariance))
-    if not (np.isfinite(covariance).all() and deviations.all()):
-        return True
-    return bool(np.linalg.eigvalsh(covariance / np.outer(deviations, deviations))[0] < _SINGULAR)
 
 
 def classical(points: Floats) -> Scatter | None:
@@ -85,7 +77,7 @@ class _Concentration:
         means, squares = weights @ self.white, np.empty((len(chosen), size, size))
         squares[:, self.left, self.right] = squares[:, self.right, self.left] = weights @ self.products
         # The ridge lets a subset of tied rows take its next step.
-        return means, squares - means[:, :, None] * means[:, None] + _SINGULAR * np.eye(size)
+        return means, squares - means[:, :, None] * means[:, None] + SINGULAR * np.eye(size)
 
     def nearest(self, means: Floats, covariances: Floats) -> Bools:
         inverses = np.linalg.inv(covariances)
@@ -107,7 +99,7 @@ def stahel_donoho(points: Floats) -> Scatter | None:
     directions = np.linalg.solve(corners[spanning], np.ones((size, 1)))[..., 0]
     projections = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ white.T
     deviations = np.abs(projections - _medians(projections))
-    spreads = _MAD_TO_DEVIATION * _medians(deviations)
+    spreads = MAD_TO_DEVIATION * _medians(deviations)
     if not (spread := spreads[:, 0] > 1e-7).any():
         return None
     outlyingness, bound = (deviations[spread] / spreads[spread]).max(axis=0), special.chdtri(size, 0.05)
@@ -133,29 +125,13 @@ def reweighted(points: Floats, start: Start) -> Scatter | None:
     return None if kept is None else _trimmed(points[kept], _KEPT_SHARE)
 
 
-def kendall_correlation(points: Floats) -> Floats:
-    """`sin(pi tau / 2)`, made positive definite. A constant variable is uncorrelated with the rest."""
-    # Imported late: it takes longer than a small study.
-    from scipy.stats import kendalltau
-
-    matrix = np.eye(points.shape[1])
-    for i, j in zip(*np.triu_indices(len(matrix), 1), strict=True):
-        tau = np.nan_to_num(kendalltau(points[:, i], points[:, j], method="asymptotic").statistic)
-        matrix[i, j] = matrix[j, i] = np.sin(np.pi / 2 * tau)
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] >= _LEAST_EIGENVALUE:
-        return matrix
-    matrix = vectors * np.maximum(values, _LEAST_EIGENVALUE) @ vectors.T
-    return np.asarray(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))
-
-
 def kendall(points: Floats) -> Scatter | None:
-    """Medians, scaled median absolute deviations and `kendall_correlation`. Not affine equivariant."""
+    """Medians, scaled median absolute deviations and sin(pi tau / 2). Not affine equivariant."""
     location = np.median(points, axis=0)
-    spreads = _MAD_TO_DEVIATION * np.median(np.abs(points - location), axis=0)
+    spreads = MAD_TO_DEVIATION * np.median(np.abs(points - location), axis=0)
     if not spreads.all() or classical(points) is None:
         return None
-    return Scatter(location, kendall_correlation(points) * np.outer(spreads, spreads))
+    return Scatter(location, repaired(np.sin(np.pi / 2 * ranks.kendall(points))) * np.outer(spreads, spreads))
 
 
 def _kept(points: Floats, start: Start) -> Bools | None:

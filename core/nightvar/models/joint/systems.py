@@ -16,13 +16,14 @@ from nightvar.models.estimation.filtering import NO_VARIATION
 from nightvar.models.estimation.samples import standardise
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import WholeModel
+from nightvar.models.joint.covariance_errors import standard_errors
 from nightvar.models.joint.draws import Draws
-from nightvar.models.joint.elliptical import Elliptical, closed_form, principal_root
+from nightvar.models.joint.elliptical import Elliptical, closed_form
+from nightvar.models.joint.matrices import principal_root, unit_diagonal
+from nightvar.models.joint.outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.joint.robust_covariance import Scatter
 from nightvar.models.joint.simulated import simulated_prediction
 from nightvar.models.least_squares import Regression
-from nightvar.models.parts._covariance_errors import standard_errors
-from nightvar.models.parts._outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.windows import Prediction, Windows
 
 MOST_LAGS = 10
@@ -133,9 +134,8 @@ class Estimate:
         return named | {f"rho[{names[i]},{names[j]}]": covariance[i, j] for i, j in pairs}
 
     def parameters(self, names: Sequence[str]) -> dict[str, float]:
-        variances = np.diag(self.system.covariance)
-        shown = self.system.covariance / np.sqrt(variances) / np.sqrt(variances)[:, None]
-        np.fill_diagonal(shown, variances)
+        shown = unit_diagonal(self.system.covariance)
+        np.fill_diagonal(shown, np.diag(self.system.covariance))
         return {**self.chosen, **self.others, **self.named(names, self.regression.coefficients, shown)}
 
 

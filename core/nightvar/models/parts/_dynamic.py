@@ -1,7 +1,7 @@
 """What the dependence parts with a recursion share: the joint law, forecasts and generated data."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
@@ -18,6 +18,7 @@ from nightvar.errors import InputError
 from nightvar.models.estimation.climb import FULL, ROLLING
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Dependence, Distribution, Volatility
+from nightvar.models.joint.draws import Draws
 from nightvar.models.joint.elliptical import Elliptical
 from nightvar.models.joint.laws import EllipticalJoint, FilteredJoint, Joint
 from nightvar.models.joint.margins import Margins
@@ -28,6 +29,8 @@ Law = Literal["normal", "t", "empirical"]
 
 # Beyond this, too few days rank each neighbourhood's correlation matrix.
 _MOST_ROBUST = 50
+# Every day of every path factorises a matrix, at a cost that grows with the cube of the members.
+_MOST_WALKED = 10
 _IDLE_DAYS = 20
 
 
@@ -103,24 +106,25 @@ class Dynamic(Dependence):
             found.notes.take(fit),
         )
         empirical = (self.dist or self._default_law) == "empirical"
-        finite = np.isfinite(ahead.covariances).all(axis=(1, 2, 3)) & np.isfinite(ahead.probabilities).all(
-            axis=1
-        )
+        finite = np.isfinite(ahead.covariances.sum(axis=(2, 3)) + ahead.probabilities).all(axis=1)
         notes.mark(np.asarray(~finite), "failed", "the recursion of the dependence broke down")
         if empirical or not found.objective.dynamics.semidefinite:
             notes.mark(~ahead.definite, "failed", "the members' covariance matrix is not positive definite")
         ahead.covariances[notes.failed()] = np.nan
-        regimes = None
+        regimes, whitened = ahead.regimes if self.regime_count else None, lru_cache(1)(found.whitened)
         if self.regime_count:
-            regimes = ahead.probabilities.reshape(fit.size, -1, self.regime_count).sum(axis=1)
             parameters |= {f"filtered_{k}": each for k, each in enumerate(ahead.filtered.T, 1)}
+        law = Elliptical(ahead.covariances, ahead.probabilities, parameters.get("nu"))
+
+        def along(origin: int, draws: Draws) -> Iterator[Floats]:
+            pool = whitened(int(fit[origin])) if empirical else law.spherical(origin, draws)[0]
+            return found.walk(origin, draws, pool)
+
+        walk = along if len(margins.names) <= _MOST_WALKED else None
         if empirical:
             mean = (ahead.probabilities[..., None, None] * ahead.covariances).sum(axis=1)
-            return FilteredJoint(
-                margins, parameters, notes, mean, lru_cache(1)(found.whitened), regimes=regimes
-            )
-        law = Elliptical(ahead.covariances, ahead.probabilities, parameters.get("nu"))
-        return EllipticalJoint(margins, parameters, notes, law, regimes=regimes)
+            return FilteredJoint(margins, parameters, notes, mean, whitened, regimes=regimes, walk=walk)
+        return EllipticalJoint(margins, parameters, notes, law, regimes=regimes, walk=walk)
 
     def fit(self, margins: Margins) -> Fit:
         return with_errors(estimate(self._objective(len(margins.names)), margins, FULL))

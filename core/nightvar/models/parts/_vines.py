@@ -11,7 +11,8 @@ from nightvar.arrays import Floats
 from nightvar.errors import InputError, suggest
 from nightvar.models.estimation.samples import ROUNDED
 from nightvar.models.fit import Fit
-from nightvar.models.parts._outcomes import Outcome
+from nightvar.models.joint.draws import inside
+from nightvar.models.joint.outcomes import Outcome
 
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop, FitControlsVinecop, Vinecop
@@ -36,8 +37,8 @@ class PairOptions:
     """How each pair's copula is chosen. Independence and the rotations are always candidates."""
 
     families: str = "gaussian+t+clayton+gumbel"
-    criterion: Literal["aic", "bic"] = "aic"
-    method: Literal["mle", "itau"] = "mle"
+    select: Literal["aic", "bic"] = "aic"
+    method: Literal["ifm", "tau"] = "ifm"
 
     def __post_init__(self) -> None:
         written = self.families.lower().split("+")
@@ -45,8 +46,8 @@ class PairOptions:
             if family not in (*_PARAMETERS, "all"):
                 raise InputError(f"there is no family '{family}'. {suggest(family, [*_PARAMETERS, 'all'])}")
         chosen = [family for family in _PARAMETERS if family in written or "all" in written]
-        if self.method == "itau" and any(family.startswith("bb") for family in chosen):
-            raise InputError("method=itau cannot fit the bb families, which have two parameters.")
+        if self.method == "tau" and any(family.startswith("bb") for family in chosen):
+            raise InputError("method=tau cannot fit the bb families, which have two parameters.")
         object.__setattr__(self, "families", "all" if len(chosen) == len(_PARAMETERS) else "+".join(chosen))
 
     def controls(self, **others: Any) -> "FitControlsVinecop":
@@ -56,8 +57,8 @@ class PairOptions:
         families = [getattr(pv.BicopFamily, "student" if name == "t" else name) for name in names]
         return pv.FitControlsVinecop(
             family_set=families,
-            parametric_method=self.method,
-            selection_criterion=self.criterion,
+            parametric_method="mle" if self.method == "ifm" else "itau",
+            selection_criterion=self.select,
             num_threads=1,
             **others,
         )
@@ -65,7 +66,7 @@ class PairOptions:
 
 def on_grid(uniforms: Floats) -> Floats:
     """The optimiser then sees the same bits whatever the unit of the returns."""
-    return np.asfortranarray(np.clip(uniforms + ROUNDED - ROUNDED, 1e-10, 1 - 1e-10))
+    return np.asfortranarray(inside(uniforms + ROUNDED - ROUNDED))
 
 
 def _edges(vine: "Vinecop", names: Sequence[str]) -> Iterator[tuple[str, str, "Bicop"]]:

@@ -12,14 +12,14 @@ from nightvar.copulas.dynamics import Dynamics
 from nightvar.copulas.estimation import Criterion, Estimator, Method
 from nightvar.copulas.family import Family
 from nightvar.copulas.recursions import Cells, LongMemory, Patton
-from nightvar.copulas.tables import inside
 from nightvar.errors import InputError, suggest
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Dependence, Distribution, Volatility
 from nightvar.models.joint.copula_fit import empirical_fit, parametric_fit
+from nightvar.models.joint.copula_rolling import empirical_joint, parametric_joint
+from nightvar.models.joint.draws import inside
 from nightvar.models.joint.laws import Joint
 from nightvar.models.joint.margins import Margins
-from nightvar.models.parts._copula_rolling import empirical_joint, parametric_joint
 from nightvar.models.registry import register
 
 _DYNAMICS: dict[str, type[Dynamics]] = {"patton": Patton, "cells": Cells, "long_memory": LongMemory}

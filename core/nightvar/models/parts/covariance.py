@@ -1,5 +1,5 @@
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,18 +12,19 @@ from nightvar.models.estimation.samples import ROUNDED
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Dependence
 from nightvar.models.joint import robust_covariance as robust
-from nightvar.models.joint.draws import Draws
-from nightvar.models.joint.elliptical import Elliptical, closed_form
-from nightvar.models.joint.laws import EllipticalJoint, Joint
+from nightvar.models.joint import skew_t
+from nightvar.models.joint.covariance_errors import standard_errors
+from nightvar.models.joint.elliptical import Elliptical
+from nightvar.models.joint.laws import EllipticalJoint, Joint, SkewTJoint
 from nightvar.models.joint.margins import Margins
+from nightvar.models.joint.matrices import is_singular, unit_diagonal
+from nightvar.models.joint.multivariate_t import fit_nu, fit_radius, fit_student, log_density
+from nightvar.models.joint.outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.joint.robust_covariance import Scatter
-from nightvar.models.parts._covariance_errors import standard_errors
-from nightvar.models.parts._multivariate_t import fit_nu, fit_radius, fit_student, log_density
-from nightvar.models.parts._outcomes import Outcome, by_origin, failed_fit
+from nightvar.models.joint.skew_t import SkewT
 from nightvar.models.parts.const import Const
 from nightvar.models.parts.student import LEAST_NU, MOST_NU
 from nightvar.models.registry import register
-from nightvar.models.windows import Prediction, Windows
 
 _FEW_MEMBERS = 10
 _MOST_SEARCHED = 50
@@ -52,21 +53,28 @@ class _Law(NamedTuple):
 @register
 @dataclass(frozen=True)
 class Covariance(Dependence):
-    """Multivariate normal or t, classical or robust; after a volatility, constant correlation."""
+    """Multivariate normal, t or skew t, classical or robust; after a volatility, constant correlation."""
 
     name = "covariance"
     source = "Bollerslev (1990)"
     own_law = True
 
-    dist: Literal["normal", "t"] = "normal"
+    dist: Literal["normal", "t", "ghskewt"] = "normal"
     nu: float | None = None
-    estimator: Literal["classical", "mcd", "stahel_donoho", "kendall"] = "classical"
+    estimator: Literal["ml", "mcd", "stahel_donoho", "kendall"] = "ml"
 
     def __post_init__(self) -> None:
-        if self.nu is not None and self.dist != "t":
-            raise InputError("covariance's nu needs dist=t.")
-        if self.nu is not None and not LEAST_NU <= self.nu <= MOST_NU:
-            raise InputError(f"covariance's nu must be from {LEAST_NU} to {MOST_NU:g}, not {self.nu:g}.")
+        least, most = self._nu_range
+        if self.nu is not None and self.dist == "normal":
+            raise InputError("covariance's nu needs dist=t or dist=ghskewt.")
+        if self.nu is not None and not least <= self.nu <= most:
+            raise InputError(f"covariance's nu must be from {least} to {most:g}, not {self.nu:g}.")
+        if self.dist == "ghskewt" and self.estimator != "ml":
+            raise InputError(f"{self.estimator} presumes a symmetric law, so it cannot fit dist=ghskewt.")
+
+    @property
+    def _nu_range(self) -> tuple[float, float]:
+        return skew_t.NU_RANGE if self.dist == "ghskewt" else (LEAST_NU, MOST_NU)
 
     def least_window(self, level: float) -> int:
         return 10 if self == Covariance() else 30
@@ -74,19 +82,25 @@ class Covariance(Dependence):
     def check_members(self, count: int) -> None:
         if self.estimator in ("mcd", "stahel_donoho") and count > _MOST_SEARCHED:
             raise InputError(f"{self.estimator} takes up to {_MOST_SEARCHED}. Use estimator=kendall.")
+        if self.dist == "ghskewt" and count > _MOST_SEARCHED:
+            raise InputError(f"dist=ghskewt takes up to {_MOST_SEARCHED}. Use dist=t.")
 
     def estimate(self, margins: Margins) -> Joint:
         windows, size, roles = margins.windows, len(margins.names), _Roles.of(margins)
         fits = windows.stops.size
         offsets, matrices = np.full((fits, size), np.nan), np.full((fits, size, size), np.nan)
-        nu, outcomes = np.full(fits, np.nan), {}
+        nu, outcomes, skewed = np.full(fits, np.nan), {}, {}
         for fit in margins.usable():
             law, outcomes[fit] = self._estimate(margins, fit, roles, correlations=size <= _FEW_MEMBERS)
-            if law:
+            if isinstance(law, SkewT):
+                skewed[fit] = law
+            elif law:
                 (offsets[fit], matrices[fit]), nu[fit] = law.scatter, law.nu or np.nan
+        if self.dist == "ghskewt":
+            return SkewTJoint(margins, *by_origin(outcomes, windows), skewed)
         origins = windows.fit_of_origin
         laws = Elliptical.of(matrices[origins], nu[origins] if self.dist == "t" else None)
-        return _Shifted(margins, *by_origin(outcomes, windows), laws, offsets=offsets[origins])
+        return EllipticalJoint(margins, *by_origin(outcomes, windows), laws, offsets[origins])
 
     def fit(self, margins: Margins) -> Fit:
         residuals, roles = margins.residuals(0), _Roles.of(margins)
@@ -95,11 +109,13 @@ class Covariance(Dependence):
             return failed_fit(days, outcome.reason)
         params = pd.Series(outcome.parameters, dtype=float)
         plain = sandwich = params * np.nan
-        loglik, free_nu = math.nan, self.dist == "t" and self.nu is None
-        if not robust.is_singular(law.scatter.covariance):
+        loglik, free_nu = math.nan, self.dist != "normal" and self.nu is None
+        if isinstance(law, SkewT):
+            loglik = law.loglik(residuals)
+        elif not is_singular(law.scatter.covariance):
             densities = log_density(law.scatter.distances(residuals), size, law.nu)
             loglik = float(densities.sum() - days / 2 * np.linalg.slogdet(law.scatter.covariance)[1])
-            if self.estimator == "classical":
+            if self.estimator == "ml":
                 errors = standard_errors(
                     residuals,
                     *law,
@@ -110,7 +126,7 @@ class Covariance(Dependence):
                     pd.Series(self._named(margins, 0, roles, *each, origin=0.0)).reindex(params.index)
                     for each in errors
                 )
-        estimated = size * (size - 1) // 2 + free_nu
+        estimated = size * (size - 1) // 2 + free_nu + size * isinstance(law, SkewT)
         return Fit(
             params,
             plain,
@@ -120,41 +136,55 @@ class Covariance(Dependence):
             outcome.status,
             outcome.reason,
             estimated,
-            _is_density=self.estimator == "classical",
+            _is_density=self.estimator == "ml",
         )
 
     def _estimate(
         self, margins: Margins, fit: int, roles: _Roles, *, correlations: bool
-    ) -> tuple[_Law | None, Outcome]:
-        points = margins.residuals(fit)[: margins.windows.stops[fit] - margins.windows.starts[fit]]
+    ) -> tuple[_Law | SkewT | None, Outcome]:
+        points = margins.residuals(fit)[: margins.days(fit)]
         moments = Scatter(np.zeros(points.shape[1]), points.T @ points / len(points))
-        singular, law = robust.is_singular(moments.covariance), _Law(moments, None)
+        singular, law = is_singular(moments.covariance), _Law(moments, None)
         if self != Covariance():
             if singular:
                 return None, Outcome("failed", _DEPENDENT)
             if self.estimator in ("mcd", "stahel_donoho") and len(points) < 5 * points.shape[1]:
                 return None, Outcome("failed", f"{self.estimator} needs five days for each member")
+            if self.dist == "ghskewt":
+                return self._skewed(margins, fit, roles, points + ROUNDED - ROUNDED, correlations)
             if (found := self._search(points + ROUNDED - ROUNDED, moments, roles)) is None:
                 return None, Outcome("failed", _FLAT)
             law = found
         # A volatility model has the last word on its member's variance.
         deviations = np.sqrt(np.diag(law.scatter.covariance))
-        correlation = law.scatter.covariance / np.outer(deviations, deviations)
+        correlation = unit_diagonal(law.scatter.covariance)
         deviations[~roles.variance] = 1.0
         scatter, nu = Scatter(law.scatter.location, correlation * np.outer(deviations, deviations)), law.nu
         if nu and self.nu is None and not roles.variance.all():
             nu = fit_nu(scatter.distances(points), len(deviations))
         shown = correlation if correlations else None
         named = self._named(margins, fit, roles, scatter.location, deviations**2, shown, nu)
-        if singular:
-            return _Law(scatter, nu), Outcome("boundary", _DEPENDENT, named)
-        if self.nu is None and nu in (LEAST_NU, MOST_NU):
-            bound = "lower" if nu == LEAST_NU else "upper"
-            return _Law(scatter, nu), Outcome("boundary", f"nu is at its {bound} bound", named)
-        return _Law(scatter, nu), Outcome("ok", "", named)
+        return _Law(scatter, nu), self._outcome(nu, named, _DEPENDENT if singular else "")
+
+    def _skewed(
+        self, margins: Margins, fit: int, roles: _Roles, points: Floats, correlations: bool
+    ) -> tuple[SkewT | None, Outcome]:
+        if (found := skew_t.fit_skew_t(points, self.nu, roles.location, roles.variance)) is None:
+            return None, Outcome("failed", "the fit of the skew t did not converge")
+        (law, on_bound), (location, covariance) = found, found[0].scatter
+        shown = unit_diagonal(covariance) if correlations else None
+        named = self._named(margins, fit, roles, location, covariance.diagonal(), shown, law.nu)
+        asymmetries = zip(margins.names, law.skews / np.sqrt(covariance.diagonal()), strict=True)
+        named |= {f"asymmetry[{name}]": each for name, each in asymmetries}
+        return law, self._outcome(law.nu, named, "the asymmetry is at its bound" if on_bound else "")
+
+    def _outcome(self, nu: float | None, named: dict[str, float], reason: str) -> Outcome:
+        if not reason and self.nu is None and nu in self._nu_range:
+            reason = f"nu is at its {'lower' if nu == self._nu_range[0] else 'upper'} bound"
+        return Outcome("boundary" if reason else "ok", reason, named)
 
     def _search(self, points: Floats, moments: Scatter, roles: _Roles) -> _Law | None:
-        if self.estimator == "classical":
+        if self.estimator == "ml":
             found = fit_student(points, moments, self.nu, roles.location.astype(np.float64))
         else:
             shape = (
@@ -194,20 +224,3 @@ class Covariance(Dependence):
             pairs = zip(*np.triu_indices(len(names), 1), strict=True)
             named |= {f"rho[{names[i]},{names[j]}]": correlations[i, j] for i, j in pairs}
         return named if nu is None else named | {"nu": nu}
-
-
-@dataclass(eq=False)
-class _Shifted(EllipticalJoint):
-    offsets: Floats = field(kw_only=True)
-    """Origins x members: the residuals' location."""
-
-    def shocks(self, origin: int, draws: Draws) -> Floats:
-        return np.asarray(super().shocks(origin, draws) + self.offsets[origin])
-
-    def _predict(self, windows: Windows, model: str) -> Prediction:
-        assert windows.members
-        if windows.members.exact or windows.outlook.horizon > 1:
-            return super()._predict(windows, model)
-        scales = self.margins.scales
-        law = Elliptical.of(self.law.covariances[:, 0] * scales[:, None] * scales[..., None], self.law.nu)
-        return closed_form(windows, self.margins.locations + scales * self.offsets, law, *self.described())

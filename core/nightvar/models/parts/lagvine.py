@@ -11,9 +11,9 @@ from nightvar.models.estimation.samples import standardise
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import WholeModel
 from nightvar.models.joint.draws import Draws
+from nightvar.models.joint.outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.least_squares import lagged
 from nightvar.models.location_scale import LocationScale
-from nightvar.models.parts._outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.parts._vines import PairOptions, outcome_of, summarise
 from nightvar.models.registry import register
 from nightvar.models.residuals import Residuals
@@ -53,7 +53,7 @@ class Lagvine(PairOptions, WholeModel):
         sums = np.full((windows.known.size, _GRID.size if horizon == 1 else windows.outlook.paths), np.nan)
         for fit, scale in enumerate(standardise(windows, centred=True).scales):
             window = windows.returns[windows.starts[fit] : windows.stops[fit]]
-            if isinstance(vine := self._select(window, scale), str):
+            if isinstance(vine := self._choose(window, scale), str):
                 outcomes[fit] = Outcome("failed", vine)
                 continue
             outcomes[fit], ordered = outcome_of(vine, self._names), np.sort(window)
@@ -72,9 +72,9 @@ class Lagvine(PairOptions, WholeModel):
 
     def fit(self, windows: Windows) -> Fit:
         returns = windows.returns
-        if isinstance(vine := self._select(returns, standardise(windows, centred=True).scales[0]), str):
+        if isinstance(vine := self._choose(returns, standardise(windows, centred=True).scales[0]), str):
             return failed_fit(returns.size, vine)
-        found = summarise(vine, self._table(returns), self._names, with_errors=self.method == "mle")
+        found = summarise(vine, self._table(returns), self._names, with_errors=self.method == "ifm")
         # The likelihood is the copula's alone, so it cannot be compared with other models'.
         return replace(found, _is_density=False)
 
@@ -82,7 +82,7 @@ class Lagvine(PairOptions, WholeModel):
         ranks = _ranks(np.sort(window), window)[:, None]
         return np.asfortranarray(np.hstack([ranks[self.p :], lagged(ranks, self.p, self.p)]))
 
-    def _select(self, window: Floats, scale: float) -> "Vinecop | str":
+    def _choose(self, window: Floats, scale: float) -> "Vinecop | str":
         import pyvinecopulib as pv
 
         if np.isnan(scale):

@@ -1,4 +1,5 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import combinations, pairwise, permutations
 from typing import TYPE_CHECKING, Literal
 
@@ -6,14 +7,19 @@ import numpy as np
 from scipy import special
 
 from nightvar.arrays import Floats
+from nightvar.copulas.catalogue import family_of
+from nightvar.copulas.family import TYPICAL_DRAWS
+from nightvar.copulas.law import Law, PairMeasures, SampleLaw
+from nightvar.copulas.ranks import count_below
 from nightvar.errors import InputError
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Dependence
+from nightvar.models.joint.dependence_fit import CopulaFunctions, DependenceDays
 from nightvar.models.joint.draws import Draws
 from nightvar.models.joint.laws import CopulaJoint, Joint
 from nightvar.models.joint.margins import Margins
+from nightvar.models.joint.outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.joint.robust_covariance import classical
-from nightvar.models.parts._outcomes import Outcome, by_origin, failed_fit
 from nightvar.models.parts._vines import PairOptions, on_grid, outcome_of, summarise
 from nightvar.models.registry import register
 
@@ -62,29 +68,28 @@ class Vine(PairOptions, Dependence):
     def estimate(self, margins: Margins) -> Joint:
         windows, vines, outcomes = margins.windows, {}, {}
         for fit in margins.usable():
-            found = self.select(on_grid(margins.uniforms(fit)[: windows.stops[fit] - windows.starts[fit]]))
+            found = self._choose(on_grid(margins.uniforms(fit)[: margins.days(fit)]))
             if isinstance(found, str):
                 outcomes[fit] = Outcome("failed", found)
             else:
                 vines[fit], outcomes[fit] = found, outcome_of(found, margins.names)
 
         def draw(origin: int, draws: Draws) -> Floats:
-            vine = vines[int(windows.fit_of_origin[origin])]
-            # The last in the vine's order is drawn first, so it gets the most even column.
-            columns = np.argsort(vine.order[::-1])
-            return np.asarray(
-                vine.inverse_rosenblatt(np.asfortranarray(draws.uniforms(vine.dim)[:, columns]))
-            )
+            return _Law(vines[int(windows.fit_of_origin[origin])]).sample(draws.uniforms(len(margins.names)))
 
         return CopulaJoint(margins, *by_origin(outcomes, windows), draw)
 
     def fit(self, margins: Margins) -> Fit:
         uniforms = on_grid(margins.uniforms(0))
-        if isinstance(found := self.select(uniforms), str):
-            return failed_fit(len(uniforms), found)
-        return summarise(found, uniforms, margins.names, with_errors=self.method == "mle")
+        if isinstance(found := self._choose(uniforms), str):
+            return failed_fit(len(uniforms), found, CopulaFunctions)
+        summary = summarise(found, uniforms, margins.names, with_errors=self.method == "ifm")
+        days = DependenceDays(partial(dict, list(zip(margins.names, uniforms.T, strict=True))))
+        return CopulaFunctions(
+            **vars(replace(summary, _in_sample=days)), members=margins.names, _law=_Law(found)
+        )
 
-    def select(self, uniforms: Floats) -> "Vinecop | str":
+    def _choose(self, uniforms: Floats) -> "Vinecop | str":
         """The fitted vine, or why there is none."""
         import pyvinecopulib as pv
 
@@ -98,7 +103,7 @@ class Vine(PairOptions, Dependence):
             kind = pv.CVineStructure if self.structure == "c" else pv.DVineStructure
             structures = (kind([k + 1 for k in order[::-1]], trees) for order in self._orders(uniforms))
             vines = (pv.Vinecop.from_data(uniforms, controls, structure=each) for each in structures)
-            return min(vines, key=lambda vine: vine.aic() if self.criterion == "aic" else vine.bic())
+            return min(vines, key=lambda vine: vine.aic() if self.select == "aic" else vine.bic())
         except RuntimeError:
             return "a pair copula could not be fitted"
 
@@ -121,7 +126,39 @@ class Vine(PairOptions, Dependence):
             return float(abs(pv.utils.wdm(pair[:, 0], pair[:, 1], "tau")))
         controls = pv.FitControlsBicop(family_set=[pv.BicopFamily.student], parametric_method="itau")
         rho, nu = pv.Bicop.from_data(np.asfortranarray(pair), controls).parameters.ravel()
-        return float(2 * special.stdtr(nu + 1, -np.sqrt((nu + 1) * (1 - abs(rho)) / (1 + abs(rho)))))
+        return family_of("t").tails([abs(rho), nu])[0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Law(Law):
+    vine: "Vinecop"
+
+    @property
+    def order(self) -> list[int]:
+        return [k - 1 for k in self.vine.order[::-1]]
+
+    @cached_property
+    def _typical(self) -> SampleLaw:
+        return SampleLaw(self.sample(Draws(TYPICAL_DRAWS, 0).uniforms(self.width)))
+
+    def cdf(self, u: Floats) -> Floats:
+        return count_below(self._typical.u, u) / TYPICAL_DRAWS
+
+    def pdf(self, u: Floats) -> Floats:
+        return np.asarray(self.vine.pdf(np.asfortranarray(u)))
+
+    def rosenblatt(self, u: Floats) -> Floats:
+        return np.asarray(self.vine.rosenblatt(np.asfortranarray(u)))
+
+    def inverse_rosenblatt(self, independent: Floats) -> Floats:
+        return np.asarray(self.vine.inverse_rosenblatt(np.asfortranarray(independent)))
+
+    def sample(self, uniforms: Floats) -> Floats:
+        # The member that is drawn first gets the most even column.
+        return self.inverse_rosenblatt(uniforms[:, np.argsort(self.order)])
+
+    def measures(self, first: int, second: int) -> PairMeasures:
+        return self._typical.measures(first, second)
 
 
 def _roots(strengths: Floats) -> tuple[int, ...]:

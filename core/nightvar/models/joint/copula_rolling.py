@@ -1,6 +1,6 @@
 """A copula for every origin, with the parameters that are stored for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -12,10 +12,10 @@ from nightvar.copulas.estimation import Estimator, Fitted, Starts
 from nightvar.copulas.family import Family, Values
 from nightvar.copulas.optimise import NoFitError
 from nightvar.copulas.ranks import empirical_draws, kendall
-from nightvar.models.joint.draws import Draws
+from nightvar.models.joint.copula_full import FullLikelihood, with_points
+from nightvar.models.joint.draws import Draws, inside
 from nightvar.models.joint.laws import CopulaJoint
 from nightvar.models.joint.margins import Margins
-from nightvar.models.parts._copula_full import FullLikelihood, with_points
 from nightvar.models.windows import Notes
 
 _MOST_LISTED = 10
@@ -53,6 +53,7 @@ def parametric_joint(estimator: Estimator, margins: Margins) -> CopulaJoint:
     windows, origins = margins.windows, margins.windows.known.size
     notes, columns = Notes.all_ok(origins), dict[str, Floats]()
     copulas: dict[int, tuple[Family, Values]] = {}
+    pasts: dict[int, tuple[Fitted, Floats]] = {}
     refitted: dict[int, FullLikelihood] = {}
     starts: Starts = {}
     found: Fitted | None = None
@@ -64,7 +65,7 @@ def parametric_joint(estimator: Estimator, margins: Margins) -> CopulaJoint:
             columns[name][where] = value
 
     for fit in margins.usable():
-        days, served = int(windows.stops[fit] - windows.starts[fit]), windows.fit_of_origin == fit
+        days, served = margins.days(fit), windows.fit_of_origin == fit
         u, own = estimator.prepared(margins.uniforms(fit), days), np.flatnonzero(served).tolist()
         try:
             latest = estimator.fit(u[:days], starts)
@@ -91,13 +92,20 @@ def parametric_joint(estimator: Estimator, margins: Margins) -> CopulaJoint:
             copulas[origin] = found.family, on_days(paths, day) if found.dynamics else paths
             if found.dynamics:
                 store(_stored(*copulas[origin], margins.names), origin)
+                pasts[origin] = found, u[:day]
 
     def draw(origin: int, draws: Draws) -> Floats:
         family, values = copulas[origin]
         return family.sample(values, draws.uniforms(family.width))
 
+    def walk(origin: int, draws: Draws) -> Iterator[Floats]:
+        moving, past = pasts[origin]
+        for independent in draws.blocks(inside(draws.uniforms(2)), windows.outlook.horizon):
+            drawn = moving.walk(past, independent)
+            yield margins.quantiles(origin, drawn.reshape(-1, 2)).reshape(drawn.shape)
+
     margins = with_points(margins, refitted) if refitted else margins
-    return CopulaJoint(margins, columns, notes, draw, varies=estimator.dynamics is not None)
+    return CopulaJoint(margins, columns, notes, draw, walk=walk if estimator.dynamics else None)
 
 
 def empirical_joint(margins: Margins) -> CopulaJoint:
@@ -105,7 +113,7 @@ def empirical_joint(margins: Margins) -> CopulaJoint:
     taus = np.full(windows.stops.size, np.nan)
 
     def window(fit: int) -> Floats:
-        return margins.uniforms(fit)[: windows.stops[fit] - windows.starts[fit]]
+        return margins.uniforms(fit)[: margins.days(fit)]
 
     def draw(origin: int, draws: Draws) -> Floats:
         return empirical_draws(window(int(windows.fit_of_origin[origin])), draws.uniforms(1 + size))

@@ -34,6 +34,6 @@ def by_origin(outcomes: Mapping[int, Outcome], windows: Windows) -> tuple[dict[s
     return {name: values[origins] for name, values in parameters.items()}, notes.take(origins)
 
 
-def failed_fit(days: int, reason: str) -> Fit:
+def failed_fit(days: int, reason: str, kind: type[Fit] = Fit) -> Fit:
     nothing = pd.Series(dtype=float)
-    return Fit(nothing, nothing, nothing, math.nan, days, "failed", reason, 0)
+    return kind(nothing, nothing, nothing, math.nan, days, "failed", reason, 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from nightvar.arrays import Floats
 from nightvar.copulas.estimation import Fitted
-from nightvar.copulas.optimise import differences, maximise, slopes
+from nightvar.copulas.optimise import differences, maximise
 from nightvar.models.estimation.filtering import Fits
 from nightvar.models.estimation.inference import leading_likelihoods
 from nightvar.models.estimation.likelihood import search_space
@@ -16,6 +16,7 @@ from nightvar.models.estimation.newton import ON_BOUND, Constraints
 from nightvar.models.estimation.polish import evaluate
 from nightvar.models.estimation.samples import EXACT
 from nightvar.models.joint.margins import Margin, Margins
+from nightvar.models.joint.sandwich import slopes
 from nightvar.models.windows import Notes
 
 _STEP = 1e-5

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nightvar.arrays import Floats
+from nightvar.models.joint.matrices import unit_diagonal
+from nightvar.models.joint.multivariate_t import log_density
 from nightvar.models.joint.robust_covariance import Scatter
-from nightvar.models.parts._multivariate_t import log_density
 
 _STEP = 1e-3
 
@@ -28,7 +29,7 @@ def standard_errors(
     """
     (days, size), distances = points.shape, scatter.distances(points)
     variances = np.diag(scatter.covariance)
-    rho = scatter.covariance / np.sqrt(np.outer(variances, variances))
+    rho = unit_diagonal(scatter.covariance)
     z = (points - scatter.location) / np.sqrt(variances)
     loss = 1.0 if nu is None else (nu + size + 2) / (nu + size)
     narrowing = 1.0 if nu is None else (nu - 2) / nu

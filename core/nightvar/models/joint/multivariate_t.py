@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from nightvar.arrays import Floats
-from nightvar.models.joint.robust_covariance import Scatter, is_singular
+from nightvar.models.joint.matrices import is_singular
+from nightvar.models.joint.robust_covariance import Scatter
 from nightvar.models.parts.student import LEAST_NU, MOST_NU
 
 _MOST_STEPS = 200
