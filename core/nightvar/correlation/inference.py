@@ -11,7 +11,7 @@ from nightvar.correlation.estimation import Estimates
 from nightvar.correlation.likelihood import Objective
 from nightvar.models.compiler.vectors import LANES
 from nightvar.models.fit import Fit
-from nightvar.models.joint.dependence_fit import DependenceDays
+from nightvar.models.joint.dependence_fit import DependenceFit
 from nightvar.models.joint.sandwich import free_directions, reported_errors
 
 _PROGRAM = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
@@ -28,7 +28,7 @@ def with_errors(found: Estimates) -> Fit:
         return Fit(params, plain, robust, math.nan, days, status, reason, estimated)
     if objective.names:
         plain, robust = (pd.Series(each, params.index) for each in _errors(found))
-    return Fit(
+    return DependenceFit(
         params,
         # The Hessian alone gives the errors only of a true likelihood.
         plain if objective.criterion.is_density and not objective.composite else robust.copy(),
@@ -40,7 +40,7 @@ def with_errors(found: Estimates) -> Fit:
         estimated,
         objective.dynamics.persistence(found.values(found.points[0])),
         _is_density=objective.criterion.kind != "loss",
-        _in_sample=DependenceDays(found.daily),
+        _days=found.daily,
     )
 
 

@@ -22,7 +22,7 @@ from nightvar.models.fit import Fit
 from nightvar.models.intervals import Sampling
 from nightvar.models.joint.copula_full import FullLikelihood, with_points
 from nightvar.models.joint.copula_rolling import choices, measures, parameter_names
-from nightvar.models.joint.dependence_fit import CopulaFunctions, DependenceDays
+from nightvar.models.joint.dependence_fit import CopulaFunctions
 from nightvar.models.joint.margins import Margins
 from nightvar.models.joint.outcomes import failed_fit
 from nightvar.models.joint.sandwich import free_directions, reported_errors
@@ -115,7 +115,7 @@ def empirical_fit(margins: Margins) -> CopulaFit:
         family="empirical",
         members=margins.names,
         _law=SampleLaw(u),
-        _in_sample=DependenceDays(partial(_days, margins.names, ranked(u))),
+        _days=partial(_days, margins.names, ranked(u)),
     )
 
 
@@ -154,7 +154,7 @@ def parametric_fit(estimator: Estimator, margins: Margins) -> Fit:
         family=found.candidate.name,
         members=margins.names,
         _law=FamilyLaw(found.family, on_days(found.paths(u), -1)),
-        _in_sample=DependenceDays(partial(_days, margins.names, u, found)),
+        _days=partial(_days, margins.names, u, found),
         _sample=(estimator, found, u),
     )
 

@@ -1,7 +1,7 @@
 """What `Fit.dependence` offers beyond its parameters: its days, and a copula's functions."""
 
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -13,36 +13,34 @@ from numpy.typing import ArrayLike, NDArray
 from nightvar.arrays import Floats
 from nightvar.copulas.law import Law, PairMeasures
 from nightvar.errors import InputError
-from nightvar.models.fit import Fit, InSample
+from nightvar.models.fit import Fit
 from nightvar.models.joint.draws import inside
 
 Points = pd.DataFrame | ArrayLike
 
 
-@dataclass(frozen=True, eq=False)
-class DependenceDays(InSample):
-    columns: Callable[[], Mapping[str, Floats]]
-    dates: NDArray[Any] | None = None
+@dataclass(frozen=True, eq=False, repr=False)
+class DependenceFit(Fit):
+    _days: Callable[[], Mapping[str, Floats]] | None = None
+    _dates: NDArray[Any] | None = None
 
-    def days(self) -> pd.DataFrame:
+    def in_sample(self) -> pd.DataFrame:
+        """A row for each day that was fitted: whatever moves, and for a copula the members' uniforms."""
+        if self._days is None:
+            raise self._failure()
         with np.errstate(all="ignore"):
-            return pd.DataFrame(self.columns(), self.dates).rename_axis("date")
+            return pd.DataFrame(self._days(), self._dates).rename_axis("date")
 
-    def term_structure(self, fit: Fit, horizons: int | Iterable[int], seed: int) -> pd.DataFrame:
-        raise InputError(f"{fit.model} has no volatility of one series. Ask one of the whole fit's margins.")
-
-    def margins(self) -> dict[str, Fit]:
-        return {}
+    def _failure(self) -> InputError:
+        return InputError(f"The fit of {self.model} failed: {self.reason}.")
 
 
 def dated(dependence: Fit | None, dates: NDArray[Any]) -> Fit | None:
-    if dependence and isinstance(days := dependence._in_sample, DependenceDays):
-        return replace(dependence, _in_sample=replace(days, dates=dates))
-    return dependence
+    return replace(dependence, _dates=dates) if isinstance(dependence, DependenceFit) else dependence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CopulaFunctions(Fit):
+class CopulaFunctions(DependenceFit):
     """A fitted copula or vine. A time-varying one is that of the day after the sample.
 
     Points lie in the unit cube. They are a DataFrame with the members' columns, or one or more rows in the
@@ -87,7 +85,7 @@ class CopulaFunctions(Fit):
 
     def _usable_law(self) -> Law:
         if self._law is None:
-            raise InputError(f"The fit of {self.model} failed: {self.reason}.")
+            raise self._failure()
         return self._law
 
     def _in_order(self, function: Callable[[Floats], Floats], points: Points) -> pd.DataFrame:

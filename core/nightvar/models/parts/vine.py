@@ -1,4 +1,4 @@
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations, pairwise, permutations
 from typing import TYPE_CHECKING, Literal
@@ -14,7 +14,7 @@ from nightvar.copulas.ranks import count_below
 from nightvar.errors import InputError
 from nightvar.models.fit import Fit
 from nightvar.models.interfaces import Dependence
-from nightvar.models.joint.dependence_fit import CopulaFunctions, DependenceDays
+from nightvar.models.joint.dependence_fit import CopulaFunctions
 from nightvar.models.joint.draws import Draws
 from nightvar.models.joint.laws import CopulaJoint, Joint
 from nightvar.models.joint.margins import Margins
@@ -84,10 +84,8 @@ class Vine(PairOptions, Dependence):
         if isinstance(found := self._choose(uniforms), str):
             return failed_fit(len(uniforms), found, CopulaFunctions)
         summary = summarise(found, uniforms, margins.names, with_errors=self.method == "ifm")
-        days = DependenceDays(partial(dict, list(zip(margins.names, uniforms.T, strict=True))))
-        return CopulaFunctions(
-            **vars(replace(summary, _in_sample=days)), members=margins.names, _law=_Law(found)
-        )
+        days = partial(dict, list(zip(margins.names, uniforms.T, strict=True)))
+        return CopulaFunctions(**vars(summary), members=margins.names, _days=days, _law=_Law(found))
 
     def _choose(self, uniforms: Floats) -> "Vinecop | str":
         """The fitted vine, or why there is none."""
