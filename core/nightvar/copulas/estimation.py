@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.copulas.catalogue import Candidate
@@ -17,6 +18,7 @@ from nightvar.copulas.goodness import empirical_distance, kendall_distance
 from nightvar.copulas.optimise import NoFitError
 from nightvar.copulas.ranks import count_below, kendall, mean_correlation, ranked, spearman
 from nightvar.copulas.tables import normal_scores
+from nightvar.models.estimation.samples import ROUNDED
 from nightvar.models.joint.robust_covariance import outlier_free
 
 Method = Literal["ifm", "cml", "tau", "rho", "distance", "wmle", "wmde", "full"]
@@ -82,7 +84,10 @@ class Estimator:
 
     def prepared(self, u: Floats, days: int | None = None) -> Floats:
         """What the method sees of the margins' uniforms, of which the first `days` are the window."""
-        return u if self.method in ("ifm", "full") else ranked(u, days)
+        if self.method not in ("ifm", "full"):
+            return ranked(u, days)
+        # Across several peaks the last bits steer the search, and they must not depend on the returns' unit.
+        return special.ndtr(special.ndtri(u) + ROUNDED - ROUNDED) if self.dynamics else u
 
     def only(self, candidate: Candidate) -> "Estimator":
         return replace(self, candidates=(replace(candidate, sign=0),))

@@ -186,3 +186,9 @@ def test_a_generated_portfolio_keeps_the_margins_nu_apart_from_the_copulas():
     found = nightvar.fit(pd.DataFrame(returns, pd.bdate_range("2001-01-01", periods=4000), ["A", "B"]), model)
     assert found.params["copula_nu"] == pytest.approx(3, abs=0.5)
     assert found.params["nu[A]"] == pytest.approx(9, abs=3)
+
+
+def test_a_moving_copulas_search_takes_the_same_path_in_any_unit():
+    pair = RETURNS[["GBP", "USD"]]
+    plain, scaled = (nightvar.fit(pair * unit, "garch+copula(t,dynamics=patton)") for unit in (1, 1e-5))
+    assert plain.dependence.params.equals(scaled.dependence.params)
