@@ -66,16 +66,16 @@ class Vine(PairOptions, Dependence):
         return min(self.truncation or members, members - 1)
 
     def estimate(self, margins: Margins) -> Joint:
-        windows, vines, outcomes = margins.windows, {}, {}
+        windows, laws, outcomes = margins.windows, {}, {}
         for fit in margins.usable():
             found = self._choose(on_grid(margins.uniforms(fit)[: margins.days(fit)]))
             if isinstance(found, str):
                 outcomes[fit] = Outcome("failed", found)
             else:
-                vines[fit], outcomes[fit] = found, outcome_of(found, margins.names)
+                laws[fit], outcomes[fit] = _Law(found.to_json()), outcome_of(found, margins.names)
 
         def draw(origin: int, draws: Draws) -> Floats:
-            return _Law(vines[int(windows.fit_of_origin[origin])]).sample(draws.uniforms(len(margins.names)))
+            return laws[int(windows.fit_of_origin[origin])].sample(draws.uniforms(len(margins.names)))
 
         return CopulaJoint(margins, *by_origin(outcomes, windows), draw)
 
@@ -85,7 +85,7 @@ class Vine(PairOptions, Dependence):
             return failed_fit(len(uniforms), found, CopulaFunctions)
         summary = summarise(found, uniforms, margins.names, with_errors=self.method == "ifm")
         days = partial(dict, list(zip(margins.names, uniforms.T, strict=True)))
-        return CopulaFunctions(**vars(summary), members=margins.names, _days=days, _law=_Law(found))
+        return CopulaFunctions(**vars(summary), members=margins.names, _days=days, _law=_Law(found.to_json()))
 
     def _choose(self, uniforms: Floats) -> "Vinecop | str":
         """The fitted vine, or why there is none."""
@@ -129,9 +129,16 @@ class Vine(PairOptions, Dependence):
 
 @dataclass(frozen=True, eq=False)
 class _Law(Law):
-    vine: "Vinecop"
+    json: str
+    """A fit may live until Python exits, and the library then reports any object of its own as a leak."""
 
     @property
+    def vine(self) -> "Vinecop":
+        import pyvinecopulib as pv
+
+        return pv.Vinecop.from_json(self.json)
+
+    @cached_property
     def order(self) -> list[int]:
         return [k - 1 for k in self.vine.order[::-1]]
 
