@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from nightvar.arrays import Floats
 from nightvar.copulas.catalogue import Candidate
@@ -17,6 +18,7 @@ from nightvar.copulas.goodness import empirical_distance, kendall_distance
 from nightvar.copulas.optimise import NoFitError
 from nightvar.copulas.ranks import count_below, kendall, mean_correlation, ranked, spearman
 from nightvar.copulas.tables import normal_scores
+from nightvar.models.estimation.samples import ROUNDED
 from nightvar.models.joint.robust_covariance import outlier_free
 
 Method = Literal["ifm", "cml", "tau", "rho", "distance", "wmle", "wmde", "full"]
@@ -54,6 +56,15 @@ class Fitted:
     def rosenblatt(self, u: Floats) -> Floats:
         return self.family.rosenblatt(on_days(self.paths(u), slice(-1)), u)
 
+    def walk(self, past: Floats, independent: Floats) -> Floats:
+        """The days that follow `past` under the dynamics, from uniforms of days x paths x 2."""
+        assert self.dynamics
+
+        def draw(day: int, values: Values) -> Floats:
+            return self.family.inverse_rosenblatt(values, independent[day])
+
+        return self.dynamics.walk(self.family, self.report(self.values), past, independent.shape[:2], draw)
+
     def generate(self, days: int, random: np.random.Generator) -> Floats:
         if self.dynamics:
             return self.dynamics.generate(self.family, self.report(self.values), days, random)
@@ -73,7 +84,10 @@ class Estimator:
 
     def prepared(self, u: Floats, days: int | None = None) -> Floats:
         """What the method sees of the margins' uniforms, of which the first `days` are the window."""
-        return u if self.method in ("ifm", "full") else ranked(u, days)
+        if self.method not in ("ifm", "full"):
+            return ranked(u, days)
+        # Across several peaks the last bits steer the search, and they must not depend on the returns' unit.
+        return special.ndtr(special.ndtri(u) + ROUNDED - ROUNDED) if self.dynamics else u
 
     def only(self, candidate: Candidate) -> "Estimator":
         return replace(self, candidates=(replace(candidate, sign=0),))

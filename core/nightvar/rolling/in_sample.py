@@ -19,6 +19,7 @@ from nightvar.models.extremes.spliced import Spliced
 from nightvar.models.extremes.tail_fit import TailFit
 from nightvar.models.fit import Fit, InSample
 from nightvar.models.intervals import Estimate
+from nightvar.models.joint.dependence_fit import dated
 from nightvar.models.joint.margins import Margin
 from nightvar.models.location_scale import LocationScale
 from nightvar.models.model import Model
@@ -63,7 +64,8 @@ class FittedDays(InSample):
         if size < (needed := model.window or least):
             raise InputError(f"{model.name} needs at least {needed} returns, and the series has {size}.")
         with np.errstate(all="ignore"):
-            return replace(named(model.fit(self.windows), model), _in_sample=self)
+            found = named(model.fit(self.windows), model)
+        return replace(found, _in_sample=self, _dependence=dated(found.dependence, self.dates))
 
     @property
     def side(self) -> Side:

@@ -87,6 +87,9 @@ def test_the_stored_parameters():
         stats.kendalltau(RETURNS.GBP[:300], -RETURNS.USD[:300]).statistic, abs=0.04
     )
     assert {"lower_tail", "upper_tail", "rotation", "copula_loglik"} <= set(found)
+    turned = pd.DataFrame(predict("historical+copula(sjc)", RETURNS[["GBP", "USD"]] * [1, -1]).parameters)
+    assert (turned.lambda_lower > 0.05).all()
+    assert (turned.lower_tail == 0).all()
     moving = predict("historical+copula(dynamics=patton)", RETURNS[["GBP", "USD"]]).parameters
     assert (np.unique(moving["rho"][:20]).size, np.unique(moving["rho_alpha"][:20]).size) == (20, 1)
     assert {"rho[A,B]", "rho[A,C]", "rho[B,C]", "copula_nu"} <= set(
@@ -183,3 +186,9 @@ def test_a_generated_portfolio_keeps_the_margins_nu_apart_from_the_copulas():
     found = nightvar.fit(pd.DataFrame(returns, pd.bdate_range("2001-01-01", periods=4000), ["A", "B"]), model)
     assert found.params["copula_nu"] == pytest.approx(3, abs=0.5)
     assert found.params["nu[A]"] == pytest.approx(9, abs=3)
+
+
+def test_a_moving_copulas_search_takes_the_same_path_in_any_unit():
+    pair = RETURNS[["GBP", "USD"]]
+    plain, scaled = (nightvar.fit(pair * unit, "garch+copula(t,dynamics=patton)") for unit in (1, 1e-5))
+    assert plain.dependence.params.equals(scaled.dependence.params)
