@@ -154,7 +154,7 @@ class Family(Parametrised):
             reached = self.rosenblatt([each[rows] if np.ndim(each) else each for each in values], tried)[:, k]
             gap = special.ndtri(np.clip(reached, 1e-15, 1 - 1e-15)) - wanted[rows, k]
             # A quantile beyond the least uniform ends at that one.
-            return np.where(np.abs(scores) < _FARTHEST_SCORE, gap, np.copysign(gap, scores))
+            return np.asarray(np.where(np.abs(scores) < _FARTHEST_SCORE, gap, np.copysign(gap, scores)))
 
         for k in range(1, self.size):
             ends, rows = (-_FARTHEST_SCORE, _FARTHEST_SCORE), np.arange(len(u))

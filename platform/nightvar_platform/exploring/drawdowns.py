@@ -98,8 +98,8 @@ def _print_measures(rows: list[_Row]) -> None:
     ]:
         print_table(["MGPD of", "n", "g (s.e.)", "xi (s.e.)", "scale (s.e.)", "p, g=1"], laws)
         say()
-    for reason, mark in notes.items():
-        _paragraph(f"[{mark}] {reason}")
+    for reason, number in notes.items():
+        _paragraph(f"[{number}] {reason}")
     if notes:
         say()
 

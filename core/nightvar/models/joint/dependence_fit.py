@@ -24,8 +24,10 @@ class DependenceFit(Fit):
     _days: Callable[[], Mapping[str, Floats]] | None = None
     _dates: NDArray[Any] | None = None
 
-    def in_sample(self) -> pd.DataFrame:
+    def in_sample(self, level: float | None = None) -> pd.DataFrame:
         """A row for each day that was fitted: whatever moves, and for a copula the members' uniforms."""
+        if level is not None:
+            raise InputError(f"{self.model} has no VaR of its own. Ask the whole model's fit.")
         if self._days is None:
             raise self._failure()
         with np.errstate(all="ignore"):

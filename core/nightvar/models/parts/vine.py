@@ -1,5 +1,5 @@
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations, pairwise, permutations
 from typing import TYPE_CHECKING, Literal
 
@@ -84,7 +84,7 @@ class Vine(PairOptions, Dependence):
         if isinstance(found := self._choose(uniforms), str):
             return failed_fit(len(uniforms), found, CopulaFunctions)
         summary = summarise(found, uniforms, margins.names, with_errors=self.method == "ifm")
-        days = partial(dict, list(zip(margins.names, uniforms.T, strict=True)))
+        days = dict(zip(margins.names, uniforms.T, strict=True)).copy
         return CopulaFunctions(**vars(summary), members=margins.names, _days=days, _law=_Law(found.to_json()))
 
     def _choose(self, uniforms: Floats) -> "Vinecop | str":
