@@ -15,10 +15,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from nightvar.arrays import Floats
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.track import Track
-from nightvar.backtests.verdicts import judge
+from nightvar._arrays import Floats
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.backtests._track import Track
+from nightvar.backtests._verdicts import judge
 
 SIGNIFICANCE = 0.05
 LARGEST_SIZE = 0.065

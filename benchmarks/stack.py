@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import nightvar
-from nightvar.simulation.generator import Generator
+from nightvar.simulation._generator import Generator
 from support.cluster import Cluster
 from support.series import ecb_returns
 from support.servers import Postgres, wait_until

@@ -13,10 +13,10 @@ from dataclasses import replace
 import numpy as np
 from arch.bootstrap import MCS
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.track import Track
-from nightvar.backtests.verdicts import judge
-from nightvar.backtests.losses import quantile_loss
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.backtests._track import Track
+from nightvar.backtests._verdicts import judge
+from nightvar.backtests._losses import quantile_loss
 from size_and_power import DF, simulate, student_track
 
 DAYS = 2500

@@ -2,19 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from nightvar.errors import InputError
-from nightvar.lazy import lazy_names
+from nightvar._errors import InputError
+from nightvar._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nightvar.arma import fit_arma
-    from nightvar.backtests.tables import backtest
-    from nightvar.data.reading import read_returns
-    from nightvar.drawdown.episodes import drawdowns
-    from nightvar.drawdown.risk import drawdown_risk
-    from nightvar.realized import realized_measures
-    from nightvar.rolling.fit import Fit, fit
-    from nightvar.rolling.forecast import forecast
-    from nightvar.simulation.generator import generate
+    from nightvar._arma import fit_arma
+    from nightvar._drawdown.episodes import drawdowns
+    from nightvar._drawdown.risk import drawdown_risk
+    from nightvar._realized import realized_measures
+    from nightvar.backtests._tables import backtest
+    from nightvar.data._reading import read_returns
+    from nightvar.rolling._fit import Fit, fit
+    from nightvar.rolling._forecast import forecast
+    from nightvar.simulation._generator import generate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,16 +33,16 @@ __all__ = [
 
 # Loaded on first use, so that `nightvar --help` imports neither numba nor pandas.
 _HOMES = {
-    "Fit": "rolling.fit",
-    "backtest": "backtests.tables",
-    "drawdown_risk": "drawdown.risk",
-    "drawdowns": "drawdown.episodes",
-    "fit": "rolling.fit",
-    "fit_arma": "arma",
-    "forecast": "rolling.forecast",
-    "generate": "simulation.generator",
-    "read_returns": "data.reading",
-    "realized_measures": "realized",
+    "Fit": "rolling._fit",
+    "backtest": "backtests._tables",
+    "drawdown_risk": "_drawdown.risk",
+    "drawdowns": "_drawdown.episodes",
+    "fit": "rolling._fit",
+    "fit_arma": "_arma",
+    "forecast": "rolling._forecast",
+    "generate": "simulation._generator",
+    "read_returns": "data._reading",
+    "realized_measures": "_realized",
 }
 __getattr__ = lazy_names(__name__, _HOMES)
 

@@ -11,8 +11,8 @@ import redis
 from celery import Celery
 from kombu.exceptions import KombuError
 
-from nightvar.errors import InputError
-from nightvar.redaction import redact, redact_url
+from nightvar._errors import InputError
+from nightvar._redaction import redact, redact_url
 from nightvar_platform.errors import TransientError
 from nightvar_platform.policy import policy
 

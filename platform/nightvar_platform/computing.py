@@ -9,10 +9,10 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import Connection, Row
 
-from nightvar.rolling.chunks import MemberFits, Span, compute
-from nightvar.rolling.design import Design
-from nightvar.rolling.history import History
-from nightvar.rolling.portfolios import families
+from nightvar.rolling._chunks import MemberFits, Span, compute
+from nightvar.rolling._design import Design
+from nightvar.rolling._history import History
+from nightvar.rolling._portfolios import families
 from nightvar_platform.store.database import Database, insert_new
 from nightvar_platform.store.ledger import Claim
 from nightvar_platform.store.records import pack_results

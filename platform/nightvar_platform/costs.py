@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from nightvar.rolling.chunks import Span
-from nightvar.rolling.design import Design, Entry
-from nightvar.rolling.history import History
+from nightvar.rolling._chunks import Span
+from nightvar.rolling._design import Design, Entry
+from nightvar.rolling._history import History
 
 _SECONDS_PER_OBSERVATION = 4e-9
 _SECONDS_PER_PARAMETER_AND_OBSERVATION = 7e-9

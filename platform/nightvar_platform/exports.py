@@ -5,9 +5,9 @@ from functools import partial
 
 import pandas as pd
 
-from nightvar.backtests.league import league_table
-from nightvar.errors import InputError, suggest
-from nightvar.rolling.tables import Forecasts
+from nightvar._errors import InputError, suggest
+from nightvar.backtests._league import league_table
+from nightvar.rolling._tables import Forecasts
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.results import (
     load_findings,
@@ -17,9 +17,6 @@ from nightvar_platform.store.results import (
     series_positions,
 )
 from nightvar_platform.store.runs import Run
-from nightvar_platform.writers import write_csv, write_table
-
-__all__ = ["tables_of", "write_csv", "write_table"]
 
 
 def _by_series(run: Run) -> dict[str, Callable[[Forecasts], pd.DataFrame]]:
@@ -34,13 +31,13 @@ def _by_series(run: Run) -> dict[str, Callable[[Forecasts], pd.DataFrame]]:
 
 
 def _exceptions(forecasts: Forecasts) -> pd.DataFrame:
-    from nightvar.backtests.daily import exceptions_of
+    from nightvar.backtests._daily import exceptions_of
 
     return exceptions_of(forecasts.tracks())
 
 
 def _zones(forecasts: Forecasts) -> pd.DataFrame:
-    from nightvar.backtests.daily import zones_of
+    from nightvar.backtests._daily import zones_of
 
     return zones_of(forecasts.tracks())
 
@@ -80,7 +77,7 @@ def tables_of(
 
 
 def _canonical(name: str) -> str:
-    from nightvar.models.model import parse_model
+    from nightvar.models._model import parse_model
 
     try:
         return parse_model(name).name

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.errors import ServiceError
 
 

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from nightvar._errors import InputError
 from nightvar.data import Dataset, Finding
-from nightvar.data.dataset import load
-from nightvar.data.measures import read_measures
-from nightvar.data.options import ReadOptions
-from nightvar.data.phrases import counted
-from nightvar.errors import InputError
-from nightvar.rolling.history import History
-from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings, member_names, study_histories
+from nightvar.data._dataset import load
+from nightvar.data._measures import read_measures
+from nightvar.data._options import ReadOptions
+from nightvar.data._phrases import counted
+from nightvar.rolling._history import History
+from nightvar.rolling._portfolios import DEFAULT_NAME, Holdings, member_names, study_histories
 from nightvar_platform.files import expand_home
 from nightvar_platform.positions import read_positions
 from nightvar_platform.study import Study
 
 if TYPE_CHECKING:
-    from nightvar.simulation.experiment import Experiment
+    from nightvar.simulation._experiment import Experiment
 
 _MOST_GENERATED = 100_000_000
 
@@ -115,8 +115,8 @@ def portfolios_of(study: Study) -> dict[str, Holdings] | None:
 
 
 def experiment_of(study: Study) -> "Experiment":
-    from nightvar.simulation.experiment import Experiment, Outliers
-    from nightvar.simulation.generator import Generator
+    from nightvar.simulation._experiment import Experiment, Outliers
+    from nightvar.simulation._generator import Generator
 
     assert study.simulate and study.window
     own, design = study.simulate, study.design()

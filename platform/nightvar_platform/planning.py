@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from nightvar._errors import InputError
 from nightvar.data import Finding
-from nightvar.errors import InputError
-from nightvar.rolling import defaults
-from nightvar.rolling.chunks import too_short
-from nightvar.rolling.design import Design, Entry
-from nightvar.rolling.history import History
+from nightvar.rolling import _defaults as defaults
+from nightvar.rolling._chunks import too_short
+from nightvar.rolling._design import Design, Entry
+from nightvar.rolling._history import History
 from nightvar_platform.inputs import Inputs
 from nightvar_platform.study import Study
 

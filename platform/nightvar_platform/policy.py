@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, fields
 from functools import cache
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 
 
 @dataclass(frozen=True)

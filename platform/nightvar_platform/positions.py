@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from nightvar.data.encoding import to_utf8
-from nightvar.data.words import namesakes
-from nightvar.errors import InputError
-from nightvar.rolling.portfolios import DEFAULT_NAME, Holdings
+from nightvar._errors import InputError
+from nightvar.data._encoding import to_utf8
+from nightvar.data._words import namesakes
+from nightvar.rolling._portfolios import DEFAULT_NAME, Holdings
 
 _COLUMNS = {"portfolio", "date", "series", "weight"}
 _LARGEST_FILE = 500_000_000

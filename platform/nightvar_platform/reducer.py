@@ -11,10 +11,10 @@ import pandas as pd
 import sqlalchemy as sql
 from sqlalchemy import Connection
 
-from nightvar.backtests.columns import RUN_WIDE_COLUMNS
-from nightvar.backtests.league import conclude
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.verdicts import judge
+from nightvar.backtests._columns import RUN_WIDE_COLUMNS
+from nightvar.backtests._league import conclude
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.backtests._verdicts import judge
 from nightvar_platform.inputs import experiment_of
 from nightvar_platform.store.database import Database, insert_new
 from nightvar_platform.store.last_days import last_day
@@ -57,7 +57,7 @@ def judge_series(database: Database, run: Run, task_id: int, settings: BacktestS
 
 
 def _simulation_rows(database: Database, run: Run, study: Study) -> list[dict[str, Any]]:
-    from nightvar.simulation.scores import summarise
+    from nightvar.simulation._scores import summarise
 
     replications = (
         forecasts

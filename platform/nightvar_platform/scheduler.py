@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from nightvar.rolling.chunks import Span, chunk_key, family_spans, recipe
-from nightvar.rolling.design import Design, Entry
-from nightvar.rolling.history import History
-from nightvar.rolling.portfolios import families
+from nightvar.rolling._chunks import Span, chunk_key, family_spans, recipe
+from nightvar.rolling._design import Design, Entry
+from nightvar.rolling._history import History
+from nightvar.rolling._portfolios import families
 from nightvar_platform.costs import computing_seconds, judging_seconds
 from nightvar_platform.planning import Plan
 from nightvar_platform.policy import policy

@@ -1,25 +1,21 @@
 """What to compute: a study, from flags, a study.toml, or both."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.data.options import ReadOptions
-from nightvar.errors import InputError, suggest
-from nightvar.redaction import redact_url
-from nightvar.rolling import defaults
-from nightvar.rolling.design import LONGEST_WINDOW, Design, make_design
-from nightvar_platform.files import expand_home
+from nightvar._errors import InputError, suggest
+from nightvar._redaction import redact_url
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.data._options import ReadOptions
+from nightvar.rolling import _defaults as defaults
+from nightvar.rolling._design import LONGEST_WINDOW, Design, make_design
 
 VERSION = 1
 
-_LARGEST_FILE = 10_000_000
 _GROUPS: dict[str, type[ReadOptions | BacktestSettings]] = {"read": ReadOptions, "backtest": BacktestSettings}
 _ONE_OR_MANY = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])
 
@@ -28,7 +24,7 @@ class _Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-class Labelled(_Strict):
+class ModelTable(_Strict):
     model: str
     label: str | None = None
     margins: dict[str, str] | None = None
@@ -68,8 +64,8 @@ class Study(_Strict):
     source: Annotated[list[str], _ONE_OR_MANY] = []
     simulate: Simulation | None = None
     measures: str | None = Field(None, min_length=1)
-    models: Annotated[list[Annotated[Labelled, BeforeValidator(_labelled)]], _ONE_OR_MANY] = [
-        Labelled(model=name) for name in defaults.MODELS
+    models: Annotated[list[Annotated[ModelTable, BeforeValidator(_labelled)]], _ONE_OR_MANY] = [
+        ModelTable(model=name) for name in defaults.MODELS
     ]
     levels: Annotated[list[float], _ONE_OR_MANY] = list(defaults.LEVELS)
     sides: Annotated[list[str], _ONE_OR_MANY] = list(defaults.SIDES)
@@ -159,77 +155,8 @@ def _as_simulation(study: Study, keys: Mapping[str, Any]) -> Study:
     if study.read != ReadOptions() or study.aggregation != "linear":
         raise InputError("A simulation reads no data, and so takes no option for reading or aggregating it.")
     usual = {
-        "models": [Labelled(model=study.simulate.generator)],
+        "models": [ModelTable(model=study.simulate.generator)],
         "window": defaults.WINDOW,
         "refit_every": min(study.simulate.test_days + 1, LONGEST_WINDOW),
     }
     return study.model_copy(update={key: value for key, value in usual.items() if key not in keys})
-
-
-def load_simulation(generator: str, own: Mapping[str, Any], flags: Mapping[str, Any]) -> Study:
-    """`generator` is a study.toml or a model. `own` holds keys of the table `simulate`."""
-    if not _is_study_file(generator):
-        return study_from({"name": "simulation", **flags, "simulate": {"generator": generator, **own}})
-    if not isinstance(table := _read_toml(Path(generator)).get("simulate"), dict):
-        raise InputError(f"{generator} has no table [simulate]. A study of data goes to `nightvar run`.")
-    if "parameters" in own and isinstance(table.get("parameters"), dict):
-        own = {**own, "parameters": table["parameters"] | own["parameters"]}
-    return load_study([generator], {**flags, "simulate": table | dict(own)})
-
-
-def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
-    """`sources` is data, a study.toml, or a study.toml and then the data that replaces its `source`.
-
-    A flag that is given overrides the file's key.
-    """
-    first = Path(sources[0])
-    name = "query" if "://" in sources[0] else first.resolve().name.removesuffix(".gz")
-    name = Path(name).stem or "study"
-    if any(map(_is_study_file, sources[1:])):
-        raise InputError("Give one study file, and give it first. Data after it replaces its `source`.")
-    if not _is_study_file(sources[0]):
-        return study_from({"name": name, "source": sources, **flags})
-    keys, flags = _read_toml(first), {**flags, "source": sources[1:]} if sources[1:] else flags
-    try:
-        study = study_from({"name": name, **keys, **flags})
-        study.design()
-    except InputError as error:
-        raise InputError(f"{first}: {error}") from None
-
-    def beside_the_file(path: str) -> str:
-        return path if "://" in path else str(first.parent / expand_home(path))
-
-    paths: dict[str, Any] = {
-        key: beside_the_file(keys[key])
-        for key in ("measures", "positions", "db", "out")
-        if key in keys and key not in flags
-    }
-    if "source" not in flags:
-        paths["source"] = list(map(beside_the_file, study.source))
-    return study.model_copy(update=paths)
-
-
-def _is_study_file(source: str) -> bool:
-    return source.lower().endswith(".toml")
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > _LARGEST_FILE:
-            raise InputError(f"{path} is larger than {_LARGEST_FILE:,} bytes, which no study file is.")
-        raw = path.read_bytes()
-        keys = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8. Save the file as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
-    if "version" not in keys:
-        raise InputError(f"{path} needs the line `version = {VERSION}`.")
-    if keys["version"] != VERSION:
-        raise InputError(
-            f"{path} has version = {keys['version']!r}, and this nightvar reads version {VERSION}."
-        )
-    return keys

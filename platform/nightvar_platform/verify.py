@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import sqlalchemy as sql
 
-from nightvar.rolling.chunks import Span, compute
-from nightvar.rolling.results import Results
+from nightvar.rolling._chunks import Span, compute
+from nightvar.rolling._results import Results
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.scheduler import input_key
 from nightvar_platform.store.database import Database

@@ -6,10 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import nightvar
-from nightvar.jit import source_hash
-from nightvar.rolling.design import Design
+from nightvar._jit import source_hash
+from nightvar.rolling._design import Design
 
-_PACKAGES = ("models", "copulas", "correlation", "rolling", "backtests", "simulation")
+_PACKAGES = ("models", "_copulas", "_correlation", "rolling", "backtests", "simulation")
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite", "pyvinecopulib")
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.verdicts import judge
-from nightvar.models.members import Members
-from nightvar.rolling import defaults
-from nightvar.rolling.chunks import Span, compute
-from nightvar.rolling.design import Design, make_design
-from nightvar.rolling.history import History
-from nightvar.rolling.tables import Forecasts
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.backtests._verdicts import judge
+from nightvar.models._members import Members
+from nightvar.rolling import _defaults as defaults
+from nightvar.rolling._chunks import Span, compute
+from nightvar.rolling._design import Design, make_design
+from nightvar.rolling._history import History
+from nightvar.rolling._tables import Forecasts
 from nightvar_platform.logs import log
 
 _DAYS, _PATHS, _SIMULATIONS = 300, 200, 99

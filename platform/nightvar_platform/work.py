@@ -9,8 +9,8 @@ from typing import Literal
 
 from sqlalchemy import Connection
 
-from nightvar.errors import InputError
-from nightvar.rolling.design import Design
+from nightvar._errors import InputError
+from nightvar.rolling._design import Design
 from nightvar_platform.computing import compute_chunks
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.logs import log, logging_ids

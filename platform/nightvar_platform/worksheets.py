@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 
 _EXCEL_ROWS = 1_048_575
 _WIDEST = 100

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from nightvar.data.spreadsheet import spreadsheet_safe
-from nightvar.errors import InputError, suggest
+from nightvar._errors import InputError, suggest
+from nightvar.data._spreadsheet import spreadsheet_safe
 from nightvar_platform.files import replacing
 from nightvar_platform.worksheets import write_sheets
 

@@ -121,7 +121,7 @@ def test_work_that_kills_its_worker_is_set_aside_and_resume_retries_it(cluster):
 
 def test_a_worker_on_another_numerical_version_leaves_the_work_alone(cluster):
     other = shutil.copytree(Path(nightvar.__file__).parent, cluster.folder / "other" / "nightvar")
-    with (other / "rolling" / "guards.py").open("a") as file:
+    with (other / "rolling" / "_guards.py").open("a") as file:
         file.write("_TOO_SMALL = 11.0\n")
     # The changed copy gives the version. Importing from the original saves compiling every kernel again.
     with (other / "__init__.py").open("a") as file:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import nightvar
-from nightvar.models.registry import registered_parts
+from nightvar.models._registry import registered_parts
 from support.every_model import every_model, measures_of
 from support.series import ecb_prices, ecb_returns
 from support.workplace import NIGHTVAR, Workplace, assert_identical

@@ -15,7 +15,7 @@ from playwright.sync_api import sync_playwright
 import nightvar
 from nightvar import diagnostics
 from nightvar_platform.exploring.study_file import _seen_from
-from nightvar_platform.study import load_study
+from nightvar_platform.study_loading import load_study
 from support.series import ecb_prices
 
 HOSTILE = "<script>alert(1)</script>"
@@ -51,7 +51,7 @@ def drawn(page, title):
 
 
 def test_the_description_holds_the_numbers_of_the_library(here, awkward, page):
-    content = here.json("describe", "fx.csv", "--start", "2019-03-01", "--out", "page.html")
+    content = here.json("describe", "fx.csv", "--start", "2019-03-01", "--output", "page.html")
     returns = awkward.loc["2019-03-01":, ["USD", HOSTILE]]
     for name in ("normality_tests", "serial_tests", "long_memory_tests", "granger_tests"):
         assert [row["statistic"] for row in content[name]] == pytest.approx(
@@ -87,7 +87,7 @@ def test_the_fit_of_a_portfolio(here, awkward, page):
         "--level",
         0.975,
     ]
-    (found,) = here.json("fit", "fx.csv", *flags, "--draws", 20, "--out", "page.html")["fits"]
+    (found,) = here.json("fit", "fx.csv", *flags, "--draws", 20, "--output", "page.html")["fits"]
     fit = nightvar.fit(awkward[-300:], model, weights=weights)
     assert {row["name"]: row["estimate"] for row in found["parameters"]} == pytest.approx(
         fit.params.to_dict()
@@ -120,7 +120,7 @@ def test_several_models_side_by_side(here, awkward, page):
         window = 50
         models = ["historical", "normal", { model = "garch+t", label = "ours" }, "gpd", "gev"]"""
     )
-    fits = here.json("fit", "study.toml", "fx.csv", "--draws", 0, "--out", "page.html", status=3)["fits"]
+    fits = here.json("fit", "study.toml", "fx.csv", "--draws", 0, "--output", "page.html", status=3)["fits"]
     assert [(each["label"], each["side"], each["likelihood_of"]) for each in fits[:3]] == [
         ("historical", None, None),
         ("normal", None, "380 returns"),
@@ -171,7 +171,7 @@ def test_with_many_series_it_says_what_it_leaves_out(here):
 
 
 def test_init_writes_a_study_in_which_every_comment_can_be_used(here, awkward):
-    here("init", "fx.csv", "--date-format", "ymd", "--end", "2020-05-29", "--out", "sub/study.toml")
+    here("init", "fx.csv", "--date-format", "ymd", "--end", "2020-05-29", "--output", "sub/study.toml")
     path = here.folder / "sub/study.toml"
     study = load_study([str(path)], {})
     assert (Path(study.source[0]).resolve(), study.window, study.read.date_format) == (
@@ -180,7 +180,7 @@ def test_init_writes_a_study_in_which_every_comment_can_be_used(here, awkward):
         "ymd",
     )
     assert here.json("run", path, "-m", "historical", "--series", "USD")["forecasts"] > 0
-    assert "--force" in here("init", "fx.csv", "--out", path, status=2).err
+    assert "--force" in here("init", "fx.csv", "--output", path, status=2).err
     path.write_text(re.sub(r"(?m)^( *)# (\w+ = |\{)", r"\1\2", path.read_text()))
     assert tomllib.loads(path.read_text())["weights"] == {"USD": 0.5, HOSTILE: 0.5}
     assert load_study([str(path)], {}).horizon == [10]
@@ -194,7 +194,7 @@ def test_init_writes_no_password():
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("describe fx.csv --out fx.csv", "such as page.html"),
+        ("describe fx.csv --output fx.csv", "such as page.html"),
         ("describe fx.csv --start 2030-01-01", "No series has a return from 2030-01-01"),
         ("fit fx.csv -m garhc", "Did you mean 'garch'"),
         ("fit fx.csv -m garch --window 5000", "needs at least 5000 returns"),

@@ -7,7 +7,8 @@ import pytest
 import nightvar
 from nightvar_platform.inputs import read_inputs
 from nightvar_platform.planning import plan_study
-from nightvar_platform.study import load_study, study_from
+from nightvar_platform.study import study_from
+from nightvar_platform.study_loading import load_study
 from support.every_model import measures_of
 from support.series import ecb_prices, ecb_returns
 

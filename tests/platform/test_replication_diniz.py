@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from nightvar.models.model import parse_model
+from nightvar.models._model import parse_model
 
 CURRENCIES, PAIRS = (
     Path(__file__).parents[2] / f"examples/diniz_{name}.toml" for name in ("currencies", "pairs")

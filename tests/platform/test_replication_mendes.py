@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from nightvar_platform.study import load_study
+from nightvar_platform.study_loading import load_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from nightvar.models.model import parse_model
+from nightvar.models._model import parse_model
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -16,7 +16,7 @@ from tornado.netutil import bind_sockets
 
 from nightvar import InputError
 from nightvar.backtests import league_table
-from nightvar.backtests.columns import VERDICT_COLUMNS
+from nightvar.backtests._columns import VERDICT_COLUMNS
 from nightvar_platform.cli.stack import free_port, is_listening
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.store import schema

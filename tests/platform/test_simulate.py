@@ -10,7 +10,7 @@ import pytest
 import nightvar
 from nightvar_platform.inputs import experiment_of
 from nightvar_platform.positions import named_numbers
-from nightvar_platform.study import load_simulation
+from nightvar_platform.study_loading import load_simulated_study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 GARCH = ["zero+garch", "-p", "omega=0.05,alpha=0.1,beta=0.85"]
@@ -29,9 +29,9 @@ def test_the_summary_is_that_of_plain_fits(here):
         "replications": 12,
         "outliers": [{"share": 0.02, "size": 6}],
     }
-    dirty = [each.returns for each in experiment_of(load_simulation(GARCH[0], own, {"seed": 3})).histories()][
-        1::2
-    ]
+    dirty = [
+        each.returns for each in experiment_of(load_simulated_study(GARCH[0], own, {"seed": 3})).histories()
+    ][1::2]
     alphas = np.array([nightvar.fit(each[:1000], GARCH[0]).params.alpha for each in dirty])
     hits = [
         nightvar.forecast(pd.Series(each), GARCH[0], refit_every=999, levels=0.95).hit.mean()
@@ -57,7 +57,7 @@ def test_each_generated_portfolio_is_fitted_to_its_own_data(here):
     given = "variance=1,correlation=0.8,alpha=0.05,beta=0.9"
     printed = here.json("simulate", "zero+dcc", "-p", given, "--replications", 4, "--test-days", 10)
     own = {"parameters": named_numbers([given], ""), "replications": 4, "test_days": 10}
-    histories = experiment_of(load_simulation("zero+dcc", own, {})).histories()
+    histories = experiment_of(load_simulated_study("zero+dcc", own, {})).histories()
     alphas = [
         nightvar.fit(pd.DataFrame(each.members.returns[:1000]), "zero+dcc").params.alpha for each in histories
     ]

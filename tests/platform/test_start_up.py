@@ -41,7 +41,7 @@ def test_looking_after_runs_needs_only_the_database(ran):
 def test_an_export_loads_neither_the_backtests_nor_the_report(ran):
     printed, modules = traced(ran, "export", "verdicts")
     assert "kupiec_p" in printed
-    assert not modules & {"alembic", "jinja2", "nightvar.backtests.coverage", *NEVER_FOR_A_LOCAL_STUDY}
+    assert not modules & {"alembic", "jinja2", "nightvar.backtests._coverage", *NEVER_FOR_A_LOCAL_STUDY}
 
 
 def test_a_study_on_a_current_database_needs_no_migration_and_no_cluster(ran):

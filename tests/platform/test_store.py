@@ -7,8 +7,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 import nightvar
-from nightvar.rolling.history import histories
-from nightvar.rolling.results import Results
+from nightvar.rolling._history import histories
+from nightvar.rolling._results import Results
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.inputs import Inputs
 from nightvar_platform.planning import plan_study

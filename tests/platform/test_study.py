@@ -3,8 +3,9 @@ from datetime import date
 import pytest
 
 from nightvar import InputError
-from nightvar.redaction import redact, redact_url
-from nightvar_platform.study import load_study, study_from
+from nightvar._redaction import redact, redact_url
+from nightvar_platform.study import study_from
+from nightvar_platform.study_loading import load_study
 
 STUDY = """
 version = 1

@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING
 
-from nightvar.lazy import lazy_names
+from nightvar._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nightvar.data.dataset import Dataset
-    from nightvar.data.finding import Finding
-    from nightvar.data.reading import read_dataset
+    from nightvar.data._dataset import Dataset
+    from nightvar.data._finding import Finding
+    from nightvar.data._reading import read_dataset
 
 __all__ = ["Dataset", "Finding", "read_dataset"]
 
 # Loaded on first use, so that the command line can build its flags without importing pandas.
-__getattr__ = lazy_names(__name__, {"Dataset": "dataset", "Finding": "finding", "read_dataset": "reading"})
+__getattr__ = lazy_names(__name__, {"Dataset": "_dataset", "Finding": "_finding", "read_dataset": "_reading"})
 
 
 def __dir__() -> list[str]:

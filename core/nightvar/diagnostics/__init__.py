@@ -6,11 +6,11 @@ that the data cannot support has no statistic, and says why in `reason`. An opti
 `nightvar.InputError`.
 """
 
-from nightvar.diagnostics.cointegration import cointegration_tests
-from nightvar.diagnostics.facts import stylised_facts
-from nightvar.diagnostics.fitted import copula_contours, likelihood_ratio, residual_tests, tail_quantiles
-from nightvar.diagnostics.memory import long_memory_tests, unit_root_tests
-from nightvar.diagnostics.moments import (
+from nightvar.diagnostics._cointegration import cointegration_tests
+from nightvar.diagnostics._facts import stylised_facts
+from nightvar.diagnostics._fitted import copula_contours, likelihood_ratio, residual_tests, tail_quantiles
+from nightvar.diagnostics._memory import long_memory_tests, unit_root_tests
+from nightvar.diagnostics._moments import (
     breakdown,
     l_moments,
     normality_tests,
@@ -18,12 +18,12 @@ from nightvar.diagnostics.moments import (
     rolling_volatility,
     summary,
 )
-from nightvar.diagnostics.pairs import dependence, exceedance_correlation
-from nightvar.diagnostics.relations import cointegrating_vectors, common_trends, long_run_impact
-from nightvar.diagnostics.scatter import covariance, mahalanobis
-from nightvar.diagnostics.serial import correlogram, serial_tests
-from nightvar.diagnostics.systems import granger_tests, vecar_tests
-from nightvar.diagnostics.tails import extremal_index, hill, mean_excess, shape_by_block, shape_by_threshold
+from nightvar.diagnostics._pairs import dependence, exceedance_correlation
+from nightvar.diagnostics._relations import cointegrating_vectors, common_trends, long_run_impact
+from nightvar.diagnostics._scatter import covariance, mahalanobis
+from nightvar.diagnostics._serial import correlogram, serial_tests
+from nightvar.diagnostics._systems import granger_tests, vecar_tests
+from nightvar.diagnostics._tails import extremal_index, hill, mean_excess, shape_by_block, shape_by_threshold
 
 __all__ = [
     "breakdown",

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from nightvar.lazy import lazy_names
+from nightvar._lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nightvar.models.compiler.expressions import Expr, exp, is_negative, log, sqrt
-    from nightvar.models.compiler.functions import absolute, log_gamma, power
-    from nightvar.models.interfaces import Constraint, Distribution, Mean, Parameter, Volatility
-    from nightvar.models.registry import register
+    from nightvar.models._compiler.expressions import Expr, exp, is_negative, log, sqrt
+    from nightvar.models._compiler.functions import absolute, log_gamma, power
+    from nightvar.models._interfaces import Constraint, Distribution, Mean, Parameter, Volatility
+    from nightvar.models._registry import register
 
 __all__ = [
     "Constraint",
@@ -29,8 +29,12 @@ __all__ = [
 
 __getattr__ = lazy_names(
     __name__,
-    dict.fromkeys(["Expr", "exp", "is_negative", "log", "sqrt"], "compiler.expressions")
-    | dict.fromkeys(["absolute", "log_gamma", "power"], "compiler.functions")
-    | dict.fromkeys(["Constraint", "Distribution", "Mean", "Parameter", "Volatility"], "interfaces")
-    | {"register": "registry"},
+    dict.fromkeys(["Expr", "exp", "is_negative", "log", "sqrt"], "_compiler.expressions")
+    | dict.fromkeys(["absolute", "log_gamma", "power"], "_compiler.functions")
+    | dict.fromkeys(["Constraint", "Distribution", "Mean", "Parameter", "Volatility"], "_interfaces")
+    | {"register": "_registry"},
 )
+
+
+def __dir__() -> list[str]:
+    return __all__

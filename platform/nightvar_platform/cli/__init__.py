@@ -9,8 +9,8 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nightvar.errors import InputError
-from nightvar.redaction import redact
+from nightvar._errors import InputError
+from nightvar._redaction import redact
 from nightvar_platform.cli.terminal import warn
 from nightvar_platform.errors import ServiceError
 

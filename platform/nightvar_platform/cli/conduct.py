@@ -8,8 +8,8 @@ from pathlib import Path
 
 import typer
 
-from nightvar.data.phrases import counted
-from nightvar.errors import InputError
+from nightvar._errors import InputError
+from nightvar.data._phrases import counted
 from nightvar_platform.cli import outcome
 from nightvar_platform.cli.progress import ProgressDisplay, compiling, watch
 from nightvar_platform.cli.terminal import print_json, say, warn

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.errors import InputError
+from nightvar._errors import InputError
+from nightvar.backtests._settings import BacktestSettings
 from nightvar_platform.cli.options import Json, given, with_settings_flags
 from nightvar_platform.cli.terminal import print_json, warn
 
@@ -21,7 +21,7 @@ Start = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Use no re
 End = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Use no return after this day.")]
 Page = Annotated[
     Path | None,
-    typer.Option("--out", "-o", metavar="FILE.html", help="Write a page with every chart and test."),
+    typer.Option("--output", "-o", metavar="FILE.html", help="Write a page with every chart and test."),
 ]
 Detail = Annotated[int, typer.Option(min=1, metavar="N", help="How many series to examine, from the first.")]
 
@@ -30,9 +30,9 @@ _MOST_FINDINGS = 25
 with_reading_flags = with_settings_flags(without=[each.name for each in fields(BacktestSettings)])
 
 
-def check_page(out: Path | None) -> None:
-    if out and (out.suffix.lower() not in (".html", ".htm") or out.is_dir()):
-        raise InputError(f"--out names the page to write, such as page.html, and not '{out}'.")
+def check_page(output: Path | None) -> None:
+    if output and (output.suffix.lower() not in (".html", ".htm") or output.is_dir()):
+        raise InputError(f"--output names the page to write, such as page.html, and not '{output}'.")
 
 
 def tell_reading(reading: "Reading") -> None:
@@ -53,7 +53,7 @@ def describe(
     periods_a_year: Annotated[
         float | None, typer.Option(metavar="N", help="For annual figures. Default: by the dates, as 252.")
     ] = None,
-    out: Page = None,
+    output: Page = None,
     as_json: Json = False,
     **settings: Any,
 ) -> None:
@@ -63,27 +63,27 @@ def describe(
 
     nightvar describe prices.csv --series USD --start 2015-01-01
 
-    nightvar describe prices.csv --series USD --series GBP --out data.html
+    nightvar describe prices.csv --series USD --series GBP --output data.html
     """
-    check_page(out)
+    check_page(output)
     from nightvar_platform.exploring.description import Description
     from nightvar_platform.exploring.reading import read
 
     if periods_a_year is not None and not 0 < periods_a_year < 1e9:
         raise InputError(f"--periods-a-year must be a positive number such as 252, not {periods_a_year:g}.")
     found = Description(
-        read(source, given({"start": start, "end": end} | settings), out), detail, periods_a_year
+        read(source, given({"start": start, "end": end} | settings), output), detail, periods_a_year
     )
     tell_reading(found.reading)
-    if out:
+    if output:
         from nightvar_platform.exploring.page import write_description
 
-        write_description(found, out)
+        write_description(found, output)
     if as_json:
         print_json(found.content())
     else:
         from nightvar_platform.exploring.terminal import print_description
 
         print_description(found)
-    if out:
-        warn(f"Wrote {out}.")
+    if output:
+        warn(f"Wrote {output}.")

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import nightvar
-from nightvar.data.phrases import counted
-from nightvar.errors import InputError
-from nightvar.rolling import defaults
+from nightvar._errors import InputError
+from nightvar.data._phrases import counted
+from nightvar.rolling import _defaults as defaults
 from nightvar_platform.cli.describe import End, Source, Start, tell_reading, with_reading_flags
 from nightvar_platform.cli.options import Json, given
 from nightvar_platform.cli.terminal import print_json, say, warn
@@ -86,6 +86,6 @@ def _check_files(source: list[str], files: list[Path]) -> None:
 
 
 def _write(table: "pd.DataFrame", path: Path) -> str:
-    from nightvar_platform.exports import write_table
+    from nightvar_platform.writers import write_table
 
     return f"Wrote {counted(write_table([table], path), 'row')} to {path}."

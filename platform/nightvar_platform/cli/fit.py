@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.cli.describe import (
     Detail,
     End,
@@ -20,8 +20,8 @@ from nightvar_platform.cli.options import Json, given
 from nightvar_platform.cli.terminal import print_json, warn
 
 if TYPE_CHECKING:
-    from nightvar.models.model import Model
-    from nightvar.rolling.design import Entry
+    from nightvar.models._model import Model
+    from nightvar.rolling._design import Entry
 
 _LEVEL = 0.99
 
@@ -57,7 +57,7 @@ def fit(
     start: Start = None,
     end: End = None,
     detail: Detail = 20,
-    out: Page = None,
+    output: Page = None,
     as_json: Json = False,
     **settings: Any,
 ) -> None:
@@ -65,14 +65,14 @@ def fit(
 
     Examples:
 
-    nightvar fit prices.csv --series USD -m gjr+t --out fit.html
+    nightvar fit prices.csv --series USD -m gjr+t --output fit.html
 
     nightvar fit prices.csv --series USD -m t -m gpd -m "gev(block=22)" --level 0.99 --level 0.999
 
     nightvar fit prices.csv -m "garch+t+copula(t)" --weights USD=0.6,GBP=0.4
     """
-    check_page(out)
-    from nightvar.rolling.design import LONGEST_WINDOW, MOST_PATHS
+    check_page(output)
+    from nightvar.rolling._design import LONGEST_WINDOW, MOST_PATHS
     from nightvar_platform.exploring import terminal
     from nightvar_platform.exploring.assessment import Request, assess_all
     from nightvar_platform.exploring.document import Units
@@ -88,23 +88,23 @@ def fit(
     # Nothing rolls here. With these, no model is refused for the way that a study would roll it.
     flags |= {"window": LONGEST_WINDOW, "paths": MOST_PATHS, "horizon": 1}
     flags |= {"square_root": False, "median_shortfall": False}
-    reading = read(source, given(flags | settings), out, held=True, levels=[_LEVEL])
-    design, kept = reading.study.design(), as_json or out is not None
+    reading = read(source, given(flags | settings), output, held=True, levels=[_LEVEL])
+    design, kept = reading.study.design(), as_json or output is not None
     labelled = dict(_with_window(entry, window) for entry in design.entries)
     request = Request(labelled, design.cases, draws, detail, reading.study.backtest, kept)
     fits, left_out = assess_all(reading, request)
     tell_reading(reading)
-    if out:
+    if output:
         from nightvar_platform.exploring import page
 
-        (page.write_comparison if request.compares else page.write_fits)(reading, fits, left_out, out)
+        (page.write_comparison if request.compares else page.write_fits)(reading, fits, left_out, output)
     if as_json:
         print_json(reading.content() | {"left_out": left_out, "fits": [each.content() for each in fits]})
     else:
         show = terminal.print_comparison if request.compares else terminal.print_fits
         show(fits, left_out, Units(reading.in_percent))
-    if out:
-        warn(f"Wrote {out}.")
+    if output:
+        warn(f"Wrote {output}.")
     if any(each.fit.status == "failed" for each in fits):
         raise typer.Exit(3)
 

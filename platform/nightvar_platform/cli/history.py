@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.cli.options import Db, Json, Name, Out, RunId
 from nightvar_platform.cli.terminal import print_json, print_table, say, warn
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.cli.describe import End, Start, tell_reading, with_reading_flags
 from nightvar_platform.cli.options import Json, given
 from nightvar_platform.cli.terminal import print_json, say
@@ -17,9 +17,9 @@ def init(
     source: Annotated[list[str], typer.Argument(help="Data: files, a folder or a database URL.")],
     start: Start = None,
     end: End = None,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE.toml", help="The file to write.")] = Path(
-        "study.toml"
-    ),
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.toml", help="The file to write.")
+    ] = Path("study.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     as_json: Json = False,
     **settings: Any,
@@ -30,24 +30,24 @@ def init(
 
     nightvar init prices.csv
 
-    nightvar init desk.xlsx --kind pnl --sheet Daily --out desk.toml
+    nightvar init desk.xlsx --kind pnl --sheet Daily --output desk.toml
     """
     for each in (each for each in source if each.lower().endswith(".toml")):
         raise InputError(f"{each} is a study already. Give init the data.")
-    if out.suffix.lower() != ".toml" or out.is_dir():
-        raise InputError(f"--out names the file to write, such as study.toml, and not '{out}'.")
-    if out.exists() and not force:
-        raise InputError(f"{out} exists. Name another file with --out, or replace it with --force.")
+    if output.suffix.lower() != ".toml" or output.is_dir():
+        raise InputError(f"--output names the file to write, such as study.toml, and not '{output}'.")
+    if output.exists() and not force:
+        raise InputError(f"{output} exists. Name another file with --output, or replace it with --force.")
     from nightvar_platform.exploring.reading import read
     from nightvar_platform.exploring.study_file import study_text
     from nightvar_platform.files import replacing
 
-    reading = read(source, given({"start": start, "end": end} | settings), out)
-    text = study_text(reading, out.parent)
-    with replacing(out) as partial:
+    reading = read(source, given({"start": start, "end": end} | settings), output)
+    text = study_text(reading, output.parent)
+    with replacing(output) as partial:
         partial.write_text(text, encoding="utf-8")
     tell_reading(reading)
     if as_json:
-        print_json(reading.content() | {"study": str(out.resolve())})
+        print_json(reading.content() | {"study": str(output.resolve())})
     else:
-        say(f"Wrote {out}. Next: nightvar run {shlex.quote(str(out))}")
+        say(f"Wrote {output}. Next: nightvar run {shlex.quote(str(output))}")

@@ -5,8 +5,8 @@ from nightvar_platform.cli.terminal import print_json, print_table, say
 
 
 def describe_parts() -> list[dict[str, str]]:
-    from nightvar.models.grammar import options_of, spell_value
-    from nightvar.models.registry import registered_parts
+    from nightvar.models._grammar import options_of, spell_value
+    from nightvar.models._registry import registered_parts
 
     return [
         {

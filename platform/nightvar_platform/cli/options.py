@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import typer
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.data.options import ReadOptions
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.data._options import ReadOptions
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

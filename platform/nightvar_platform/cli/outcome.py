@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar.backtests.league import reaching_zone
+from nightvar._errors import InputError
+from nightvar.backtests._league import reaching_zone
 from nightvar.data import Finding
-from nightvar.errors import InputError
 from nightvar_platform.cli.terminal import print_json, print_table, say, warn
 from nightvar_platform.files import safe_file_name
 from nightvar_platform.report import Report, write_report

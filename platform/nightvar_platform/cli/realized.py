@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.data.options import NOT_FOR_INTRADAY, ReadOptions
-from nightvar.errors import InputError
+from nightvar._errors import InputError
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.data._options import NOT_FOR_INTRADAY, ReadOptions
 from nightvar_platform.cli.options import given, with_settings_flags
 from nightvar_platform.cli.terminal import warn
 
@@ -46,8 +46,8 @@ def realized(
 
     Example: nightvar realized minutes.csv -o daily.csv, and then nightvar run daily.csv -m har+t
     """
-    from nightvar.data.spreadsheet import spreadsheet_safe
-    from nightvar.realized import Sampling, daily_table
+    from nightvar._realized import Sampling, daily_table
+    from nightvar.data._spreadsheet import spreadsheet_safe
     from nightvar_platform.writers import write_csv, write_table
 
     if output and output.resolve() in (Path(each).resolve() for each in source):

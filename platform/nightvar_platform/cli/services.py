@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.cli.options import Broker, Db, Jobs, LogJson
 from nightvar_platform.cli.terminal import say
 from nightvar_platform.web.access import is_loopback
@@ -102,7 +102,7 @@ def warm_up(
     ] = None,
 ) -> None:
     """Compile the kernels now, and not on first use: for building an image."""
-    from nightvar.caches import cache_root
+    from nightvar._caches import cache_root
     from nightvar_platform.errors import ServiceError
     from nightvar_platform.warm_up import warm_up_models
 

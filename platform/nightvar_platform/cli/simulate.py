@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.cli.options import Broker, Db, Detach, Jobs, Json, LogJson, Out, given, study_option
 
 
@@ -45,7 +45,7 @@ def simulate(
     """
     from nightvar_platform.cli.conduct import start_run
     from nightvar_platform.positions import named_numbers
-    from nightvar_platform.study import load_simulation
+    from nightvar_platform.study_loading import load_simulated_study
 
     own: dict[str, Any] = {
         "parameters": named_numbers(parameters, "--parameters") if parameters else None,
@@ -65,7 +65,7 @@ def simulate(
         "out": out and str(out),
     }
     start_run(
-        load_simulation(generator, given(own), given(flags)),
+        load_simulated_study(generator, given(own), given(flags)),
         detach=detach,
         as_json=as_json,
         log_json=log_json,

@@ -17,7 +17,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.cli.progress import compiling
 from nightvar_platform.cli.terminal import say, warn
 from nightvar_platform.errors import ServiceError

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from nightvar.redaction import redact
+from nightvar._redaction import redact
 
 if TYPE_CHECKING:
     from rich.console import Console

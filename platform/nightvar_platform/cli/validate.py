@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.errors import InputError
+from nightvar._errors import InputError
+from nightvar.backtests._settings import BacktestSettings
 from nightvar_platform.cli.options import FailOn, Json, Out, given, with_settings_flags
 from nightvar_platform.cli.terminal import warn
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from nightvar import diagnostics
-from nightvar.data.phrases import counted, listed
-from nightvar.diagnostics.samples import LEAST, obstacle, together
-from nightvar.errors import InputError
+from nightvar._errors import InputError
+from nightvar.data._phrases import counted, listed
+from nightvar.diagnostics._samples import LEAST, obstacle, together
 from nightvar_platform.exploring.document import records
 from nightvar_platform.exploring.reading import Reading
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar.data.phrases import counted
+from nightvar.data._phrases import counted
 from nightvar_platform.cli.terminal import print_table, say
 from nightvar_platform.exploring.document import number, records
 
@@ -98,8 +98,8 @@ def _print_measures(rows: list[_Row]) -> None:
     ]:
         print_table(["MGPD of", "n", "g (s.e.)", "xi (s.e.)", "scale (s.e.)", "p, g=1"], laws)
         say()
-    for reason, number in notes.items():
-        _paragraph(f"[{number}] {reason}")
+    for reason, note in notes.items():
+        _paragraph(f"[{note}] {reason}")
     if notes:
         say()
 

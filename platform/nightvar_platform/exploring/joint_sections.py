@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from nightvar.copulas.ranks import ranked
-from nightvar.diagnostics.samples import together
+from nightvar._copulas.ranks import ranked
+from nightvar.diagnostics._samples import together
 from nightvar_platform.exploring.charts import BLUE, DATES, RED, axis, diagonal, dots, joined, line, thinned
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import (

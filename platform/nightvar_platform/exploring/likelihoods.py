@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from nightvar.models.extremes.block_estimate import BlockEstimate
-from nightvar.models.extremes.threshold_tail import ParetoEstimate
-from nightvar.models.fit import Fit
-from nightvar.models.parts.caviar import Caviar
-from nightvar.rolling.in_sample import FittedDays
+from nightvar.models._extremes.block_estimate import BlockEstimate
+from nightvar.models._extremes.threshold_tail import ParetoEstimate
+from nightvar.models._fit import Fit
+from nightvar.models._parts.caviar import Caviar
+from nightvar.rolling._in_sample import FittedDays
 
 
 def likelihood_of(fit: Fit, days: FittedDays) -> str | None:

@@ -13,7 +13,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 import nightvar
-from nightvar.redaction import redact
+from nightvar._redaction import redact
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
 from nightvar_platform.exploring.description import Description

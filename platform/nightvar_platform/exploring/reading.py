@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from nightvar._errors import InputError
 from nightvar.data import Dataset
-from nightvar.errors import InputError
-from nightvar.rolling.history import dates_of, within
-from nightvar.rolling.portfolios import Holdings, member_names, portfolio_histories
-from nightvar_platform.inputs import portfolios_of, read_source
-from nightvar_platform.study import Study, load_study
+from nightvar.rolling._history import dates_of, within
+from nightvar.rolling._portfolios import Holdings, member_names, portfolio_histories
+from nightvar_platform.inputs import portfolios_of, read_source, span_of
+from nightvar_platform.study import Study
+from nightvar_platform.study_loading import load_study
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,5 @@ def read(
         raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]
     if not returns.notna().any(axis=None):
-        span = (f" from {study.start}" if study.start else "") + (f" up to {study.end}" if study.end else "")
-        raise InputError(f"No series has a return{span}.")
+        raise InputError(f"No series has a return{span_of(study)}.")
     return Reading(study, dataset, returns, measures, portfolios)

@@ -8,11 +8,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from nightvar.data.options import ReadOptions
-from nightvar.data.phrases import listed
-from nightvar.errors import InputError
-from nightvar.redaction import without_password
-from nightvar.rolling import defaults
+from nightvar._errors import InputError
+from nightvar._redaction import without_password
+from nightvar.data._options import ReadOptions
+from nightvar.data._phrases import listed
+from nightvar.rolling import _defaults as defaults
 from nightvar_platform.cli.terminal import plain
 from nightvar_platform.exploring.reading import Reading
 from nightvar_platform.study import VERSION

@@ -78,13 +78,16 @@ def _print(table: Table, most: int = _MOST_ROWS) -> None:
     _paragraph(table.title)
     print("\n".join(line.replace("\N{NO-BREAK SPACE}", " ").rstrip() for line in captured.get().splitlines()))
     if len(table.rows) > most:
-        _paragraph(f"And {len(table.rows) - most:,} more, which --json and --out hold.")
+        _paragraph(f"And {len(table.rows) - most:,} more, which --json and --output hold.")
     _paragraph(table.note)
 
 
 def _close(left_out: Sequence[str]) -> None:
     say()
-    for line in (*left_out, "* marks p below 0.05. --out FILE.html draws the charts, and --json gives all."):
+    for line in (
+        *left_out,
+        "* marks p below 0.05. --output FILE.html draws the charts, and --json gives all.",
+    ):
         _paragraph(line)
 
 

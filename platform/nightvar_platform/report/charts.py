@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar.arrays import Floats
-from nightvar.backtests.regulation import YEAR, traffic_light
-from nightvar.backtests.track import VALUES, Track
-from nightvar.rolling.tables import Forecasts
+from nightvar._arrays import Floats
+from nightvar.backtests._regulation import YEAR, traffic_light
+from nightvar.backtests._track import VALUES, Track
+from nightvar.rolling._tables import Forecasts
 from nightvar_platform.report.columns import SERIES_COLUMNS, amount, case_name, percent
 from nightvar_platform.report.glossary import TESTS, facts, p_value, reasons
 

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import sqlalchemy as sql
 
+from nightvar._redaction import redact_url
 from nightvar.backtests import league_table
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.tables import tracks_of
-from nightvar.backtests.track import Track
-from nightvar.data.phrases import counted
-from nightvar.redaction import redact_url
-from nightvar.rolling.tables import Forecasts
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.backtests._tables import tracks_of
+from nightvar.backtests._track import Track
+from nightvar.data._phrases import counted
+from nightvar.rolling._tables import Forecasts
 from nightvar_platform.report.columns import percent
 from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
 from nightvar_platform.status import Status, timestamp

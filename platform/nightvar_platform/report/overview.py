@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from sqlalchemy import Connection
 
-from nightvar.data.phrases import counted
+from nightvar.data._phrases import counted
 from nightvar_platform.report import briefing
 from nightvar_platform.report.briefing import Card
 from nightvar_platform.report.changes import FIRST_RUN, changes

@@ -12,8 +12,8 @@ from jinja2 import ChoiceLoader, Environment, FileSystemBytecodeCache, PackageLo
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
-from nightvar.caches import cache_root
-from nightvar.data.phrases import counted
+from nightvar._caches import cache_root
+from nightvar.data._phrases import counted
 from nightvar_platform.files import replacing
 from nightvar_platform.report import columns, simulation
 from nightvar_platform.report.charts import chart_of

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sql
 
+from nightvar._errors import InputError
 from nightvar.backtests import league_table
-from nightvar.errors import InputError
 from nightvar_platform.files import replacing
 from nightvar_platform.report import simulation
 from nightvar_platform.report.columns import LEAGUE_COLUMNS

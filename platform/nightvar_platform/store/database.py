@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import sqlalchemy as sql
 from sqlalchemy import URL, ColumnElement, Connection, Table, event, exc
 
-from nightvar.errors import InputError
-from nightvar.redaction import redact, redact_url
+from nightvar._errors import InputError
+from nightvar._redaction import redact, redact_url
 from nightvar_platform.errors import ServiceError, TransientError
 from nightvar_platform.files import expand_home
 from nightvar_platform.logs import log

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nightvar.backtests.track import Track
-from nightvar.models.windows import Notes
+from nightvar.backtests._track import Track
+from nightvar.models._windows import Notes
 
 
 def last_day(track: Track, notes: Notes | None = None, case: int = 0) -> dict[str, Any]:

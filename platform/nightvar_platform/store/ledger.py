@@ -13,7 +13,7 @@ from uuid import uuid4
 import sqlalchemy as sql
 from sqlalchemy import ColumnElement, Connection, Row
 
-from nightvar.redaction import redact
+from nightvar._redaction import redact
 from nightvar_platform.logs import log, logging_ids
 from nightvar_platform.policy import policy
 from nightvar_platform.store.database import now

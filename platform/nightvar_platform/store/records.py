@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nightvar.models.members import Members
-from nightvar.models.windows import Notes
-from nightvar.rolling.history import History
-from nightvar.rolling.results import Results
+from nightvar.models._members import Members
+from nightvar.models._windows import Notes
+from nightvar.rolling._history import History
+from nightvar.rolling._results import Results
 from nightvar_platform.errors import ServiceError
 
 _MAGIC, _VERSION = b"NVR", 1

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
-from nightvar.errors import InputError
+from nightvar._errors import InputError
 from nightvar_platform.exports import tables_of
 from nightvar_platform.files import safe_file_name
 from nightvar_platform.report.content import report_of_run

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 import sqlalchemy as sql
 
-from nightvar.backtests.columns import VERDICT_COLUMNS
+from nightvar.backtests._columns import VERDICT_COLUMNS
 from nightvar_platform.report.briefing import leader
 from nightvar_platform.report.changes import changes
 from nightvar_platform.report.charts import chart_of

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.track import Track
-from nightvar.backtests.verdicts import judge
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.backtests._track import Track
+from nightvar.backtests._verdicts import judge
 
 
 def student_track(n=500, level=0.975, seed=0, df=6.0, scale=1.0, **changes):

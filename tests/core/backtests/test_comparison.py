@@ -13,11 +13,11 @@ from scipy import stats
 from core.backtests.cases import days_of, student_track
 from nightvar import InputError
 from nightvar.backtests import league_table
-from nightvar.backtests.columns import RUN_WIDE_COLUMNS
-from nightvar.backtests.league import conclude, reaching_zone
-from nightvar.backtests.superiority import bootstrap_errors, confidence_set_pvalues
-from nightvar.backtests.tables import verdict_table
-from nightvar.backtests.verdicts import judge
+from nightvar.backtests._columns import RUN_WIDE_COLUMNS
+from nightvar.backtests._league import conclude, reaching_zone
+from nightvar.backtests._superiority import bootstrap_errors, confidence_set_pvalues
+from nightvar.backtests._tables import verdict_table
+from nightvar.backtests._verdicts import judge
 
 SCALES = {"low": 0.6, "right": 1.0, "high": 1.8}
 

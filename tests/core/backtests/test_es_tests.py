@@ -9,8 +9,8 @@ from scipy import optimize, stats
 from statsmodels.regression.quantile_regression import QuantReg
 
 from core.backtests.cases import student_track, verdict
-from nightvar.backtests.es_regression import joint_regression, quantile_regression
-from nightvar.backtests.laws import excesses_of, slice_of
+from nightvar.backtests._es_regression import joint_regression, quantile_regression
+from nightvar.backtests._laws import excesses_of, slice_of
 
 
 def plain_acerbi_szekely(returns, var, es, tail):

@@ -17,10 +17,10 @@ from pytest import approx
 
 from core.backtests.cases import days_of, student_track, track_with_hits, verdict
 from nightvar import InputError, backtest
-from nightvar.backtests.columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
-from nightvar.backtests.settings import BacktestSettings
-from nightvar.backtests.tables import tracks_of
-from nightvar.backtests.verdicts import judge
+from nightvar.backtests._columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.backtests._tables import tracks_of
+from nightvar.backtests._verdicts import judge
 
 STATISTICS = [name.removesuffix("_stat") for name in VERDICT_COLUMNS if name.endswith("_stat")]
 FAMILIES = {
@@ -163,7 +163,7 @@ def test_the_seed_moves_only_simulated_p_values():
 
 def test_settings_and_columns_import_nothing_heavy():
     script = (
-        "import sys, nightvar.backtests.settings, nightvar.backtests.columns; "
+        "import sys, nightvar.backtests._settings, nightvar.backtests._columns; "
         "print([name for name in ('numpy', 'pandas', 'scipy', 'numba') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

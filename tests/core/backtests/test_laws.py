@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from core.backtests.cases import student_track, verdict
 from core.backtests.test_es_tests import plain_acerbi_szekely
 from nightvar.backtests import validate
-from nightvar.backtests.laws import excesses_of, slice_of
+from nightvar.backtests._laws import excesses_of, slice_of
 
 QUANTILES = {
     "skewt": lambda u, nu, skew: SkewStudent().ppf(u, [nu, skew]),

@@ -8,8 +8,8 @@ from scipy import stats
 import nightvar
 from nightvar import InputError
 from nightvar.backtests import exceptions, validate, zone_history
-from nightvar.backtests.periods import separate_periods
-from nightvar.backtests.tables import tracks_of
+from nightvar.backtests._periods import separate_periods
+from nightvar.backtests._tables import tracks_of
 
 
 def true_forecasts(days=3000, horizon=10, level=0.99, seed=0, calendar="B"):

@@ -11,9 +11,9 @@ from pytest import approx
 from scipy import stats
 
 from core.backtests.cases import days_of, student_track, track_with_hits, verdict
-from nightvar.backtests.daily import exceptions_of, zones_of
-from nightvar.backtests.regulation import attribution
-from nightvar.backtests.verdicts import judge
+from nightvar.backtests._daily import exceptions_of, zones_of
+from nightvar.backtests._regulation import attribution
+from nightvar.backtests._verdicts import judge
 
 
 @pytest.mark.parametrize(

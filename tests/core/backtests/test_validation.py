@@ -8,7 +8,7 @@ from pytest import approx
 from core.backtests.cases import student_track, verdict
 from nightvar import InputError
 from nightvar.backtests import exceptions, league_table, validate, zone_history
-from nightvar.backtests.roles import level_in
+from nightvar.backtests._roles import level_in
 
 TRACK, TRACK_975 = student_track(300, 0.99, scale=0.8), student_track(300, 0.975, scale=0.8)
 PNL, VAR = TRACK.realized, TRACK.var

@@ -9,13 +9,13 @@ import pyvinecopulib as pv
 from scipy import optimize, special, stats
 
 import nightvar
-from nightvar.copulas import goodness
-from nightvar.copulas.catalogue import by_sign, candidate, every_family, family_of
-from nightvar.copulas.estimation import Estimator
-from nightvar.copulas.optimise import NoFitError
-from nightvar.copulas.ranks import ranked
-from nightvar.copulas.recursions import Cells, LongMemory, Patton
-from nightvar.models.model import parse_model
+from nightvar._copulas import goodness
+from nightvar._copulas.catalogue import by_sign, candidate, every_family, family_of
+from nightvar._copulas.estimation import Estimator
+from nightvar._copulas.optimise import NoFitError
+from nightvar._copulas.ranks import ranked
+from nightvar._copulas.recursions import Cells, LongMemory, Patton
+from nightvar.models._model import parse_model
 
 FED_RATES = Path(__file__).parents[3] / "examples" / "data" / "fed_h10_fx.csv"
 

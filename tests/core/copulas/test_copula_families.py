@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from nightvar.copulas import tables
-from nightvar.copulas.catalogue import NAMES, candidate, family_of
-from nightvar.copulas.family import gauss_legendre
-from nightvar.copulas.ranks import count_below, empirical_draws, kendall
-from nightvar.models.joint.draws import Draws
+from nightvar._copulas import tables
+from nightvar._copulas.catalogue import NAMES, candidate, family_of
+from nightvar._copulas.family import gauss_legendre
+from nightvar._copulas.ranks import count_below, empirical_draws, kendall
+from nightvar.models._joint.draws import Draws
 
 ONE_SIDED = {"clayton": [2.0], "gumbel": [1.8], "joe": [2.2], "joe_clayton": [0.5, 0.3], "sjc": [0.5, 0.2]}
 PAIRS = [

@@ -8,9 +8,9 @@ import pytest
 from scipy import special, stats
 
 import nightvar
-from nightvar.copulas.catalogue import family_of
-from nightvar.copulas.recursions import Cells, LongMemory, Patton
-from nightvar.models.model import parse_model
+from nightvar._copulas.catalogue import family_of
+from nightvar._copulas.recursions import Cells, LongMemory, Patton
+from nightvar.models._model import parse_model
 from support.series import ecb_returns
 
 RETURNS = ecb_returns(["USD", "GBP", "JPY"], "2012-01-02", "2013-06-28")

@@ -8,11 +8,11 @@ import pytest
 from scipy import special, stats
 
 import nightvar
-from nightvar.copulas.catalogue import family_of
-from nightvar.models.members import Members
-from nightvar.models.model import parse_model
-from nightvar.models.windows import Outlook, Windows
-from nightvar.simulation.generator import Generator
+from nightvar._copulas.catalogue import family_of
+from nightvar.models._members import Members
+from nightvar.models._model import parse_model
+from nightvar.models._windows import Outlook, Windows
+from nightvar.simulation._generator import Generator
 from support.series import ecb_returns
 
 RETURNS = ecb_returns(["GBP", "JPY", "USD"], "2012-01-02", "2013-06-28")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import nightvar
-from nightvar.correlation.correlations import Engle, Independent
-from nightvar.correlation.covariances import Full
-from nightvar.correlation.dynamics import Criterion
-from nightvar.correlation.filters import Forecasts, run, simulate
+from nightvar._correlation.correlations import Engle, Independent
+from nightvar._correlation.covariances import Full
+from nightvar._correlation.dynamics import Criterion
+from nightvar._correlation.filters import Forecasts, run, simulate
 from support.series import ecb_returns
 
 RATES = 100 * ecb_returns(["GBP", "USD"], "2006-01-01", "2008-12-31")

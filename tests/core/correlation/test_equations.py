@@ -11,18 +11,18 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nightvar
-from nightvar.correlation.correlations import BillioCaporin, Engle, Independent, Pelletier, Restricted
-from nightvar.correlation.covariances import Diagonal, Full, Scalar
-from nightvar.correlation.dynamics import Criterion, stationary
-from nightvar.correlation.filters import Forecasts, run
-from nightvar.correlation.inference import derivatives
-from nightvar.correlation.likelihood import Objective
-from nightvar.correlation.targets import reweighted_correlation, robust_scale
-from nightvar.models.joint.margins import Margin, Margins
-from nightvar.models.parts.dcc import Dcc
-from nightvar.models.parts.historical import Historical
-from nightvar.models.parts.student import Student
-from nightvar.models.windows import Windows
+from nightvar._correlation.correlations import BillioCaporin, Engle, Independent, Pelletier, Restricted
+from nightvar._correlation.covariances import Diagonal, Full, Scalar
+from nightvar._correlation.dynamics import Criterion, stationary
+from nightvar._correlation.filters import Forecasts, run
+from nightvar._correlation.inference import derivatives
+from nightvar._correlation.likelihood import Objective
+from nightvar._correlation.targets import reweighted_correlation, robust_scale
+from nightvar.models._joint.margins import Margin, Margins
+from nightvar.models._parts.dcc import Dcc
+from nightvar.models._parts.historical import Historical
+from nightvar.models._parts.student import Student
+from nightvar.models._windows import Windows
 
 DINIZ = {"alpha_1": 0.04, "beta_1": 0.93, "alpha_2": 0.2, "beta_2": 0.6, "p_12": 0.04, "p_21": 0.02}
 NORMAL, LOSS, STUDENT = Criterion(), Criterion("loss"), Criterion("t", Student())

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import nightvar
-from nightvar.correlation import estimation
-from nightvar.models.model import parse_model
+from nightvar._correlation import estimation
+from nightvar.models._model import parse_model
 from support.series import ecb_returns
 
 RATES = 100 * ecb_returns(["GBP", "USD"], "2006-01-01", "2009-01-01")

@@ -11,10 +11,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from nightvar import InputError
-from nightvar.data import delimited, numerals
-from nightvar.data.dataset import load
-from nightvar.data.options import ReadOptions
-from nightvar.data.table import read_table
+from nightvar.data import _delimited as delimited
+from nightvar.data import _numerals as numerals
+from nightvar.data._dataset import load
+from nightvar.data._options import ReadOptions
+from nightvar.data._table import read_table
 
 DATE_PATTERNS = [
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d.%m.%y"),

@@ -17,10 +17,10 @@ import pytest
 import sqlalchemy
 
 from nightvar import InputError, read_returns
-from nightvar.data import limits
-from nightvar.data.dataset import load
-from nightvar.data.options import ReadOptions
-from nightvar.data.spreadsheet import spreadsheet_safe
+from nightvar.data import _limits as limits
+from nightvar.data._dataset import load
+from nightvar.data._options import ReadOptions
+from nightvar.data._spreadsheet import spreadsheet_safe
 
 
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.zip", "a.xlsx", "a.parquet"])

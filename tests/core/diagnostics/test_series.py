@@ -12,7 +12,7 @@ from scipy import stats
 from statsmodels.tsa.stattools import adfuller, pacf
 
 from nightvar import InputError, diagnostics
-from nightvar.diagnostics.memory import range_cdf
+from nightvar.diagnostics._memory import range_cdf
 from support.series import dated, ecb_returns, simulate_gjr
 
 TESTS = (

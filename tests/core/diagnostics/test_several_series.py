@@ -11,7 +11,7 @@ from statsmodels.tsa.api import VAR, VECM
 from statsmodels.tsa.stattools import coint, grangercausalitytests
 
 from nightvar import diagnostics
-from nightvar.diagnostics.cointegration import _largest_eigenvalues
+from nightvar.diagnostics._cointegration import _largest_eigenvalues
 from support.series import ecb_prices, ecb_returns
 
 
@@ -94,7 +94,7 @@ def test_the_common_trends_match_statsmodels(deterministic, code):
 
 
 def test_engle_granger_with_a_trend_or_a_drift(monkeypatch):
-    monkeypatch.setattr("nightvar.diagnostics.cointegration._threshold_rows", lambda *_: [])
+    monkeypatch.setattr("nightvar.diagnostics._cointegration._threshold_rows", lambda *_: [])
     x = ecb_returns(["USD", "GBP"], "2010", "2011")
     trend, drift = (
         diagnostics.cointegration_tests(x, deterministic=case).iloc[0] for case in ("trend", "constant")
@@ -131,7 +131,7 @@ def test_the_residual_test_finds_a_missing_lag():
 
 def test_johansen_matches_urca(reference_data, monkeypatch):
     # The threshold tests' draws are not needed here.
-    monkeypatch.setattr("nightvar.diagnostics.cointegration._threshold_rows", lambda *_: [])
+    monkeypatch.setattr("nightvar.diagnostics._cointegration._threshold_rows", lambda *_: [])
     folder, cases = (
         reference_data / "reference",
         {"none": "constant", "const": "restricted_constant", "trend": "restricted_trend"},

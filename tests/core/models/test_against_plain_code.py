@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import nightvar
-from nightvar.models.estimation.climb import FULL
-from nightvar.models.estimation.filtering import fit_windows
-from nightvar.models.estimation.inference import totals_and_scores
-from nightvar.models.estimation.likelihood import search_space
-from nightvar.models.estimation.newton import Constraints, new_scratch, newton_step
-from nightvar.models.model import parse_model
-from nightvar.models.windows import Windows
+from nightvar.models._estimation.climb import FULL
+from nightvar.models._estimation.filtering import fit_windows
+from nightvar.models._estimation.inference import totals_and_scores
+from nightvar.models._estimation.likelihood import search_space
+from nightvar.models._estimation.newton import Constraints, new_scratch, newton_step
+from nightvar.models._model import parse_model
+from nightvar.models._windows import Windows
 from support.every_model import every_model, measures_of
 from support.plain import lags
 from support.series import dated, simulate_gjr

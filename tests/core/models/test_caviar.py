@@ -8,8 +8,8 @@ import pytest
 from scipy import optimize, signal, stats
 
 import nightvar
-from nightvar.models.model import parse_model
-from nightvar.models.windows import Outlook, Windows
+from nightvar.models._model import parse_model
+from nightvar.models._windows import Outlook, Windows
 from support.series import dated, ecb_returns
 
 FORMS = ["symmetric", "asymmetric", "indirect"]

@@ -10,9 +10,9 @@ from statsmodels.tsa.arima_process import arma2ma, arma_acf
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import nightvar
-from nightvar.models.compiler.expressions import as_expr
-from nightvar.models.long_memory import FractionalLags
-from nightvar.models.regime_moments import moments_of_squares
+from nightvar.models._compiler.expressions import as_expr
+from nightvar.models._long_memory import FractionalLags
+from nightvar.models._regime_moments import moments_of_squares
 from support import plain
 from support.series import dated, simulate_gjr
 

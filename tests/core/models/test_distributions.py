@@ -9,7 +9,7 @@ from arch.univariate import SkewStudent
 from scipy import integrate, stats
 
 import nightvar
-from nightvar.models.model import parse_model
+from nightvar.models._model import parse_model
 
 
 class Hansen:

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import nightvar
-from nightvar.models.extremes import block_models, excesses
-from nightvar.models.extremes.clusters import extremal_index_above
-from nightvar.models.extremes.goodness import sherman_moments
-from nightvar.models.extremes.laws import MaximumTail, ParetoTail
-from nightvar.models.extremes.likelihood import block_logliks
-from nightvar.models.residuals import Residuals
+from nightvar.models._extremes import block_models, excesses
+from nightvar.models._extremes.clusters import extremal_index_above
+from nightvar.models._extremes.goodness import sherman_moments
+from nightvar.models._extremes.laws import MaximumTail, ParetoTail
+from nightvar.models._extremes.likelihood import block_logliks
+from nightvar.models._residuals import Residuals
 from support.series import dated, ecb_returns, simulate_gjr
 
 USD = ecb_returns(["USD"], "2005-01-01", "2012-12-31")["USD"]

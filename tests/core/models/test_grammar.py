@@ -5,7 +5,7 @@ import pytest
 
 import nightvar
 from nightvar.models import Volatility, register
-from nightvar.models.model import parse_model
+from nightvar.models._model import parse_model
 from support.every_model import every_model
 
 

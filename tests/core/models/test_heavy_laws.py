@@ -11,11 +11,11 @@ from pytest import approx
 from scipy import integrate, special, stats
 
 import nightvar
-from nightvar.models.parts._stable_law import cdf_and_density, upper_tails
-from nightvar.models.parts.ghskewt import GhSkewT
-from nightvar.models.parts.mixture import Mixture
-from nightvar.models.parts.stable import Stable
-from nightvar.models.residuals import Residuals
+from nightvar.models._parts._stable_law import cdf_and_density, upper_tails
+from nightvar.models._parts.ghskewt import GhSkewT
+from nightvar.models._parts.mixture import Mixture
+from nightvar.models._parts.stable import Stable
+from nightvar.models._residuals import Residuals
 from support.series import dated, ecb_returns
 
 USD = ecb_returns(["USD"], "2007-01-01", "2010-12-31")["USD"]

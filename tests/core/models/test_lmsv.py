@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, linalg, optimize, special, stats
 
 import nightvar
-from nightvar.models.stochastic_volatility.log_variance import LAGS
-from nightvar.models.stochastic_volatility.periodogram import periodogram, plan_for
+from nightvar.models._stochastic_volatility.log_variance import LAGS
+from nightvar.models._stochastic_volatility.periodogram import periodogram, plan_for
 from support.series import dated, ecb_returns
 
 RETURNS = 100 * ecb_returns(["GBP"], "2005-01-01", "2008-12-31")["GBP"][-1001:]

@@ -12,9 +12,9 @@ import pytest
 
 PROBE = """
 import json, numpy as np
-from nightvar.models.compiler import kernels
-from nightvar.models.estimation.likelihood import search_space
-from nightvar.models.model import parse_model
+from nightvar.models._compiler import kernels
+from nightvar.models._estimation.likelihood import search_space
+from nightvar.models._model import parse_model
 
 outputs = []
 for model in ("garch", "egarch+t"):

@@ -10,19 +10,19 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import nightvar
-from nightvar.models import bounded
-from nightvar.models.ahead import days_ahead
-from nightvar.models.estimation.climb import FULL
-from nightvar.models.estimation.filtering import Fits, fit_windows
-from nightvar.models.estimation.inference import totals_and_scores
-from nightvar.models.estimation.polish import evaluate
-from nightvar.models.estimation.samples import EXACT, standardise
-from nightvar.models.location_scale import parametric_day
-from nightvar.models.model import parse_model
-from nightvar.models.paths import simulate_sums
-from nightvar.models.regime_moments import regime_diagnostics
-from nightvar.models.windows import Notes, Outlook, Windows
-from nightvar.simulation.generator import Generator
+from nightvar.models import _bounded as bounded
+from nightvar.models._ahead import days_ahead
+from nightvar.models._estimation.climb import FULL
+from nightvar.models._estimation.filtering import Fits, fit_windows
+from nightvar.models._estimation.inference import totals_and_scores
+from nightvar.models._estimation.polish import evaluate
+from nightvar.models._estimation.samples import EXACT, standardise
+from nightvar.models._location_scale import parametric_day
+from nightvar.models._model import parse_model
+from nightvar.models._paths import simulate_sums
+from nightvar.models._regime_moments import regime_diagnostics
+from nightvar.models._windows import Notes, Outlook, Windows
+from nightvar.simulation._generator import Generator
 from support.series import dated, ecb_returns, simulate_gjr
 
 DINIZ = {

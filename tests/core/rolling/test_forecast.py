@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import nightvar
-from nightvar.models.estimation import filtering
-from nightvar.rolling.chunks import chunk_key, recipe, spans
-from nightvar.rolling.design import make_design
-from nightvar.rolling.history import histories
+from nightvar.models._estimation import filtering
+from nightvar.rolling._chunks import chunk_key, recipe, spans
+from nightvar.rolling._design import make_design
+from nightvar.rolling._history import histories
 from support.series import dated, ecb_prices, ecb_returns
 
 RETURNS = ecb_returns(["USD", "GBP"], "2018-06-01", "2021-06-30")

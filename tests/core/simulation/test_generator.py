@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import nightvar
-from nightvar.simulation.experiment import OUTLIER, Experiment, Outliers
-from nightvar.simulation.generator import Generator
+from nightvar.simulation._experiment import OUTLIER, Experiment, Outliers
+from nightvar.simulation._generator import Generator
 
 GARCH = {"omega": 0.05, "alpha": 0.1, "beta": 0.85}
 REGIMES = {

@@ -3,9 +3,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from nightvar.copulas.ranks import kendall
-from nightvar.models.joint import robust_covariance as robust
-from nightvar.models.joint.matrices import repaired
+from nightvar._copulas.ranks import kendall
+from nightvar.models._joint import robust_covariance as robust
+from nightvar.models._joint.matrices import repaired
 
 STARTS = ["mcd", "stahel_donoho"]
 COVARIANCE = np.array([[1.0, 1.2, -0.1], [1.2, 4.0, 0.2], [-0.1, 0.2, 0.25]])

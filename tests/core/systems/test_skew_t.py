@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import nightvar
-from nightvar.models.joint.robust_covariance import Scatter
-from nightvar.models.joint.skew_t import SkewT
+from nightvar.models._joint.robust_covariance import Scatter
+from nightvar.models._joint.skew_t import SkewT
 from support.series import ecb_returns
 
 MEAN, NORMAL, DRIFT, NU = np.array([0.1, -0.2]), np.array([[1.0, 1.2], [1.2, 4.0]]), np.array([-0.6, 0.4]), 8

@@ -11,8 +11,8 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 from statsmodels.tsa.vector_ar.vecm import VECM
 
 import nightvar
-from nightvar.models.joint.johansen import johansen, trace_p_values
-from nightvar.models.joint.threshold_cointegration import (
+from nightvar.models._joint.johansen import johansen, trace_p_values
+from nightvar.models._joint.threshold_cointegration import (
     adjustment,
     dickey_fuller,
     engle_granger,

@@ -5,7 +5,7 @@ import pyvinecopulib as pv
 from scipy import signal, special, stats
 
 import nightvar
-from nightvar.models.model import parse_model
+from nightvar.models._model import parse_model
 from support.series import dated
 
 WEIGHTS = {"A": 0.4, "B": 0.3, "C": 0.2, "D": 0.1}

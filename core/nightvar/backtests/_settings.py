@@ -1,0 +1,72 @@
+"""What a user can change about the verdicts. Light to import: the command line reads it at start-up."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from numbers import Integral, Real
+
+from nightvar._errors import InputError
+
+_FEWEST_SIMULATIONS = 99
+_MOST_SIMULATIONS = 99_999
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestSettings:
+    """The settings of `judge`. Together with the forecasts they determine every verdict."""
+
+    seed: int = field(default=0, metadata={"help": "Seed of the random draws."})
+    significance: float = field(
+        default=0.05, metadata={"help": "A model passes if its overall p-value is above this."}
+    )
+    simulations: int = field(
+        default=999, metadata={"help": "Draws behind each Monte Carlo or bootstrap p-value."}
+    )
+    stress_period: str | None = field(
+        default=None, metadata={"help": "START:END of the stressed VaR. Default: the worst 250 days."}
+    )
+    es_regression: bool = field(
+        default=False, metadata={"help": "Also run the Bayer-Dimitriadis ES regressions, which are slow."}
+    )
+
+    def __post_init__(self) -> None:
+        if not _is_whole(self.seed) or self.seed < 0:
+            raise InputError(f"seed must be a whole number, 0 or more, not {self.seed!r}.")
+        if not isinstance(self.significance, Real) or not 0 < self.significance < 0.5:
+            raise InputError(
+                f"significance must lie between 0 and 0.5, such as 0.05, not {self.significance!r}."
+            )
+        if (
+            not _is_whole(self.simulations)
+            or not _FEWEST_SIMULATIONS <= self.simulations <= _MOST_SIMULATIONS
+        ):
+            raise InputError(
+                f"simulations must be a whole number from {_FEWEST_SIMULATIONS} to {_MOST_SIMULATIONS}, "
+                f"not {self.simulations!r}."
+            )
+        if not isinstance(self.es_regression, bool):
+            raise InputError(f"es_regression must be true or false, not {self.es_regression!r}.")
+        self.stress_bounds()
+
+    def stress_bounds(self) -> tuple[date, date] | tuple[int, int] | None:
+        """The first and last day of the stress period: dates, or day numbers for undated data."""
+        if self.stress_period is None:
+            return None
+        bounds: tuple[date, date] | tuple[int, int]
+        try:
+            start, end = (part.strip() for part in str(self.stress_period).split(":"))
+            # Eight digits are a date, as in 20080901.
+            if start.isdigit() and end.isdigit() and len(end) < 8:
+                bounds = int(start), int(end)
+            else:
+                bounds = date.fromisoformat(start), date.fromisoformat(end)
+        except ValueError:
+            raise InputError(
+                f"stress_period must be START:END, such as 2008-01-01:2008-12-31, not {self.stress_period!r}."
+            ) from None
+        if sorted(bounds) != list(bounds):
+            raise InputError(f"stress_period {self.stress_period!r} ends before it starts.")
+        return bounds
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)

@@ -1,0 +1,54 @@
+"""The days whose returns rest on a filled price: they are fitted, but never scored.
+
+They travel in `attrs` as one string, because pandas deep-copies `attrs` on every column access and
+writes them to Parquet as JSON.
+"""
+
+import json
+import zlib
+from base64 import b64decode, b64encode
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from nightvar._arrays import Days
+
+_KEY = "nightvar.unscored"
+
+
+def mark_unscored(returns: pd.DataFrame, days: Mapping[str, Days]) -> None:
+    """Record in `returns.attrs` the days, per series, that must not be scored."""
+    packed = {name: _pack(dates) for name, dates in days.items() if len(dates)}
+    if packed:
+        returns.attrs[_KEY] = json.dumps(packed)
+
+
+def unscored_days(returns: pd.DataFrame | pd.Series) -> dict[str, Days]:
+    """Per series name, the dates of `returns` that must not be scored. Series with none are left out."""
+    if _KEY not in returns.attrs:
+        return {}
+    packed = _parse(returns.attrs[_KEY])
+    names = [returns.name] if isinstance(returns, pd.Series) else returns.columns
+    days = {name: _unpack(packed[name]) for name in map(str, names) if name in packed}
+    if isinstance(returns.index, pd.DatetimeIndex):
+        present = returns.index.tz_localize(None).to_numpy().astype("datetime64[D]").view(np.int64)
+        days = {name: dates[np.isin(dates.view(np.int64), present)] for name, dates in days.items()}
+    return {name: dates for name, dates in days.items() if len(dates)}
+
+
+@lru_cache(maxsize=1)
+def _parse(text: str) -> dict[str, str]:
+    """Cached, since a caller that asks column by column would otherwise take quadratic time."""
+    return dict(json.loads(text))
+
+
+def _pack(dates: Days) -> str:
+    steps = np.diff(dates.astype("datetime64[D]").view(np.int64), prepend=0)
+    return b64encode(zlib.compress(steps.astype("<i4").tobytes())).decode()
+
+
+def _unpack(text: str) -> Days:
+    steps = np.frombuffer(zlib.decompress(b64decode(text)), "<i4")
+    return np.cumsum(steps, dtype=np.int64).view("datetime64[D]")

@@ -1,0 +1,109 @@
+"""How two series move together."""
+
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from nightvar._arrays import Floats
+from nightvar._errors import InputError
+from nightvar.diagnostics._outcomes import Row
+from nightvar.diagnostics._samples import each_scaled, obstacle, pairs, shares, varies
+from nightvar.models._joint.robust_covariance import reweighted
+from nightvar.models._levels import as_list
+
+_CORNERS = {"lower": (-1, -1), "upper": (1, 1), "lower_upper": (-1, 1), "upper_lower": (1, -1)}
+_MEASURES = [
+    *("pearson", "pearson_min", "pearson_max", "kendall", "kendall_p", "spearman", "spearman_p"),
+    *("from_kendall", "robust"),
+]
+_THRESHOLDS = tuple(np.arange(0, 3.01, 0.25).tolist())
+_LEAST_DAYS = 3
+
+
+def dependence(returns: pd.DataFrame, *, tail: float = 0.05) -> pd.DataFrame:
+    """Measure each pair's correlation, rank correlation and tail dependence.
+
+    Parameters
+    ----------
+    returns
+        Dates by two or more series. Each pair is read on the dates that the two share.
+    tail
+        The share of the days that counts as a series' tail.
+
+    Returns
+    -------
+    DataFrame
+        ``first second n``; `pearson`, and the bounds `pearson_min` and `pearson_max` that the two margins
+        allow it; `kendall` (tau-b) and `spearman`, each with the ``_p`` of independence; `from_kendall`,
+        sin(pi tau / 2); and `robust`, without the outliers of a minimum covariance determinant. `lower` is
+        the chance that the second is in its lower tail when the first is, which for independent series is
+        `tail`. `upper`, `lower_upper` and `upper_lower` are the other corners. `reason` says why a row is
+        empty.
+    """
+    (share,), rows = shares("tail", [tail]), []
+    for pair in pairs(returns):
+        reason = obstacle(pair.returns)
+        row = {"first": pair.names[0], "second": pair.names[1], "n": len(pair.returns), "reason": reason}
+        rows.append(row if reason else row | _measures(each_scaled(pair.returns), share))
+    return pd.DataFrame(rows, columns=["first", "second", "n", *_MEASURES, *_CORNERS, "reason"])
+
+
+def _measures(values: Floats, share: float) -> Row:
+    from scipy import stats
+
+    x, y = values.T
+    tau, rho, robust = stats.kendalltau(x, y), stats.spearmanr(x, y), reweighted(values, "mcd")
+    row: Row = {"pearson": np.corrcoef(x, y)[0, 1], "from_kendall": math.sin(math.pi / 2 * tau.statistic)}
+    # The margins allow no more than when both rise together, and no less than when one falls.
+    rising = np.sort(values, axis=0)
+    for bound, step in (("pearson_min", -1), ("pearson_max", 1)):
+        row[bound] = np.corrcoef(rising[:, 0], rising[::step, 1])[0, 1]
+    row |= {"kendall": tau.statistic, "kendall_p": tau.pvalue}
+    row |= {"spearman": rho.statistic, "spearman_p": rho.pvalue}
+    if robust:
+        row["robust"] = robust.covariance[0, 1] / np.sqrt(np.diag(robust.covariance)).prod()
+    for corner, signs in _CORNERS.items():
+        losses = values * signs
+        # Strictly above, so that the ties of a peg are in no tail.
+        beyond = losses > np.sort(losses, axis=0)[-int(round(share * len(values), 9)) - 1]
+        if beyond.any(axis=0).all():
+            row[corner] = beyond.all(axis=1).sum() / beyond[:, 0].sum()
+    return row
+
+
+def exceedance_correlation(
+    returns: pd.DataFrame, *, thresholds: float | Iterable[float] = _THRESHOLDS
+) -> pd.DataFrame:
+    """Give each pair's correlation on the days when both move far (Longin and Solnik, 2001).
+
+    Parameters
+    ----------
+    returns
+        Dates by two or more series. Each pair is read on the dates that the two share.
+    thresholds
+        How far, in standard deviations from the means. By default 0 to 3.
+
+    Returns
+    -------
+    DataFrame
+        ``first second``, the `corner` (``lower`` or ``upper``), the signed `threshold`, and the `correlation`
+        on `n` days, which must be three or more.
+    """
+    asked, rows = as_list(thresholds), []
+    if not (asked and all(isinstance(each, numbers.Real) and 0 <= float(each) < math.inf for each in asked)):
+        raise InputError(f"`thresholds` are numbers of standard deviations, 0 or more, not {thresholds!r}.")
+    for pair in pairs(returns):
+        if obstacle(pair.returns):
+            continue
+        unit = each_scaled(pair.returns)
+        z = (unit - unit.mean(axis=0)) / unit.std(axis=0)
+        for corner, sign in (("lower", -1), ("upper", 1)):
+            for threshold in sorted(asked, reverse=sign < 0):
+                both = z[(sign * z > threshold).all(axis=1)]
+                usable = len(both) >= _LEAST_DAYS and all(map(varies, both.T))
+                found = np.corrcoef(both.T)[0, 1] if usable else math.nan
+                rows.append([*pair.names, corner, sign * threshold + 0.0, len(both), found])
+    return pd.DataFrame(rows, columns=["first", "second", "corner", "threshold", "n", "correlation"])

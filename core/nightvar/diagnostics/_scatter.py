@@ -1,0 +1,122 @@
+"""The location and covariance of several series, classical or robust, and each day's distance from them."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nightvar._arrays import Floats
+from nightvar._errors import InputError
+from nightvar.diagnostics._moments import kolmogorov
+from nightvar.diagnostics._outcomes import Outcome, Row, attempt
+from nightvar.diagnostics._samples import LEAST, Together, chosen, each_scaled, obstacle, together
+from nightvar.models._joint.robust_covariance import (
+    Scatter,
+    classical,
+    kendall,
+    mcd,
+    reweighted,
+    stahel_donoho,
+)
+
+# Under the names of the part `covariance`, whose robust estimates are the reweighted ones.
+_ESTIMATORS: dict[str, Callable[[Floats], Scatter | None]] = {
+    "classical": classical,
+    "mcd": partial(reweighted, start="mcd"),
+    "stahel_donoho": partial(reweighted, start="stahel_donoho"),
+    "kendall": kendall,
+    "raw_mcd": mcd,
+    "raw_stahel_donoho": stahel_donoho,
+}
+_DAYS_A_SERIES = 5
+_MOST_SEARCHED = 50
+
+
+def covariance(returns: pd.DataFrame, *, estimator: str = "classical") -> pd.DataFrame:
+    """Estimate the location vector and the covariance matrix, classically or robustly.
+
+    A robust covariance describes the calm days, so in a normal VaR it understates risk.
+
+    Parameters
+    ----------
+    returns
+        Dates by two or more series, which are read on the dates that they share.
+    estimator
+        ``"classical"``, with the divisor n - 1. ``"raw_mcd"``, the half of the days whose covariance has the
+        least determinant, or ``"raw_stahel_donoho"``, which weights each day by its outlyingness. ``"mcd"``
+        and ``"stahel_donoho"``, the classical estimate without the days outside the 97.5% ellipsoid of those.
+        ``"kendall"``, from medians, MADs and sin(pi tau / 2). All are scaled to be right for normal data.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell of the matrix: ``first second covariance correlation``, and the `location` of
+        the first. ``.pivot(index="first", columns="second", values="covariance")`` gives the matrix.
+
+    Raises
+    ------
+    InputError
+        If the series share too few dates, or all or most of their days lie in a hyperplane.
+    """
+    shared, found = _estimate(returns, estimator)
+    sizes, deviations = np.abs(shared.returns).max(axis=0), np.sqrt(np.diag(found.covariance))
+    return pd.DataFrame(
+        {
+            "first": np.repeat(shared.names, sizes.size),
+            "second": np.tile(shared.names, sizes.size),
+            "location": np.repeat(found.location * sizes, sizes.size),
+            "covariance": (found.covariance * np.outer(sizes, sizes)).ravel(),
+            "correlation": (found.covariance / np.outer(deviations, deviations)).ravel(),
+        }
+    )
+
+
+def mahalanobis(returns: pd.DataFrame, *, estimator: str = "classical") -> pd.DataFrame:
+    """Give each day's distance from the centre of the series. `vecar_tests` tests it for joint normality.
+
+    Parameters
+    ----------
+    returns
+        Dates by two or more series, which are read on the dates that they share.
+    estimator
+        As in `covariance`. A robust one shows outliers that hide each other from the classical.
+
+    Returns
+    -------
+    DataFrame
+        `date`, the squared Mahalanobis `distance`, and the chi-square quantile `expected` at its rank.
+
+    Raises
+    ------
+    InputError
+        As `covariance` does.
+    """
+    shared, found = _estimate(returns, estimator)
+    distances = found.distances(each_scaled(shared.returns))
+    above = 1 - (np.argsort(np.argsort(distances)) + 0.5) / distances.size
+    expected = special.chdtri(len(shared.names), above)
+    return pd.DataFrame({"date": shared.dates, "distance": distances, "expected": expected})
+
+
+def _estimate(returns: pd.DataFrame, estimator: str) -> tuple[Together, Scatter]:
+    """Of the scaled returns."""
+    (estimator,), shared = chosen("estimator", [estimator], _ESTIMATORS), together(returns)
+    size, searches = len(shared.names), estimator not in ("classical", "kendall")
+    if searches and size > _MOST_SEARCHED:
+        raise InputError(f"The estimator {estimator} takes up to {_MOST_SEARCHED} series, not {size}.")
+    if not (reason := obstacle(shared.returns, max(LEAST, _DAYS_A_SERIES * size * searches))):
+        if found := _ESTIMATORS[estimator](each_scaled(shared.returns)):
+            return shared, found
+        reason = "the series are linearly dependent" + ", or most days are stale" * (estimator != "classical")
+    raise InputError(f"There is no covariance of {shared.label}: {reason}.")
+
+
+def joint_normality(values: Floats) -> Row:
+    def compute(points: Floats) -> Outcome:
+        if (found := classical(unit := each_scaled(points))) is None:
+            raise InputError("the series are linearly dependent")
+        return kolmogorov(special.chdtr(points.shape[1], found.distances(unit)))
+
+    return attempt("mahalanobis", "the law is jointly normal", values, compute)

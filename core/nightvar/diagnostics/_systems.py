@@ -1,0 +1,120 @@
+"""Vector autoregressions: what foretells what, and whether one describes the series."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from nightvar._arrays import Floats
+from nightvar._errors import InputError
+from nightvar.diagnostics._moments import jarque_bera
+from nightvar.diagnostics._outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
+from nightvar.diagnostics._samples import count, pairs, together
+from nightvar.diagnostics._scatter import joint_normality
+from nightvar.diagnostics._serial import NO_ARCH, UNCORRELATED, arch
+from nightvar.models._least_squares import Regression, lagged, regress
+
+_RESIDUAL_LAGS = (1, 2, 5)
+_ARCH_LAGS = 5
+
+
+def granger_tests(returns: pd.DataFrame, *, lags: int = 2) -> pd.DataFrame:
+    """Test whether one series foretells another, for each pair and both ways.
+
+    Like any test that presumes constant variance, it rejects too often where volatility clusters.
+
+    Parameters
+    ----------
+    returns
+        Dates by two or more series. Each pair is read on the dates that the two share.
+    lags
+        Of both series.
+
+    Returns
+    -------
+    DataFrame
+        The test ``granger``: Wald's, that the lags of the `cause` add nothing to those of the `series`.
+    """
+    lags, groups, causes = count("lags", lags), [], []
+    for pair in pairs(returns):
+        for effect, cause in ((1, 0), (0, 1)):
+            null = f"{pair.names[cause]} does not foretell {pair.names[effect]}"
+            row = attempt("granger", null, pair.returns, partial(_granger, lags, effect, cause))
+            groups.append(labelled(pair.names[effect], "returns", [row]))
+            causes.append(pair.names[cause])
+    table = table_of(groups)
+    table.insert(1, "cause", causes)
+    return table
+
+
+def _autoregression(values: Floats, lags: int, first: int) -> Regression:
+    rows = max(len(values) - first, 0)
+    if rows <= lags:
+        raise InputError("there are too few days for so many lags")
+    return regress(values[first:], np.hstack([np.ones((rows, 1)), lagged(values, lags, first)]))
+
+
+def _granger(lags: int, effect: int, cause: int, values: Floats) -> Outcome:
+    found, own = _autoregression(values, lags, lags), slice(1 + cause, None, 2)
+    slopes = found.coefficients[own, effect]
+    wald = slopes @ np.linalg.solve(found.inverse[own, own], slopes) / found.covariance[effect, effect]
+    return chi_square(wald, lags, lags)
+
+
+def vecar_tests(returns: pd.DataFrame, *, lags: int = 1) -> pd.DataFrame:
+    """Test the series for joint normality, and check their vector autoregression.
+
+    Parameters
+    ----------
+    returns
+        Dates by two or more series, which are read on the dates that they share.
+    lags
+        The order of the autoregression.
+
+    Returns
+    -------
+    DataFrame
+        The tests ``mahalanobis`` (of the returns, and of the residuals), ``lag_order`` (the likelihood ratio
+        against one more lag) and ``autocorrelation_lm``, and for each equation ``arch_lm`` and
+        ``jarque_bera``.
+    """
+    lags, shared = count("lags", lags, 0), together(returns)
+    order = attempt("lag_order", "one more lag adds nothing", shared.returns, partial(_one_more_lag, lags))
+    rows = labelled(shared.label, "returns", [joint_normality(shared.returns), order])
+    if order["reason"]:
+        return table_of([rows])
+    return table_of([rows, system_rows(shared.names, _autoregression(shared.returns, lags, lags))])
+
+
+def _log_determinant(residuals: Floats) -> float:
+    return float(np.linalg.slogdet(residuals.T @ residuals)[1])
+
+
+def _one_more_lag(lags: int, values: Floats) -> Outcome:
+    fewer, more = (_autoregression(values, each, lags + 1).residuals for each in (lags, lags + 1))
+    ratio = len(more) * (_log_determinant(fewer) - _log_determinant(more))
+    return chi_square(ratio, values.shape[1] ** 2, lags)
+
+
+def system_rows(names: list[str], found: Regression) -> list[Row]:
+    joint = [
+        attempt("autocorrelation_lm", UNCORRELATED, found.residuals, partial(_residual_lag, found, lag))
+        for lag in _RESIDUAL_LAGS
+    ]
+    rows = labelled(", ".join(names), "residuals", [*joint, joint_normality(found.residuals)])
+    for name, residuals in zip(names, (found.residuals / found.residuals.std(axis=0)).T, strict=True):
+        own = attempt("arch_lm", NO_ARCH, residuals, partial(arch, _ARCH_LAGS))
+        rows += labelled(
+            name, "residuals", [own, attempt("jarque_bera", "the law is normal", residuals, jarque_bera)]
+        )
+    return rows
+
+
+def _residual_lag(found: Regression, lag: int, residuals: Floats) -> Outcome:
+    """Johansen (1995). Residuals before the sample count as zero."""
+    (days, size), earlier = residuals.shape, np.pad(residuals, ((lag, 0), (0, 0)))[:-lag]
+    wider = regress(residuals, np.hstack([found.regressors, earlier]))
+    factor = days - wider.regressors.shape[1] - 0.5
+    return chi_square(
+        factor * (_log_determinant(residuals) - _log_determinant(wider.residuals)), size**2, lag
+    )

@@ -1,0 +1,220 @@
+"""Where a tail begins, how heavy it is and how it clusters. Losses are positive, on the side asked for."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nightvar._arrays import Floats, Ints
+from nightvar.diagnostics._samples import Returns, counts, shares, stacked, varies
+from nightvar.models._extremes.blocks import LEAST_BLOCKS
+from nightvar.models._extremes.clusters import Estimator, extremal_index_above
+from nightvar.models._extremes.excesses import LEAST_EXCESSES
+from nightvar.models._fit import Fit
+from nightvar.models._parts.gev import Gev
+from nightvar.models._parts.gpd import Gpd
+from nightvar.models._parts.hill import hill_curve
+from nightvar.models._residuals import Residuals
+from nightvar.models._windows import Side, loss_sign
+from nightvar.rolling import _defaults as defaults
+from nightvar.rolling._design import check_cases
+from nightvar.rolling._history import histories
+
+_Z = float(special.ndtri(0.975))
+_KEPT = 0.9
+_POINTS, _FITS = 100, 30
+_SHAPE = ["xi", "std_error", "lower", "upper", "location", "scale", "reason"]
+_ESTIMATORS: tuple[Estimator, ...] = ("ratio", "log", "runs", "intervals")
+
+
+def mean_excess(returns: Returns, *, side: Side = "long", tail: float = 0.25) -> pd.DataFrame:
+    """Average the excesses over rising thresholds, to see where a generalised Pareto tail begins.
+
+    All three averages are straight lines where that law holds, and rise if its tail is heavy.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tail
+        The share of the days, at most 0.5, that the lowest threshold leaves above it.
+
+    Returns
+    -------
+    DataFrame
+        ``series threshold``, the number of `excesses`, their `mean` with its 95% band from `lower` to
+        `upper`, their `median`, and their `trimmed_mean`, which leaves out the largest tenth.
+    """
+    (share,), rows = shares("tail", [tail]), []
+    for name, losses in _losses(returns, side):
+        ordered = np.sort(losses)
+        for threshold in _thresholds(ordered, share, _POINTS):
+            excesses = ordered[ordered > threshold] - threshold
+            mean, spread = excesses.mean(), np.std(excesses / excesses[-1], ddof=1) * excesses[-1]
+            half = _Z * spread / np.sqrt(excesses.size)
+            weights = np.clip(_KEPT * excesses.size - np.arange(excesses.size), 0, 1)
+            robust = np.median(excesses), np.average(excesses, weights=weights)
+            rows.append([name, threshold, excesses.size, mean, mean - half, mean + half, *robust])
+    columns = ["series", "threshold", "excesses", "mean", "lower", "upper", "median", "trimmed_mean"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def hill(returns: Returns, *, side: Side = "long", tail: float = 0.1) -> pd.DataFrame:
+    """Give Hill's estimate of the tail's shape from each number of largest losses.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tail
+        The share of the days, at most 0.5, that the lowest threshold leaves above it.
+
+    Returns
+    -------
+    DataFrame
+        ``series k xi``, with a 95% band from `lower` to `upper`. `loss` is the k-th largest and `survival` is
+        k / n: on logarithmic axes they fall on a line of slope -1 / xi.
+    """
+    (share,), parts = shares("tail", [tail]), []
+    for name, losses in _losses(returns, side):
+        top = np.sort(losses[losses > 0])[::-1][: int(share * losses.size) + 1]
+        if top.size > LEAST_EXCESSES:
+            k, xi = np.arange(1, top.size), hill_curve(top[None])[0]
+            half = _Z * xi / np.sqrt(k)
+            columns = {"series": name, "k": k, "loss": top[:-1], "survival": k / losses.size, "xi": xi}
+            parts.append(columns | {"lower": xi - half, "upper": xi + half})
+    return stacked(parts, ["series", "k", "loss", "survival", "xi", "lower", "upper"])
+
+
+def shape_by_threshold(returns: Returns, *, side: Side = "long", tail: float = 0.2) -> pd.DataFrame:
+    """Fit the generalised Pareto law above each of 30 thresholds, to see where its shape is stable.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tail
+        The share of the days, at most 0.5, that the lowest threshold leaves above it.
+
+    Returns
+    -------
+    DataFrame
+        ``series threshold excesses xi std_error scale``, xi's 95% band from `lower` to `upper`, and the
+        `reason` where a fit failed or ended on a bound.
+    """
+    (share,) = shares("tail", [tail])
+    rows = [
+        {"series": name, "threshold": threshold, "excesses": (losses > threshold).sum()}
+        | _shape(Gpd(threshold=float(threshold)), losses)
+        for name, losses in _losses(returns, side)
+        for threshold in _thresholds(np.sort(losses), share, _FITS, least=25)
+    ]
+    return pd.DataFrame(rows, columns=["series", "threshold", "excesses", *_SHAPE]).drop(columns="location")
+
+
+def shape_by_block(
+    returns: Returns, *, side: Side = "long", blocks: int | Iterable[int] = (5, 10, 22, 44, 66, 126, 252)
+) -> pd.DataFrame:
+    """Fit the generalised extreme-value law to the maxima of blocks, to see where its shape is stable.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    blocks
+        Their lengths. One that gives under 20 maxima has no row.
+
+    Returns
+    -------
+    DataFrame
+        ``series block maxima xi std_error location scale``, xi's 95% band from `lower` to `upper`, and the
+        `reason` where a fit failed or ended on a bound.
+    """
+    lengths = counts("blocks", blocks)
+    rows = [
+        {"series": name, "block": block, "maxima": losses.size // block} | _shape(Gev(block=block), losses)
+        for name, losses in _losses(returns, side)
+        for block in lengths
+        if losses.size // block >= LEAST_BLOCKS
+    ]
+    return pd.DataFrame(rows, columns=["series", "block", "maxima", *_SHAPE])
+
+
+def extremal_index(
+    returns: Returns,
+    *,
+    side: Side = "long",
+    tails: float | Iterable[float] = (0.1, 0.08, 0.06, 0.05, 0.04, 0.03, 0.02, 0.01),
+    spans: int | Iterable[int] = (2, 5, 10, 22),
+) -> pd.DataFrame:
+    """Estimate one over the mean size of a cluster of large losses, in four ways.
+
+    Parameters
+    ----------
+    returns
+        Dates by series. Each series is read on its own dates.
+    side
+        ``"long"`` for the losses, or ``"short"`` for the gains.
+    tails
+        The shares of the days above the thresholds.
+    spans
+        The block of `ratio` and `log`, and the calm days that end a cluster for `runs`.
+
+    Returns
+    -------
+    DataFrame
+        ``series tail threshold exceedances span``, and the estimates `ratio`, `log`, `runs` and `intervals`
+        (Ferro and Segers, 2003), which needs no span.
+    """
+    asked, lengths, rows = shares("tails", tails), counts("spans", spans), []
+    for name, losses in _losses(returns, side):
+        sample, descending = Residuals.of_rows(losses[None]), np.sort(losses)[::-1]
+        for each in asked:
+            threshold = descending[[int(round(each * losses.size, 9))]]
+            if (above := (losses > threshold).sum()) < LEAST_EXCESSES:
+                continue
+            for span in lengths:
+                with np.errstate(all="ignore"):
+                    found = [
+                        extremal_index_above(sample, 1.0, threshold, how, span)[0] for how in _ESTIMATORS
+                    ]
+                rows.append([name, each, threshold[0], above, span, *found])
+    return pd.DataFrame(rows, columns=["series", "tail", "threshold", "exceedances", "span", *_ESTIMATORS])
+
+
+def _losses(returns: Returns, side: Side) -> Iterator[tuple[str, Floats]]:
+    check_cases(defaults.LEVELS, [side])
+    return (
+        (each.name, loss_sign(side) * each.returns) for each in histories(returns) if varies(each.returns)
+    )
+
+
+def _thresholds(ordered: Floats, share: float, most: int, least: int = LEAST_EXCESSES) -> Floats:
+    """Distinct and ascending, closer together in rank where the losses lie further apart."""
+    if (widest := int(share * ordered.size)) < least:
+        return np.empty(0)
+    above: Ints = np.geomspace(least, widest, most).round().astype(np.int64)
+    found = np.unique(ordered[-above - 1])
+    return np.asarray(found[found < ordered[-least]])
+
+
+def _shape(part: Gpd | Gev, losses: Floats) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        found: Fit = part.fit(losses, "short")
+    xi, error = found.params["xi"], found.std_errors["xi"]
+    band = {"std_error": error, "lower": xi - _Z * error, "upper": xi + _Z * error}
+    return (
+        {str(name): value for name, value in found.params.items() if name in _SHAPE}
+        | band
+        | {"reason": found.reason}
+    )

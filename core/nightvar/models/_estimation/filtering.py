@@ -1,0 +1,227 @@
+"""Fit a likelihood on every window, and run its recursions forward to each origin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from nightvar._arrays import Bools, Floats, Ints
+from nightvar._jit import kernel
+from nightvar.models._compiler.kernels import call, lane_table
+from nightvar.models._compiler.vectors import LANES
+from nightvar.models._estimation.climb import ROLLING, Precision, Problem
+from nightvar.models._estimation.likelihood import Likelihood, Purpose, search_space
+from nightvar.models._estimation.newton import ON_BOUND
+from nightvar.models._estimation.polish import polish
+from nightvar.models._estimation.samples import EXACT, Samples, data_table, load_lane, standardise
+from nightvar.models._estimation.search import LEG_DAYS, maximise
+from nightvar.models._interfaces import Signals
+from nightvar.models._residuals import Residuals
+from nightvar.models._switching import Switching, relabelled
+from nightvar.models._windows import Notes, Windows
+
+NO_VARIATION = "the returns in the window do not vary"
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """One row for each fit. A stale fit carries the last good one's point, centre and scale."""
+
+    likelihood: Likelihood
+    windows: Windows
+    samples: Samples
+    signals: Signals | None
+    points: Floats
+    fixed: Bools
+    """The parameters that the chosen submodel holds at zero."""
+    loglik: Floats
+    notes: Notes
+
+    def report(self, points: Floats) -> dict[str, Floats]:
+        values = dict(zip(self.likelihood.names, points.T, strict=True))
+        values |= self.signals.estimates if self.signals else {}
+        return self.likelihood.report(values, self.samples.centres, self.samples.scales)
+
+    @cached_property
+    def parameters(self) -> dict[str, Floats]:
+        return self.report(self.points) | ({"loglik": self.loglik} if self.points.size else {})
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The next day's mean and volatility at each origin."""
+        (mean, variance), fit = self.at_origins("moments", 2), self.windows.fit_of_origin
+        return self.samples.centres[fit] + self.samples.scales[fit] * mean, self.samples.scales[
+            fit
+        ] * np.sqrt(variance)
+
+    @cached_property
+    def regimes(self) -> Floats:
+        return self.at_origins("regimes", 3 * len(self.likelihood.regimes))
+
+    def at_origins(self, purpose: Purpose, records: int) -> Floats:
+        """Records x origins: what the recursions hold for the next day, for standardised returns."""
+        return _at_origins(
+            self.likelihood.kernel(purpose), records, self.samples, self.points, self.windows.served_to
+        )
+
+    def residuals(self, *, served: bool = False) -> Residuals:
+        """Of each window, for a tail. With `served`, of all the days up to the last origin of its fit."""
+        stops = self.windows.served_to if served else self.samples.stops
+        lengths = stops - self.samples.starts
+        ends = np.cumsum(lengths)
+        (values,) = _day_by_day(
+            self.likelihood.kernel("residuals"), 1, self.samples, self.points, stops, ends, 0
+        )
+        values = values if served else self.likelihood.volatility.for_the_tail(values)
+        return Residuals(values, ends - lengths, ends, self.samples.stops - self.samples.stops[0])
+
+    def past(self, purpose: Purpose, records: int, fit: int) -> Floats:
+        """Records x the days that one fit serves."""
+        stops, program = self.windows.served_to, self.likelihood.kernel(purpose)
+        ends = stops[fit : fit + 1] - self.samples.starts[fit]
+        return _day_by_day(program, records, self.samples, self.points, stops, ends, fit)
+
+    def past_variances(self, fit: int) -> Floats:
+        return np.asarray(self.past("moments", 2, fit)[1] * self.samples.scales[fit] ** 2)
+
+
+def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:
+    if likelihood not in windows.shared:
+        windows.shared[likelihood] = fit_windows(likelihood, windows.unshared(), ROLLING)
+    return cast(Fits, windows.shared[likelihood])
+
+
+def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) -> Fits:
+    samples = standardise(windows, centred=likelihood.mean.centred)
+    count = samples.starts.size
+    notes = Notes.all_ok(count)
+    notes.mark(np.isnan(samples.scales), "failed", NO_VARIATION)
+    if signals := likelihood.volatility.signals(windows, samples.centres, samples.scales):
+        notes.mark(signals.failed, "failed", signals.reason)
+        for reason, where in signals.on_bound.items():
+            notes.mark(where, "boundary", reason)
+        scales = np.where(signals.failed, np.nan, samples.scales)
+        samples = samples._replace(scales=scales, signals=np.ascontiguousarray(signals.values))
+    if not likelihood.names:
+        nothing = np.zeros((count, 0))
+        return Fits(
+            likelihood, windows, samples, signals, nothing, nothing > 0, np.full(count, np.nan), notes
+        )
+
+    space = search_space(likelihood)
+    points, fixed, loglik = _best_submodels(likelihood, samples, precision)
+    converged = np.isfinite(loglik)
+    last_good = np.maximum.accumulate(np.where(converged, np.arange(count), -1))
+    notes.mark(last_good < 0, "failed", "the fit did not converge")
+    notes.mark(~converged, "stale", "the fit did not converge, so the last good parameters were used")
+    binding = points @ space.region.normals.T - space.region.floors <= ON_BOUND
+    for constraint in np.flatnonzero(binding.any(axis=0)):
+        notes.mark(binding[:, constraint], "boundary", space.when_binding[constraint])
+        normal, floor = space.region.normals[constraint], space.region.floors[constraint]
+        if (involved := np.flatnonzero(normal)).size == 1:
+            # Exactly on the bound, so that nobody reads an alpha of -1e-22.
+            points[binding[:, constraint], involved[0]] = floor / normal[involved[0]]
+
+    scored = samples.stops - samples.starts - likelihood.volatility.unscored_days
+    loglik = np.where(converged, loglik - scored * np.log(samples.scales), np.nan)
+    failed = notes.failed()
+    used = samples._replace(
+        centres=samples.centres[last_good], scales=np.where(failed, np.nan, samples.scales[last_good])
+    )
+    points = np.where(failed[:, None], np.nan, points[last_good])
+    return Fits(likelihood, windows, used, signals, points, fixed[last_good], loglik, notes)
+
+
+def _best_submodels(
+    likelihood: Likelihood, samples: Samples, precision: Precision
+) -> tuple[Floats, Bools, Floats]:
+    """For each sample: the optimum, what it holds at zero, and its log-likelihood."""
+    space, names, stops = search_space(likelihood), likelihood.names, samples.stops
+    leg = -(-LEG_DAYS // int(stops[1] - stops[0])) if stops.size > 1 else 1
+    kinked = any(part.kinked for part in likelihood.parts)
+    at_a_kink = np.arange(len(names)) < kinked * len(likelihood.mean.parameters())
+    program, roughness = likelihood.kernel("likelihood"), likelihood.volatility.roughness
+    # Through a risk premium every parameter moves the residuals, and so runs into their corners.
+    rough = roughness != "smooth" or (kinked and likelihood.volatility.has_premium)
+    found = []
+    for zeroed in likelihood.mean.submodels():
+        fixed = np.array([name in zeroed for name in names])
+        problem = Problem(program, space.region, samples, precision, fixed, fixed | at_a_kink, rough)
+        points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), leg)
+        if roughness == "jumps":
+            points, loglik = polish(problem, likelihood.kernel("value"), points, loglik)
+        if isinstance(likelihood.volatility, Switching):
+            points = relabelled(likelihood.volatility, names, points)
+        estimated = len(names) - len(zeroed) + likelihood.volatility.estimated_apart
+        penalty = likelihood.mean.penalty(estimated, stops - samples.starts)
+        found.append((points, fixed, loglik, loglik - penalty))
+    points, fixed, loglik, scores = map(np.array, zip(*found, strict=True))
+    best, sample = scores.argmax(axis=0), np.arange(stops.size)
+    return points[best, sample], fixed[best], loglik[best, sample]
+
+
+@kernel
+def _load_batch(
+    samples: Samples, points: Floats, first: int, count: int, stops: Ints, data: Floats, inputs: Floats
+) -> None:
+    """Put `count` fits from `first` on into the lanes, with their data up to `stops`."""
+    size = points.shape[1]
+    for lane in range(LANES):
+        inputs[size, lane] = inputs[size + 1, lane] = 0.0
+    for lane in range(count):
+        fit = first + lane
+        for i in range(size):
+            inputs[i, lane] = points[fit, i]
+        inputs[size, lane] = samples.stops[fit] - samples.starts[fit]
+        # One day more than the data: what the recursion holds on that day is the last forecast.
+        inputs[size + 1, lane] = load_lane(samples, fit, stops[fit], data, lane, EXACT) + 1
+
+
+@kernel
+def _tables(width: int, samples: Samples, size: int, stops: Ints) -> tuple[Floats, Floats, Floats]:
+    longest = 0
+    for fit in range(stops.size):
+        longest = max(longest, stops[fit] - samples.starts[fit] + 1)
+    return data_table(samples, longest), lane_table(size + 2), lane_table(width * longest)
+
+
+@kernel
+def _at_origins(program: int, width: int, samples: Samples, points: Floats, served_to: Ints) -> Floats:
+    found = np.empty((width, samples.returns.size - samples.stops[0] + 1))
+    data, inputs, records = _tables(width, samples, points.shape[1], served_to)
+    for first in range(0, served_to.size, LANES):
+        count = min(LANES, served_to.size - first)
+        _load_batch(samples, points, first, count, served_to, data, inputs)
+        call(program, data, inputs, inputs, records)
+        for lane in range(count):
+            fit = first + lane
+            for stop in range(samples.stops[fit], served_to[fit] + 1):
+                for row in range(width):
+                    found[row, stop - samples.stops[0]] = records[
+                        width * (stop - samples.starts[fit]) + row, lane
+                    ]
+    return found
+
+
+@kernel
+def _day_by_day(
+    program: int, width: int, samples: Samples, points: Floats, stops: Ints, ends: Ints, first_fit: int
+) -> Floats:
+    """The records of as many fits as there are `ends`, one after the other."""
+    found = np.empty((width, ends[-1]))
+    data, inputs, records = _tables(width, samples, points.shape[1], stops)
+    for done in range(0, ends.size, LANES):
+        count = min(LANES, ends.size - done)
+        _load_batch(samples, points, first_fit + done, count, stops, data, inputs)
+        call(program, data, inputs, inputs, records)
+        for lane in range(count):
+            fit, end = first_fit + done + lane, ends[done + lane]
+            for row in range(width):
+                sample, column = (
+                    found[row, end - (stops[fit] - samples.starts[fit]) : end],
+                    records[row::width, lane],
+                )
+                for t in range(sample.size):
+                    sample[t] = column[t]
+    return found

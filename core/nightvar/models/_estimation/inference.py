@@ -1,0 +1,171 @@
+"""One fit on a whole sample, with standard errors."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nightvar._arrays import Floats
+from nightvar._jit import kernel
+from nightvar.models._compiler.kernels import call, lane_table
+from nightvar.models._compiler.vectors import LANES
+from nightvar.models._estimation.climb import FULL
+from nightvar.models._estimation.filtering import NO_VARIATION, Fits, fit_windows
+from nightvar.models._estimation.likelihood import Likelihood, search_space
+from nightvar.models._estimation.newton import ON_BOUND
+from nightvar.models._estimation.samples import EXACT, Samples, data_table, load_lane
+from nightvar.models._fit import Fit
+from nightvar.models._interfaces import Tail
+from nightvar.models._intervals import Estimate, OfSample, Shifted
+from nightvar.models._location_scale import parametric_day, regime_laws
+from nightvar.models._windows import STATUSES, Windows, loss_sign
+
+
+def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
+    """`windows` holds one fit."""
+    return _with_errors(_precise_fits(likelihood, windows))
+
+
+def _precise_fits(likelihood: Likelihood, windows: Windows) -> Fits:
+    fits = windows.shared[likelihood] = fit_windows(likelihood, windows, FULL)
+    return fits
+
+
+def fit_tail(tail: Tail, windows: Windows) -> Fit:
+    """Without a filter. The empirical law has no parameters."""
+    returns, side, nothing = windows.returns, windows.outlook.cases[0][1], pd.Series(dtype=float)
+    if found := tail.fit(returns, side):
+        return found
+    found = Fit(
+        nothing, nothing, nothing, math.nan, returns.size, "ok", "", 0, _estimate=OfSample(returns, side)
+    )
+    return found if np.ptp(returns) else replace(found, status="failed", reason=NO_VARIATION)
+
+
+def fit_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Fit:
+    """The filter's likelihood, with both steps' parameters."""
+    fits, side = _precise_fits(likelihood, windows), windows.outlook.cases[0][1]
+    first = _with_errors(fits)
+    if first.status == "failed":
+        return first
+    residuals, (mean, volatility) = fits.residuals().values, fits.moments
+    second = tail.fit(residuals, side)
+    law = OfSample(residuals, side) if second is None else second._estimate
+    both = replace(
+        first, _estimate=law and Shifted(law, loss_sign(side) * mean[0], volatility[0]), _tail=second
+    )
+    if second is None:
+        return both
+    graver = max(first, second, key=lambda each: STATUSES.index(each.status))
+    return replace(
+        both,
+        params=pd.concat([first.params, second.params]),
+        std_errors=pd.concat([first.std_errors, second.std_errors]),
+        robust_std_errors=pd.concat([first.robust_std_errors, second.robust_std_errors]),
+        status=graver.status,
+        reason=graver.reason,
+    )
+
+
+class _OfLikelihood(Estimate):
+    def __init__(self, fits: Fits, covariance: Floats) -> None:
+        super().__init__(fits.points[0], covariance)
+        self.fits = fits
+
+    def risk(self, points: Floats, level: float) -> tuple[Floats, Floats]:
+        side = self.fits.windows.outlook.cases[0][1]
+        days = (parametric_day(replace(self.fits, points=point[None].copy())) for point in points)
+        var, es = np.hstack([day.risk(level, side) for day in days])
+        return var, es
+
+    def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
+        side = self.fits.windows.outlook.cases[0][1]
+        return np.asarray(loss_sign(side) * random.choice(parametric_day(self.fits).outcomes(0), size))
+
+
+def _with_errors(fits: Fits) -> Fit:
+    likelihood, windows, days = fits.likelihood, fits.windows, fits.windows.returns.size
+    status, reason = fits.notes.pairs[fits.notes.codes[0]]
+    params = pd.Series(_reported(fits, fits.points[0]), index=list(fits.report(fits.points)), dtype=float)
+    estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility.estimated_apart
+    if status == "failed":
+        return Fit(
+            params * math.nan, params * math.nan, params * math.nan, math.nan, days, status, reason, estimated
+        )
+
+    size = fits.points.shape[1]
+    totals, scores = totals_and_scores(likelihood, fits.samples, fits.points[0])
+    hessian = np.zeros((size, size))
+    hessian[np.triu_indices(size)] = totals[1 + size :]
+    covariance = _covariance(fits, hessian + np.triu(hessian, 1).T)
+    sandwich = covariance @ scores.T @ scores @ covariance
+    plain, robust = (pd.Series(_errors(fits, each), index=params.index) for each in (covariance, sandwich))
+    for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
+        errors.update(pd.Series(apart, dtype=float))
+    volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
+    loglik = float(totals[0] - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
+    expect = [law.expectation for law in regime_laws(fits, np.zeros(1, np.int64))]
+    is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
+    return Fit(
+        params,
+        plain if is_density else robust.copy(),
+        robust,
+        loglik,
+        days,
+        status,
+        reason,
+        estimated,
+        volatility.persistence(fitted, expect[0]),
+        diagnostics=pd.Series(volatility.diagnostics(fitted, expect), dtype=float),
+        _estimate=_OfLikelihood(fits, sandwich),
+        _is_density=is_density,
+    )
+
+
+def _reported(fits: Fits, point: Floats) -> Floats:
+    return np.array([values[0] for values in fits.report(point[None]).values()])
+
+
+def _covariance(fits: Fits, hessian: Floats) -> Floats:
+    """The inverse information, within the face of the region on which the optimum lies."""
+    normals, floors = search_space(fits.likelihood).region
+    face = np.eye(len(hessian))
+    binding = np.vstack([normals[normals @ fits.points[0] - floors <= ON_BOUND], face[fits.fixed[0]]])
+    if len(binding):
+        face = np.linalg.svd(binding)[2][np.linalg.matrix_rank(binding) :].T
+    information = -face.T @ hessian @ face
+    if len(information) and np.linalg.eigvalsh(information)[0] <= 0:
+        return np.full_like(hessian, np.nan)
+    return np.asarray(face @ np.linalg.inv(information) @ face.T)
+
+
+def _errors(fits: Fits, covariance: Floats) -> Floats:
+    """The delta method, from the optimiser's coordinates to the reported parameters."""
+    point, step = fits.points[0], 1e-7
+    slopes = [
+        (_reported(fits, point + move) - _reported(fits, point - move)) for move in step * np.eye(point.size)
+    ]
+    jacobian = np.array(slopes).reshape(point.size, _reported(fits, point).size).T / (2 * step)
+    variances = np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian)
+    free = variances > 1e-20 * (jacobian**2).sum(axis=1)
+    return np.sqrt(np.where(free, variances, np.nan))
+
+
+def totals_and_scores(likelihood: Likelihood, samples: Samples, point: Floats) -> tuple[Floats, Floats]:
+    """The first sample's log-likelihood, gradient and Hessian in a row, and the gradient of each day."""
+    return _scores(likelihood.kernel("scores"), samples, point)
+
+
+@kernel
+def _scores(program: int, samples: Samples, point: Floats) -> tuple[Floats, Floats]:
+    size, days = point.size, samples.stops[0] - samples.starts[0]
+    data, inputs = data_table(samples, samples.longest), lane_table(size + 2)
+    outputs, records = lane_table(1 + size + size * (size + 1) // 2), lane_table(size * days + 1)
+    for lane in range(LANES):
+        inputs[size, lane] = load_lane(samples, 0, samples.stops[0], data, lane, EXACT)
+        inputs[size + 1, lane] = days
+        for i in range(size):
+            inputs[i, lane] = point[i]
+    call(program, data, inputs, outputs, records)
+    return outputs[:, 0].copy(), records[: size * days, 0].copy().reshape(days, size)

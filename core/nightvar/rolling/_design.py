@@ -1,0 +1,206 @@
+"""The models of a study and how they roll, checked once."""
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast, get_args
+
+from nightvar._errors import InputError, suggest
+from nightvar.backtests._settings import BacktestSettings
+from nightvar.models._compiler.codegen import LONGEST_PATH
+from nightvar.models._empirical import tail_share
+from nightvar.models._levels import as_list, check_levels
+from nightvar.models._model import Model, parse_model
+from nightvar.models._windows import Outlook, Side, median_level
+from nightvar.rolling import _defaults as defaults
+
+MOST_MODELS = 200
+LONGEST_WINDOW = 100_000
+MOST_PATHS = 100_000
+MOST_HORIZONS = 10
+
+_LEAST_PATHS_IN_TAIL = 10
+_MODEL_KEYS = ("model", "label", "margins", "expanding", "refit_every")
+
+ModelNames = str | Iterable[str | tuple[str, str] | Mapping[str, Any]] | Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model as it takes part in a study, at one of its horizons."""
+
+    label: str
+    model: Model
+    window: int
+    expanding: bool
+    refit_every: int
+    horizon: int = 1
+
+    @property
+    def least_returns(self) -> int:
+        """For one forecast and its outcome."""
+        return self.window + self.horizon
+
+    @property
+    def rolling(self) -> tuple[int, ...]:
+        """Entries that agree in this see the same windows, and share whatever fit they have in common."""
+        return self.window, self.expanding, self.refit_every, self.horizon, self.model.joint
+
+
+@dataclass(frozen=True)
+class Design:
+    entries: tuple[Entry, ...]
+    cases: tuple[tuple[float, Side], ...]
+    """Every level and side, in a fixed order: long first, and the highest level first."""
+    square_root: bool
+    paths: int
+    seed: int
+    median_shortfall: bool
+
+    def outlook(self, entry: Entry) -> Outlook:
+        """What a model is asked for. It leaves out the settings that change none of its numbers."""
+        horizon = 1 if self.square_root else entry.horizon
+        return (
+            Outlook(self.cases, horizon, self.paths, self.seed)
+            if horizon > 1 or entry.model.joint
+            else Outlook(self.cases)
+        )
+
+    def measures(self, *, joint: bool | None = None) -> list[str]:
+        """Those of all the models, or with `joint` only those that members need, or only the others."""
+        models = [entry.model for entry in self.entries if joint in (None, entry.model.joint)]
+        return sorted({name for model in models for name in model.measures()})
+
+    def regimes(self) -> int:
+        """The most that any model has."""
+        return max(entry.model.regimes for entry in self.entries)
+
+    def check_portfolios(self, portfolios: Mapping[str, Sequence[str]]) -> None:
+        """`portfolios` names each one's members."""
+        held = {name for members in portfolios.values() for name in members}
+        for model in (entry.model for entry in self.entries if entry.model.joint):
+            if not portfolios:
+                raise InputError(f"{model.name} is a portfolio model. Give the portfolio's weights.")
+            for name, members in portfolios.items():
+                model.check_members(name, members)
+            for name in (name for name, _ in model.margins if name not in held):
+                raise InputError(
+                    f"There is a margin for '{name}', which no portfolio holds. {suggest(name, sorted(held))}"
+                )
+
+
+def make_design(
+    models: ModelNames,
+    *,
+    window: int = defaults.WINDOW,
+    levels: float | Iterable[float] = defaults.LEVELS,
+    sides: str | Iterable[str] = defaults.SIDES,
+    expanding: bool = False,
+    refit_every: int = 1,
+    horizon: int | Iterable[int] = 1,
+    square_root: bool = False,
+    paths: int = defaults.PATHS,
+    seed: int = 0,
+    median_shortfall: bool = False,
+) -> Design:
+    """`models` maps labels to names, or holds names, (label, name) pairs, or a study file's tables."""
+    _check_count("window", window, LONGEST_WINDOW)
+    _check_count("refit_every", refit_every, LONGEST_WINDOW)
+    horizons = _horizons(horizon)
+    _check_count("paths", paths, MOST_PATHS)
+    BacktestSettings(seed=seed)
+    if square_root and horizons == [1]:
+        raise InputError("square_root scales a one-day forecast to a longer horizon. Give a horizon above 1.")
+    cases = check_cases(levels, sides)
+    highest = median_level(cases[0][0]) if median_shortfall else cases[0][0]
+    entries = _entries(models, int(window), bool(expanding), int(refit_every))
+    for entry in entries:
+        _check_window(entry, highest)
+        entry.model.check_level(cases[-1][0])
+    simulates = (horizons[-1] > 1 and not square_root) or any(entry.model.joint for entry in entries)
+    if simulates and paths * tail_share(highest) < _LEAST_PATHS_IN_TAIL:
+        raise InputError(
+            f"Of {paths:,} paths, fewer than {_LEAST_PATHS_IN_TAIL} would lie beyond level {highest}. "
+            "Give more paths."
+        )
+    return Design(
+        tuple(replace(entry, horizon=days) for entry in entries for days in horizons),
+        cases,
+        bool(square_root),
+        int(paths),
+        int(seed),
+        bool(median_shortfall),
+    )
+
+
+def check_cases(
+    levels: float | Iterable[float], sides: str | Iterable[str]
+) -> tuple[tuple[float, Side], ...]:
+    ordered = check_levels(levels)
+    return tuple((level, side) for side in _sides(sides) for level in ordered)
+
+
+def _check_count(name: str, value: Any, most: int) -> None:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not 1 <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
+
+
+def _horizons(horizon: Any) -> list[int]:
+    listed = as_list(horizon)
+    if not 1 <= len(listed) <= MOST_HORIZONS:
+        raise InputError(f"A study has from 1 to {MOST_HORIZONS} horizons, not {len(listed)}.")
+    for days in listed:
+        _check_count("horizon", days, LONGEST_PATH)
+    return sorted(set(map(int, listed)))
+
+
+def _sides(sides: Any) -> list[Side]:
+    listed = as_list(sides)
+    for side in listed or [""]:
+        if side not in get_args(Side):
+            raise InputError(f"There is no side '{side}'. {suggest(str(side), get_args(Side))}")
+    return cast(list[Side], sorted(set(listed)))
+
+
+def _as_table(item: Any) -> dict[str, Any]:
+    if not isinstance(item, Mapping):
+        return {"label": item[0], "model": item[1]} if isinstance(item, tuple) else {"model": item}
+    for key in (key for key in item if key not in _MODEL_KEYS):
+        raise InputError(f"A model's table has no key '{key}'. {suggest(str(key), _MODEL_KEYS)}")
+    table = {key: value for key, value in item.items() if value is not None}
+    if not isinstance(table.get("margins", {}), Mapping):
+        raise InputError(f"`margins` maps members to models, and is not {table['margins']!r}.")
+    if not isinstance(table.get("expanding", False), bool):
+        raise InputError(f"`expanding` is true or false, not {table['expanding']!r}.")
+    _check_count("refit_every", table.get("refit_every", 1), LONGEST_WINDOW)
+    return table
+
+
+def _entries(models: ModelNames, window: int, expanding: bool, refit_every: int) -> list[Entry]:
+    listed = list(models.items()) if isinstance(models, Mapping) else as_list(models)
+    if not 1 <= len(listed) <= MOST_MODELS:
+        raise InputError(f"A study has from 1 to {MOST_MODELS} models, not {len(listed)}.")
+    entries: dict[str, Entry] = {}
+    for table in map(_as_table, listed):
+        model = parse_model(table.get("model", ""), table.get("margins"))
+        label = str(table.get("label") or model.name)
+        if label in entries:
+            raise InputError(
+                f"Model '{table['model']}' is '{label}' again. Leave one out, or label them differently."
+            )
+        entries[label] = Entry(
+            label,
+            model,
+            window if model.window is None else model.window,
+            table.get("expanding", expanding),
+            int(table.get("refit_every", refit_every)),
+        )
+    return list(entries.values())
+
+
+def _check_window(entry: Entry, level: float) -> None:
+    if not (least := entry.model.least_window(level)) <= entry.window <= LONGEST_WINDOW:
+        raise InputError(
+            f"{entry.model.name} at level {level} needs a window from {least} to "
+            f"{LONGEST_WINDOW:,} returns, not {entry.window}."
+        )

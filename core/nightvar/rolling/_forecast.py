@@ -1,0 +1,142 @@
+"""A whole rolling study in the calling process."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import product
+
+import pandas as pd
+
+from nightvar._errors import InputError
+from nightvar.rolling import _defaults as defaults
+from nightvar.rolling._chunks import MemberFits, compute, family_spans, too_short
+from nightvar.rolling._design import Design, ModelNames, make_design
+from nightvar.rolling._history import History
+from nightvar.rolling._portfolios import Aggregation, Weights, families, study_histories
+from nightvar.rolling._results import Results
+from nightvar.rolling._tables import Forecasts, Rows
+
+
+def forecast(
+    returns: "pd.DataFrame | pd.Series[float]",
+    models: ModelNames = defaults.MODELS,
+    *,
+    window: int = defaults.WINDOW,
+    levels: float | Iterable[float] = defaults.LEVELS,
+    sides: str | Iterable[str] = defaults.SIDES,
+    expanding: bool = False,
+    refit_every: int = 1,
+    horizon: int | Iterable[int] = 1,
+    square_root: bool = False,
+    paths: int = defaults.PATHS,
+    seed: int = 0,
+    median_shortfall: bool = False,
+    measures: pd.DataFrame | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    ahead: bool = False,
+    weights: Weights | None = None,
+    aggregation: Aggregation = "linear",
+    contributions: bool = False,
+) -> pd.DataFrame:
+    """Forecast VaR and ES for every series, model and day, each from the days before it alone.
+
+    Parameters
+    ----------
+    returns
+        Returns or P&L, dates by series. Blanks are dropped from each series.
+    models
+        Names such as ``"garch+t"``, or a mapping from your own labels to names. An item may also be
+        ``{"model": "garch+t+copula(t)", "margins": {"A": "ar+garch+t"}, "label": ...}``,
+        with its own ``"expanding"`` and ``"refit_every"`` too.
+    window
+        The number of returns in each fit, or in the first if `expanding`.
+    levels
+        Confidence levels, such as 0.99.
+    sides
+        ``"long"``, ``"short"`` or both.
+    expanding
+        Keep every earlier return in the window.
+    refit_every
+        Days between fits. In between, the old parameters filter the new returns.
+    horizon
+        A forecast is for the sum of this many returns. It is simulated unless a closed form is exact.
+        Several horizons may be given.
+    square_root
+        Scale the one-day forecast by the square root of the horizon instead.
+    paths, seed
+        The number of simulated paths, and the seed of their draws.
+    median_shortfall
+        Add the column ``ms``, the median of the losses beyond the VaR.
+    measures
+        The columns that models name, such as a realized variance, indexed like `returns`.
+    start, end
+        Use only the returns from `start` to `end`, both included. The first window follows `start`.
+    ahead
+        Add the forecast for the day after each series ends, which has no date, outcome or hit.
+    weights
+        Backtest portfolios in place of the columns. ``{"A": 0.6, "B": -0.4}`` is one, named ``portfolio``.
+        So is a DataFrame of weights by date, each known at that day's close. A mapping from names to either
+        gives several.
+    aggregation
+        ``"linear"`` sums the weighted returns. ``"exact"`` compounds log returns member by member.
+    contributions
+        Add each member's part of the VaR and the ES, as ``var[A]`` and ``es[A]``, where the model has them.
+
+    Returns
+    -------
+    DataFrame
+        A row for each series, model, horizon, side, level and day. VaR and ES are positive losses in the
+        units of `returns`. A day without a forecast keeps its row, with a ``"failed"`` status and a reason.
+
+    Raises
+    ------
+    InputError
+        If a setting cannot be used, or no series is long enough. Where only some are too short, they are
+        left out with a warning.
+    """
+    design = make_design(
+        models,
+        window=window,
+        levels=levels,
+        sides=sides,
+        expanding=expanding,
+        refit_every=refit_every,
+        horizon=horizon,
+        square_root=square_root,
+        paths=paths,
+        seed=seed,
+        median_shortfall=median_shortfall,
+    )
+    frames, longest = [], 0
+    rows: Rows = "both" if ahead else "backtest"
+    left_out: dict[str, None] = {}
+    for family in families(study_histories(returns, design, weights, aggregation, start, end, measures)):
+        for history in family:
+            longest = max(longest, history.returns.size)
+            reasons = filter(None, (too_short(history, entry) for entry in design.entries))
+            left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
+        for each in _roll(family, design):
+            frame = each.frame(rows, design.regimes())
+            frames.append(frame.join(pd.DataFrame(each.contributions(rows))) if contributions else frame)
+    if not frames:
+        told = list(left_out)[:3]
+        if longest < min(entry.least_returns for entry in design.entries):
+            told = ["No series is long enough.", *told, "Use a shorter window."]
+        raise InputError(" ".join(told))
+    for message in left_out:
+        warnings.warn(f"{message} It is left out for that window.", stacklevel=2)
+    return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+
+
+def _roll(family: list[History], design: Design) -> Iterator[Forecasts]:
+    chunks: dict[tuple[str, str, int], list[Results]] = defaultdict(list)
+    for span, users in family_spans(family, design, merged=True):
+        shared: MemberFits = {}
+        for history, entries in users:
+            for entry, results in zip(entries, compute(history, span, entries, design, shared), strict=True):
+                chunks[history.name, entry.label, entry.horizon].append(results)
+    for history, entry in product(family, design.entries):
+        if own := chunks.pop((history.name, entry.label, entry.horizon), None):
+            yield Forecasts.of(history, entry, design, Results.join(own))

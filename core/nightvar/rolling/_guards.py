@@ -1,0 +1,71 @@
+"""Checks on every model's numbers, so that none that is absurd is marked `ok`."""
+
+import math
+
+import numpy as np
+
+from nightvar._arrays import Bools, Codes, Floats, Ints
+from nightvar._jit import kernel
+from nightvar.models._windows import Notes, Windows
+
+_TOO_LARGE = 20.0
+_TOO_SMALL = 10.0
+_RECENT_MOVES = 20
+
+_EXPLODED, _COLLAPSED = 1, 2
+
+
+def screen(windows: Windows, var: Floats, es: Floats, notes: Notes) -> None:
+    notes.mark(~(np.isfinite(var) & np.isfinite(es)), "failed", "the forecast is not a finite number")
+    growth = math.sqrt(windows.outlook.horizon)
+    faults = _compare_with_moves(
+        windows.returns, windows.starts[windows.fit_of_origin], var / growth, es / growth
+    )
+    if windows.members:
+        # The window's moves say nothing about other weights than those that made them.
+        faults[:, _weights_changed(windows.members.weights, windows)] = 0
+    notes.mark(
+        faults == _EXPLODED, "failed", f"the ES is over {_TOO_LARGE:g} times the window's largest move"
+    )
+    notes.mark(var <= 0, "boundary", "the VaR is no loss")
+    notes.mark(faults == _COLLAPSED, "boundary", f"most recent moves are over {_TOO_SMALL:g} times the VaR")
+
+
+def _weights_changed(weights: Floats, windows: Windows) -> Bools:
+    changes = np.cumsum(np.append(False, np.diff(weights, axis=0).any(axis=1)))
+    return np.asarray(changes[windows.known - 1] > changes[windows.starts[windows.fit_of_origin]])
+
+
+@kernel
+def _compare_with_moves(returns: Floats, starts: Ints, var: Floats, es: Floats) -> Codes:
+    faults = np.zeros(es.shape, np.uint8)
+    for i in range(starts.size):
+        window = returns[starts[i] : returns.size - starts.size + i + 1]
+        lowest, highest = np.inf, -np.inf
+        for case in range(es.shape[0]):
+            lowest = var[case, i] if var[case, i] < lowest else lowest
+            highest = es[case, i] if es[case, i] > highest else highest
+        # If the two extremes are sane, so is every case.
+        if _fault(window, lowest, highest):
+            for case in range(es.shape[0]):
+                faults[case, i] = _fault(window, var[case, i], es[case, i])
+    return faults
+
+
+@kernel
+def _fault(window: Floats, var: float, es: float) -> int:
+    """Both scans run back from the origin, and for a sane forecast stop within a few days."""
+    for t in range(window.size - 1, -1, -1):
+        if _TOO_LARGE * abs(window[t]) >= es:
+            break
+    else:
+        return _EXPLODED
+    covered = dwarfing = 0
+    for t in range(window.size - 1, -1, -1):
+        # Stale prices are what makes a forecast collapse, so they are no evidence for it.
+        if window[t] != 0.0:
+            dwarfing += abs(window[t]) > _TOO_SMALL * var
+            covered += abs(window[t]) <= _TOO_SMALL * var
+            if 2 * max(covered, dwarfing) > _RECENT_MOVES:
+                break
+    return _COLLAPSED if dwarfing > covered else 0

@@ -1,0 +1,214 @@
+"""One model's results on one series, set beside the dates and outcomes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from nightvar._arrays import Bools, Codes, Floats, Ints
+from nightvar.backtests._periods import separate_periods
+from nightvar.backtests._track import Track
+from nightvar.models._windows import Side, loss_sign
+from nightvar.rolling._history import History
+from nightvar.rolling._results import Results
+
+if TYPE_CHECKING:
+    from nightvar.rolling._design import Design, Entry
+
+Rows = Literal["backtest", "latest", "both"]
+
+_TEXT: Any = pd.StringDtype("pyarrow", na_value=np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """It holds names and no model, so that stored results open whatever parts are installed."""
+
+    history: History
+    model: str
+    window: int
+    horizon: int
+    cases: Sequence[tuple[float, Side]]
+    results: Results
+    median_shortfall: bool = False
+
+    @classmethod
+    def of(cls, history: History, entry: "Entry", design: "Design", results: Results) -> "Forecasts":
+        return cls(
+            history, entry.label, entry.window, entry.horizon, design.cases, results, design.median_shortfall
+        )
+
+    def _origins(self, rows: Rows) -> Ints:
+        """Positions in the results. The last origin's forecast is for tomorrow."""
+        scored = np.flatnonzero(self.history.scored_periods(self.window, self.horizon) & (rows != "latest"))
+        return scored if rows == "backtest" else np.append(scored, self.results.var.shape[1] - 1)
+
+    def _daily(self, name: str, origins: Ints) -> Floats:
+        """A row for each case, empty where that case has no forecast."""
+        found = np.full((len(self.cases), origins.size), np.nan)
+        if name in self.results.daily:
+            found[:] = self.results.daily[name].take(origins, axis=-1)
+            if self._absent.any():
+                found[self._absent[:, origins]] = np.nan
+        return found
+
+    @cached_property
+    def _absent(self) -> Bools:
+        return np.isnan(self.results.var)
+
+    def tracks(self) -> list[Track]:
+        origins, history, results = self._origins("backtest"), self.history, self.results
+        if self.horizon > 1:
+            origins = origins[separate_periods(origins, origins + self.horizon)]
+        daily = {name: self._daily(name, origins) for name in ("mean", "volatility", "pit")}
+        shapes = {name: self._daily(name, origins) for name in ("shape", "skew") if name in results.daily}
+        return [
+            Track(
+                series=history.name,
+                model=self.model,
+                window=self.window,
+                level=level,
+                horizon=self.horizon,
+                side=side,
+                dates=history.dates[origins + self.window - 1 + self.horizon],
+                realized=history.outcomes(origins + self.window - 1, self.horizon),
+                var=results.var[row, origins],
+                es=results.es[row, origins],
+                mean=daily["mean"][row],
+                volatility=daily["volatility"][row],
+                pit=daily["pit"][row],
+                law=results.law,
+                shape=shapes["shape"][row] if "shape" in shapes else None,
+                skew=shapes["skew"][row] if "skew" in shapes else None,
+            )
+            for row, (level, side) in enumerate(self.cases)
+        ]
+
+    def frame(self, rows: Rows, regimes: int = 0) -> pd.DataFrame:
+        """`regimes` is the most that any model of the study has, so that all its tables are alike."""
+        origins, history, results = self._origins(rows), self.history, self.results
+        origin, (levels, sides) = origins + self.window - 1, zip(*self.cases, strict=True)
+        ends = origin + self.horizon
+        dates = pd.array(history.dates).take(np.where(ends < history.returns.size, ends, -1), allow_fill=True)
+        realized = history.outcomes(origin, self.horizon)
+        loss = np.outer([loss_sign(side) for side in sides], realized).ravel()
+        var, es = (each.take(origins, axis=1).ravel() for each in (results.var, results.es))
+        codes = results.notes.codes.take(origins, axis=1).ravel()
+        statuses, reasons = zip(*results.notes.pairs, strict=True)
+        day = np.tile(np.arange(origins.size), len(levels))
+        columns = {
+            **self._names(day.size),
+            "level": np.repeat(levels, origins.size),
+            "horizon": np.full(day.size, self.horizon),
+            "side": _text(
+                ["long", "short"], np.repeat([int(side == "short") for side in sides], origins.size)
+            ),
+            "origin": history.dates[origin].take(day),
+            "date": dates[day],
+            "realized": realized.take(day),
+            "var": var,
+            "es": es,
+            "hit": pd.arrays.BooleanArray(loss > var, np.isnan(loss) | np.isnan(var)),
+            "status": _text(statuses, codes),
+            "reason": _text([reason or None for reason in reasons], codes),
+            **{name: self._daily(name, origins).ravel() for name in ("mean", "volatility", "pit")},
+            "law": _text([results.law, None], np.isnan(var).view(np.uint8)),
+            **{name: self._daily(name, origins).ravel() for name in ("shape", "skew")},
+        }
+        if self.median_shortfall:
+            columns["ms"] = var if results.ms is None else results.ms[:, origins].ravel()
+        further = [f"regime_{k}" for k in range(1, regimes + 1)] + ["var_error", "es_error"] * bool(
+            history.members
+        )
+        return pd.DataFrame(
+            columns | {name: self._daily(name, origins).ravel() for name in further}, copy=False
+        )
+
+    def contributions(self, rows: Rows) -> dict[str, Floats]:
+        """Each member's part of the VaR and of the ES, for the rows of `frame`. None, for most models."""
+        origins, daily, members = self._origins(rows), self.results.daily, self.history.members
+        if not members or "var_contribution" not in daily:
+            return {}
+        absent = self._absent[:, origins]
+        return {
+            f"{measure}[{name}]": np.where(
+                absent, np.nan, daily[f"{measure}_contribution"][:, j, origins]
+            ).ravel()
+            for measure in ("var", "es")
+            for j, name in enumerate(members.names)
+        }
+
+    def contribution_rows(self) -> pd.DataFrame:
+        """The same with a row for each member, tomorrow's included."""
+        parts, members = self.contributions("both"), self.history.members
+        names = members.names if members and parts else ()
+        cases = self.frame("both")[
+            ["series", "model", "window", "level", "horizon", "side", "origin", "date"]
+        ]
+        found = cases.take(np.repeat(np.arange(len(cases)), len(names))).reset_index(drop=True)
+        found["member"] = _text(names, np.tile(np.arange(len(names)), len(cases)))
+        days = np.tile(self._origins("both") + self.window - 1, len(self.cases))
+        found["weight"] = members.weights[days].ravel() if members and parts else np.empty(0)
+        for measure in ("var", "es"):
+            found[measure] = np.array([parts[f"{measure}[{name}]"] for name in names], np.float64).T.ravel()
+        return found
+
+    def latest(self) -> list[dict[str, Any]]:
+        """Tomorrow's forecasts as plain rows."""
+        results, last = self.results, self._origins("latest")
+        names = {
+            "series": self.history.name,
+            "model": self.model,
+            "window": self.window,
+            "horizon": self.horizon,
+        }
+        numbers = {"var": results.var[:, last], "es": results.es[:, last]}
+        numbers["ms"] = np.full_like(numbers["var"], np.nan) if results.ms is None else results.ms[:, last]
+        numbers |= {name: self._daily(name, last) for name in ("mean", "volatility")}
+        rows = []
+        for row, (level, side) in enumerate(self.cases):
+            status, reason = results.notes.pairs[results.notes.codes[row, -1]]
+            case = {"level": level, "side": side, "origin": pd.Timestamp(self.history.dates[-1]).date()}
+            values = {name: float(each[row, 0]) for name, each in numbers.items()}
+            rows.append(names | case | values | {"status": status, "reason": reason or None})
+        return rows
+
+    def parameters(self) -> pd.DataFrame:
+        """A row for each origin and parameter, since models differ in their parameters."""
+        names, origins = list(self.results.parameters), self.history.dates[self.window - 1 :]
+        columns = {
+            **self._names(len(names) * origins.size),
+            "horizon": np.full(len(names) * origins.size, self.horizon),
+            "origin": np.tile(origins, len(names)),
+            "parameter": _text(names, np.repeat(np.arange(len(names)), origins.size)),
+            "value": np.concatenate([np.empty(0), *self.results.parameters.values()]),
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def _names(self, rows: int) -> dict[str, Any]:
+        return {
+            "series": _repeated(self.history.name, rows),
+            "model": _repeated(self.model, rows),
+            "window": np.full(rows, self.window),
+        }
+
+
+def _text(choices: Sequence[str | None], codes: Ints | Codes) -> Any:
+    # Most columns hold one value, and repeating it is several times faster than taking it.
+    if codes.size and codes.min() == codes.max():
+        return _repeated(choices[codes[0]], codes.size)
+    return _TEXT.__from_arrow__(pa.array(choices, pa.large_string()).take(codes))
+
+
+def _repeated(text: str | None, rows: int) -> Any:
+    if not text:
+        return _TEXT.__from_arrow__(pa.repeat(pa.scalar(text, pa.large_string()), rows))
+    data = text.encode()
+    offsets = np.arange(0, len(data) * rows + 1, len(data), dtype=np.int64)
+    return _TEXT.__from_arrow__(
+        pa.LargeStringArray.from_buffers(rows, pa.py_buffer(offsets), pa.py_buffer(data * rows))
+    )

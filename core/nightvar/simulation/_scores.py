@@ -1,0 +1,97 @@
+"""What a Monte Carlo study found, over its replications."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from nightvar.rolling._tables import Forecasts
+from nightvar.simulation._experiment import OUTLIER, REGIME, scenario_of
+
+NUMBERS = ("truth", "mean", "bias", "rmse", "sd", "q05", "median", "q95")
+COLUMNS = ("scenario", "model", "quantity", "name", "n", *NUMBERS)
+
+_NO_PARAMETER = re.compile(r"(loglik|filtered_\d)(\[.*)?")
+_MEMBER = re.compile(r"\[X\d+\]$")
+_PAIR = re.compile(r"(.+)\[X0*(\d+),X0*(\d+)\]")
+
+Key = tuple[str, str, str, str]
+
+
+def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> pd.DataFrame:
+    """`n` counts the replications with a value: a failed fit has none."""
+    truth, values, targets = _with_persistence(truth), defaultdict[Key, list[float]](list), dict[Key, float]()
+    for forecasts in replications:
+        place = scenario_of(forecasts.history.name), forecasts.model
+        # The generator describes the members, and a univariate model their sum: its alpha is not a dcc's.
+        comparable = not forecasts.history.members or bool(forecasts.contributions("latest"))
+        for name, value in _estimates(forecasts).items():
+            values[key := (*place, "parameter", name)].append(value)
+            targets[key] = _true_value(name, truth) if comparable else math.nan
+        for name, value in _classified(forecasts).items():
+            values[*place, "classified", name].append(value)
+        for track in forecasts.tracks():
+            made, case, expected = (
+                ~np.isnan(track.var),
+                f"{track.side} {track.level}",
+                round(1 - track.level, 9),
+            )
+            rate = (track.loss[made] > track.var[made]).mean() if made.any() else math.nan
+            values[key := (*place, "hit rate", case)].append(rate)
+            targets[key] = expected
+            values[*place, "absolute error", case].append(abs(rate - expected))
+            values[*place, "first var", case].append(track.var[0])
+    rows = [(*key, *_describe(each, targets.get(key, math.nan))) for key, each in values.items()]
+    return pd.DataFrame(rows, columns=list(COLUMNS))
+
+
+def _true_value(name: str, truth: Mapping[str, float]) -> float:
+    """The generator knows `rho[X1,X3]` as `rho[1,3]`, or as the `rho` of all pairs."""
+    if pair := _PAIR.fullmatch(name):
+        return truth.get(pair.expand(r"\1[\2,\3]"), truth.get(pair[1], math.nan))
+    return truth.get(_MEMBER.sub("[]", name), math.nan)
+
+
+def _describe(values: list[float], true: float) -> tuple[float, ...]:
+    found = np.array([each for each in values if not math.isnan(each)])
+    if not found.size:
+        return (0, true, *[math.nan] * (len(NUMBERS) - 1))
+    spread = found.std(ddof=1) if found.size > 1 else math.nan
+    errors = found.mean() - true, math.sqrt(np.mean((found - true) ** 2))
+    return (found.size, true, found.mean(), *errors, spread, *np.quantile(found, [0.05, 0.5, 0.95]))
+
+
+def _with_persistence(parameters: Mapping[str, float]) -> dict[str, float]:
+    """For each regime of a GARCH, a GJR or a DCC."""
+    found = dict(parameters)
+    for k in (name.removeprefix("beta_") for name in parameters if re.fullmatch(r"beta_\d", name)):
+        shocks = parameters[f"alpha_{k}"] + parameters.get(f"gamma_{k}", 0.0) / 2
+        found[f"persistence_{k}"] = shocks + parameters[f"beta_{k}"]
+    return found
+
+
+def _estimates(forecasts: Forecasts) -> dict[str, float]:
+    """From the first fit."""
+    parameters = forecasts.results.parameters.items()
+    return _with_persistence(
+        {name: each[0] for name, each in parameters if not _NO_PARAMETER.fullmatch(name)}
+    )
+
+
+def _classified(forecasts: Forecasts) -> dict[str, float]:
+    """The share of each true regime's test days on which it is the likeliest, once the day is known."""
+    truth, parameters = forecasts.history.measures, forecasts.results.parameters
+    filtered = np.array([each[1:] for name, each in parameters.items() if re.fullmatch(r"filtered_\d", name)])
+    if REGIME not in truth or not filtered.size:
+        return {}
+    regimes, outliers = truth[REGIME][forecasts.window :], truth[OUTLIER][forecasts.window :] > 0
+    right, known, found = filtered.argmax(axis=0) + 1 == regimes, ~np.isnan(filtered[0]), {}
+    for k in range(1, len(filtered) + 1):
+        for name, days in ((f"regime {k}", known), (f"regime {k} on outliers", known & outliers))[
+            : 1 + bool(outliers.any())
+        ]:
+            found[name] = right[days & (regimes == k)].mean() if (days & (regimes == k)).any() else math.nan
+    return found
