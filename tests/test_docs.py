@@ -6,7 +6,15 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import typer.main
 
+import nightvar
+from nightvar import backtests, diagnostics
+from nightvar.backtests._columns import VERDICT_COLUMNS
+from nightvar.models._extremes.tail_fit import TailFit
+from nightvar.models._joint.copula_fit import CopulaFit
+from nightvar.models._model import parse_model
+from nightvar_platform.cli.app import app
 from nightvar_platform.cli.models import describe_parts
 
 ROOT = Path(__file__).parents[1]
@@ -62,6 +70,27 @@ def test_every_link_leads_somewhere():
                 headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
                 anchors = [re.sub(r"[^\w\- ]", "", each).replace(" ", "-") for each in headings]
                 assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
+
+
+def test_all_that_the_index_names_is_there():
+    commands = typer.main.get_command(app).commands
+    flags = {spelling for command in commands.values() for each in command.params for spelling in each.opts}
+    members = {name for kind in (TailFit, CopulaFit) for name in (*dir(kind), *kind.__dataclass_fields__)}
+    modules = {"nightvar": nightvar, "diagnostics": diagnostics, "backtests": backtests}
+    page = (ROOT / "docs/methods.md").read_text().partition("## Not there")[0]
+    uses = [row.split(" | ")[1] for row in page.splitlines() if row.startswith("| ")]
+    for use in re.findall(r"`(.*?)`", " ".join(uses)):
+        owner, *path = use.split(".")
+        if use.startswith("nightvar "):
+            assert use.split()[1] in commands, use
+        elif use.startswith("--"):
+            assert use.split()[0] in flags, use
+        elif owner == "fit":
+            assert members.issuperset(path), use
+        elif owner in modules:
+            assert path[0] in modules[owner].__all__, use
+        elif not {use, f"{use}_p", f"{use}_stat"} & {*VERDICT_COLUMNS, "pla_zone"}:
+            parse_model(use)
 
 
 def test_the_study_files(here):

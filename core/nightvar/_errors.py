@@ -1,4 +1,4 @@
-"""The error that bad input raises, and help with wording it."""
+"""The errors of bad input and of a failed fit, and help with wording them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -11,6 +11,10 @@ class InputError(ValueError):
 
     # Tracebacks show the name that users can import.
     __module__ = "nightvar"
+
+
+class NoFitError(Exception):
+    """A sample has no estimate, and why. It becomes a status and a reason, and never reaches a user."""
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

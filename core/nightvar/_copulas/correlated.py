@@ -11,8 +11,9 @@ import numpy as np
 from nightvar._arrays import Floats, Ints
 from nightvar._copulas.elliptical import NU, USUAL_NU, Elliptical, EllipticalPair, best_nu
 from nightvar._copulas.family import Family, Measure, Parameter, Values
-from nightvar._copulas.optimise import STEP, NoFitError
+from nightvar._copulas.optimise import STEP
 from nightvar._copulas.tables import normal_scores
+from nightvar._errors import NoFitError
 from nightvar.models._joint.matrices import principal_root, repaired
 
 _LEAST_EIGENVALUE = 1e-8

@@ -11,7 +11,7 @@ import numpy as np
 
 from nightvar._arrays import Floats
 from nightvar._copulas.family import Family, Parameter, Parametrised, Scale, Values
-from nightvar._copulas.optimise import NoFitError
+from nightvar._errors import NoFitError
 from nightvar.models._joint.draws import inside
 
 Named = Mapping[str, float]

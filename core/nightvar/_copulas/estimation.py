@@ -15,9 +15,9 @@ from nightvar._copulas.combined import Mixture
 from nightvar._copulas.dynamics import Dynamics, on_days
 from nightvar._copulas.family import Family, Parametrised, Values
 from nightvar._copulas.goodness import empirical_distance, kendall_distance
-from nightvar._copulas.optimise import NoFitError
 from nightvar._copulas.ranks import count_below, kendall, mean_correlation, ranked, spearman
 from nightvar._copulas.tables import normal_scores
+from nightvar._errors import NoFitError
 from nightvar.models._estimation.samples import ROUNDED
 from nightvar.models._joint.robust_covariance import outlier_free
 
@@ -124,9 +124,7 @@ class Estimator:
     ) -> tuple[float, Callable[[Candidate], tuple[list[float], float]]]:
         """A measure with the sign of the dependence, and what gives a candidate's values and likelihood."""
         method = self.method
-        kept = u[outlier_free(normal_scores(u), "stahel_donoho")] if method in ("wmle", "wmde") else u
-        if len(kept) < len(u) / 2 or not (kept is u or (np.ptp(kept, axis=0) > 0).all()):
-            raise NoFitError("too few days are left without the outliers")
+        kept = without_outliers(u) if method in ("wmle", "wmde") else u
 
         def scored(family: Family, values: list[float], days: Floats) -> tuple[list[float], float]:
             return values, float(family.likelihood(days)(values).sum())
@@ -141,6 +139,13 @@ class Estimator:
             )
         signed = any(each.sign for each in self.candidates)
         return mean_correlation(kept) if signed else 0.0, lambda each: _likeliest(each, kept, starts)
+
+
+def without_outliers(u: Floats) -> Floats:
+    kept = u[outlier_free(normal_scores(u), "stahel_donoho")]
+    if len(kept) < len(u) / 2 or not (np.ptp(kept, axis=0) > 0).all():
+        raise NoFitError("too few days are left without the outliers")
+    return np.asarray(kept)
 
 
 def _nearest(family: Family, points: Floats, empirical: Floats) -> list[float]:

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from nightvar._arrays import Floats, Ints
-from nightvar._copulas.optimise import STEP, Box, NoFitError, differences, maximise_in_box
+from nightvar._copulas.optimise import STEP, Box, differences, maximise_in_box
 from nightvar._copulas.ranks import count_below, mean_correlation
+from nightvar._errors import NoFitError
 from nightvar.models._joint.draws import Draws, inside
 from nightvar.models._joint.sandwich import slopes
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightvar._arrays import Floats
+from nightvar._errors import NoFitError
 from nightvar.models._estimation.newton import ON_BOUND, Constraints, new_scratch, newton_step
 
 STEP = 2e-4
@@ -21,10 +22,6 @@ _RIDGE = 1e-3
 Objective = Callable[[Floats], float]
 Derivatives = Callable[[Floats, float], tuple[Floats, Floats]]
 """The gradient and the Hessian, from a point and the objective there."""
-
-
-class NoFitError(Exception):
-    """Its text is the reason that goes with the status."""
 
 
 class Box(NamedTuple):

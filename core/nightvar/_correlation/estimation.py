@@ -12,7 +12,7 @@ from nightvar._arrays import Floats, Ints
 from nightvar._correlation.filters import LEAST_PIVOT, Forecasts, Recursion, factorise, run, simulate
 from nightvar._correlation.likelihood import Objective
 from nightvar._correlation.targets import robust_scale
-from nightvar._errors import InputError
+from nightvar._errors import InputError, NoFitError
 from nightvar.models._estimation.climb import Precision, Problem
 from nightvar.models._estimation.newton import ON_BOUND
 from nightvar.models._estimation.samples import Samples
@@ -26,10 +26,6 @@ _MOST_DAILY = 50
 # As for a robust volatility: the optimiser sees its data on a grid of 1e-8.
 _LEAST_SCALE = 1e-3
 _SINGULAR = "the members are perfectly correlated in the window"
-
-
-class _UnusableError(Exception):
-    """A window that has no fit, and why."""
 
 
 class _Run(NamedTuple):
@@ -161,7 +157,7 @@ def estimate(objective: Objective, margins: Margins, precision: Precision) -> Es
                 continue
             try:
                 window, scales[fit], targets[fit] = _prepare(objective, margins, fit, precision.rounder)
-            except _UnusableError as error:
+            except NoFitError as error:
                 notes.mark(np.arange(count) == fit, "failed", str(error))
                 continue
             if objective.names:
@@ -195,9 +191,9 @@ def _prepare(
     window -= rounder
     moments, scales = window.T @ window, np.ones(window.shape[1])
     if not np.isfinite(moments).all():
-        raise _UnusableError("a residual in the window is not finite")
+        raise NoFitError("a residual in the window is not finite")
     if (objective.names or not dynamics.semidefinite) and not factorise(moments, LEAST_PIVOT):
-        raise _UnusableError(_SINGULAR)
+        raise NoFitError(_SINGULAR)
     if objective.criterion.kind == "loss":
         # Outliers inflate a variance that is not robust, and so shrink all other residuals below the unit
         # diagonal, which the likelihood would take for a higher correlation.
@@ -205,11 +201,11 @@ def _prepare(
             if not (member.fits and getattr(member.fits.likelihood.volatility, "robust", False)):
                 scales[j] = robust_scale(window[:, j])
         if not scales.min() > _LEAST_SCALE:
-            raise _UnusableError("the robust variance is next to zero")
+            raise NoFitError("the robust variance is next to zero")
         window /= scales
     target = dynamics.target(window)
     if dynamics.robust and not factorise(target.copy(), LEAST_PIVOT):
-        raise _UnusableError(f"{_SINGULAR}, but for outliers")
+        raise NoFitError(f"{_SINGULAR}, but for outliers")
     return window, scales, target
 
 

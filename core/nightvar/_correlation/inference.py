@@ -1,7 +1,8 @@
-"""One fit on a whole sample, with standard errors that take the margins and the target as known."""
+"""One fit on a whole sample, with standard errors."""
 
 import ctypes
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,16 @@ from nightvar._arrays import Floats
 from nightvar._correlation.estimation import Estimates
 from nightvar._correlation.likelihood import Objective
 from nightvar.models._compiler.vectors import LANES
+from nightvar.models._estimation.inference import curvature
 from nightvar.models._fit import Fit
 from nightvar.models._joint.dependence_fit import DependenceFit
-from nightvar.models._joint.sandwich import free_directions, reported_errors
+from nightvar.models._joint.sandwich import free_directions, reported_errors, slopes
 
 _PROGRAM = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 _STEP = 1e-7
+_MARGIN_STEP = 1e-3
+# Each parameter of each margin costs two passes over all the members.
+_MOST_CORRECTED = 50
 
 
 def with_errors(found: Estimates) -> Fit:
@@ -50,8 +55,33 @@ def _errors(found: Estimates) -> list[Floats]:
     def reported(at: Floats) -> Floats:
         return np.array(list(found.report(0, at, target).values()))
 
-    curvature = derivatives(objective, found.margins.residuals(0) / found.scales[0], target, point)
-    return reported_errors(*curvature, free_directions(objective.space.region, point), reported, point)
+    scores, hessian = derivatives(objective, found.margins.residuals(0) / found.scales[0], target, point)
+    # A robust target jumps with the residuals, and a covariance recursion has no first step to speak of.
+    if objective.dynamics.normalised and not objective.dynamics.robust and len(target) <= _MOST_CORRECTED:
+        scores = scores + sum(_through_margin(found, member) for member in range(len(target)))
+    return reported_errors(scores, hessian, free_directions(objective.space.region, point), reported, point)
+
+
+def _through_margin(found: Estimates, member: int) -> Floats | float:
+    """What each day adds to the scores by moving one margin's estimates (Engle and Sheppard, 2001)."""
+    objective, fits = found.objective, found.margins.members[member].fits
+    if not (fits and fits.likelihood.names and fits.likelihood.volatility.roughness == "smooth"):
+        return 0.0
+    _, scores, covariance = curvature(fits)
+    if not np.isfinite(covariance).all():
+        return 0.0
+    window, point = found.margins.residuals(0), found.points[0]
+
+    def gradient(move: Floats) -> Floats:
+        window[:, member] = replace(fits, points=fits.points + move).residuals(served=True).values
+        data = _laid_out(objective, window, objective.dynamics.target(window))
+        return _totals(objective, data, point)[1 : 1 + point.size]
+
+    # Steps along the axes of the margin's confidence ellipse keep to its binding constraints.
+    variances, axes = np.linalg.eigh(covariance)
+    axes = axes * np.sqrt(np.maximum(variances, 0.0))
+    moved = slopes(lambda along: gradient(axes @ along), np.zeros(len(axes)), _MARGIN_STEP)
+    return np.asarray(scores @ axes @ moved.T)
 
 
 def derivatives(objective: Objective, window: Floats, target: Floats, point: Floats) -> tuple[Floats, Floats]:
@@ -59,22 +89,31 @@ def derivatives(objective: Objective, window: Floats, target: Floats, point: Flo
 
     The pairs of a composite are summed day by day, since they are not independent of each other.
     """
-    size, blocks = point.size, objective.blocks(len(target))
-    rows = np.empty((objective.rows, length := blocks * len(window)))
-    objective.lay_out(window, target, list(rows))
-    data, hessian = np.repeat(rows.T.ravel(), LANES), np.zeros((size, size))
-
-    def evaluate(program: int, points: Floats, results: int) -> Floats:
-        inputs, found = np.full((size + 1, LANES), float(length)), np.zeros((results, LANES))
-        inputs[:size] = np.resize(points, (LANES, size)).T
-        _PROGRAM(program)(data.ctypes.data, inputs.ctypes.data, found.ctypes.data, found.ctypes.data)
-        return found[:, : len(points)]
-
+    size, data = point.size, _laid_out(objective, window, target)
     moved = point + _STEP * np.vstack([np.eye(size), -np.eye(size)])
     program, batches = objective.kernel(daily=True), np.split(moved, range(LANES, len(moved), LANES))
-    daily = np.hstack([evaluate(program, each, length) for each in batches])
-    above, below = np.hsplit(daily.reshape(blocks, len(window), -1).sum(axis=0), 2)
-    hessian[np.triu_indices(size)] = evaluate(objective.kernel(), point[None], (size + 1) * (size + 2) // 2)[
-        1 + size :, 0
-    ]
+    daily = np.hstack([_evaluate(program, data, each, len(data)) for each in batches])
+    above, below = np.hsplit(daily.reshape(-1, len(window), len(moved)).sum(axis=0), 2)
+    hessian = np.zeros((size, size))
+    hessian[np.triu_indices(size)] = _totals(objective, data, point)[1 + size :]
     return (above - below) / (2 * _STEP), hessian + np.triu(hessian, 1).T
+
+
+def _laid_out(objective: Objective, window: Floats, target: Floats) -> Floats:
+    """A row for each day of each block, with the same values in every lane."""
+    rows = np.empty((objective.rows, objective.blocks(len(target)) * len(window)))
+    objective.lay_out(window, target, list(rows))
+    return np.ascontiguousarray(np.repeat(rows.T, LANES, axis=1))
+
+
+def _totals(objective: Objective, data: Floats, point: Floats) -> Floats:
+    """The objective, its gradient, and the upper triangle of its Hessian."""
+    return _evaluate(objective.kernel(), data, point[None], (point.size + 1) * (point.size + 2) // 2)[:, 0]
+
+
+def _evaluate(program: int, data: Floats, points: Floats, results: int) -> Floats:
+    size = points.shape[1]
+    inputs, found = np.full((size + 1, LANES), float(len(data))), np.zeros((results, LANES))
+    inputs[:size] = np.resize(points, (LANES, size)).T
+    _PROGRAM(program)(data.ctypes.data, inputs.ctypes.data, found.ctypes.data, found.ctypes.data)
+    return found[:, : len(points)]

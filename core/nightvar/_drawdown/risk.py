@@ -12,8 +12,9 @@ from scipy import special
 from nightvar._arrays import Floats
 from nightvar._drawdown.episodes import DEFINITIONS, positions
 from nightvar._drawdown.maxima import check_period, period_maxima
+from nightvar._errors import NoFitError
 from nightvar.models._empirical import Empirical, tail_share
-from nightvar.models._extremes.mgpd import LEAST_SAMPLE, MgpdFit, NoFitError, fit_mgpd
+from nightvar.models._extremes.mgpd import LEAST_SAMPLE, MgpdFit, fit_mgpd
 from nightvar.models._residuals import Residuals
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import check_cases

@@ -12,9 +12,9 @@ import nightvar
 from nightvar._copulas import goodness
 from nightvar._copulas.catalogue import by_sign, candidate, every_family, family_of
 from nightvar._copulas.estimation import Estimator
-from nightvar._copulas.optimise import NoFitError
 from nightvar._copulas.ranks import ranked
 from nightvar._copulas.recursions import Cells, LongMemory, Patton
+from nightvar._errors import NoFitError
 from nightvar.models._model import parse_model
 
 FED_RATES = Path(__file__).parents[3] / "examples" / "data" / "fed_h10_fx.csv"

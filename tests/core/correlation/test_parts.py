@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 
 import nightvar
 from nightvar._correlation import estimation
@@ -284,3 +284,38 @@ def test_one_decay_gives_the_rule_that_joins_the_positions_own_var():
     )
     joined = np.sqrt(a * a + b * b + 2 * rho.to_numpy()[700:] * a * b)
     np.testing.assert_allclose(roll(RATES, "zero+ewmacov", 700)["var"][:-1], joined, rtol=1e-9)
+
+
+def test_the_robust_errors_of_dcc_are_the_sandwich_of_both_steps():
+    returns = 100 * ecb_returns(["GBP", "USD"], "2010-01-01", "2014-01-01")
+    fit, y = nightvar.fit(returns, "zero+garch+dcc"), returns.to_numpy()
+    assert fit.status == "ok"
+    names = [f"{name}[{member}]" for member in returns for name in ("omega", "alpha", "beta")]
+    point = fit.params[[*names, "alpha", "beta"]].to_numpy()
+
+    def recursion(level, alpha, beta, shocks):
+        start = shocks.mean()
+        inputs = level + alpha * np.r_[start, shocks[:-1]]
+        return signal.lfilter([1], [1, -beta], inputs, zi=[beta * start])[0]
+
+    def logliks(at):
+        """Of each day: the step that each of the parameters belongs to."""
+        h = np.array([recursion(*at[3 * j : 3 * j + 3], y[:, j] ** 2) for j in (0, 1)])
+        (a, b), rest = y.T / np.sqrt(h), 1 - at[6:].sum()
+        aa, bb, ab = (recursion(rest * each.mean(), *at[6:], each) for each in (a * a, b * b, a * b))
+        rho = ab / np.sqrt(aa * bb)
+        second = np.log(1 - rho**2) + (a * a + b * b - 2 * rho * a * b) / (1 - rho**2)
+        return -0.5 * np.repeat([*(np.log(h) + y.T**2 / h), second], [3, 3, 2], axis=0)
+
+    steps = np.diag(1e-5 * point)
+
+    def scores(at):
+        return np.array([(logliks(at + e) - logliks(at - e))[k] / (2 * e[k]) for k, e in enumerate(steps)])
+
+    def errors(own):
+        slopes = np.array([(scores(point + e) - scores(point - e)).sum(1) / (2 * e.sum()) for e in steps]).T
+        return np.linalg.norm(np.linalg.solve(slopes[own, own], scores(point)[own]), axis=1)[-2:]
+
+    ours = fit.robust_std_errors[["alpha", "beta"]]
+    np.testing.assert_allclose(ours, errors(slice(None)), rtol=1e-3)
+    assert not np.allclose(ours, errors(slice(6, None)), rtol=0.01)

@@ -6,6 +6,7 @@ from scipy import signal, special, stats
 
 import nightvar
 from nightvar.models._model import parse_model
+from nightvar.models._parts import _robust_vine
 from support.series import dated
 
 WEIGHTS = {"A": 0.4, "B": 0.3, "C": 0.2, "D": 0.1}
@@ -127,3 +128,38 @@ def test_families_have_one_spelling():
 def test_bad_options_and_sizes_are_refused(model, members, message):
     with pytest.raises(nightvar.InputError, match=message):
         parse_model(model).check_members("book", map(str, range(members)))
+
+
+@pytest.mark.parametrize("method", ["wmle", "wmde"])
+def test_a_robust_vine_keeps_its_correlations_under_outliers(method):
+    clean = chain(600, seed=1)
+    dirty = clean.copy()
+    dirty.iloc[::30] = np.outer(np.resize([4, -4], 20), [1, 1, -1, -1])
+
+    def first_rhos(returns, method):
+        fit = nightvar.fit(returns, f"historical+vine(families=gaussian,method={method})")
+        return fit.dependence.pairs().set_index(["first", "second"])["spearman"][[("A", "C"), ("A", "D")]]
+
+    true = 6 / np.pi * np.arcsin(0.7 / 2)
+    assert first_rhos(dirty, "ifm").max() < true - 0.15
+    np.testing.assert_allclose(first_rhos(dirty, method), true, atol=0.1)
+
+
+def test_without_outliers_a_robust_vine_passes_the_same_data_from_tree_to_tree(monkeypatch):
+    # One-sided families are not exchangeable once turned, so a swapped pair would show.
+    monkeypatch.setattr(_robust_vine, "without_outliers", lambda u: u)
+    monkeypatch.setattr(_robust_vine, "ranked", lambda u: u)
+    returns = chain(300) * [1, -1, 1, -1]
+    plain, robust = (
+        nightvar.fit(returns, f"historical+vine(families=clayton,method={each})") for each in ("ifm", "wmle")
+    )
+    assert any("clayton90" in name or "clayton270" in name for name in plain.params.index)
+    pd.testing.assert_series_equal(robust.params, plain.params, atol=1e-4)
+
+
+def test_a_robust_vine_of_two_is_the_robust_copula():
+    returns = chain(500)[["A", "C"]]
+    for method in ("wmle", "wmde"):
+        vine = nightvar.fit(returns, f"historical+vine(families=gaussian,method={method})").params
+        copula = nightvar.fit(returns, f"historical+copula(method={method})").params
+        assert vine.filter(like="rho").item() == pytest.approx(copula["rho"], abs=1e-3)

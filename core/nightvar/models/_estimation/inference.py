@@ -94,17 +94,13 @@ def _with_errors(fits: Fits) -> Fit:
             params * math.nan, params * math.nan, params * math.nan, math.nan, days, status, reason, estimated
         )
 
-    size = fits.points.shape[1]
-    totals, scores = totals_and_scores(likelihood, fits.samples, fits.points[0])
-    hessian = np.zeros((size, size))
-    hessian[np.triu_indices(size)] = totals[1 + size :]
-    covariance = _covariance(fits, hessian + np.triu(hessian, 1).T)
+    height, scores, covariance = curvature(fits)
     sandwich = covariance @ scores.T @ scores @ covariance
     plain, robust = (pd.Series(_errors(fits, each), index=params.index) for each in (covariance, sandwich))
     for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
         errors.update(pd.Series(apart, dtype=float))
     volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
-    loglik = float(totals[0] - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
+    loglik = float(height - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
     expect = [law.expectation for law in regime_laws(fits, np.zeros(1, np.int64))]
     is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
     return Fit(
@@ -121,6 +117,15 @@ def _with_errors(fits: Fits) -> Fit:
         _estimate=_OfLikelihood(fits, sandwich),
         _is_density=is_density,
     )
+
+
+def curvature(fits: Fits) -> tuple[float, Floats, Floats]:
+    """At the first fit's optimum: the objective, each day's scores, and the inverse information."""
+    size = fits.points.shape[1]
+    totals, scores = totals_and_scores(fits.likelihood, fits.samples, fits.points[0])
+    hessian = np.zeros((size, size))
+    hessian[np.triu_indices(size)] = totals[1 + size :]
+    return float(totals[0]), scores, _covariance(fits, hessian + np.triu(hessian, 1).T)
 
 
 def _reported(fits: Fits, point: Floats) -> Floats:

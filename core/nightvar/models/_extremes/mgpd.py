@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from nightvar._arrays import Floats
+from nightvar._errors import NoFitError
 from nightvar.models._extremes.laws import REGULAR_XI, modified_tail_mean
 
 LEAST_SAMPLE = 20
@@ -16,10 +17,6 @@ _LEAST_G, _MOST_G = 0.05, 20.0
 _LEAST_XI = -0.95  # From -1 down, the likelihood has no maximum.
 _REACH = (-30.0, 600.0)
 _FLAT = 1e-5
-
-
-class NoFitError(Exception):
-    """The reason why a sample has no fit."""
 
 
 @dataclass(frozen=True)

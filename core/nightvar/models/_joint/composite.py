@@ -47,7 +47,7 @@ class Composite:
         return cast(Joint, shared[key]).predict(windows, key)
 
     def fit(self, windows: Windows) -> Fit:
-        """The likelihood is that of all the returns. The dependence's errors take the margins as known."""
+        """The likelihood is that of all the returns."""
         assert windows.members
         members = zip(windows.members.names, windows.of_members(), strict=True)
         first = {name: _fit_margin(self.own.get(name, self.usual), own) for name, own in members}

@@ -14,9 +14,8 @@ from nightvar._copulas import goodness
 from nightvar._copulas.dynamics import on_days
 from nightvar._copulas.estimation import Estimator, Fitted
 from nightvar._copulas.law import FamilyLaw, SampleLaw
-from nightvar._copulas.optimise import NoFitError
 from nightvar._copulas.ranks import kendall, ranked
-from nightvar._errors import InputError
+from nightvar._errors import InputError, NoFitError
 from nightvar.models._extremes.goodness import Test
 from nightvar.models._fit import Fit
 from nightvar.models._intervals import Sampling

@@ -10,8 +10,8 @@ from nightvar._copulas.correlated import Correlated
 from nightvar._copulas.dynamics import on_days
 from nightvar._copulas.estimation import Estimator, Fitted, Starts
 from nightvar._copulas.family import Family, Values
-from nightvar._copulas.optimise import NoFitError
 from nightvar._copulas.ranks import empirical_draws, kendall
+from nightvar._errors import NoFitError
 from nightvar.models._joint.copula_full import FullLikelihood, with_points
 from nightvar.models._joint.draws import Draws, inside
 from nightvar.models._joint.laws import CopulaJoint

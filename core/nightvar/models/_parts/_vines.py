@@ -38,7 +38,7 @@ class PairOptions:
 
     families: str = "gaussian+t+clayton+gumbel"
     select: Literal["aic", "bic"] = "aic"
-    method: Literal["ifm", "tau"] = "ifm"
+    method: Literal["ifm", "tau", "wmle", "wmde"] = "ifm"
 
     def __post_init__(self) -> None:
         written = self.families.lower().split("+")
@@ -57,7 +57,7 @@ class PairOptions:
         families = [getattr(pv.BicopFamily, "student" if name == "t" else name) for name in names]
         return pv.FitControlsVinecop(
             family_set=families,
-            parametric_method="mle" if self.method == "ifm" else "itau",
+            parametric_method="itau" if self.method == "tau" else "mle",
             selection_criterion=self.select,
             num_threads=1,
             **others,
@@ -79,8 +79,8 @@ def _edges(vine: "Vinecop", names: Sequence[str]) -> Iterator[tuple[str, str, "B
             yield f"{pair}|{given}" if given else pair, family, edge["pair_copula"]
 
 
-def outcome_of(vine: "Vinecop", names: Sequence[str]) -> Outcome:
-    edges, stored = list(_edges(vine, names)), {"copula_loglik": vine.loglik()}
+def outcome_of(vine: "Vinecop", uniforms: Floats, names: Sequence[str]) -> Outcome:
+    edges, stored = list(_edges(vine, names)), {"copula_loglik": vine.loglik(uniforms)}
     if len(names) <= _MOST_STORED:
         stored |= {f"tau[{pair}]": copula.tau for pair, _, copula in edges}
     if any(_on_bound(copula).any() for _, _, copula in edges):
@@ -114,5 +114,5 @@ def summarise(vine: "Vinecop", uniforms: Floats, names: Sequence[str], *, with_e
     params, errors, sandwich = (
         pd.Series({key: row[k] for key, row in rows.items()}, dtype=float) for k in range(3)
     )
-    outcome = outcome_of(vine, names)
+    outcome = outcome_of(vine, uniforms, names)
     return Fit(params, errors, sandwich, vine.loglik(uniforms), days, outcome.status, outcome.reason, count)

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import special
 
 from nightvar._arrays import Floats
-from nightvar._errors import InputError
+from nightvar._errors import InputError, NoFitError
 from nightvar.models._extremes import l_moments
 from nightvar.models._extremes.excesses import (
     LEAST_EXCESSES,
@@ -16,7 +16,7 @@ from nightvar.models._extremes.excesses import (
 )
 from nightvar.models._extremes.goodness import Test
 from nightvar.models._extremes.likelihood import SCALE, XI, check_shape, covariances, distinct
-from nightvar.models._extremes.mgpd import LEAST_SAMPLE, MgpdFit, NoFitError, fit_mgpd
+from nightvar.models._extremes.mgpd import LEAST_SAMPLE, MgpdFit, fit_mgpd
 from nightvar.models._extremes.spliced import OneSide
 from nightvar.models._extremes.tail_fit import TailFit
 from nightvar.models._extremes.threshold_tail import (

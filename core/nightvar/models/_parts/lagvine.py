@@ -40,6 +40,8 @@ class Lagvine(PairOptions, WholeModel):
         super().__post_init__()
         if not 1 <= self.p <= _MOST_LAGS:
             raise InputError(f"lagvine's p must be from 1 to {_MOST_LAGS}, not {self.p}.")
+        if self.method not in ("ifm", "tau"):
+            raise InputError(f"lagvine's method is ifm or tau, not {self.method}.")
 
     def least_window(self, level: float) -> int:
         return max(100, round(1 / (1 - level)))
@@ -56,7 +58,7 @@ class Lagvine(PairOptions, WholeModel):
             if isinstance(vine := self._choose(window, scale), str):
                 outcomes[fit] = Outcome("failed", vine)
                 continue
-            outcomes[fit], ordered = outcome_of(vine, self._names), np.sort(window)
+            outcomes[fit], ordered = outcome_of(vine, self._table(window), self._names), np.sort(window)
             for origin in np.flatnonzero(windows.fit_of_origin == fit).tolist():
                 recent = _ranks(ordered, windows.returns[: windows.known[origin]][::-1][: self.p])
                 if horizon == 1:

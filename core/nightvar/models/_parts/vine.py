@@ -11,7 +11,7 @@ from nightvar._copulas.catalogue import family_of
 from nightvar._copulas.family import TYPICAL_DRAWS
 from nightvar._copulas.law import Law, PairMeasures, SampleLaw
 from nightvar._copulas.ranks import count_below
-from nightvar._errors import InputError
+from nightvar._errors import InputError, NoFitError
 from nightvar.models._fit import Fit
 from nightvar.models._interfaces import Dependence
 from nightvar.models._joint.dependence_fit import CopulaFunctions
@@ -20,6 +20,7 @@ from nightvar.models._joint.laws import CopulaJoint, Joint
 from nightvar.models._joint.margins import Margins
 from nightvar.models._joint.outcomes import Outcome, by_origin, failed_fit
 from nightvar.models._joint.robust_covariance import classical
+from nightvar.models._parts._robust_vine import refit_robustly
 from nightvar.models._parts._vines import PairOptions, on_grid, outcome_of, summarise
 from nightvar.models._registry import register
 
@@ -68,11 +69,11 @@ class Vine(PairOptions, Dependence):
     def estimate(self, margins: Margins) -> Joint:
         windows, laws, outcomes = margins.windows, {}, {}
         for fit in margins.usable():
-            found = self._choose(on_grid(margins.uniforms(fit)[: margins.days(fit)]))
+            found = self._choose(uniforms := on_grid(margins.uniforms(fit)[: margins.days(fit)]))
             if isinstance(found, str):
                 outcomes[fit] = Outcome("failed", found)
             else:
-                laws[fit], outcomes[fit] = _Law(found.to_json()), outcome_of(found, margins.names)
+                laws[fit], outcomes[fit] = _Law(found.to_json()), outcome_of(found, uniforms, margins.names)
 
         def draw(origin: int, draws: Draws) -> Floats:
             return laws[int(windows.fit_of_origin[origin])].sample(draws.uniforms(len(margins.names)))
@@ -89,21 +90,29 @@ class Vine(PairOptions, Dependence):
 
     def _choose(self, uniforms: Floats) -> "Vinecop | str":
         """The fitted vine, or why there is none."""
-        import pyvinecopulib as pv
-
         if classical(special.ndtri(uniforms)) is None:
             return "some members are perfectly dependent, or they outnumber the window's days"
-        trees = self._trees(uniforms.shape[1])
-        controls = self.controls(trunc_lvl=trees)
         try:
-            if self.structure == "regular":
-                return pv.Vinecop.from_data(uniforms, controls)
-            kind = pv.CVineStructure if self.structure == "c" else pv.DVineStructure
-            structures = (kind([k + 1 for k in order[::-1]], trees) for order in self._orders(uniforms))
-            vines = (pv.Vinecop.from_data(uniforms, controls, structure=each) for each in structures)
-            return min(vines, key=lambda vine: vine.aic() if self.select == "aic" else vine.bic())
+            vine = self._plain(uniforms)
+            if self.method in ("wmle", "wmde"):
+                return refit_robustly(vine, uniforms, self.controls(), by_distance=self.method == "wmde")
+        except NoFitError as error:
+            return str(error)
         except RuntimeError:
             return "a pair copula could not be fitted"
+        return vine
+
+    def _plain(self, uniforms: Floats) -> "Vinecop":
+        import pyvinecopulib as pv
+
+        trees = self._trees(uniforms.shape[1])
+        controls = self.controls(trunc_lvl=trees)
+        if self.structure == "regular":
+            return pv.Vinecop.from_data(uniforms, controls)
+        kind = pv.CVineStructure if self.structure == "c" else pv.DVineStructure
+        structures = (kind([k + 1 for k in order[::-1]], trees) for order in self._orders(uniforms))
+        vines = (pv.Vinecop.from_data(uniforms, controls, structure=each) for each in structures)
+        return min(vines, key=lambda vine: vine.aic() if self.select == "aic" else vine.bic())
 
     def _orders(self, uniforms: Floats) -> list[tuple[int, ...]]:
         """The candidates: a C-vine's roots from the first tree on, or a D-vine's path."""
