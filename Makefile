@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Twice as fast as pip's own: on all cores, and without the libraries' tests. Some libraries ship files that do not compile.
 BYTECODE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' .venv/lib || true
 
-.PHONY: demo test kernels lint bench soak constraints
+.PHONY: demo test test-all kernels lint bench soak constraints
 
 demo: .venv/installed
 	$(BIN)/nightvar demo
@@ -13,7 +13,10 @@ demo: .venv/installed
 # Files go out in their own order, so that the slow ones in tests/cluster start first.
 test: .venv/installed-dev
 	$(MAKE) --no-print-directory --jobs 2 lint kernels
-	$(BIN)/pytest -q --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q --numprocesses 3 --dist loadfile --no-loadscope-reorder -m 'not exhaustive'
+
+test-all: test
+	$(BIN)/pytest -q --numprocesses 2 -m exhaustive
 
 # Bytecode too, in case Python is told to write none: the tests start hundreds of processes.
 kernels: .venv/installed

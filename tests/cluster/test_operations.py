@@ -49,6 +49,7 @@ def test_simulations_and_portfolios_are_identical_on_the_cluster(cluster, here):
     assert_identical(cluster.results(tables=tables), here.results(tables=tables))
 
 
+@pytest.mark.exhaustive
 def test_twenty_stocks_are_identical_on_the_cluster_and_the_local_pool(
     cluster, reference_data, tmp_path_factory
 ):

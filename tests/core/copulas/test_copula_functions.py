@@ -134,8 +134,8 @@ def test_a_moving_copula_over_twenty_days_against_a_plain_simulation():
         rho = np.tanh((omega + beta * rho + alpha * sum(products[-10:]) / 10) / 2)
         second = rho * first + np.sqrt(1 - rho**2) * own
         products, total = [*products, first * second], total + deviations @ [first, second]
-    settings = {"weights": {"A": 1, "B": 1}, "window": 999, "levels": 0.99, "ahead": True}
-    settings |= {"expanding": True}
+    settings = {"weights": {"A": 1, "B": 1}, "levels": 0.99, "ahead": True}
+    settings |= {"window": 980, "refit_every": 20, "expanding": True}
     one, twenty = (nightvar.forecast(returns, model, horizon=each, **settings).iloc[-1] for each in (1, 20))
     assert twenty["var"] == pytest.approx(-np.quantile(total, 0.01), rel=0.04)
     assert twenty.volatility == pytest.approx(total.std(), rel=0.02)

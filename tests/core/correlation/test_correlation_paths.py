@@ -58,7 +58,7 @@ def test_bekks_variance_reverts_over_the_horizon_and_its_days_are_its_recursion(
     expected = np.column_stack([ab / np.sqrt(a * b), a, b])
     np.testing.assert_allclose(days[["rho[GBP,USD]", "variance[GBP]", "variance[USD]"]], expected, rtol=1e-6)
 
-    settings = {"window": len(RATES) - 1, "expanding": True, "ahead": True}
+    settings = {"window": len(RATES) - 100, "refit_every": 100, "expanding": True, "ahead": True}
     found = nightvar.forecast(RATES, model, weights=WEIGHTS, horizon=100, levels=0.99, paths=1000, **settings)
     summed = 100 * target + ((alpha + beta) ** np.arange(100)).sum() * (matrices[-1] - target)
     weights = np.array(list(WEIGHTS.values()))

@@ -214,7 +214,7 @@ def test_bad_options(options, message):
     ("module", "absent"), [("options", ["numpy", "pandas", "numba"]), ("dataset", ["numba", "sqlalchemy"])]
 )
 def test_imports_stay_light(module, absent):
-    code = f"import sys, nightvar.data.{module}; sys.exit(any(name in sys.modules for name in {absent}))"
+    code = f"import sys, nightvar.data._{module}; sys.exit(any(name in sys.modules for name in {absent}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -108,7 +108,10 @@ def test_rugarch_daily_rolling_fit(reference_data):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:arch")
-@pytest.mark.parametrize("model", ["garch+normal", "garch+t", "gjr+t"])
+@pytest.mark.parametrize(
+    "model",
+    ["garch+normal", *(pytest.param(each, marks=pytest.mark.exhaustive) for each in ("garch+t", "gjr+t"))],
+)
 def test_likelihood_on_single_stocks_is_as_high_as_archs(reference_data, model):
     prices = pd.read_csv(reference_data / "data/us_stocks_20.csv", index_col=0)
     shortfalls = shortfalls_against_arch(100 * np.log(prices).diff()[1:], model, 15, seed=1)
