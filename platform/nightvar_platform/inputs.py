@@ -36,21 +36,9 @@ def read_inputs(study: Study) -> Inputs:
     if study.simulate:
         experiment = experiment_of(study)
         return Inputs(list(experiment.histories()), experiment.summary(study.simulate.generator), [])
-    portfolios, design, read = portfolios_of(study), study.design(), study.read
+    portfolios, design = portfolios_of(study), study.design()
     design.check_portfolios({name: member_names(each) for name, each in (portfolios or {}).items()})
-    if portfolios:
-        held = sorted({name for each in portfolios.values() for name in member_names(each)})
-        for name in (name for name in read.series if name not in held):
-            raise InputError(
-                f"A study with portfolios backtests only those, and none holds '{name}'. "
-                "To backtest it too, make it a portfolio of its own."
-            )
-        read = replace(read, series=tuple(held))
-    dataset, measures = read_source(study, read)
-    if study.aggregation == "exact" and dataset.kind == "pnl":
-        raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
-    if study.aggregation == "exact" and read.simple_returns:
-        raise InputError("Exact aggregation compounds log returns, and simple ones add up. Leave it out.")
+    dataset, measures = read_source(study, portfolios or {})
     found = study_histories(
         dataset.returns, design, portfolios, study.aggregation, study.start, study.end, measures
     )
@@ -75,7 +63,28 @@ def _narrowed(histories: list[History], returns: pd.DataFrame) -> Iterator[Findi
                 yield Finding(history.name, "ended", f"It has no return after {day}, where '{first}' ends.")
 
 
-def read_source(study: Study, read: ReadOptions) -> tuple[Dataset, pd.DataFrame | None]:
+def read_source(study: Study, portfolios: Mapping[str, Holdings]) -> tuple[Dataset, pd.DataFrame | None]:
+    """The returns and the measures. With portfolios, only their members are read, and all must be usable."""
+    if not portfolios:
+        return _with_measures(study, study.read)
+    held = sorted({name for each in portfolios.values() for name in member_names(each)})
+    for name in (name for name in study.read.series if name not in held):
+        raise InputError(
+            f"A study with portfolios takes only those, and none holds '{name}'. "
+            "To include it, make it a portfolio of its own."
+        )
+    dataset, measures = _with_measures(study, replace(study.read, series=tuple(held)))
+    for each in dataset.findings:
+        if each.kind == "skipped" and each.series in held and each.series not in dataset.returns:
+            raise InputError(f"A portfolio holds '{each.series}', which cannot be used: {each.message}")
+    if study.aggregation == "exact" and dataset.kind == "pnl":
+        raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
+    if study.aggregation == "exact" and study.read.simple_returns:
+        raise InputError("Exact aggregation compounds log returns, and simple ones add up. Leave it out.")
+    return dataset, measures
+
+
+def _with_measures(study: Study, read: ReadOptions) -> tuple[Dataset, pd.DataFrame | None]:
     wanted = study.design().measures()
     source = study.source[0] if len(study.source) == 1 else study.source
     if not wanted:

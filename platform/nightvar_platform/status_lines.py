@@ -10,12 +10,12 @@ def duration(seconds: float) -> str:
 
 
 def progress_line(status: Status) -> str:
-    run = status.run
+    run, rate = status.run, status.chunks_per_second
     parts = [
         f"{status.chunks_done:,}/{run.chunks:,} chunks",
         f"{status.series_judged:,}/{run.series:,} series judged",
     ]
-    parts += [f"{status.chunks_per_second:,.0f} chunks/s"] if status.chunks_per_second else []
+    parts += [f"{rate:,.{0 if rate >= 10 else 2}f} chunks/s"] if rate else []
     parts += [] if status.seconds_left is None else [f"{duration(status.seconds_left)} left"]
     parts += [f"{status.chunks_failed:,} chunks set aside"] if status.chunks_failed else []
     return ", ".join(parts)

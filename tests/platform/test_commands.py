@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 
 import nightvar
+from nightvar.backtests import league_table
 from nightvar.models._registry import registered_parts
+from nightvar_platform.store import summaries
 from support.every_model import every_model, measures_of
 from support.series import ecb_prices, ecb_returns
 from support.workplace import NIGHTVAR, Workplace, assert_identical
@@ -195,3 +197,15 @@ def test_validate_gives_our_own_forecasts_our_own_verdicts(ran, by_library):
 
 def test_models_lists_the_registry_and_plug_ins(here):
     assert {part["part"] for part in here.json("models")["parts"]} == {*registered_parts(), "slow", "poison"}
+
+
+def test_a_case_too_short_for_a_confidence_set_counts_against_no_model(here):
+    flags = ("-m", "historical", "-m", "normal", "--window", 1200, "--horizon", 1, "--horizon", 10)
+    here("run", here.prices(["USD"]), *flags, "--level", 0.95, "--jobs", 1)
+    verdicts = here.results()["verdicts"]
+    assert list(verdicts.in_mcs.isna()) == list(verdicts.horizon == 10)
+    expected = verdicts.query("horizon == 1").set_index("model").in_mcs.astype(float).to_dict()
+    with here.database.read() as connection:
+        summed = summaries.league(connection, 1)
+    for league in (summed, league_table(verdicts)):
+        assert league.set_index("model").mcs_rate.to_dict() == expected

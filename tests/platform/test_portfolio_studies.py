@@ -132,3 +132,13 @@ def test_todays_positions_are_not_blamed_on_the_window(here):
     (here.folder / "today.csv").write_text("date,series,weight\n2020-12-31,USD,1\n")
     told = " ".join(here("run", here.prices(), "--positions", "today.csv", status=2).err.split())
     assert "needs weights that are dated" in told and "--window" not in told
+
+
+@pytest.mark.parametrize("command", ["run", "fit"])
+def test_a_member_that_cannot_be_read_is_refused_with_its_line(here, command):
+    file = here.folder / here.prices(("USD", "GBP"))
+    lines = file.read_text().splitlines()
+    lines[5] += " or so"
+    file.write_text("\n".join(lines))
+    told = here(command, file, "--weights", "USD=1,GBP=1", "-m", "historical", status=2).err
+    assert "holds 'GBP'" in told and "line 6" in told and "is not a number" in told

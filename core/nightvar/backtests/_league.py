@@ -71,6 +71,9 @@ def league_table(verdicts: pd.DataFrame) -> pd.DataFrame:
     rows = verdicts[KEYS].astype({"window": "Int64"})
     for name, source in _SHARES.items():
         rows[name] = _numbers(verdicts[source]) == 1
+    # Where the days were too few for any set, no model was left out of one.
+    compared = verdicts.groupby(["series", *_CASE], observed=True)["in_mcs"].transform("count") > 0
+    rows["in_mcs"] = rows["in_mcs"].astype(float).where(compared)
     for zone in ("green", "amber", "red"):
         rows[zone] = verdicts["zone"].isin([zone])
     rows["chosen_for"] = verdicts["series"].where(_numbers(verdicts["recommended"]) == 1)

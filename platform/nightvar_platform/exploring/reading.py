@@ -1,7 +1,7 @@
 """The returns that a source, or a study file, holds between two dates."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from nightvar._errors import InputError
 from nightvar.data import Dataset
 from nightvar.rolling._history import dates_of, within
-from nightvar.rolling._portfolios import Holdings, member_names, portfolio_histories
+from nightvar.rolling._portfolios import Holdings, portfolio_histories
 from nightvar_platform.inputs import portfolios_of, read_source, span_of
 from nightvar_platform.study import Study
 from nightvar_platform.study_loading import load_study
@@ -60,14 +60,8 @@ def read(
         raise InputError(f"{source[0]} is a simulation, and reads no data.")
     if out and out.resolve() in [Path(each).resolve() for each in (*source, *study.source)]:
         raise InputError(f"{out} is the source. Name another file.")
-    options, portfolios = study.read, (portfolios_of(study) if held else None) or {}
-    if members := sorted({name for each in portfolios.values() for name in member_names(each)}):
-        for name in (name for name in options.series if name not in members):
-            raise InputError(f"--series names '{name}', which no portfolio holds.")
-        options = replace(options, series=tuple(members))
-    dataset, measures = read_source(study, options)
-    if held and study.aggregation == "exact" and dataset.kind == "pnl":
-        raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
+    portfolios = (portfolios_of(study) if held else None) or {}
+    dataset, measures = read_source(study, portfolios)
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]
     if not returns.notna().any(axis=None):
         raise InputError(f"No series has a return{span_of(study)}.")

@@ -54,11 +54,12 @@ def league(connection: Connection, run_id: int) -> pd.DataFrame:
         "relative_var": v.mean_var,
         "relative_capital": v.mean_capital,
     }
-    ratios = []
+    case = [v.position, v.level, v.horizon, v.side]
+    ratios = [sql.case((func.count(v.in_mcs).over(partition_by=case) > 0, flag(v.in_mcs))).label("in_mcs")]
     for name, column in relative.items():
-        typical = func.avg(column).over(partition_by=[v.position, v.level, v.horizon, v.side])
+        typical = func.avg(column).over(partition_by=case)
         ratios.append((column / sql.case((typical > 0, typical))).label(name))
-    plain = "series model window passed passed_fdr in_mcs rank recommended hits expected missing zone"
+    plain = "series model window passed passed_fdr rank recommended hits expected missing zone"
     r = sql.select(*(v[name] for name in plain.split()), *ratios).where(v.run_id == run_id).subquery().c
 
     def mean(column: ColumnElement[Any]) -> ColumnElement[Any]:
@@ -70,7 +71,7 @@ def league(connection: Connection, run_id: int) -> pd.DataFrame:
         "pass_rate": mean(flag(r.passed)),
         "pass_rate_fdr": mean(flag(r.passed_fdr)),
         "mean_rank": mean(r.rank),
-        "mcs_rate": mean(flag(r.in_mcs)),
+        "mcs_rate": mean(r.in_mcs),
         "recommended": func.count(sql.case((r.recommended, r.series)).distinct()),
         "hit_ratio": func.sum(r.hits) / func.nullif(func.sum(r.expected), 0, type_=sql.Double),
         **{name: mean(r[name]) for name in relative},
@@ -79,7 +80,9 @@ def league(connection: Connection, run_id: int) -> pd.DataFrame:
     }
     rows = connection.execute(sql.select(r.model, r.window, *columns.values()).group_by(r.model, r.window))
     table = pd.DataFrame(rows.all(), columns=["model", "window", *columns])
-    table = table.astype(dict.fromkeys(["mean_rank", "hit_ratio", *relative], float) | {"window": "Int64"})
+    table = table.astype(
+        dict.fromkeys(["mean_rank", "mcs_rate", "hit_ratio", *relative], float) | {"window": "Int64"}
+    )
     order = ["pass_rate", "mean_rank", "relative_loss", "model", "window"]
     return table.sort_values(order, ascending=[False, True, True, True, True], ignore_index=True)
 
