@@ -1,4 +1,4 @@
-"""Fill the days on which a series has no price, from its past only."""
+"""Fill the days on which a series has no price."""
 
 import numpy as np
 
@@ -30,15 +30,16 @@ def fill_prices(
         latest = np.searchsorted(known, stretch, side="right") - 1
         absent = known[latest] != stretch
         complete = values[latest]
-        if method == "kalman" and absent.any():
-            complete[absent] = _predictions(np.where(absent, np.nan, complete), in_logs)[absent]
+        if method != "carry" and absent.any():
+            complete[absent] = _estimates(np.where(absent, np.nan, complete), method, in_logs)[absent]
         all_slots.append(stretch)
         all_prices.append(complete)
         filled.append(absent)
     return np.concatenate(all_slots), np.concatenate(all_prices), np.concatenate(filled)
 
 
-def _predictions(prices: Floats, in_logs: bool) -> Floats:
-    from nightvar.data._kalman import kalman_fill  # Only this method needs numba.
+def _estimates(prices: Floats, method: Fill, in_logs: bool) -> Floats:
+    from nightvar.data._kalman import kalman_fill  # Only these methods need numba.
 
-    return np.exp(kalman_fill(np.log(prices))) if in_logs else kalman_fill(prices)
+    levels = kalman_fill(np.log(prices) if in_logs else prices, smooth=method == "smoother")
+    return np.exp(levels) if in_logs else levels

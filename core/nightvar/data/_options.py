@@ -7,7 +7,7 @@ from nightvar._errors import InputError, suggest
 
 Kind = Literal["prices", "returns", "pnl"]
 Layout = Literal["wide", "long", "ohlc"]
-Fill = Literal["carry", "kalman"]
+Fill = Literal["carry", "kalman", "smoother"]
 DecimalMark = Literal[".", ","]
 NonPositive = Literal["skip", "omit"]
 
@@ -32,7 +32,7 @@ class ReadOptions:
         default=None, metadata={"help": "Most calendar days that a return may span (45 for daily data)."}
     )
     fill: Fill | None = field(
-        default=None, metadata={"help": "Fill missing prices from the past: carry or kalman. Never scored."}
+        default=None, metadata={"help": "Fill missing prices: carry, kalman or smoother. Never scored."}
     )
     differences: bool = field(
         default=False, metadata={"help": "Take price differences, as P&L, in place of log returns."}

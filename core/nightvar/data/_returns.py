@@ -96,9 +96,9 @@ class _Converter:
             self.calendar_slots[slots], values, breaks, self.options.fill, self.in_logs
         )
         whole = ~np.isin(self.calendar[slots[1:]], days[1:][breaks])
-        # After a carried price comes the true return since the last real one. After a predicted price
-        # comes a return that nobody earned.
-        unsafe = filled[1:] | filled[:-1] if self.options.fill == "kalman" else filled[1:]
+        # After a carried price comes the true return since the last real one. After an estimated price
+        # comes a return that nobody earned, and that the smoother has seen.
+        unsafe = filled[1:] if self.options.fill == "carry" else filled[1:] | filled[:-1]
         if filled.any():
             told = f"{counted(int(filled.sum()), 'day')} filled; {counted(int(unsafe.sum()), 'return')}"
             remarks.append(("filled", f"{told} fitted but not scored."))

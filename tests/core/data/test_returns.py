@@ -150,8 +150,9 @@ def test_carrying_forward(walk):
     assert unscored_days(load(prices).returns) == {}
 
 
-def test_kalman_filling_leaves_the_next_return_unscored_too(walk):
-    returns = load(walk().drop(HOLIDAYS), ReadOptions(fill="kalman")).returns
+@pytest.mark.parametrize("fill", ["kalman", "smoother"])
+def test_kalman_filling_leaves_the_next_return_unscored_too(walk, fill):
+    returns = load(walk().drop(HOLIDAYS), ReadOptions(fill=fill)).returns
     assert list(unscored_days(returns)["A"]) == sorted(
         [*HOLIDAYS, *pd.to_datetime(["2015-06-05", "2015-12-28"])]
     )
@@ -166,18 +167,20 @@ def test_filling_uses_the_past_only(walk, fill):
     pd.testing.assert_frame_equal(one, other, check_exact=True)
 
 
-@pytest.mark.parametrize("fill", ["carry", "kalman"])
+@pytest.mark.parametrize("fill", ["carry", "kalman", "smoother"])
 def test_a_long_gap_is_not_filled(walk, fill):
     prices = walk().drop(pd.bdate_range("2015-03-03", "2015-06-30"))
     assert load(prices, ReadOptions(fill=fill)).returns["2015-03-03":"2015-07-01"].empty
 
 
-def test_kalman_prediction_is_that_of_the_likeliest_statsmodels_filter():
-    random = np.random.default_rng(1)
+@pytest.mark.parametrize(("seed", "smooth"), [(1, False), (1, True), (2, True)])
+def test_kalman_estimates_are_those_of_the_likeliest_statsmodels_model(seed, smooth):
+    random = np.random.default_rng(seed)
     levels = np.cumsum(np.cumsum(random.normal(0, 0.1, 200)) + random.normal(size=200)) + random.normal(
         size=200
     )
-    levels[[60, 61, 199]] = np.nan
+    gap = [196, 197, 198] if smooth else [198, 199]
+    levels[[60, 61, *gap]] = np.nan
     model = UnobservedComponents(levels, "local linear trend", use_exact_diffuse=True)
 
     def deviance(result):
@@ -187,10 +190,14 @@ def test_kalman_prediction_is_that_of_the_likeliest_statsmodels_filter():
             seen.sum() * np.log(np.sum(errors[seen] ** 2 / variances[seen])) + np.log(variances[seen]).sum()
         )
 
-    filters = [model.filter([n, 1, s]) for n in kalman.NOISE_RATIOS for s in kalman.SLOPE_RATIOS]
-    assert kalman.kalman_fill(levels)[-1] == pytest.approx(
-        min(filters, key=deviance).forecasts[0, -1], abs=1e-6
-    )
+    filters = [model.smooth([n, 1, s]) for n in kalman.NOISE_RATIOS for s in kalman.SLOPE_RATIOS]
+    expected = min(filters, key=deviance).smoothed_state[0, gap]
+    np.testing.assert_allclose(kalman.kalman_fill(levels, smooth)[gap], expected, rtol=0, atol=1e-6)
+
+
+def test_the_smoother_draws_a_line_where_it_has_too_few_prices():
+    levels = np.array([1, np.nan, np.nan, 7, 6, np.nan, 8])
+    np.testing.assert_allclose(kalman.kalman_fill(levels, smooth=True), [1, 3, 5, 7, 6, 7, 8])
 
 
 def test_unscored_days_travel_with_the_returns(walk, tmp_path):

@@ -84,6 +84,27 @@ def test_a_filled_day_is_fitted_but_gets_no_forecast():
     assert pd.Timestamp("2020-06-10") in dates["GBP"] - dates["USD"]
 
 
+@pytest.mark.parametrize("horizon", [1, 3])
+@pytest.mark.parametrize("weights", [None, {"USD": 0.5, "GBP": 0.5}])
+def test_no_forecast_sees_a_later_price_through_the_smoother(horizon, weights):
+    prices = ecb_prices(["USD", "GBP"], "2019-01-01", "2020-06-30")
+    prices.loc["2020-06-09":"2020-06-10", "USD"] = np.nan
+
+    def var(table):
+        returns = nightvar.read_returns(table, kind="prices", fill="smoother")
+        options = {"levels": 0.99, "horizon": horizon, "refit_every": 2, "weights": weights}
+        return nightvar.forecast(returns, "garch", window=300, **options).set_index(["origin", "series"])[
+            "var"
+        ]
+
+    before = var(prices)
+    for day in pd.bdate_range("2020-06-05", "2020-06-12"):
+        shocked = var(prices.mul(np.where(prices.index > day, 1.1, 1), axis=0))
+        known = before.index.get_level_values("origin") <= day
+        pd.testing.assert_series_equal(shocked[known], before[known], check_exact=True)
+        assert not np.allclose(shocked[~known], before[~known])
+
+
 def test_a_fit_that_fails_uses_the_last_good_parameters(monkeypatch):
     returns = RETURNS["USD"]["2019-01-01":"2020-06-30"]
     every_tenth = nightvar.forecast(returns, "garch", window=300, levels=0.99, refit_every=10)
