@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
 import typer.main
 
 import nightvar
@@ -107,3 +108,12 @@ def test_the_table_of_parts():
     ]
     table = "\n".join(["| Part | Slot | Options | Description | Source |", "|---|---|---|---|---|", *rows])
     assert table in (ROOT / "docs/models.md").read_text(), f"docs/models.md should hold:\n{table}"
+
+
+@pytest.mark.exhaustive
+def test_a_replication_prints_the_tables_of_the_manual(here):
+    printed = here(ROOT / "benchmarks/replications/ferreira.py", program=sys.executable).out
+    tables = printed.strip().split("\n\n")
+    assert len(tables) == 5
+    for table in tables:
+        assert table in (ROOT / "docs/replications.md").read_text()

@@ -1,4 +1,4 @@
-"""The study files of Diniz (2022), with cheaper models than her own."""
+"""The study files of Diniz (2022), on her first window."""
 
 import tomllib
 from pathlib import Path
@@ -18,6 +18,16 @@ def test_the_pairs_have_the_margins_of_the_currencies():
         for study in (CURRENCIES, PAIRS)
     )
     assert alone == joint
+
+
+def test_her_first_fit_to_the_pound(here):
+    flags = ["--series", "GBPUSD", "-m", "ar(1)+msgarch+normal", "--end", "2010-07-09", "--jobs", 1]
+    here("run", CURRENCIES, *flags)
+    found = here.results(tables=("parameters",))["parameters"].groupby("parameter")["value"].first()
+    recursions = {"alpha_1": 0.0232, "beta_1": 0.9680, "alpha_2": 0.1095, "beta_2": 0.8772}
+    assert found[list(recursions)].to_dict() == pytest.approx(recursions, abs=0.002)
+    # The likelihood is much flatter in these.
+    assert found[["p_11", "p_22"]].tolist() == pytest.approx([0.7296, 0.2603], abs=0.02)
 
 
 def test_the_correlations_of_her_first_window(here):

@@ -22,7 +22,7 @@ from nightvar.models._paths import simulate_sums
 from nightvar.models._regime_moments import regime_diagnostics
 from nightvar.models._windows import Notes, Outlook, Windows
 from nightvar.simulation._generator import Generator
-from support.series import dated, ecb_returns, simulate_gjr
+from support.series import dated, simulate_gjr
 
 DINIZ = {
     "omega_1": 0.3,
@@ -34,7 +34,6 @@ DINIZ = {
     "p_12": 0.02,
     "p_21": 0.04,
 }
-USD = ecb_returns(["USD"], "2009-01-01", "2015-12-31")["USD"]
 
 
 def normal(function):
