@@ -29,7 +29,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
+bench: .venv/installed-dev kernels
 	$(BIN)/python benchmarks/refits.py
 	$(BIN)/python benchmarks/tails.py
 	$(BIN)/python benchmarks/verdicts.py

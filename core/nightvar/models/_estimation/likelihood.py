@@ -5,7 +5,7 @@ import math
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import accumulate, pairwise, product
 from pathlib import Path
 from typing import Literal
@@ -95,7 +95,7 @@ class Likelihood:
         """Their numbers. None without switching."""
         return self.volatility.numbers if isinstance(self.volatility, Switching) else range(0)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [parameter.name for part in self.estimated for parameter in part.parameters()]
 
