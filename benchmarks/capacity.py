@@ -1,6 +1,6 @@
 """How many chunks a second each shared component can take, with 16 worker processes on trivial models.
 
-    python benchmarks/capacity.py [--series 300] [--chunk-seconds 0.07]
+    python benchmarks/capacity.py [--series 300] [--chunk-seconds 0.005]
 
 On a small machine the components take turns on the cores. So each one's rate is the chunks over its own CPU
 time: what it would do with one core to itself. The cores fed are that rate times the cost of a real chunk.
@@ -22,7 +22,7 @@ TASK_SECONDS = 0.03
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--series", type=int, default=300)
-    parser.add_argument("--chunk-seconds", type=float, default=0.07, help="The mean in benchmarks/night.py.")
+    parser.add_argument("--chunk-seconds", type=float, default=0.005, help="The mean in night.py.")
     arguments = parser.parse_args()
     with metered_cluster(NIGHTVAR_TASK_SECONDS=str(TASK_SECONDS)) as (cluster, meter):
         returns = simulated_returns(arguments.series, DAYS, "2025-12-19")
