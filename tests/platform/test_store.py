@@ -7,6 +7,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 import nightvar
+from nightvar.models._estimation import filtering
 from nightvar.rolling._history import histories
 from nightvar.rolling._results import Results
 from nightvar_platform.errors import ServiceError
@@ -17,6 +18,7 @@ from nightvar_platform.store import ledger, schema
 from nightvar_platform.store.migrate import VERSION_TABLE, migrate, open_database
 from nightvar_platform.store.records import pack_results, unpack_results
 from nightvar_platform.study import study_from
+from nightvar_platform.work import perform
 from support.series import ecb_returns
 
 
@@ -49,6 +51,20 @@ def test_a_file_that_is_no_database_is_left_alone(tmp_path):
     with pytest.raises(ServiceError, match="not a database"):
         open_database(str(tmp_path / "prices.csv"), create=True)
     assert (tmp_path / "prices.csv").read_text() == "date,x\n" * 200
+
+
+def test_the_tasks_make_a_fit_once_for_the_models_that_share_it(database, monkeypatch):
+    fitted, fit = [], filtering.fit_windows
+    monkeypatch.setattr(filtering, "fit_windows", lambda *given: fitted.append(1) or fit(*given))
+    study = study_from({"name": "x", "source": "x", "models": ["garch", "garch+historical", "garch+gpd"]})
+    inputs = Inputs(list(histories(ecb_returns(["USD"], "2018-01-01"))), "", [])
+    run = submit(database, plan_study(study, inputs), "local")
+    with database.write() as connection:
+        ready = ledger.ready(connection, run.id, "compute", run.chunks)
+        claims = [ledger.claim_task(connection, task.id, "pending") for task in ready]
+    for claim in claims:
+        perform(database, claim)
+    assert 3 * len(fitted) == run.chunks > 0
 
 
 def test_a_lapsed_claim_changes_nothing(database):

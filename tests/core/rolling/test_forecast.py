@@ -93,9 +93,8 @@ def test_no_forecast_sees_a_later_price_through_the_smoother(horizon, weights):
     def var(table):
         returns = nightvar.read_returns(table, kind="prices", fill="smoother")
         options = {"levels": 0.99, "horizon": horizon, "refit_every": 2, "weights": weights}
-        return nightvar.forecast(returns, "garch", window=300, **options).set_index(["origin", "series"])[
-            "var"
-        ]
+        forecasts = nightvar.forecast(returns, "garch", window=300, **options)
+        return forecasts.set_index(["origin", "series"])["var"]
 
     before = var(prices)
     for day in pd.bdate_range("2020-06-05", "2020-06-12"):
