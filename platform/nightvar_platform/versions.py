@@ -2,14 +2,13 @@
 
 import hashlib
 import platform
+from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 
 import nightvar
-from nightvar._jit import source_hash
+from nightvar._code_hash import package_hash
 from nightvar.rolling._design import Design
 
-_PACKAGES = ("models", "_copulas", "_correlation", "rolling", "backtests", "simulation")
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite", "pyvinecopulib")
 
 
@@ -17,10 +16,10 @@ def _digest(*texts: str) -> str:
     return hashlib.sha256(" ".join(texts).encode()).hexdigest()[:12]
 
 
+@cache
 def numerical_version() -> str:
-    """A hash of the code that computes forecasts and verdicts."""
-    core = Path(nightvar.__file__).parent
-    return _digest(*(source_hash(core / package) for package in _PACKAGES))
+    """A hash of the library's code, without its comments and docstrings."""
+    return _digest(package_hash("nightvar"))
 
 
 def numerical_version_of(design: Design) -> str:

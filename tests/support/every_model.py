@@ -54,6 +54,10 @@ def every_model():
     return list(dict.fromkeys(parse_model(name).name for name in names + _VARIANTS))
 
 
+def is_joint(model):
+    return parse_model(model).joint
+
+
 def measures_of(returns):
     """A stand-in for a realized variance, in the square of the returns' unit and from no later day."""
     with np.errstate(over="ignore"):

@@ -7,22 +7,19 @@ after the other in one long sample, and starts the recursion afresh between them
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nightvar._arrays import Floats
+from nightvar._code_hash import classes_in, code_hash
 from nightvar._correlation.dynamics import Coefficients, Criterion, Dynamics, Matrix, Values, stationary
 from nightvar._correlation.filters import LEAST_CHANCE
-from nightvar._jit import source_hash
 from nightvar.models._compiler.expressions import ONE, ZERO, Expr, as_expr, is_negative, log, shared, sqrt
 from nightvar.models._compiler.kernels import address_of
 from nightvar.models._compiler.program import Program, Sweep
 from nightvar.models._estimation.likelihood import SearchSpace, space_of
 from nightvar.models._switching import Regime, hamilton_step
-
-_HERE = Path(__file__).parent
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ class Objective:
 
         It outputs the objective, its gradient and its Hessian, or with `daily` records each day's term.
         """
-        version = f"{source_hash(_HERE.parent / 'models')}-{source_hash(_HERE)}"
+        version = code_hash(*classes_in(self))
         return address_of(f"{self!r} {daily}", version, lambda: self._program(daily))
 
     def _symmetric(self, cells: Sequence[Expr]) -> Matrix:

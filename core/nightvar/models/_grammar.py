@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import Field, fields
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from nightvar._errors import InputError, suggest
-from nightvar.models._interfaces import Part
+from nightvar.models._interfaces import Dependence, Part, Tail
 from nightvar.models._registry import find_part
 
 _PART = re.compile(r"([a-z][a-z0-9_]*)(?:\(([^()]*)\))?", re.IGNORECASE)
@@ -110,3 +111,16 @@ def spell(part: Part, window: int | None = None) -> str:
     options += [f"{name}={spell_value(getattr(part, name))}" for name in changed if name not in part.orders]
     options += [] if window is None else [f"window={window}"]
     return f"{part.name}({','.join(options)})" if options else part.name
+
+
+def written_parts(parts: Sequence[Part]) -> list[Part]:
+    """Those that a canonical name shows. It leaves out what every model has unless told otherwise."""
+    implied = {"", "const"}
+    if any(isinstance(part, Tail) or (isinstance(part, Dependence) and part.own_law) for part in parts):
+        implied.add("normal")
+    return [part for part in parts if spell(part) not in implied]
+
+
+def canonical_name(parts: Sequence[Part], window: int | None = None) -> str:
+    *leading, last = written_parts(parts)
+    return "+".join([*map(spell, leading), spell(last, window)])

@@ -11,8 +11,8 @@ from nightvar.models._empirical import Empirical
 from nightvar.models._estimation.filtering import NO_VARIATION, Fits, shared_fits
 from nightvar.models._estimation.likelihood import ConstantVariance, Likelihood
 from nightvar.models._estimation.samples import standardise
+from nightvar.models._grammar import canonical_name
 from nightvar.models._interfaces import Tail
-from nightvar.models._parts.normal import Normal
 from nightvar.models._paths import linear_moments, simulate_sums
 from nightvar.models._residuals import FittedTail, Residuals
 from nightvar.models._switching import in_regime
@@ -106,10 +106,10 @@ def predict_parametric(likelihood: Likelihood, windows: Windows) -> Prediction:
     one_day = parametric_day(fits)
     if windows.outlook.horizon == 1:
         return one_day
-    if one_day.law == Normal.name and isinstance(likelihood.volatility, ConstantVariance):
+    if one_day.law == "normal" and isinstance(likelihood.volatility, ConstantVariance):
         mean, volatility = linear_moments(fits)
         return replace(one_day, mean=mean, volatility=volatility, location=mean, scale=volatility)
-    return _simulated(one_day, fits, windows, repr(likelihood))
+    return _simulated(one_day, fits, windows, canonical_name(likelihood.parts))
 
 
 def parametric_day(fits: Fits) -> LocationScale:
@@ -126,12 +126,19 @@ def parametric_day(fits: Fits) -> LocationScale:
     return replace(day, columns={key: day.parameters[name] for key, name in columns.items() if name})
 
 
-def predict_with_tail(likelihood: Likelihood | None, tail: Tail, windows: Windows) -> Prediction:
-    fits = shared_fits(likelihood, windows) if likelihood else None
+def predict_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Prediction:
+    fits = shared_fits(likelihood, windows)
     one_day = tail_day(fits, tail, windows)
     if windows.outlook.horizon == 1:
         return one_day
-    return _simulated(one_day, fits, windows, repr((likelihood, tail)))
+    return _simulated(one_day, fits, windows, canonical_name([*likelihood.parts, tail]))
+
+
+def predict_tail_alone(tail: Tail, windows: Windows) -> Prediction:
+    one_day = tail_day(None, tail, windows)
+    if windows.outlook.horizon == 1:
+        return one_day
+    return _simulated(one_day, None, windows, canonical_name([tail]))
 
 
 def tail_day(fits: Fits | None, tail: Tail, windows: Windows) -> LocationScale:

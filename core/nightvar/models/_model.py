@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
+from nightvar._code_hash import Code, classes_in, code_hash, own_hash
 from nightvar._errors import InputError
 from nightvar.models._estimation.inference import fit_likelihood, fit_tail, fit_with_tail
-from nightvar.models._estimation.likelihood import ConstantVariance, Likelihood, code_version
+from nightvar.models._estimation.likelihood import ConstantVariance, Likelihood
 from nightvar.models._fit import Fit
-from nightvar.models._grammar import read_parts, spell
+from nightvar.models._grammar import canonical_name, read_parts, spell, written_parts
 from nightvar.models._interfaces import (
     SLOTS,
     Dependence,
@@ -21,7 +22,7 @@ from nightvar.models._interfaces import (
     WholeModel,
 )
 from nightvar.models._joint.composite import Composite
-from nightvar.models._location_scale import predict_parametric, predict_with_tail
+from nightvar.models._location_scale import predict_parametric, predict_tail_alone, predict_with_tail
 from nightvar.models._parts.const import Const
 from nightvar.models._parts.normal import Normal
 from nightvar.models._parts.zero import Zero
@@ -65,27 +66,26 @@ class Model:
     def parts(self) -> list[Part]:
         return [*self.own_parts, *(part for _, margin in self.margins for part in margin.own_parts)]
 
-    def _written(self) -> list[Part]:
-        lawless = self.tail or (self.dependence and self.dependence.own_law)
-        return [
-            part for part in self.own_parts if part not in ((Const(), Normal()) if lawless else (Const(),))
-        ]
-
     @cached_property
     def name(self) -> str:
         """The canonical spelling."""
-        *leading, last = self._written()
-        own = (
-            f"{name}={'+'.join(map(spell, each._written()[:-1])) or 'const'}" for name, each in self.margins
-        )
-        return "+".join([*map(spell, leading), spell(last, self.window)]) + (
-            f" with {', '.join(own)}" if self.margins else ""
-        )
+        name = canonical_name(self.own_parts, self.window)
+        margins = []
+        for member, model in self.margins:
+            before_dependence = written_parts(model.own_parts)[:-1]
+            margins.append(f"{member}={'+'.join(map(spell, before_dependence)) or 'const'}")
+        return f"{name} with {', '.join(margins)}" if margins else name
 
     @cached_property
     def identity(self) -> str:
         """All that the model adds to a result's key: every option, and the code. The window is apart."""
-        return f"{replace(self, window=None)!r} {code_version(self.parts)}"
+        model = replace(self, window=None)
+        # This class leads to the code of every kind of model, so its own text is all that counts.
+        return f"{model.name} {model!r} {own_hash(Model)} {code_hash(*self.code_roots())}"
+
+    def code_roots(self) -> list[Code]:
+        """The classes and the function from which all of `predict`'s code can be reached."""
+        return [*(kind for kind in classes_in(self) if kind is not Model), self._predictor().func]
 
     def least_window(self, level: float) -> int:
         return max(part.least_window(level) for part in self.parts)
@@ -115,17 +115,22 @@ class Model:
 
     def _composite(self, dependence: Dependence) -> Composite:
         own = {name: (each.likelihood, each.tail) for name, each in self.margins}
-        return Composite(dependence, (self.likelihood, self.tail), own)
+        return Composite(replace(self, window=None).name, dependence, (self.likelihood, self.tail), own)
+
+    def _predictor(self) -> "partial[Prediction]":
+        if self.whole:
+            return partial(type(self.whole).predict, self.whole)
+        if self.dependence:
+            return partial(Composite.predict, self._composite(self.dependence))
+        if self.likelihood and self.tail:
+            return partial(predict_with_tail, self.likelihood, self.tail)
+        if self.likelihood:
+            return partial(predict_parametric, self.likelihood)
+        assert self.tail
+        return partial(predict_tail_alone, self.tail)
 
     def predict(self, windows: Windows) -> Prediction:
-        if self.whole:
-            return self.whole.predict(windows)
-        if self.dependence:
-            return self._composite(self.dependence).predict(windows)
-        if self.tail:
-            return predict_with_tail(self.likelihood, self.tail, windows)
-        assert self.likelihood
-        return predict_parametric(self.likelihood, windows)
+        return self._predictor()(windows)
 
     def fit(self, windows: Windows) -> Fit:
         """`windows` holds one fit."""

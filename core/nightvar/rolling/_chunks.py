@@ -4,12 +4,12 @@ import hashlib
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from nightvar._arrays import Floats
-from nightvar._jit import source_hash
+from nightvar._code_hash import Code, code_hash
+from nightvar.models._members import Members
 from nightvar.models._windows import Notes, Windows
 from nightvar.rolling._design import Design, Entry
 from nightvar.rolling._guards import screen
@@ -18,7 +18,6 @@ from nightvar.rolling._results import Results
 
 # From here on, a year is too much to compute again every night.
 _COSTLY_PARAMETERS = 7
-_CODE = source_hash(Path(__file__).parent)
 
 
 @dataclass(frozen=True, order=True)
@@ -93,7 +92,13 @@ def recipe(entry: Entry, design: Design) -> bytes:
         entry.refit_every,
         entry.horizon,
     )
-    return f"{entry.model.identity} {entry.window} {settings} {design.median_shortfall} {_CODE}".encode()
+    code = code_hash(*code_roots())
+    return f"{entry.model.identity} {entry.window} {settings} {design.median_shortfall} {code}".encode()
+
+
+def code_roots() -> list[Code]:
+    """What computes a chunk around its model: `compute`, and the classes of its arguments."""
+    return [compute, History, Members, Span, Entry, Design]
 
 
 def chunk_key(history: History, span: Span, entry: Entry, design: Design, how: bytes) -> str:

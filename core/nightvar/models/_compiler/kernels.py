@@ -38,7 +38,7 @@ def address_of(description: str, version: str, build: Callable[[], Program]) -> 
 
         # numba names cache files and symbols after the function.
         program.__name__ = program.__qualname__ = f"program_{key}"
-        with cached_under(f"programs-{version}") as cached:
+        with cached_under(version) as cached:
             compiled = numba.cfunc(types.void(*[_TABLE] * 4), cache=cached, error_model="numpy")(program)
         _compiled.setdefault(key, compiled)
     return int(_compiled[key].address)

@@ -1,19 +1,17 @@
 """A mean, a volatility and a distribution, joined into one likelihood and one filter."""
 
-import inspect
 import math
 from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import accumulate, pairwise, product
-from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from nightvar._arrays import Floats
-from nightvar._jit import source_hash
+from nightvar._code_hash import classes_in, code_hash
 from nightvar.models._compiler.expressions import ZERO, Expr, Number, as_expr, is_negative, shared, sqrt
 from nightvar.models._compiler.kernels import address_of
 from nightvar.models._compiler.program import Paths, Program, Sweep
@@ -21,13 +19,11 @@ from nightvar.models._estimation.newton import Constraints
 from nightvar.models._interfaces import (
     MEAN_ABSOLUTE,
     Constraint,
-    Dependence,
     Distribution,
     Initial,
     Mean,
     Parameter,
     Parametric,
-    Part,
     State,
     Symbols,
     Volatility,
@@ -38,24 +34,14 @@ Purpose = Literal[
     "likelihood", "value", "scores", "moments", "regimes", "residuals", "paths", "regime paths", "generate"
 ]
 
-_MODELS = Path(__file__).parents[1]
 _BACKCAST_DECAY = 0.7
-
-
-def code_version(parts: Sequence[Part]) -> str:
-    """A hash of the code behind these parts: our own, and the file of any part from another package."""
-    files = {Path(inspect.getfile(type(part))) for part in parts}
-    foreign = sorted(source_hash(file) for file in files if not file.is_relative_to(_MODELS))
-    # The libraries of the dependence parts stand beside this package.
-    libraries = ("_copulas", "_correlation") if any(isinstance(part, Dependence) for part in parts) else ()
-    return "-".join(
-        [source_hash(_MODELS), *(source_hash(_MODELS.parent / name) for name in libraries), *foreign]
-    )
 
 
 @dataclass(frozen=True)
 class ConstantVariance(Volatility):
     """What a model without a volatility part has."""
+
+    name: ClassVar[str] = ""
 
     def parameters(self) -> list[Parameter]:
         return [Parameter("variance", lower=1e-8, upper=1e3, power=2)]
@@ -231,7 +217,7 @@ def _regime_move(regimes: list[Regime], shocks: list[Expr]) -> Expr:
 
 @cache
 def _kernel(likelihood: Likelihood, purpose: Purpose) -> int:
-    version = code_version(likelihood.parts)
+    version = code_hash(*classes_in(likelihood))
     return address_of(f"{likelihood!r} {purpose}", version, lambda: likelihood._program(purpose))
 
 

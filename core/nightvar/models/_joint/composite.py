@@ -23,6 +23,8 @@ MarginModel = tuple[Likelihood | None, Tail | None]
 
 @dataclass(frozen=True)
 class Composite:
+    name: str
+    """The canonical one, without a window. It keys the random draws."""
     dependence: Dependence
     usual: MarginModel
     own: Mapping[str, MarginModel]
@@ -41,10 +43,10 @@ class Composite:
         return Margins(names, members)
 
     def predict(self, windows: Windows) -> Prediction:
-        key = repr(self)
-        if key not in (shared := windows.of_members()[0].shared):
-            shared[key] = self.dependence.estimate(self._margins(windows))
-        return cast(Joint, shared[key]).predict(windows, key)
+        shared = windows.of_members()[0].shared
+        if self.name not in shared:
+            shared[self.name] = self.dependence.estimate(self._margins(windows))
+        return cast(Joint, shared[self.name]).predict(windows, self.name)
 
     def fit(self, windows: Windows) -> Fit:
         """The likelihood is that of all the returns."""

@@ -15,6 +15,7 @@ from nightvar._errors import InputError
 from nightvar.models._estimation.filtering import NO_VARIATION
 from nightvar.models._estimation.samples import standardise
 from nightvar.models._fit import Fit
+from nightvar.models._grammar import spell
 from nightvar.models._interfaces import WholeModel
 from nightvar.models._joint.covariance_errors import standard_errors
 from nightvar.models._joint.draws import Draws
@@ -211,7 +212,7 @@ class SystemModel(WholeModel, ABC):
             return closed_form(windows, means, law, *by_origin(outcomes, windows))
 
         def returns_at(origin: int) -> Floats:
-            draws, system = Draws.at(windows, repr(self), origin), systems[int(fit_of[origin])]
+            draws, system = Draws.at(windows, spell(self), origin), systems[int(fit_of[origin])]
             if by_paths:
                 return system.sums(past(origin), system.shocks(horizon, draws))
             return np.asarray(means[origin] + law.draw(origin, draws))

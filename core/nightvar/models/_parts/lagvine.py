@@ -9,6 +9,7 @@ from nightvar.models._empirical import Empirical
 from nightvar.models._estimation.filtering import NO_VARIATION
 from nightvar.models._estimation.samples import standardise
 from nightvar.models._fit import Fit
+from nightvar.models._grammar import spell
 from nightvar.models._interfaces import WholeModel
 from nightvar.models._joint.draws import Draws
 from nightvar.models._joint.outcomes import Outcome, by_origin, failed_fit
@@ -64,7 +65,7 @@ class Lagvine(PairOptions, WholeModel):
                 if horizon == 1:
                     sums[origin] = _sums(vine, ordered, recent, _GRID[:, None])
                 else:
-                    draws = Draws.at(windows, repr(self), origin).uniforms(horizon)
+                    draws = Draws.at(windows, spell(self), origin).uniforms(horizon)
                     sums[origin] = _sums(vine, ordered, recent, draws)
         law, origins = Empirical(Residuals.of_rows(sums)), np.arange(len(sums))
         described = by_origin(outcomes, windows)
