@@ -1,8 +1,8 @@
 """Palaro's (2004) currency study with a t copula on GARCH-t margins, against a script on arch and SciPy.
 
-    python benchmarks/copula.py [--paths N] [--refit-every N] [--dow RETURNS.csv]
+    python benchmarks/copula.py FRED_FOLDER [--paths N] [--refit-every N] [--dow RETURNS.csv]
 
-Both sides get the same number of draws.
+The folder holds FRED's files of DEXUSUK and DEXJPUS. Both sides get the same number of draws.
 The script starts each fit from the last, draws only at a refit, and updates the variances by hand in between.
 With --dow, every column of a file of log returns is also backtested as one portfolio, for time and memory.
 """
@@ -12,7 +12,6 @@ import os
 import resource
 import time
 import warnings
-from pathlib import Path
 
 for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[pool] = "1"
@@ -25,9 +24,8 @@ from scipy import optimize, special
 import nightvar
 
 MODEL, WINDOW, LEVELS = "garch+t+copula(t)", 750, (0.95, 0.99, 0.995)
-WEIGHTS = {"GBPUSD": -2 / 3, "USDJPY": 1 / 3}
+WEIGHTS = {"DEXUSUK": -2 / 3, "DEXJPUS": 1 / 3}
 REPEATS = 4
-RATES = Path(__file__).parents[1] / "examples" / "data" / "fed_h10_fx.csv"
 
 
 def ours(returns, paths, refit_every):
@@ -96,13 +94,13 @@ def whole_index(source):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("rates")
     parser.add_argument("--paths", type=int, default=10_000)
     parser.add_argument("--refit-every", type=int, default=50)
     parser.add_argument("--dow")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    prices = pd.read_csv(RATES, index_col=0, parse_dates=True)
-    returns = np.log(prices.loc["1990-01-02":"2003-12-05", list(WEIGHTS)].dropna()).diff().iloc[1:]
+    returns = nightvar.read_returns(arguments.rates, series=list(WEIGHTS)).loc["1990-01-03":"2003-12-05"]
 
     print(f"{len(returns) - WINDOW} days, {arguments.paths} draws, refitted every {arguments.refit_every}")
     print(f"CPU time, the best of {REPEATS}.")

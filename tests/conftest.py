@@ -3,10 +3,12 @@ import signal
 from contextlib import closing
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 from support.cluster import Cluster
+from support.fred import FRED_NAMES, write_fred_files
 from support.servers import Postgres
 from support.workplace import IMPATIENT, Workplace
 
@@ -24,6 +26,13 @@ def reference_data():
     if not (folder / "reference").is_dir():
         pytest.skip("needs licensed reference data: set NIGHTVAR_REFERENCE_DATA to its folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def fred_folder(reference_data, tmp_path_factory):
+    """The Federal Reserve's noon rates, downloaded as docs/replications.md says."""
+    prices = pd.read_csv(reference_data / "data/fed_h10_fx.csv", index_col=0, parse_dates=True)
+    return write_fred_files(prices["1989-12-01":].rename(columns=FRED_NAMES), tmp_path_factory.mktemp("fred"))
 
 
 @pytest.fixture(scope="session")

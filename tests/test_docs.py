@@ -43,7 +43,7 @@ def test_the_readme(here):
 
 def test_the_tutorial(here):
     """Its steps in order. Each line of the output that it shows is one that the step before has printed."""
-    (here.folder / "examples").symlink_to(ROOT / "examples")
+    (here.folder / "platform").symlink_to(ROOT / "platform")
     printed, shown = "", 0
     for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S):
         if language == "sh":
@@ -111,8 +111,8 @@ def test_the_table_of_parts():
 
 
 @pytest.mark.exhaustive
-def test_a_replication_prints_the_tables_of_the_manual(here):
-    printed = here(ROOT / "benchmarks/replications/ferreira.py", program=sys.executable).out
+def test_a_replication_prints_the_tables_of_the_manual(here, fred_folder):
+    printed = here(ROOT / "benchmarks/replications/ferreira.py", fred_folder, program=sys.executable).out
     tables = printed.strip().split("\n\n")
     assert len(tables) == 5
     for table in tables:

@@ -1,10 +1,11 @@
-"""The currency backtests of Diniz (2022): python benchmarks/replications/diniz.py"""
+"""The currency backtests of Diniz (2022): python benchmarks/replications/diniz.py FRED_FOLDER"""
 
 import math
 import tomllib
+from pathlib import Path
 
 import pandas as pd
-from runs import EXAMPLES, command, exported, print_table
+from runs import EXAMPLES, command, exported, print_table, rates_argument
 from scipy import stats
 
 import nightvar
@@ -17,10 +18,10 @@ TESTS = {"U": "kupiec_p", "I": "independence_p", "C": "cc_p", "D": "dq_lagged_p"
 
 # Tables 10 and 14: the hit rate in percent, and the tests that reject at 5%.
 BACKTESTS = {
-    "EURUSD": ("7.04 UCD", "6.24 UCD", "4.98", "1.30", "0.88", "0.61 U"),
-    "GBPUSD": ("7.27 UCD", "6.66 UCD", "4.75 D", "1.07 ID", "0.57 U", "0.54 UC"),
-    "USDJPY": ("7.31 UCD", "5.78", "4.59", "1.61 UCD", "0.54 UC", "0.65"),
-    "USDCHF": ("7.35 UCD", "5.89 U", "4.55 D", "1.34 D", "0.92", "0.69"),
+    "DEXUSEU": ("7.04 UCD", "6.24 UCD", "4.98", "1.30", "0.88", "0.61 U"),
+    "DEXUSUK": ("7.27 UCD", "6.66 UCD", "4.75 D", "1.07 ID", "0.57 U", "0.54 UC"),
+    "DEXJPUS": ("7.31 UCD", "5.78", "4.59", "1.61 UCD", "0.54 UC", "0.65"),
+    "DEXSZUS": ("7.35 UCD", "5.89 U", "4.55 D", "1.34 D", "0.92", "0.69"),
     "EUR-GBP": ("7.35 UCD", "6.35 UCD", "7.42 UCD", "0.84 ICD", "0.69", "2.68 UCD"),
     "EUR-JPY": ("7.12 UCD", "5.21", "8.42 UCD", "0.96", "0.69", "2.64 UCD"),
     "GBP-CHF": ("7.35 UICD", "5.70", "9.15 UCD", "1.26", "0.65", "2.76 UICD"),
@@ -28,10 +29,10 @@ BACKTESTS = {
 # Tables 6 to 9, QML-n on the first window of percent returns: the calmer regime, then the wilder one.
 PARAMETERS = ("omega_1", "alpha_1", "beta_1", "p_11", "omega_2", "alpha_2", "beta_2", "p_22")
 FIRST_FITS = {
-    "EURUSD": (0.0001, 0.0018, 0.9911, 0.0792, 0.0032, 0.0328, 0.9636, 0.7731),
-    "GBPUSD": (0.0004, 0.0232, 0.9680, 0.7296, 0.0269, 0.1095, 0.8772, 0.2603),
-    "USDJPY": (0.0030, 0.0222, 0.9555, 0.8257, 0.0482, 0.0658, 0.9284, 0.1061),
-    "USDCHF": (0.0000, 0.0025, 0.9888, 0.1539, 0.0050, 0.0310, 0.9647, 0.7374),
+    "DEXUSEU": (0.0001, 0.0018, 0.9911, 0.0792, 0.0032, 0.0328, 0.9636, 0.7731),
+    "DEXUSUK": (0.0004, 0.0232, 0.9680, 0.7296, 0.0269, 0.1095, 0.8772, 0.2603),
+    "DEXJPUS": (0.0030, 0.0222, 0.9555, 0.8257, 0.0482, 0.0658, 0.9284, 0.1061),
+    "DEXSZUS": (0.0000, 0.0025, 0.9888, 0.1539, 0.0050, 0.0310, 0.9647, 0.7374),
 }
 # Tables 11 to 13: the target correlation of Rob and of QML-n in the first window, and in the last.
 CORRELATIONS = {
@@ -91,10 +92,10 @@ def print_first_fits(parameters: pd.DataFrame) -> None:
     print_table(["First QML-n fit: nightvar / Diniz", *PARAMETERS], rows)
 
 
-def print_correlations(parameters: pd.DataFrame) -> None:
+def print_correlations(parameters: pd.DataFrame, rates: Path) -> None:
     origins = parameters["origin"].min(), parameters["origin"].max()
     study = tomllib.loads((EXAMPLES / "diniz_pairs.toml").read_text())
-    returns = nightvar.read_returns(EXAMPLES / study["source"], fill=study["fill"])
+    returns = nightvar.read_returns(rates, fill=study["fill"])
     rows = []
     for pair, published in CORRELATIONS.items():
         row = [pair]
@@ -113,11 +114,13 @@ def print_correlations(parameters: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    currencies, pairs = runs = [command("run", f"diniz_{name}.toml") for name in ("currencies", "pairs")]
+    rates = rates_argument(__doc__)
+    runs = [command("run", f"diniz_{name}.toml", rates) for name in ("currencies", "pairs")]
+    currencies, pairs = runs
     print_backtests(pd.concat(exported("verdicts", run) for run in runs))
     print_other_laws(pd.concat((exported("forecasts", run) for run in runs), ignore_index=True))
     print_first_fits(exported("parameters", currencies))
-    print_correlations(exported("parameters", pairs))
+    print_correlations(exported("parameters", pairs), rates)
 
 
 if __name__ == "__main__":

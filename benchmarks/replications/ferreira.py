@@ -1,12 +1,13 @@
-"""Ferreira (2015) on the Federal Reserve's euro rates: python benchmarks/replications/ferreira.py"""
+"""Ferreira (2015) on FRED's euro rates: python benchmarks/replications/ferreira.py FRED_FOLDER"""
 
 import math
 import tomllib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from runs import EXAMPLES, command, exported, print_table
+from runs import EXAMPLES, command, exported, print_table, rates_argument
 from scipy import stats
 
 STUDY = "ferreira.toml"
@@ -56,13 +57,13 @@ def fit_cells(values: list[Any], loglik: float, days: int) -> list[str]:
     return [*cells, f"{(2 * sum(each is not None for each in values) - 2 * loglik) / days:.4f}"]
 
 
-def print_fits() -> None:
+def print_fits(rates: Path) -> None:
     models = {
         each["label"]: each["model"] for each in tomllib.loads((EXAMPLES / STUDY).read_text())["models"]
     }
     rows = []
     for label, (*published, loglik) in FITS.items():
-        (fit,) = command("fit", STUDY, "-m", models[label])["fits"]
+        (fit,) = command("fit", STUDY, rates, "-m", models[label])["fits"]
         found = {each["name"]: each["estimate"] for each in fit["parameters"]}
         if "gamma" in found:
             law = (
@@ -132,8 +133,9 @@ def print_historical(latest: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    print_fits()
-    fed = command("run", STUDY)
+    rates = rates_argument(__doc__)
+    print_fits(rates)
+    fed = command("run", STUDY, rates)
     # The same days at another hour. The ECB has 1,661 returns.
     ecb = command(
         "run", STUDY, ECB, "--series", "USD", "--window", 1558, "--horizon", 1, "--name", "ferreira-ecb"

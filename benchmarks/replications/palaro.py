@@ -1,7 +1,8 @@
 """Palaro's (2004) two portfolios beside his tables.
 
-    python benchmarks/replications/palaro.py [US_INDICES.csv]
+    python benchmarks/replications/palaro.py FRED_FOLDER [US_INDICES.csv]
 
+The folder holds FRED's files of DEXUSUK and DEXJPUS.
 The file holds daily closes in the columns NASDAQ and SP500. Without it, only the currencies are run.
 """
 
@@ -57,19 +58,17 @@ COPULAS = {
 }
 
 
-def hits(study: str, *data: Path) -> dict[str, str]:
-    verdicts = exported("verdicts", command("run", study, *data, "--jobs", 1)).sort_values("level")
+def hits(study: str, data: Path) -> dict[str, str]:
+    verdicts = exported("verdicts", command("run", study, data, "--jobs", 1)).sort_values("level")
     print(f"{study}: {verdicts['n'].min()} days, {verdicts['missing'].sum()} missing forecasts\n")
     return {str(model): ", ".join(map(str, rows["hits"])) for model, rows in verdicts.groupby("model")}
 
 
-def whole_sample(study: str, *data: Path) -> list[str]:
+def whole_sample(study: str, data: Path) -> list[str]:
     """A cell for each of MARGINS and COPULAS. A member that is held short is turned over, as he does."""
     keys = tomllib.loads((EXAMPLES / study).read_text())
     weights, models = pd.Series(keys["weights"]), {each["label"]: each for each in keys["models"]}
-    returns = nightvar.read_returns(
-        data[0] if data else EXAMPLES / keys["source"], series=list(weights.index)
-    )
+    returns = nightvar.read_returns(data, series=list(weights.index))
     returns = returns.loc[str(keys["start"]) : str(keys["end"])].dropna() * (weights / weights.abs())
 
     def fit(label: str) -> nightvar.Fit:
@@ -91,20 +90,22 @@ def shown(params: "pd.Series[float]", names: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("rates", type=Path)
     parser.add_argument("indices", nargs="?", type=Path)
-    indices = parser.parse_args().indices
-    data = {"Currencies": []} | ({"Indices": [indices.resolve()]} if indices else {})
+    arguments = parser.parse_args()
+    paths = {"Currencies": arguments.rates, "Indices": arguments.indices}
+    data = {name: path.resolve() for name, path in paths.items() if path}
     header = [column for name in data for column in (name, "Palaro")]
 
     def beside(ours: list[str], published: Any) -> list[str]:
         return [cell for pair in zip(ours, published, strict=False) for cell in pair]
 
-    counted = [hits(STUDIES[name], *files) for name, files in data.items()]
+    counted = [hits(STUDIES[name], path) for name, path in data.items()]
     rows = ([model, *beside([each[model] for each in counted], his)] for model, his in HITS.items())
     print_table(["Hits at 0.95, 0.99, 0.995", *header], rows)
 
     labels = [f"{label[4:]}, {('pound or Nasdaq', 'yen or S&P')[member]}" for label, member in MARGINS]
-    fitted = zip(*(whole_sample(STUDIES[name], *files) for name, files in data.items()), strict=True)
+    fitted = zip(*(whole_sample(STUDIES[name], path) for name, path in data.items()), strict=True)
     lines = zip([*labels, *COPULAS], fitted, [*MARGINS.values(), *COPULAS.values()], strict=True)
     print_table(
         ["Whole sample", "Parameters", *header],

@@ -1,5 +1,6 @@
 """Run the study files in examples/ as a user would, and print their results as Markdown."""
 
+import argparse
 import json
 import subprocess
 import sys
@@ -12,6 +13,13 @@ import pandas as pd
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # Kept between calls, so that a second one reuses every chunk.
 FOLDER = Path("nightvar-out/replications")
+
+
+def rates_argument(description: str) -> Path:
+    """The folder of FRED's files that the command line names, as an absolute path."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("rates", type=Path, help="a folder of FRED's files: see docs/replications.md")
+    return parser.parse_args().rates.resolve()
 
 
 def command(name: str, study: str, *arguments: object) -> dict[str, Any]:

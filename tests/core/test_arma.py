@@ -1,7 +1,5 @@
 """The classical ARMA estimators against statsmodels' other routes to them, and a dense likelihood."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.stattools import levinson_durbin
 
 import nightvar
+from support.series import ECB_FILE
 
 RETURNS = pd.Series(
     0.002 + 0.01 * signal.lfilter([1, 0.4], [1, -0.5], np.random.default_rng(0).standard_normal(200))
@@ -48,7 +47,7 @@ def test_the_exact_likelihood_is_that_of_the_whole_covariance_matrix_and_at_its_
 
 
 def test_single_lags_of_a_real_series():
-    returns = nightvar.read_returns(Path(__file__).parents[2] / "examples/data/fed_h10_fx.csv").GBPUSD[-1000:]
+    returns = nightvar.read_returns(ECB_FILE).GBP[-1000:]
     fewer, fit = (nightvar.fit_arma(returns, [1, 5], ma) for ma in (0, [2]))
     # The likelihood ratio is about the square of the added coefficient's z.
     assert 2 * (fit.loglik - fewer.loglik) == pytest.approx(

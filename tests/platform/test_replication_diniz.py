@@ -20,9 +20,9 @@ def test_the_pairs_have_the_margins_of_the_currencies():
     assert alone == joint
 
 
-def test_her_first_fit_to_the_pound(here):
-    flags = ["--series", "GBPUSD", "-m", "ar(1)+msgarch+normal", "--end", "2010-07-09", "--jobs", 1]
-    here("run", CURRENCIES, *flags)
+def test_her_first_fit_to_the_pound(here, fred_folder):
+    flags = ["--series", "DEXUSUK", "-m", "ar(1)+msgarch+normal", "--end", "2010-07-09", "--jobs", 1]
+    here("run", CURRENCIES, fred_folder, *flags)
     found = here.results(tables=("parameters",))["parameters"].groupby("parameter")["value"].first()
     recursions = {"alpha_1": 0.0232, "beta_1": 0.9680, "alpha_2": 0.1095, "beta_2": 0.8772}
     assert found[list(recursions)].to_dict() == pytest.approx(recursions, abs=0.002)
@@ -30,9 +30,9 @@ def test_her_first_fit_to_the_pound(here):
     assert found[["p_11", "p_22"]].tolist() == pytest.approx([0.7296, 0.2603], abs=0.02)
 
 
-def test_the_correlations_of_her_first_window(here):
+def test_the_correlations_of_her_first_window(here, fred_folder):
     """She takes them from the returns, as a model without a volatility does."""
-    here("run", PAIRS, "-m", "zero+dcc", "--end", "2010-07-09")
+    here("run", PAIRS, fred_folder, "-m", "zero+dcc", "--end", "2010-07-09")
     found = here.results(tables=("parameters",))["parameters"].query("parameter == 'correlation'")
     published = {"EUR-GBP": 0.6802, "EUR-JPY": -0.2611, "GBP-CHF": -0.5959}
     assert found.groupby("series")["value"].first().to_dict() == pytest.approx(published, abs=0.005)

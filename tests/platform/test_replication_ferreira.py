@@ -7,8 +7,8 @@ import pytest
 STUDY = Path(__file__).parents[2] / "examples/ferreira.toml"
 
 
-def test_his_days_and_his_historical_var(here):
-    here("run", STUDY, "-m", "historical", "--side", "long")
+def test_his_days_and_his_historical_var(here, fred_folder):
+    here("run", STUDY, fred_folder, "-m", "historical", "--side", "long")
     found = here.results(tables=("forecasts", "latest"))
     assert found["forecasts"].query("level == 0.99").groupby("horizon").size().to_dict() == {1: 103, 5: 99}
     # His quotes are from another hour of the day.

@@ -10,8 +10,8 @@ from nightvar.models._model import parse_model
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def test_the_currencies_give_his_hits(here):
-    here("run", EXAMPLES / "palaro_currencies.toml", "-m", "garch+t+copula(t)", "--jobs", 1)
+def test_the_currencies_give_his_hits(here, fred_folder):
+    here("run", EXAMPLES / "palaro_currencies.toml", fred_folder, "-m", "garch+t+copula(t)", "--jobs", 1)
     verdicts = here.results(tables=["verdicts"])["verdicts"].sort_values("level")
     assert verdicts.n.tolist() == [2752] * 3
     assert verdicts.hits.tolist() == pytest.approx([140, 32, 15], abs=4)

@@ -1,7 +1,5 @@
 """The estimators, the choice between families, the dynamics and the tests of fit."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,8 +14,6 @@ from nightvar._copulas.ranks import ranked
 from nightvar._copulas.recursions import Cells, LongMemory, Patton
 from nightvar._errors import NoFitError
 from nightvar.models._model import parse_model
-
-FED_RATES = Path(__file__).parents[3] / "examples" / "data" / "fed_h10_fx.csv"
 
 
 def sample(name, values, days=1500, size=2, rotation=0, mix=None, seed=0):
@@ -227,8 +223,8 @@ def test_the_tests_keep_the_true_family_and_reject_a_wrong_one():
         fit(u, "historical+copula(empirical)").tests()
 
 
-def test_palaros_currencies():
-    prices = pd.read_csv(FED_RATES, index_col=0, parse_dates=True)
+def test_palaros_currencies(reference_data):
+    prices = pd.read_csv(reference_data / "data/fed_h10_fx.csv", index_col=0, parse_dates=True)
     returns = np.log(prices.loc["1990-01-02":"2003-12-05", ["GBPUSD", "USDJPY"]].dropna()).diff().iloc[1:]
     returns["GBPUSD"] *= -1
     student = nightvar.fit(returns, "garch+t+copula(t)").dependence
