@@ -20,7 +20,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from nightvar.data._dataset import load
+from nightvar.data._returns.dataset import load
 
 PANDAS_OPTIONS: dict[str, dict[str, Any]] = {
     "wide": {},

@@ -15,10 +15,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from nightvar._arrays import Floats
+from nightvar._base.arrays import Floats
 from nightvar.backtests._settings import BacktestSettings
-from nightvar.backtests._track import Track
-from nightvar.backtests._verdicts import judge
+from nightvar.backtests._base.series import ForecastSeries
+from nightvar.backtests._verdicts import run_backtests
 
 SIGNIFICANCE = 0.05
 LARGEST_SIZE = 0.065
@@ -55,12 +55,14 @@ def simulate(days: int, count: int, rng: np.random.Generator) -> Iterator[tuple[
         yield returns[-days:], dict(zip(MODELS, forecasts, strict=True))
 
 
-def student_track(series: str, model: str, level: float, returns: Floats, volatility: Floats) -> Track:
+def student_forecasts(
+    series: str, model: str, level: float, returns: Floats, volatility: Floats
+) -> ForecastSeries:
     """The forecasts that follow from a volatility and the Student law."""
     scale = volatility * np.sqrt((DF - 2) / DF)
     quantile = stats.t.ppf(level, DF)
     shortfall = stats.t.pdf(quantile, DF) * (DF + quantile**2) / (DF - 1) / (1 - level)
-    return Track(
+    return ForecastSeries(
         series=series,
         model=model,
         window=None,
@@ -88,7 +90,9 @@ def rejection_rates(days: int, level: float, runs: int, columns: list[str]) -> d
         settings = BacktestSettings(es_regression=regress)
         # Power needs less precision than size.
         for model in MODELS if run % 4 == 0 else MODELS[:1]:
-            (row,) = judge([student_track(str(run), model, level, returns, forecasts[model])], settings)
+            (row,) = run_backtests(
+                [student_forecasts(str(run), model, level, returns, forecasts[model])], settings
+            )
             rejected[model].append([row[name] is not None and row[name] <= SIGNIFICANCE for name in columns])
     return {model: np.mean(outcomes, axis=0) for model, outcomes in rejected.items()}
 

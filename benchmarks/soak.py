@@ -18,7 +18,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from nightvar_platform.broker import Broker
+from nightvar_platform.execution.broker import Broker
 from support.cluster import Cluster
 from support.series import ecb_prices
 from support.servers import Postgres, wait_until

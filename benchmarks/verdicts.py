@@ -3,7 +3,7 @@
     python benchmarks/verdicts.py [--series N]
 
 Every series has three levels. The peer is arch's Model Confidence Set alone, which is one of the steps
-that `judge` takes twice, with the same number of resamples.
+that `run_backtests` takes twice, with the same number of resamples.
 """
 
 import argparse
@@ -14,45 +14,47 @@ import numpy as np
 from arch.bootstrap import MCS
 
 from nightvar.backtests._settings import BacktestSettings
-from nightvar.backtests._track import Track
-from nightvar.backtests._verdicts import judge
-from nightvar.backtests._losses import quantile_loss
-from size_and_power import DF, simulate, student_track
+from nightvar.backtests._base.series import ForecastSeries
+from nightvar.backtests._verdicts import run_backtests
+from nightvar.backtests._comparison.losses import quantile_loss
+from size_and_power import DF, simulate, student_forecasts
 
 DAYS = 2500
 LEVELS = (0.99, 0.975, 0.95)
 TARGET_MS = 5.0
 
 
-def make_series(lengths: list[int], models: int) -> list[list[Track]]:
+def make_series(lengths: list[int], models: int) -> list[list[ForecastSeries]]:
     """The tracks of each series: Student models whose degrees of freedom change daily, the costliest case."""
     rng = np.random.default_rng(models)
     universe = []
     for days, (returns, forecasts) in zip(lengths, simulate(max(lengths), len(lengths), rng), strict=True):
-        tracks = []
+        forecast_series = []
         for model, weight in enumerate(np.linspace(1, 0, models)):
             volatility = (weight * forecasts["true"] + (1 - weight) * forecasts["too slow"])[:days]
             for level in LEVELS:
-                track = student_track(str(len(universe)), str(model), level, returns[:days], volatility)
-                tracks.append(replace(track, shape=rng.uniform(DF - 1, DF + 1, days)))
-        universe.append(tracks)
+                case = student_forecasts(str(len(universe)), str(model), level, returns[:days], volatility)
+                forecast_series.append(replace(case, shape=rng.uniform(DF - 1, DF + 1, days)))
+        universe.append(forecast_series)
     return universe
 
 
-def milliseconds_per_row(universe: list[list[Track]]) -> float:
+def milliseconds_per_row(universe: list[list[ForecastSeries]]) -> float:
     start = time.process_time()
-    rows = sum(len(judge(tracks)) for tracks in universe)
+    rows = sum(len(run_backtests(forecast_series)) for forecast_series in universe)
     return 1000 * (time.process_time() - start) / rows
 
 
-def peer_milliseconds_per_row(tracks: list[Track]) -> float:
+def peer_milliseconds_per_row(forecast_series: list[ForecastSeries]) -> float:
     start = time.process_time()
     for level in LEVELS:
         losses = [
-            quantile_loss(track.loss, track.var, track.tail) for track in tracks if track.level == level
+            quantile_loss(forecasts.loss, forecasts.var, forecasts.tail)
+            for forecasts in forecast_series
+            if forecasts.level == level
         ]
         MCS(np.column_stack(losses), 0.1, reps=BacktestSettings.simulations, block_size=14, seed=0).compute()
-    return 1000 * (time.process_time() - start) / len(tracks)
+    return 1000 * (time.process_time() - start) / len(forecast_series)
 
 
 def main() -> None:
@@ -62,7 +64,7 @@ def main() -> None:
 
     first = make_series([DAYS], 6)
     start = time.process_time()
-    judge(first[0])
+    run_backtests(first[0])
     print(f"First call, which loads or compiles the kernels: {time.process_time() - start:.2f} s")
 
     peer = peer_milliseconds_per_row(first[0])

@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from support.cluster import Cluster
 from support.fred import FRED_NAMES, write_fred_files
+from support.paths import ROOT
 from support.servers import Postgres
 from support.workplace import IMPATIENT, Workplace
 
@@ -22,7 +23,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of vendor data and R results, which may not be shipped with the project."""
-    folder = Path(os.environ.get("NIGHTVAR_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
+    folder = Path(os.environ.get("NIGHTVAR_REFERENCE_DATA", ROOT / "shared"))
     if not (folder / "reference").is_dir():
         pytest.skip("needs licensed reference data: set NIGHTVAR_REFERENCE_DATA to its folder")
     return folder

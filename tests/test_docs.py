@@ -3,7 +3,6 @@
 import re
 import shlex
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,13 +11,12 @@ import typer.main
 import nightvar
 from nightvar import backtests, diagnostics
 from nightvar.backtests._columns import VERDICT_COLUMNS
-from nightvar.models._extremes.tail_fit import TailFit
-from nightvar.models._joint.copula_fit import CopulaFit
-from nightvar.models._model import parse_model
+from nightvar.models._multivariate.copulas.inference import CopulaFit
+from nightvar.models._spec.model import parse_model
+from nightvar.models._tails.tail_fit import TailFit
 from nightvar_platform.cli.app import app
 from nightvar_platform.cli.models import describe_parts
-
-ROOT = Path(__file__).parents[1]
+from support.paths import ROOT
 
 
 def blocks(page, language):

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-from nightvar._redaction import redact
+from nightvar._engine import redact
 
 log = logging.getLogger("nightvar")
 

@@ -13,13 +13,14 @@ import pytest
 import redis
 import yaml
 
-from nightvar_platform.broker import QUEUES
 from nightvar_platform.cli.stack import find_redis, free_port, is_listening
+from nightvar_platform.execution.broker import QUEUES
+from support.paths import ROOT
 from support.servers import wait_until
 from support.web import fetch
 from support.workplace import NIGHTVAR
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
+DEPLOY = ROOT / "deploy"
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 MANIFESTS = [
     each for path in sorted(DEPLOY.glob("kubernetes/*.yaml")) for each in yaml.safe_load_all(path.read_text())

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from nightvar_platform.broker import Broker
+from nightvar_platform.execution.broker import Broker
 from nightvar_platform.store.runs import delete_run
 from support.cluster import Cluster
 from support.servers import PASSWORD, wait_until

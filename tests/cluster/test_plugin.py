@@ -2,14 +2,14 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 from hatchling.builders.wheel import WheelBuilder
 
+from support.paths import ROOT
 from support.servers import wait_until
 
-PACKAGE = Path(__file__).parents[2] / "examples/nagarch"
+PACKAGE = ROOT / "examples/nagarch"
 
 
 def test_a_part_from_another_package_runs_on_a_worker(cluster):

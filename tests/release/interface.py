@@ -9,13 +9,13 @@ import typer.main
 
 import nightvar
 from nightvar.backtests._columns import VERDICT_COLUMNS
-from nightvar.models._extremes.tail_fit import TailFit
-from nightvar.models._grammar import options_of
-from nightvar.models._joint.copula_fit import CopulaFit
-from nightvar.models._joint.dependence_fit import CopulaFunctions
-from nightvar.models._registry import registered_parts
-from nightvar_platform import study
+from nightvar.models._multivariate.copulas.inference import CopulaFit
+from nightvar.models._multivariate.dependence_fit import CopulaFunctions
+from nightvar.models._spec.grammar import options_of
+from nightvar.models._spec.registry import registered_parts
+from nightvar.models._tails.tail_fit import TailFit
 from nightvar_platform.cli.app import app
+from nightvar_platform.study import settings as study
 from nightvar_platform.web.server import ROUTES
 
 MODULES = ["nightvar", "nightvar.backtests", "nightvar.data", "nightvar.diagnostics", "nightvar.models"]

@@ -11,10 +11,10 @@ import sqlalchemy as sql
 from alembic import command
 from alembic.config import Config
 
-from nightvar_platform.exports import tables_of
+from nightvar_platform.output.exports import tables_of
+from nightvar_platform.output.writers import write_csv
 from nightvar_platform.store import migrate
 from nightvar_platform.store.runs import find_run
-from nightvar_platform.writers import write_csv
 from support.workplace import Workplace
 
 STORES = sorted(Path(__file__).with_name("stores").glob("*.zip"))

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from nightvar.models._model import parse_model
-from nightvar.models._registry import registered_parts
+from nightvar.models._spec.model import parse_model
+from nightvar.models._spec.registry import registered_parts
 
 _SETTINGS = {
     "mean": ["{}+garch"],

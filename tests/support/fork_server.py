@@ -111,8 +111,8 @@ def _preload():
 
     prepare_process()
     import nightvar_platform
-    from nightvar_platform.policy import policy
-    from nightvar_platform.warm_up import warm_up_models
+    from nightvar_platform.execution.policy import policy
+    from nightvar_platform.execution.warm_up import warm_up_models
 
     for module in pkgutil.walk_packages(nightvar_platform.__path__, "nightvar_platform."):
         import_module(module.name)

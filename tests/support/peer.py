@@ -3,8 +3,8 @@
 import numpy as np
 from arch import arch_model
 
-from nightvar.models._model import parse_model
-from nightvar.models._windows import Windows
+from nightvar.models._base.windows import Windows
+from nightvar.models._spec.model import parse_model
 
 PEERS = {
     "garch+normal": {"dist": "normal"},

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 import sqlalchemy as sql
 
-from nightvar_platform.exports import tables_of
+from nightvar_platform.output.exports import tables_of
 from nightvar_platform.store.database import Database, database_url
 from nightvar_platform.store.runs import find_run
 from support.fork_server import ForkServer

@@ -7,14 +7,14 @@ from functools import cache, partial
 
 from celery import signals
 
-from nightvar_platform.broker import QUEUES, Broker, celery_app, check_broker_url
-from nightvar_platform.dispatch import top_up
 from nightvar_platform.errors import ServiceError
+from nightvar_platform.execution.broker import QUEUES, Broker, celery_app, check_broker_url
+from nightvar_platform.execution.dispatch import top_up
+from nightvar_platform.execution.policy import policy
+from nightvar_platform.execution.tasks import perform
 from nightvar_platform.logs import log, logging_ids
-from nightvar_platform.policy import policy
 from nightvar_platform.store.database import Database, database_url
 from nightvar_platform.store.ledger import claim_task
-from nightvar_platform.work import perform
 
 BROKER_URL = check_broker_url(os.environ["NIGHTVAR_BROKER"])
 DATABASE = os.environ.get("NIGHTVAR_DB") or None

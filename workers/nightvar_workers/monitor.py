@@ -2,7 +2,7 @@
 
 import os
 
-from nightvar_platform.broker import Broker, celery_app
+from nightvar_platform.execution.broker import Broker, celery_app
 from nightvar_platform.logs import log
 
 _TASKS_KEPT = 10_000

@@ -10,17 +10,17 @@ from typing import Literal
 
 from celery import signals
 
-from nightvar_platform.broker import QUEUES, Broker
-from nightvar_platform.dispatch import sweep
 from nightvar_platform.errors import ServiceError
+from nightvar_platform.execution.broker import QUEUES, Broker
+from nightvar_platform.execution.dispatch import sweep
+from nightvar_platform.execution.policy import policy
+from nightvar_platform.execution.pool import all_cores
+from nightvar_platform.execution.versions import numerical_version
+from nightvar_platform.execution.warm_up import warm_up_models
 from nightvar_platform.logs import log
-from nightvar_platform.policy import policy
-from nightvar_platform.pool import all_cores
 from nightvar_platform.store import services
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.migrate import open_database
-from nightvar_platform.versions import numerical_version
-from nightvar_platform.warm_up import warm_up_models
 from nightvar_workers.app import BROKER_URL, DATABASE, app
 
 Kind = Literal["worker", "reducer"]

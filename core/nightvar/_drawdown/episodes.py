@@ -7,13 +7,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Bools, Floats, Ints
-from nightvar._errors import InputError, suggest
-from nightvar._jit import kernel
-from nightvar.models._windows import Side
+from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._base.errors import InputError, suggest
+from nightvar._base.jit import kernel
+from nightvar._base.sides import Side
+from nightvar.data._inputs.series import History, histories
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import check_cases
-from nightvar.rolling._history import History, histories
 
 DEFINITIONS = ("run", "peak_to_trough")
 

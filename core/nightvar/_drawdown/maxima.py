@@ -4,10 +4,10 @@ import numbers
 
 import numpy as np
 
-from nightvar._arrays import Floats, Ints
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.errors import InputError
 from nightvar._drawdown.episodes import Position
-from nightvar._errors import InputError
-from nightvar.rolling._history import History
+from nightvar.data._inputs.series import History
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _LONGEST_PERIOD = 100_000

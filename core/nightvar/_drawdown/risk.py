@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nightvar._arrays import Floats
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import NoFitError
+from nightvar._base.levels import tail_share
 from nightvar._drawdown.episodes import DEFINITIONS, positions
 from nightvar._drawdown.maxima import check_period, period_maxima
-from nightvar._errors import NoFitError
-from nightvar.models._empirical import Empirical, tail_share
-from nightvar.models._extremes.mgpd import LEAST_SAMPLE, MgpdFit, fit_mgpd
-from nightvar.models._residuals import Residuals
+from nightvar.models._base.empirical import Empirical
+from nightvar.models._base.residuals import Residuals
+from nightvar.models._tails.thresholds.mgpd import LEAST_SAMPLE, MgpdFit, fit_mgpd
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import check_cases
 

@@ -2,26 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from nightvar._lazy import lazy_names
+from nightvar._base.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nightvar.backtests._daily import exceptions, zone_history
-    from nightvar.backtests._league import league_table
-    from nightvar.backtests._validation import Validation, validate
-    from nightvar.backtests._volatility import volatility_tests
+    from nightvar.backtests._comparison.league import league_table
+    from nightvar.backtests._density.volatility import volatility_tests
+    from nightvar.backtests._external.validation import Validation, validate
+    from nightvar.backtests._regulatory.daily import exceptions, zone_history
 
 __all__ = ["Validation", "exceptions", "league_table", "validate", "volatility_tests", "zone_history"]
 
 # Loaded on first use, so that the settings and the column names cost no heavy import.
-_HOMES = {
-    "Validation": "_validation",
-    "exceptions": "_daily",
-    "league_table": "_league",
-    "validate": "_validation",
-    "volatility_tests": "_volatility",
-    "zone_history": "_daily",
-}
-__getattr__ = lazy_names(__name__, _HOMES)
+__getattr__ = lazy_names(__name__)
 
 
 def __dir__() -> list[str]:

@@ -24,7 +24,7 @@ ADJUSTED = {
     "minbias_q": "minbias_p",
 }
 
-#: The columns that `judge` leaves empty and `conclude` fills.
+#: The columns that `run_backtests` leaves empty and `adjust_across_series` fills.
 RUN_WIDE_COLUMNS: tuple[str, ...] = (*ADJUSTED, "passed_fdr")
 
 #: Every column in order, with the type of its values. Any value may be missing.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from numbers import Integral, Real
 
-from nightvar._errors import InputError
+from nightvar._base.errors import InputError
 
 _FEWEST_SIMULATIONS = 99
 _MOST_SIMULATIONS = 99_999
@@ -12,7 +12,7 @@ _MOST_SIMULATIONS = 99_999
 
 @dataclass(frozen=True, kw_only=True)
 class BacktestSettings:
-    """The settings of `judge`. Together with the forecasts they determine every verdict."""
+    """The settings of `run_backtests`. Together with the forecasts they determine every verdict."""
 
     seed: int = field(default=0, metadata={"help": "Seed of the random draws."})
     significance: float = field(

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar._arrays import Floats, Ints
-from nightvar._errors import InputError
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.errors import InputError
+from nightvar.backtests._base.periods import without_overlap
+from nightvar.backtests._base.series import OPTIONAL_VALUES, VALUES, ForecastSeries
 from nightvar.backtests._columns import KEYS, VERDICT_COLUMNS
-from nightvar.backtests._league import conclude
-from nightvar.backtests._periods import without_overlap
+from nightvar.backtests._comparison.league import adjust_across_series
 from nightvar.backtests._settings import BacktestSettings
-from nightvar.backtests._track import OPTIONAL_VALUES, VALUES, Track
 
 _ESSENTIAL = ("level", "realized", "var")
 _KEY_DEFAULTS: dict[str, Any] = {
@@ -72,22 +72,22 @@ def backtest(
         stress_period=stress_period,
         es_regression=es_regression,
     )
-    return judge_all(tracks_of(forecasts), settings)
+    return judge_all(forecast_series_of(forecasts), settings)
 
 
-def judge_all(tracks: Iterable[Track], settings: BacktestSettings) -> pd.DataFrame:
+def judge_all(forecast_series: Iterable[ForecastSeries], settings: BacktestSettings) -> pd.DataFrame:
     """The finished verdict table of any number of series."""
-    from nightvar.backtests._verdicts import judge  # reading stored verdicts needs no numba
+    from nightvar.backtests._verdicts import run_backtests  # reading stored verdicts needs no numba
 
-    by_series: dict[str, list[Track]] = {}
-    for track in tracks:
-        by_series.setdefault(track.series, []).append(track)
-    rows = [row for group in by_series.values() for row in judge(group, settings)]
-    return conclude(verdict_table(rows), settings)
+    by_series: dict[str, list[ForecastSeries]] = {}
+    for forecasts in forecast_series:
+        by_series.setdefault(forecasts.series, []).append(forecasts)
+    rows = [row for group in by_series.values() for row in run_backtests(group, settings)]
+    return adjust_across_series(verdict_table(rows), settings)
 
 
 def verdict_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    """Rows from `judge`, or from a database, as a table with nullable integer and boolean columns."""
+    """Rows from `run_backtests`, or from a database, as a table with nullable integer and boolean columns."""
     listed = list(rows)
     return pd.DataFrame(
         {
@@ -97,7 +97,7 @@ def verdict_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     )
 
 
-def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
+def forecast_series_of(forecasts: pd.DataFrame) -> list[ForecastSeries]:
     """Split a forecast table into tracks, in order of first appearance.
 
     Rows without a date are left out, and so are the periods of several days that overlap the chosen ones.
@@ -129,10 +129,10 @@ def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
     firsts = keys.iloc[[rows[0] for rows in groups]].to_dict("records")
     laws = forecasts["law"].astype("category") if "law" in forecasts else None
 
-    tracks = []
+    forecast_series = []
     for rows, key in zip(groups, firsts, strict=True):
         named = [] if laws is None else list(laws.iloc[rows].dropna().unique())
-        track = Track(
+        case = ForecastSeries(
             series=str(key["series"]),
             model=str(key["model"]),
             window=None if np.isnan(key["window"]) else int(key["window"]),
@@ -143,31 +143,36 @@ def tracks_of(forecasts: pd.DataFrame) -> list[Track]:
             law=str(named[0]) if len(named) == 1 else None,
             **{name: column[rows] for name, column in values.items()},
         )
-        _check_conventions(track)
-        tracks.append(track)
-    return _separated(tracks, groups, forecasts)
+        _check_conventions(case)
+        forecast_series.append(case)
+    return _separated(forecast_series, groups, forecasts)
 
 
-def _separated(tracks: list[Track], rows: list[Ints], forecasts: pd.DataFrame) -> list[Track]:
+def _separated(
+    forecast_series: list[ForecastSeries], rows: list[Ints], forecasts: pd.DataFrame
+) -> list[ForecastSeries]:
     families: dict[tuple[str, int], list[int]] = {}
-    for number, track in enumerate(tracks):
-        if track.horizon > 1:
-            families.setdefault((track.series, track.horizon), []).append(number)
-    separated: dict[int, Track] = {}
+    for number, case in enumerate(forecast_series):
+        if case.horizon > 1:
+            families.setdefault((case.series, case.horizon), []).append(number)
+    separated: dict[int, ForecastSeries] = {}
     for numbers in families.values():
         origins = None
         if "origin" in forecasts and "date" in forecasts:
-            origins = [_origins(forecasts["origin"].iloc[rows[number]], tracks[number]) for number in numbers]
-        chosen = without_overlap([tracks[number] for number in numbers], origins)
+            origins = [
+                _origins(forecasts["origin"].iloc[rows[number]], forecast_series[number])
+                for number in numbers
+            ]
+        chosen = without_overlap([forecast_series[number] for number in numbers], origins)
         separated.update(zip(numbers, chosen, strict=True))
-    return [separated.get(number, track) for number, track in enumerate(tracks)]
+    return [separated.get(number, case) for number, case in enumerate(forecast_series)]
 
 
-def _origins(column: "pd.Series", track: Track) -> NDArray[Any]:
+def _origins(column: "pd.Series", forecasts: ForecastSeries) -> NDArray[Any]:
     if column.isna().any():
         raise InputError(f"The column 'origin' is empty in row {column.index[column.isna()][0]}.")
     origins = _day_values(column)
-    if origins.dtype.kind != track.dates.dtype.kind:
+    if origins.dtype.kind != forecasts.dates.dtype.kind:
         raise InputError("The columns 'origin' and 'date' must both hold dates, or both day numbers.")
     return origins
 
@@ -224,12 +229,12 @@ def _keys(forecasts: pd.DataFrame) -> pd.DataFrame:
     return keys
 
 
-def _check_conventions(track: Track) -> None:
-    place = track.place
-    if np.any((track.pit < 0) | (track.pit > 1)):
+def _check_conventions(forecasts: ForecastSeries) -> None:
+    place = forecasts.place
+    if np.any((forecasts.pit < 0) | (forecasts.pit > 1)):
         raise InputError(f"{place}: 'pit' must lie between 0 and 1.")
     # A strong drift can make VaR a gain, but then ES still exceeds it and the hits stay rare.
-    scored = track.scored
-    var, es = track.var[scored], track.es[scored]
-    if var.size and np.all(var < 0) and not np.any(es > var) and np.mean(track.loss[scored] > var) > 0.5:
+    scored = forecasts.scored
+    var, es = forecasts.var[scored], forecasts.es[scored]
+    if var.size and np.all(var < 0) and not np.any(es > var) and np.mean(forecasts.loss[scored] > var) > 0.5:
         raise InputError(f"{place}: 'var' is negative on every day. Give VaR and ES as positive losses.")

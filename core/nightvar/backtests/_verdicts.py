@@ -6,23 +6,22 @@ from typing import Any, cast
 
 import numpy as np
 
-from nightvar._arrays import Bools
-from nightvar._errors import InputError
-from nightvar.backtests import _coverage as coverage
-from nightvar.backtests import _es_regression as es_regression
-from nightvar.backtests import _evalues as evalues
-from nightvar.backtests import _transform as transform
-from nightvar.backtests import _waiting as waiting
+from nightvar._base.arrays import Bools
+from nightvar._base.errors import InputError
+from nightvar.backtests._base.sample import NotComputable, Sample, Verdict
+from nightvar.backtests._base.series import ForecastSeries
 from nightvar.backtests._columns import KEYS, VERDICT_COLUMNS, Cells
-from nightvar.backtests._comparison import Entry, compare, recommend
-from nightvar.backtests._dynamic_quantile import dynamic_quantile
-from nightvar.backtests._regulation import TEN_DAYS, supervise
-from nightvar.backtests._residuals import exceedance_residuals
-from nightvar.backtests._sample import NotComputable, Sample, Verdict
+from nightvar.backtests._comparison.recommendation import Entry, compare, recommend
+from nightvar.backtests._density import transform
+from nightvar.backtests._es import evalues
+from nightvar.backtests._es import regression as es_regression
+from nightvar.backtests._es.residuals import exceedance_residuals
+from nightvar.backtests._es.shortfall import simulate_shortfall
+from nightvar.backtests._regulatory.rules import TEN_DAYS, supervise
+from nightvar.backtests._regulatory.stress import stressed_risk
 from nightvar.backtests._settings import BacktestSettings
-from nightvar.backtests._shortfall import simulate_shortfall
-from nightvar.backtests._stress import stressed_risk
-from nightvar.backtests._track import Track
+from nightvar.backtests._var import coverage, waiting
+from nightvar.backtests._var.dynamic_quantile import dynamic_quantile
 
 Tests = dict[str, Callable[[Sample], Cells]]
 
@@ -54,44 +53,52 @@ _ES_REGRESSIONS: Tests = {
 _DECISIVE = ("kupiec_p_exact", "dq_p_exact", "minbias_p")
 
 
-def judge(tracks: Sequence[Track], settings: BacktestSettings | None = None) -> list[dict[str, Any]]:
+def run_backtests(
+    forecast_series: Sequence[ForecastSeries], settings: BacktestSettings | None = None
+) -> list[dict[str, Any]]:
     """One verdict row for each of the tracks, which must be all those of one series.
 
     A row has every key of `VERDICT_COLUMNS`, with plain Python values and None for an empty cell.
-    `RUN_WIDE_COLUMNS` stay empty until `conclude`.
+    `RUN_WIDE_COLUMNS` stay empty until `adjust_across_series`.
     """
     settings = settings or BacktestSettings()
-    _check_one_series(tracks)
-    cases: dict[tuple[float, int, str], list[Track]] = {}
-    for track in tracks:
-        cases.setdefault((track.tail, track.horizon, track.side), []).append(track)
-    entries: dict[Track, Entry] = {}
+    _check_one_series(forecast_series)
+    cases: dict[tuple[float, int, str], list[ForecastSeries]] = {}
+    for forecasts in forecast_series:
+        cases.setdefault((forecasts.tail, forecasts.horizon, forecasts.side), []).append(forecasts)
+    entries: dict[ForecastSeries, Entry] = {}
     # Absurd forecasts may overflow. `_row` empties such cells and says so.
     with np.errstate(all="ignore"):
         for case in cases.values():
-            rivals = [_assess(track, settings) for track in case]
+            rivals = [_assess(forecasts, settings) for forecasts in case]
             compare(rivals, settings)
             _add_stress(rivals, settings)
             entries.update(zip(case, rivals, strict=True))
     recommend(list(entries.values()))
-    return [_row(entries[track].verdict) for track in tracks]
+    return [_row(entries[forecasts].verdict) for forecasts in forecast_series]
 
 
-def _check_one_series(tracks: Sequence[Track]) -> None:
-    names = sorted({track.series for track in tracks})
+def _check_one_series(forecast_series: Sequence[ForecastSeries]) -> None:
+    names = sorted({forecasts.series for forecasts in forecast_series})
     if len(names) > 1:
         raise InputError(f"judge takes the tracks of one series, not of '{names[0]}' and '{names[1]}'.")
-    if len({(each.model, each.window, each.tail, each.horizon, each.side) for each in tracks}) < len(tracks):
+    if len({(each.model, each.window, each.tail, each.horizon, each.side) for each in forecast_series}) < len(
+        forecast_series
+    ):
         raise InputError(f"Series '{names[0]}' has two tracks of the same model, window, level and side.")
 
 
-def _assess(track: Track, settings: BacktestSettings) -> Entry:
-    sample = Sample(track, track.scored, settings)
-    verdict = Verdict({name: getattr(track, name) for name in KEYS})
+def _assess(forecasts: ForecastSeries, settings: BacktestSettings) -> Entry:
+    sample = Sample(forecasts, forecasts.scored, settings)
+    verdict = Verdict({name: getattr(forecasts, name) for name in KEYS})
     expected = round(sample.n * sample.tail, 9)
-    verdict.cells.update(n=sample.n, hits=sample.hits, expected=expected, missing=len(track.dates) - sample.n)
-    if track.horizon > 1:
-        verdict.explain("all tests", f"on non-overlapping {track.horizon}-day periods, each counted as a day")
+    verdict.cells.update(
+        n=sample.n, hits=sample.hits, expected=expected, missing=len(forecasts.dates) - sample.n
+    )
+    if forecasts.horizon > 1:
+        verdict.explain(
+            "all tests", f"on non-overlapping {forecasts.horizon}-day periods, each counted as a day"
+        )
     if sample.n == 0:
         verdict.explain("all tests", "no day has both a forecast and an outcome")
     else:
@@ -103,8 +110,8 @@ def _assess(track: Track, settings: BacktestSettings) -> Entry:
         pvalues = [pvalue for pvalue in decisive if not math.isnan(pvalue)]
         overall = min(1.0, len(pvalues) * min(pvalues))
         verdict.cells.update(overall_p=overall, passed=overall > settings.significance)
-    capital = supervise(track, verdict) if len(track.dates) else None
-    return Entry(track, sample.days, capital, verdict)
+    capital = supervise(forecasts, verdict) if len(forecasts.dates) else None
+    return Entry(forecasts, sample.days, capital, verdict)
 
 
 def _run(tests: Tests, sample: Sample, verdict: Verdict) -> None:
@@ -117,7 +124,7 @@ def _run(tests: Tests, sample: Sample, verdict: Verdict) -> None:
 
 def _narrow(sample: Sample, usable: Bools, verdict: Verdict, name: str, lack: str) -> Sample | None:
     """The sample on the days that a family of tests can use, with a reason for any that it cannot."""
-    narrowed = Sample(sample.track, sample.days & usable, sample.settings)
+    narrowed = Sample(sample.forecasts, sample.days & usable, sample.settings)
     verdict.cells[f"{name}_days"] = narrowed.n
     if narrowed.n == sample.n:
         return sample
@@ -126,13 +133,13 @@ def _narrow(sample: Sample, usable: Bools, verdict: Verdict, name: str, lack: st
 
 
 def _test_transform(sample: Sample, verdict: Verdict) -> None:
-    pit = sample.track.pit
+    pit = sample.forecasts.pit
     if narrowed := _narrow(sample, (pit >= 0) & (pit <= 1), verdict, "pit", "no probability transform"):
         _run(_TRANSFORM_TESTS, narrowed, verdict)
 
 
 def _test_shortfall(sample: Sample, verdict: Verdict) -> None:
-    es, var = sample.track.es, sample.track.var
+    es, var = sample.forecasts.es, sample.forecasts.var
     lack = "no ES that is positive and at least VaR" if np.isfinite(es).any() else "no ES"
     if narrowed := _narrow(sample, np.isfinite(es) & (es > 0) & (es >= var), verdict, "es", lack):
         exceedance_residuals(narrowed, verdict)
@@ -146,7 +153,7 @@ def _test_shortfall(sample: Sample, verdict: Verdict) -> None:
 
 def _add_stress(entries: Sequence[Entry], settings: BacktestSettings) -> None:
     try:
-        stress = stressed_risk([entry.track for entry in entries], settings)
+        stress = stressed_risk([entry.forecasts for entry in entries], settings)
     except NotComputable as reason:
         for entry in entries:
             entry.verdict.explain("stress", str(reason))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Days, Ints
+from nightvar._base.arrays import Days, Ints
 
 DAILY_MAX_GAP = 45
 

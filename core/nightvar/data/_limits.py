@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from nightvar._errors import InputError
+from nightvar._base.errors import InputError
 
 LIMITS = {
     "bytes": 8_000_000_000,

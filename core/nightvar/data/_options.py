@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Literal, get_args
 
-from nightvar._errors import InputError, suggest
+from nightvar._base.errors import InputError, suggest
 
 Kind = Literal["prices", "returns", "pnl"]
 Layout = Literal["wide", "long", "ohlc"]

@@ -8,9 +8,9 @@ from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
 
-from nightvar.data._dataset import Dataset, load, skips
 from nightvar.data._options import DecimalMark, Fill, Kind, Layout, NonPositive, ReadOptions
-from nightvar.data._sources import Source
+from nightvar.data._returns.dataset import Dataset, load, skips
+from nightvar.data._sources.sheets import Source
 
 _log = logging.getLogger("nightvar.data")
 

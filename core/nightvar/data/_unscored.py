@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Days
+from nightvar._base.arrays import Days
 
 _KEY = "nightvar.unscored"
 

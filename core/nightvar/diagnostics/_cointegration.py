@@ -6,13 +6,16 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
-from nightvar.diagnostics._memory import bandwidth, long_run_variance, mackinnon
-from nightvar.diagnostics._outcomes import Outcome, Row, attempt, labelled, table_of
-from nightvar.diagnostics._samples import Together, chosen, count, together
-from nightvar.models._joint.johansen import MOST_TESTED, Deterministic, johansen
-from nightvar.models._joint.threshold_cointegration import (
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import chosen, count
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hac import bandwidth, long_run_variance
+from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt
+from nightvar.diagnostics._memory import mackinnon
+from nightvar.diagnostics._outcomes import labelled, table_of
+from nightvar.diagnostics._samples import Together, together
+from nightvar.models._multivariate.systems.johansen import MOST_TESTED, Deterministic, johansen
+from nightvar.models._multivariate.systems.threshold_cointegration import (
     Kind,
     adjustment,
     dickey_fuller,

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from nightvar.data._inputs.series import histories
 from nightvar.diagnostics._memory import long_memory_tests, unit_root_tests
 from nightvar.diagnostics._moments import normality_tests, robust_summary
 from nightvar.diagnostics._samples import Returns
 from nightvar.diagnostics._serial import correlogram, serial_tests
 from nightvar.diagnostics._tails import hill
-from nightvar.rolling._history import histories
 
 _Fact = tuple[str, bool | None, str]
 

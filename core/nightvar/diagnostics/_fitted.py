@@ -8,23 +8,26 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nightvar._arrays import Floats
-from nightvar._copulas.ranks import count_below, ranked
-from nightvar._errors import InputError
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import count, counts
+from nightvar._base.errors import InputError
+from nightvar._fitting.in_sample import FittedDays
+from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square, varies
+from nightvar._numerics.stats.ranks import count_below, ranked
+from nightvar._numerics.stats.serial_tests import mincer_zarnowitz
 from nightvar.diagnostics._moments import kolmogorov, shape_tests
-from nightvar.diagnostics._outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
-from nightvar.diagnostics._samples import count, counts, scaled, stacked, varies
+from nightvar.diagnostics._outcomes import labelled, table_of
+from nightvar.diagnostics._samples import scaled, stacked
 from nightvar.diagnostics._scatter import joint_normality
-from nightvar.diagnostics._serial import LAGS, UNCORRELATED, dependence_rows, mincer_zarnowitz
+from nightvar.diagnostics._serial import LAGS, UNCORRELATED, dependence_rows
 from nightvar.diagnostics._systems import system_rows
-from nightvar.models._extremes.block_estimate import BlockEstimate
-from nightvar.models._extremes.laws import growth, rate_above
-from nightvar.models._extremes.tail_fit import TailFit
-from nightvar.models._extremes.threshold_tail import ParetoEstimate
-from nightvar.models._fit import Fit
-from nightvar.models._joint.copula_fit import CopulaFit
-from nightvar.models._joint.systems import SystemModel
-from nightvar.rolling._in_sample import FittedDays
+from nightvar.models._base.fit import Fit
+from nightvar.models._multivariate.copulas.inference import CopulaFit
+from nightvar.models._multivariate.systems.system import SystemModel
+from nightvar.models._tails.blocks.block_estimate import BlockEstimate
+from nightvar.models._tails.tail_fit import TailFit
+from nightvar.models._tails.thresholds.threshold_tail import ParetoEstimate
+from nightvar.models._tails.upper_tails import growth, rate_above
 
 _EDGE = 1e-15
 _LINES, _DRAWS = 25, 100_000

@@ -7,11 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
-from nightvar.diagnostics._outcomes import Outcome, attempt, labelled, table_of, z_test
-from nightvar.diagnostics._samples import LEAST, Returns, chosen, count, scaled, transformed
-from nightvar.models._least_squares import regress
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import chosen, count
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hac import bandwidth, long_run_variance
+from nightvar._numerics.stats.hypothesis_tests import LEAST, Outcome, attempt, z_test
+from nightvar._numerics.stats.least_squares import regress
+from nightvar.diagnostics._outcomes import labelled, table_of
+from nightvar.diagnostics._samples import Returns, scaled, transformed
 
 _TRENDS = {"none": "n", "constant": "c", "trend": "ct"}
 _STATIONARY = "the series is stationary"
@@ -65,16 +68,6 @@ def unit_root_tests(
         )
         for name, kind, values in transformed(returns, of)
     )
-
-
-def bandwidth(size: int) -> int:
-    return int(4 * (size / 100) ** 0.25)
-
-
-def long_run_variance(residuals: Floats, lags: int) -> float:
-    """With Bartlett's weights (Newey and West, 1987)."""
-    products = ((1 - j / (lags + 1)) * (residuals[j:] @ residuals[:-j]) for j in range(1, lags + 1))
-    return float(residuals @ residuals + 2 * sum(products)) / residuals.size
 
 
 def mackinnon(statistic: float, code: str, series: int, size: int, lags: int) -> Outcome:

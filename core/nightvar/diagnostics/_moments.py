@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
-from nightvar.diagnostics._outcomes import Outcome, Row, attempt, chi_square, labelled, table_of, z_test
-from nightvar.diagnostics._samples import Returns, chosen, count, scaled, stacked, varies
-from nightvar.models._robust import biweight_location, median_and_mad
-from nightvar.rolling._history import History, histories
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import chosen, count
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square, varies, z_test
+from nightvar._numerics.stats.robust import biweight_location, median_and_mad
+from nightvar.data._inputs.series import History, histories
+from nightvar.diagnostics._outcomes import labelled, table_of
+from nightvar.diagnostics._samples import Returns, scaled, stacked
 
 _MOMENTS = ["n", "mean", "sd", "skewness", "excess_kurtosis", "min", "median", "max", "mad"]
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")

@@ -1,72 +1,13 @@
 """The one layout of a table of tests, and what becomes of a test that the data cannot support."""
 
-import math
-import warnings
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from nightvar._arrays import Floats
-from nightvar.diagnostics._samples import LEAST, obstacle
-
-SIGNIFICANCE = 0.05
-
-Row = dict[str, Any]
-
-
-class Outcome(NamedTuple):
-    statistic: float
-    p_value: float = math.nan
-    critical_10: float = math.nan
-    critical_5: float = math.nan
-    critical_1: float = math.nan
-    estimate: float = math.nan
-    std_error: float = math.nan
-    lags: int | None = None
-
-    @property
-    def rejected(self) -> bool | None:
-        """A test without a p-value rejects for large statistics."""
-        if not math.isnan(self.p_value):
-            return bool(self.p_value < SIGNIFICANCE)
-        return None if math.isnan(self.critical_5) else bool(self.statistic > self.critical_5)
-
+from nightvar._numerics.stats.hypothesis_tests import Outcome, Row
 
 _NUMBERS = [name for name in Outcome._fields if name != "lags"]
 _COLUMNS = ["series", "test", "of", "lags", *_NUMBERS, "rejected", "null", "reason"]
-
-
-def chi_square(statistic: float, freedom: int, lags: int | None = None) -> Outcome:
-    return Outcome(statistic, float(special.chdtrc(freedom, statistic)), lags=lags)
-
-
-def z_test(estimate: float, error: float) -> Outcome:
-    """Two-sided."""
-    z = np.float64(estimate) / error
-    return Outcome(z, 2 * float(special.ndtr(-abs(z))), estimate=estimate, std_error=error)
-
-
-def attempt(
-    test: str, null: str, values: Floats, compute: Callable[[Floats], Outcome], least: int = LEAST
-) -> Row:
-    outcome = Outcome(math.nan)
-    if not (reason := obstacle(values, least)):
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                # Ties draw warnings from the libraries. A regression without a solution has no statistic.
-                warnings.simplefilter("ignore")
-                warnings.filterwarnings("error", message=".*rank.deficient")
-                outcome = compute(values)
-        except (np.linalg.LinAlgError, Warning):
-            reason = "its regression has no unique solution"
-        except ValueError as error:
-            reason = str(error)
-    if not math.isfinite(outcome.statistic):
-        outcome, reason = Outcome(math.nan), reason or "too few values differ"
-    return {"test": test, **outcome._asdict(), "rejected": outcome.rejected, "null": null, "reason": reason}
 
 
 def labelled(series: str, of: str, rows: Iterable[Row]) -> list[Row]:

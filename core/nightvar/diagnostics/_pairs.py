@@ -7,12 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
-from nightvar.diagnostics._outcomes import Row
-from nightvar.diagnostics._samples import each_scaled, obstacle, pairs, shares, varies
-from nightvar.models._joint.robust_covariance import reweighted
-from nightvar.models._levels import as_list
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import as_list
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hypothesis_tests import Row, obstacle, varies
+from nightvar.diagnostics._samples import each_scaled, pairs, shares
+from nightvar.models._multivariate.covariance.robust import reweighted
 
 _CORNERS = {"lower": (-1, -1), "upper": (1, 1), "lower_upper": (-1, 1), "upper_lower": (1, -1)}
 _MEASURES = [

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import null_space
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import count
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hypothesis_tests import obstacle
+from nightvar._numerics.stats.least_squares import regress
 from nightvar.diagnostics._cointegration import prepared
-from nightvar.diagnostics._samples import Together, count, obstacle
-from nightvar.models._joint.johansen import Deterministic, johansen
-from nightvar.models._joint.threshold_cointegration import engle_granger
-from nightvar.models._least_squares import regress
+from nightvar.diagnostics._samples import Together
+from nightvar.models._multivariate.systems.johansen import Deterministic, johansen
+from nightvar.models._multivariate.systems.threshold_cointegration import engle_granger
 
 
 @contextmanager

@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError, suggest
-from nightvar.models._levels import as_list
-from nightvar.rolling._history import histories
-from nightvar.rolling._portfolios import portfolio_histories
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import as_list, chosen
+from nightvar._base.errors import InputError
+from nightvar.data._inputs.portfolios import portfolio_histories
+from nightvar.data._inputs.series import histories
 
 Returns = pd.DataFrame | pd.Series
 
-LEAST = 20
-"""The fewest values on which a test is run."""
 
 TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "returns": lambda values: values,
@@ -26,13 +24,6 @@ TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
     "absolute": np.abs,
     "levels": lambda values: np.cumsum(np.append(0.0, values)),
 }
-
-_ROUNDING = 1e-10
-
-
-def varies(values: Floats) -> bool:
-    """By more than rounding, which is all that moves a price that grows at a fixed rate."""
-    return bool(values.size and np.ptp(values) > _ROUNDING * np.abs(values).max())
 
 
 def scaled(values: Floats) -> Floats:
@@ -42,33 +33,6 @@ def scaled(values: Floats) -> Floats:
 
 def each_scaled(columns: Floats) -> Floats:
     return np.column_stack([scaled(column) for column in columns.T])
-
-
-def obstacle(values: Floats, least: int = LEAST) -> str:
-    """Why no test can be run on these values, or on these columns of them."""
-    if len(values) < least:
-        return f"it needs {least} values, and has {len(values)}"
-    return "" if all(map(varies, np.atleast_2d(values.T))) else "the values do not vary"
-
-
-def chosen(name: str, given: str | Iterable[str], choices: Iterable[str]) -> list[str]:
-    asked, known = list(dict.fromkeys(map(str, as_list(given)))), list(choices)
-    for each in asked or [""]:
-        if each not in known:
-            raise InputError(f"`{name}` cannot be '{each}'. {suggest(each, known)}")
-    return asked
-
-
-def counts(name: str, given: int | Iterable[int], least: int = 1) -> list[int]:
-    asked = as_list(given)
-    for each in asked or [None]:
-        if isinstance(each, bool) or not (isinstance(each, numbers.Integral) and least <= int(each) <= 10**6):
-            raise InputError(f"`{name}` must be a whole number from {least} to 1,000,000, not {each!r}.")
-    return [int(each) for each in asked]
-
-
-def count(name: str, given: int, least: int = 1) -> int:
-    return counts(name, [given], least)[0]
 
 
 def shares(name: str, given: float | Iterable[float]) -> list[float]:

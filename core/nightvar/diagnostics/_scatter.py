@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import chosen
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hypothesis_tests import LEAST, Outcome, Row, attempt, obstacle
 from nightvar.diagnostics._moments import kolmogorov
-from nightvar.diagnostics._outcomes import Outcome, Row, attempt
-from nightvar.diagnostics._samples import LEAST, Together, chosen, each_scaled, obstacle, together
-from nightvar.models._joint.robust_covariance import (
+from nightvar.diagnostics._samples import Together, each_scaled, together
+from nightvar.models._multivariate.covariance.robust import (
     Scatter,
     classical,
     kendall,

@@ -8,21 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
-from nightvar.diagnostics._memory import bandwidth
-from nightvar.diagnostics._outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
-from nightvar.diagnostics._samples import (
-    LEAST,
-    Returns,
-    count,
-    counts,
-    obstacle,
-    scaled,
-    stacked,
-    transformed,
-)
-from nightvar.rolling._history import histories
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import count, counts
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square, obstacle
+from nightvar._numerics.stats.serial_tests import least_for, portmanteau
+from nightvar.data._inputs.series import histories
+from nightvar.diagnostics._outcomes import labelled, table_of
+from nightvar.diagnostics._samples import Returns, scaled, stacked, transformed
 
 LAGS = (1, 10, 36)
 UNCORRELATED = "there is no autocorrelation"
@@ -117,18 +110,6 @@ def dependence_rows(
     return rows + labelled(series, "squares", _bias_rows(shocks))
 
 
-def least_for(lags: int) -> int:
-    return max(LEAST, 3 * lags)
-
-
-def portmanteau(column: str, lags: int, fitted: int, values: Floats) -> Outcome:
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-
-    if lags <= fitted:
-        raise InputError("the mean has as many coefficients as there are lags")
-    return chi_square(acorr_ljungbox(values, [lags], boxpierce=True)[f"{column}_stat"].iloc[0], lags - fitted)
-
-
 def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> Outcome:
     from statsmodels.stats.diagnostic import het_arch
 
@@ -137,18 +118,6 @@ def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> Outcome:
     found = het_arch(shocks, lags, result_object=False)
     statistic, p_value = found[2:] if as_f else found[:2]
     return Outcome(statistic, p_value, lags=lags)
-
-
-def mincer_zarnowitz(squares: Floats) -> Outcome:
-    """Squares on variances have intercept 0 and slope 1. Weighted, as Patton and Sheppard (2009) advise."""
-    from statsmodels.regression.linear_model import OLS
-
-    (observed, variance), lags = squares.T, bandwidth(len(squares))
-    regressors = np.column_stack([variance.mean() / variance, np.ones(variance.size)])
-    found = OLS(observed / variance, regressors).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
-    miss = found.params - [0, 1]
-    outcome = chi_square(miss @ np.linalg.solve(found.cov_params(), miss), 2, lags)
-    return outcome._replace(estimate=found.params[1], std_error=found.bse[1])
 
 
 def _bias_rows(shocks: Floats) -> list[Row]:

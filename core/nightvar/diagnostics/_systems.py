@@ -5,14 +5,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
+from nightvar._base.arrays import Floats
+from nightvar._base.checks import count
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square
+from nightvar._numerics.stats.least_squares import Regression, lagged, regress
 from nightvar.diagnostics._moments import jarque_bera
-from nightvar.diagnostics._outcomes import Outcome, Row, attempt, chi_square, labelled, table_of
-from nightvar.diagnostics._samples import count, pairs, together
+from nightvar.diagnostics._outcomes import labelled, table_of
+from nightvar.diagnostics._samples import pairs, together
 from nightvar.diagnostics._scatter import joint_normality
 from nightvar.diagnostics._serial import NO_ARCH, UNCORRELATED, arch
-from nightvar.models._least_squares import Regression, lagged, regress
 
 _RESIDUAL_LAGS = (1, 2, 5)
 _ARCH_LAGS = 5

@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nightvar._arrays import Floats, Ints
-from nightvar.diagnostics._samples import Returns, counts, shares, stacked, varies
-from nightvar.models._extremes.blocks import LEAST_BLOCKS
-from nightvar.models._extremes.clusters import Estimator, extremal_index_above
-from nightvar.models._extremes.excesses import LEAST_EXCESSES
-from nightvar.models._fit import Fit
-from nightvar.models._parts.gev import Gev
-from nightvar.models._parts.gpd import Gpd
-from nightvar.models._parts.hill import hill_curve
-from nightvar.models._residuals import Residuals
-from nightvar.models._windows import Side, loss_sign
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.checks import counts
+from nightvar._base.sides import Side, loss_sign
+from nightvar._numerics.stats.hypothesis_tests import varies
+from nightvar.data._inputs.series import histories
+from nightvar.diagnostics._samples import Returns, shares, stacked
+from nightvar.models._base.fit import Fit
+from nightvar.models._base.residuals import Residuals
+from nightvar.models._tails.blocks.gev import Gev
+from nightvar.models._tails.blocks.maxima import LEAST_BLOCKS
+from nightvar.models._tails.clusters import Estimator, extremal_index_above
+from nightvar.models._tails.thresholds.excesses import LEAST_EXCESSES
+from nightvar.models._tails.thresholds.gpd import Gpd
+from nightvar.models._tails.thresholds.hill import hill_curve
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import check_cases
-from nightvar.rolling._history import histories
 
 _Z = float(special.ndtri(0.975))
 _KEPT = 0.9

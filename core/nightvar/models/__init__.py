@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from nightvar._lazy import lazy_names
+from nightvar._base.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from nightvar.models._compiler.expressions import Expr, exp, is_negative, log, sqrt
-    from nightvar.models._compiler.functions import absolute, log_gamma, power
-    from nightvar.models._interfaces import Constraint, Distribution, Mean, Parameter, Volatility
-    from nightvar.models._registry import register
+    from nightvar._numerics.compiler.expressions import Expr, exp, is_negative, log, sqrt
+    from nightvar._numerics.compiler.functions import absolute, log_gamma, power
+    from nightvar.models._base.kinds import Constraint, Distribution, Mean, Parameter, Volatility
+    from nightvar.models._spec.registry import register
 
 __all__ = [
     "Constraint",
@@ -27,13 +27,7 @@ __all__ = [
     "sqrt",
 ]
 
-__getattr__ = lazy_names(
-    __name__,
-    dict.fromkeys(["Expr", "exp", "is_negative", "log", "sqrt"], "_compiler.expressions")
-    | dict.fromkeys(["absolute", "log_gamma", "power"], "_compiler.functions")
-    | dict.fromkeys(["Constraint", "Distribution", "Mean", "Parameter", "Volatility"], "_interfaces")
-    | {"register": "_registry"},
-)
+__getattr__ = lazy_names(__name__)
 
 
 def __dir__() -> list[str]:

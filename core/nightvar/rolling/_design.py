@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast, get_args
 
-from nightvar._errors import InputError, suggest
-from nightvar.backtests._settings import BacktestSettings
-from nightvar.models._compiler.codegen import LONGEST_PATH
-from nightvar.models._empirical import tail_share
-from nightvar.models._levels import as_list, check_levels
-from nightvar.models._model import Model, parse_model
-from nightvar.models._windows import Outlook, Side, median_level
+from nightvar._base.checks import as_list, whole_number
+from nightvar._base.errors import InputError, suggest
+from nightvar._base.levels import check_levels, median_level, tail_share
+from nightvar._base.sides import Side
+from nightvar._numerics.compiler.codegen import LONGEST_PATH
+from nightvar.models._base.windows import ForecastRequest
+from nightvar.models._spec.model import Model, parse_model
 from nightvar.rolling import _defaults as defaults
 
 MOST_MODELS = 200
@@ -26,7 +26,7 @@ ModelNames = str | Iterable[str | tuple[str, str] | Mapping[str, Any]] | Mapping
 
 
 @dataclass(frozen=True)
-class Entry:
+class ModelSpec:
     """A model as it takes part in a study, at one of its horizons."""
 
     label: str
@@ -49,7 +49,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Design:
-    entries: tuple[Entry, ...]
+    specs: tuple[ModelSpec, ...]
     cases: tuple[tuple[float, Side], ...]
     """Every level and side, in a fixed order: long first, and the highest level first."""
     square_root: bool
@@ -57,28 +57,28 @@ class Design:
     seed: int
     median_shortfall: bool
 
-    def outlook(self, entry: Entry) -> Outlook:
+    def request(self, spec: ModelSpec) -> ForecastRequest:
         """What a model is asked for. It leaves out the settings that change none of its numbers."""
-        horizon = 1 if self.square_root else entry.horizon
+        horizon = 1 if self.square_root else spec.horizon
         return (
-            Outlook(self.cases, horizon, self.paths, self.seed)
-            if horizon > 1 or entry.model.joint
-            else Outlook(self.cases)
+            ForecastRequest(self.cases, horizon, self.paths, self.seed)
+            if horizon > 1 or spec.model.joint
+            else ForecastRequest(self.cases)
         )
 
     def measures(self, *, joint: bool | None = None) -> list[str]:
         """Those of all the models, or with `joint` only those that members need, or only the others."""
-        models = [entry.model for entry in self.entries if joint in (None, entry.model.joint)]
+        models = [spec.model for spec in self.specs if joint in (None, spec.model.joint)]
         return sorted({name for model in models for name in model.measures()})
 
     def regimes(self) -> int:
         """The most that any model has."""
-        return max(entry.model.regimes for entry in self.entries)
+        return max(spec.model.regimes for spec in self.specs)
 
     def check_portfolios(self, portfolios: Mapping[str, Sequence[str]]) -> None:
         """`portfolios` names each one's members."""
         held = {name for members in portfolios.values() for name in members}
-        for model in (entry.model for entry in self.entries if entry.model.joint):
+        for model in (spec.model for spec in self.specs if spec.model.joint):
             if not portfolios:
                 raise InputError(f"{model.name} is a portfolio model. Give the portfolio's weights.")
             for name, members in portfolios.items():
@@ -108,23 +108,23 @@ def make_design(
     _check_count("refit_every", refit_every, LONGEST_WINDOW)
     horizons = _horizons(horizon)
     _check_count("paths", paths, MOST_PATHS)
-    BacktestSettings(seed=seed)
+    whole_number("seed", seed)
     if square_root and horizons == [1]:
         raise InputError("square_root scales a one-day forecast to a longer horizon. Give a horizon above 1.")
     cases = check_cases(levels, sides)
     highest = median_level(cases[0][0]) if median_shortfall else cases[0][0]
-    entries = _entries(models, int(window), bool(expanding), int(refit_every))
-    for entry in entries:
-        _check_window(entry, highest)
-        entry.model.check_level(cases[-1][0])
-    simulates = (horizons[-1] > 1 and not square_root) or any(entry.model.joint for entry in entries)
+    specs = _specs(models, int(window), bool(expanding), int(refit_every))
+    for spec in specs:
+        _check_window(spec, highest)
+        spec.model.check_level(cases[-1][0])
+    simulates = (horizons[-1] > 1 and not square_root) or any(spec.model.joint for spec in specs)
     if simulates and paths * tail_share(highest) < _LEAST_PATHS_IN_TAIL:
         raise InputError(
             f"Of {paths:,} paths, fewer than {_LEAST_PATHS_IN_TAIL} would lie beyond level {highest}. "
             "Give more paths."
         )
     return Design(
-        tuple(replace(entry, horizon=days) for entry in entries for days in horizons),
+        tuple(replace(spec, horizon=days) for spec in specs for days in horizons),
         cases,
         bool(square_root),
         int(paths),
@@ -176,31 +176,31 @@ def _as_table(item: Any) -> dict[str, Any]:
     return table
 
 
-def _entries(models: ModelNames, window: int, expanding: bool, refit_every: int) -> list[Entry]:
+def _specs(models: ModelNames, window: int, expanding: bool, refit_every: int) -> list[ModelSpec]:
     listed = list(models.items()) if isinstance(models, Mapping) else as_list(models)
     if not 1 <= len(listed) <= MOST_MODELS:
         raise InputError(f"A study has from 1 to {MOST_MODELS} models, not {len(listed)}.")
-    entries: dict[str, Entry] = {}
+    specs: dict[str, ModelSpec] = {}
     for table in map(_as_table, listed):
         model = parse_model(table.get("model", ""), table.get("margins"))
         label = str(table.get("label") or model.name)
-        if label in entries:
+        if label in specs:
             raise InputError(
                 f"Model '{table['model']}' is '{label}' again. Leave one out, or label them differently."
             )
-        entries[label] = Entry(
+        specs[label] = ModelSpec(
             label,
             model,
             window if model.window is None else model.window,
             table.get("expanding", expanding),
             int(table.get("refit_every", refit_every)),
         )
-    return list(entries.values())
+    return list(specs.values())
 
 
-def _check_window(entry: Entry, level: float) -> None:
-    if not (least := entry.model.least_window(level)) <= entry.window <= LONGEST_WINDOW:
+def _check_window(spec: ModelSpec, level: float) -> None:
+    if not (least := spec.model.least_window(level)) <= spec.window <= LONGEST_WINDOW:
         raise InputError(
-            f"{entry.model.name} at level {level} needs a window from {least} to "
-            f"{LONGEST_WINDOW:,} returns, not {entry.window}."
+            f"{spec.model.name} at level {level} needs a window from {least} to "
+            f"{LONGEST_WINDOW:,} returns, not {spec.window}."
         )

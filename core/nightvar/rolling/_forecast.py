@@ -8,12 +8,13 @@ from itertools import product
 
 import pandas as pd
 
-from nightvar._errors import InputError
+from nightvar._base.errors import InputError
+from nightvar.data._inputs.portfolios import Aggregation, Weights, families
+from nightvar.data._inputs.series import History
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._chunks import MemberFits, compute, family_spans, too_short
 from nightvar.rolling._design import Design, ModelNames, make_design
-from nightvar.rolling._history import History
-from nightvar.rolling._portfolios import Aggregation, Weights, families, study_histories
+from nightvar.rolling._inputs import study_histories
 from nightvar.rolling._results import Results
 from nightvar.rolling._tables import Forecasts, Rows
 
@@ -115,14 +116,14 @@ def forecast(
     for family in families(study_histories(returns, design, weights, aggregation, start, end, measures)):
         for history in family:
             longest = max(longest, history.returns.size)
-            reasons = filter(None, (too_short(history, entry) for entry in design.entries))
+            reasons = filter(None, (too_short(history, spec) for spec in design.specs))
             left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
         for each in _roll(family, design):
             frame = each.frame(rows, design.regimes())
             frames.append(frame.join(pd.DataFrame(each.contributions(rows))) if contributions else frame)
     if not frames:
         told = list(left_out)[:3]
-        if longest < min(entry.least_returns for entry in design.entries):
+        if longest < min(spec.least_returns for spec in design.specs):
             told = ["No series is long enough.", *told, "Use a shorter window."]
         raise InputError(" ".join(told))
     for message in left_out:
@@ -134,9 +135,9 @@ def _roll(family: list[History], design: Design) -> Iterator[Forecasts]:
     chunks: dict[tuple[str, str, int], list[Results]] = defaultdict(list)
     for span, users in family_spans(family, design, merged=True):
         shared: MemberFits = {}
-        for history, entries in users:
-            for entry, results in zip(entries, compute(history, span, entries, design, shared), strict=True):
-                chunks[history.name, entry.label, entry.horizon].append(results)
-    for history, entry in product(family, design.entries):
-        if own := chunks.pop((history.name, entry.label, entry.horizon), None):
-            yield Forecasts.of(history, entry, design, Results.join(own))
+        for history, specs in users:
+            for spec, results in zip(specs, compute(history, span, specs, design, shared), strict=True):
+                chunks[history.name, spec.label, spec.horizon].append(results)
+    for history, spec in product(family, design.specs):
+        if own := chunks.pop((history.name, spec.label, spec.horizon), None):
+            yield Forecasts.of(history, spec, design, Results.join(own))

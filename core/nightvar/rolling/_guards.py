@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from nightvar._arrays import Bools, Codes, Floats, Ints
-from nightvar._jit import kernel
-from nightvar.models._windows import Notes, Windows
+from nightvar._base.arrays import Bools, Codes, Floats, Ints
+from nightvar._base.jit import kernel
+from nightvar._base.statuses import Statuses
+from nightvar.models._base.windows import Windows
 
 _TOO_LARGE = 20.0
 _TOO_SMALL = 10.0
@@ -15,20 +16,22 @@ _RECENT_MOVES = 20
 _EXPLODED, _COLLAPSED = 1, 2
 
 
-def screen(windows: Windows, var: Floats, es: Floats, notes: Notes) -> None:
-    notes.mark(~(np.isfinite(var) & np.isfinite(es)), "failed", "the forecast is not a finite number")
-    growth = math.sqrt(windows.outlook.horizon)
+def screen(windows: Windows, var: Floats, es: Floats, statuses: Statuses) -> None:
+    statuses.mark(~(np.isfinite(var) & np.isfinite(es)), "failed", "the forecast is not a finite number")
+    growth = math.sqrt(windows.request.horizon)
     faults = _compare_with_moves(
         windows.returns, windows.starts[windows.fit_of_origin], var / growth, es / growth
     )
     if windows.members:
         # The window's moves say nothing about other weights than those that made them.
         faults[:, _weights_changed(windows.members.weights, windows)] = 0
-    notes.mark(
+    statuses.mark(
         faults == _EXPLODED, "failed", f"the ES is over {_TOO_LARGE:g} times the window's largest move"
     )
-    notes.mark(var <= 0, "boundary", "the VaR is no loss")
-    notes.mark(faults == _COLLAPSED, "boundary", f"most recent moves are over {_TOO_SMALL:g} times the VaR")
+    statuses.mark(var <= 0, "boundary", "the VaR is no loss")
+    statuses.mark(
+        faults == _COLLAPSED, "boundary", f"most recent moves are over {_TOO_SMALL:g} times the VaR"
+    )
 
 
 def _weights_changed(weights: Floats, windows: Windows) -> Bools:

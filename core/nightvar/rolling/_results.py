@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nightvar._arrays import Floats
-from nightvar.models._windows import Notes
+from nightvar._base.arrays import Floats
+from nightvar._base.statuses import Statuses
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`var`, `es` and `notes` have a row for each level and side. Columns are origins throughout."""
+    """`var`, `es` and `statuses` have a row for each level and side. Columns are origins throughout."""
 
     var: Floats
     es: Floats
-    notes: Notes
+    statuses: Statuses
     daily: dict[str, Floats]
     """The further columns that the model has, such as `pit`. One that differs between the cases has a row for
     each, and a contribution is cases x members x origins."""
@@ -29,7 +29,7 @@ class Results:
         """What stands for a chunk that could not be computed."""
         nothing = np.full((cases, origins), np.nan)
         return cls(
-            nothing, nothing, Notes(np.zeros(nothing.shape, np.uint8), [("failed", reason)]), {}, {}, None
+            nothing, nothing, Statuses(np.zeros(nothing.shape, np.uint8), [("failed", reason)]), {}, {}, None
         )
 
     @classmethod
@@ -40,7 +40,7 @@ class Results:
         return cls(
             np.hstack([chunk.var for chunk in chunks]),
             np.hstack([chunk.es for chunk in chunks]),
-            Notes.merge([chunk.notes for chunk in chunks], np.hstack),
+            Statuses.merge([chunk.statuses for chunk in chunks], np.hstack),
             _join_columns([chunk.daily for chunk in chunks], sizes),
             _join_columns([chunk.parameters for chunk in chunks], sizes),
             next((chunk.law for chunk in chunks if chunk.law), None),

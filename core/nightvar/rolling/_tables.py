@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nightvar._arrays import Bools, Codes, Floats, Ints
-from nightvar.backtests._periods import separate_periods
-from nightvar.backtests._track import Track
-from nightvar.models._windows import Side, loss_sign
-from nightvar.rolling._history import History
+from nightvar._base.arrays import Bools, Codes, Floats, Ints
+from nightvar._base.sides import Side, loss_sign
+from nightvar.backtests._base.periods import separate_periods
+from nightvar.backtests._base.series import ForecastSeries
+from nightvar.data._inputs.series import History
 from nightvar.rolling._results import Results
 
 if TYPE_CHECKING:
-    from nightvar.rolling._design import Design, Entry
+    from nightvar.rolling._design import Design, ModelSpec
 
 Rows = Literal["backtest", "latest", "both"]
 
@@ -37,9 +37,9 @@ class Forecasts:
     median_shortfall: bool = False
 
     @classmethod
-    def of(cls, history: History, entry: "Entry", design: "Design", results: Results) -> "Forecasts":
+    def of(cls, history: History, spec: "ModelSpec", design: "Design", results: Results) -> "Forecasts":
         return cls(
-            history, entry.label, entry.window, entry.horizon, design.cases, results, design.median_shortfall
+            history, spec.label, spec.window, spec.horizon, design.cases, results, design.median_shortfall
         )
 
     def _origins(self, rows: Rows) -> Ints:
@@ -60,14 +60,14 @@ class Forecasts:
     def _absent(self) -> Bools:
         return np.isnan(self.results.var)
 
-    def tracks(self) -> list[Track]:
+    def forecast_series(self) -> list[ForecastSeries]:
         origins, history, results = self._origins("backtest"), self.history, self.results
         if self.horizon > 1:
             origins = origins[separate_periods(origins, origins + self.horizon)]
         daily = {name: self._daily(name, origins) for name in ("mean", "volatility", "pit")}
         shapes = {name: self._daily(name, origins) for name in ("shape", "skew") if name in results.daily}
         return [
-            Track(
+            ForecastSeries(
                 series=history.name,
                 model=self.model,
                 window=self.window,
@@ -97,8 +97,8 @@ class Forecasts:
         realized = history.outcomes(origin, self.horizon)
         loss = np.outer([loss_sign(side) for side in sides], realized).ravel()
         var, es = (each.take(origins, axis=1).ravel() for each in (results.var, results.es))
-        codes = results.notes.codes.take(origins, axis=1).ravel()
-        statuses, reasons = zip(*results.notes.pairs, strict=True)
+        codes = results.statuses.codes.take(origins, axis=1).ravel()
+        statuses, reasons = zip(*results.statuses.pairs, strict=True)
         day = np.tile(np.arange(origins.size), len(levels))
         columns = {
             **self._names(day.size),
@@ -171,7 +171,7 @@ class Forecasts:
         numbers |= {name: self._daily(name, last) for name in ("mean", "volatility")}
         rows = []
         for row, (level, side) in enumerate(self.cases):
-            status, reason = results.notes.pairs[results.notes.codes[row, -1]]
+            status, reason = results.statuses.pairs[results.statuses.codes[row, -1]]
             case = {"level": level, "side": side, "origin": pd.Timestamp(self.history.dates[-1]).date()}
             values = {name: float(each[row, 0]) for name, each in numbers.items()}
             rows.append(names | case | values | {"status": status, "reason": reason or None})

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nightvar._arrays import Floats
-from nightvar.models._members import Members
-from nightvar.rolling._history import History
+from nightvar._base.arrays import Floats
+from nightvar.data._inputs.members import Members
+from nightvar.data._inputs.series import History
 from nightvar.simulation._generator import Generator, Path
 
 CLEAN = "clean"

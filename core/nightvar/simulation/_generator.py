@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nightvar._arrays import Floats, Ints
-from nightvar._errors import InputError, suggest
-from nightvar.models._compiler.kernels import lane_table, run_program
-from nightvar.models._continuous import FittedDistribution
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.errors import InputError, suggest
+from nightvar._numerics.compiler.kernels import lane_table, run_program
+from nightvar.models._base.kinds import Dependence
+from nightvar.models._distributions.normal import Normal
+from nightvar.models._estimation.hamilton_filter import Switching, in_regime
 from nightvar.models._estimation.likelihood import Likelihood, search_space
-from nightvar.models._interfaces import Dependence
-from nightvar.models._model import MOST_MEMBERS, parse_model
-from nightvar.models._parts.normal import Normal
-from nightvar.models._regime_moments import stationary_probabilities
-from nightvar.models._switching import Switching, in_regime
+from nightvar.models._prediction.continuous import FittedDistribution
+from nightvar.models._spec.model import MOST_MEMBERS, parse_model
+from nightvar.models._volatility.switching.moments import stationary_probabilities
 from nightvar.simulation._parameters import coordinates, reported
 
 _NODES = np.linspace(-6.0, 6.0, 1201)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import optimize
 
-from nightvar._arrays import Floats
-from nightvar._errors import InputError
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
 from nightvar.models._estimation.likelihood import Likelihood, search_space
 
 # The bounds of the parameters hold for returns of a size near 1, which one of these scales gives.

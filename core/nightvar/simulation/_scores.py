@@ -33,17 +33,17 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
             targets[key] = _true_value(name, truth) if comparable else math.nan
         for name, value in _classified(forecasts).items():
             values[*place, "classified", name].append(value)
-        for track in forecasts.tracks():
+        for tested in forecasts.forecast_series():
             made, case, expected = (
-                ~np.isnan(track.var),
-                f"{track.side} {track.level}",
-                round(1 - track.level, 9),
+                ~np.isnan(tested.var),
+                f"{tested.side} {tested.level}",
+                round(1 - tested.level, 9),
             )
-            rate = (track.loss[made] > track.var[made]).mean() if made.any() else math.nan
+            rate = (tested.loss[made] > tested.var[made]).mean() if made.any() else math.nan
             values[key := (*place, "hit rate", case)].append(rate)
             targets[key] = expected
             values[*place, "absolute error", case].append(abs(rate - expected))
-            values[*place, "first var", case].append(track.var[0])
+            values[*place, "first var", case].append(tested.var[0])
     rows = [(*key, *_describe(each, targets.get(key, math.nan))) for key, each in values.items()]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 

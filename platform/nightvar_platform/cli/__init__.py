@@ -9,10 +9,9 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nightvar._errors import InputError
-from nightvar._redaction import redact
-from nightvar_platform.cli.terminal import warn
+from nightvar._engine import InputError, redact
 from nightvar_platform.errors import ServiceError
+from nightvar_platform.output.terminal import warn
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")

@@ -8,26 +8,25 @@ from pathlib import Path
 
 import typer
 
-from nightvar._errors import InputError
-from nightvar.data._phrases import counted
+from nightvar._engine import InputError, counted
 from nightvar_platform.cli import outcome
 from nightvar_platform.cli.progress import ProgressDisplay, compiling, watch
-from nightvar_platform.cli.terminal import print_json, say, warn
 from nightvar_platform.errors import ServiceError
-from nightvar_platform.inputs import read_inputs
+from nightvar_platform.execution.pool import all_cores, run_locally
+from nightvar_platform.execution.scheduler import submit
+from nightvar_platform.execution.status import Status, read_status
+from nightvar_platform.execution.tasks import study_of
+from nightvar_platform.execution.warm_up import warm_up
 from nightvar_platform.logs import log, log_to_stderr
-from nightvar_platform.planning import plan_study
-from nightvar_platform.pool import all_cores, run_locally
+from nightvar_platform.output.status_lines import duration, failure_line
+from nightvar_platform.output.terminal import print_json, say, warn
 from nightvar_platform.report import report_of_run
-from nightvar_platform.scheduler import submit
-from nightvar_platform.status import Status, read_status
-from nightvar_platform.status_lines import duration, failure_line
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.migrate import open_database
 from nightvar_platform.store.runs import Executor, Run, end_run, find_run, reopen_run
-from nightvar_platform.study import Study
-from nightvar_platform.warm_up import warm_up
-from nightvar_platform.work import study_of
+from nightvar_platform.study.inputs import read_inputs
+from nightvar_platform.study.planning import plan_study
+from nightvar_platform.study.settings import Study
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Conduct:
         if self.detach and self.fail_on:
             raise InputError("--fail-on needs the verdicts, so it cannot go with --detach.")
         if self.broker:
-            from nightvar_platform.broker import check_broker_url
+            from nightvar_platform.execution.broker import check_broker_url
 
             check_broker_url(self.broker)
         outcome.check_folder(self.out)
@@ -100,8 +99,8 @@ def _see_through(database: Database, run: Run, conduct: Conduct) -> None:
     log.setLevel("INFO" if conduct.log_json else "WARNING")
     with _telling_how_to_go_on(database, run):
         if run.state == "running" and conduct.broker:
-            from nightvar_platform.broker import Broker
-            from nightvar_platform.dispatch import top_up
+            from nightvar_platform.execution.broker import Broker
+            from nightvar_platform.execution.dispatch import top_up
 
             broker = Broker(conduct.broker)
             broker.ping()

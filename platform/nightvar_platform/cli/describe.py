@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nightvar._errors import InputError
-from nightvar.backtests._settings import BacktestSettings
+from nightvar._engine import BacktestSettings, InputError
 from nightvar_platform.cli.options import Json, given, with_settings_flags
-from nightvar_platform.cli.terminal import print_json, warn
+from nightvar_platform.output.terminal import print_json, warn
 
 if TYPE_CHECKING:
     from nightvar_platform.exploring.reading import Reading

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import nightvar
-from nightvar._errors import InputError
-from nightvar.data._phrases import counted
-from nightvar.rolling import _defaults as defaults
+from nightvar._engine import InputError, counted, defaults
 from nightvar_platform.cli.describe import End, Source, Start, tell_reading, with_reading_flags
 from nightvar_platform.cli.options import Json, given
-from nightvar_platform.cli.terminal import print_json, say, warn
+from nightvar_platform.output.terminal import print_json, say, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +84,6 @@ def _check_files(source: list[str], files: list[Path]) -> None:
 
 
 def _write(table: "pd.DataFrame", path: Path) -> str:
-    from nightvar_platform.writers import write_table
+    from nightvar_platform.output.writers import write_table
 
     return f"Wrote {counted(write_table([table], path), 'row')} to {path}."

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.cli.describe import (
     Detail,
     End,
@@ -17,11 +17,10 @@ from nightvar_platform.cli.describe import (
     with_reading_flags,
 )
 from nightvar_platform.cli.options import Json, given
-from nightvar_platform.cli.terminal import print_json, warn
+from nightvar_platform.output.terminal import print_json, warn
 
 if TYPE_CHECKING:
-    from nightvar.models._model import Model
-    from nightvar.rolling._design import Entry
+    from nightvar._engine import Model, ModelSpec
 
 _LEVEL = 0.99
 
@@ -72,12 +71,12 @@ def fit(
     nightvar fit prices.csv -m "garch+t+copula(t)" --weights USD=0.6,GBP=0.4
     """
     check_page(output)
-    from nightvar.rolling._design import LONGEST_WINDOW, MOST_PATHS
+    from nightvar._engine import LONGEST_WINDOW, MOST_PATHS
     from nightvar_platform.exploring import terminal
     from nightvar_platform.exploring.assessment import Request, assess_all
     from nightvar_platform.exploring.document import Units
     from nightvar_platform.exploring.reading import read
-    from nightvar_platform.positions import named_numbers
+    from nightvar_platform.study.positions import named_numbers
 
     if draws and not 20 <= draws <= 100_000:
         raise InputError(f"--draws must be 0, or from 20 to 100,000, not {draws}.")
@@ -90,7 +89,7 @@ def fit(
     flags |= {"square_root": False, "median_shortfall": False}
     reading = read(source, given(flags | settings), output, held=True, levels=[_LEVEL])
     design, kept = reading.study.design(), as_json or output is not None
-    labelled = dict(_with_window(entry, window) for entry in design.entries)
+    labelled = dict(_with_window(spec, window) for spec in design.specs)
     request = Request(labelled, design.cases, draws, detail, reading.study.backtest, kept)
     fits, left_out = assess_all(reading, request)
     tell_reading(reading)
@@ -109,12 +108,10 @@ def fit(
         raise typer.Exit(3)
 
 
-def _with_window(entry: "Entry", window: int | None) -> tuple[str, "Model"]:
+def _with_window(spec: "ModelSpec", window: int | None) -> tuple[str, "Model"]:
     if window is None:
-        return entry.label, entry.model
-    if entry.model.window not in (None, window):
-        raise InputError(
-            f"{entry.model.name} has its own window, and --window is {window}. Give one of them."
-        )
-    model = replace(entry.model, window=window)
-    return model.name if entry.label == entry.model.name else entry.label, model
+        return spec.label, spec.model
+    if spec.model.window not in (None, window):
+        raise InputError(f"{spec.model.name} has its own window, and --window is {window}. Give one of them.")
+    model = replace(spec.model, window=window)
+    return model.name if spec.label == spec.model.name else spec.label, model

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.cli.options import Db, Json, Name, Out, RunId
-from nightvar_platform.cli.terminal import print_json, print_table, say, warn
+from nightvar_platform.output.terminal import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from nightvar_platform.store.database import Database
@@ -57,7 +57,7 @@ def runs(
     broker: Unused = None,
 ) -> None:
     """List the runs, newest first."""
-    from nightvar_platform.status import timestamp
+    from nightvar_platform.execution.status import timestamp
     from nightvar_platform.store import schema
     from nightvar_platform.store.database import database_url
     from nightvar_platform.store.migrate import open_database
@@ -93,8 +93,8 @@ def status(
 ) -> None:
     """Show a run's progress, throughput, time left and failures."""
     from nightvar_platform.cli import progress
-    from nightvar_platform.status import read_status
-    from nightvar_platform.status_lines import duration, failure_line, progress_line
+    from nightvar_platform.execution.status import read_status
+    from nightvar_platform.output.status_lines import duration, failure_line, progress_line
 
     database, run = _open_run(db, run_id, name)
     if watch:
@@ -157,8 +157,8 @@ def export(
 
     Example: nightvar export forecasts --series USD -o usd.parquet
     """
-    from nightvar_platform.exports import tables_of
-    from nightvar_platform.writers import write_csv, write_table
+    from nightvar_platform.output.exports import tables_of
+    from nightvar_platform.output.writers import write_csv, write_table
 
     database, run = _open_run(db, run_id, name)
     if table != "findings":
@@ -183,8 +183,8 @@ def report(
 ) -> None:
     """Write a run's report.html and verdicts.csv."""
     from nightvar_platform.cli.outcome import check_folder, default_folder
+    from nightvar_platform.execution.status import read_status
     from nightvar_platform.report import report_of_run, write_report
-    from nightvar_platform.status import read_status
 
     check_folder(out)
     database, run = _open_run(db, run_id, name)
@@ -206,7 +206,7 @@ def verify(
     broker: Unused = None,
 ) -> None:
     """Recompute a sample of a run's chunks from its stored input. Exits with 1 if any differs."""
-    from nightvar_platform.verify import TOLERANCE, verify_run
+    from nightvar_platform.execution.verify import TOLERANCE, verify_run
 
     database, run = _open_run(db, run_id, name)
     found = verify_run(database, run, sample, seed)

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.cli.describe import End, Start, tell_reading, with_reading_flags
 from nightvar_platform.cli.options import Json, given
-from nightvar_platform.cli.terminal import print_json, say
+from nightvar_platform.output.terminal import print_json, say
 
 
 @with_reading_flags
@@ -40,7 +40,7 @@ def init(
         raise InputError(f"{output} exists. Name another file with --output, or replace it with --force.")
     from nightvar_platform.exploring.reading import read
     from nightvar_platform.exploring.study_file import study_text
-    from nightvar_platform.files import replacing
+    from nightvar_platform.output.files import replacing
 
     reading = read(source, given({"start": start, "end": end} | settings), output)
     text = study_text(reading, output.parent)

@@ -1,19 +1,18 @@
 """The command that lists the model parts."""
 
 from nightvar_platform.cli.options import Json
-from nightvar_platform.cli.terminal import print_json, print_table, say
+from nightvar_platform.output.terminal import print_json, print_table, say
 
 
 def describe_parts() -> list[dict[str, str]]:
-    from nightvar.models._grammar import options_of, spell_value
-    from nightvar.models._registry import registered_parts
+    from nightvar._engine import format_value, options_of, registered_parts
 
     return [
         {
             "part": name,
             "slot": part.slot,
             "options": ", ".join(
-                option.name + ("" if option.default is None else f"={spell_value(option.default)}")
+                option.name + ("" if option.default is None else f"={format_value(option.default)}")
                 for option in options_of(part)
             ),
             "description": (part.__doc__ or "").strip().partition("\n")[0],

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import typer
 
-from nightvar.backtests._settings import BacktestSettings
-from nightvar.data._options import ReadOptions
+from nightvar._engine import BacktestSettings, ReadOptions
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

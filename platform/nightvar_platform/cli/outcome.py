@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar._errors import InputError
-from nightvar.backtests._league import reaching_zone
+from nightvar._engine import InputError, reaching_zone
 from nightvar.data import Finding
-from nightvar_platform.cli.terminal import print_json, print_table, say, warn
-from nightvar_platform.files import safe_file_name
+from nightvar_platform.output.files import safe_file_name
+from nightvar_platform.output.terminal import print_json, print_table, say, warn
 from nightvar_platform.report import Report, write_report
 from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS, case_name, cells
 

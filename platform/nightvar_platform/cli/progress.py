@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from nightvar_platform.cli.terminal import console, warn
-from nightvar_platform.status import Status, read_status
-from nightvar_platform.status_lines import failure_line, progress_line
+from nightvar_platform.execution.status import Status, read_status
+from nightvar_platform.output.status_lines import failure_line, progress_line
+from nightvar_platform.output.terminal import console, warn
 from nightvar_platform.store.database import Database
 
 _POLL_SECONDS = 0.5

@@ -7,11 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar._errors import InputError
-from nightvar.backtests._settings import BacktestSettings
-from nightvar.data._options import NOT_FOR_INTRADAY, ReadOptions
+from nightvar._engine import NOT_FOR_INTRADAY, BacktestSettings, InputError, ReadOptions
 from nightvar_platform.cli.options import given, with_settings_flags
-from nightvar_platform.cli.terminal import warn
+from nightvar_platform.output.terminal import warn
 
 _NOT_FOR_INTRADAY = (*NOT_FOR_INTRADAY, *(each.name for each in fields(BacktestSettings)))
 
@@ -46,9 +44,9 @@ def realized(
 
     Example: nightvar realized minutes.csv -o daily.csv, and then nightvar run daily.csv -m har+t
     """
-    from nightvar._realized import Sampling, daily_table
-    from nightvar.data._spreadsheet import spreadsheet_safe
-    from nightvar_platform.writers import write_csv, write_table
+    from nightvar._engine import Sampling, daily_table
+    from nightvar_platform.output.spreadsheet_text import spreadsheet_safe
+    from nightvar_platform.output.writers import write_csv, write_table
 
     if output and output.resolve() in (Path(each).resolve() for each in source):
         raise InputError(f"{output} is the source. Give -o another file.")

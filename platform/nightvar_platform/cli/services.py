@@ -7,9 +7,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.cli.options import Broker, Db, Jobs, LogJson
-from nightvar_platform.cli.terminal import say
+from nightvar_platform.output.terminal import say
 from nightvar_platform.web.access import is_loopback
 
 SERVE_PORT = 8350
@@ -102,9 +102,9 @@ def warm_up(
     ] = None,
 ) -> None:
     """Compile the kernels now, and not on first use: for building an image."""
-    from nightvar._caches import cache_root
+    from nightvar._engine import cache_root
     from nightvar_platform.errors import ServiceError
-    from nightvar_platform.warm_up import warm_up_models
+    from nightvar_platform.execution.warm_up import warm_up_models
 
     if cache_root() is None:
         raise ServiceError("The kernel cache cannot be written. Set NUMBA_CACHE_DIR to a folder that can.")

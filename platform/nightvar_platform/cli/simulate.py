@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.cli.options import Broker, Db, Detach, Jobs, Json, LogJson, Out, given, study_option
 
 
@@ -44,8 +44,8 @@ def simulate(
     -m zero+garch -m "zero+garch(robust=true)"
     """
     from nightvar_platform.cli.conduct import start_run
-    from nightvar_platform.positions import named_numbers
-    from nightvar_platform.study_loading import load_simulated_study
+    from nightvar_platform.study.loading import load_simulated_study
+    from nightvar_platform.study.positions import named_numbers
 
     own: dict[str, Any] = {
         "parameters": named_numbers(parameters, "--parameters") if parameters else None,
@@ -73,7 +73,7 @@ def simulate(
 
 
 def _scenario(text: str) -> dict[str, float]:
-    from nightvar_platform.positions import named_numbers
+    from nightvar_platform.study.positions import named_numbers
 
     share, _, size = text.lower().partition("x")
     try:

@@ -17,15 +17,15 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.cli.progress import compiling
-from nightvar_platform.cli.terminal import say, warn
 from nightvar_platform.errors import ServiceError
+from nightvar_platform.execution.warm_up import warm_up_models
+from nightvar_platform.output.terminal import say, warn
 from nightvar_platform.store.database import DEFAULT_PATH
 from nightvar_platform.store.ledger import process_name
 from nightvar_platform.store.migrate import open_database
 from nightvar_platform.store.services import live_services
-from nightvar_platform.warm_up import warm_up_models
 
 _SETTINGS_FILE = DEFAULT_PATH.with_name("up.env")
 _DRAIN_SECONDS = 60

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar.rolling import _defaults as defaults
+from nightvar._engine import defaults
 from nightvar_platform.cli.options import (
     Broker,
     Db,
@@ -21,7 +21,7 @@ from nightvar_platform.cli.options import (
     study_option,
     with_settings_flags,
 )
-from nightvar_platform.cli.terminal import warn
+from nightvar_platform.output.terminal import warn
 
 ECB_CREDIT = "Source: European Central Bank, euro foreign exchange reference rates"
 
@@ -94,8 +94,8 @@ def run(
     Example: nightvar run prices.csv -m garch+t -m historical --level 0.99
     """
     from nightvar_platform.cli.conduct import start_run
-    from nightvar_platform.positions import named_numbers
-    from nightvar_platform.study_loading import load_study
+    from nightvar_platform.study.loading import load_study
+    from nightvar_platform.study.positions import named_numbers
 
     flags: dict[str, Any] = {"name": name, "models": models, "levels": levels, "sides": sides}
     flags |= {"window": window, "expanding": expanding, "refit_every": refit_every, "horizon": horizon}
@@ -111,7 +111,7 @@ def demo(
 ) -> None:
     """Run a real study: 17 currencies since 1999, six models, refitted every day."""
     from nightvar_platform.cli.conduct import start_run
-    from nightvar_platform.study_loading import load_study
+    from nightvar_platform.study.loading import load_study
 
     warn(f"{ECB_CREDIT}.")
     flags = given({"name": "demo", "jobs": jobs, "db": db, "broker": broker, "out": out and str(out)})

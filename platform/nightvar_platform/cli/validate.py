@@ -5,10 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar._errors import InputError
-from nightvar.backtests._settings import BacktestSettings
+from nightvar._engine import BacktestSettings, InputError
 from nightvar_platform.cli.options import FailOn, Json, Out, given, with_settings_flags
-from nightvar_platform.cli.terminal import warn
+from nightvar_platform.output.terminal import warn
 
 _NOT_FOR_FORECASTS = (
     "kind",

@@ -10,20 +10,23 @@ from scipy import special
 
 import nightvar
 from nightvar import diagnostics
-from nightvar._errors import InputError
-from nightvar.backtests._settings import BacktestSettings
-from nightvar.data._phrases import listed
-from nightvar.models._extremes.block_tail import BlockTail
-from nightvar.models._extremes.tail_fit import TailFit
-from nightvar.models._extremes.threshold_tail import ThresholdTail
-from nightvar.models._fit import Fit
-from nightvar.models._joint.copula_fit import CopulaFit
-from nightvar.models._model import Model
-from nightvar.models._parts.caviar import Caviar
-from nightvar.models._windows import Side
-from nightvar.rolling._fit import history_for
-from nightvar.rolling._in_sample import FittedDays
-from nightvar.rolling._portfolios import DEFAULT_NAME, member_names
+from nightvar._engine import (
+    DEFAULT_NAME,
+    BacktestSettings,
+    BlockTail,
+    Caviar,
+    CopulaFit,
+    Fit,
+    FittedDays,
+    InputError,
+    Model,
+    Side,
+    TailFit,
+    ThresholdTail,
+    history_for,
+    listed,
+    member_names,
+)
 from nightvar_platform.exploring.document import plain_value, records
 from nightvar_platform.exploring.likelihoods import likelihood_of
 from nightvar_platform.exploring.reading import Reading

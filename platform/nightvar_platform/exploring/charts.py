@@ -8,8 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from nightvar._arrays import Floats, Ints
-from nightvar.diagnostics._samples import obstacle
+from nightvar._engine import Floats, Ints, obstacle
 from nightvar_platform.exploring.document import Chart, Trace
 
 BLUE, RED, GREY, INK, AMBER, PURPLE = "#1f5fa8", "#b3261e", "#aab3bd", "#1c2530", "#c98500", "#6b4fa0"

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from nightvar._errors import InputError
-from nightvar.models._windows import loss_sign
+from nightvar._engine import InputError, loss_sign
 from nightvar_platform.exploring.assessment import Assessment, Case
 from nightvar_platform.exploring.charts import COLOURS, DATES, GREY, line
 from nightvar_platform.exploring.document import (

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nightvar import diagnostics
-from nightvar._errors import InputError
-from nightvar.data._phrases import counted, listed
-from nightvar.diagnostics._samples import LEAST, obstacle, together
+from nightvar._engine import LEAST, InputError, counted, listed, obstacle, together
 from nightvar_platform.exploring.document import records
 from nightvar_platform.exploring.reading import Reading
 

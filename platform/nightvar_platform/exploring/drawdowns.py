@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar.data._phrases import counted
-from nightvar_platform.cli.terminal import print_table, say
+from nightvar._engine import counted
 from nightvar_platform.exploring.document import number, records
+from nightvar_platform.output.terminal import print_table, say
 
 _Row = dict[str, Any]
 

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Floats
-from nightvar.diagnostics._fitted import normal_scores
-from nightvar.models._extremes.block_estimate import BlockEstimate
+from nightvar._engine import BlockEstimate, Floats, normal_scores
 from nightvar_platform.exploring import charts
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.charts import (

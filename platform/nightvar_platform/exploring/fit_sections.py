@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from nightvar.data._phrases import first_few
-from nightvar.diagnostics._outcomes import SIGNIFICANCE
+from nightvar._engine import SIGNIFICANCE, first_few
 from nightvar_platform.exploring import fit_charts
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.charts import correlograms

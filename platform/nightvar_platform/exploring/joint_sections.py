@@ -6,8 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from nightvar._copulas.ranks import ranked
-from nightvar.diagnostics._samples import together
+from nightvar._engine import ranked, together
 from nightvar_platform.exploring.charts import BLUE, DATES, RED, axis, diagonal, dots, joined, line, thinned
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import (

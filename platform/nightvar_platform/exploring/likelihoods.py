@@ -4,16 +4,12 @@ import math
 
 import numpy as np
 
-from nightvar.models._extremes.block_estimate import BlockEstimate
-from nightvar.models._extremes.threshold_tail import ParetoEstimate
-from nightvar.models._fit import Fit
-from nightvar.models._parts.caviar import Caviar
-from nightvar.rolling._in_sample import FittedDays
+from nightvar._engine import BlockEstimate, Caviar, Fit, FittedDays, ParetoEstimate
 
 
 def likelihood_of(fit: Fit, days: FittedDays) -> str | None:
     """The observations in words. None for a likelihood of residuals or of ranks, and for an M-estimator."""
-    model, (level, side) = days.model, days.windows.outlook.cases[0]
+    model, (level, side) = days.model, days.windows.request.cases[0]
     if fit.status == "failed" or math.isnan(fit.aic) or (model.tail and model.likelihood):
         return None
     returns = f"{fit.nobs:,} returns"

@@ -13,7 +13,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 import nightvar
-from nightvar._redaction import redact
+from nightvar._engine import redact
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
 from nightvar_platform.exploring.description import Description
@@ -22,7 +22,7 @@ from nightvar_platform.exploring.fit_sections import fit_sections
 from nightvar_platform.exploring.joint_sections import joint_blocks
 from nightvar_platform.exploring.reading import Reading
 from nightvar_platform.exploring.series_sections import overview, series_sections
-from nightvar_platform.files import replacing
+from nightvar_platform.output.files import replacing
 
 _MOST_FINDINGS = 1000
 

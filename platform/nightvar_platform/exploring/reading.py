@@ -7,13 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar._errors import InputError
+from nightvar._engine import Holdings, InputError, dates_of, portfolio_histories, within
 from nightvar.data import Dataset
-from nightvar.rolling._history import dates_of, within
-from nightvar.rolling._portfolios import Holdings, portfolio_histories
-from nightvar_platform.inputs import portfolios_of, read_source, span_of
-from nightvar_platform.study import Study
-from nightvar_platform.study_loading import load_study
+from nightvar_platform.study.inputs import portfolios_of, read_source, span_of
+from nightvar_platform.study.loading import load_study
+from nightvar_platform.study.settings import Study
 
 
 @dataclass(frozen=True)

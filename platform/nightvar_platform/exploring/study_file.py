@@ -8,14 +8,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from nightvar._errors import InputError
-from nightvar._redaction import without_password
-from nightvar.data._options import ReadOptions
-from nightvar.data._phrases import listed
-from nightvar.rolling import _defaults as defaults
-from nightvar_platform.cli.terminal import plain
+from nightvar._engine import InputError, ReadOptions, defaults, listed, without_password
 from nightvar_platform.exploring.reading import Reading
-from nightvar_platform.study import VERSION
+from nightvar_platform.output.terminal import plain
+from nightvar_platform.study.settings import VERSION
 
 _SHORT_WINDOW = 250
 _LEAST_WINDOW = 100

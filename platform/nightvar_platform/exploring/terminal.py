@@ -8,7 +8,6 @@ import pandas as pd
 from rich import box
 from rich.table import Table as RichTable
 
-from nightvar_platform.cli.terminal import console, plain, say
 from nightvar_platform.exploring import fit_sections
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
@@ -25,6 +24,7 @@ from nightvar_platform.exploring.document import (
 )
 from nightvar_platform.exploring.joint_sections import dependence_table
 from nightvar_platform.exploring.series_sections import facts, overview
+from nightvar_platform.output.terminal import console, plain, say
 
 _WIDTH = 80
 _MOST_ROWS, _MOST_PAIRS = 40, 10

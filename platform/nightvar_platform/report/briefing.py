@@ -8,7 +8,7 @@ import pandas as pd
 import sqlalchemy as sql
 from sqlalchemy import Connection, Row
 
-from nightvar.data._phrases import counted, first_few
+from nightvar._engine import counted, first_few
 from nightvar_platform.report.columns import amount, case_name
 from nightvar_platform.store import summaries
 from nightvar_platform.store.schema import last_days

@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row
 
-from nightvar.data._phrases import counted, first_few
+from nightvar._engine import counted, first_few
 from nightvar_platform.report.briefing import MOST_NAMES, Card, Line, Mention, leader, naming
 from nightvar_platform.report.columns import case_name
 from nightvar_platform.store import browsing, summaries

@@ -13,10 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar._arrays import Floats
-from nightvar.backtests._regulation import YEAR, traffic_light
-from nightvar.backtests._track import VALUES, Track
-from nightvar.rolling._tables import Forecasts
+from nightvar._engine import VALUES, YEAR, Floats, Forecasts, ForecastSeries, traffic_light
 from nightvar_platform.report.columns import SERIES_COLUMNS, amount, case_name, percent
 from nightvar_platform.report.glossary import TESTS, facts, p_value, reasons
 
@@ -59,11 +56,13 @@ class _Arrays:
 
 
 def chart_of(
-    verdicts: Sequence[Mapping[Any, Any]], tracks: Sequence[Track], models: Sequence[Forecasts]
+    verdicts: Sequence[Mapping[Any, Any]],
+    forecast_series: Sequence[ForecastSeries],
+    models: Sequence[Forecasts],
 ) -> Chart:
-    """`verdicts` are those of one series. The models that have `tracks` can be drawn."""
+    """`verdicts` are those of one series. The models that have `forecast_series` can be drawn."""
     arrays = _Arrays()
-    drawn = {(each.model, case_name(each.level, each.horizon, each.side)): each for each in tracks}
+    drawn = {(each.model, case_name(each.level, each.horizon, each.side)): each for each in forecast_series}
     fitted = {(each.model, each.horizon): each for each in models}
     cases = []
     for row in verdicts:
@@ -75,11 +74,11 @@ def chart_of(
             "recommended": bool(pd.notna(row["recommended"]) and row["recommended"]),
             "cells": [column.cell(row[column.name]) for column in SERIES_COLUMNS],
         }
-        if track := drawn.get((row["model"], name)):
+        if tested := drawn.get((row["model"], name)):
             case |= {"facts": facts(row), "tests": [p_value(row[test.column]) for test in TESTS]}
-            case |= {"reasons": reasons(row)} | _lines(track, arrays)
-            if forecasts := fitted.get((track.model, track.horizon)):
-                case |= _members(forecasts, track, arrays)
+            case |= {"reasons": reasons(row)} | _lines(tested, arrays)
+            if forecasts := fitted.get((tested.model, tested.horizon)):
+                case |= _members(forecasts, tested, arrays)
         cases.append(case)
     return {
         "name": verdicts[0]["series"],
@@ -90,22 +89,24 @@ def chart_of(
     }
 
 
-def _lines(track: Track, arrays: _Arrays) -> Chart:
-    light, pit = traffic_light(track), track.pit[np.isfinite(track.pit)]
+def _lines(forecasts: ForecastSeries, arrays: _Arrays) -> Chart:
+    light, pit = traffic_light(forecasts), forecasts.pit[np.isfinite(forecasts.pit)]
     lines = {
-        "level": percent(track.level),
-        "sign": -1 if track.side == "long" else 1,
-        "days": arrays.days(track.dates),
-        **{name: arrays.real(getattr(track, name)) for name in ("realized", "var", "es")},
-        "hits": arrays.whole(np.flatnonzero(track.loss > track.var)),
+        "level": percent(forecasts.level),
+        "sign": -1 if forecasts.side == "long" else 1,
+        "days": arrays.days(forecasts.dates),
+        **{name: arrays.real(getattr(forecasts, name)) for name in ("realized", "var", "es")},
+        "hits": arrays.whole(np.flatnonzero(forecasts.loss > forecasts.var)),
         "exceptions": arrays.whole(light["exceptions"]),
         "zones": arrays.whole(light["zone"]),
-        "limits": _limits(track.level, min(track.dates.size, YEAR)),
+        "limits": _limits(forecasts.level, min(forecasts.dates.size, YEAR)),
         "pit": np.histogram(pit, _PIT_BINS, (0, 1))[0].tolist() if pit.size else None,
     }
-    if track.actual is not None:
-        lines["actual"] = arrays.real(track.actual)
-        lines["actualHits"] = arrays.whole(np.flatnonzero(track.loss_of(track.actual) > track.var))
+    if forecasts.actual is not None:
+        lines["actual"] = arrays.real(forecasts.actual)
+        lines["actualHits"] = arrays.whole(
+            np.flatnonzero(forecasts.loss_of(forecasts.actual) > forecasts.var)
+        )
     return lines
 
 
@@ -116,7 +117,9 @@ def _limits(level: float, days: int) -> list[int]:
     def zone(exceptions: int) -> int:
         values: dict[str, Any] = dict.fromkeys(VALUES, np.where(np.arange(days) < exceptions, np.nan, 1.0))
         names: dict[str, Any] = {"series": "", "model": "", "window": None, "horizon": 1, "side": "long"}
-        return int(traffic_light(Track(level=level, dates=np.arange(days), **names, **values))["zone"][-1])
+        return int(
+            traffic_light(ForecastSeries(level=level, dates=np.arange(days), **names, **values))["zone"][-1]
+        )
 
     return [bisect_left(range(days + 1), worse, key=zone) for worse in (1, 2)] if days else []
 
@@ -145,14 +148,14 @@ def _fit(forecasts: Forecasts, arrays: _Arrays) -> Chart:
     }
 
 
-def _members(forecasts: Forecasts, track: Track, arrays: _Arrays) -> Chart:
+def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: _Arrays) -> Chart:
     """A portfolio's VaR and ES by member, the largest part of the latest VaR first."""
     members, results = forecasts.history.members, forecasts.results
     if not members:
         return {}
     if "var_contribution" not in results.daily:
         return {"members": []}
-    case = [each == (track.level, track.side) for each in forecasts.cases].index(True)
+    case = [each == (tested.level, tested.side) for each in forecasts.cases].index(True)
     var, es = (
         np.where(np.isnan(results.var[case]), np.nan, results.daily[f"{name}_contribution"][case])
         for name in ("var", "es")

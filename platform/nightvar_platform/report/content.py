@@ -12,21 +12,23 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import sqlalchemy as sql
 
-from nightvar._redaction import redact_url
+from nightvar._engine import (
+    BacktestSettings,
+    Forecasts,
+    ForecastSeries,
+    counted,
+    forecast_series_of,
+    redact_url,
+)
 from nightvar.backtests import league_table
-from nightvar.backtests._settings import BacktestSettings
-from nightvar.backtests._tables import tracks_of
-from nightvar.backtests._track import Track
-from nightvar.data._phrases import counted
-from nightvar.rolling._tables import Forecasts
+from nightvar_platform.execution.status import Status, timestamp
+from nightvar_platform.execution.versions import library_versions, numerical_version
 from nightvar_platform.report.columns import percent
 from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
-from nightvar_platform.status import Status, timestamp
 from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.last_days import last_day
 from nightvar_platform.store.results import load_forecasts, load_verdicts, series_positions
-from nightvar_platform.versions import library_versions, numerical_version
 
 if TYPE_CHECKING:
     from nightvar.backtests import Validation
@@ -38,7 +40,7 @@ _MOST_ROWS = 1000
 class Report:
     overview: Overview
     verdicts: pd.DataFrame
-    load: Callable[[str], tuple[Sequence[Track], Sequence[Forecasts]]]
+    load: Callable[[str], tuple[Sequence[ForecastSeries], Sequence[Forecasts]]]
     """Asked only for the series that are charted."""
     stress_period: str | None
     significance: float
@@ -56,9 +58,9 @@ def report_of_run(database: Database, status: Status) -> Report:
     run = status.run
     positions = database.patiently(partial(series_positions, run_id=run.id))
 
-    def load(series: str) -> tuple[list[Track], list[Forecasts]]:
+    def load(series: str) -> tuple[list[ForecastSeries], list[Forecasts]]:
         models = database.patiently(partial(load_forecasts, run=run, position=positions[series]))
-        return [track for forecasts in models for track in forecasts.tracks()], models
+        return [case for forecasts in models for case in forecasts.forecast_series()], models
 
     overview = database.patiently(partial(overview_of_run, status=status, most_rows=_MOST_ROWS))
     verdicts = database.patiently(partial(load_verdicts, run_id=run.id))
@@ -66,9 +68,11 @@ def report_of_run(database: Database, status: Status) -> Report:
 
 
 def report_of_validation(source: str, validation: "Validation", settings: BacktestSettings) -> Report:
-    verdicts, judged = validation.verdicts, tracks_of(validation.forecasts)
-    labels = model_labels([(track.model, track.window) for track in judged])
-    tracks = [replace(track, model=label) for track, label in zip(judged, labels, strict=True)]
+    verdicts, judged = validation.verdicts, forecast_series_of(validation.forecasts)
+    labels = model_labels([(forecasts.model, forecasts.window) for forecasts in judged])
+    forecast_series = [
+        replace(forecasts, model=label) for forecasts, label in zip(judged, labels, strict=True)
+    ]
     provenance = {"Time": timestamp(time.time()), "Source": redact_url(source)}
     if "://" not in source and Path(source).is_file():
         with Path(source).open("rb") as file:
@@ -78,7 +82,7 @@ def report_of_validation(source: str, validation: "Validation", settings: Backte
         "Numerical version": numerical_version(),
         "Libraries": listed(library_versions()),
     }
-    found = _overview_in_memory(labelled(verdicts), tracks)
+    found = _overview_in_memory(labelled(verdicts), forecast_series)
     levels = ", ".join(map(percent, sorted(set(verdicts["level"]), reverse=True)))
     what = (
         f"Another system's VaR at {levels}, set against its P&L: "
@@ -93,8 +97,8 @@ def report_of_validation(source: str, validation: "Validation", settings: Backte
         periods=periods_note(set(verdicts["horizon"])),
     )
 
-    def load(series: str) -> tuple[list[Track], list[Forecasts]]:
-        return [track for track in tracks if track.series == series], []
+    def load(series: str) -> tuple[list[ForecastSeries], list[Forecasts]]:
+        return [forecasts for forecasts in forecast_series if forecasts.series == series], []
 
     return Report(overview, verdicts, load, settings.stress_period, settings.significance)
 
@@ -110,12 +114,12 @@ def labelled(verdicts: pd.DataFrame) -> pd.DataFrame:
     return verdicts.assign(model=model_labels(list(zip(verdicts["model"], verdicts["window"], strict=True))))
 
 
-def _overview_in_memory(verdicts: pd.DataFrame, tracks: Sequence[Track]) -> Overview:
+def _overview_in_memory(verdicts: pd.DataFrame, forecast_series: Sequence[ForecastSeries]) -> Overview:
     """A validation stores nothing, so its rows go into a passing database, and meet the same queries."""
     positions = {name: position for position, name in enumerate(verdicts["series"].unique())}
     tables: dict[sql.Table, list[dict[Any, Any]]] = {
         schema.verdicts: verdicts.astype(object).where(verdicts.notna(), None).to_dict("records"),
-        schema.last_days: [last_day(track) for track in tracks],
+        schema.last_days: [last_day(forecasts) for forecasts in forecast_series],
     }
     engine = sql.create_engine("sqlite://")
     try:

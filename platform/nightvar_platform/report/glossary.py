@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar.data._phrases import counted
+from nightvar._engine import counted
 from nightvar_platform.report.columns import amount
 
 

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import pandas as pd
 from sqlalchemy import Connection
 
-from nightvar.data._phrases import counted
+from nightvar._engine import counted
+from nightvar_platform.execution.status import Failure, Status, timestamp
 from nightvar_platform.report import briefing
 from nightvar_platform.report.briefing import Card
 from nightvar_platform.report.changes import FIRST_RUN, changes
 from nightvar_platform.report.columns import percent
-from nightvar_platform.status import Failure, Status, timestamp
 from nightvar_platform.store import summaries
 from nightvar_platform.store.browsing import previous_run
 from nightvar_platform.store.results import load_simulation

@@ -12,16 +12,15 @@ from jinja2 import ChoiceLoader, Environment, FileSystemBytecodeCache, PackageLo
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
-from nightvar._caches import cache_root
-from nightvar.data._phrases import counted
-from nightvar_platform.files import replacing
+from nightvar._engine import cache_root, counted
+from nightvar_platform.output.files import replacing
+from nightvar_platform.output.writers import write_table
 from nightvar_platform.report import columns, simulation
 from nightvar_platform.report.charts import chart_of
 from nightvar_platform.report.content import Report, labelled
 from nightvar_platform.report.glossary import TESTS
 from nightvar_platform.report.overview import Overview
 from nightvar_platform.store.summaries import ZONES
-from nightvar_platform.writers import write_table
 
 Link = Callable[..., str | None]
 
@@ -82,12 +81,15 @@ def _charts(report: Report) -> dict[str, Markup]:
     room = _CHART_BYTES
     for series in wanted[: _MOST_REPLICATIONS if overview.kind == "simulation" else _MOST_SERIES]:
         rows = in_league_order(verdicts[verdicts["series"] == series].to_dict("records"), order)
-        tracks, models = report.load(series)
-        chart, kept = as_script(chart_of(rows, tracks, models)), order
+        forecast_series, models = report.load(series)
+        chart, kept = as_script(chart_of(rows, forecast_series, models)), order
         while not charts and len(chart) > room and len(kept) > 1:
             # Even one series is too much, so only its best models are drawn.
             kept = kept[: len(kept) // 2]
-            some = [each for each in tracks if each.model in kept], [m for m in models if m.model in kept]
+            some = (
+                [each for each in forecast_series if each.model in kept],
+                [m for m in models if m.model in kept],
+            )
             chart = as_script(chart_of(rows, *some))
         if (room := room - len(chart)) < 0 and charts:
             break

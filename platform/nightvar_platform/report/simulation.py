@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nightvar.data._phrases import first_few
+from nightvar._engine import first_few
 from nightvar_platform.report.briefing import Card, Line
 from nightvar_platform.report.columns import percent
 

@@ -6,19 +6,19 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sql
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar.backtests import league_table
-from nightvar_platform.files import replacing
+from nightvar_platform.execution.status import read_status
+from nightvar_platform.output.files import replacing
+from nightvar_platform.output.worksheets import write_sheets
 from nightvar_platform.report import simulation
 from nightvar_platform.report.columns import LEAGUE_COLUMNS
 from nightvar_platform.report.glossary import TESTS
 from nightvar_platform.report.overview import overview_of_run
-from nightvar_platform.status import read_status
 from nightvar_platform.store import schema, summaries
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.results import load_findings, load_verdicts
 from nightvar_platform.store.runs import Run
-from nightvar_platform.worksheets import write_sheets
 
 # The other verdict columns are in `export verdicts`. They would make a large run's workbook take minutes.
 _VERDICTS = (

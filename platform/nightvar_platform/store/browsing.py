@@ -6,8 +6,7 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import ColumnElement, Connection, func
 
-from nightvar._errors import InputError, suggest
-from nightvar.backtests._columns import VERDICT_COLUMNS
+from nightvar._engine import VERDICT_COLUMNS, InputError, suggest
 from nightvar_platform.store.runs import Run, list_runs
 from nightvar_platform.store.schema import run_series, runs, verdicts
 from nightvar_platform.store.summaries import ZONES, flag, severity

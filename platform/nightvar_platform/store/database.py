@@ -11,12 +11,11 @@ from typing import Any, TypeVar
 import sqlalchemy as sql
 from sqlalchemy import URL, ColumnElement, Connection, Table, event, exc
 
-from nightvar._errors import InputError
-from nightvar._redaction import redact, redact_url
+from nightvar._engine import InputError, redact, redact_url
 from nightvar_platform.errors import ServiceError, TransientError
-from nightvar_platform.files import expand_home
+from nightvar_platform.execution.policy import policy
 from nightvar_platform.logs import log
-from nightvar_platform.policy import policy
+from nightvar_platform.output.files import expand_home
 
 DEFAULT_PATH = Path(".nightvar/nightvar.db")
 

@@ -13,9 +13,9 @@ from uuid import uuid4
 import sqlalchemy as sql
 from sqlalchemy import ColumnElement, Connection, Row
 
-from nightvar._redaction import redact
+from nightvar._engine import redact
+from nightvar_platform.execution.policy import policy
 from nightvar_platform.logs import log, logging_ids
-from nightvar_platform.policy import policy
 from nightvar_platform.store.database import now
 from nightvar_platform.store.runs import end_run
 from nightvar_platform.store.schema import chunks, run_chunks, run_series, runs, tasks

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import sqlalchemy as sql
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.store.database import Database, database_url, lock_store
 

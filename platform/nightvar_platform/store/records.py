@@ -13,10 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nightvar.models._members import Members
-from nightvar.models._windows import Notes
-from nightvar.rolling._history import History
-from nightvar.rolling._results import Results
+from nightvar._engine import History, Members, Results, Statuses
 from nightvar_platform.errors import ServiceError
 
 _MAGIC, _VERSION = b"NVR", 1
@@ -54,18 +51,18 @@ def _group(arrays: Mapping[str, NDArray[Any]], prefix: str) -> dict[str, NDArray
 
 
 def pack_results(results: Results) -> bytes:
-    arrays: dict[str, NDArray[Any]] = {"var": results.var, "es": results.es, "notes": results.notes.codes}
+    arrays: dict[str, NDArray[Any]] = {"var": results.var, "es": results.es, "notes": results.statuses.codes}
     arrays |= {f"daily.{name}": values for name, values in results.daily.items()}
     arrays |= {f"parameter.{name}": values for name, values in results.parameters.items()}
     arrays |= {} if results.ms is None else {"ms": results.ms}
-    return _pack({"law": results.law, "notes": results.notes.pairs}, arrays)
+    return _pack({"law": results.law, "notes": results.statuses.pairs}, arrays)
 
 
 def unpack_results(record: bytes) -> Results:
     header, arrays = _unpack(record)
     daily, parameters = _group(arrays, "daily."), _group(arrays, "parameter.")
-    notes = Notes(arrays["notes"], [(status, reason) for status, reason in header["notes"]])
-    return Results(arrays["var"], arrays["es"], notes, daily, parameters, header["law"], arrays.get("ms"))
+    statuses = Statuses(arrays["notes"], [(status, reason) for status, reason in header["notes"]])
+    return Results(arrays["var"], arrays["es"], statuses, daily, parameters, header["law"], arrays.get("ms"))
 
 
 def pack_history(history: History) -> bytes:

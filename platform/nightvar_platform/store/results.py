@@ -8,11 +8,7 @@ import pandas as pd
 import sqlalchemy as sql
 from sqlalchemy import Connection, Row
 
-from nightvar.backtests._columns import VERDICT_COLUMNS
-from nightvar.backtests._tables import verdict_table
-from nightvar.rolling._history import History
-from nightvar.rolling._results import Results
-from nightvar.rolling._tables import Forecasts
+from nightvar._engine import VERDICT_COLUMNS, Forecasts, History, Results, verdict_table
 from nightvar_platform.store import schema
 from nightvar_platform.store.records import unpack_history, unpack_results
 from nightvar_platform.store.runs import Run

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import sqlalchemy as sql
 from sqlalchemy import Connection
 
-from nightvar._errors import InputError, suggest
+from nightvar._engine import InputError, suggest
 from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database, lock_store, now
 from nightvar_platform.store.schema import runs, tasks

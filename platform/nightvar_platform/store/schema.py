@@ -16,7 +16,7 @@ from sqlalchemy import (
     Text,
 )
 
-from nightvar.backtests._columns import VERDICT_COLUMNS
+from nightvar._engine import VERDICT_COLUMNS
 
 metadata = MetaData()
 

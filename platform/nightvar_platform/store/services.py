@@ -5,7 +5,7 @@ from typing import Any, Literal
 import sqlalchemy as sql
 from sqlalchemy import Connection, Row
 
-from nightvar_platform.policy import policy
+from nightvar_platform.execution.policy import policy
 from nightvar_platform.store.database import now
 from nightvar_platform.store.ledger import process_name
 from nightvar_platform.store.schema import services

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sql
 
-from nightvar.backtests._columns import VERDICT_COLUMNS
-from nightvar_platform.status import read_status, timestamp
+from nightvar._engine import VERDICT_COLUMNS
+from nightvar_platform.execution.status import read_status, timestamp
 from nightvar_platform.store import browsing, schema, summaries
 from nightvar_platform.store.results import load_forecasts
 from nightvar_platform.web.visit import NotFoundError, Visit

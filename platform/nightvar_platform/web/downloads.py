@@ -5,15 +5,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
-from nightvar._errors import InputError
-from nightvar_platform.exports import tables_of
-from nightvar_platform.files import safe_file_name
+from nightvar._engine import InputError
+from nightvar_platform.execution.status import read_status
+from nightvar_platform.output.exports import tables_of
+from nightvar_platform.output.files import safe_file_name
+from nightvar_platform.output.writers import write_table
 from nightvar_platform.report.content import report_of_run
 from nightvar_platform.report.page import render_report
 from nightvar_platform.report.workbook import write_workbook
-from nightvar_platform.status import read_status
 from nightvar_platform.web.visit import NotFoundError, Visit
-from nightvar_platform.writers import write_table
 
 OF_A_RUN = {
     "simulation": "Bias, RMSE and hit rates by scenario and model",

@@ -7,15 +7,15 @@ from urllib.parse import urlencode
 
 import sqlalchemy as sql
 
-from nightvar.backtests._columns import VERDICT_COLUMNS
+from nightvar._engine import VERDICT_COLUMNS
+from nightvar_platform.execution.status import Status, read_status, timestamp
+from nightvar_platform.output.status_lines import duration, failure_line, progress_line
 from nightvar_platform.report.briefing import leader
 from nightvar_platform.report.changes import changes
 from nightvar_platform.report.charts import chart_of
 from nightvar_platform.report.columns import SERIES_COLUMNS, Column
 from nightvar_platform.report.overview import Overview, overview_of_run, periods_note, what_ran
 from nightvar_platform.report.page import as_script, in_league_order, league_links, templates, view_query
-from nightvar_platform.status import Status, read_status, timestamp
-from nightvar_platform.status_lines import duration, failure_line, progress_line
 from nightvar_platform.store import browsing, schema, summaries
 from nightvar_platform.store.results import load_forecasts
 from nightvar_platform.store.runs import Run, list_runs
@@ -120,7 +120,7 @@ def series(visit: Visit, run_id: str) -> str:
     if model not in {row["model"] for row in rows}:
         model = max(rows, key=lambda row: ZONES.index(row["zone"] or "green"))["model"]
     models = load_forecasts(visit.connection, run, position, [model])
-    chart = chart_of(rows, [track for each in models for track in each.tracks()], models)
+    chart = chart_of(rows, [forecasts for each in models for forecasts in each.forecast_series()], models)
     name, periods = visit.text("series"), periods_note(set(run.horizons))
     return render("series.html", run=run, name=name, charts={name: as_script(chart)}, periods=periods)
 

@@ -17,7 +17,7 @@ from tornado.iostream import StreamClosedError
 from tornado.netutil import bind_sockets
 from tornado.web import Application, RequestHandler
 
-from nightvar._errors import InputError
+from nightvar._engine import InputError
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.logs import log
 from nightvar_platform.report.page import PLOTLY

@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sql
 from sqlalchemy import URL, Connection, event
 
-from nightvar._errors import InputError, suggest
+from nightvar._engine import InputError, suggest
 from nightvar_platform.store import browsing
 from nightvar_platform.store.database import Database, Result
 from nightvar_platform.store.runs import Run, find_run

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from nightvar.backtests._base.series import ForecastSeries
 from nightvar.backtests._settings import BacktestSettings
-from nightvar.backtests._track import Track
-from nightvar.backtests._verdicts import judge
+from nightvar.backtests._verdicts import run_backtests
 
 
-def student_track(n=500, level=0.975, seed=0, df=6.0, scale=1.0, **changes):
+def student_forecasts(n=500, level=0.975, seed=0, df=6.0, scale=1.0, **changes):
     """Student returns with a wandering volatility, and forecasts that are right if `scale` is 1."""
     rng = np.random.default_rng(seed)
     volatility = np.exp(0.4 * np.sin(np.arange(n) / 20) + 0.1 * rng.standard_normal(n))
@@ -18,7 +18,7 @@ def student_track(n=500, level=0.975, seed=0, df=6.0, scale=1.0, **changes):
     unit = np.sqrt((df - 2) / df)
     realized = volatility * unit * rng.standard_t(df)
     spread, quantile = scale * volatility * unit, stats.t.ppf(level, df)
-    track = Track(
+    forecasts = ForecastSeries(
         series="s",
         model="m",
         window=None,
@@ -35,14 +35,14 @@ def student_track(n=500, level=0.975, seed=0, df=6.0, scale=1.0, **changes):
         law="t",
         shape=df,
     )
-    return replace(track, **changes)
+    return replace(forecasts, **changes)
 
 
-def track_with_hits(n, days, level=0.99, **changes):
+def forecasts_with_hits(n, days, level=0.99, **changes):
     """A constant VaR of 1, exceeded on the given days and on no other."""
     realized, nothing = np.zeros(n), np.full(n, np.nan)
     realized[list(days)] = -2.0
-    track = Track(
+    forecasts = ForecastSeries(
         series="s",
         model="m",
         window=None,
@@ -57,14 +57,14 @@ def track_with_hits(n, days, level=0.99, **changes):
         volatility=nothing,
         pit=nothing,
     )
-    return replace(track, **changes)
+    return replace(forecasts, **changes)
 
 
-def days_of(track, days):
+def days_of(forecasts, days):
     """The track on a slice of its days."""
-    arrays = {name: value[days] for name, value in vars(track).items() if isinstance(value, np.ndarray)}
-    return replace(track, **arrays)
+    arrays = {name: value[days] for name, value in vars(forecasts).items() if isinstance(value, np.ndarray)}
+    return replace(forecasts, **arrays)
 
 
-def verdict(track, **settings):
-    return judge([track], BacktestSettings(**settings))[0]
+def verdict(forecasts, **settings):
+    return run_backtests([forecasts], BacktestSettings(**settings))[0]

@@ -8,8 +8,8 @@ from scipy import stats
 import nightvar
 from nightvar import InputError
 from nightvar.backtests import exceptions, validate, zone_history
-from nightvar.backtests._periods import separate_periods
-from nightvar.backtests._tables import tracks_of
+from nightvar.backtests._base.periods import separate_periods
+from nightvar.backtests._tables import forecast_series_of
 
 
 def true_forecasts(days=3000, horizon=10, level=0.99, seed=0, calendar="B"):
@@ -88,7 +88,7 @@ def test_a_file_of_daily_or_spaced_rows(tmp_path, calendar, rows, without):
     table = true_forecasts(1000, calendar=calendar)
     table[rows].drop(columns=without).to_csv(tmp_path / "desk.csv", index=False)
     found = validate(tmp_path / "desk.csv")
-    assert tracks_of(found.forecasts)[0].dates.tolist() == table["date"][9::10].tolist()
+    assert forecast_series_of(found.forecasts)[0].dates.tolist() == table["date"][9::10].tolist()
     assert found.summary[-1] == f"'desk': 100 of {len(table[rows]):,} rows are judged, as 10-day periods."
 
 

@@ -11,11 +11,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from nightvar import InputError
-from nightvar.data import _delimited as delimited
-from nightvar.data import _numerals as numerals
-from nightvar.data._dataset import load
 from nightvar.data._options import ReadOptions
-from nightvar.data._table import read_table
+from nightvar.data._parsing import numerals
+from nightvar.data._returns.dataset import load
+from nightvar.data._sources import delimited
+from nightvar.data._sources.table import read_table
 
 DATE_PATTERNS = [
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d.%m.%y"),
@@ -36,7 +36,7 @@ NUMBER_STYLES = {
 }
 
 
-def spell_date(day, pattern):
+def format_date(day, pattern):
     counts = {
         "excel": (day - pd.Timestamp("1899-12-30")).days,
         "unix": int(day.timestamp()),
@@ -80,7 +80,7 @@ def test_any_combination_of_forms_gives_identical_returns(
     exact["JPY"] *= 100  # so that there are thousands
     exact.iloc[7, 0] = None
     rows = [
-        [spell_date(day, pattern), *(missing if pd.isna(x) else NUMBER_STYLES[style](x) for x in values)]
+        [format_date(day, pattern), *(missing if pd.isna(x) else NUMBER_STYLES[style](x) for x in values)]
         for day, values in zip(exact.index, exact.to_numpy(), strict=True)
     ]
     table = [[date_header, "USD", "JPY", "£ sterling"], *(rows[::-1] if newest_first else rows)]

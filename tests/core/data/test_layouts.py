@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from nightvar import InputError
-from nightvar.data._dataset import load
 from nightvar.data._options import ReadOptions
-from nightvar.data._table import read_table
+from nightvar.data._returns.dataset import load
+from nightvar.data._sources.table import read_table
 
 
 def bars(close):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nightvar.data._dataset import load
+from nightvar.data._returns.dataset import load
 
 ISO = "%Y-%m-%d"
 # File: header lines, separator, date format, and the column of each series.

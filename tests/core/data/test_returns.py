@@ -9,10 +9,10 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import nightvar
 from nightvar import InputError
-from nightvar.data import _kalman as kalman
 from nightvar.data import read_dataset
-from nightvar.data._dataset import load
 from nightvar.data._options import ReadOptions
+from nightvar.data._returns import kalman
+from nightvar.data._returns.dataset import load
 from nightvar.data._unscored import unscored_days
 
 

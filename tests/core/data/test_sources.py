@@ -18,9 +18,9 @@ import sqlalchemy
 
 from nightvar import InputError, read_returns
 from nightvar.data import _limits as limits
-from nightvar.data._dataset import load
 from nightvar.data._options import ReadOptions
-from nightvar.data._spreadsheet import spreadsheet_safe
+from nightvar.data._returns.dataset import load
+from nightvar_platform.output.spreadsheet_text import spreadsheet_safe
 
 
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.zip", "a.xlsx", "a.parquet"])
@@ -211,7 +211,8 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.parametrize(
-    ("module", "absent"), [("options", ["numpy", "pandas", "numba"]), ("dataset", ["numba", "sqlalchemy"])]
+    ("module", "absent"),
+    [("options", ["numpy", "pandas", "numba"]), ("returns.dataset", ["numba", "sqlalchemy"])],
 )
 def test_imports_stay_light(module, absent):
     code = f"import sys, nightvar.data._{module}; sys.exit(any(name in sys.modules for name in {absent}))"

@@ -7,7 +7,7 @@ from scipy import stats
 
 import nightvar
 from nightvar import InputError, diagnostics
-from nightvar.rolling import _ahead as ahead
+from nightvar._fitting import ahead
 from support.series import ecb_returns, simulate_gjr
 
 

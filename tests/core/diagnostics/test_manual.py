@@ -2,7 +2,6 @@
 
 import inspect
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +10,10 @@ from statsmodels.tsa import tsatools
 
 import nightvar
 from nightvar import backtests, data, diagnostics
+from support.paths import ROOT
 from support.series import ecb_prices
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = ROOT / "docs"
 
 
 @pytest.mark.parametrize("package", [backtests, data, diagnostics], ids=lambda each: each.__name__)

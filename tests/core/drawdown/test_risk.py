@@ -5,7 +5,7 @@ from scipy import integrate, optimize, stats
 from statsmodels.tools.numdiff import approx_hess
 
 from nightvar import drawdown_risk
-from nightvar.models._extremes.mgpd import Mgpd, fit_mgpd
+from nightvar.models._tails.thresholds.mgpd import Mgpd, fit_mgpd
 
 
 def draw(g, xi, psi, size, seed=0):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nightvar
-from nightvar.models._model import parse_model
+from nightvar.models._spec.model import parse_model
 from support.every_model import as_portfolio, every_model, measures_of
 from support.series import dated, ecb_returns
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import nightvar
+from nightvar.data._inputs.series import histories
 from nightvar.models._estimation import filtering
 from nightvar.rolling._chunks import chunk_key, recipe, spans
 from nightvar.rolling._design import make_design
-from nightvar.rolling._history import histories
 from support.series import dated, ecb_prices, ecb_returns
 
 RETURNS = ecb_returns(["USD", "GBP"], "2018-06-01", "2021-06-30")
@@ -131,9 +131,9 @@ def keys(returns, model="garch", **changes):
         "horizon": 1,
     }
     design = make_design(model, **settings | changes)
-    (history,), (entry,) = histories(returns), design.entries
-    how = recipe(entry, design)
-    return [chunk_key(history, span, entry, design, how) for span in spans(history, entry)]
+    (history,), (spec,) = histories(returns), design.specs
+    how = recipe(spec, design)
+    return [chunk_key(history, span, spec, design, how) for span in spans(history, spec)]
 
 
 @pytest.mark.parametrize(

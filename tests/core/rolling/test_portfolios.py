@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nightvar
+from nightvar.data._inputs.portfolios import portfolio_histories
 from nightvar.models._estimation import filtering
-from nightvar.rolling._portfolios import portfolio_histories
 from support.series import ecb_prices, ecb_returns
 
 RETURNS = ecb_returns(["USD", "GBP", "JPY"], "2017-01-01", "2019-06-30")

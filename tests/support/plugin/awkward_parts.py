@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nightvar.models import register
-from nightvar.models._parts.normal import Normal
+from nightvar.models._distributions.normal import Normal
 
 
 @register

@@ -6,20 +6,21 @@ from typing import cast
 
 import numpy as np
 
-from nightvar._arrays import Bools, Floats, Ints
-from nightvar._jit import kernel
-from nightvar.models._compiler.kernels import call, lane_table
-from nightvar.models._compiler.vectors import LANES
-from nightvar.models._estimation.climb import ROLLING, Precision, Problem
+from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._base.jit import kernel
+from nightvar._base.statuses import Statuses
+from nightvar._numerics.compiler.kernels import call, lane_table
+from nightvar._numerics.compiler.vectors import LANES
+from nightvar._numerics.optimize.newton_step import ON_BOUND
+from nightvar.models._base.kinds import Signals
+from nightvar.models._base.residuals import Residuals
+from nightvar.models._base.windows import Windows
+from nightvar.models._estimation.compass_search import polish
+from nightvar.models._estimation.hamilton_filter import Switching, relabelled
 from nightvar.models._estimation.likelihood import Likelihood, Purpose, search_space
-from nightvar.models._estimation.newton import ON_BOUND
-from nightvar.models._estimation.polish import polish
+from nightvar.models._estimation.newton_maximiser import ROLLING, Precision, Problem
 from nightvar.models._estimation.samples import EXACT, Samples, data_table, load_lane, standardise
 from nightvar.models._estimation.search import LEG_DAYS, maximise
-from nightvar.models._interfaces import Signals
-from nightvar.models._residuals import Residuals
-from nightvar.models._switching import Switching, relabelled
-from nightvar.models._windows import Notes, Windows
 
 NO_VARIATION = "the returns in the window do not vary"
 
@@ -36,7 +37,7 @@ class Fits:
     fixed: Bools
     """The parameters that the chosen submodel holds at zero."""
     loglik: Floats
-    notes: Notes
+    statuses: Statuses
 
     def report(self, points: Floats) -> dict[str, Floats]:
         values = dict(zip(self.likelihood.names, points.T, strict=True))
@@ -95,29 +96,29 @@ def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:
 def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) -> Fits:
     samples = standardise(windows, centred=likelihood.mean.centred)
     count = samples.starts.size
-    notes = Notes.all_ok(count)
-    notes.mark(np.isnan(samples.scales), "failed", NO_VARIATION)
+    statuses = Statuses.all_ok(count)
+    statuses.mark(np.isnan(samples.scales), "failed", NO_VARIATION)
     if signals := likelihood.volatility.signals(windows, samples.centres, samples.scales):
-        notes.mark(signals.failed, "failed", signals.reason)
+        statuses.mark(signals.failed, "failed", signals.reason)
         for reason, where in signals.on_bound.items():
-            notes.mark(where, "boundary", reason)
+            statuses.mark(where, "boundary", reason)
         scales = np.where(signals.failed, np.nan, samples.scales)
         samples = samples._replace(scales=scales, signals=np.ascontiguousarray(signals.values))
     if not likelihood.names:
         nothing = np.zeros((count, 0))
         return Fits(
-            likelihood, windows, samples, signals, nothing, nothing > 0, np.full(count, np.nan), notes
+            likelihood, windows, samples, signals, nothing, nothing > 0, np.full(count, np.nan), statuses
         )
 
     space = search_space(likelihood)
     points, fixed, loglik = _best_submodels(likelihood, samples, precision)
     converged = np.isfinite(loglik)
     last_good = np.maximum.accumulate(np.where(converged, np.arange(count), -1))
-    notes.mark(last_good < 0, "failed", "the fit did not converge")
-    notes.mark(~converged, "stale", "the fit did not converge, so the last good parameters were used")
+    statuses.mark(last_good < 0, "failed", "the fit did not converge")
+    statuses.mark(~converged, "stale", "the fit did not converge, so the last good parameters were used")
     binding = points @ space.region.normals.T - space.region.floors <= ON_BOUND
     for constraint in np.flatnonzero(binding.any(axis=0)):
-        notes.mark(binding[:, constraint], "boundary", space.when_binding[constraint])
+        statuses.mark(binding[:, constraint], "boundary", space.when_binding[constraint])
         normal, floor = space.region.normals[constraint], space.region.floors[constraint]
         if (involved := np.flatnonzero(normal)).size == 1:
             # Exactly on the bound, so that nobody reads an alpha of -1e-22.
@@ -125,12 +126,12 @@ def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) 
 
     scored = samples.stops - samples.starts - likelihood.volatility.unscored_days
     loglik = np.where(converged, loglik - scored * np.log(samples.scales), np.nan)
-    failed = notes.failed()
+    failed = statuses.failed()
     used = samples._replace(
         centres=samples.centres[last_good], scales=np.where(failed, np.nan, samples.scales[last_good])
     )
     points = np.where(failed[:, None], np.nan, points[last_good])
-    return Fits(likelihood, windows, used, signals, points, fixed[last_good], loglik, notes)
+    return Fits(likelihood, windows, used, signals, points, fixed[last_good], loglik, statuses)
 
 
 def _best_submodels(

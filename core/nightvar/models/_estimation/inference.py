@@ -6,20 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nightvar._arrays import Floats
-from nightvar._jit import kernel
-from nightvar.models._compiler.kernels import call, lane_table
-from nightvar.models._compiler.vectors import LANES
-from nightvar.models._estimation.climb import FULL
+from nightvar._base.arrays import Floats
+from nightvar._base.jit import kernel
+from nightvar._base.sides import loss_sign
+from nightvar._base.statuses import STATUSES
+from nightvar._numerics.compiler.kernels import call, lane_table
+from nightvar._numerics.compiler.vectors import LANES
+from nightvar._numerics.optimize.newton_step import ON_BOUND
+from nightvar.models._base.fit import Fit
+from nightvar.models._base.intervals import Estimate, OfSample, Shifted
+from nightvar.models._base.kinds import Tail
+from nightvar.models._base.windows import Windows
 from nightvar.models._estimation.filtering import NO_VARIATION, Fits, fit_windows
 from nightvar.models._estimation.likelihood import Likelihood, search_space
-from nightvar.models._estimation.newton import ON_BOUND
+from nightvar.models._estimation.newton_maximiser import FULL
 from nightvar.models._estimation.samples import EXACT, Samples, data_table, load_lane
-from nightvar.models._fit import Fit
-from nightvar.models._interfaces import Tail
-from nightvar.models._intervals import Estimate, OfSample, Shifted
-from nightvar.models._location_scale import parametric_day, regime_laws
-from nightvar.models._windows import STATUSES, Windows, loss_sign
+from nightvar.models._prediction.location_scale import parametric_day, regime_laws
 
 
 def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
@@ -34,7 +36,7 @@ def _precise_fits(likelihood: Likelihood, windows: Windows) -> Fits:
 
 def fit_tail(tail: Tail, windows: Windows) -> Fit:
     """Without a filter. The empirical law has no parameters."""
-    returns, side, nothing = windows.returns, windows.outlook.cases[0][1], pd.Series(dtype=float)
+    returns, side, nothing = windows.returns, windows.request.cases[0][1], pd.Series(dtype=float)
     if found := tail.fit(returns, side):
         return found
     found = Fit(
@@ -45,7 +47,7 @@ def fit_tail(tail: Tail, windows: Windows) -> Fit:
 
 def fit_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Fit:
     """The filter's likelihood, with both steps' parameters."""
-    fits, side = _precise_fits(likelihood, windows), windows.outlook.cases[0][1]
+    fits, side = _precise_fits(likelihood, windows), windows.request.cases[0][1]
     first = _with_errors(fits)
     if first.status == "failed":
         return first
@@ -74,19 +76,19 @@ class _OfLikelihood(Estimate):
         self.fits = fits
 
     def risk(self, points: Floats, level: float) -> tuple[Floats, Floats]:
-        side = self.fits.windows.outlook.cases[0][1]
+        side = self.fits.windows.request.cases[0][1]
         days = (parametric_day(replace(self.fits, points=point[None].copy())) for point in points)
         var, es = np.hstack([day.risk(level, side) for day in days])
         return var, es
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
-        side = self.fits.windows.outlook.cases[0][1]
+        side = self.fits.windows.request.cases[0][1]
         return np.asarray(loss_sign(side) * random.choice(parametric_day(self.fits).outcomes(0), size))
 
 
 def _with_errors(fits: Fits) -> Fit:
     likelihood, windows, days = fits.likelihood, fits.windows, fits.windows.returns.size
-    status, reason = fits.notes.pairs[fits.notes.codes[0]]
+    status, reason = fits.statuses.pairs[fits.statuses.codes[0]]
     params = pd.Series(_reported(fits, fits.points[0]), index=list(fits.report(fits.points)), dtype=float)
     estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility.estimated_apart
     if status == "failed":

@@ -10,13 +10,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from nightvar._arrays import Floats
-from nightvar._code_hash import classes_in, code_hash
-from nightvar.models._compiler.expressions import ZERO, Expr, Number, as_expr, is_negative, shared, sqrt
-from nightvar.models._compiler.kernels import address_of
-from nightvar.models._compiler.program import Paths, Program, Sweep
-from nightvar.models._estimation.newton import Constraints
-from nightvar.models._interfaces import (
+from nightvar._base.arrays import Floats
+from nightvar._base.code_hash import classes_in, code_hash
+from nightvar._numerics.compiler.expressions import ZERO, Expr, Number, as_expr, is_negative, shared, sqrt
+from nightvar._numerics.compiler.kernels import address_of
+from nightvar._numerics.compiler.program import Paths, Program, Sweep
+from nightvar._numerics.optimize.newton_step import Constraints
+from nightvar.models._base.kinds import (
     MEAN_ABSOLUTE,
     Constraint,
     Distribution,
@@ -28,7 +28,7 @@ from nightvar.models._interfaces import (
     Symbols,
     Volatility,
 )
-from nightvar.models._switching import ByRegime, Regime, Switching, hamilton_step, in_regime
+from nightvar.models._estimation.hamilton_filter import ByRegime, Regime, Switching, hamilton_step, in_regime
 
 Purpose = Literal[
     "likelihood", "value", "scores", "moments", "regimes", "residuals", "paths", "regime paths", "generate"

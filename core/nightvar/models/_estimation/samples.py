@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nightvar._arrays import Floats, Ints
-from nightvar._jit import kernel
-from nightvar.models._compiler.kernels import lane_table
-from nightvar.models._windows import Windows
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.jit import kernel
+from nightvar._numerics.compiler.kernels import lane_table
+from nightvar.models._base.windows import Windows
 
 EXACT = 0.0
 ROUNDED = 1.5 * 2.0**26

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from nightvar._arrays import Floats, Ints
-from nightvar._jit import kernel
-from nightvar.models._estimation.climb import Optima, Problem, climb
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.jit import kernel
+from nightvar.models._estimation.newton_maximiser import Optima, Problem, climb
 
 LEG_DAYS = 16
 

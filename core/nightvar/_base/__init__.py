@@ -1,0 +1,1 @@
+"""What every other package uses: errors, argument checks, phrases, sides and statuses, and the JIT."""

@@ -1,0 +1,121 @@
+"""What a fit says about the days that follow it."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.checks import as_list
+from nightvar._base.errors import InputError
+from nightvar._base.levels import tail_share
+from nightvar._base.sides import loss_sign
+from nightvar.models._base.fit import Fit
+from nightvar.models._base.intervals import Estimate
+from nightvar.models._base.windows import ForecastRequest, Windows
+from nightvar.models._estimation.filtering import Fits
+from nightvar.models._estimation.likelihood import ConstantVariance
+from nightvar.models._mean.const import Const
+from nightvar.models._mean.zero import Zero
+from nightvar.models._prediction.location_scale import LocationScale
+from nightvar.models._prediction.paths import at_horizon, linear_moments, simulate_sums
+from nightvar.models._spec.model import Model
+from nightvar.models._volatility.ewma import Ewma
+from nightvar.models._volatility.garch import Garch
+from nightvar.models._volatility.gjr import Gjr
+from nightvar.models._volatility.igarch import Igarch
+from nightvar.rolling import _defaults as defaults
+from nightvar.rolling._design import MOST_PATHS
+
+_LONGEST_HORIZON = 2520
+_PATHS_IN_TAIL = 100
+
+
+class NextDay(Estimate):
+    """A forecast as `nightvar.forecast` makes it, with the parameters taken as known."""
+
+    def __init__(self, model: Model, windows: Windows, levels: list[float], seed: int) -> None:
+        super().__init__(np.zeros(1), np.full((1, 1), np.nan))
+        self.model, self.side = model, windows.request.cases[0][1]
+        self.paths = min(max(math.ceil(_PATHS_IN_TAIL / tail_share(max(levels))), defaults.PATHS), MOST_PATHS)
+        request = ForecastRequest(tuple((level, self.side) for level in levels), paths=self.paths, seed=seed)
+        with np.errstate(all="ignore"):
+            self.prediction = model.predict(replace(windows, request=request))
+
+    def check_level(self, level: float) -> None:
+        if (statuses := self.prediction.statuses_at(level, self.side)).failed()[0]:
+            raise InputError(
+                f"{self.model.name} has no VaR at level {level}: {statuses.pairs[statuses.codes[0]][1]}."
+            )
+
+    def risk(self, points: Floats, level: float) -> tuple[Floats, Floats]:
+        return self.prediction.risk(level, self.side)
+
+    def median_shortfall(self, points: Floats, level: float) -> Floats:
+        return self.prediction.median_shortfall(level, self.side)
+
+    def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
+        if (outcomes := self.prediction.outcomes(0)) is None:
+            raise InputError(f"{self.model.name} gives no whole law to simulate from.")
+        return np.asarray(loss_sign(self.side) * random.choice(outcomes, size))
+
+
+def term_structure(
+    fit: Fit, day: LocationScale, fits: Fits | None, horizons: int | Iterable[int], seed: int
+) -> pd.DataFrame:
+    days, today = _checked(horizons), float(day.volatility[0])
+    if not (isinstance(seed, numbers.Integral) and seed >= 0):
+        raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
+    root = today * np.sqrt(days)
+    columns = {"volatility": root}
+    if fits:
+        over = (_over(fit, day, fits, int(each), seed) if each > 1 else today for each in days)
+        columns = _geometric(fit, fits, days) or {"volatility": np.fromiter(over, np.float64)}
+    table = pd.DataFrame(columns, pd.Index(days, name="horizon"))
+    table.insert(1, "square_root", root)
+    return table
+
+
+def _geometric(fit: Fit, fits: Fits, days: Ints) -> dict[str, Floats]:
+    """Where a day's expected variance is omega plus the persistence times that of the day before."""
+    if type(fits.likelihood.mean) not in (Const, Zero):
+        return {}
+    part, params = fits.likelihood.volatility, fit.params
+    if isinstance(part, Ewma):
+        omega, news = 0.0, 1 - (params["decay"] if isinstance(part.decay, str) else part.decay)
+    elif (
+        isinstance(part, Garch | Igarch)
+        and type(part) in (Garch, Gjr, Igarch)
+        and part == type(part)(init=part.init)  # type: ignore[arg-type]
+    ):
+        omega, news = params["omega"], fit.persistence - params["beta"]
+    else:
+        return {}
+    left, past = fit.persistence ** np.arange(days.max()), fits.past_variances(0)
+    starts = {"volatility": fits.moments[1][0] ** 2, "calm": past.min(), "turbulent": past.max()}
+    added = omega * (np.cumsum(left) - left)
+    columns = {name: np.sqrt(np.cumsum(start * left + added)[days - 1]) for name, start in starts.items()}
+    return columns | {
+        "persistence": news * left[days - 1],
+        "mean_persistence": news * np.cumsum(left)[days - 1] / days,
+    }
+
+
+def _over(fit: Fit, day: LocationScale, fits: Fits, horizon: int, seed: int) -> float:
+    fits = at_horizon(fits, horizon, paths=defaults.PATHS, seed=seed)
+    with np.errstate(all="ignore"):
+        if isinstance(fits.likelihood.volatility, ConstantVariance):
+            return float(linear_moments(fits)[1][0])
+        return float(simulate_sums(fits, fits.windows, day.path_laws(), fit.model).std())
+
+
+def _checked(horizons: int | Iterable[int]) -> Ints:
+    asked = as_list(horizons)
+    if not (
+        asked and all(isinstance(h, numbers.Integral) and 1 <= int(h) <= _LONGEST_HORIZON for h in asked)
+    ):
+        raise InputError(f"A horizon is a whole number from 1 to {_LONGEST_HORIZON:,}, not {horizons!r}.")
+    return np.array(asked, np.int64)

@@ -1,0 +1,138 @@
+"""Fit one model to one series."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
+from nightvar._base.sides import Side, loss_sign
+from nightvar._fitting.in_sample import FittedDays, named
+from nightvar.data._inputs.portfolios import (
+    DEFAULT_NAME,
+    Aggregation,
+    Holdings,
+    member_names,
+    portfolio_histories,
+)
+from nightvar.data._inputs.series import History, histories
+from nightvar.models._base.fit import Fit
+from nightvar.models._spec.model import Model, parse_model
+from nightvar.models._tails.blocks.block_tail import BlockTail
+from nightvar.rolling._design import check_cases
+
+__all__ = ["Fit", "fit"]
+
+Returns = pd.Series | pd.DataFrame | ArrayLike
+
+
+def fit(
+    returns: Returns,
+    model: str,
+    *,
+    measures: pd.DataFrame | None = None,
+    level: float = 0.99,
+    side: Side = "long",
+    weights: Holdings | None = None,
+    margins: Mapping[str, str] | None = None,
+    aggregation: Aggregation = "linear",
+) -> Fit:
+    """Fit a model to a whole series by maximum likelihood.
+
+    Parameters
+    ----------
+    returns
+        One series, oldest first. Missing values are dropped. `gev` and `rlargest` also take a table with
+        each block's most extreme values in a row.
+    model
+        A name such as ``"gjr+t"``. With its own window, as in ``"garch(window=500)"``, the model is
+        fitted to that many of the latest returns. After a filter, a tail adds its parameters
+        to the filter's, and ``tail`` holds its own fit.
+    measures
+        The columns that the model names, indexed like `returns`.
+    level
+        The quantile to fit, for a model of one quantile.
+    side
+        The side of that quantile, of a tail, and of ``risk``. ``"short"`` fits the largest values.
+    weights, margins, aggregation
+        For a DataFrame of members' returns. A portfolio model takes all its columns unless `weights` names
+        some, and `margins` gives some of them their own. Any other model is fitted to the portfolio's
+        return, as in `forecast`.
+
+    Returns
+    -------
+    Fit
+        With ``params``, ``std_errors``, ``robust_std_errors``, ``loglik``, ``nobs``, ``aic``, ``bic``,
+        ``hqic``, ``persistence``, ``half_life``, ``status``, ``reason``, ``risk()``, ``in_sample()``,
+        ``term_structure()``, ``update_check()`` and, for a portfolio, ``margins``.
+        An extreme-value tail adds ``return_levels()``, ``waiting_times()``, ``tests()`` and ``path()``.
+        A fit that fails has the status ``"failed"`` and NaN for every number.
+
+    Raises
+    ------
+    InputError
+        If the model is unknown, or the series is too short or not finite.
+    """
+    parsed, cases = parse_model(model, margins), check_cases(level, side)
+    if (
+        isinstance(parsed.tail, BlockTail)
+        and len(parsed.parts) == 1
+        and weights is None
+        and np.ndim(returns) == 2
+    ):
+        _check_rows_are_blocks(returns, parsed.tail)
+        with np.errstate(all="ignore"):
+            return named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
+    history = history_for(parsed, returns, measures, weights, aggregation)
+    return FittedDays.of(parsed, history, cases[0], weighted=weights is not None).fit()
+
+
+def _check_rows_are_blocks(table: Returns, tail: BlockTail) -> None:
+    """Daily returns, one column or several, have the shape of a table of extremes too."""
+    if not (isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex) and len(table) > 1):
+        return
+    step = table.index.sort_values().to_series().diff().median() / pd.Timedelta(days=1)
+    if step < tail.shortest_block:
+        raise InputError(
+            f"{tail.name} reads a table as one row of extremes for each block of {tail.shortest_block} days, "
+            "and these rows are closer together. Select a column of returns, or give the block's length."
+        )
+
+
+def history_for(
+    model: Model,
+    returns: Returns,
+    measures: pd.DataFrame | None,
+    weights: Holdings | None,
+    aggregation: Aggregation,
+    name: str = DEFAULT_NAME,
+) -> History:
+    """The series, or the portfolio of that `name`, with the measures that the model reads."""
+    if weights is None and aggregation != "linear":
+        raise InputError("An aggregation is that of a portfolio. Give its weights.")
+    if weights is None and not model.joint:
+        return next(histories(_as_series(returns), measures=measures, wanted=model.measures()))
+    if not isinstance(returns, pd.DataFrame):
+        raise InputError(f"{model.name} needs a DataFrame with a column of returns for each member.")
+    holdings = dict.fromkeys(returns.columns, 1.0) if weights is None else weights
+    if model.joint:
+        model.check_members(name, member_names(holdings))
+    wanted = ((), model.measures()) if model.joint else (model.measures(), ())
+    return next(portfolio_histories(returns, {name: holdings}, aggregation, None, None, measures, *wanted))
+
+
+def _as_numbers(returns: Returns) -> Floats:
+    try:
+        return np.asarray(returns, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The returns must be numbers: {error}.") from None
+
+
+def _as_series(returns: Returns) -> "pd.Series[float]":
+    if isinstance(returns, pd.Series) and returns.index.inferred_type != "string":
+        return returns
+    if (values := _as_numbers(returns)).ndim != 1:
+        raise InputError(f"fit takes one series, not an array of shape {values.shape}. Select a column.")
+    return pd.Series(values)

@@ -1,0 +1,196 @@
+"""A fit's days, and what the fit says about each of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
+from nightvar._base.sides import Side, loss_sign
+from nightvar._fitting.ahead import NextDay, term_structure
+from nightvar.data._inputs.series import History
+from nightvar.models._base.empirical import Empirical
+from nightvar.models._base.fit import Fit, InSample
+from nightvar.models._base.intervals import Estimate
+from nightvar.models._base.windows import ForecastRequest, Windows
+from nightvar.models._estimation.filtering import Fits
+from nightvar.models._multivariate.dependence_fit import dated
+from nightvar.models._multivariate.margins import Margin
+from nightvar.models._prediction.day_by_day import days_ahead
+from nightvar.models._prediction.location_scale import LocationScale
+from nightvar.models._quantile.caviar import Caviar
+from nightvar.models._quantile.fits import filtered, fit_quantile, losses_and_news
+from nightvar.models._spec.model import Model
+from nightvar.models._tails.spliced import Spliced
+from nightvar.models._tails.tail_fit import TailFit
+from nightvar.rolling import _defaults as defaults
+
+
+def named(found: Fit, model: Model) -> Fit:
+    return replace(found, model=model.name, _tail=found._tail and replace(found._tail, model=model.name))
+
+
+@dataclass(frozen=True, eq=False)
+class FittedDays(InSample):
+    model: Model
+    windows: Windows
+    name: str
+    dates: NDArray[Any]
+    weighted: bool = True
+    """False for the members of a joint model that was given no weights."""
+
+    @classmethod
+    def of(cls, model: Model, history: History, case: tuple[float, Side], *, weighted: bool) -> "FittedDays":
+        """All the days, or the latest that the model's own window holds."""
+        latest = slice(-(model.window or history.returns.size), None)
+        windows = Windows.rolling(
+            history.returns[latest],
+            history.returns[latest].size,
+            request=ForecastRequest((case,), paths=defaults.PATHS),
+            measures={name: values[latest] for name, values in history.measures.items()},
+            members=history.members and history.members.days(latest),
+        )
+        return cls(model, windows, history.name, history.dates[latest], weighted or not model.joint)
+
+    def fit(self) -> Fit:
+        model, size = self.model, self.dates.size
+        least = model.least_window(self.windows.request.cases[0][0])
+        if model.window is not None and model.window < least:
+            raise InputError(f"{model.name} needs a window of at least {least}.")
+        if size < (needed := model.window or least):
+            raise InputError(f"{model.name} needs at least {needed} returns, and the series has {size}.")
+        with np.errstate(all="ignore"):
+            found = named(model.fit(self.windows), model)
+        return replace(found, _in_sample=self, _dependence=dated(found.dependence, self.dates))
+
+    @property
+    def side(self) -> Side:
+        return self.windows.request.cases[0][1]
+
+    @property
+    def fits(self) -> Fits | None:
+        """Fitting leaves them with the windows."""
+        return next((each for each in self.windows.shared.values() if isinstance(each, Fits)), None)
+
+    @property
+    def has_law(self) -> bool:
+        """Whether the model gives each day of one series a whole distribution."""
+        return not self.model.joint and bool(self.fits or self.model.tail)
+
+    @property
+    def uses_sample(self) -> bool:
+        """Whether the body of the law is the sample itself, which no check of the law can then fault."""
+        return isinstance(self.law.residual_law, Empirical | Spliced)
+
+    @cached_property
+    def _margin(self) -> Margin:
+        if not self.has_law:
+            advice = " Each of its `margins` has." if self.model.dependence else ""
+            raise InputError(f"{self.model.name} has no standardised residual of one series.{advice}")
+        return Margin(self.windows, self.fits, self.model.tail)
+
+    @property
+    def law(self) -> LocationScale:
+        """Without a filter, its residuals are the returns themselves."""
+        with np.errstate(all="ignore"):
+            return self._margin.day
+
+    def days(self) -> pd.DataFrame:
+        law, fits, returns = self.law, self.fits, self.windows.returns
+        with np.errstate(all="ignore"):
+            residuals = self._margin.served.sample(0)
+            pit = law.past_cdf(residuals, 0)
+        if fits:
+            volatility = np.sqrt(fits.past_variances(0))
+            mean = fits.samples.centres[0] + fits.samples.scales[0] * fits.past("moments", 2, 0)[0]
+        else:
+            mean, volatility = (np.full(returns.size, each[0]) for each in (law.mean, law.volatility))
+            residuals = (returns - mean) / volatility
+        columns = {"realized": returns, "mean": mean, "volatility": volatility, "residual": residuals}
+        columns["pit"] = pit
+        if fits and (regimes := fits.likelihood.regimes):
+            ahead, _, before = np.split(fits.past("regimes", 3 * len(regimes), 0), 3)
+            # A day's record holds the filtered probabilities of the day before.
+            after = np.hstack([before[:, 1:], np.split(fits.regimes, 3)[2]])
+            columns |= {f"regime_{k}": each for k, each in zip(regimes, ahead, strict=True)}
+            columns |= {f"filtered_{k}": each for k, each in zip(regimes, after, strict=True)}
+        return pd.DataFrame(columns, pd.Index(self.dates, name="date"))
+
+    def days_at(self, fit: Fit, level: float) -> pd.DataFrame:
+        if isinstance(self.model.whole, Caviar):
+            table = pd.DataFrame({"realized": self.windows.returns}, pd.Index(self.dates, name="date"))
+            var, es = self._of_one_quantile(self.model.whole, level)
+        elif self.has_law:
+            table = self.days()
+            var, es = self._of_the_law(fit, level, table)
+        else:
+            raise InputError(f"{self.model.name} gives a VaR for the next day alone.")
+        hit = pd.Series(loss_sign(self.side) * self.windows.returns > var, table.index, dtype="boolean")
+        table = table.assign(level=level, side=self.side, var=var, es=es)
+        return table.assign(hit=hit.where(table["var"].notna()))
+
+    def _of_the_law(self, fit: Fit, level: float, days: pd.DataFrame) -> tuple[Floats, Floats]:
+        fit._usable_estimate().check_level(level)
+        with np.errstate(all="ignore"):
+            if isinstance(fit.tail, TailFit):
+                law = fit.tail._usable_estimate().daily_law(len(days))
+                var, es = law.quantile(1 - level), law.shortfall(1 - level)
+            else:
+                var, es = self.law.past_risk(level, self.side)
+        if not self.fits:
+            return np.broadcast_to(var, len(days)), np.broadcast_to(es, len(days))
+        drift, scale = loss_sign(self.side) * days["mean"].to_numpy(), days["volatility"].to_numpy()
+        return drift + scale * var, drift + scale * es
+
+    def _check_fitted_level(self, level: float) -> None:
+        if isinstance(self.model.whole, Caviar) and level != (fitted := self.windows.request.cases[0][0]):
+            raise InputError(f"{self.model.name} was fitted at level {fitted}. Fit it again for {level}.")
+
+    def _of_one_quantile(self, part: Caviar, level: float) -> tuple[Floats, Floats]:
+        self._check_fitted_level(level)
+        fits, returns = fit_quantile(part.form, self.windows, level, self.side), self.windows.returns
+        quantile, found, scale = fits.quantile, fits.estimates, fits.samples.scales[0]
+        _, news = losses_and_news(quantile, returns, returns.size, scale)
+        var = scale * filtered(news, found.betas[0], found.points[0], found.starts[0], quantile.squared)[:-1]
+        return var, var * found.es_ratios[0]
+
+    def next_day(self, levels: list[float], seed: int) -> Estimate:
+        if not self.weighted:
+            raise InputError(f"{self.model.name} was fitted without weights, and so has no portfolio.")
+        for level in levels:
+            self._check_fitted_level(level)
+        return NextDay(self.model, self.windows, levels, seed)
+
+    def term_structure(self, fit: Fit, horizons: int | Iterable[int], seed: int) -> pd.DataFrame:
+        return term_structure(fit, self.law, self.fits, horizons, seed)
+
+    def forecast(self, horizon: int, level: float, seed: int) -> pd.DataFrame:
+        day = self.law
+        if not self.fits:
+            raise InputError(f"{self.model.name} has no mean or volatility to carry forward.")
+        self.model.check_level(level)
+        with np.errstate(all="ignore"):
+            return days_ahead(self.fits, day, horizon, level, seed)
+
+    def margins(self) -> dict[str, Fit]:
+        return dict(self._margins)
+
+    @cached_property
+    def _margins(self) -> dict[str, Fit]:
+        if not (self.model.dependence and self.windows.members):
+            return {}
+        found = {}
+        for name, windows in zip(self.windows.members.names, self.windows.of_members(), strict=True):
+            whole = dict(self.model.margins).get(name, self.model)
+            # A margin that is the sample itself has nothing to fit.
+            if whole.likelihood:
+                own = FittedDays(
+                    Model(whole.likelihood, whole.tail), replace(windows, shared={}), name, self.dates
+                )
+                found[name] = own.fit()
+        return found

@@ -1,0 +1,1 @@
+"""Ranks, quantiles, regressions, long-run variances, special functions and random streams."""

@@ -1,0 +1,90 @@
+"""Ranks, the measures of dependence that need nothing else, and the empirical copula."""
+
+import numpy as np
+
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.jit import kernel
+
+
+def rank_ranges(window: Floats, u: Floats) -> tuple[Ints, Ints]:
+    """For each value of `u`, how many in its column of `window` are below it, and how many are not above."""
+    columns = list(zip(np.sort(window.T), u.T, strict=True))
+    below = np.array([np.searchsorted(ordered, own, "left") for ordered, own in columns])
+    return below.T, np.array([np.searchsorted(ordered, own, "right") for ordered, own in columns]).T
+
+
+def ranked(u: Floats, days: int | None = None) -> Floats:
+    """Mid-ranks over their number plus one. Later days are placed among the first `days`."""
+    window = u[:days]
+    below, not_above = rank_ranges(window, u)
+    return (below + not_above + 1) / (2 * (len(window) + 1))
+
+
+def mean_correlation(u: Floats) -> float:
+    """Over all the pairs."""
+    centred, size = u - u.mean(axis=0), u.shape[1]
+    total = centred @ (centred * centred).sum(axis=0) ** -0.5
+    return float((total @ total - size) / (size * (size - 1)))
+
+
+def spearman(u: Floats) -> Floats:
+    return np.asarray(np.corrcoef(ranked(u).T))
+
+
+def kendall(u: Floats) -> Floats:
+    """The matrix of tau-b, which allows for ties."""
+    ranks = np.ascontiguousarray(rank_ranges(u, u)[0].T)
+    balance = _concordance(ranks, np.argsort(ranks))
+    return np.asarray(balance / np.sqrt(np.outer(np.diag(balance), np.diag(balance))))
+
+
+@kernel
+def _concordance(ranks: Ints, orders: Ints) -> Floats:
+    """Concordant less discordant pairs of days, counted in a binary indexed tree."""
+    size, days = ranks.shape
+    balance = np.zeros((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            tree, equal, seen, total = np.zeros(days + 1, np.int64), np.zeros(days, np.int64), 0, 0
+            for day in orders[i]:
+                # A rank is the number of smaller values, so days that tie with this one stay out.
+                while seen < ranks[i, day]:
+                    node = ranks[j, orders[i, seen]] + 1
+                    equal[node - 1] += 1
+                    seen += 1
+                    while node <= days:
+                        tree[node] += 1
+                        node += node & -node
+                node, below = ranks[j, day], 0
+                while node > 0:
+                    below += tree[node]
+                    node -= node & -node
+                total += 2 * below + equal[ranks[j, day]] - seen
+            balance[i, j] = balance[j, i] = total
+    return balance
+
+
+def count_below(sample: Floats, points: Floats) -> Floats:
+    """For each point, how many rows of `sample` are nowhere above it."""
+    return _count_below(np.array(sample.T, order="C"), np.array(points, order="C"))
+
+
+@kernel
+def _count_below(columns: Floats, points: Floats) -> Floats:
+    counts, below = np.empty(len(points)), np.empty(columns.shape[1], np.bool_)
+    for i in range(len(points)):
+        below[:] = True
+        for member in range(len(columns)):
+            column, limit = columns[member], points[i, member]
+            for row in range(below.size):
+                below[row] &= column[row] <= limit
+        counts[i] = below.sum()
+    return counts
+
+
+def empirical_draws(u: Floats, uniforms: Floats) -> Floats:
+    """The first uniform picks a day. The others spread it over the cell that its ranks, or its ties, span."""
+    below, not_above = rank_ranges(u, u)
+    # Days in the order of their joint level, so that evenly spread uniforms cover the tails evenly.
+    days = np.argsort(below.sum(axis=1), kind="stable")[(uniforms[:, 0] * len(u)).astype(np.int64)]
+    return np.asarray((below[days] + uniforms[:, 1:] * (not_above - below)[days]) / len(u))

@@ -1,0 +1,1 @@
+"""What the backtests share: forecast series, samples, simulated nulls and p-values."""

@@ -1,0 +1,114 @@
+"""The scored days of a track as the tests see them, and the record of what a test could not do."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from nightvar._base.arrays import Bools, Floats
+from nightvar.backtests._base.histories import Histories, observed, panel_of, simulated
+from nightvar.backtests._base.series import ForecastSeries
+from nightvar.backtests._base.vectors import all_positive
+from nightvar.backtests._columns import Cells
+from nightvar.backtests._settings import BacktestSettings
+
+
+class NotComputable(Exception):
+    """The data do not allow a test. The message is the reason that the user reads."""
+
+
+@dataclass
+class Verdict:
+    """A verdict row in the making."""
+
+    cells: Cells = field(default_factory=dict)
+    _reasons: dict[str, list[str]] = field(default_factory=dict)
+
+    def explain(self, name: str, reason: str) -> None:
+        """Record why the cells of `name` are empty, or what qualifies them."""
+        self._reasons.setdefault(reason, []).append(name)
+
+    @contextmanager
+    def attempt(self, name: str) -> Iterator[None]:
+        """Turn a `NotComputable` in the block into a reason."""
+        try:
+            yield
+        except NotComputable as reason:
+            self.explain(name, str(reason))
+
+    @property
+    def reasons(self) -> str | None:
+        """All reasons in one line, each after the tests that it concerns."""
+        return "; ".join(f"{', '.join(names)}: {why}" for why, names in self._reasons.items()) or None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The chosen days of a track, closed up, in terms of losses, so that no test knows about sides."""
+
+    forecasts: ForecastSeries
+    days: Bools
+    settings: BacktestSettings
+
+    @cached_property
+    def n(self) -> int:
+        return int(np.count_nonzero(self.days))
+
+    @cached_property
+    def tail(self) -> float:
+        return self.forecasts.tail
+
+    @cached_property
+    def loss(self) -> Floats:
+        return self.take(self.forecasts.loss)
+
+    @cached_property
+    def var(self) -> Floats:
+        return self.take(self.forecasts.var)
+
+    @cached_property
+    def es(self) -> Floats:
+        return self.take(self.forecasts.es)
+
+    @cached_property
+    def hit(self) -> Bools:
+        return self.loss > self.var
+
+    @cached_property
+    def hits(self) -> int:
+        return int(np.count_nonzero(self.hit))
+
+    @cached_property
+    def volatility(self) -> Floats | None:
+        """The volatility forecasts, if every day has a positive one."""
+        values = self.take(self.forecasts.volatility)
+        return values if all_positive(values) else None
+
+    @cached_property
+    def history(self) -> Histories:
+        return observed(self.hit, self.tail)
+
+    @cached_property
+    def null(self) -> Histories:
+        """Histories of a correct model, as long as the sample."""
+        seed, draws = int(self.settings.seed), int(self.settings.simulations)
+        return simulated(self.n, self.tail, seed, draws, panel_of(self.forecasts.realized))
+
+    def take(self, values: Floats) -> Floats:
+        """A fresh float64 copy of the chosen days, so that kernels compile for one array type only."""
+        return np.array(values if self.n == self.days.size else values[self.days], dtype=np.float64)
+
+    def need_hits(self, fewest: int) -> None:
+        if self.hits < fewest:
+            raise NotComputable("no hits" if self.hits == 0 else f"fewer than {fewest} hits")
+
+    def need_days(self, fewest: int) -> None:
+        if self.n < fewest:
+            raise NotComputable(f"fewer than {fewest} days")
+
+    def need_volatility(self) -> Floats:
+        if self.volatility is None:
+            raise NotComputable("no volatility forecast for every day")
+        return self.volatility

@@ -1,0 +1,43 @@
+"""Small tools that keep the many passes over a track's days cheap."""
+
+from collections.abc import Callable
+from functools import lru_cache, wraps
+
+import numpy as np
+
+from nightvar._base.arrays import Floats
+from nightvar._base.jit import kernel
+from nightvar.backtests._columns import Cells
+
+
+@kernel
+def inner(a: Floats, b: Floats) -> float:
+    """The inner product without BLAS, whose rounding depends on its number of threads."""
+    s0, s1, s2, s3 = 0.0, 0.0, 0.0, 0.0
+    for block in range(a.size // 4):
+        s0 += a[4 * block] * b[4 * block]
+        s1 += a[4 * block + 1] * b[4 * block + 1]
+        s2 += a[4 * block + 2] * b[4 * block + 2]
+        s3 += a[4 * block + 3] * b[4 * block + 3]
+    for index in range(a.size - a.size % 4, a.size):
+        s0 += a[index] * b[index]
+    return (s0 + s1) + (s2 + s3)
+
+
+def all_positive(values: Floats) -> bool:
+    """Whether every value is there, finite and above zero."""
+    return bool(values.min() > 0 and values.max() < np.inf)
+
+
+def same_at_every_level(function: Callable[..., Cells]) -> Callable[..., Cells]:
+    """Remember the results of a function of float vectors, which a model's other levels will ask for."""
+
+    @lru_cache(maxsize=32)
+    def of_contents(*contents: bytes) -> Cells:
+        return function(*(np.frombuffer(content).copy() for content in contents))
+
+    @wraps(function)
+    def of_vectors(*vectors: Floats) -> Cells:
+        return dict(of_contents(*(np.asarray(vector, np.float64).tobytes() for vector in vectors)))
+
+    return of_vectors

@@ -1,0 +1,1 @@
+"""Losses, tests of superiority, the recommendation and the league."""

@@ -1,0 +1,1 @@
+"""Tests of the whole predictive distribution, and of its variance."""

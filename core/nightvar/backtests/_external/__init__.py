@@ -1,0 +1,1 @@
+"""Backtests of forecasts that another system made."""

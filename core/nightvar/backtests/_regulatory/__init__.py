@@ -1,0 +1,1 @@
+"""The Basel and FRTB rules: zones, capital, stressed VaR and exceptions."""

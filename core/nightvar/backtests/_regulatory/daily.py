@@ -1,0 +1,128 @@
+"""Day-by-day tables for the supervisor: the exceptions and the traffic light."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from nightvar._base.arrays import Floats
+from nightvar.backtests._base.series import ForecastSeries
+from nightvar.backtests._columns import KEYS
+from nightvar.backtests._regulatory.rules import ZONES, is_exception, traffic_light
+from nightvar.backtests._tables import forecast_series_of
+from nightvar.backtests._var.coverage import kupiec_ratio
+
+_EXCEPTION = [
+    "date",
+    "pnl",
+    "cause",
+    "realized",
+    "var",
+    "es",
+    "excess",
+    "ratio",
+    "wait",
+    "wait_stat",
+    "wait_p",
+]
+_HISTORY = [
+    "date",
+    "days",
+    "exceptions",
+    "probability",
+    "zone",
+    "basel_multiplier",
+    "frtb_multiplier",
+    "capital",
+]
+
+
+def exceptions(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """List every regulatory exception: a loss above VaR, or a day without one of the two.
+
+    Parameters
+    ----------
+    forecasts
+        A table as for `nightvar.backtest`.
+
+    Returns
+    -------
+    DataFrame
+        ``series model window level horizon side date realized var es``, and the `cause`: ``loss``,
+        ``missing var`` or ``missing pnl``. `excess` is the loss minus VaR, and `ratio` the loss over VaR.
+        `wait` counts the scored days since the previous hit, and `wait_stat` and `wait_p` are Kupiec's test
+        of it. `pnl` is ``actual`` or ``hypothetical`` where there are both.
+    """
+    return exceptions_of(forecast_series_of(forecasts))
+
+
+def exceptions_of(forecast_series: Iterable[ForecastSeries]) -> pd.DataFrame:
+    parts = []
+    for forecasts in forecast_series:
+        if forecasts.actual is None:
+            parts.append(_listed(forecasts, forecasts.realized, None))
+        else:
+            parts.append(_listed(forecasts, forecasts.actual, "actual"))
+            parts.append(_listed(forecasts, forecasts.realized, "hypothetical"))
+    return _stack(parts, _EXCEPTION).astype({"pnl": "str", "cause": "str", "wait": "Int64"})
+
+
+def _listed(forecasts: ForecastSeries, pnl: Floats, kind: str | None) -> pd.DataFrame:
+    days = is_exception(forecasts, pnl)
+    scored = np.isfinite(pnl) & np.isfinite(forecasts.var)
+    loss, var, hit = forecasts.loss_of(pnl)[days], forecasts.var[days], scored[days]
+    wait = np.full(loss.size, np.nan)
+    wait[hit] = np.diff(np.cumsum(scored)[days][hit], prepend=0)
+    stat = kupiec_ratio(1.0, wait, forecasts.tail)
+    return _labelled(
+        forecasts,
+        date=forecasts.dates[days],
+        pnl=kind,
+        cause=np.where(hit, "loss", np.where(np.isfinite(var), "missing pnl", "missing var")),
+        realized=pnl[days],
+        var=var,
+        es=forecasts.es[days],
+        excess=loss - var,
+        ratio=loss / np.where(var > 0, var, np.nan),
+        wait=wait,
+        wait_stat=stat,
+        wait_p=chdtrc(1, stat),
+    )
+
+
+def zone_history(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Give the traffic light at the close of every day, over the 250 days up to it or as many as there are.
+
+    Parameters
+    ----------
+    forecasts
+        A table as for `nightvar.backtest`. At a horizon above 1, each separate period counts as a day.
+
+    Returns
+    -------
+    DataFrame
+        ``series model window level horizon side date``, the number of `exceptions` in the last `days`, the
+        binomial `probability` of at most that many, and the `zone`. `basel_multiplier`, `frtb_multiplier` and
+        `capital` exist only for 250 one-day forecasts at level 0.99.
+    """
+    return zones_of(forecast_series_of(forecasts))
+
+
+def zones_of(forecast_series: Iterable[ForecastSeries]) -> pd.DataFrame:
+    parts = []
+    for forecasts in forecast_series:
+        light = traffic_light(forecasts)
+        zone = pd.Categorical.from_codes(light["zone"], categories=pd.Index(ZONES), ordered=True)
+        parts.append(_labelled(forecasts, date=forecasts.dates, **{**light, "zone": zone}))
+    return _stack(parts, _HISTORY)
+
+
+def _labelled(forecasts: ForecastSeries, **columns: Any) -> pd.DataFrame:
+    return pd.DataFrame({name: getattr(forecasts, name) for name in KEYS} | columns)
+
+
+def _stack(parts: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=KEYS + columns)
+    return table[KEYS + columns].astype({"window": "Int64"})

@@ -1,0 +1,1 @@
+"""What a model is run on: a series, with its exogenous variables and a portfolio's members."""

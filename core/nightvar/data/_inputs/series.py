@@ -1,0 +1,169 @@
+"""One series on its own calendar."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._base.errors import InputError, suggest
+from nightvar.data._inputs.members import Members
+from nightvar.data._measure_names import spellings
+from nightvar.data._unscored import unscored_days
+
+_UNDATED_YEAR = 250
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    name: str
+    dates: NDArray[Any]
+    """Times without a zone, or whole numbers for undated data."""
+    returns: Floats
+    scored: Bools
+    """False on a filled day, whose return is fitted but gets no forecast."""
+    measures: Mapping[str, Floats] = field(default_factory=dict)
+    """Further series that models read, on the same dates. NaN where one has no value."""
+    members: Members | None = None
+    """Of a portfolio."""
+
+    def scored_periods(self, window: int, horizon: int) -> Bools:
+        """For each origin whose outcome is known, whether its period starts and ends on scored days."""
+        count = max(self.returns.size - window - horizon + 1, 0)
+        return self.scored[window : window + count] & self.scored[window + horizon - 1 :][:count]
+
+    def outcomes(self, origins: Ints, horizon: int) -> Floats:
+        """The sum of the `horizon` returns after each origin. NaN where they are not all known."""
+        returns = self.members.returns if self.members else self.returns
+        padded = np.concatenate([returns, np.full((horizon, *returns.shape[1:]), np.nan)])
+        sums = np.asarray(sum(padded[origins + day] for day in range(1, horizon + 1)))
+        # A portfolio keeps the weights of the origin.
+        return (
+            self.members.total(self.members.gains(sums, self.members.weights[origins]))
+            if self.members
+            else sums
+        )
+
+    def day_numbers(self) -> Ints:
+        return (self.dates.astype("datetime64[D]") if self.dates.dtype.kind == "M" else self.dates).astype(
+            np.int64
+        )
+
+    def periods(self, months: int) -> Ints:
+        """Numbers the calendar's years, or halves of them."""
+        if self.dates.dtype.kind == "M":
+            return self.dates.astype("datetime64[M]").astype(np.int64) // months
+        return self.dates.astype(np.int64) // (_UNDATED_YEAR * months // 12)
+
+
+def histories(
+    returns: "pd.DataFrame | pd.Series[float]",
+    start: str | date | None = None,
+    end: str | date | None = None,
+    measures: pd.DataFrame | None = None,
+    wanted: Sequence[str] = (),
+) -> Iterator[History]:
+    """Each column without its blanks, oldest first, from `start` to `end` inclusive.
+
+    `wanted` names columns of `measures`, where "{series}" stands for each series' own name. A series X
+    takes the column X_rv for rv, if there is one.
+    """
+    if not isinstance(returns, pd.DataFrame | pd.Series):
+        raise InputError(f"The returns must be a pandas Series or DataFrame, not {type(returns).__name__}.")
+    columns = [(returns.name, returns)] if isinstance(returns, pd.Series) else returns.items()
+    unscored, dates, seen = unscored_days(returns), dates_of(returns.index, "returns"), set()
+    rows = np.argsort(dates, kind="stable")
+    rows = rows[within(dates[rows], start, end)]
+    for label, column in columns:
+        if (name := "returns" if label is None else str(label)) in seen:
+            raise InputError(f"Two series are named '{name}'.")
+        seen.add(name)
+        values = _numbers(column, f"Series '{name}'")[rows]
+        days = dates[rows][~np.isnan(values)]
+        values = values[~np.isnan(values)]
+        if np.isinf(values).any():
+            raise InputError(
+                f"Series '{name}' has an infinite return at {format_date(days[np.isinf(values)][0])}."
+            )
+        scored = ~np.isin(days, unscored[name]) if name in unscored else np.ones(days.size, bool)
+        yield History(
+            name, days, values, scored, {each: measure_on(measures, each, name, days) for each in wanted}
+        )
+
+
+def measure_on(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
+    *preferred, name = spellings(written, series)
+    if not isinstance(measures, pd.DataFrame):
+        raise InputError(
+            f"A model reads the column '{name}'. Give `measures`: a DataFrame that holds it, by date."
+        )
+    columns = [str(column) for column in measures.columns]
+    name = next((each for each in preferred if each in columns), name)
+    if name not in columns:
+        raise InputError(
+            f"A model reads the column '{name}', which the measures lack for the series '{series}'. "
+            f"{suggest(name, columns)}"
+        )
+    values = _numbers(measures.iloc[:, columns.index(name)], f"Measure '{name}'")
+    rows = pd.Index(dates_of(measures.index, "measures")).get_indexer(pd.Index(days))
+    found = np.where(rows < 0, np.nan, np.append(values, np.nan)[rows])
+    if days.size and np.isnan(found).all():
+        raise InputError(f"Measure '{name}' has no value on any date of the series '{series}'.")
+    return found
+
+
+def _numbers(column: "pd.Series[Any]", place: str) -> Floats:
+    if not pd.api.types.is_numeric_dtype(column):
+        raise InputError(f"{place} holds {column.dtype} values, not numbers.")
+    return column.to_numpy(np.float64, na_value=np.nan)
+
+
+def format_date(label: Any) -> str:
+    return (
+        str(np.datetime_as_string(label, unit="auto")) if isinstance(label, np.datetime64) else f"row {label}"
+    )
+
+
+def dates_of(index: "pd.Index[Any]", what: str) -> NDArray[Any]:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    elif index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    if index.hasnans:
+        raise InputError(f"Row {np.flatnonzero(index.isna())[0] + 1} of the {what} has no date.")
+    if isinstance(index, pd.DatetimeIndex):
+        dates = (index.tz_localize(None) if index.tz else index).to_numpy("datetime64[us]")
+    elif pd.api.types.is_integer_dtype(index):
+        dates = index.to_numpy(np.int64)
+    else:
+        raise InputError(
+            f"The {what} must be indexed by dates or whole numbers, not by {index.inferred_type} values. "
+            "nightvar.read_returns reads dates from text."
+        )
+    if not (dates[1:] > dates[:-1]).all() and (repeated := pd.Index(dates).duplicated()).any():
+        raise InputError(f"The {what} have more than one row for {format_date(dates[repeated][0])}.")
+    return dates
+
+
+def within(dates: NDArray[Any], start: str | date | None, end: str | date | None) -> Bools:
+    if start is None and end is None:
+        return np.ones(dates.size, bool)
+    if dates.dtype.kind != "M":
+        raise InputError("start and end need returns that are indexed by dates.")
+    first, last = _day("start", start or date.min), _day("end", end or date.max)
+    if first > last:
+        raise InputError(f"start ({first}) is after end ({last}).")
+    days = dates.astype("datetime64[D]")
+    return np.asarray((days >= first) & (days <= last))
+
+
+def _day(name: str, value: str | date) -> np.datetime64:
+    try:
+        day = value if isinstance(value, date) else date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a date such as 2020-01-31, not {value!r}.") from None
+    return np.datetime64(date(day.year, day.month, day.day))

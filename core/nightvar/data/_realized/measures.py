@@ -1,0 +1,231 @@
+"""Daily realized measures of variance from intraday prices."""
+
+import logging
+import math
+import re
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._base.errors import InputError, suggest
+from nightvar._base.phrases import counted, first_few, quoted
+from nightvar.data._measure_names import REALIZED
+from nightvar.data._options import ReadOptions
+from nightvar.data._parsing.clock import DAY, seconds_of
+from nightvar.data._realized.intraday import Ticks, read_intraday
+from nightvar.data._realized.variations import jump_statistic, realized_range, variations
+from nightvar.data._sources.sheets import Source
+
+_log = logging.getLogger("nightvar.data")
+
+Price = Literal["last", "linear", "vwap"]
+
+_UNITS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600}
+_MOST_GRIDS = 3600
+_FEWEST_RETURNS = 3
+_SAME_MOMENT = 1e-7
+
+
+def realized_measures(
+    source: Source,
+    *,
+    interval: str = "5min",
+    grids: int = 1,
+    hours: str | None = None,
+    price: Price = "last",
+    staggered: bool = False,
+    overnight: bool = False,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Turn intraday prices into a daily table of closes and realized measures.
+
+    Parameters
+    ----------
+    source
+        Prices with times of day, in any source and layout that `read_returns` takes.
+    interval
+        The time between sampled prices, such as ``"30s"`` or ``"5min"``, or ``"tick"`` for every price.
+    grids
+        Average the realized variance and the bipower variation over this many evenly shifted grids.
+    hours
+        The trading hours, such as ``"09:30-16:00"``. With ``"17:00-17:00"`` a day starts the evening before.
+    price
+        What is sampled: the ``"last"`` price, a ``"linear"`` interpolation in time, or each interval's
+        volume-weighted average, ``"vwap"``.
+    staggered
+        Skip a return between those that the bipower variation and the jump test multiply.
+    overnight
+        Add the squared move since the previous close to the variance, the bipower variation and the range.
+    **reading
+        Options of the reader, such as `series` or `date_format`.
+
+    Returns
+    -------
+    DataFrame
+        By date, for each series X: the close ``X``, and ``X_rv``, ``X_bv``, ``X_jump``, ``X_jump_z`` and
+        ``X_range``. Variances are in squared log returns.
+
+    Raises
+    ------
+    InputError
+        If a setting or the source cannot be used.
+    """
+    sampling = Sampling.of(interval, grids, hours, price, staggered, overnight)
+    table, summary = daily_table(source, sampling, ReadOptions(**reading))
+    _log.info("%s", summary)
+    return table
+
+
+@dataclass(frozen=True)
+class Sampling:
+    seconds: float
+    """Zero for every price."""
+    grids: int
+    hours: tuple[float, float] | None
+    price: str
+    staggered: bool
+    overnight: bool
+
+    @classmethod
+    def of(
+        cls, interval: str, grids: int, hours: str | None, price: str, staggered: bool, overnight: bool
+    ) -> "Sampling":
+        found = re.fullmatch(rf"(\d+(?:\.\d+)?) ?({'|'.join(_UNITS)})", str(interval).strip().lower())
+        seconds = float(found[1]) * _UNITS[found[2]] if found else 0.0
+        if interval != "tick" and not 1 <= seconds < DAY:
+            raise InputError(
+                f"--interval is a time from 1s to below 24h, such as 5min, or tick; not {interval!r}."
+            )
+        if not isinstance(grids, int | np.integer) or not 1 <= grids <= _MOST_GRIDS:
+            raise InputError(f"--grids must be a whole number from 1 to {_MOST_GRIDS:,}, not {grids!r}.")
+        if interval == "tick" and grids > 1:
+            raise InputError("--interval tick takes every price, which leaves no grid for --grids to shift.")
+        if price not in get_args(Price):
+            raise InputError(f"There is no --price '{price}'. {suggest(str(price), get_args(Price))}")
+        if interval == "tick" and price != "last":
+            raise InputError(
+                f"--interval tick takes every price as it is, so --price {price} does not apply."
+            )
+        return cls(
+            seconds, grids, None if hours is None else _hours(hours), price, bool(staggered), bool(overnight)
+        )
+
+
+def _hours(text: str) -> tuple[float, float]:
+    ends = [seconds_of(each.strip()) if ":" in each else math.nan for each in str(text).split("-")]
+    if len(ends) != 2 or math.isnan(sum(ends)):
+        raise InputError(f"--hours takes the open and the close, such as 09:30-16:00, not {text!r}.")
+    return ends[0], ends[1]
+
+
+def daily_table(source: Source, sampling: Sampling, options: ReadOptions) -> tuple[pd.DataFrame, str]:
+    """The table, and a line that says how it came about."""
+    series, notes = read_intraday(source, options)
+    tables = {name: _days(name, _within(ticks, sampling.hours), sampling) for name, ticks in series.items()}
+    if not any(table[f"{name}_jump"].notna().any() for name, table in tables.items()):
+        raise InputError(
+            f"No day has prices in {_FEWEST_RETURNS} intervals{' within --hours' if sampling.hours else ''}. "
+            "Give intraday prices, or a shorter --interval."
+        )
+    table = pd.concat(tables.values(), axis=1, sort=True)
+    if table.columns.has_duplicates:
+        name = quoted(table.columns[table.columns.duplicated()][0])
+        raise InputError(
+            f"{name} is a series, and the name of another's measure. Rename it, or give --series."
+        )
+    for name, own in tables.items():
+        if thin := int(own[f"{name}_jump"].isna().sum()):
+            notes.append(f"{counted(thin, 'day')} of {quoted(name)} with too few prices for a measure")
+    span = f"{counted(len(table), 'day')} from {table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}"
+    prices = counted(sum(ticks.prices.size for ticks in series.values()), "price")
+    summary = [f"{prices} of {len(series):,} series, {span}", first_few(notes, len(notes), 12)]
+    return table, "; ".join(filter(None, summary))
+
+
+def _within(ticks: Ticks, hours: tuple[float, float] | None) -> Ticks:
+    if hours is None:
+        return ticks
+    opens, closes = hours
+    # Hours that span midnight count for the day on which they end.
+    evening = (ticks.seconds > closes) & (opens >= closes)
+    seconds = ticks.seconds - DAY * evening
+    kept = (seconds >= opens - DAY * (opens >= closes)) & (seconds <= closes)
+    days = ticks.days + evening.astype("timedelta64[D]")
+    return _part(replace(ticks, days=days, seconds=seconds), kept)
+
+
+def _part(ticks: Ticks, which: Bools | slice) -> Ticks:
+    return Ticks(**{name: values[which] for name, values in vars(ticks).items()})
+
+
+def _days(name: str, ticks: Ticks, sampling: Sampling) -> pd.DataFrame:
+    if sampling.price == "vwap" and (faulty := ~((ticks.volumes >= 0) & np.isfinite(ticks.volumes))).any():
+        raise InputError(
+            f"--price vwap needs a volume of 0 or more beside each price, which {quoted(name)} lacks on "
+            f"{ticks.days[faulty][0]}. Give one series, or a long table, with a column named volume."
+        )
+    days, firsts = np.unique(ticks.days, return_index=True)
+    rows = [
+        (ticks.prices[stop - 1], *_measures(_part(ticks, slice(first, stop)), sampling))
+        for first, stop in pairwise([*firsts, ticks.days.size])
+    ]
+    columns = [name, *(f"{name}_{ending}" for ending in REALIZED)]
+    table = pd.DataFrame(rows, pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"), columns, float)
+    for ending in ("rv", "bv", "range") if sampling.overnight else ():
+        table[f"{name}_{ending}"] += np.log(ticks.prices[firsts] / table[name].shift()) ** 2
+    return table
+
+
+def _measures(day: Ticks, sampling: Sampling) -> tuple[float, ...]:
+    """Those of REALIZED."""
+    times = [_times(day.seconds, sampling, shift) for shift in range(sampling.grids)]
+    # The last price at or before each time.
+    grids = [np.searchsorted(day.seconds, each + _SAME_MOMENT) - 1 for each in times]
+    grids = grids if sampling.seconds else [np.arange(day.seconds.size)]
+    if np.count_nonzero(np.diff(grids[0])) < _FEWEST_RETURNS:
+        return (math.nan,) * len(REALIZED)
+    logs, step = np.log([day.prices, day.highs, day.lows]), 1 + sampling.staggered
+    moves = [
+        np.abs(np.diff(_sampled(day, logs[0], *each, sampling.price)))
+        for each in zip(times, grids, strict=True)
+    ]
+    variance, bipower = np.mean([variations(each, step) for each in moves], axis=0)
+    return (
+        variance,
+        bipower,
+        max(variance - bipower, 0.0),
+        jump_statistic(moves[0], step),
+        realized_range(logs, grids[0]),
+    )
+
+
+def _times(seconds: Floats, sampling: Sampling, shift: int) -> Floats:
+    """The unshifted ones run from the first price to the last."""
+    if not sampling.seconds:
+        return seconds
+    steps = np.arange((seconds[-1] - seconds[0]) // sampling.seconds + 2) + shift / sampling.grids
+    points = seconds[0] + sampling.seconds * steps
+    reach = seconds[-1] + (_SAME_MOMENT if shift else sampling.seconds - _SAME_MOMENT)
+    return np.asarray(points[points < reach])
+
+
+def _sampled(day: Ticks, logs: Floats, times: Floats, grid: Ints, price: str) -> Floats:
+    """The log price at each time."""
+    if price == "last":
+        return logs[grid]
+    if price == "linear":
+        following = np.minimum(grid + 1, logs.size - 1)
+        span = day.seconds[following] - day.seconds[grid]
+        share = np.divide(times - day.seconds[grid], span, out=np.zeros(times.size), where=span > 0)
+        return np.asarray(logs[grid] + share * (logs[following] - logs[grid]))
+    interval = np.searchsorted(grid, np.arange(logs.size))
+    values, volumes = (
+        np.bincount(interval, each, grid.size + 1)[:-1] for each in (day.prices * day.volumes, day.volumes)
+    )
+    averages = np.divide(values, volumes, out=day.prices[grid], where=volumes > 0)
+    # An interval without volume keeps the average before it.
+    return np.asarray(np.log(averages)[np.maximum.accumulate(np.arange(grid.size) * (volumes > 0))])

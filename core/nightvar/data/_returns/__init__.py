@@ -1,0 +1,1 @@
+"""From sheets to returns, with findings on their quality."""

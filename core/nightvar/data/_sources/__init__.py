@@ -1,0 +1,1 @@
+"""From files, folders, queries and pandas objects to sheets."""

@@ -1,0 +1,90 @@
+"""The parts that bring an estimator of their own."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.errors import InputError
+from nightvar._base.sides import Side
+from nightvar.models._base.parametric import Distribution
+from nightvar.models._base.part import Part
+from nightvar.models._base.prediction import Prediction
+from nightvar.models._base.residuals import FittedTail, Residuals
+from nightvar.models._base.volatility import Volatility
+from nightvar.models._base.windows import Windows
+
+if TYPE_CHECKING:
+    from nightvar.models._base.fit import Fit
+    from nightvar.models._multivariate.joint_distributions import Joint
+    from nightvar.models._multivariate.margins import Margins
+
+
+@dataclass(frozen=True)
+class Tail(Part, ABC):
+    """A law estimated from the standardised residuals, or from the returns where nothing precedes it."""
+
+    slot: ClassVar[str] = "tail"
+    law: ClassVar[str]
+
+    @property
+    def memoryless(self) -> bool:
+        """Whether a sample's law is the same whichever others are estimated with it, and is cheap to hold."""
+        return False
+
+    @abstractmethod
+    def estimate(self, residuals: Residuals) -> FittedTail: ...
+
+    def fit(self, sample: Floats, side: Side) -> Fit | None:
+        """With standard errors. None for a law without parameters."""
+        return None
+
+
+@dataclass(frozen=True)
+class Dependence(Part, ABC):
+    """How the residuals of a portfolio's members move together. What precedes it describes each member."""
+
+    slot: ClassVar[str] = "dependence"
+    own_law: ClassVar[bool] = False
+    """Whether it gives the residuals' whole law, so that the margins only standardise them."""
+
+    @property
+    def regime_count(self) -> int:
+        """How many hidden regimes it has. 0 without switching."""
+        return 0
+
+    def check_margin(self, volatility: Volatility | None, distribution: Distribution | None) -> None:
+        """Raise InputError if it makes no sense after these. None stands for what a margin lacks."""
+
+    @abstractmethod
+    def estimate(self, margins: Margins) -> Joint: ...
+
+    @abstractmethod
+    def fit(self, margins: Margins) -> Fit:
+        """For one usable fit. The likelihood is the copula's, or with `own_law` that of the residuals."""
+
+    def generate(
+        self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
+    ) -> tuple[Floats, Ints | None]:
+        """Days x members of residuals, or without `own_law` of uniforms, and any regimes, numbered from 1."""
+        raise InputError(f"{self.name} cannot generate data.")
+
+
+@dataclass(frozen=True)
+class WholeModel(Part, ABC):
+    """A model that combines with no other part, and forecasts in any way it likes."""
+
+    slot: ClassVar[str] = "whole model"
+    joint: ClassVar[bool] = False
+    """Whether it reads `Windows.members`, and so needs a portfolio."""
+
+    @abstractmethod
+    def predict(self, windows: Windows) -> Prediction: ...
+
+    @abstractmethod
+    def fit(self, windows: Windows) -> Fit: ...

@@ -1,1 +1,0 @@
-"""The estimator behind the part `caviar`."""

@@ -1,0 +1,81 @@
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
+from nightvar._numerics.compiler.expressions import Expr, Number, as_expr, exp, log
+from nightvar._numerics.compiler.functions import log_gamma, power
+from nightvar.models._base.kinds import Distribution, Parameter, Symbols
+from nightvar.models._spec.registry import register
+
+# Below 1 the likelihood has a spike at every observation.
+_LEAST_NU, _MOST_NU = 1.0, 20.0
+
+
+@register
+@dataclass(frozen=True)
+class Ged(Distribution):
+    """The generalised error law: Laplace at nu = 1 and normal at nu = 2."""
+
+    name = "ged"
+    source = "Nelson (1991)"
+    shape = "nu"
+    kinked = True
+
+    nu: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.nu is not None and not _LEAST_NU <= self.nu <= _MOST_NU:
+            raise InputError(f"ged's nu must be from {_LEAST_NU:g} to {_MOST_NU:g}, not {self.nu:g}.")
+
+    def least_window(self, level: float) -> int:
+        return 30
+
+    def parameters(self) -> list[Parameter]:
+        return [Parameter("nu", _LEAST_NU, _MOST_NU)] if self.nu is None else []
+
+    def starts(self) -> list[dict[str, float]]:
+        return [{"nu": 1.5}]
+
+    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+        return {"nu": values["nu"] if self.nu is None else np.full_like(scale, self.nu)}
+
+    def _nu(self, p: Symbols) -> Expr:
+        return p["nu"] if self.nu is None else as_expr(self.nu)
+
+    def mean_absolute(self, p: Symbols) -> Number:
+        nu = self._nu(p)
+        return exp(log_gamma(2 / nu) - 0.5 * (log_gamma(1 / nu) + log_gamma(3 / nu)))
+
+    def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
+        nu = self._nu(p)
+        log_precision = log_gamma(3 / nu) - log_gamma(1 / nu)
+        peak = log(nu) - math.log(2) - log_gamma(1 / nu) + 0.5 * log_precision
+        return (
+            peak - 0.5 * log(variance) - power(exp(log_precision) * (residual * residual / variance), nu / 2)
+        )
+
+    @staticmethod
+    def _width(nu: Floats) -> Floats:
+        return np.asarray(np.exp((special.gammaln(1 / nu) - special.gammaln(3 / nu)) / 2))
+
+    def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
+        nu = fitted["nu"]
+        beyond = special.gammaincc(1 / nu, np.abs(z / self._width(nu)) ** nu) / 2
+        return np.where(z < 0, beyond, 1 - beyond)
+
+    def quantile(self, probability: float, fitted: Mapping[str, Floats]) -> Floats:
+        nu = fitted["nu"]
+        size = self._width(nu) * special.gammainccinv(1 / nu, 2 * min(probability, 1 - probability)) ** (
+            1 / nu
+        )
+        return np.asarray(math.copysign(1, probability - 0.5) * size)
+
+    def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
+        nu, width = fitted["nu"], self._width(fitted["nu"])
+        mean_absolute = width * np.exp(special.gammaln(2 / nu) - special.gammaln(1 / nu))
+        return np.asarray(-mean_absolute / 2 * special.gammaincc(2 / nu, np.abs(z / width) ** nu))

@@ -1,0 +1,80 @@
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
+from nightvar._numerics.compiler.expressions import Expr, Number, as_expr, exp, log
+from nightvar._numerics.compiler.functions import log_gamma
+from nightvar.models._base.kinds import Constraint, Distribution, Parameter, Symbols
+from nightvar.models._spec.registry import register
+
+LEAST_NU, MOST_NU = 2.05, 500.0
+
+
+@register
+@dataclass(frozen=True)
+class Student(Distribution):
+    """Student's t with unit variance; nu is estimated unless it is given."""
+
+    name = "t"
+    source = "Bollerslev (1987)"
+    shape = "nu"
+
+    nu: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.nu is not None and not LEAST_NU <= self.nu <= MOST_NU:
+            raise InputError(f"{self.name}'s nu must be from {LEAST_NU} to {MOST_NU:g}, not {self.nu:g}.")
+
+    def least_window(self, level: float) -> int:
+        return 30
+
+    def parameters(self) -> list[Parameter]:
+        # The likelihood is nearly quadratic in 1/nu, and flat in nu.
+        return [Parameter("inverse_nu")] if self.nu is None else []
+
+    def constraints(self) -> list[Constraint]:
+        bounds = [
+            Constraint({"inverse_nu": 1.0}, 1 / MOST_NU, "nu is at its upper bound"),
+            Constraint({"inverse_nu": -1.0}, -1 / LEAST_NU, "nu is at its lower bound"),
+        ]
+        return bounds if self.nu is None else []
+
+    def starts(self) -> list[dict[str, float]]:
+        return [{"inverse_nu": 1 / 6}]
+
+    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+        return {"nu": 1 / values["inverse_nu"] if self.nu is None else np.full_like(scale, self.nu)}
+
+    def _nu(self, p: Symbols) -> Expr:
+        return 1 / p["inverse_nu"] if self.nu is None else as_expr(self.nu)
+
+    def _log_peak(self, p: Symbols) -> Expr:
+        nu = self._nu(p)
+        return log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - 0.5 * log(math.pi * (nu - 2))
+
+    def mean_absolute(self, p: Symbols) -> Number:
+        return 2 * exp(self._log_peak(p)) * (self._nu(p) - 2) / (self._nu(p) - 1)
+
+    def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
+        nu = self._nu(p)
+        # Written with two logs of sums, since their derivatives are much shorter than those of a ratio.
+        widened = variance + residual * residual * (1 / (nu - 2))
+        return self._log_peak(p) + nu / 2 * log(variance) - (nu + 1) / 2 * log(widened)
+
+    def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
+        nu = fitted["nu"]
+        return special.stdtr(nu, z * np.sqrt(nu / (nu - 2)))
+
+    def quantile(self, probability: float | Floats, fitted: Mapping[str, Floats]) -> Floats:
+        nu = fitted["nu"]
+        return np.asarray(special.stdtrit(nu, probability) * np.sqrt((nu - 2) / nu))
+
+    def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
+        nu = fitted["nu"]
+        peak = np.exp(special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)) / np.sqrt(np.pi * (nu - 2))
+        return np.asarray(-peak * (nu - 2) / (nu - 1) * (1 + z * z / (nu - 2)) ** (-(nu - 1) / 2))

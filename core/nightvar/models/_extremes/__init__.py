@@ -1,1 +1,0 @@
-"""Extreme-value theory for the upper tail of many samples at once. Losses are negated returns."""

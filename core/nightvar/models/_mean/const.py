@@ -1,0 +1,31 @@
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from nightvar._base.arrays import Floats
+from nightvar._numerics.compiler.expressions import Expr, Number
+from nightvar.models._base.kinds import Mean, Parameter, Symbols
+from nightvar.models._spec.registry import register
+
+
+@register
+@dataclass(frozen=True)
+class Const(Mean):
+    """A constant mean, estimated with the rest of the model."""
+
+    name = "const"
+
+    def parameters(self) -> list[Parameter]:
+        # An optimum this many standard deviations from the window's mean is no mean.
+        return [Parameter("mu", lower=-3.0, upper=3.0)]
+
+    def starts(self) -> list[dict[str, float]]:
+        return [{"mu": 0.0}]
+
+    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+        return {"mu": centre + scale * values["mu"]}
+
+    def mean_square(self, p: Symbols) -> Number:
+        return 1 + p["mu"] * p["mu"]
+
+    def mean(self, p: Symbols, state: tuple[Expr, ...]) -> Number:
+        return p["mu"]

@@ -1,0 +1,1 @@
+"""Portfolio models: margins for the members, their dependence, and their weighted sum."""

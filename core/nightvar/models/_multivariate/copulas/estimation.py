@@ -1,0 +1,167 @@
+"""Fit the candidates to one window, and choose between them."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import NoFitError
+from nightvar._numerics.stats.interpolated import normal_scores
+from nightvar._numerics.stats.ranks import count_below, kendall, mean_correlation, ranked, spearman
+from nightvar.models._estimation.samples import ROUNDED
+from nightvar.models._multivariate.copulas.catalogue import Candidate
+from nightvar.models._multivariate.copulas.dynamics import Dynamics, on_days
+from nightvar.models._multivariate.copulas.families.combined import Mixture
+from nightvar.models._multivariate.copulas.families.family import Family, Parametrised, Values
+from nightvar.models._multivariate.copulas.goodness import empirical_distance, kendall_distance
+from nightvar.models._multivariate.covariance.robust import outlier_free
+
+Method = Literal["ifm", "cml", "tau", "rho", "distance", "wmle", "wmde", "full"]
+Criterion = Literal["aic", "bic", "distance", "kendall"]
+
+_DISTANCE_WEIGHT = 100.0
+"""Gives the sum of squares about the curvature of a log-likelihood, which the optimiser's tolerances suit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    candidate: Candidate
+    values: list[float]
+    """The family's parameters, or those of its dynamics."""
+    loglik: float
+    dynamics: Dynamics | None = None
+
+    @property
+    def family(self) -> Family:
+        return self.candidate.family
+
+    @property
+    def model(self) -> Parametrised:
+        return self.dynamics or self.family
+
+    def report(self, values: Values) -> dict[str, float]:
+        if self.dynamics:
+            return self.dynamics.report(values)
+        return {p.name: value for p, value in zip(self.family.parameters, values, strict=True)}
+
+    def paths(self, u: Floats) -> list[Any]:
+        """The family's parameters on each day of `u` and the day after. A constant one is a number."""
+        return self.dynamics.paths(self.family, u)(self.report(self.values)) if self.dynamics else self.values
+
+    def rosenblatt(self, u: Floats) -> Floats:
+        return self.family.rosenblatt(on_days(self.paths(u), slice(-1)), u)
+
+    def walk(self, past: Floats, independent: Floats) -> Floats:
+        """The days that follow `past` under the dynamics, from uniforms of days x paths x 2."""
+        assert self.dynamics
+
+        def draw(day: int, values: Values) -> Floats:
+            return self.family.inverse_rosenblatt(values, independent[day])
+
+        return self.dynamics.walk(self.family, self.report(self.values), past, independent.shape[:2], draw)
+
+    def generate(self, days: int, random: np.random.Generator) -> Floats:
+        if self.dynamics:
+            return self.dynamics.generate(self.family, self.report(self.values), days, random)
+        return self.family.sample(self.values, random.random((days, self.family.width)))
+
+
+Starts = dict[Candidate, list[float]]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    candidates: tuple[Candidate, ...]
+    method: Method = "ifm"
+    select: Criterion = "aic"
+    corner: float = 1.0
+    dynamics: type[Dynamics] | None = None
+
+    def prepared(self, u: Floats, days: int | None = None) -> Floats:
+        """What the method sees of the margins' uniforms, of which the first `days` are the window."""
+        if self.method not in ("ifm", "full"):
+            return ranked(u, days)
+        # Across several peaks the last bits steer the search, and they must not depend on the returns' unit.
+        return special.ndtr(special.ndtri(u) + ROUNDED - ROUNDED) if self.dynamics else u
+
+    def only(self, candidate: Candidate) -> "Estimator":
+        return replace(self, candidates=(replace(candidate, sign=0),))
+
+    def fit(self, u: Floats, starts: Starts | None = None) -> Fitted:
+        """`u` is prepared. `starts` carries each candidate's estimate from one window to the next."""
+        if not (np.ptp(u, axis=0) > 0).all():
+            raise NoFitError("a member's residuals do not vary")
+        dependence, estimate = self._estimator(u, {} if starts is None else starts)
+        found, failure = [], None
+        for each in self.candidates:
+            if each.sign != (1 if dependence < 0 else -1):
+                try:
+                    found.append(Fitted(each, *estimate(each)))
+                except NoFitError as error:
+                    failure = error
+        if not found:
+            raise NoFitError(str(failure))
+        best = found[0] if len(found) == 1 else min(found, key=lambda each: self._score(each, u))
+        if self.dynamics is None:
+            return best
+        dynamics = self.dynamics.around(best.family, best.values, u)
+        return Fitted(best.candidate, *dynamics.estimate(u), dynamics)
+
+    def _score(self, found: Fitted, u: Floats) -> float:
+        if self.select == "distance":
+            return empirical_distance(found.family, found.values, u, self.corner)
+        if self.select == "kendall":
+            return kendall_distance(found.family, found.values, u)
+        return len(found.values) * (2 if self.select == "aic" else math.log(len(u))) - 2 * found.loglik
+
+    def _estimator(
+        self, u: Floats, starts: Starts
+    ) -> tuple[float, Callable[[Candidate], tuple[list[float], float]]]:
+        """A measure with the sign of the dependence, and what gives a candidate's values and likelihood."""
+        method = self.method
+        kept = without_outliers(u) if method in ("wmle", "wmde") else u
+
+        def scored(family: Family, values: list[float], days: Floats) -> tuple[list[float], float]:
+            return values, float(family.likelihood(days)(values).sum())
+
+        if method == "tau" or method == "rho":
+            measure, sample = method, kendall(u) if method == "tau" else spearman(u)
+            return sample[0, 1], lambda each: scored(each.family, each.family.invert(measure, sample, u), u)
+        if method in ("distance", "wmde"):
+            empirical = count_below(u, kept) / len(u)
+            return mean_correlation(kept), lambda each: scored(
+                each.family, _nearest(each.family, kept, empirical), kept
+            )
+        signed = any(each.sign for each in self.candidates)
+        return mean_correlation(kept) if signed else 0.0, lambda each: _likeliest(each, kept, starts)
+
+
+def without_outliers(u: Floats) -> Floats:
+    kept = u[outlier_free(normal_scores(u), "stahel_donoho")]
+    if len(kept) < len(u) / 2 or not (np.ptp(kept, axis=0) > 0).all():
+        raise NoFitError("too few days are left without the outliers")
+    return np.asarray(kept)
+
+
+def _nearest(family: Family, points: Floats, empirical: Floats) -> list[float]:
+    def closeness(values: Values) -> float:
+        return -_DISTANCE_WEIGHT * float(((family.cdf(values, points) - empirical) ** 2).sum())
+
+    return family.climb(closeness, family.start(points))[0]
+
+
+def _likeliest(candidate: Candidate, u: Floats, starts: Starts) -> tuple[list[float], float]:
+    family, found = candidate.family, None
+    if candidate in starts:
+        with suppress(NoFitError):
+            found = family.maximise(u, starts.pop(candidate))
+    values, loglik = found or family.maximise(u, family.start(u))
+    # A mixture's likelihood has several peaks, and it would stay on one that is no longer the highest.
+    if not isinstance(family, Mixture):
+        starts[candidate] = values
+    return values, loglik

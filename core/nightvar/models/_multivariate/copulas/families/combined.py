@@ -1,0 +1,142 @@
+"""Families made from others: rotations and mixtures."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nightvar._base.arrays import Floats
+from nightvar.models._multivariate.copulas.families.family import Family, Parameter, Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotated(Family):
+    """90 degrees turn the first of two members over, 270 the second, and 180 all the members."""
+
+    base: Family
+    degrees: int
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        return self.base.parameters
+
+    @property
+    def width(self) -> int:
+        return self.base.width
+
+    def _turned(self, u: Floats) -> Floats:
+        if self.degrees == 180:
+            return 1 - u
+        return np.array([1 - u[:, 0], u[:, 1]] if self.degrees == 90 else [u[:, 0], 1 - u[:, 1]]).T
+
+    def _signed(self, measure: float) -> float:
+        return measure if self.degrees == 180 else -measure
+
+    def guess(self, tau: float) -> list[float]:
+        return self.base.guess(self._signed(tau))
+
+    def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
+        return self.base.likelihood(self._turned(u))
+
+    def cdf(self, values: Values, u: Floats) -> Floats:
+        if self.size > 2:
+            return self.simulated_cdf(values, u)
+        turned = self.base.cdf(values, self._turned(u))
+        if self.degrees == 180:
+            return np.asarray(u.sum(axis=1) - 1 + turned)
+        return u[:, 1 if self.degrees == 90 else 0] - turned
+
+    def rosenblatt(self, values: Values, u: Floats) -> Floats:
+        return self._turned(self.base.rosenblatt(values, self._turned(u)))
+
+    def sample(self, values: Values, uniforms: Floats) -> Floats:
+        return self._turned(self.base.sample(values, uniforms))
+
+    def pair(self) -> Family:
+        return Rotated(base=self.base.pair(), degrees=self.degrees)
+
+    def transposed(self) -> Family:
+        return replace(self, degrees=360 - self.degrees)
+
+    def tau(self, values: Values) -> float:
+        return self._signed(self.base.tau(values))
+
+    def rho(self, values: Values) -> float:
+        return self._signed(self.base.rho(values))
+
+    def tails(self, values: Values) -> tuple[float, float]:
+        lower, upper = self.base.tails(values)
+        return (upper, lower) if self.degrees == 180 else (0.0, 0.0)
+
+    def opposite_tails(self, values: Values) -> tuple[float, float]:
+        lower, upper = self.base.tails(values)
+        return {90: (upper, lower), 180: (0.0, 0.0), 270: (lower, upper)}[self.degrees]
+
+    def forcing(self, values: Values, u: Floats) -> Floats:
+        return self.base.forcing(values, self._turned(u))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixture(Family):
+    """Of two members. The parameters are the first family's weight, its own, and then the second's."""
+
+    first: Family
+    second: Family
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        second = (
+            replace(each, name=f"mix_{each.name.removeprefix('copula_')}") for each in self.second.parameters
+        )
+        return [Parameter("weight", 0.01, 0.99), *self.first.parameters, *second]
+
+    @property
+    def width(self) -> int:
+        return max(self.first.width, self.second.width) + 1
+
+    def _split(self, values: Values) -> tuple[float, Values, Values]:
+        end = 1 + len(self.first.parameters)
+        return values[0], values[1:end], values[end:]
+
+    def guess(self, tau: float) -> list[float]:
+        return [0.5, *self.first.guess(tau), *self.second.guess(tau)]
+
+    def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
+        first, second = self.first.likelihood(u), self.second.likelihood(u)
+
+        def daily(values: Values) -> Floats:
+            weight, own, other = self._split(values)
+            return np.asarray(np.logaddexp(np.log(weight) + first(own), np.log1p(-weight) + second(other)))
+
+        return daily
+
+    def cdf(self, values: Values, u: Floats) -> Floats:
+        weight, own, other = self._split(values)
+        return weight * self.first.cdf(own, u) + (1 - weight) * self.second.cdf(other, u)
+
+    def rosenblatt(self, values: Values, u: Floats) -> Floats:
+        weight, own, other = self._split(values)
+        return weight * self.first.rosenblatt(own, u) + (1 - weight) * self.second.rosenblatt(other, u)
+
+    def sample(self, values: Values, uniforms: Floats) -> Floats:
+        weight, own, other = self._split(values)
+        first, found = uniforms[:, -1] < weight, np.empty((len(uniforms), 2), order="F")
+        found[first] = self.first.sample(own, uniforms[first, : self.first.width])
+        found[~first] = self.second.sample(other, uniforms[~first, : self.second.width])
+        return found
+
+    def transposed(self) -> Family:
+        return Mixture(first=self.first.transposed(), second=self.second.transposed())
+
+    def tails(self, values: Values) -> tuple[float, float]:
+        weight, own, other = self._split(values)
+        return _mixed(weight, self.first.tails(own), self.second.tails(other))
+
+    def opposite_tails(self, values: Values) -> tuple[float, float]:
+        weight, own, other = self._split(values)
+        return _mixed(weight, self.first.opposite_tails(own), self.second.opposite_tails(other))
+
+
+def _mixed(weight: float, own: tuple[float, float], other: tuple[float, float]) -> tuple[float, float]:
+    return weight * own[0] + (1 - weight) * other[0], weight * own[1] + (1 - weight) * other[1]

@@ -1,0 +1,170 @@
+"""The Gaussian and t copulas."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from nightvar._base.arrays import Floats
+from nightvar._numerics.stats.interpolated import normal_cdf, normal_scores, t_cdf, t_quantiles, t_scales
+from nightvar.models._multivariate.copulas.families.family import (
+    Family,
+    Measure,
+    Parameter,
+    Scale,
+    Values,
+    gauss_legendre,
+)
+from nightvar.models._multivariate.draws import inside
+
+RHO = Parameter(
+    "rho",
+    -0.9999,
+    0.9999,
+    Scale(np.arctanh, np.tanh),
+    Scale(lambda rho: 2 * np.arctanh(rho), lambda x: np.tanh(x / 2)),
+    signed=True,
+)
+# Apart from the margins' nu, with which it shares one table in a simulation.
+NU = Parameter("copula_nu", 2.01, 100.0, Scale(lambda nu: 1 / nu, lambda x: 1 / x))
+USUAL_NU = 8.0
+
+
+@dataclass(frozen=True)
+class Elliptical(Family):
+    """What is the same for any number of members. nu, if there is one, is the last parameter."""
+
+    student: bool = False
+
+    @property
+    def width(self) -> int:
+        return self.size + self.student
+
+    def nu(self, values: Values) -> float:
+        return float(values[-1]) if self.student else math.inf
+
+    def quantiles(self, nu: float, scores: Floats) -> Floats:
+        return t_quantiles(nu, scores) if self.student else scores
+
+    def log_generator(self, nu: float, distances: Floats, size: int) -> Floats:
+        """The log density of so many uncorrelated members at these squared distances, less what cancels."""
+        if not self.student:
+            return -distances / 2
+        constant = math.lgamma((nu + size) / 2) - math.lgamma(nu / 2)
+        return constant - (nu + size) / 2 * np.log(1 + distances * (1 / nu))
+
+    def independent(self, nu: float, whitened: Floats) -> Floats:
+        """Rosenblatt's transform of quantiles that were solved by the correlation's Cholesky factor."""
+        if not self.student:
+            return np.asarray(special.ndtr(whitened))
+        freedom, before = nu + np.arange(self.size), np.cumsum(whitened**2, axis=1) - whitened**2
+        return np.asarray(special.stdtr(freedom, whitened * np.sqrt(freedom / (nu + before))))
+
+    def correlate(self, nu: float, root: Floats, uniforms: Floats) -> Floats:
+        scores = normal_scores(uniforms).T
+        if not self.student:
+            return normal_cdf(root @ scores).T
+        return t_cdf(nu, root @ scores[1:] * t_scales(nu, scores[0])).T
+
+    def inverted(self, measure: Measure, sample: Floats) -> Floats:
+        """Spearman's rho has this form only for the Gaussian copula."""
+        return np.sin(np.pi / 2 * sample) if measure == "tau" else 2 * np.sin(np.pi / 6 * sample)
+
+    def with_best_nu(self, correlations: list[float], u: Floats) -> list[float]:
+        if not self.student:
+            return correlations
+        daily = self.likelihood(u)
+        return [*correlations, best_nu(lambda nu: daily([*correlations, nu]), USUAL_NU)[0]]
+
+
+@dataclass(frozen=True)
+class EllipticalPair(Elliptical):
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return [RHO, NU][: 1 + self.student]
+
+    def guess(self, tau: float) -> list[float]:
+        return [math.sin(math.pi / 2 * tau), USUAL_NU][: 1 + self.student]
+
+    def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
+        scores = normal_scores(u).T
+
+        @lru_cache(maxsize=4)
+        def margins(nu: float) -> tuple[Floats, Floats, Floats]:
+            x = self.quantiles(nu, scores)
+            squares = x * x
+            apart = self.log_generator(nu, squares, 1)
+            return squares[0] + squares[1], x[0] * x[1], apart[0] + apart[1]
+
+        def daily(values: Values) -> Floats:
+            rho, nu = values[0], self.nu(values)
+            (squares, products, apart), rest = margins(nu), 1 - rho * rho
+            joint = self.log_generator(nu, (squares - 2 * rho * products) * (1 / rest), 2)
+            return np.asarray(joint - apart - np.log(rest) / 2)
+
+        return daily
+
+    def cdf(self, values: Values, u: Floats) -> Floats:
+        """Integrates the derivative in rho from the nearer perfect dependence (Plackett's identity)."""
+        rho, nu, u = values[0], self.nu(values), inside(u)
+        x, y = self.quantiles(nu, normal_scores(u)).T
+        sign, reach = math.copysign(1.0, rho), math.acos(abs(rho))
+        gap, product, area = (x - sign * y) ** 2, sign * x * y, np.zeros(len(u))
+        for node, weight in zip(*_graded(), strict=True):
+            distances = gap / math.sin(reach * node) ** 2 + product / math.cos(reach * node / 2) ** 2
+            area += weight * ((1 + distances / nu) ** (-nu / 2) if self.student else np.exp(-distances / 2))
+        perfect = u.min(axis=1) if sign > 0 else np.maximum(u.sum(axis=1) - 1, 0.0)
+        return np.asarray(np.maximum(perfect - sign * reach / (2 * math.pi) * area, 0.0))
+
+    def rosenblatt(self, values: Values, u: Floats) -> Floats:
+        rho, nu = values[0], self.nu(values)
+        x, y = self.quantiles(nu, normal_scores(u)).T
+        return self.independent(nu, np.column_stack([x, (y - rho * x) / np.sqrt(1 - rho * rho)]))
+
+    def inverse_rosenblatt(self, values: Values, independent: Floats) -> Floats:
+        rho, nu, (first, second) = values[0], self.nu(values), normal_scores(independent).T
+        x, own = self.quantiles(nu, first), self.quantiles(nu + 1, second) * np.sqrt(1 - rho * rho)
+        y = rho * x + (own * np.sqrt((nu + x * x) / (nu + 1)) if self.student else own)
+        return np.column_stack([independent[:, 0], inside(t_cdf(nu, y) if self.student else normal_cdf(y))])
+
+    def sample(self, values: Values, uniforms: Floats) -> Floats:
+        common, own = math.sqrt((1 + values[0]) / 2), math.sqrt((1 - values[0]) / 2)
+        return self.correlate(self.nu(values), np.array([[common, own], [common, -own]]), uniforms)
+
+    def tau(self, values: Values) -> float:
+        return 2 / math.pi * math.asin(values[0])
+
+    def tails(self, values: Values) -> tuple[float, float]:
+        if not self.student:
+            return 0.0, 0.0
+        rho, nu = values
+        both = 2 * float(special.stdtr(nu + 1, -math.sqrt((nu + 1) * (1 - rho) / (1 + rho))))
+        return both, both
+
+    def opposite_tails(self, values: Values) -> tuple[float, float]:
+        return self.tails([-values[0], *values[1:]])
+
+    def invert(self, measure: Measure, sample: Floats, u: Floats) -> list[float]:
+        rho = float(np.clip(self.inverted(measure, sample)[0, 1], RHO.lower, RHO.upper))
+        return self.with_best_nu([rho], u)
+
+    def forcing(self, values: Values, u: Floats) -> Floats:
+        x = self.quantiles(self.nu(values), normal_scores(u))
+        return x[:, 0] * x[:, 1]
+
+
+def best_nu(daily: Callable[[float], Floats], start: float) -> tuple[float, float]:
+    """With the log-likelihood there."""
+    (_, nu), height = EllipticalPair(student=True).climb(lambda v: daily(v[1]).sum(), [0.0, start], [1])
+    return nu, height
+
+
+@cache
+def _graded() -> tuple[Floats, Floats]:
+    """Dense near zero, where the integrand turns sharply for points close to the diagonal."""
+    (nodes, weights), edges = gauss_legendre(9), np.append(0.0, 4.0 ** np.arange(-7, 1))
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

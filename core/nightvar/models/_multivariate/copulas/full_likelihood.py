@@ -1,0 +1,184 @@
+"""Maximum likelihood over both margins and the copula at once, from the two-step estimate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from nightvar._base.arrays import Floats
+from nightvar._base.statuses import Statuses
+from nightvar._numerics.optimize.newton_step import ON_BOUND, Constraints
+from nightvar._numerics.optimize.numerical_newton import differences, maximise
+from nightvar.models._estimation.compass_search import evaluate
+from nightvar.models._estimation.filtering import Fits
+from nightvar.models._estimation.inference import totals_and_scores
+from nightvar.models._estimation.likelihood import search_space
+from nightvar.models._estimation.samples import EXACT
+from nightvar.models._multivariate.copulas.estimation import Fitted
+from nightvar.models._multivariate.margins import Margin, Margins
+from nightvar.models._multivariate.sandwich import slopes
+
+_STEP = 1e-5
+_HESSIAN_AGE = 4
+"""The copula's part of the Hessian costs most and moves little, so it serves this many steps."""
+
+
+def _alone(fits: Fits, fit: int) -> Fits:
+    """One fit, on its window only."""
+    one, days = slice(fit, fit + 1), slice(fits.windows.starts[fit], fits.windows.stops[fit])
+    returns, signals = fits.windows.returns[days], fits.signals
+    starts, stops = np.zeros(1, np.int64), np.array([returns.size])
+    samples = fits.samples._replace(
+        returns=returns,
+        starts=starts,
+        stops=stops,
+        centres=fits.samples.centres[one],
+        scales=fits.samples.scales[one],
+        longest=returns.size,
+        signals=fits.samples.signals[one],
+    )
+    return Fits(
+        fits.likelihood,
+        replace(fits.windows, returns=returns, starts=starts, stops=stops, shared={}),
+        samples,
+        signals and replace(signals, estimates={name: each[one] for name, each in signals.estimates.items()}),
+        fits.points[one],
+        fits.fixed[one],
+        fits.loglik[one],
+        Statuses.all_ok(1),
+    )
+
+
+class _Member:
+    """A margin as a function of the parameters that its first fit left free."""
+
+    def __init__(self, fits: Fits) -> None:
+        self.fits, self.free = fits, ~fits.fixed[0]
+        self.start = fits.points[0, self.free]
+        normals, floors = search_space(fits.likelihood).region
+        self.region = Constraints(normals[:, self.free], floors)
+        self.uniforms = lru_cache(maxsize=64)(self._uniforms)
+
+    def whole(self, point: Floats) -> Floats:
+        whole = self.fits.points.copy()
+        whole[0, self.free] = point
+        return whole
+
+    def _uniforms(self, *point: float) -> Floats:
+        return Margin(
+            self.fits.windows, replace(self.fits, points=self.whole(np.array(point))), None
+        ).uniforms(0)
+
+    def expansion(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """The log-likelihood in the returns' unit is this one's plus a constant. With its derivatives."""
+        size, program = self.free.size, self.fits.likelihood.kernel("likelihood")
+        rows, first = (size + 1) * (size + 2) // 2, np.zeros(1, np.int64)
+        found = evaluate(program, self.fits.samples, EXACT, first, self.whole(point)[None], rows)[0, 0]
+        hessian = np.zeros((size, size))
+        hessian[np.triu_indices(size)] = found[1 + size :]
+        hessian += np.triu(hessian, 1).T
+        return found[0], found[1 : 1 + size][self.free], hessian[np.ix_(self.free, self.free)]
+
+    def scores(self, point: Floats) -> Floats:
+        _, scores = totals_and_scores(self.fits.likelihood, self.fits.samples, self.whole(point)[0])
+        return scores[:, self.free]
+
+
+class FullLikelihood:
+    """A point is the first margin's parameters, the second's, and then the copula's."""
+
+    def __init__(self, margins: Margins, fit: int, start: Fitted) -> None:
+        self.members = [_Member(_alone(each.fits, fit)) for each in margins.members if each.fits]
+        self.family, self._steps = start.family, 0
+        self._cuts = np.cumsum([each.start.size for each in self.members])
+        regions = [*(each.region for each in self.members), self.family.box.region()]
+        self.region = Constraints(
+            _block_diagonal([each.normals for each in regions]),
+            np.concatenate([each.floors for each in regions]),
+        )
+        first = np.concatenate([*(each.start for each in self.members), self.family.point(start.values)])
+        self.point, _ = maximise(self._height, self._derivatives, first, self.region)
+        *own, copula = np.split(self.point, self._cuts)
+        self.fitted = Fitted(
+            start.candidate, self.family.snapped(self.family.values(copula)), self._copula(self.point)
+        )
+        self.points = [each.whole(point)[0] for each, point in zip(self.members, own, strict=True)]
+        self.gains = [
+            each.expansion(point)[0] - each.expansion(each.start)[0]
+            for each, point in zip(self.members, own, strict=True)
+        ]
+        """What each margin's log-likelihood gained, which is zero or less."""
+
+    def _parts(self, point: Floats) -> list[tuple[_Member, Floats]]:
+        return list(zip(self.members, np.split(point, self._cuts)[:-1], strict=True))
+
+    def uniforms(self, point: Floats) -> Floats:
+        return np.array([member.uniforms(*own) for member, own in self._parts(point)]).T
+
+    def _daily(self, point: Floats) -> Floats:
+        return self.family.likelihood(self.uniforms(point))(self.family.values(point[self._cuts[-1] :]))
+
+    def _copula(self, point: Floats) -> float:
+        return float(self._daily(point).sum())
+
+    def _height(self, point: Floats) -> float:
+        return self._copula(point) + sum(member.expansion(own)[0] for member, own in self._parts(point))
+
+    def _derivatives(self, point: Floats, height: float) -> tuple[Floats, Floats]:
+        # A tail dependence has no meaning just beyond its bound.
+        centre = np.append(point[: self._cuts[-1]], self.family.box.clip(point[self._cuts[-1] :], _STEP))
+        if self._steps % _HESSIAN_AGE == 0:
+            gradient, self._hessian = differences(self._copula, centre, self._copula(centre), _STEP)
+        else:
+            gradient = slopes(self._daily, centre, _STEP).sum(axis=0)
+        self._steps += 1
+        _, gradients, hessians = zip(
+            *(member.expansion(own) for member, own in self._parts(point)), strict=True
+        )
+        nothing = np.zeros((point.size - self._cuts[-1],) * 2)
+        return (
+            gradient + self._hessian @ (point - centre) + np.concatenate([*gradients, nothing[0]]),
+            self._hessian + _block_diagonal([*hessians, nothing]),
+        )
+
+    def curvature(self) -> tuple[Floats, Floats]:
+        """Each day's scores, and the Hessian."""
+        self._steps, cut = 0, self._cuts[-1]
+        centre = np.append(self.point[:cut], self.family.box.clip(self.point[cut:], _STEP))
+        scores = slopes(self._daily, centre, _STEP)
+        scores[:, :cut] += np.hstack([member.scores(own) for member, own in self._parts(self.point)])
+        return scores, self._derivatives(self.point, np.nan)[1]
+
+    def report(self, point: Floats, names: tuple[str, ...]) -> dict[str, float]:
+        found = {
+            f"{key}[{name}]": float(values[0])
+            for name, (member, own) in zip(names, self._parts(point), strict=True)
+            for key, values in member.fits.report(member.whole(own)).items()
+        }
+        return found | self.fitted.report(self.family.values(point[self._cuts[-1] :]))
+
+
+def _block_diagonal(blocks: list[Floats]) -> Floats:
+    return np.block([[a if a is b else np.zeros((len(a), b.shape[1])) for b in blocks] for a in blocks])
+
+
+def with_points(margins: Margins, refitted: Mapping[int, FullLikelihood]) -> Margins:
+    """The margins at the joint estimates, with the status `boundary` wherever those now have it."""
+    members = []
+    for k, member in enumerate(margins.members):
+        fits = member.fits
+        assert fits
+        points, loglik, statuses = fits.points.copy(), fits.loglik.copy(), fits.statuses.copy()
+        space = search_space(fits.likelihood)
+        for fit, full in refitted.items():
+            points[fit], loglik[fit] = full.points[k], loglik[fit] + full.gains[k]
+            if statuses.pairs[statuses.codes[fit]][1] in space.when_binding:
+                statuses.codes[fit] = 0
+        binding = points @ space.region.normals.T - space.region.floors <= ON_BOUND
+        for where, reason in zip(binding.T, space.when_binding, strict=True):
+            statuses.mark(where, "boundary", reason)
+        members.append(
+            Margin(member.windows, replace(fits, points=points, loglik=loglik, statuses=statuses), None)
+        )
+    return Margins(margins.names, members)

@@ -1,0 +1,153 @@
+"""What a recursion for a matrix states about itself, and what is maximised to estimate it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nightvar._base.arrays import Floats
+from nightvar._numerics.compiler.expressions import Expr, log
+from nightvar._numerics.compiler.functions import log_gamma
+from nightvar.models._base.kinds import Constraint, Parameter
+from nightvar.models._distributions.student import Student
+from nightvar.models._multivariate.correlation.filters import Density, Recursion
+from nightvar.models._multivariate.correlation.targets import reweighted_correlation
+from nightvar.models._volatility.bounded import cut, m_factor, propagation_factor
+
+Values = Mapping[str, Any]
+Matrix = NDArray[Any]
+"""Like `Values`, of numbers or of symbols: one statement of a model serves its filter and its likelihood."""
+
+MOST_PERSISTENCE = 0.9999
+
+
+class Coefficients(NamedTuple):
+    """One regime's. See `Recursion`."""
+
+    first: Matrix
+    intercept: Matrix
+    news: Matrix
+    memory: Matrix
+
+    @classmethod
+    def reverting(cls, level: Matrix, news: Any, memory: Any) -> "Coefficients":
+        ones = np.ones(level.shape, level.dtype)
+        return cls(level, level * (1 - news - memory), ones * news, ones * memory)
+
+
+@dataclass(frozen=True)
+class Dynamics(ABC):
+    normalised: ClassVar[bool] = False
+    sandwiched: ClassVar[bool] = False
+    """Such a model is the same in any coordinates, and is fitted where its target is the identity."""
+    collapsed: ClassVar[bool] = False
+    most_correlation: ClassVar[float] = math.inf
+    targeted: ClassVar[bool] = True
+    """Whether the target's correlations are estimates beside the parameters, and not just a start."""
+    semidefinite: ClassVar[bool] = False
+    """Whether a singular matrix is still a sound forecast."""
+
+    members: int
+    """As many as the likelihood takes at a time."""
+    regimes: int = field(default=1, kw_only=True)
+    robust: bool = field(default=False, kw_only=True)
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]: ...
+
+    def constraints(self) -> list[Constraint]:
+        return []
+
+    @abstractmethod
+    def starts(self) -> list[dict[str, float]]: ...
+
+    def target(self, window: Floats) -> Floats:
+        """The matrix that is estimated from the window's moments, before the parameters."""
+        return reweighted_correlation(window) if self.robust else window.T @ window / len(window)
+
+    @abstractmethod
+    def coefficients(self, p: Values, target: Matrix) -> list[Coefficients]: ...
+
+    def transitions(self, p: Values) -> list[list[Any]]:
+        return [[1.0]]
+
+    def canonical(self, names: list[str], points: Floats) -> Floats:
+        """The same models, each in the one way in which it is reported."""
+        return points
+
+    def report(self, p: Values, target: Floats, scales: Floats, names: tuple[str, ...]) -> dict[str, float]:
+        """The parameters as users know them. The returns are `scales` times the residuals."""
+        return {each.name: p[each.name] for each in self.parameters()}
+
+    def persistence(self, p: Values) -> float:
+        return math.nan
+
+    def bound(self, members: int) -> tuple[float, float]:
+        """The cut and the factor of bounded innovation propagation."""
+        if not self.robust:
+            return math.inf, 1.0
+        return cut(members), propagation_factor(cut(members), members)
+
+    def recursion(self, p: Values, target: Floats) -> Recursion:
+        first, intercepts, news, memory = (
+            np.array(each) for each in zip(*self.coefficients(p, target), strict=True)
+        )
+        transitions = self.transitions(p)
+        return Recursion(
+            first,
+            intercepts,
+            news,
+            memory,
+            np.array(transitions),
+            np.array(stationary(transitions)),
+            self.normalised,
+            self.sandwiched,
+            self.collapsed,
+            self.most_correlation,
+            *self.bound(len(target)),
+        )
+
+
+def stationary(transitions: list[list[Any]]) -> list[Any]:
+    """By folding away one regime after the other (Grassmann, Taksar and Heyman, 1985)."""
+    *rows, last = transitions
+    if not rows:
+        return [1.0]
+    visits = [row[-1] / sum(last[:-1]) for row in rows]
+    shares = stationary(
+        [[row[j] + each * last[j] for j in range(len(rows))] for row, each in zip(rows, visits, strict=True)]
+    )
+    own = sum(share * each for share, each in zip(shares, visits, strict=True))
+    return [each / (1 + own) for each in (*shares, own)]
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """`loss` is the M-estimator's Student t4 loss, and `squares` the squared errors of the matrix."""
+
+    kind: Literal["normal", "t", "loss", "squares"] = "normal"
+    student: Student | None = None
+    """The law of the forecasts, where that is Student's."""
+
+    @property
+    def is_density(self) -> bool:
+        return self.kind in ("normal", "t")
+
+    def nu(self, p: Values) -> Any:
+        assert self.student
+        return self.student.nu or 1 / p["inverse_nu"]
+
+    def density(self, p: Values, members: int) -> Density:
+        if self.kind == "loss":
+            return Density(0.0, (members + 4) / 2 * m_factor(members), 0.5)
+        if self.student is None:
+            return Density(-members / 2 * math.log(2 * math.pi), 0.0, 0.0)
+        nu = self.nu(p)
+        functions: tuple[Any, Any] = (log_gamma, log) if isinstance(nu, Expr) else (math.lgamma, math.log)
+        gamma, logarithm = functions
+        peak = gamma((nu + members) / 2) - gamma(nu / 2) - members / 2 * logarithm(math.pi * (nu - 2))
+        return Density(peak, (nu + members) / 2, 1 / (nu - 2))

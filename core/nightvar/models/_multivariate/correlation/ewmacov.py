@@ -1,0 +1,54 @@
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from nightvar._base.errors import InputError
+from nightvar.models._multivariate.correlation.covariances import SeparateSmoothing, Smoothing
+from nightvar.models._multivariate.correlation.dynamics import Criterion, Dynamics
+from nightvar.models._multivariate.correlation.part import DynamicCovariance
+from nightvar.models._spec.registry import register
+from nightvar.models._volatility.ewma import check_decay
+
+
+@register
+@dataclass(frozen=True)
+class EwmaCov(DynamicCovariance):
+    """Exponentially weighted covariance matrix of the returns; decay=fit estimates the decay."""
+
+    name = "ewmacov"
+    source = "J.P. Morgan (1996); Palaro and Hotta (2006)"
+
+    decay: float | Literal["fit", "separate"] = 0.94
+
+    def __post_init__(self) -> None:
+        check_decay(self.name, self.decay)
+        if self.decay == "separate" and self.dist == "t" and self.nu is None:
+            raise InputError("decay=separate is fitted by least squares, which cannot estimate nu. Give nu.")
+        super().__post_init__()
+        if self.likelihood != "auto" and (self.decay == "separate" or not self._objective(2).names):
+            raise InputError(
+                "this ewmacov maximises no likelihood, so the option likelihood changes nothing."
+            )
+
+    @property
+    def _takes_pairs(self) -> bool:
+        return self.decay != "separate"
+
+    @property
+    def _full_members(self) -> tuple[int, int]:
+        return super()._full_members if self._takes_pairs else (2, 2)
+
+    @property
+    def _instead(self) -> str:
+        return super()._instead if self._takes_pairs else "decay=fit"
+
+    def _dynamics(self, members: int) -> Dynamics:
+        if self.decay == "separate":
+            return SeparateSmoothing(members)
+        return Smoothing(members, None if self.decay == "fit" else self.decay)
+
+    def _criterion(self) -> Criterion:
+        return (
+            replace(super()._criterion(), kind="squares")
+            if self.decay == "separate"
+            else super()._criterion()
+        )

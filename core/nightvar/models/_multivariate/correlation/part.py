@@ -1,0 +1,168 @@
+"""What the dependence parts with a recursion share: the joint law, forecasts and generated data."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.errors import InputError
+from nightvar.models._base.fit import Fit
+from nightvar.models._base.kinds import Dependence, Distribution, Volatility
+from nightvar.models._distributions.normal import Normal
+from nightvar.models._distributions.student import LEAST_NU, MOST_NU, Student
+from nightvar.models._estimation.newton_maximiser import FULL, ROLLING
+from nightvar.models._multivariate.correlation.dynamics import Criterion, Dynamics
+from nightvar.models._multivariate.correlation.estimation import estimate
+from nightvar.models._multivariate.correlation.generation import generate
+from nightvar.models._multivariate.correlation.inference import with_errors
+from nightvar.models._multivariate.correlation.likelihood import Objective
+from nightvar.models._multivariate.draws import Draws
+from nightvar.models._multivariate.elliptical import Elliptical
+from nightvar.models._multivariate.joint_distributions import EllipticalJoint, FilteredJoint, Joint
+from nightvar.models._multivariate.margins import Margins
+
+Law = Literal["normal", "t", "empirical"]
+
+# Beyond this, too few days rank each neighbourhood's correlation matrix.
+_MOST_ROBUST = 50
+# Every day of every path factorises a matrix, at a cost that grows with the cube of the members.
+_MOST_WALKED = 10
+_IDLE_DAYS = 20
+
+
+@dataclass(frozen=True)
+class Dynamic(Dependence):
+    own_law = True
+
+    dist: Law | None = field(default=None, kw_only=True)
+    nu: float | None = field(default=None, kw_only=True)
+    likelihood: Literal["auto", "full", "composite"] = field(default="auto", kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.dist == self._default_law:
+            # One model, one name.
+            object.__setattr__(self, "dist", None)
+        if self.nu is not None and self.dist != "t":
+            raise InputError("nu needs dist=t.")
+        if self.nu is not None and not LEAST_NU <= self.nu <= MOST_NU:
+            raise InputError(f"{self.name}'s nu must be from {LEAST_NU} to {MOST_NU:g}, not {self.nu:g}.")
+        if self.likelihood == "composite" and not self._takes_pairs:
+            raise InputError(
+                f"this form of {self.name} has parameters for each member, so it has no composite likelihood."
+            )
+
+    @abstractmethod
+    def _dynamics(self, members: int) -> Dynamics: ...
+
+    @property
+    def _default_law(self) -> Law:
+        return "empirical" if self._dynamics(2).robust else "normal"
+
+    @property
+    def _takes_pairs(self) -> bool:
+        """Whether all pairs of members share the parameters."""
+        return True
+
+    @property
+    def _full_members(self) -> tuple[int, int]:
+        """Up to how many members the likelihood is the full one: by default, and at most."""
+        return 5, 10
+
+    @property
+    def _instead(self) -> str:
+        """What takes more members."""
+        return "likelihood=composite"
+
+    def _criterion(self) -> Criterion:
+        if self.dist == "t":
+            return Criterion("t", Student(self.nu))
+        return Criterion("loss" if self._dynamics(2).robust else "normal")
+
+    def _objective(self, members: int) -> Objective:
+        most = {"auto": self._full_members[0], "full": members, "composite": 2}[self.likelihood]
+        composite = self._takes_pairs and members > most
+        return Objective(self._dynamics(2 if composite else members), self._criterion(), composite)
+
+    def least_window(self, level: float) -> int:
+        # An empirical law needs a day in the tail.
+        tail = round(1 / (1 - level)) if (self.dist or self._default_law) == "empirical" else 0
+        return max(100 if self._objective(2).names else 30, 125 * self.regime_count, tail)
+
+    def check_members(self, count: int) -> None:
+        if (self.likelihood == "full" or not self._takes_pairs) and count > (most := self._full_members[1]):
+            raise InputError(f"it takes up to {most}. Use {self._instead}.")
+        if self._dynamics(2).robust and count > _MOST_ROBUST:
+            raise InputError(f"robust=true takes up to {_MOST_ROBUST}.")
+
+    def estimate(self, margins: Margins) -> Joint:
+        found = estimate(self._objective(len(margins.names)), margins, ROLLING)
+        fit, ahead = margins.windows.fit_of_origin, found.forecasts()
+        parameters, statuses = (
+            {name: each[fit] for name, each in found.parameters.items()},
+            found.statuses.take(fit),
+        )
+        empirical = (self.dist or self._default_law) == "empirical"
+        finite = np.isfinite(ahead.covariances.sum(axis=(2, 3)) + ahead.probabilities).all(axis=1)
+        statuses.mark(np.asarray(~finite), "failed", "the recursion of the dependence broke down")
+        if empirical or not found.objective.dynamics.semidefinite:
+            statuses.mark(
+                ~ahead.definite, "failed", "the members' covariance matrix is not positive definite"
+            )
+        ahead.covariances[statuses.failed()] = np.nan
+        regimes, whitened = ahead.regimes if self.regime_count else None, lru_cache(1)(found.whitened)
+        if self.regime_count:
+            parameters |= {f"filtered_{k}": each for k, each in enumerate(ahead.filtered.T, 1)}
+        law = Elliptical(ahead.covariances, ahead.probabilities, parameters.get("nu"))
+
+        def along(origin: int, draws: Draws) -> Iterator[Floats]:
+            pool = whitened(int(fit[origin])) if empirical else law.spherical(origin, draws)[0]
+            return found.walk(origin, draws, pool)
+
+        walk = along if len(margins.names) <= _MOST_WALKED else None
+        if empirical:
+            mean = (ahead.probabilities[..., None, None] * ahead.covariances).sum(axis=1)
+            return FilteredJoint(margins, parameters, statuses, mean, whitened, regimes=regimes, walk=walk)
+        return EllipticalJoint(margins, parameters, statuses, law, regimes=regimes, walk=walk)
+
+    def fit(self, margins: Margins) -> Fit:
+        return with_errors(estimate(self._objective(len(margins.names)), margins, FULL))
+
+
+@dataclass(frozen=True)
+class DynamicCorrelation(Dynamic):
+    def generate(
+        self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
+    ) -> tuple[Floats, Ints | None]:
+        """Clean data, on which no recursion is bounded. They are normal unless dist=t."""
+        if members < 2:
+            raise InputError(f"{self.name} generates at least 2 members, not {members}.")
+        dynamics = replace(self._dynamics(members), robust=False)
+        residuals, regimes = generate(dynamics, self._criterion().student, parameters, days, random)
+        return residuals, regimes if self.regime_count else None
+
+
+@dataclass(frozen=True)
+class DynamicCovariance(Dynamic):
+    def estimate(self, margins: Margins) -> Joint:
+        joint, last = super().estimate(margins), margins.windows.known - 1
+        # The portfolio may go on moving, so the checks on its forecast would not notice.
+        for member in margins.members:
+            changes = np.cumsum(np.diff(member.windows.returns, prepend=np.nan) != 0)
+            reason = f"a member has not moved for {_IDLE_DAYS} days, so its variance is dying away"
+            joint.statuses.mark(changes[last] == changes[last - _IDLE_DAYS + 1], "boundary", reason)
+        return joint
+
+    def check_margin(self, volatility: Volatility | None, distribution: Distribution | None) -> None:
+        if volatility:
+            raise InputError(
+                f"{self.name} models the variances itself, so it follows no {volatility.name}. "
+                f"Use it alone or after a mean, or use {volatility.name}+dcc."
+            )
+        if distribution and distribution != Normal():
+            raise InputError(
+                f"{self.name} gives the joint law. Leave out {distribution.name}, and use its option dist."
+            )

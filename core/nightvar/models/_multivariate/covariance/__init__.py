@@ -1,0 +1,1 @@
+"""A constant covariance, estimated classically or robustly."""

@@ -1,0 +1,230 @@
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nightvar._base.arrays import Bools, Floats
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.matrices import is_singular, unit_diagonal
+from nightvar.models._base.fit import Fit
+from nightvar.models._base.kinds import Dependence
+from nightvar.models._distributions.student import LEAST_NU, MOST_NU
+from nightvar.models._estimation.likelihood import ConstantVariance
+from nightvar.models._estimation.samples import ROUNDED
+from nightvar.models._mean.const import Const
+from nightvar.models._multivariate.covariance import robust, skew_t
+from nightvar.models._multivariate.covariance.multivariate_t import (
+    fit_nu,
+    fit_radius,
+    fit_student,
+    log_density,
+)
+from nightvar.models._multivariate.covariance.robust import Scatter
+from nightvar.models._multivariate.covariance.skew_t import SkewT
+from nightvar.models._multivariate.covariance.standard_errors import standard_errors
+from nightvar.models._multivariate.elliptical import Elliptical
+from nightvar.models._multivariate.joint_distributions import EllipticalJoint, Joint, SkewTJoint
+from nightvar.models._multivariate.margins import Margins
+from nightvar.models._multivariate.outcomes import Outcome, by_origin, failed_fit
+from nightvar.models._spec.registry import register
+
+_FEW_MEMBERS = 10
+_MOST_SEARCHED = 50
+_DEPENDENT = "the members are linearly dependent, or outnumber the window's days"
+_FLAT = "the covariance collapses, since too many days lie in a hyperplane, as stale prices do"
+
+
+class _Roles(NamedTuple):
+    """For each member, what is left for the joint law to estimate."""
+
+    variance: Bools
+    location: Bools
+
+    @classmethod
+    def of(cls, margins: Margins) -> "_Roles":
+        fitted = [member.fits.likelihood for member in margins.members if member.fits]
+        variance = np.array([isinstance(each.volatility, ConstantVariance) for each in fitted])
+        return cls(variance, variance & [type(each.mean) is Const for each in fitted])
+
+
+class _Law(NamedTuple):
+    scatter: Scatter
+    nu: float | None
+
+
+@register
+@dataclass(frozen=True)
+class Covariance(Dependence):
+    """Multivariate normal, t or skew t, classical or robust; after a volatility, constant correlation."""
+
+    name = "covariance"
+    source = "Bollerslev (1990)"
+    own_law = True
+
+    dist: Literal["normal", "t", "ghskewt"] = "normal"
+    nu: float | None = None
+    estimator: Literal["ml", "mcd", "stahel_donoho", "kendall"] = "ml"
+
+    def __post_init__(self) -> None:
+        least, most = self._nu_range
+        if self.nu is not None and self.dist == "normal":
+            raise InputError("covariance's nu needs dist=t or dist=ghskewt.")
+        if self.nu is not None and not least <= self.nu <= most:
+            raise InputError(f"covariance's nu must be from {least} to {most:g}, not {self.nu:g}.")
+        if self.dist == "ghskewt" and self.estimator != "ml":
+            raise InputError(f"{self.estimator} presumes a symmetric law, so it cannot fit dist=ghskewt.")
+
+    @property
+    def _nu_range(self) -> tuple[float, float]:
+        return skew_t.NU_RANGE if self.dist == "ghskewt" else (LEAST_NU, MOST_NU)
+
+    def least_window(self, level: float) -> int:
+        return 10 if self == Covariance() else 30
+
+    def check_members(self, count: int) -> None:
+        if self.estimator in ("mcd", "stahel_donoho") and count > _MOST_SEARCHED:
+            raise InputError(f"{self.estimator} takes up to {_MOST_SEARCHED}. Use estimator=kendall.")
+        if self.dist == "ghskewt" and count > _MOST_SEARCHED:
+            raise InputError(f"dist=ghskewt takes up to {_MOST_SEARCHED}. Use dist=t.")
+
+    def estimate(self, margins: Margins) -> Joint:
+        windows, size, roles = margins.windows, len(margins.names), _Roles.of(margins)
+        fits = windows.stops.size
+        offsets, matrices = np.full((fits, size), np.nan), np.full((fits, size, size), np.nan)
+        nu, outcomes, skewed = np.full(fits, np.nan), {}, {}
+        for fit in margins.usable():
+            law, outcomes[fit] = self._estimate(margins, fit, roles, correlations=size <= _FEW_MEMBERS)
+            if isinstance(law, SkewT):
+                skewed[fit] = law
+            elif law:
+                (offsets[fit], matrices[fit]), nu[fit] = law.scatter, law.nu or np.nan
+        if self.dist == "ghskewt":
+            return SkewTJoint(margins, *by_origin(outcomes, windows), skewed)
+        origins = windows.fit_of_origin
+        laws = Elliptical.of(matrices[origins], nu[origins] if self.dist == "t" else None)
+        return EllipticalJoint(margins, *by_origin(outcomes, windows), laws, offsets[origins])
+
+    def fit(self, margins: Margins) -> Fit:
+        residuals, roles = margins.residuals(0), _Roles.of(margins)
+        (days, size), (law, outcome) = residuals.shape, self._estimate(margins, 0, roles, correlations=True)
+        if law is None:
+            return failed_fit(days, outcome.reason)
+        params = pd.Series(outcome.parameters, dtype=float)
+        plain = sandwich = params * np.nan
+        loglik, free_nu = math.nan, self.dist != "normal" and self.nu is None
+        if isinstance(law, SkewT):
+            loglik = law.loglik(residuals)
+        elif not is_singular(law.scatter.covariance):
+            densities = log_density(law.scatter.distances(residuals), size, law.nu)
+            loglik = float(densities.sum() - days / 2 * np.linalg.slogdet(law.scatter.covariance)[1])
+            if self.estimator == "ml":
+                errors = standard_errors(
+                    residuals,
+                    *law,
+                    free_nu=free_nu and outcome.status == "ok",
+                    free_scale=bool(roles.variance.all()),
+                )
+                plain, sandwich = (
+                    pd.Series(self._named(margins, 0, roles, *each, origin=0.0)).reindex(params.index)
+                    for each in errors
+                )
+        estimated = size * (size - 1) // 2 + free_nu + size * isinstance(law, SkewT)
+        return Fit(
+            params,
+            plain,
+            sandwich,
+            loglik,
+            days,
+            outcome.status,
+            outcome.reason,
+            estimated,
+            _is_density=self.estimator == "ml",
+        )
+
+    def _estimate(
+        self, margins: Margins, fit: int, roles: _Roles, *, correlations: bool
+    ) -> tuple[_Law | SkewT | None, Outcome]:
+        points = margins.residuals(fit)[: margins.days(fit)]
+        moments = Scatter(np.zeros(points.shape[1]), points.T @ points / len(points))
+        singular, law = is_singular(moments.covariance), _Law(moments, None)
+        if self != Covariance():
+            if singular:
+                return None, Outcome("failed", _DEPENDENT)
+            if self.estimator in ("mcd", "stahel_donoho") and len(points) < 5 * points.shape[1]:
+                return None, Outcome("failed", f"{self.estimator} needs five days for each member")
+            if self.dist == "ghskewt":
+                return self._skewed(margins, fit, roles, points + ROUNDED - ROUNDED, correlations)
+            if (found := self._search(points + ROUNDED - ROUNDED, moments, roles)) is None:
+                return None, Outcome("failed", _FLAT)
+            law = found
+        # A volatility model has the last word on its member's variance.
+        deviations = np.sqrt(np.diag(law.scatter.covariance))
+        correlation = unit_diagonal(law.scatter.covariance)
+        deviations[~roles.variance] = 1.0
+        scatter, nu = Scatter(law.scatter.location, correlation * np.outer(deviations, deviations)), law.nu
+        if nu and self.nu is None and not roles.variance.all():
+            nu = fit_nu(scatter.distances(points), len(deviations))
+        shown = correlation if correlations else None
+        named = self._named(margins, fit, roles, scatter.location, deviations**2, shown, nu)
+        return _Law(scatter, nu), self._outcome(nu, named, _DEPENDENT if singular else "")
+
+    def _skewed(
+        self, margins: Margins, fit: int, roles: _Roles, points: Floats, correlations: bool
+    ) -> tuple[SkewT | None, Outcome]:
+        if (found := skew_t.fit_skew_t(points, self.nu, roles.location, roles.variance)) is None:
+            return None, Outcome("failed", "the fit of the skew t did not converge")
+        (law, on_bound), (location, covariance) = found, found[0].scatter
+        shown = unit_diagonal(covariance) if correlations else None
+        named = self._named(margins, fit, roles, location, covariance.diagonal(), shown, law.nu)
+        asymmetries = zip(margins.names, law.skews / np.sqrt(covariance.diagonal()), strict=True)
+        named |= {f"asymmetry[{name}]": each for name, each in asymmetries}
+        return law, self._outcome(law.nu, named, "the asymmetry is at its bound" if on_bound else "")
+
+    def _outcome(self, nu: float | None, named: dict[str, float], reason: str) -> Outcome:
+        if not reason and self.nu is None and nu in self._nu_range:
+            reason = f"nu is at its {'lower' if nu == self._nu_range[0] else 'upper'} bound"
+        return Outcome("boundary" if reason else "ok", reason, named)
+
+    def _search(self, points: Floats, moments: Scatter, roles: _Roles) -> _Law | None:
+        if self.estimator == "ml":
+            found = fit_student(points, moments, self.nu, roles.location.astype(np.float64))
+        else:
+            shape = (
+                robust.kendall(points)
+                if self.estimator == "kendall"
+                else robust.reweighted(points, self.estimator)
+            )
+            if shape is None:
+                return None
+            shape = Scatter(shape.location * roles.location, shape.covariance)
+            if self.dist == "normal":
+                return _Law(shape, None)
+            # A robust matrix is scaled for normal data, so only its shape carries over.
+            found = fit_radius(points, shape, self.nu)
+        return _Law(*found) if found else None
+
+    def _named(
+        self,
+        margins: Margins,
+        fit: int,
+        roles: _Roles,
+        locations: Floats,
+        variances: Floats,
+        correlations: Floats | None,
+        nu: float | None,
+        origin: float = 1.0,
+    ) -> dict[str, float]:
+        """In the returns' units. Means and variances replace the margins'. An error has `origin` 0."""
+        names, day = margins.names, margins.windows.stops[fit] - margins.windows.stops[0]
+        named: dict[str, float] = {}
+        for j in np.flatnonzero(roles.variance) if self != Covariance() else ():
+            centre, scale = origin * margins.locations[day, j], margins.scales[day, j]
+            if roles.location[j]:
+                named[f"mu[{names[j]}]"] = centre + scale * locations[j]
+            named[f"variance[{names[j]}]"] = scale**2 * variances[j]
+        if correlations is not None:
+            pairs = zip(*np.triu_indices(len(names), 1), strict=True)
+            named |= {f"rho[{names[i]},{names[j]}]": correlations[i, j] for i, j in pairs}
+        return named if nu is None else named | {"nu": nu}

@@ -1,0 +1,139 @@
+"""What a dependence part gives back: the joint law of the members' next residuals, at each origin."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.statuses import Statuses
+from nightvar.models._base.prediction import Prediction
+from nightvar.models._base.windows import Windows
+from nightvar.models._multivariate.covariance.skew_t import SkewT
+from nightvar.models._multivariate.draws import Draws
+from nightvar.models._multivariate.elliptical import Elliptical, closed_form
+from nightvar.models._multivariate.margins import Margins
+from nightvar.models._multivariate.simulated import Scaled, simulated_prediction
+
+Walk = Callable[[int, Draws], Iterator[Floats]]
+"""At an origin, the residuals over the horizon: blocks of days x paths x members."""
+
+
+@dataclass(eq=False)
+class Joint(ABC):
+    """It does not depend on the weights, so portfolios with the same members share it."""
+
+    margins: Margins
+    parameters: dict[str, Floats]
+    """The dependence's own, for each origin, as are the notes."""
+    statuses: Statuses
+    regimes: Floats | None = field(default=None, kw_only=True)
+    """Origins x regimes: the next day's probabilities."""
+    walk: Walk | None = field(default=None, kw_only=True)
+    """For a dependence that moves along a path. Without it, every day of the horizon has the first's."""
+
+    @abstractmethod
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        """Equally likely residuals: draws x members."""
+
+    def first_alike(self) -> Ints:
+        """For each origin, the first with the same law, whose shocks it reuses."""
+        return np.arange(self.margins.windows.known.size)
+
+    def is_random(self) -> bool:
+        return True
+
+    def described(self) -> tuple[dict[str, Floats], Statuses]:
+        return self.margins.parameters() | self.parameters, self.margins.statuses.overlaid(self.statuses)
+
+    def predict(self, windows: Windows, model: str) -> Prediction:
+        """`windows` is the portfolio's."""
+        found = self._predict(windows, model)
+        if self.regimes is not None:
+            found.columns |= {f"regime_{k}": each for k, each in enumerate(self.regimes.T, 1)}
+        return found
+
+    def _predict(self, windows: Windows, model: str) -> Prediction:
+        first_alike = self.first_alike()
+
+        @lru_cache(maxsize=1)
+        def shocks(origin: int) -> Floats:
+            return np.asfortranarray(self.shocks(origin, Draws.at(windows, model, origin)))
+
+        def returns_at(origin: int) -> Floats | Scaled:
+            margins, horizon, alike = self.margins, windows.request.horizon, int(first_alike[origin])
+            if horizon == 1:
+                return Scaled(shocks(alike), margins.locations[origin], margins.scales[origin])
+            draws = Draws.at(windows, model, origin)
+            if self.walk:
+                blocks = self.walk(origin, draws)
+                return np.vstack([margins.sums(origin, np.moveaxis(each, 2, 0)) for each in blocks])
+            rows = draws.rows(len(shocks(alike)), horizon)
+            return margins.sums(origin, (own[rows] for own in shocks(alike).T))
+
+        random = self.is_random() or windows.request.horizon > 1
+        return simulated_prediction(windows, returns_at, *self.described(), random=random)
+
+
+@dataclass(eq=False)
+class CopulaJoint(Joint):
+    draw: Callable[[int, Draws], Floats]
+    """Draws x members from the copula at an origin."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        return self.margins.quantiles(origin, self.draw(origin, draws))
+
+    def first_alike(self) -> Ints:
+        return super().first_alike() if self.walk else self.margins.first_alike()
+
+
+@dataclass(eq=False)
+class EllipticalJoint(Joint):
+    law: Elliptical
+    offsets: Floats | None = None
+    """Origins x members: the residuals' location, if it is not zero."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        return self.law.draw(origin, draws) + (0.0 if self.offsets is None else self.offsets[origin])
+
+    def _predict(self, windows: Windows, model: str) -> Prediction:
+        assert windows.members
+        if windows.members.exact or windows.request.horizon > 1:
+            return super()._predict(windows, model)
+        law, scales = self.law, self.margins.scales[:, None]
+        scaled = Elliptical(
+            law.covariances * scales[..., None] * scales[..., None, :], law.probabilities, law.nu
+        )
+        means = self.margins.locations + (0.0 if self.offsets is None else self.margins.scales * self.offsets)
+        return closed_form(windows, means, scaled, *self.described())
+
+
+@dataclass(eq=False)
+class SkewTJoint(Joint):
+    laws: Mapping[int, SkewT]
+    """By fit."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        return self.laws[int(self.margins.windows.fit_of_origin[origin])].draw(draws)
+
+    def first_alike(self) -> Ints:
+        return self.margins.first_alike()
+
+
+@dataclass(eq=False)
+class FilteredJoint(Joint):
+    """The window's own residuals, given each origin's covariance."""
+
+    covariances: Floats
+    """Origins x members x members."""
+    whitened: Callable[[int], Floats]
+    """For a fit: the window's residuals, each solved by the Cholesky factor of its own day's covariance."""
+
+    def shocks(self, origin: int, draws: Draws) -> Floats:
+        fit = int(self.margins.windows.fit_of_origin[origin])
+        return np.asarray(self.whitened(fit) @ np.linalg.cholesky(self.covariances[origin]).T)
+
+    def is_random(self) -> bool:
+        return False

@@ -1,0 +1,158 @@
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.least_squares import lagged, regress
+from nightvar.models._multivariate.systems.johansen import MOST_TESTED, TERMS, Deterministic, johansen
+from nightvar.models._multivariate.systems.system import (
+    EXPLOSIVE,
+    MOST_LAGS,
+    Estimate,
+    Switch,
+    System,
+    SystemModel,
+    lag_terms,
+)
+from nightvar.models._multivariate.systems.threshold_cointegration import (
+    Kind,
+    adjustment,
+    engle_granger,
+    threshold_tests,
+)
+from nightvar.models._spec.registry import register
+
+_POWERS = ("const", "trend")
+
+
+@register
+@dataclass(frozen=True)
+class Vecm(SystemModel):
+    """Error correction between the members' log prices, linear or with a threshold."""
+
+    name = "vecm"
+    source = "Johansen (1991); Enders and Siklos (2001)"
+    orders = ("p",)
+
+    p: int = 2
+    _: KW_ONLY
+    rank: int | None = None
+    deterministic: Deterministic = "restricted_constant"
+    significance: float = 0.05
+    adjustment: Literal["linear", "tar", "mtar"] = "linear"
+    threshold: float | None = None
+    trim: float = 0.15
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.p <= MOST_LAGS:
+            raise InputError(f"vecm's p must be from 1 to {MOST_LAGS}, not {self.p}.")
+        if self.rank is not None and self.rank < 0:
+            raise InputError(f"vecm's rank must be 0 or more, not {self.rank}.")
+        for option in ("significance", "trim"):
+            if not 0 < (value := getattr(self, option)) < 0.5:
+                raise InputError(f"vecm's {option} must lie between 0 and 0.5, not {value:g}.")
+        if self.adjustment == "linear":
+            self._refuse(["threshold", "trim"], "without adjustment=tar or adjustment=mtar")
+        else:
+            where = f"with adjustment={self.adjustment}, which has one relation, with a constant"
+            self._refuse(["rank", "deterministic", "significance"], where)
+        if self.rank is not None:
+            self._refuse(["significance"], "once the rank is given")
+        if self.threshold is not None:
+            self._refuse(["trim"], "once the threshold is given")
+
+    def _refuse(self, options: list[str], where: str) -> None:
+        for option in options:
+            if getattr(self, option) != getattr(Vecm, option):
+                raise InputError(f"vecm's {option} has no use {where}.")
+
+    def check_members(self, count: int) -> None:
+        super().check_members(count)
+        if self.rank is not None and self.rank > count:
+            raise InputError("the rank cannot exceed their number.")
+        if self.rank is None and self.adjustment == "linear" and count > MOST_TESTED:
+            raise InputError(f"the trace test takes up to {MOST_TESTED}. Give the rank.")
+
+    def estimate(self, returns: Floats, names: Sequence[str]) -> Estimate:
+        if self.adjustment != "linear":
+            return self._with_threshold(returns, names, self.adjustment)
+        size, lags, (inside, outside) = len(names), self.p - 1, TERMS[self.deterministic]
+        test = johansen(_log_prices(returns), lags, self.deterministic)
+        rank = test.rank(self.significance) if self.rank is None else self.rank
+        relations = test.relations(rank)
+        found = regress(test.changes, np.hstack([test.levels @ relations, test.short_run]))
+        drift, offsets = np.zeros((2, size)), np.zeros((2, rank))
+        loadings, drift[outside], slopes = np.split(found.coefficients, [rank, rank + len(outside)])
+        offsets[inside] = relations[size:]
+        system = System(
+            drift, slopes.reshape(lags, size, size), found.covariance, relations[:size], offsets, loadings
+        )
+        terms = [f"alpha{k}[{{}}]" for k in range(1, rank + 1)] + [f"{_POWERS[k]}[{{}}]" for k in outside]
+        return Estimate(
+            system,
+            found,
+            terms + lag_terms(names, lags),
+            self._betas(names, relations),
+            {"rank": rank},
+            relations.size - rank**2,
+            EXPLOSIVE if system.largest_root() >= 1 else "",
+        )
+
+    def _betas(self, names: Sequence[str], relations: Floats) -> dict[str, float]:
+        rows = [*(f"[{name}]" for name in names), *(f"_{_POWERS[k]}" for k in TERMS[self.deterministic][0])]
+        return {
+            f"beta{k}{row}": value
+            for k, relation in enumerate(relations.T.tolist(), 1)
+            for row, value in zip(rows, relation, strict=True)
+        }
+
+    def _with_threshold(self, returns: Floats, names: Sequence[str], kind: Kind) -> Estimate:
+        size, lags, relation = len(names), self.p - 1, engle_granger(_log_prices(returns))
+        regimes = adjustment(relation.gaps, kind, lags, self.threshold, self.trim)
+        first, above = len(returns) - regimes.above.size, regimes.above
+        gaps = relation.gaps[first:-1]
+        regressors = [gaps * above, gaps * ~above, np.ones(gaps.size), lagged(returns, lags, first)]
+        found = regress(returns[first:], np.column_stack(regressors))
+        system = System(
+            drift=np.array([found.coefficients[2], np.zeros(size)]),
+            lags=found.coefficients[3:].reshape(lags, size, size),
+            covariance=found.covariance,
+            relations=relation.vector[:, None],
+            offsets=np.array([[relation.constant], [0.0]]),
+            loadings=found.coefficients[:1],
+            switch=Switch(regimes.threshold, kind == "mtar", found.coefficients[1:2]),
+        )
+        others = self._betas(names, np.append(relation.vector, relation.constant)[:, None])
+        others |= {"speed_above": regimes.speeds[0], "speed_below": regimes.speeds[1]}
+        return Estimate(
+            system,
+            found,
+            ["alpha_above[{}]", "alpha_below[{}]", "const[{}]", *lag_terms(names, lags)],
+            others,
+            {"tau": regimes.threshold},
+            size + (self.threshold is None),
+            "" if regimes.reverts else "the gap does not revert on both sides of the threshold",
+        )
+
+    def inference(
+        self, returns: Floats, names: Sequence[str], found: Estimate
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        levels, lags = _log_prices(returns), self.p - 1
+        if self.adjustment != "linear":
+            options = self.adjustment, lags, self.threshold, self.trim
+            above, below = adjustment(engle_granger(levels).gaps, *options).regression.errors()[:2, 0]
+            return {"speed_above": above, "speed_below": below}, threshold_tests(levels, *options)
+        test, system = johansen(levels, lags, self.deterministic), found.system
+        tests = {"eigenvalue": test.eigenvalues, "trace_stat": test.trace}
+        tests |= {"trace_p": test.p_values} if len(names) <= MOST_TESTED else {}
+        tests |= {"max_eigenvalue_stat": test.max_eigenvalue}
+        diagnostics = {f"{name}[{r}]": value for name, each in tests.items() for r, value in enumerate(each)}
+        errors = self._betas(names, test.relation_errors(system.loadings.T, system.covariance))
+        return errors, diagnostics | {"largest_root": system.largest_root()}
+
+
+def _log_prices(returns: Floats) -> Floats:
+    return np.vstack([np.zeros(returns.shape[1]), np.cumsum(returns, axis=0)])

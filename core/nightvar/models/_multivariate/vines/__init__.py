@@ -1,0 +1,1 @@
+"""Vine copulas, across members or across lags."""

@@ -1,0 +1,1 @@
+"""From a fitted likelihood to forecasts, for one day or along simulated paths."""

@@ -1,0 +1,197 @@
+"""Predictions of the form location + scale x standardised residual, for one day or for several."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nightvar._base.arrays import Floats, Ints
+from nightvar._base.sides import Side, loss_sign
+from nightvar._base.statuses import Statuses
+from nightvar.models._base.empirical import Empirical
+from nightvar.models._base.kinds import Tail
+from nightvar.models._base.prediction import Prediction
+from nightvar.models._base.residuals import FittedTail, Residuals
+from nightvar.models._base.windows import Windows
+from nightvar.models._estimation.filtering import NO_VARIATION, Fits, shared_fits
+from nightvar.models._estimation.hamilton_filter import in_regime
+from nightvar.models._estimation.likelihood import ConstantVariance, Likelihood
+from nightvar.models._estimation.samples import standardise
+from nightvar.models._prediction.continuous import FittedDistribution, RegimeMixture
+from nightvar.models._prediction.paths import linear_moments, simulate_sums
+from nightvar.models._spec.grammar import canonical_name
+from nightvar.models._volatility.bounded import LAGGING, lags_behind
+
+
+@dataclass
+class LocationScale(Prediction):
+    residual_law: FittedTail
+    sample_of_origin: Ints
+    location: Floats | float
+    scale: Floats | float
+
+    def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        var, es = (each[self.sample_of_origin] for each in self.residual_law.risk(level, side))
+        drift = loss_sign(side) * self.location
+        return drift + self.scale * var, drift + self.scale * es
+
+    def _with_own(self, statuses: Statuses, side: Side, level: float | None) -> Statuses:
+        own = self.residual_law.statuses(side, level)
+        return statuses if own is None else statuses.overlaid(own.take(self.sample_of_origin))
+
+    def statuses_at(self, level: float, side: Side) -> Statuses:
+        return self._with_own(self.statuses, side, level)
+
+    def distribution_statuses(self) -> Statuses:
+        """For whatever draws from both tails."""
+        return self._with_own(self._with_own(self.statuses, "long", None), "short", None)
+
+    def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
+        return {name: each[self.sample_of_origin] for name, each in self.residual_law.shapes(side).items()}
+
+    def pit(self, realized: Floats) -> Floats:
+        return self.residual_law.cdf((realized - self.location) / self.scale, self.sample_of_origin)
+
+    def past_cdf(self, residuals: Floats, fit: int) -> Floats:
+        """Of the residuals on all the days that a fit serves."""
+        return self.residual_law.cdf(residuals, np.full(residuals.size, fit))
+
+    def past_risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        """The residual's VaR and ES under the only fit: for all its days at once, or for each."""
+        return self.residual_law.risk(level, side)
+
+    def shocks(self, origin: int) -> Floats:
+        return self.residual_law.shocks(int(self.sample_of_origin[origin]))
+
+    def outcomes(self, origin: int) -> Floats:
+        location, scale = (
+            np.broadcast_to(each, self.mean.size)[origin] for each in (self.location, self.scale)
+        )
+        return np.asarray(location + scale * self.shocks(origin))
+
+    def path_laws(self) -> list[FittedTail]:
+        """One for each regime, with a sample for each fit."""
+        return [self.residual_law]
+
+
+@dataclass
+class _Switching(LocationScale):
+    fits: Fits
+
+    def past_cdf(self, residuals: Floats, fit: int) -> Floats:
+        return self._past(fit).cdf(residuals, np.arange(residuals.size))
+
+    def past_risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        return self._past(0).risk(level, side)
+
+    def _past(self, fit: int) -> RegimeMixture:
+        records = self.fits.past("regimes", 3 * len(self.fits.likelihood.regimes), fit)
+        return _mixture(self.fits, records, np.full(records.shape[1], fit))
+
+    def path_laws(self) -> list[FittedTail]:
+        return list(regime_laws(self.fits, np.arange(self.fits.windows.stops.size)))
+
+
+def regime_laws(fits: Fits, samples: Ints) -> list[FittedDistribution]:
+    """The law of each regime's shock under those fits. One, without switching."""
+    likelihood, fitted = fits.likelihood, {name: values[samples] for name, values in fits.parameters.items()}
+    regimes = likelihood.regimes or [1]
+    return [FittedDistribution(likelihood.distribution, in_regime(fitted, k), samples.size) for k in regimes]
+
+
+def _mixture(fits: Fits, records: Floats, samples: Ints) -> RegimeMixture:
+    probabilities, variances, _ = (each.T for each in np.split(records, 3))
+    scales = np.sqrt(variances / (probabilities * variances).sum(axis=1, keepdims=True))
+    return RegimeMixture(regime_laws(fits, samples), probabilities, scales)
+
+
+def predict_parametric(likelihood: Likelihood, windows: Windows) -> Prediction:
+    fits = shared_fits(likelihood, windows)
+    one_day = parametric_day(fits)
+    if windows.request.horizon == 1:
+        return one_day
+    if one_day.law == "normal" and isinstance(likelihood.volatility, ConstantVariance):
+        mean, volatility = linear_moments(fits)
+        return replace(one_day, mean=mean, volatility=volatility, location=mean, scale=volatility)
+    return _simulated(one_day, fits, windows, canonical_name(likelihood.parts))
+
+
+def parametric_day(fits: Fits) -> LocationScale:
+    if fits.likelihood.regimes:
+        fit = fits.windows.fit_of_origin
+        day = _filtered(fits, _mixture(fits, fits.regimes, fit), "regime mixture")
+        return _Switching(**vars(replace(day, sample_of_origin=np.arange(fit.size))), fits=fits)
+    distribution = fits.likelihood.volatility.forecast_law(fits.likelihood.distribution)
+    law = FittedDistribution(distribution, fits.parameters, fits.windows.stops.size)
+    day, columns = (
+        _filtered(fits, law, distribution.name),
+        {"shape": distribution.shape, "skew": distribution.skew},
+    )
+    return replace(day, columns={key: day.parameters[name] for key, name in columns.items() if name})
+
+
+def predict_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Prediction:
+    fits = shared_fits(likelihood, windows)
+    one_day = tail_day(fits, tail, windows)
+    if windows.request.horizon == 1:
+        return one_day
+    return _simulated(one_day, fits, windows, canonical_name([*likelihood.parts, tail]))
+
+
+def predict_tail_alone(tail: Tail, windows: Windows) -> Prediction:
+    one_day = tail_day(None, tail, windows)
+    if windows.request.horizon == 1:
+        return one_day
+    return _simulated(one_day, None, windows, canonical_name([tail]))
+
+
+def tail_day(fits: Fits | None, tail: Tail, windows: Windows) -> LocationScale:
+    day = _filtered(fits, tail.estimate(fits.residuals()), tail.law) if fits else _unfiltered(tail, windows)
+    own = day.residual_law.parameters(dict.fromkeys(side for _, side in windows.request.cases))
+    return replace(
+        day, parameters=day.parameters | {name: each[windows.fit_of_origin] for name, each in own.items()}
+    )
+
+
+def _unfiltered(tail: Tail, windows: Windows) -> LocationScale:
+    samples, fit = standardise(windows, centred=True), windows.fit_of_origin
+    statuses = Statuses.all_ok(fit.size)
+    statuses.mark(np.isnan(samples.scales[fit]), "failed", NO_VARIATION)
+    law = tail.estimate(
+        Residuals(windows.returns, windows.starts, windows.stops, windows.stops - windows.stops[0])
+    )
+    return LocationScale(
+        samples.centres[fit], samples.scales[fit], {}, statuses, tail.law, {}, law, fit, 0.0, 1.0
+    )
+
+
+def _filtered(fits: Fits, law: FittedTail, family: str) -> LocationScale:
+    fit, (mean, volatility), columns = fits.windows.fit_of_origin, fits.moments, {}
+    parameters = {name: values[fit] for name, values in fits.parameters.items()}
+    statuses = fits.statuses.take(fit)
+    if fits.likelihood.volatility.roughness != "smooth":
+        # It comes first, so that a parameter on its bound does not hide it.
+        warned = Statuses.all_ok(fit.size)
+        warned.mark(lags_behind(fits.residuals(served=True), fits.windows), "boundary", LAGGING)
+        statuses = warned.overlaid(statuses)
+    if numbers := fits.likelihood.regimes:
+        ahead, _, filtered = np.split(fits.regimes, 3)
+        columns = {f"regime_{k}": each for k, each in zip(numbers, ahead, strict=True)}
+        parameters |= {f"filtered_{k}": each for k, each in zip(numbers, filtered, strict=True)}
+    return LocationScale(mean, volatility, parameters, statuses, family, columns, law, fit, mean, volatility)
+
+
+def _simulated(one_day: LocationScale, fits: Fits | None, windows: Windows, model: str) -> Prediction:
+    sums = simulate_sums(fits, windows, one_day.path_laws(), model)
+    return LocationScale(
+        mean=sums.mean(axis=1),
+        volatility=sums.std(axis=1),
+        parameters=one_day.parameters,
+        statuses=one_day.distribution_statuses(),
+        law="simulated",
+        columns={name: each for name, each in one_day.columns.items() if name not in ("shape", "skew")},
+        # In units of the day's volatility, neighbouring days have similar tails, which sorts them faster.
+        residual_law=Empirical(Residuals.of_rows(sums / one_day.volatility[:, None])),
+        sample_of_origin=np.arange(len(sums)),
+        location=0.0,
+        scale=one_day.volatility,
+    )

@@ -1,0 +1,1 @@
+"""CAViaR, which models one quantile and no distribution."""

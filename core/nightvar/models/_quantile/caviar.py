@@ -1,0 +1,102 @@
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from nightvar._base.arrays import Floats
+from nightvar._base.levels import median_level, tail_share
+from nightvar._base.sides import Side
+from nightvar._base.statuses import Statuses
+from nightvar.models._base.fit import Fit
+from nightvar.models._base.kinds import WholeModel
+from nightvar.models._base.prediction import Prediction
+from nightvar.models._base.windows import Windows
+from nightvar.models._quantile.fits import Form, QuantileFits, fit_quantile
+from nightvar.models._quantile.inference import summarise
+from nightvar.models._spec.registry import register
+
+_LEAST_HITS = 3
+
+Risks = dict[tuple[float, Side], tuple[Floats, Floats]]
+
+
+@register
+@dataclass(frozen=True)
+class Caviar(WholeModel):
+    """An autoregression of the VaR itself, fitted to each level and side by quantile regression."""
+
+    name = "caviar"
+    source = "Engle and Manganelli (2004)"
+    orders = ("form",)
+
+    form: Form = "symmetric"
+
+    def least_window(self, level: float) -> int:
+        return max(100, math.ceil(_LEAST_HITS / tail_share(level)))
+
+    def predict(self, windows: Windows) -> Prediction:
+        fit = windows.fit_of_origin
+        statuses: dict[tuple[float, Side], Statuses] = {}
+        risks: Risks = {}
+        parameters: dict[str, Floats] = {}
+        for level, side in windows.request.cases:
+            fits = fit_quantile(self.form, windows, level, side)
+            by_fit = Statuses.all_ok(windows.stops.size)
+            fits.mark(by_fit)
+            statuses[level, side] = by_fit.take(fit)
+            risks[level, side] = fits.var, fits.var * fits.estimates.es_ratios[fit]
+            reported = fits.coefficients() | {
+                "es_ratio": fits.estimates.es_ratios,
+                "check_loss": fits.estimates.check_losses * fits.samples.scales,
+            }
+            parameters |= {f"{name}[{side} {level}]": values[fit] for name, values in reported.items()}
+        unknown = np.full(fit.size, np.nan)
+        return _Quantiles(
+            unknown,
+            unknown,
+            parameters,
+            Statuses.all_ok(fit.size),
+            None,
+            {},
+            _rearranged(risks),
+            statuses,
+            partial(fit_quantile, self.form, windows),
+        )
+
+    def fit(self, windows: Windows) -> Fit:
+        return summarise(fit_quantile(self.form, windows, *windows.request.cases[0]))
+
+
+@dataclass
+class _Quantiles(Prediction):
+    risks: Risks
+    statuses_by_case: dict[tuple[float, Side], Statuses]
+    fit_another: Callable[[float, Side], QuantileFits]
+
+    def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
+        return self.risks[level, side]
+
+    def statuses_at(self, level: float, side: Side) -> Statuses:
+        return self.statuses_by_case[level, side]
+
+    def median_shortfall(self, level: float, side: Side) -> Floats:
+        """Kept out of the rearrangement, so that asking for it changes no VaR."""
+        return np.maximum(self.fit_another(median_level(level), side).var, self.risks[level, side][0])
+
+    def pit(self, realized: Floats) -> Floats:
+        return np.full(realized.size, np.nan)
+
+
+def _rearranged(risks: Risks) -> Risks:
+    """Each day's figures sorted across the levels (Chernozhukov, Fernandez-Val and Galichon 2010).
+
+    Sorting both keeps every ES at or above its VaR.
+    """
+    ordered: Risks = {}
+    for side in {side for _, side in risks}:
+        cases = sorted(case for case in risks if case[1] == side)
+        figures = np.sort([risks[case] for case in cases], axis=0)
+        ordered |= {case: (var, es) for case, (var, es) in zip(cases, figures, strict=True)}
+    return ordered

@@ -1,0 +1,1 @@
+"""From a name such as `gjr+t` to a model."""

@@ -1,1 +1,0 @@
-"""The estimator and the forecast law behind the part `lmsv`."""

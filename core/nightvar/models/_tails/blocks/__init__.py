@@ -1,0 +1,1 @@
+"""Tails from the largest losses of each block of days."""

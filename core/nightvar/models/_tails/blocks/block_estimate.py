@@ -1,0 +1,115 @@
+"""Resampling and tests for one fit of a block model."""
+
+import math
+import numbers
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
+from nightvar._numerics.stats.uniformity import Test
+from nightvar.models._base.intervals import Sampling, interval_columns
+from nightvar.models._tails import l_moments
+from nightvar.models._tails.blocks.block_analysis import Analysis
+from nightvar.models._tails.blocks.block_models import constant, likelihood_ratio
+from nightvar.models._tails.blocks.maxima import ljung_box
+from nightvar.models._tails.tail_fit import TailEstimate
+from nightvar.models._tails.upper_tails import MaximumTail, growth, rate_above
+
+_GUMBEL_VARIANCE = 0.5633
+"""Of the L-moment shape, times the number of maxima (Hosking, Wallis and Wood, 1985)."""
+
+
+class BlockEstimate(TailEstimate):
+    """A point is the next block's location, scale and shape. The extremal index counts as known."""
+
+    def __init__(
+        self, analyse: Callable[[Floats], Analysis], found: Analysis, length: int, index: float
+    ) -> None:
+        super().__init__(found.next_block()[0], found.next_covariance())
+        self.analyse, self.found, self.length, self.days = analyse, found, length, length * index
+
+    def law(self, points: Floats) -> MaximumTail:
+        location, scale, xi = np.moveaxis(points, -1, 0)
+        return MaximumTail(location, scale, xi, np.full_like(xi, self.days))
+
+    def check_period(self, period: float) -> None:
+        return
+
+    def check_order(self, order: int) -> None:
+        if not (isinstance(order, numbers.Integral) and 1 <= order <= self.length):
+            raise InputError(f"order must be from 1 to the block's length, {self.length}, not {order!r}.")
+
+    def tails_of(self, chances: Floats, order: int) -> Floats:
+        # The number of a block's losses above a level is Poisson.
+        return np.asarray(-np.expm1(-special.gammaincinv(order, chances) / self.days))
+
+    def chances_of(self, tails: Floats, order: int) -> Floats:
+        return np.asarray(special.gammainc(order, -self.days * np.log1p(-tails)))
+
+    def daily_law(self, days: int) -> MaximumTail:
+        """The oldest days, which fill no block, count with the first."""
+        blocks = np.maximum(np.arange(-days, 0) // self.length + self.found.blocks, 0)
+        return self.law(np.stack(self.found.path()[0], axis=-1)[0, blocks])
+
+    def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
+        return self.law(self.point[None]).quantile(random.random(size))
+
+    def _simulated(self, random: np.random.Generator, draws: int) -> Floats:
+        """The k-th largest value of a block is its quantile map at the sum of k unit exponentials."""
+        (location, scale, xi), tables = (each[0, :, None] for each in self.found.path()[0]), self.found.tables
+        rates = np.cumsum(random.exponential(size=(draws, *tables.shape[1:])), axis=2)
+        return np.where(np.isnan(tables), np.nan, location + scale * growth(rates, xi))
+
+    def resampled(self, random: np.random.Generator, draws: int) -> Floats:
+        if self.found.final is not self.found.constant:
+            return self.analyse(self._simulated(random, draws)).next_block()
+        return self.analyse(random.choice(self.found.tables[0], (draws, self.found.blocks))).next_block()
+
+    def uniforms(self) -> Floats:
+        return np.asarray(_uniforms(self.found)[0])
+
+    def simulated_uniforms(self, random: np.random.Generator, draws: int) -> Floats:
+        return _uniforms(self.analyse(self._simulated(random, draws)))
+
+    def own_tests(self) -> list[Test]:
+        found, maxima = self.found, self.found.tables[:, :, 0]
+        hosking = -l_moments.of_maxima(maxima, None)[2] * math.sqrt(found.blocks / _GUMBEL_VARIANCE)
+        tests = [
+            (
+                "gumbel",
+                *likelihood_ratio(constant(found.tables, None), constant(found.tables, 0.0)),
+                "xi is 0",
+            ),
+            ("hosking", hosking, special.ndtr(-np.abs(hosking)), "xi is 0, one-sided"),
+            ("ljung_box", *ljung_box(maxima), "the maxima are uncorrelated"),
+        ]
+        if (described := found.path()[1]).estimated[0] > found.constant.estimated[0]:
+            tests.append(
+                ("constant", *likelihood_ratio(described, found.constant), "the parameters are constant")
+            )
+        return [Test(name, statistic[0], p_value[0], null) for name, statistic, p_value, null in tests]
+
+    def path(self, level: float, sampling: Sampling, keep_ranks: bool) -> pd.DataFrame:
+        tables, observed = self._simulated(sampling.random(), sampling.draws), self.found.tables
+        if keep_ranks:
+            maxima = np.sort(tables[:, :, 0], axis=1)[:, np.argsort(np.argsort(observed[0, :, 0]))]
+            tables[:, :, 0], tables[:, :, 1:] = maxima, observed[:, :, 1:]
+            tables = -np.sort(-tables, axis=2)
+        fitted, replicates = (self._by_block(each, level) for each in (self.found, self.analyse(tables)))
+        columns = {"maximum": observed[0, :, 0]}
+        for name, values in fitted.items():
+            columns |= interval_columns(name, [values[0], *sampling.spread(replicates[name])])
+        return pd.DataFrame(columns, pd.RangeIndex(1, self.found.blocks + 1, name="block"))
+
+    def _by_block(self, analysis: Analysis, level: float) -> dict[str, Floats]:
+        law = self.law(np.stack(analysis.path()[0], axis=-1))
+        return {"location": law.location, "scale": law.scale, "xi": law.xi, "var": law.quantile(1 - level)}
+
+
+def _uniforms(analysis: Analysis) -> Floats:
+    location, scale, xi = analysis.path()[0]
+    return np.exp(-rate_above((analysis.tables[:, :, 0] - location) / scale, xi))

@@ -1,0 +1,1 @@
+"""Tails from the losses above a threshold."""

@@ -1,0 +1,107 @@
+"""What the tails above a threshold have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import cast
+
+import numpy as np
+
+from nightvar._base.arrays import Floats
+from nightvar._base.errors import InputError
+from nightvar._base.levels import tail_share
+from nightvar._base.statuses import Statuses
+from nightvar.models._base.kinds import Tail
+from nightvar.models._base.residuals import FittedTail, Residuals
+from nightvar.models._tails.spliced import OneSide, Spliced
+from nightvar.models._tails.tail_fit import TailEstimate
+from nightvar.models._tails.thresholds.excesses import LEAST_EXCESSES, Excesses
+from nightvar.models._tails.upper_tails import ModifiedTail, ParetoTail, rate_above
+
+WIDEST_TAIL = 0.5
+
+
+@dataclass(frozen=True)
+class ThresholdTail(Tail, ABC):
+    law = "gpd"
+
+    tail: float = 0.1
+
+    def __post_init__(self) -> None:
+        if not 1e-6 <= self.tail <= WIDEST_TAIL:
+            meant = f" Did you mean {1 - self.tail:g}?" if WIDEST_TAIL < self.tail < 1 else ""
+            raise InputError(
+                f"{self.name}'s tail is a share of the window, from 1e-6 to {WIDEST_TAIL}.{meant}"
+            )
+
+    def least_window(self, level: float) -> int:
+        return math.ceil(LEAST_EXCESSES / tail_share(round(1 - self.tail, 9)))
+
+    def least_level(self) -> float:
+        return 1 - self.tail
+
+    def estimate(self, residuals: Residuals) -> FittedTail:
+        return Spliced(residuals, self.one_side)
+
+    @abstractmethod
+    def one_side(self, samples: Residuals, sign: float) -> OneSide: ...
+
+
+def pareto_side(
+    samples: Residuals,
+    excesses: Excesses,
+    scale: Floats,
+    xi: Floats,
+    statuses: Statuses,
+    g: Floats | None = None,
+) -> OneSide:
+    sizes, counts = samples.stops - samples.starts, excesses.counts
+    statuses.mark(counts < LEAST_EXCESSES, "failed", f"the tail has fewer than {LEAST_EXCESSES} excesses")
+    law = ParetoTail(excesses.thresholds, scale, xi, counts / sizes, excesses.tied / sizes)
+    parameters = {"threshold": law.location, "scale": scale, "xi": xi, "excesses": counts.astype(np.float64)}
+    if g is None:
+        return OneSide(law, statuses, parameters)
+    return OneSide(ModifiedTail(**vars(law), g=g), statuses, parameters | {"g": g})
+
+
+def pareto_uniforms(table: Floats, scale: Floats, xi: Floats, g: Floats | None = None) -> Floats:
+    return 1 - rate_above((table / scale[:, None]) ** (1 if g is None else g[:, None]), xi[:, None])
+
+
+class ParetoEstimate(TailEstimate, ABC):
+    """A point is a threshold, a scale, a shape, the share of days above the threshold, and any power g."""
+
+    def __init__(self, sample: Floats, excesses: Floats, side: OneSide, covariance: Floats) -> None:
+        """`covariance` is that of the scale, the shape and any further parameter of the law."""
+        self.fitted = cast(ParetoTail, side.law)
+        self.sample, self.excesses = sample, excesses[~np.isnan(excesses)]
+        point, rate = self.points_of(self.fitted)[0], self.fitted.rate[0]
+        whole, own = np.zeros((point.size, point.size)), [1, 2, *range(4, point.size)]
+        whole[np.ix_(own, own)], whole[3, 3] = covariance, rate * (1 - rate) / sample.size
+        super().__init__(point, whole)
+
+    @staticmethod
+    def points_of(law: ParetoTail) -> Floats:
+        return np.column_stack([getattr(law, each.name) for each in fields(law) if each.name != "tied"])
+
+    def law(self, points: Floats) -> ParetoTail:
+        threshold, scale, xi, rate, *more = points.T
+        return type(self.fitted)(threshold, scale, xi, rate, np.full_like(rate, self.fitted.tied[0]), *more)
+
+    def check_loss(self, loss: float) -> None:
+        if loss < self.point[0]:
+            raise InputError(
+                f"A loss of {loss:g} lies outside the fitted tail, which begins at {self.point[0]:g}."
+            )
+
+    def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
+        tails, body = 1 - random.random(size), self.sample[self.sample <= self.point[0]]
+        rest = random.choice(body, size) if body.size else self.point[0]
+        return np.where(tails <= self.point[3], self.fitted.quantile(tails), rest)
+
+    def simulated_excesses(self, random: np.random.Generator, draws: int) -> Floats:
+        tails = np.sort(1 - random.random((draws, self.excesses.size)), axis=1) * self.point[3]
+        return np.asarray(self.fitted.quantile(tails) - self.point[0])
+
+    def uniforms(self) -> Floats:
+        return np.asarray(1 - self.fitted.survival(self.point[0] + self.excesses) / self.point[3])

@@ -1,0 +1,1 @@
+"""The conditional variance: the GARCH family, exponential smoothing and HAR."""

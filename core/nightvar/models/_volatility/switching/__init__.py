@@ -1,0 +1,1 @@
+"""GARCH in regimes that follow a hidden Markov chain."""

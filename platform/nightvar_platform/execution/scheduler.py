@@ -1,0 +1,174 @@
+"""Turn a plan into a stored run: its input, its chunks, and tasks for those not stored already."""
+
+import hashlib
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection
+
+from nightvar._engine import Design, History, ModelSpec, Span, chunk_key, families, family_spans, recipe
+from nightvar_platform.execution.costs import computing_seconds, judging_seconds
+from nightvar_platform.execution.policy import policy
+from nightvar_platform.execution.versions import library_versions, numerical_version_of
+from nightvar_platform.store import schema
+from nightvar_platform.store.database import Database, insert_new, lock_store, now
+from nightvar_platform.store.ledger import add_task
+from nightvar_platform.store.records import pack_history
+from nightvar_platform.store.results import stored_keys
+from nightvar_platform.store.runs import Executor, Run, find_run
+from nightvar_platform.study.planning import Plan
+
+_TASKS_WORTH_SHARING = 10
+
+
+def submit(database: Database, plan: Plan, executor: Executor) -> Run:
+    """One transaction, so that a client that dies leaves a whole run or none."""
+    design = plan.design
+    layout = {
+        "models": [vars(spec) | {"model": spec.model.name} for spec in design.specs],
+        "cases": design.cases,
+        "regimes": design.regimes(),
+    }
+    about = {
+        "name": plan.study.name,
+        "state": "running",
+        "executor": executor,
+        "study": plan.study.stored(),
+        "layout": layout,
+        "reading": plan.reading,
+        "seed": str(plan.study.backtest.seed),
+        "numerical_version": numerical_version_of(design),
+        "versions": library_versions(),
+        "series": len(plan.histories),
+        "forecasts": plan.forecasts,
+    }
+    with database.write() as connection:
+        lock_store(connection, shared=True)
+        new = schema.runs.insert().values(
+            **about, data_hash="", chunks=0, chunks_reused=0, created_at=now(connection)
+        )
+        run_id = connection.execute(new.returning(schema.runs.c.id)).scalar_one()
+        writer = _TaskWriter(connection, run_id, design)
+        for family in families(plan.histories):
+            writer.add_family(family)
+        totals = writer.finish()
+        connection.execute(schema.runs.update().where(schema.runs.c.id == run_id).values(**totals))
+        findings = [{"run_id": run_id, "number": i, **asdict(each)} for i, each in enumerate(plan.findings)]
+        insert_new(connection, schema.findings, findings)
+        return find_run(connection, run_id)
+
+
+def input_key(record: bytes) -> str:
+    return hashlib.sha256(record).hexdigest()[:32]
+
+
+class _Planned(NamedTuple):
+    span: Span
+    history: History
+    spec: ModelSpec
+    row: dict[str, Any]
+
+
+@dataclass
+class _Bundle:
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+
+    def add(self, rows: list[dict[str, Any]], name: str, seconds: float) -> None:
+        self.rows += rows
+        self.names += [name] * (self.names[-1:] != [name])
+        self.seconds += seconds
+
+    def about(self) -> str:
+        return self.names[0] if len(self.names) == 1 else f"{self.names[0]} to {self.names[-1]}"
+
+
+class _TaskWriter:
+    """A batch is a few series: the tasks that compute their chunks, and one that then judges them."""
+
+    def __init__(self, connection: Connection, run_id: int, design: Design) -> None:
+        self.connection, self.run_id, self.design = connection, run_id, design
+        self.recipes = [recipe(spec, design) for spec in design.specs]
+        self.numbers = {(spec.label, spec.horizon): number for number, spec in enumerate(design.specs)}
+        self.batch, self.batch_seconds = 0, 0.0
+        self.to_compute, self.to_judge = _Bundle(), _Bundle()
+        self.counts: Counter[str] = Counter(chunks=0, chunks_reused=0)
+        self.data_hash, self.positions = hashlib.sha256(), dict[str, int]()
+
+    def add_family(self, family: list[History]) -> None:
+        for history in family:
+            record = pack_history(history)
+            position = self.positions.setdefault(history.name, len(self.positions))
+            key = input_key(record)
+            self.data_hash.update(f"{history.name}\0{key}".encode())
+            insert_new(self.connection, schema.inputs, [{"key": key, "record": record}])
+            row = {"run_id": self.run_id, "position": position, "name": history.name, "input_key": key}
+            self.to_judge.add([row], history.name, judging_seconds(history, self.design))
+        self._add_chunks(family)
+        if max(self.batch_seconds, self.to_judge.seconds) >= policy().task_seconds:
+            self._close_batch()
+
+    def finish(self) -> dict[str, Any]:
+        self._close_batch()
+        add_task(self.connection, self.run_id, "finish", self.batch, "the ranking of the models", 1)
+        return {**self.counts, "data_hash": self.data_hash.hexdigest()}
+
+    def _row(self, history: History, span: Span, spec: ModelSpec) -> dict[str, Any]:
+        number = self.numbers[spec.label, spec.horizon]
+        return {
+            "run_id": self.run_id,
+            "position": self.positions[history.name],
+            "model": number,
+            "task_id": None,
+            "first": span.first,
+            "stop": span.stop,
+            "key": chunk_key(history, span, spec, self.design, self.recipes[number]),
+        }
+
+    def _add_chunks(self, family: list[History]) -> None:
+        planned = [
+            _Planned(span, history, spec, self._row(history, span, spec))
+            for span, users in family_spans(family, self.design)
+            for history, specs in users
+            for spec in specs
+        ]
+        stored = stored_keys(self.connection, [each.row["key"] for each in planned])
+        reused = [each.row for each in planned if each.row["key"] in stored]
+        insert_new(self.connection, schema.run_chunks, reused)
+        self.counts.update(chunks=len(planned), chunks_reused=len(reused))
+        # A span's models and portfolios stay in one task, where those with a fit in common can share it.
+        for span, group in groupby(
+            (each for each in planned if each.row["key"] not in stored), lambda each: each.span
+        ):
+            for history, own in groupby(group, lambda each: each.history):
+                _, _, missing, rows = zip(*own, strict=True)
+                seconds = computing_seconds(history, span, missing, self.design)
+                self.batch_seconds += seconds
+                self.to_compute.add(list(rows), history.name, seconds)
+                if self.to_compute.seconds >= _TASKS_WORTH_SHARING * policy().task_seconds:
+                    self._close_computation()
+            if self.to_compute.seconds >= policy().task_seconds:
+                self._close_computation()
+
+    def _close_computation(self) -> None:
+        bundle, self.to_compute = self.to_compute, _Bundle()
+        if bundle.rows:
+            label = f"{len(bundle.rows)} chunks of {bundle.about()}"
+            task_id = add_task(self.connection, self.run_id, "compute", self.batch, label, len(bundle.rows))
+            insert_new(
+                self.connection, schema.run_chunks, [row | {"task_id": task_id} for row in bundle.rows]
+            )
+
+    def _close_batch(self) -> None:
+        self._close_computation()
+        bundle, self.to_judge = self.to_judge, _Bundle()
+        if bundle.rows:
+            label = f"the verdicts on {bundle.about()}"
+            task_id = add_task(self.connection, self.run_id, "reduce", self.batch, label, len(bundle.rows))
+            insert_new(
+                self.connection, schema.run_series, [row | {"task_id": task_id} for row in bundle.rows]
+            )
+            self.batch, self.batch_seconds = self.batch + 1, 0.0

@@ -1,0 +1,81 @@
+"""Recompute a sample of a run's chunks from its stored input, and compare."""
+
+import random
+from dataclasses import dataclass, field
+
+import numpy as np
+import sqlalchemy as sql
+
+from nightvar._engine import Results, Span, compute
+from nightvar_platform.errors import ServiceError
+from nightvar_platform.execution.scheduler import input_key
+from nightvar_platform.execution.versions import numerical_version_of
+from nightvar_platform.store.database import Database
+from nightvar_platform.store.records import pack_results, unpack_history, unpack_results
+from nightvar_platform.store.runs import Run
+from nightvar_platform.store.schema import chunks, inputs, run_chunks, run_series
+from nightvar_platform.study.settings import study_from
+
+TOLERANCE = 1e-6
+"""As a share of an array's largest value. Other processors and libraries may round differently."""
+
+
+@dataclass
+class Verification:
+    same_code: bool
+    checked: int = 0
+    identical: int = 0
+    mismatches: list[str] = field(default_factory=list)
+
+
+def verify_run(database: Database, run: Run, sample: int, seed: int | None) -> Verification:
+    design = study_from(run.study).design()
+    outcome = Verification(numerical_version_of(design) == run.numerical_version)
+    with database.read() as connection:
+        stored = (
+            sql.select(run_chunks)
+            .join(chunks, chunks.c.key == run_chunks.c.key)
+            .where(run_chunks.c.run_id == run.id)
+        )
+        rows = sorted(connection.execute(stored))
+        for row in random.Random(seed).sample(rows, min(sample, len(rows))):
+            series = connection.execute(
+                sql.select(run_series.c.name, inputs)
+                .join(inputs, inputs.c.key == run_series.c.input_key)
+                .where(run_series.c.run_id == run.id, run_series.c.position == row.position)
+            ).one()
+            record = connection.execute(
+                sql.select(chunks.c.record).where(chunks.c.key == row.key)
+            ).scalar_one()
+            spec = design.specs[row.model]
+            outcome.checked += 1
+            if input_key(series.record) != series.key:
+                outcome.mismatches.append(
+                    f"{spec.label} on {series.name}: the stored input does not match its hash"
+                )
+                continue
+            history = unpack_history(series.name, series.record)
+            (fresh,) = compute(history, Span(row.first, row.stop), [spec], design)
+            if pack_results(fresh) == record:
+                outcome.identical += 1
+            elif difference := _difference(record, fresh):
+                first = history.dates[row.first].astype("datetime64[D]")
+                outcome.mismatches.append(f"{spec.label} on {series.name} from {first}: {difference}")
+    return outcome
+
+
+def _difference(record: bytes, fresh: Results) -> str | None:
+    try:
+        stored = unpack_results(record)
+    except ServiceError:
+        return "the stored chunk is damaged"
+    if not np.array_equal(stored.statuses.severity(), fresh.statuses.severity()):
+        return "the statuses differ"
+    ours, theirs = (
+        {"var": each.var, "es": each.es} | each.daily | each.parameters for each in (fresh, stored)
+    )
+    for name, values in theirs.items():
+        allowed = TOLERANCE * np.max(np.abs(values), where=np.isfinite(values), initial=0.0)
+        if name not in ours or not np.allclose(ours[name], values, rtol=0, atol=allowed, equal_nan=True):
+            return f"{name} differs"
+    return None

@@ -1,0 +1,1 @@
+"""How results are shown and written: pages, the terminal, CSV, Parquet and Excel."""

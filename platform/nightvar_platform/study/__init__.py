@@ -1,0 +1,1 @@
+"""What to compute: a study's settings, its input, and which of its series can be backtested."""
