@@ -153,7 +153,8 @@ def test_rows_depend_on_neither_the_process_nor_the_order_nor_the_caches():
     assert run_backtests(some_forecast_series()[::-1])[::-1] == ours
     script = (
         "import json; from core.backtests.cases import *; "
-        "print(json.dumps(run_backtests([student_forecasts(model=str(s), scale=s) for s in (0.9, 1.0, 1.1)])))"
+        "forecasts = [student_forecasts(model=str(s), scale=s) for s in (0.9, 1.0, 1.1)]; "
+        "print(json.dumps(run_backtests(forecasts)))"
     )
     fresh = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT)
     assert json.loads(fresh) == ours

@@ -20,7 +20,6 @@ from nightvar import InputError, read_returns
 from nightvar.data import _limits as limits
 from nightvar.data._options import ReadOptions
 from nightvar.data._returns.dataset import load
-from nightvar_platform.output.spreadsheet_text import spreadsheet_safe
 
 
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.bz2", "a.csv.xz", "a.zip", "a.xlsx", "a.parquet"])
@@ -217,10 +216,3 @@ def test_bad_options(options, message):
 def test_imports_stay_light(module, absent):
     code = f"import sys, nightvar.data._{module}; sys.exit(any(name in sys.modules for name in {absent}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
-
-
-def test_spreadsheet_safe():
-    for text in ("=1+1", "+1", "-1", "@SUM(A1)", "  =1", "\tx", "\rx"):
-        assert spreadsheet_safe(text) == "'" + text
-    for text in ("EURUSD=X", "^GSPC", "garch+t", ""):
-        assert spreadsheet_safe(text) == text

@@ -38,7 +38,9 @@ def _warnings(forecast_series: list[ForecastSeries]) -> Iterator[str]:
         if forecasts.horizon == 1:
             first, last = np.searchsorted(calendar, forecasts.dates[[0, -1]])
             if absent := last - first + 1 - forecasts.dates.size:
-                yield f"'{forecasts.series}' has no row for {absent} of the file's dates. They are not counted."
+                yield (
+                    f"'{forecasts.series}' has no row for {absent} of the file's dates. They are not counted."
+                )
             yield from _longest_hole(forecasts)
         if forecasts.horizon == 1 and forecasts.dates.size < _FEW <= longest / 2:
             rows = counted(forecasts.dates.size, "row")

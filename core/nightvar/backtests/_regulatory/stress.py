@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from nightvar._base.arrays import Floats
 from nightvar._base.levels import tail_share
+from nightvar._numerics.stats.order_statistics import largest, quantile_and_tail_mean
 from nightvar.backtests._base.sample import NotComputable
 from nightvar.backtests._base.series import ForecastSeries, day_text
 from nightvar.backtests._columns import Cells
 from nightvar.backtests._regulatory.rules import ONE_DAY_ONLY, YEAR
 from nightvar.backtests._settings import BacktestSettings
-from nightvar.models._base.empirical import Empirical
-from nightvar.models._base.residuals import Residuals
 
 
 def stressed_risk(forecast_series: Sequence[ForecastSeries], settings: BacktestSettings) -> Cells:
@@ -40,7 +39,9 @@ def stressed_risk(forecast_series: Sequence[ForecastSeries], settings: BacktestS
         if chosen.size * tail < 1:
             raise NotComputable(f"fewer than {math.ceil(1 / tail)} backtest days in the stress period")
 
-    (var,), (es,) = Empirical(Residuals.of_rows(loss[None, chosen])).risk(forecast_series[0].level, "short")
+    beyond = math.floor(chosen.size * tail)
+    worst = largest(loss[chosen], np.array([0]), np.array([chosen.size]), 1.0, beyond + 1)
+    (var,), (es,) = quantile_and_tail_mean(worst, np.array([beyond]), np.array([chosen.size * float(tail)]))
     return {
         "stressed_var": var,
         "stressed_es": es,

@@ -52,7 +52,7 @@ def registered_parts() -> dict[str, type[Part]]:
 @cache
 def _built_in_modules() -> dict[str, str]:
     """Each built-in part's module, read from the source so that a new part needs no entry in a list."""
-    modules = {}
+    modules: dict[str, str] = {}
     for file in sorted(_MODELS.rglob("*.py")):
         source = file.read_text(encoding="utf-8")
         if "\n@register\n" in source:

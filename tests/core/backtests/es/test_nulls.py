@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch.univariate import SkewStudent
-from core.backtests.test_es_tests import plain_acerbi_szekely
+from core.backtests.es.test_es_tests import plain_acerbi_szekely
 from pytest import approx
 from scipy import integrate, stats
 
