@@ -25,7 +25,7 @@ TARGET_MS = 5.0
 
 
 def make_series(lengths: list[int], models: int) -> list[list[ForecastSeries]]:
-    """The tracks of each series: Student models whose degrees of freedom change daily, the costliest case."""
+    """Student models whose degrees of freedom change daily, which is the costliest case."""
     rng = np.random.default_rng(models)
     universe = []
     for days, (returns, forecasts) in zip(lengths, simulate(max(lengths), len(lengths), rng), strict=True):

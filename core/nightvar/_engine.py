@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from nightvar._numerics.stats.hypothesis_tests import LEAST, SIGNIFICANCE, obstacle
     from nightvar._numerics.stats.ranks import ranked
     from nightvar.backtests._base.series import VALUES, ForecastSeries
+    from nightvar.backtests._catalogue import BACKTESTS
     from nightvar.backtests._columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
     from nightvar.backtests._comparison.league import adjust_across_series, league_table, reaching_zone
     from nightvar.backtests._regulatory.daily import exceptions_of, zones_of

@@ -1,11 +1,16 @@
 """The columns of the verdict table. Light to import: the store makes its SQL table from them."""
 
-Cell = str | int | float | bool | None
-Cells = dict[str, Cell]
+from nightvar.backtests._catalogue import BACKTESTS
 
 
-def _tests(names: str, *extras: str) -> dict[str, type]:
-    return {f"{name}_{suffix}": float for name in names.split() for suffix in ("stat", "p", *extras)}
+def _test_columns() -> dict[str, type]:
+    """The catalogue's columns. A count of usable days precedes the first test that needs more than VaR."""
+    columns: dict[str, type] = {}
+    for test in BACKTESTS:
+        if test.needs != "var":
+            columns[f"{test.needs}_days"] = int
+        columns |= test.columns
+    return columns
 
 
 def _of(kind: type, names: str) -> dict[str, type]:
@@ -16,13 +21,7 @@ def _of(kind: type, names: str) -> dict[str, type]:
 KEYS = ["series", "model", "window", "level", "horizon", "side"]
 
 #: The p-value behind each column that is adjusted for the false discovery rate.
-ADJUSTED = {
-    "overall_q": "overall_p",
-    "kupiec_q": "kupiec_p_exact",
-    "cc_q": "cc_p_exact",
-    "dq_q": "dq_p_exact",
-    "minbias_q": "minbias_p",
-}
+ADJUSTED = {"overall_q": "overall_p"} | {f"{test.name}_q": test.pvalue for test in BACKTESTS if test.adjusted}
 
 #: The columns that `run_backtests` leaves empty and `adjust_across_series` fills.
 RUN_WIDE_COLUMNS: tuple[str, ...] = (*ADJUSTED, "passed_fdr")
@@ -40,32 +39,7 @@ VERDICT_COLUMNS: dict[str, type] = {
     "expected": float,
     "missing": int,
     "zone": str,
-    # VaR
-    **_tests("kupiec independence cc dq", "p_exact"),
-    **_tests("dq_lagged dq_squared"),
-    **_tests("binomial", "p_exact", "p_upper"),
-    **_tests("tuff wait tbfi tbf duration", "p_exact"),
-    "duration_shape": float,
-    **_of(int, "first_hit waits_rejected"),
-    **_of(float, "hit_ratio excess_mean excess_max"),
-    **_tests("e_var"),
-    # The whole predictive law
-    "pit_days": int,
-    **_tests("berkowitz"),
-    **_tests("berkowitz_tail", "p_exact"),
-    **_tests("uniformity jarque_bera"),
-    # ES
-    "es_days": int,
-    "es_null": str,
-    **_tests(
-        "mcneil_frey mcneil_frey_raw", "p_boot", "p_boot_twosided", "p_recentred", "p_recentred_twosided"
-    ),
-    **_tests("z1 z2 minbias minbias_abs", "p_normal", "p_t"),
-    **_tests("de_uc de_cc", "p_exact"),
-    **_tests("nz nz_general", "p_exact", "p_onesided"),
-    **_tests("esr_strict esr_auxiliary"),
-    **_tests("esr_intercept", "p_onesided"),
-    **_tests("e_es"),
+    **_test_columns(),
     # The verdict
     "overall_p": float,
     "passed": bool,
@@ -76,14 +50,12 @@ VERDICT_COLUMNS: dict[str, type] = {
     **_of(float, "mean_var quantile_loss"),
     "rank": int,
     "dm_against": str,
-    **_tests("dm"),
-    "mcs_p": float,
+    **_of(float, "dm_stat dm_p mcs_p"),
     "in_mcs": bool,
     "fz_loss": float,
     "fz_rank": int,
     "fz_dm_against": str,
-    **_tests("fz_dm"),
-    "fz_mcs_p": float,
+    **_of(float, "fz_dm_stat fz_dm_p fz_mcs_p"),
     **_of(float, "vol_mse vol_qlike vol_hmse vol_hmae vol_medae"),
     "recommended": bool,
     # Regulation

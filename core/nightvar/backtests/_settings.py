@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from numbers import Integral, Real
+from numbers import Real
 
+from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError
 
 _FEWEST_SIMULATIONS = 99
@@ -29,22 +30,14 @@ class BacktestSettings:
     )
 
     def __post_init__(self) -> None:
-        if not _is_whole(self.seed) or self.seed < 0:
-            raise InputError(f"seed must be a whole number, 0 or more, not {self.seed!r}.")
+        whole_number("seed", self.seed)
         if not isinstance(self.significance, Real) or not 0 < self.significance < 0.5:
             raise InputError(
-                f"significance must lie between 0 and 0.5, such as 0.05, not {self.significance!r}."
+                f"`significance` must lie between 0 and 0.5, such as 0.05, not {self.significance!r}."
             )
-        if (
-            not _is_whole(self.simulations)
-            or not _FEWEST_SIMULATIONS <= self.simulations <= _MOST_SIMULATIONS
-        ):
-            raise InputError(
-                f"simulations must be a whole number from {_FEWEST_SIMULATIONS} to {_MOST_SIMULATIONS}, "
-                f"not {self.simulations!r}."
-            )
+        whole_number("simulations", self.simulations, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
         if not isinstance(self.es_regression, bool):
-            raise InputError(f"es_regression must be true or false, not {self.es_regression!r}.")
+            raise InputError(f"`es_regression` must be true or false, not {self.es_regression!r}.")
         self.stress_bounds()
 
     def stress_bounds(self) -> tuple[date, date] | tuple[int, int] | None:
@@ -61,12 +54,8 @@ class BacktestSettings:
                 bounds = date.fromisoformat(start), date.fromisoformat(end)
         except ValueError:
             raise InputError(
-                f"stress_period must be START:END, such as 2008-01-01:2008-12-31, not {self.stress_period!r}."
+                f"`stress_period` is START:END, such as 2008-01-01:2008-12-31, not {self.stress_period!r}."
             ) from None
         if sorted(bounds) != list(bounds):
-            raise InputError(f"stress_period {self.stress_period!r} ends before it starts.")
+            raise InputError(f"`stress_period` {self.stress_period!r} ends before it starts.")
         return bounds
-
-
-def _is_whole(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)

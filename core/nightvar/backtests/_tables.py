@@ -72,10 +72,10 @@ def backtest(
         stress_period=stress_period,
         es_regression=es_regression,
     )
-    return judge_all(forecast_series_of(forecasts), settings)
+    return backtest_all(forecast_series_of(forecasts), settings)
 
 
-def judge_all(forecast_series: Iterable[ForecastSeries], settings: BacktestSettings) -> pd.DataFrame:
+def backtest_all(forecast_series: Iterable[ForecastSeries], settings: BacktestSettings) -> pd.DataFrame:
     """The finished verdict table of any number of series."""
     from nightvar.backtests._verdicts import run_backtests  # reading stored verdicts needs no numba
 
@@ -98,7 +98,7 @@ def verdict_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def forecast_series_of(forecasts: pd.DataFrame) -> list[ForecastSeries]:
-    """Split a forecast table into tracks, in order of first appearance.
+    """Split a forecast table into forecast series, in order of first appearance.
 
     Rows without a date are left out, and so are the periods of several days that overlap the chosen ones.
     """
@@ -203,7 +203,7 @@ def _floats(forecasts: pd.DataFrame, name: str) -> Floats:
         return np.full(len(forecasts), np.nan)
     column = forecasts[name]
     values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
-    # Infinite degrees of freedom are a normal law.
+    # Infinite degrees of freedom are a normal distribution.
     wrong = (np.isnan(values) & column.notna().to_numpy()) | (np.isinf(values) & (name != "shape"))
     if wrong.any():
         row = int(wrong.argmax())

@@ -1,4 +1,4 @@
-"""Tracks for the tests of this folder."""
+"""Forecast series for the tests of this folder."""
 
 from dataclasses import replace
 
@@ -61,7 +61,7 @@ def forecasts_with_hits(n, days, level=0.99, **changes):
 
 
 def days_of(forecasts, days):
-    """The track on a slice of its days."""
+    """The forecast series on a slice of its days."""
     arrays = {name: value[days] for name, value in vars(forecasts).items() if isinstance(value, np.ndarray)}
     return replace(forecasts, **arrays)
 

@@ -204,7 +204,7 @@ def test_judge_refuses_mixed_series_and_repeats():
     forecasts = student_forecasts()
     with pytest.raises(InputError, match="one series"):
         run_backtests([forecasts, replace(forecasts, series="other")])
-    with pytest.raises(InputError, match="two tracks"):
+    with pytest.raises(InputError, match="two forecast series"):
         run_backtests([forecasts, forecasts])
 
 

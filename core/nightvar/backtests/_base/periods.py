@@ -33,7 +33,7 @@ def separate_periods(origins: Days, dates: Days) -> Ints:
 def without_overlap(
     forecast_series: Sequence[ForecastSeries], origins: Sequence[Days] | None
 ) -> list[ForecastSeries]:
-    """The tracks of one series and horizon, on periods that they share and that do not overlap."""
+    """The forecast series of one series and horizon, on periods that they share and that do not overlap."""
     if origins is None:
         calendar = np.unique(np.concatenate([forecasts.dates for forecasts in forecast_series]))
         origins = [_implied_origins(forecasts, calendar) for forecasts in forecast_series]

@@ -1,52 +1,21 @@
-"""The scored days of a track as the tests see them, and the record of what a test could not do."""
+"""The scored days of a forecast series, as the tests see them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from nightvar._base.arrays import Bools, Floats
+from nightvar.backtests._base.cells import NotComputable
 from nightvar.backtests._base.histories import Histories, observed, panel_of, simulated
 from nightvar.backtests._base.series import ForecastSeries
 from nightvar.backtests._base.vectors import all_positive
-from nightvar.backtests._columns import Cells
 from nightvar.backtests._settings import BacktestSettings
-
-
-class NotComputable(Exception):
-    """The data do not allow a test. The message is the reason that the user reads."""
-
-
-@dataclass
-class Verdict:
-    """A verdict row in the making."""
-
-    cells: Cells = field(default_factory=dict)
-    _reasons: dict[str, list[str]] = field(default_factory=dict)
-
-    def explain(self, name: str, reason: str) -> None:
-        """Record why the cells of `name` are empty, or what qualifies them."""
-        self._reasons.setdefault(reason, []).append(name)
-
-    @contextmanager
-    def attempt(self, name: str) -> Iterator[None]:
-        """Turn a `NotComputable` in the block into a reason."""
-        try:
-            yield
-        except NotComputable as reason:
-            self.explain(name, str(reason))
-
-    @property
-    def reasons(self) -> str | None:
-        """All reasons in one line, each after the tests that it concerns."""
-        return "; ".join(f"{', '.join(names)}: {why}" for why, names in self._reasons.items()) or None
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The chosen days of a track, closed up, in terms of losses, so that no test knows about sides."""
+    """The chosen days of a forecast series, as losses, so that no test knows about gaps or sides."""
 
     forecasts: ForecastSeries
     days: Bools

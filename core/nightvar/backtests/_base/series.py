@@ -31,7 +31,7 @@ class ForecastSeries:
     pit
         The predictive cdf of the return at `realized`, whatever the side.
     law, shape, skew
-        The family of the return's predictive law and its daily parameters, where they are known.
+        The family of the return's predictive distribution and its daily parameters, where they are known.
     actual
         The actual P&L, where `realized` is the hypothetical one.
     risk_theoretical
@@ -78,7 +78,7 @@ class ForecastSeries:
 
     @property
     def place(self) -> str:
-        """How a message names the track."""
+        """How a message names the forecast series."""
         return f"Series '{self.series}', model '{self.model}'"
 
     @property
@@ -97,7 +97,7 @@ class ForecastSeries:
         return np.isfinite(self.realized) & np.isfinite(self.var)
 
     def on(self, days: Bools) -> "ForecastSeries":
-        """The track on some of its days."""
+        """The forecast series on some of its days."""
         arrays = {name: getattr(self, name) for name in ("dates", *VALUES, *OPTIONAL_VALUES)}
         return replace(self, **{name: values[days] for name, values in arrays.items() if values is not None})
 

@@ -1,4 +1,4 @@
-"""Small tools that keep the many passes over a track's days cheap."""
+"""Small tools that keep the many passes over the days cheap."""
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
@@ -7,7 +7,7 @@ import numpy as np
 
 from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
-from nightvar.backtests._columns import Cells
+from nightvar.backtests._base.cells import Cells
 
 
 @kernel

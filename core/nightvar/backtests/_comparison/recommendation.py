@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar._numerics.stats.streams import stream_key
+from nightvar.backtests._base.cells import Verdict
 from nightvar.backtests._base.pvalues import two_sided_normal
-from nightvar.backtests._base.sample import Verdict
 from nightvar.backtests._base.series import ForecastSeries
 from nightvar.backtests._base.vectors import all_positive
 from nightvar.backtests._comparison.losses import fissler_ziegel_loss, quantile_loss, volatility_losses
@@ -29,7 +29,7 @@ _FEWEST_DAYS_TO_TEST = 30
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A track, with what is known about it so far."""
+    """A forecast series, with what is known about it so far."""
 
     forecasts: ForecastSeries
     scored: Bools
@@ -66,7 +66,7 @@ def _contenders(entries: Sequence[Entry]) -> list[Entry]:
 
 def compare(entries: Sequence[Entry], settings: BacktestSettings) -> None:
     """Add the losses, ranks and tests of superiority to the entries of one level and side."""
-    # A fixed order, so that not even a rounding depends on the order in which the tracks came.
+    # A fixed order, so that not even a rounding depends on the order in which the forecast series came.
     rivals = sorted(_contenders(entries), key=lambda entry: entry.identity)
     for entry in entries:
         if entry not in rivals:

@@ -7,7 +7,7 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
 from nightvar._numerics.stats.streams import draw_index
-from nightvar.backtests._base.sample import NotComputable
+from nightvar.backtests._base.cells import NotComputable
 from nightvar.backtests._base.vectors import inner
 
 
@@ -55,7 +55,7 @@ def confidence_set_pvalues(means: Floats, errors: Floats) -> Floats:
     """Model Confidence Set p-values by the range statistic (Hansen, Lunde and Nason, 2011)."""
     by_model = np.ascontiguousarray(errors.T)
     spread = np.sqrt(
-        [np.einsum("md,md->m", gap, gap) / len(errors) for gap in (by_model - own for own in by_model)]
+        [np.einsum("md,md->m", gap, gap) / len(errors) for gap in (by_model - model for model in by_model)]
     )
     # Twins have no spread but rounding. The floor gives them a statistic of 0, and equal p-values.
     spread = np.maximum(spread, max(1e-9 * np.abs(means).max(), 1e-300))

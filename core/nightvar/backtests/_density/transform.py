@@ -8,12 +8,12 @@ from scipy.special import kolmogorov, ndtri
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.histories import Histories, observed
 from nightvar.backtests._base.nulls import LAWS
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo, two_sided_normal
-from nightvar.backtests._base.sample import NotComputable, Sample
+from nightvar.backtests._base.sample import Sample
 from nightvar.backtests._base.vectors import inner, same_at_every_level
-from nightvar.backtests._columns import Cells
 
 _FEWEST_DAYS = 20
 _VIOLATION_LAGS = 5
@@ -30,7 +30,7 @@ def _tail_probability(sample: Sample) -> Floats:
     margin = np.minimum(pit, 1 - pit)
     if margin.min() >= _ROUNDING:
         return pit if forecasts.side == "long" else 1 - pit
-    # A parametric law gives 0 or 1 by rounding. An empirical one may give it to every record of its window.
+    # A parametric model gives 0 or 1 by rounding. An empirical one may give it to any record loss.
     edge = _ROUNDING if forecasts.law in LAWS else 0.5 / (forecasts.window or sample.n)
     edge = min(edge, margin[margin > 0].min(initial=1.0))
     pit = np.where(margin > 0, pit, np.abs(pit - edge))
@@ -44,7 +44,7 @@ def _tail_history(sample: Sample) -> Histories:
 
 
 def uniformity(sample: Sample) -> Cells:
-    """The Kolmogorov-Smirnov distance from the uniform law."""
+    """The Kolmogorov-Smirnov distance from the uniform distribution."""
     sample.need_days(_FEWEST_DAYS)
     return _kolmogorov_smirnov(sample.take(sample.forecasts.pit))
 
@@ -54,7 +54,7 @@ def _kolmogorov_smirnov(pit: Floats) -> Cells:
     n = pit.size
     above = np.sort(pit) - np.arange(n) / n
     distance = max(above.max(), 1 / n - above.min())
-    # Vrbik's (2018) shift makes the limiting law good for small samples.
+    # Vrbik's (2018) shift makes the limiting distribution good for small samples.
     scaled = math.sqrt(n) * distance
     scaled += 1 / (6 * math.sqrt(n)) + (scaled - 1) / (4 * n)
     return {"uniformity_stat": distance, "uniformity_p": kolmogorov(scaled)}
@@ -97,16 +97,16 @@ def _fit_censored(scores: Floats, spans: Ints, n: int, cut: float, out: Floats) 
         a, b, step_a, step_b, null, best = -cut, 1.0, 0.0, 0.0, 0.0, 0.0
         for iteration in range(200):
             above = math.erfc(-a / math.sqrt(2)) / 2
-            height = hits * math.log(b) - (b * b * s2 - 2 * a * b * s1 + hits * a * a) / 2
-            height += quiet * math.log(above) if quiet else 0.0
+            loglik = hits * math.log(b) - (b * b * s2 - 2 * a * b * s1 + hits * a * a) / 2
+            loglik += quiet * math.log(above) if quiet else 0.0
             if iteration == 0:
-                null = height
-            elif not height >= best - 1e-9:
+                null = loglik
+            elif not loglik >= best - 1e-9:
                 step_a, step_b = step_a / 2, step_b / 2
                 a, b = a - step_a, b - step_b
                 continue
             # Without hits the likelihood rises to 1 as the mean moves away from the tail.
-            best = height if hits else 0.0
+            best = loglik if hits else 0.0
             if hits == 0:
                 break
             hazard = math.exp(-a * a / 2) / math.sqrt(2 * math.pi) / above if quiet else 0.0

@@ -58,7 +58,9 @@ def volatility_tests(
         families.setdefault((case.series, case.horizon), {}).setdefault((case.model, case.window), case)
     if "volatility" not in forecasts:
         raise InputError("The forecasts lack the column 'volatility'.")
-    rows = [row for each in families.values() for row in _rows(list(each.values()), proxy, measures, lags)]
+    rows = [
+        row for family in families.values() for row in _rows(list(family.values()), proxy, measures, lags)
+    ]
     table = pd.DataFrame(rows, columns=[*_KEYS, "n", *_FIGURES, *_TESTS, "reason"])
     return table.astype({"window": "Int64"} | dict.fromkeys([*_FIGURES, *_TESTS], "float64"))
 
@@ -73,8 +75,8 @@ def _rows(
     }
     for forecasts in forecast_series:
         days = usable[forecasts].copy()
-        for rival in (each for each in forecast_series if usable[each].any()):
-            days &= np.isin(forecasts.dates, rival.dates[usable[rival]])
+        for other in (case for case in forecast_series if usable[case].any()):
+            days &= np.isin(forecasts.dates, other.dates[usable[other]])
         row = {name: getattr(forecasts, name) for name in _KEYS} | {"n": days.sum()}
         if days.any():
             yield row | _figures(observed[forecasts][days], forecasts.volatility[days] ** 2, lags)
@@ -108,13 +110,13 @@ def _figures(observed: Floats, variance: Floats, lags: int) -> Row:
         attempt("mincer_zarnowitz", "", np.column_stack([observed, variance]), mincer_zarnowitz),
         attempt("ljung_box", "", ratios, partial(portmanteau, "lb", lags, 0), least_for(lags)),
     )
-    for each in tests:
-        row |= {f"{each['test']}_stat": each["statistic"], f"{each['test']}_p": each["p_value"]}
+    for test in tests:
+        row |= {f"{test['test']}_stat": test["statistic"], f"{test['test']}_p": test["p_value"]}
     if not math.isnan(slope := tests[0]["estimate"]):
         # The weighted regression's own equation for its intercept.
         row |= {"slope": slope, "intercept": np.average(observed - slope * variance, weights=variance**-2.0)}
     if varies(observed) and varies(variance):
         row["r_squared"] = np.corrcoef(observed, variance)[0, 1] ** 2
     return row | {
-        "reason": "; ".join(f"{each['test']}: {each['reason']}" for each in tests if each["reason"])
+        "reason": "; ".join(f"{test['test']}: {test['reason']}" for test in tests if test["reason"])
     }

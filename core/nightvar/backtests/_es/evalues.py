@@ -7,8 +7,8 @@ import numpy as np
 
 from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
+from nightvar.backtests._base.cells import Cells
 from nightvar.backtests._base.sample import Sample
-from nightvar.backtests._columns import Cells
 
 _LARGEST_BET = 0.5
 _LARGEST_E_VALUE = 1e300

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from nightvar._base.arrays import Floats
+from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.pvalues import chi_square, two_sided_normal
-from nightvar.backtests._base.sample import NotComputable, Sample
-from nightvar.backtests._columns import Cells
+from nightvar.backtests._base.sample import Sample
 
 _FEWEST_TAIL_DAYS = 5
 _KERNEL_GRID = 256
@@ -147,7 +147,7 @@ def _location_and_scale(y: Floats, x: Floats) -> tuple[Floats, Floats]:
 
 
 def _truncated_variance(residuals: Floats, cuts: Floats) -> Floats:
-    """The variance below each cut of a Gaussian kernel estimate of the residuals' law."""
+    """The variance below each cut of a Gaussian kernel estimate of the residuals' distribution."""
     spread = min(residuals.std(), np.ptp(np.quantile(residuals, [0.25, 0.75])) / 1.34) or residuals.std()
     width = 0.9 * spread * residuals.size**-0.2
     grid = np.linspace(max(cuts.min(), residuals.min()), max(cuts.max(), residuals.min()), _KERNEL_GRID)

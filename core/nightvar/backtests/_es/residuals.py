@@ -8,10 +8,10 @@ from scipy.special import ndtr
 from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
 from nightvar._numerics.stats.streams import draw_index, stream_key
+from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.pvalues import monte_carlo
-from nightvar.backtests._base.sample import NotComputable, Sample, Verdict
+from nightvar.backtests._base.sample import Sample
 from nightvar.backtests._base.vectors import inner
-from nightvar.backtests._columns import Cells
 
 # Below this the bootstrap has a handful of distinct samples, and rejects a correct model too often.
 _FEWEST_HITS_TO_RESAMPLE = 5
@@ -31,30 +31,33 @@ def _resample(centred: Floats, key: int, out: Floats) -> None:
         out[1, 0, draw], out[1, 1, draw] = total_1, squares_1
 
 
-def exceedance_residuals(sample: Sample, verdict: Verdict) -> None:
-    """Add the test in the units of the data, and as published: over the day's volatility."""
+def exceedance_residuals(sample: Sample) -> Cells:
+    """The test in the units of the data, and as published: over the day's volatility."""
+    sample.need_hits(2)
     size, days = sample.hits, sample.history.record.days
-    if size < 2:
-        verdict.explain("mcneil_frey, mcneil_frey_raw", "fewer than 2 hits" if size else "no hits")
-        return
+    cells: Cells = {}
     raw = sample.loss[days] - sample.es[days]
     residuals = np.array([raw, raw if sample.volatility is None else raw / sample.volatility[days]])
     means = residuals.sum(axis=1) / size
     centred = residuals - means[:, None]
     sums = np.empty((2, 2, sample.settings.simulations))
     if size < _FEWEST_HITS_TO_RESAMPLE:
-        verdict.explain("mcneil_frey bootstraps", f"fewer than {_FEWEST_HITS_TO_RESAMPLE} hits")
+        cells["mcneil_frey bootstraps"] = NotComputable(f"fewer than {_FEWEST_HITS_TO_RESAMPLE} hits")
     else:
         _resample(centred, stream_key(int(sample.settings.seed), "residuals"), sums)
 
     for row, name in enumerate(("mcneil_frey_raw", "mcneil_frey")):
-        with verdict.attempt(name):
-            if row:
+        try:
+            if name == "mcneil_frey":
                 sample.need_volatility()
             stat = _t_ratio(means[row], centred[row])
-            verdict.cells.update({f"{name}_stat": stat, f"{name}_p": ndtr(-stat)})
-            if size >= _FEWEST_HITS_TO_RESAMPLE:
-                verdict.cells.update(_bootstrap(name, stat, means[row], size, sums[row]))
+        except NotComputable as reason:
+            cells[name] = reason
+            continue
+        cells |= {f"{name}_stat": stat, f"{name}_p": ndtr(-stat)}
+        if size >= _FEWEST_HITS_TO_RESAMPLE:
+            cells |= _bootstrap(name, stat, means[row], size, sums[row])
+    return cells
 
 
 def _t_ratio(mean: float, centred: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Tests of VaR and ES together whose p-values are simulated under a predictive law.
+"""Tests of VaR and ES together whose p-values are simulated under a predictive distribution.
 
 These are the tests of Acerbi and Szekely (2014, 2017) and of Nolde and Ziegel (2017). All are functions of
 a few sums over the hits, written with g = ES - VaR, y = loss - VaR and w = (loss - ES) / volatility.
@@ -13,9 +13,10 @@ from scipy.special import ndtr
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.nulls import STATED_DF, Excesses, assumed_excesses, excesses_of, stated_excesses
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo
-from nightvar.backtests._base.sample import NotComputable, Sample, Verdict
+from nightvar.backtests._base.sample import Sample
 from nightvar.backtests._base.vectors import inner
 
 
@@ -70,7 +71,7 @@ def _simulate_sums(
             out[index, row] = sums[index]
 
 
-class _Forecasts:
+class _Statistics:
     """One sample's forecasts, and the statistics that follow from sums over any hits of them."""
 
     def __init__(self, sample: Sample) -> None:
@@ -93,7 +94,7 @@ class _Forecasts:
         return _Sums(*terms.sum(axis=1))
 
     def simulated(self, law: Excesses) -> dict[str, _Sums]:
-        """Under the given law, the normal and the stated t, by the suffix of their p-values."""
+        """Under the given distribution, the normal and the stated t, by the suffix of their p-values."""
         null, tail = self.sample.null, self.sample.tail
         self.daily[:, 4] = law.position
         table, out = law.table, np.empty((13, null.size))
@@ -129,50 +130,53 @@ class _Forecasts:
         return np.asarray(v1**2 / v11 + np.where(rest > 1e-10 * v22, (v2 - v1 * v12 / v11) ** 2 / rest, 0.0))
 
 
-def simulate_shortfall(sample: Sample, verdict: Verdict) -> None:
-    """Add the Acerbi-Szekely and Nolde-Ziegel tests."""
-    forecasts, case = _Forecasts(sample), sample.forecasts
-    shape, skew = (
-        np.array([np.nan]) if each is None else sample.take(each) for each in (case.shape, case.skew)
-    )
-    law = excesses_of(case.law or "", sample.tail, shape, case.loss_of(skew))
-    verdict.cells["es_null"] = case.law if law else f"assumed t({STATED_DF:g})"
+def _predictive_tail(sample: Sample) -> Excesses | None:
+    forecasts, unknown = sample.forecasts, np.array([np.nan])
+    shape = unknown if forecasts.shape is None else sample.take(forecasts.shape)
+    skew = unknown if forecasts.skew is None else sample.take(forecasts.skew)
+    return excesses_of(forecasts.law or "", sample.tail, shape, forecasts.loss_of(skew))
 
-    sums, nulls = forecasts.observed(), forecasts.simulated(law or assumed_excesses(sample.tail))
-    severity, draws = sums.severity(), {suffix: null.severity() for suffix, null in nulls.items()}
-    for name, stat in forecasts.acerbi_szekely(sums).items():
+
+def simulate_shortfall(sample: Sample) -> Cells:
+    """The Acerbi-Szekely and Nolde-Ziegel tests."""
+    statistics, tail = _Statistics(sample), _predictive_tail(sample)
+    cells: Cells = {"es_null": sample.forecasts.law if tail else f"assumed t({STATED_DF:g})"}
+
+    sums = statistics.observed()
+    nulls = statistics.simulated(tail or assumed_excesses(sample.tail))
+    severity = sums.severity()
+    draws = {suffix: null.severity() for suffix, null in nulls.items()}
+    for name, stat in statistics.acerbi_szekely(sums).items():
         if name == "z1" and sample.hits == 0:
-            verdict.explain(name, "no hits")
+            cells[name] = NotComputable("no hits")
             continue
-        verdict.cells[f"{name}_stat"] = float(stat)
+        cells[f"{name}_stat"] = float(stat)
         for suffix, null in draws.items():
-            verdict.cells[f"{name}_{suffix}"] = monte_carlo(null[name], float(severity[name]))
-    _calibration(forecasts, sums, nulls["p"], verdict)
+            cells[f"{name}_{suffix}"] = monte_carlo(null[name], float(severity[name]))
+    return cells | _calibration(statistics, sums, nulls["p"])
 
 
-def _calibration(forecasts: _Forecasts, sums: _Sums, null: _Sums, verdict: Verdict) -> None:
-    sample = forecasts.sample
+def _calibration(statistics: _Statistics, sums: _Sums, null: _Sums) -> Cells:
+    sample = statistics.sample
     first = sample.tail - sample.hit.astype(np.float64)
-    second = forecasts.beyond / sample.tail - forecasts.gap
+    second = statistics.beyond / sample.tail - statistics.gap
     simple = [_one_sided(first), _one_sided(second)]
-    stat = float(forecasts.simple_wald(sums))
-    verdict.cells.update(
-        chi_square("nz", stat, 2),
-        nz_p_exact=monte_carlo(forecasts.simple_wald(null), stat),
-        nz_p_onesided=_hommel(simple),
-    )
-    with verdict.attempt("nz_general"):
-        scaled = second * forecasts.unit / sample.need_volatility()
-        weighted = first * np.abs(sample.var) / forecasts.unit
-        verdict.cells["nz_general_p_onesided"] = _hommel([*simple, _one_sided(weighted), _one_sided(scaled)])
+    stat = float(statistics.simple_wald(sums))
+    cells = chi_square("nz", stat, 2)
+    cells["nz_p_exact"] = monte_carlo(statistics.simple_wald(null), stat)
+    cells["nz_p_onesided"] = _hommel(simple)
+    try:
+        scaled = second * statistics.unit / sample.need_volatility()
+        weighted = first * np.abs(sample.var) / statistics.unit
+        cells["nz_general_p_onesided"] = _hommel([*simple, _one_sided(weighted), _one_sided(scaled)])
         sample.need_hits(1)
         if sums.w_squared == 0:
             raise NotComputable("every hit equals ES")
-        stat = float(sums.w**2 / sums.w_squared)
-        verdict.cells.update(
-            chi_square("nz_general", stat, 1),
-            nz_general_p_exact=monte_carlo(null.w**2 / null.w_squared, stat),
-        )
+    except NotComputable as reason:
+        return cells | {"nz_general": reason}
+    stat = float(sums.w**2 / sums.w_squared)
+    cells["nz_general_p_exact"] = monte_carlo(null.w**2 / null.w_squared, stat)
+    return cells | chi_square("nz_general", stat, 1)
 
 
 def _one_sided(values: Floats) -> float:

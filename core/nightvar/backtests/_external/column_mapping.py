@@ -21,7 +21,7 @@ _HOW_TO_MAP = "Map it by its role, as in {role}=NAME."
 
 
 @dataclass(frozen=True)
-class Roles:
+class ColumnMapping:
     """The file's column for each role. The level None stands for the file's own `level` column."""
 
     columns: dict[str, str]
@@ -56,7 +56,7 @@ def _measure_of(name: str) -> str | None:
     return None if match is None else match[1].replace("cvar", "es")
 
 
-def assign_roles(names: Sequence[str], mapping: Mapping[str, str], level: float | None) -> Roles:
+def map_columns(names: Sequence[str], mapping: Mapping[str, str], level: float | None) -> ColumnMapping:
     """Take the mapped columns first, then those whose names speak for themselves."""
     for role, name in mapping.items():
         if role not in _ALIASES and _measure_of(role) is None:
@@ -67,8 +67,8 @@ def assign_roles(names: Sequence[str], mapping: Mapping[str, str], level: float 
     free = [name for name in names if name not in mapping.values()]
     columns = {role: name for role, name in mapping.items() if role in _ALIASES}
     for role in _ALIASES:
-        if role not in columns and (found := _by_name(role, free)):
-            columns[role] = found
+        if role not in columns and (column := _by_name(role, free)):
+            columns[role] = column
     if "horizon" not in columns:
         columns.pop("origin", None)
     _settle_pnl(columns, mapping, names)
@@ -82,21 +82,21 @@ def assign_roles(names: Sequence[str], mapping: Mapping[str, str], level: float 
     if not offers["var"]:
         raise InputError(f"No VaR column among {', '.join(names)}. {_HOW_TO_MAP.format(role='var')}")
     if "level" in columns and all(stated is None for _, stated in offers["var"]):
-        return Roles(columns, _one_each(offers["var"], None), _one_each(offers["es"], None))
+        return ColumnMapping(columns, _one_each(offers["var"], None), _one_each(offers["es"], None))
     columns.pop("level", None)
-    return Roles(columns, *_by_level(offers["var"], offers["es"], level))
+    return ColumnMapping(columns, *_by_level(offers["var"], offers["es"], level))
 
 
 def _by_name(role: str, names: Sequence[str]) -> str | None:
     plain = {name: re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_") for name in names}
-    found = [name for name in names if plain[name] == role] or [
+    matches = [name for name in names if plain[name] == role] or [
         name for name in names if plain[name] in _ALIASES[role]
     ]
-    if len(found) > 1:
+    if len(matches) > 1:
         raise InputError(
-            f"Both '{found[0]}' and '{found[1]}' could be {role}. {_HOW_TO_MAP.format(role=role)}"
+            f"Both '{matches[0]}' and '{matches[1]}' could be {role}. {_HOW_TO_MAP.format(role=role)}"
         )
-    return found[0] if found else None
+    return matches[0] if matches else None
 
 
 def _settle_pnl(columns: dict[str, str], mapping: Mapping[str, str], names: Sequence[str]) -> None:
@@ -141,14 +141,14 @@ def _by_level(
 ) -> tuple[dict[float | None, str], dict[float | None, str]]:
     var = _one_each(var_offers, level)
     if None in var:
-        raise InputError(f"The level of '{var[None]}' is not known. Give --level 0.99, or name it var_99.")
+        raise InputError(f"The level of '{var[None]}' is not known. Give `level=0.99`, or name it var_99.")
     # A plain `es` goes with a plain `var`, or with the only VaR.
     plain = level if any(stated is None for _, stated in var_offers) else None
     es = _one_each(es_offers, plain if len(var) > 1 else next(iter(var)))
     if level is not None:
         if level not in var:
-            found = " and ".join(f"'{name}' is at {stated}" for stated, name in var.items())
-            raise InputError(f"No VaR column is at level {level}: by its name, {found}.")
+            levels = " and ".join(f"'{name}' is at {stated}" for stated, name in var.items())
+            raise InputError(f"No VaR column is at level {level}: by its name, {levels}.")
         var = {level: var[level]}
     if None in es:
         raise InputError(f"The level of '{es[None]}' is not known. Map it, as in es_975={es[None]}.")

@@ -71,7 +71,8 @@ def _longest_hole(forecasts: ForecastSeries) -> Iterator[str]:
 def _period_lines(forecasts: pd.DataFrame, forecast_series: list[ForecastSeries]) -> Iterator[str]:
     """How many rows a longer horizon left, and whether their P&L can be for that horizon at all."""
     cases = forecasts[forecasts["horizon"] > 1].groupby(KEYS, dropna=False, sort=False)
-    for (_, rows), case in zip(cases, (each for each in forecast_series if each.horizon > 1), strict=True):
+    longer = [case for case in forecast_series if case.horizon > 1]
+    for (_, rows), case in zip(cases, longer, strict=True):
         desk, horizon, periods = case.series, case.horizon, case.dates.size
         yield f"'{desk}': {periods:,} of {len(rows):,} rows are judged, as {horizon}-day periods."
         pnl = rows.sort_values("date")["realized"].dropna().to_numpy()

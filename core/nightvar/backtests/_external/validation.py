@@ -3,18 +3,19 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError
 from nightvar.backtests._columns import KEYS
-from nightvar.backtests._external.column_mapping import Roles, assign_roles
+from nightvar.backtests._external.column_mapping import ColumnMapping, map_columns
 from nightvar.backtests._external.remarks import remarks
 from nightvar.backtests._settings import BacktestSettings
-from nightvar.backtests._tables import forecast_series_of, judge_all
+from nightvar.backtests._tables import backtest_all, forecast_series_of
 from nightvar.data._options import DecimalMark, ReadOptions
 from nightvar.data._parsing.words import namesakes
 from nightvar.data._sources.sheets import Source
@@ -98,39 +99,40 @@ def validate(
         If a column's role, level or sign can be read in two ways, or a row repeats.
     """
     given = dict(locals())
-    read = ReadOptions(**{each.name: given[each.name] for each in fields(ReadOptions) if each.name in given})
-    settings = BacktestSettings(**{each.name: given[each.name] for each in fields(BacktestSettings)})
+    read = ReadOptions(
+        **{field.name: given[field.name] for field in fields(ReadOptions) if field.name in given}
+    )
+    settings = BacktestSettings(**{field.name: given[field.name] for field in fields(BacktestSettings)})
     if level is not None and not (isinstance(level, Real) and 0.5 < level < 1):
-        raise InputError(f"--level is the confidence, above 0.5 and below 1, such as 0.99; not {level!r}.")
-    if isinstance(horizon, bool) or not (isinstance(horizon, Integral) and horizon >= 1):
-        raise InputError(f"--horizon is a whole number of days, 1 or more, not {horizon!r}.")
+        raise InputError(f"`level` is the confidence, above 0.5 and below 1, such as 0.99; not {level!r}.")
+    horizon = whole_number("horizon", horizon, 1)
     if not isinstance(columns, Mapping | None):
         raise InputError(f"`columns` maps roles to names, as in {{'pnl': 'Profit'}}, and is not {columns!r}.")
     mapping = {str(role).strip().lower(): name for role, name in (columns or {}).items()}
     table = read_table(source, replace(read, series=(), date_column=mapping.pop("date", date_column)))
-    roles = assign_roles(list(table.frame.columns[1:]), mapping, level)
-    summary = [table.summary, *_describe(roles, table.frame, horizon)]
+    mapped = map_columns(list(table.frame.columns[1:]), mapping, level)
+    summary = [table.summary, *_describe(mapped, table.frame, horizon)]
 
     name = Path(source).stem if isinstance(source, str | Path) and "://" not in str(source) else "desk"
-    forecasts = _choose(_forecasts(table.frame, roles, name, horizon), read.series, level)
+    forecasts = _choose(_forecasts(table.frame, mapped, name, horizon), read.series, level)
     _check_unique(forecasts)
-    for measure, sources in (("var", roles.var), ("es", roles.es)):
+    for measure, sources in (("var", mapped.var), ("es", mapped.es)):
         summary.extend(_make_positive(forecasts, measure, sources))
     forecast_series = forecast_series_of(forecasts)
-    verdicts = judge_all(forecast_series, settings)
+    verdicts = backtest_all(forecast_series, settings)
     return Validation(verdicts, forecasts, [*summary, *remarks(forecasts, forecast_series, verdicts)])
 
 
-def _describe(roles: Roles, frame: pd.DataFrame, horizon: int) -> Iterator[str]:
-    read = dict(roles.columns)
-    for measure, sources in (("VaR", roles.var), ("ES", roles.es)):
+def _describe(mapped: ColumnMapping, frame: pd.DataFrame, horizon: int) -> Iterator[str]:
+    read = dict(mapped.columns)
+    for measure, sources in (("VaR", mapped.var), ("ES", mapped.es)):
         read.update({f"{measure} at {at}" if at else measure: name for at, name in sources.items()})
     yield "Columns: " + ", ".join(f"{role} = '{name}'" for role, name in read.items()) + "."
     if unused := [f"'{name}'" for name in frame.columns[1:] if name not in read.values()]:
         yield f"Not used: {', '.join(unused)}."
-    for name in roles.var.values():
+    for name in mapped.var.values():
         if horizon == 1 and "horizon" not in read and _SEVERAL_DAYS.search(name):
-            yield f"Check '{name}': it is judged as a one-day VaR, with no --horizon or column 'horizon'."
+            yield f"Check '{name}': it is judged as a one-day VaR, with no `horizon` or column 'horizon'."
     if "actual" in read and "hypothetical" in read:
         yield "The zone takes the larger count of exceptions. The tests use the hypothetical P&L."
     if "risk_theoretical" in read and "hypothetical" not in read:
@@ -165,15 +167,15 @@ def _labels(frame: pd.DataFrame, role: str, name: str) -> "pd.Series":
     return column
 
 
-def _forecasts(frame: pd.DataFrame, roles: Roles, name: str, horizon: int) -> pd.DataFrame:
+def _forecasts(frame: pd.DataFrame, mapped: ColumnMapping, name: str, horizon: int) -> pd.DataFrame:
     """The file as a forecast table, indexed by line."""
     values = {
         role: _labels(frame, role, column) if role in _LABELS else _numbers(frame, column)
-        for role, column in roles.columns.items()
+        for role, column in mapped.columns.items()
         if role != "origin"
     }
-    if "origin" in roles.columns:
-        values["origin"] = frame[roles.columns["origin"]]
+    if "origin" in mapped.columns:
+        values["origin"] = frame[mapped.columns["origin"]]
     if "pnl" not in values and "hypothetical" not in values:
         values.pop("risk_theoretical", None)
     values["realized"] = values.pop(
@@ -186,8 +188,8 @@ def _forecasts(frame: pd.DataFrame, roles: Roles, name: str, horizon: int) -> pd
     )
     common = common.assign(**values)
     parts = []
-    for level, column in roles.var.items():
-        es = _numbers(frame, roles.es[level]) if level in roles.es else np.nan
+    for level, column in mapped.var.items():
+        es = _numbers(frame, mapped.es[level]) if level in mapped.es else np.nan
         part = common.assign(var=_numbers(frame, column), es=es)
         parts.append(part if level is None else part.assign(level=level))
     return pd.concat(parts)
@@ -242,6 +244,6 @@ def _make_positive(forecasts: pd.DataFrame, measure: str, sources: dict[float | 
         signs.setdefault(name, {}).setdefault("negative" if more is negative else "positive", []).append(desk)
     forecasts[measure] = values
     for name, desks in signs.items():
-        found = [f"{sign} for {', '.join(dict.fromkeys(names))}" for sign, names in desks.items()]
-        reading = " and ".join(found if len(desks) > 1 else desks)
+        by_sign = [f"{sign} for {', '.join(dict.fromkeys(names))}" for sign, names in desks.items()]
+        reading = " and ".join(by_sign if len(desks) > 1 else desks)
         yield f"{'VaR' if measure == 'var' else 'ES'} in '{name}' is {reading}; results show it as a loss."

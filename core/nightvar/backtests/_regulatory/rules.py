@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import bdtr
 
 from nightvar._base.arrays import Bools, Floats, Ints
-from nightvar.backtests._base.sample import NotComputable, Verdict
+from nightvar.backtests._base.cells import Cells, NotComputable, Verdict
 from nightvar.backtests._base.series import ForecastSeries
-from nightvar.backtests._columns import Cells
 
 YEAR = 250
 ZONES = ("green", "amber", "red")

@@ -11,15 +11,14 @@ from numpy.typing import NDArray
 from nightvar._base.arrays import Floats
 from nightvar._base.levels import tail_share
 from nightvar._numerics.stats.order_statistics import largest, quantile_and_tail_mean
-from nightvar.backtests._base.sample import NotComputable
+from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.series import ForecastSeries, day_text
-from nightvar.backtests._columns import Cells
 from nightvar.backtests._regulatory.rules import ONE_DAY_ONLY, YEAR
 from nightvar.backtests._settings import BacktestSettings
 
 
 def stressed_risk(forecast_series: Sequence[ForecastSeries], settings: BacktestSettings) -> Cells:
-    """The empirical VaR and ES of the stress period, from all outcomes in tracks of one level and side."""
+    """The empirical VaR and ES of the stress period, from all outcomes at one level and side."""
     if forecast_series[0].horizon > 1:
         raise NotComputable(ONE_DAY_ONLY)
     dates, loss = _outcomes(forecast_series)

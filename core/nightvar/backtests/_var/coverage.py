@@ -8,9 +8,9 @@ from scipy.special import bdtrc, gammaln, xlogy
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar.backtests._base.cells import Cells
 from nightvar.backtests._base.pvalues import chi_square, exact, two_sided_normal
 from nightvar.backtests._base.sample import Sample
-from nightvar.backtests._columns import Cells
 
 # Outcomes less likely than exp(-46) = 1e-20 are left out of the enumeration of Markov counts.
 _NEGLIGIBLE = -46.0
@@ -31,7 +31,7 @@ def _count_tables(size: int) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def count_law(n: int, tail: float) -> tuple[Floats, Floats, Floats]:
+def count_distribution(n: int, tail: float) -> tuple[Floats, Floats, Floats]:
     """ln k!, the binomial probability and Kupiec's ratio, for each count k from 0 to n."""
     counts = np.arange(n + 1.0)
     log_factorial = _count_tables(1 << n.bit_length())[0, : n + 1]
@@ -47,14 +47,14 @@ def binomial(sample: Sample) -> Cells:
     distance = np.abs(np.arange(n + 1.0) - n * tail)
     return {
         **two_sided_normal("binomial", surplus / math.sqrt(n * tail * (1 - tail))),
-        "binomial_p_exact": exact(distance, count_law(n, tail)[1], abs(surplus)),
+        "binomial_p_exact": exact(distance, count_distribution(n, tail)[1], abs(surplus)),
         "binomial_p_upper": float(bdtrc(sample.hits - 1, n, tail)),
     }
 
 
 def kupiec(sample: Sample) -> Cells:
     """Kupiec's (1995) proportion of failures."""
-    _, probability, ratios = count_law(sample.n, sample.tail)
+    _, probability, ratios = count_distribution(sample.n, sample.tail)
     stat = ratios[sample.hits]
     return {**chi_square("kupiec", stat, 1), "kupiec_p_exact": exact(ratios, probability, stat)}
 
@@ -77,7 +77,7 @@ def _enumerate_runs(tail: float, counts: Ints, log_factorial: Floats, x_log_x: F
     filled = 0
     for hits in counts:
         quiet = n - hits
-        each = hits * log_hit + quiet * log_quiet
+        log_history = hits * log_hit + quiet * log_quiet
         start = filled
         for runs in range(min(hits, quiet + 1), 0, -1):
             before = filled
@@ -88,7 +88,7 @@ def _enumerate_runs(tail: float, counts: Ints, log_factorial: Floats, x_log_x: F
                 lulls = runs + 1 - ends
                 if lulls < 1 or lulls > quiet:
                     continue
-                log_p = each + ways + log_factorial[quiet - 1]
+                log_p = log_history + ways + log_factorial[quiet - 1]
                 log_p -= log_factorial[lulls - 1] + log_factorial[quiet - lulls]
                 if log_p > _NEGLIGIBLE:
                     out[0, filled] = math.exp(log_p) * (2 if ends == 1 else 1)
@@ -102,9 +102,9 @@ def _enumerate_runs(tail: float, counts: Ints, log_factorial: Floats, x_log_x: F
 
 
 @lru_cache(maxsize=32)
-def _markov_law(n: int, tail: float) -> tuple[Floats, Floats, Floats, Floats]:
+def _markov_distribution(n: int, tail: float) -> tuple[Floats, Floats, Floats, Floats]:
     """k ln k, then the probability, independence ratio and joint ratio of every outcome that matters."""
-    log_factorial, by_count, kupiec_ratios = count_law(n, tail)
+    log_factorial, by_count, kupiec_ratios = count_distribution(n, tail)
     x_log_x = _count_tables(1 << n.bit_length())[1]
     counts = 1 + np.flatnonzero(by_count[1:n] > math.exp(_NEGLIGIBLE))
     out = np.empty((3, 3 * int(counts.sum()) + 2))
@@ -118,18 +118,22 @@ def christoffersen(sample: Sample) -> Cells:
     """Christoffersen's (1998) independence and conditional coverage."""
     sample.need_days(2)
     n, hit = sample.n, sample.hit
-    x_log_x, probability, independence_law, joint_law = _markov_law(n, sample.tail)
+    x_log_x, probability, independence_ratios, joint_ratios = _markov_distribution(n, sample.tail)
     runs = sample.hits - int(np.count_nonzero(hit[1:] & hit[:-1]))
     independence = _markov_ratio(x_log_x, n, sample.hits, runs, int(hit[0]), int(hit[-1]))
     if sample.hits in (0, n):
         independence = 0.0
-    joint = independence + count_law(n, sample.tail)[2][sample.hits]
+    joint = independence + count_distribution(n, sample.tail)[2][sample.hits]
     return {
         **chi_square("independence", independence, 1),
-        "independence_p_exact": exact(independence_law, probability, independence),
+        "independence_p_exact": exact(independence_ratios, probability, independence),
         **chi_square("cc", joint, 2),
-        "cc_p_exact": exact(joint_law, probability, joint),
+        "cc_p_exact": exact(joint_ratios, probability, joint),
     }
+
+
+def hit_ratio(sample: Sample) -> Cells:
+    return {"hit_ratio": sample.hits / (sample.n * sample.tail)}
 
 
 def excess(sample: Sample) -> Cells:

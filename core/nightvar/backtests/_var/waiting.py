@@ -8,11 +8,11 @@ from scipy.special import chdtrc, chdtri
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar.backtests._base.cells import Cells
 from nightvar.backtests._base.histories import Histories
 from nightvar.backtests._base.pvalues import chi_square, exact, monte_carlo
 from nightvar.backtests._base.sample import Sample
-from nightvar.backtests._columns import Cells
-from nightvar.backtests._var.coverage import count_law, kupiec_ratio
+from nightvar.backtests._var.coverage import count_distribution, kupiec_ratio
 
 _FEWEST_HITS_FOR_WEIBULL = 3
 _LARGEST_SHAPE = 10.0
@@ -64,7 +64,7 @@ def _wait_statistics(histories: Histories) -> Floats:
     n, tail = histories.n, histories.record.tail
     out = np.full((3, histories.size), np.nan)
     _pool_waits(histories.record.days, histories.spans, _wait_ratios(n, tail), out)
-    out[2] = out[1] + count_law(n, tail)[2][histories.counts]
+    out[2] = out[1] + count_distribution(n, tail)[2][histories.counts]
     return out
 
 
@@ -120,7 +120,7 @@ def _fit_weibull(days: Ints, spans: Ints, logs: Floats, scratch: Floats, out: Fl
                 spells[size], log_spells[size] = censored, logs[censored]
                 size += 1
 
-        shape, memoryless, height = 1.0, 0.0, 0.0
+        shape, memoryless, loglik = 1.0, 0.0, 0.0
         for iteration in range(100):
             if abs(shape - 1) * logs[n] > _SMALL:
                 for spell in range(size):
@@ -135,9 +135,9 @@ def _fit_weibull(days: Ints, spans: Ints, logs: Floats, scratch: Floats, out: Fl
                 s1 += power * log
                 s2 += power * log * log
                 s3 += power * log * log * log
-            height = gaps * math.log(shape / s0) + (shape - 1) * log_sum
+            loglik = gaps * math.log(shape / s0) + (shape - 1) * log_sum
             if iteration == 0:
-                memoryless = height
+                memoryless = loglik
             m1, m2, m3 = s1 / s0, s2 / s0, s3 / s0
             slope = gaps * (1 / shape - m1) + log_sum
             curve = gaps * (1 / shape**2 + m2 - m1**2)
@@ -148,12 +148,12 @@ def _fit_weibull(days: Ints, spans: Ints, logs: Floats, scratch: Floats, out: Fl
             # This near the top the cubic is good to 1e-7, and saves a pass.
             if step * slope < 1e-3 and shape + step < _LARGEST_SHAPE:
                 shape += step
-                height += step * (slope - step * (curve / 2 - step * twist / 6))
+                loglik += step * (slope - step * (curve / 2 - step * twist / 6))
                 break
             shape = shape + step if step > -shape / 2 else shape / 2
             if shape > _LARGEST_SHAPE:
                 shape = _LARGEST_SHAPE
-        out[0, row], out[1, row] = 2 * (height - memoryless), shape
+        out[0, row], out[1, row] = 2 * (loglik - memoryless), shape
 
 
 def _weibull_statistics(histories: Histories) -> Floats:

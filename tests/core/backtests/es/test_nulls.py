@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch.univariate import SkewStudent
-from core.backtests.es.test_es_tests import plain_acerbi_szekely
 from pytest import approx
 from scipy import integrate, stats
 
 from core.backtests.cases import student_forecasts, verdict
+from core.backtests.es.test_es_tests import plain_acerbi_szekely
 from nightvar.backtests import validate
 from nightvar.backtests._base.nulls import excesses_of, slice_of
 

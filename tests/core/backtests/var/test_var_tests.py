@@ -164,16 +164,16 @@ def test_duration_against_scipy(days):
     censored = np.array([position[0]] * int(position[0] > 1) + [120 - position[-1]] * int(position[-1] < 120))
     gaps = np.diff(position)
 
-    def height(shape):
+    def loglik(shape):
         scale = ((np.sum(gaps**shape) + np.sum(censored**shape)) / gaps.size) ** (1 / shape)
         return (
             stats.weibull_min.logpdf(gaps, shape, scale=scale).sum()
             + stats.weibull_min.logsf(censored, shape, scale=scale).sum()
         )
 
-    best = optimize.minimize_scalar(lambda shape: -height(shape), bounds=(0.05, 10), options={"xatol": 1e-7})
+    best = optimize.minimize_scalar(lambda shape: -loglik(shape), bounds=(0.05, 10), options={"xatol": 1e-7})
     row = verdict(forecasts_with_hits(120, days, 0.95), simulations=99)
-    assert row["duration_stat"] == approx(2 * (-best.fun - height(1.0)), abs=2e-5)
+    assert row["duration_stat"] == approx(2 * (-best.fun - loglik(1.0)), abs=2e-5)
     assert row["duration_shape"] == approx(best.x, rel=1e-3)
 
 
