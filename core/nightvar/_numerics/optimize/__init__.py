@@ -1,1 +1,1 @@
-"""Newton's method under constraints."""
+"""Newton's method under constraints, and its line search."""

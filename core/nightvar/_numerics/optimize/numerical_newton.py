@@ -1,6 +1,7 @@
 """Newton's method with numerical derivatives, for the few parameters of a copula."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,14 +9,17 @@ import numpy as np
 
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import NoFitError
+from nightvar._numerics.optimize.line_search import LineSearch, backtrack
 from nightvar._numerics.optimize.newton_step import ON_BOUND, Constraints, new_scratch, newton_step
 
 STEP = 2e-4
 
-_MOST_ITERATIONS, _MOST_HALVINGS = 100, 25
+_MOST_ITERATIONS, _MOST_TRIALS = 100, 25
+_LINE_SEARCH = LineSearch(sufficient_share=0.1, noise=1e-9)
 _NEGLIGIBLE_GAIN = 1e-4
-"""In log-likelihood. The step that promises less is still taken, which leaves about the square of this."""
+"""In log-likelihood. A step that promises less is the last, and leaves about the square of this to gain."""
 _STALLED_GAIN = 1e-2
+"""A point from which the line search fails counts as the optimum if the step promised less than this."""
 _RIDGE = 1e-3
 """Keeps a parameter still where the data say nothing about it."""
 
@@ -36,25 +40,27 @@ class Box(NamedTuple):
         return np.minimum(np.maximum(point, self.lower + margin), self.upper - margin)
 
 
-def differences(objective: Objective, point: Floats, height: float, step: float) -> tuple[Floats, Floats]:
+def differences(objective: Objective, point: Floats, value: float, step: float) -> tuple[Floats, Floats]:
+    """The gradient and the Hessian by finite differences. `value` is the objective at `point`."""
     moves = step * np.eye(point.size)
-    up, down = np.array([(objective(point + move), objective(point - move)) for move in moves]).T - height
+    neighbours = np.array([(objective(point + move), objective(point - move)) for move in moves])
+    up, down = neighbours.T - value
     hessian = np.diag(up + down)
     for i, j in combinations(range(point.size), 2):
-        hessian[i, j] = hessian[j, i] = objective(point + moves[i] + moves[j]) - height - up[i] - up[j]
+        hessian[i, j] = hessian[j, i] = objective(point + moves[i] + moves[j]) - value - up[i] - up[j]
     return (up - down) / (2 * step), hessian / step**2
 
 
 def maximise_in_box(objective: Objective, start: Floats, box: Box) -> tuple[Floats, float]:
-    """The objective is never asked outside the box."""
+    """As `maximise`. The objective is never evaluated outside the box, not even for a difference."""
 
-    def derivatives(point: Floats, height: float) -> tuple[Floats, Floats]:
+    def derivatives(point: Floats, value: float) -> tuple[Floats, Floats]:
         centre = box.clip(point, STEP)
         if (centre == point).all():
-            return differences(objective, point, height, STEP)
+            return differences(objective, point, value, STEP)
         gradient, hessian = differences(objective, centre, objective(centre), STEP)
         gradient += hessian @ (point - centre)
-        # The curvature across a bound that holds may have any sign, and must not slow the steps along it.
+        # The second derivative across a binding bound may have any sign, which must not slow the other steps.
         free = np.abs(box.clip(point + STEP * np.sign(gradient)) - point) > ON_BOUND
         return gradient, np.where(np.outer(free, free), hessian, np.diag(np.where(free, 0.0, -1.0)))
 
@@ -64,26 +70,34 @@ def maximise_in_box(objective: Objective, start: Floats, box: Box) -> tuple[Floa
 def maximise(
     objective: Objective, derivatives: Derivatives, point: Floats, region: Constraints
 ) -> tuple[Floats, float]:
-    """The optimum and its height. The coordinates should be such that a move of 1 is a long one."""
-    height, scratch = objective(point), new_scratch(point.size, region.floors.size)
-    step, ridge = np.zeros(point.size), _RIDGE * np.eye(point.size)
+    """The optimum and the objective there. The coordinates should be such that a move of 1 is a long one."""
+    value = objective(point)
+    scratch = new_scratch(point.size, region.floors.size)
+    step = np.zeros(point.size)
+    ridge = _RIDGE * np.eye(point.size)
     for _ in range(_MOST_ITERATIONS):
-        gradient, hessian = derivatives(point, height)
+        gradient, hessian = derivatives(point, value)
         if not np.isfinite(hessian.sum() + gradient.sum()):
             break
         if not newton_step(point, gradient, ridge - hessian, region, scratch, step):
-            values, vectors = np.linalg.eigh(hessian)
-            newton_step(point, gradient, ridge + vectors * np.abs(values) @ vectors.T, region, scratch, step)
-        gain, move = gradient @ step / 2, step / max(1.0, np.abs(step).max())
-        for _ in range(_MOST_HALVINGS):
-            if (reached := objective(point + move)) >= height + 0.1 * (gradient @ move) - 1e-9:
-                point, height = point + move, reached
-                break
-            move /= 2
-        else:
+            # The objective is not concave here. With every eigenvalue made positive, the step leads uphill.
+            eigenvalues, vectors = np.linalg.eigh(hessian)
+            mirrored = vectors * np.abs(eigenvalues) @ vectors.T
+            newton_step(point, gradient, ridge + mirrored, region, scratch, step)
+        gain = gradient @ step / 2
+        move = step / max(1.0, np.abs(step).max())
+        along_move = partial(_along, objective, point, move)
+        accepted = backtrack(_LINE_SEARCH, along_move, value, gradient @ move, _MOST_TRIALS)
+        if accepted is None:
             if gain < _STALLED_GAIN:
-                return point, height
+                return point, value
             break
+        fraction, value = accepted
+        point = point + fraction * move
         if gain < _NEGLIGIBLE_GAIN:
-            return point, height
+            return point, value
     raise NoFitError("the copula's fit did not converge")
+
+
+def _along(objective: Objective, point: Floats, move: Floats, fraction: float) -> float:
+    return objective(point + fraction * move)

@@ -5,19 +5,50 @@ import numpy as np
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
 
+_TIE = 1e-11
+
+
+def _rank_range(ordered: Floats, values: Floats) -> tuple[Ints, Ints]:
+    return np.searchsorted(ordered, values, "left"), np.searchsorted(ordered, values, "right")
+
 
 def rank_ranges(window: Floats, u: Floats) -> tuple[Ints, Ints]:
     """For each value of `u`, how many in its column of `window` are below it, and how many are not above."""
-    columns = list(zip(np.sort(window.T), u.T, strict=True))
-    below = np.array([np.searchsorted(ordered, own, "left") for ordered, own in columns])
-    return below.T, np.array([np.searchsorted(ordered, own, "right") for ordered, own in columns]).T
+    below, not_above = zip(*map(_rank_range, np.sort(window.T), u.T), strict=True)
+    return np.array(below).T, np.array(not_above).T
+
+
+def mid_ranks(ordered: Floats, values: Floats) -> Floats:
+    """The rank of each value in the sorted sample `ordered`, from 1. Ties share the mean of their ranks.
+
+    A value that is not in the sample lies halfway between its neighbours.
+    """
+    below, not_above = _rank_range(ordered, values)
+    return np.asarray((below + not_above + 1) / 2)
 
 
 def ranked(u: Floats, days: int | None = None) -> Floats:
-    """Mid-ranks over their number plus one. Later days are placed among the first `days`."""
+    """Each column's mid-ranks over their number plus one. Later days are placed among the first `days`."""
     window = u[:days]
-    below, not_above = rank_ranges(window, u)
-    return (below + not_above + 1) / (2 * (len(window) + 1))
+    return np.array(list(map(mid_ranks, np.sort(window.T), u.T))).T / (len(window) + 1)
+
+
+@kernel
+def ranked_in_samples(values: Floats, starts: Ints, stops: Ints, points: Floats) -> Floats:
+    """As `ranked`, for `points[i]` in `values[starts[i]:stops[i]]`. Values that differ by rounding tie.
+
+    It counts, because sorting a sample for the sake of one point would take many times longer.
+    """
+    shares = np.empty(points.size)
+    for i in range(points.size):
+        sample, point = values[starts[i] : stops[i]], points[i]
+        # Equal returns after equal volatilities are ties, although their residuals come by different routes.
+        low, high = point - _TIE * abs(point), point + _TIE * abs(point)
+        twice_the_rank = 1
+        for t in range(sample.size):
+            twice_the_rank += (sample[t] < low) + (sample[t] <= high)
+        shares[i] = twice_the_rank / (2 * (sample.size + 1)) if point == point else np.nan
+    return shares
 
 
 def mean_correlation(u: Floats) -> float:

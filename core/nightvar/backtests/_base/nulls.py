@@ -13,9 +13,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaln, exprel, gammaincc, gammainccinv, ndtr, ndtri, owens_t, stdtrit
+from scipy.special import exprel, gammaincc, gammainccinv, ndtr, ndtri, owens_t, stdtrit
 
 from nightvar._base.arrays import Floats
+from nightvar._numerics.stats.student_t import log_gamma_ratio
 
 # Each slice holds 2% of what is left of the tail. The last one takes the remaining 1e-7.
 _SLICE_WIDTH = 0.02
@@ -69,7 +70,7 @@ def _student(probability: Floats, inverse_df: float, lean: float) -> tuple[Float
         return _normal(probability, inverse_df, lean)
     df = 1 / inverse_df
     quantile = -np.asarray(stdtrit(df, probability), dtype=np.float64)
-    density = np.exp(-(df + 1) / 2 * np.log1p(quantile**2 / df) - betaln(0.5, df / 2)) / np.sqrt(df)
+    density = np.exp(-(df + 1) / 2 * np.log1p(quantile**2 / df) + log_gamma_ratio(df)) / np.sqrt(np.pi * df)
     return quantile, density * (df + quantile**2) / (df - 1)
 
 

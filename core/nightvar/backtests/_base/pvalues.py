@@ -7,8 +7,8 @@ from scipy.special import chdtrc, ndtr
 
 from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
+from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells
-from nightvar.backtests._base.vectors import inner
 
 # Discrete statistics tie, and rounding must not decide on which side a tie falls.
 _TIE = 1e-9

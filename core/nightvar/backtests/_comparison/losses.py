@@ -3,8 +3,9 @@
 import numpy as np
 
 from nightvar._base.arrays import Floats
+from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells
-from nightvar.backtests._base.vectors import inner, same_at_every_level
+from nightvar.backtests._base.vectors import same_at_every_level
 
 
 def quantile_loss(loss: Floats, var: Floats, tail: float) -> Floats:

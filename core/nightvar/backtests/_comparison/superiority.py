@@ -6,20 +6,17 @@ import numpy as np
 
 from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
+from nightvar._numerics.stats.hac import covariance_of_sums, newey_west_bandwidth
+from nightvar._numerics.stats.inner_product import inner
 from nightvar._numerics.stats.streams import draw_index
 from nightvar.backtests._base.cells import NotComputable
-from nightvar.backtests._base.vectors import inner
 
 
 def diebold_mariano(difference: Floats) -> float:
     """The mean loss difference over its Newey-West standard error (Diebold and Mariano, 1995)."""
     n = difference.size
-    lags = int(4 * (n / 100) ** (2 / 9))
     mean = difference.mean()
-    centred = difference - mean
-    variance = inner(centred, centred)
-    for lag in range(1, lags + 1):
-        variance += 2 * (1 - lag / (lags + 1)) * inner(centred[lag:], centred[:-lag])
+    variance = covariance_of_sums((difference - mean)[:, None], newey_west_bandwidth(n))[0, 0]
     if variance <= 1e-20 * inner(difference, difference):
         raise NotComputable("the difference of the losses is constant")
     return float(n * mean / math.sqrt(variance))

@@ -8,12 +8,13 @@ from scipy.special import kolmogorov, ndtri
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.histories import Histories, observed
 from nightvar.backtests._base.nulls import LAWS
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo, two_sided_normal
 from nightvar.backtests._base.sample import Sample
-from nightvar.backtests._base.vectors import inner, same_at_every_level
+from nightvar.backtests._base.vectors import same_at_every_level
 
 _FEWEST_DAYS = 20
 _VIOLATION_LAGS = 5

@@ -7,11 +7,11 @@ from scipy.special import ndtr
 
 from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
+from nightvar._numerics.stats.inner_product import inner
 from nightvar._numerics.stats.streams import draw_index, stream_key
 from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.pvalues import monte_carlo
 from nightvar.backtests._base.sample import Sample
-from nightvar.backtests._base.vectors import inner
 
 # Below this the bootstrap has a handful of distinct samples, and rejects a correct model too often.
 _FEWEST_HITS_TO_RESAMPLE = 5

@@ -13,11 +13,11 @@ from scipy.special import ndtr
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.nulls import STATED_DF, Excesses, assumed_excesses, excesses_of, stated_excesses
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo
 from nightvar.backtests._base.sample import Sample
-from nightvar.backtests._base.vectors import inner
 
 
 class _Sums(NamedTuple):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import bdtr
 
 from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._numerics.stats.ranks import mid_ranks
 from nightvar.backtests._base.cells import Cells, NotComputable, Verdict
 from nightvar.backtests._base.series import ForecastSeries
 
@@ -135,7 +136,7 @@ def attribution(hypothetical: Floats, risk_theoretical: Floats) -> Cells:
         raise NotComputable(f"fewer than {YEAR} days with hypothetical and risk-theoretical P&L")
     if any(np.ptp(pnl) == 0 for pnl in pair):
         raise NotComputable("a P&L is constant")
-    spearman = float(np.corrcoef(_average_ranks(pair[0]), _average_ranks(pair[1]))[0, 1])
+    spearman = float(np.corrcoef([mid_ranks(np.sort(pnl), pnl) for pnl in pair])[0, 1])
     below = [np.searchsorted(np.sort(pnl), np.concatenate(pair), side="right") for pnl in pair]
     # One division of whole counts, so that 30 / 250 equals the threshold 0.12 and does not exceed it.
     distance = int(np.abs(below[0] - below[1]).max()) / YEAR
@@ -144,8 +145,3 @@ def attribution(hypothetical: Floats, risk_theoretical: Floats) -> Cells:
     else:
         zone = "green" if spearman > 0.8 and distance < 0.09 else "amber"
     return {"pla_spearman": spearman, "pla_ks": distance, "pla_zone": zone}
-
-
-def _average_ranks(values: Floats) -> Floats:
-    ordered = np.sort(values)
-    return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1) / 2

@@ -9,11 +9,11 @@ import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells
 from nightvar.backtests._base.histories import Histories
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo
 from nightvar.backtests._base.sample import Sample
-from nightvar.backtests._base.vectors import inner
 
 _LAGS = 4
 # Variable j is the hit of j days ago, so variable 0 is the one to explain.

@@ -2,16 +2,12 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from nightvar._base.arrays import Floats, Ints
-from nightvar._base.jit import kernel
 from nightvar._base.levels import tail_share
 from nightvar._base.sides import Side, loss_sign
 from nightvar._numerics.stats.order_statistics import largest, quantile_and_tail_mean
+from nightvar._numerics.stats.ranks import ranked_in_samples
 from nightvar.models._base.residuals import FittedTail, Residuals
-
-_TIE = 1e-11
 
 
 @dataclass
@@ -33,20 +29,6 @@ class Empirical(FittedTail):
         return self.residuals.sample(sample)
 
     def cdf(self, z: Floats, sample: Ints) -> Floats:
-        return _mid_ranks(
+        return ranked_in_samples(
             self.residuals.values, self.residuals.starts[sample], self.residuals.stops[sample], z
         )
-
-
-@kernel
-def _mid_ranks(values: Floats, starts: Ints, stops: Ints, z: Floats) -> Floats:
-    """The middle of the probability that `z` would hold as one more observation: never 0 or 1."""
-    ranks = np.empty(z.size)
-    for i in range(z.size):
-        sample, point, halves = values[starts[i] : stops[i]], z[i], 1
-        # Equal returns after equal volatilities are ties, although their residuals come by different routes.
-        low, high = point - _TIE * abs(point), point + _TIE * abs(point)
-        for t in range(sample.size):
-            halves += (sample[t] < low) + (sample[t] <= high)
-        ranks[i] = halves / (2 * (sample.size + 1)) if point == point else np.nan
-    return ranks

@@ -1,4 +1,3 @@
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ from scipy import special
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._numerics.compiler.expressions import Expr, Number, as_expr, exp, log
-from nightvar._numerics.compiler.functions import log_gamma
+from nightvar._numerics.stats.student_t import log_peak
 from nightvar.models._base.kinds import Constraint, Distribution, Parameter, Symbols
 from nightvar.models._spec.registry import register
 
@@ -54,8 +53,7 @@ class Student(Distribution):
         return 1 / p["inverse_nu"] if self.nu is None else as_expr(self.nu)
 
     def _log_peak(self, p: Symbols) -> Expr:
-        nu = self._nu(p)
-        return log_gamma((nu + 1) / 2) - log_gamma(nu / 2) - 0.5 * log(math.pi * (nu - 2))
+        return log_peak(self._nu(p))
 
     def mean_absolute(self, p: Symbols) -> Number:
         return 2 * exp(self._log_peak(p)) * (self._nu(p) - 2) / (self._nu(p) - 1)
@@ -76,5 +74,5 @@ class Student(Distribution):
 
     def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
         nu = fitted["nu"]
-        peak = np.exp(special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)) / np.sqrt(np.pi * (nu - 2))
+        peak = np.exp(log_peak(nu))
         return np.asarray(-peak * (nu - 2) / (nu - 1) * (1 + z * z / (nu - 2)) ** (-(nu - 1) / 2))

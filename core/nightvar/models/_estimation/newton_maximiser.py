@@ -13,13 +13,13 @@ from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar._base.jit import kernel
 from nightvar._numerics.compiler.kernels import call, lane_table
 from nightvar._numerics.compiler.vectors import LANES
+from nightvar._numerics.optimize.line_search import LineSearch, first_fraction, is_sufficient, shrinkage
 from nightvar._numerics.optimize.newton_step import Constraints, new_scratch, newton_step
 from nightvar.models._estimation.samples import EXACT, ROUNDED, Samples, data_table, load_lane
 
 _IDLE = -1
 _MOST_PASSES = 200
-_SUFFICIENT_RISE = 1e-4
-_REGROWTH = 3.0
+_LINE_SEARCH = LineSearch(sufficient_share=1e-4, least_kept=0.1, most_kept=0.5, regrowth=3.0)
 _SHORT_STEP = 0.02
 _FLAT = 1e-9
 _STALLED_NEAR_TOP = 1e-4
@@ -158,12 +158,13 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
                 first_height[lane] = loglik
                 failed = loglik == -math.inf
             expected = fraction[lane] * slope[lane]
-            if not failed and (fraction[lane] == 0.0 or loglik >= height[lane] + _SUFFICIENT_RISE * expected):
+            if not failed and (
+                fraction[lane] == 0.0 or is_sufficient(_LINE_SEARCH, height[lane], loglik, expected)
+            ):
                 for i in range(size):
                     point[lane, i] = inputs[i, lane]
                 height[lane] = loglik
-                # After a step that had to be cut back, the next full one would overshoot too.
-                fraction[lane] = 1.0 if fraction[lane] == 0.0 else min(_REGROWTH * fraction[lane], 1.0)
+                fraction[lane] = first_fraction(_LINE_SEARCH, fraction[lane])
                 concave = newton_step(point[lane], gradient, curvature, problem.region, scratch, step[lane])
                 slope[lane], rise, short = _promise(gradient, curvature, point[lane], step[lane])
                 if concave and short and rise < problem.precision.tolerance:
@@ -180,8 +181,7 @@ def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) 
                 # A tiny step went wrong, so the mean is on a corner. Go back, and settle the rest.
                 fraction[lane], at_kink[lane] = 0.0, True
             elif not failed:
-                vertex = expected / (2 * (expected - (loglik - height[lane])))
-                fraction[lane] *= min(max(vertex, 0.1), 0.5)
+                fraction[lane] *= shrinkage(_LINE_SEARCH, height[lane], loglik, expected)
                 if fraction[lane] * slope[lane] < _FLAT / 100:
                     converged = slope[lane] < _STALLED_NEAR_TOP
                     failed = not converged

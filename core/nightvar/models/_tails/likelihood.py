@@ -12,6 +12,7 @@ import numpy as np
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.errors import InputError
 from nightvar._base.jit import kernel
+from nightvar._numerics.optimize.line_search import LineSearch, first_fraction, is_sufficient, shrinkage
 from nightvar._numerics.optimize.newton_step import Constraints, new_scratch, newton_step
 
 LOCATION, LOCATION_SLOPE, LOCATION_CURVE, SCALE, SCALE_SLOPE, XI, XI_SLOPE = range(7)
@@ -26,6 +27,7 @@ LEAST_XI, MOST_XI = -0.99, 3.0
 _SERIES_BELOW = 0.01
 _MOST_PASSES = 150
 _CONVERGED = 1e-8
+_LINE_SEARCH = LineSearch(sufficient_share=1e-4, least_kept=0.4, most_kept=0.4, regrowth=4.0)
 
 
 def check_shape(part: str, xi: float | None) -> None:
@@ -164,20 +166,20 @@ def maximise(tables: Floats, which: Ints, weights: Floats, starts: Floats, form:
     point, step, gradient = np.zeros(size), np.zeros(size), np.zeros(size)
     for i in range(count):
         table, c, curvature = tables[which[i]], found.coefficients[i], found.information[i]
-        height, slope, fraction = -math.inf, 0.0, 0.0
+        current, slope, fraction = -math.inf, 0.0, 0.0
         for _ in range(_MOST_PASSES):
             loglik = _loglik(table, weights[i], c, form, slopes, gradient, curvature)
-            if loglik > height + 1e-4 * fraction * slope:
+            if loglik > current and is_sufficient(_LINE_SEARCH, current, loglik, fraction * slope):
                 for k in range(size):
                     point[k] = c[free[k]]
                 concave = newton_step(point, gradient, curvature, region, scratch, step)
-                height, slope, fraction = loglik, 0.0, min(4 * fraction, 1.0) if fraction else 1.0
+                current, slope, fraction = loglik, 0.0, first_fraction(_LINE_SEARCH, fraction)
                 for k in range(size):
                     slope += gradient[k] * step[k]
                 if concave and slope < _CONVERGED:
                     found.loglik[i], fraction = loglik + slope / 2, 1.0
             elif fraction * slope > _CONVERGED**2:
-                fraction *= 0.4
+                fraction *= shrinkage(_LINE_SEARCH, current, loglik, fraction * slope)
             else:
                 break
             for k in range(size):

@@ -6,6 +6,7 @@ import numpy as np
 
 from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar._numerics.stats.hac import covariance_of_sums, newey_west_bandwidth
 
 LEVEL, ROOT, LOG = 0, 1, 2
 WEEK, MONTH = 5, 22
@@ -148,9 +149,5 @@ def covariances(regressors: Floats, response: Floats) -> tuple[Floats, Floats]:
     x, y = regressors[used], response[used]
     bread = np.linalg.pinv(x.T @ x, hermitian=True)
     residuals = y - x @ (bread @ (x.T @ y))
-    scores, lags = x * residuals[:, None], max(WEEK, int(4 * (y.size / 100) ** (2 / 9)))
-    meat = scores.T @ scores
-    for lag in range(1, lags + 1):
-        cross = scores[lag:].T @ scores[:-lag]
-        meat += (1 - lag / (lags + 1)) * (cross + cross.T)
+    meat = covariance_of_sums(x * residuals[:, None], max(WEEK, newey_west_bandwidth(y.size)))
     return bread * (residuals @ residuals) / (y.size - x.shape[1]), bread @ meat @ bread

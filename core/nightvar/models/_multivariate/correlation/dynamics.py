@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nightvar._base.arrays import Floats
-from nightvar._numerics.compiler.expressions import Expr, log
-from nightvar._numerics.compiler.functions import log_gamma
+from nightvar._numerics.stats.student_t import log_peak
 from nightvar.models._base.kinds import Constraint, Parameter
 from nightvar.models._distributions.student import Student
 from nightvar.models._multivariate.correlation.filters import Density, Recursion
@@ -147,7 +146,4 @@ class Criterion:
         if self.student is None:
             return Density(-members / 2 * math.log(2 * math.pi), 0.0, 0.0)
         nu = self.nu(p)
-        functions: tuple[Any, Any] = (log_gamma, log) if isinstance(nu, Expr) else (math.lgamma, math.log)
-        gamma, logarithm = functions
-        peak = gamma((nu + members) / 2) - gamma(nu / 2) - members / 2 * logarithm(math.pi * (nu - 2))
-        return Density(peak, (nu + members) / 2, 1 / (nu - 2))
+        return Density(log_peak(nu, members), (nu + members) / 2, 1 / (nu - 2))

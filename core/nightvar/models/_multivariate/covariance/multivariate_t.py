@@ -8,6 +8,7 @@ from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._numerics.stats.matrices import is_singular
+from nightvar._numerics.stats.student_t import log_peak
 from nightvar.models._distributions.student import LEAST_NU, MOST_NU
 from nightvar.models._multivariate.covariance.robust import Scatter
 
@@ -24,8 +25,7 @@ def log_density(distances: Floats, size: int, nu: float | None) -> Floats:
     """Under the identity covariance. Normal, without `nu`."""
     if nu is None:
         return -(size * math.log(2 * math.pi) + distances) / 2
-    peak = math.lgamma((nu + size) / 2) - math.lgamma(nu / 2) - size / 2 * math.log(math.pi * (nu - 2))
-    return np.asarray(peak - (nu + size) / 2 * np.log1p(distances / (nu - 2)))
+    return np.asarray(log_peak(nu, size) - (nu + size) / 2 * np.log1p(distances / (nu - 2)))
 
 
 def fit_student(points: Floats, start: Scatter, nu: float | None, free: Floats) -> StudentFit | None:

@@ -6,6 +6,7 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.least_squares import lagged
+from nightvar._numerics.stats.ranks import mid_ranks
 from nightvar.models._base.empirical import Empirical
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import WholeModel
@@ -103,8 +104,7 @@ class Lagvine(PairOptions, WholeModel):
 
 def _ranks(ordered: Floats, values: Floats) -> Floats:
     """Mid-ranks over the window's length plus one."""
-    halves = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1
-    return np.asarray(halves / (2 * (ordered.size + 1)))
+    return mid_ranks(ordered, values) / (ordered.size + 1)
 
 
 def _sums(vine: "Vinecop", ordered: Floats, recent: Floats, uniforms: Floats) -> Floats:

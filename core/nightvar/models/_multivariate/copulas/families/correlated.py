@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import combinations
 
 import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.errors import NoFitError
+from nightvar._numerics.optimize.line_search import LineSearch, backtrack
 from nightvar._numerics.optimize.numerical_newton import STEP
 from nightvar._numerics.stats.interpolated import normal_scores
 from nightvar._numerics.stats.matrices import principal_root, repaired
@@ -25,6 +26,7 @@ from nightvar.models._multivariate.copulas.families.family import Family, Measur
 _LEAST_EIGENVALUE = 1e-8
 _MOST_ITERATIONS = 300
 _NEGLIGIBLE_GAIN = 1e-6
+_LINE_SEARCH = LineSearch(sufficient_share=0.25)
 
 
 @dataclass(frozen=True)
@@ -116,12 +118,10 @@ class Correlated(Elliptical):
             slope, misfit = (inverse @ move * (move @ inverse)).sum(), _misfit(matrix, scatter)
             if len(x) * slope / 4 < _NEGLIGIBLE_GAIN:
                 return matrix
-            for share in 0.5 ** np.arange(30):
-                if _misfit(matrix + share * move, scatter) <= misfit - share * slope / 4:
-                    break
-            else:
+            along_move = partial(_closeness, matrix, move, scatter)
+            if not (accepted := backtrack(_LINE_SEARCH, along_move, -misfit, slope, trials=30)):
                 break
-            matrix = matrix + share * (move + move.T) / 2
+            matrix = matrix + accepted[0] * (move + move.T) / 2
         raise NoFitError("the copula's fit did not converge")
 
     def curvature(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
@@ -166,6 +166,10 @@ class Correlated(Elliptical):
         if not np.isfinite(matrix).all():
             raise NoFitError("a member's ranks do not vary")
         return self.with_best_nu(repaired(matrix)[self.pairs].tolist(), u)
+
+
+def _closeness(matrix: Floats, move: Floats, scatter: Floats, fraction: float) -> float:
+    return -_misfit(matrix + fraction * move, scatter)
 
 
 def _misfit(matrix: Floats, scatter: Floats) -> float:

@@ -10,6 +10,7 @@ from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._numerics.stats.interpolated import normal_cdf, normal_scores, t_cdf, t_quantiles, t_scales
+from nightvar._numerics.stats.student_t import log_gamma_ratio
 from nightvar.models._multivariate.copulas.families.family import (
     Family,
     Measure,
@@ -53,8 +54,7 @@ class Elliptical(Family):
         """The log density of so many uncorrelated members at these squared distances, less what cancels."""
         if not self.student:
             return -distances / 2
-        constant = math.lgamma((nu + size) / 2) - math.lgamma(nu / 2)
-        return constant - (nu + size) / 2 * np.log(1 + distances * (1 / nu))
+        return log_gamma_ratio(nu, size) - (nu + size) / 2 * np.log(1 + distances * (1 / nu))
 
     def independent(self, nu: float, whitened: Floats) -> Floats:
         """Rosenblatt's transform of quantiles that were solved by the correlation's Cholesky factor."""
