@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar.models._base.fit import Fit
-from nightvar.models._multivariate.copulas.fitted import Law, PairMeasures
+from nightvar.models._multivariate.copulas.distributions import CopulaDistribution, PairMeasures
 from nightvar.models._multivariate.draws import inside
 
 Points = pd.DataFrame | ArrayLike
@@ -50,27 +50,27 @@ class CopulaFunctions(DependenceFit):
     """
 
     members: tuple[str, ...] = ()
-    _law: Law | None = None
+    _distribution: CopulaDistribution | None = None
 
     def cdf(self, u: Points) -> Floats:
         """The distribution function at each point."""
-        return np.clip(self._apply(self._usable_law().cdf, u), 0.0, 1.0)
+        return np.clip(self._apply(self._usable_distribution().cdf, u), 0.0, 1.0)
 
     def pdf(self, u: Points) -> Floats:
         """The density at each point."""
-        return self._apply(self._usable_law().pdf, u)
+        return self._apply(self._usable_distribution().pdf, u)
 
     def rosenblatt(self, u: Points) -> pd.DataFrame:
         """Each member's distribution function, given the members in the columns to its left."""
-        return self._in_order(self._usable_law().rosenblatt, u)
+        return self._in_order(self._usable_distribution().rosenblatt, u)
 
     def inverse_rosenblatt(self, probabilities: Points) -> pd.DataFrame:
         """Each member's quantile, given the members in the columns to its left."""
-        return self._in_order(self._usable_law().inverse_rosenblatt, probabilities)
+        return self._in_order(self._usable_distribution().inverse_rosenblatt, probabilities)
 
     def sample(self, draws: int, *, seed: int = 0) -> pd.DataFrame:
         """Independent draws, with a column of uniforms for each member."""
-        law = self._usable_law()
+        law = self._usable_distribution()
         for name, value, least in (("draws", draws, 1), ("seed", seed, 0)):
             if not (isinstance(value, numbers.Integral) and value >= least):
                 raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
@@ -80,20 +80,20 @@ class CopulaFunctions(DependenceFit):
 
     def pairs(self) -> pd.DataFrame:
         """Each pair's `kendall`, `spearman` and tail dependence, named as in `diagnostics.dependence`."""
-        law, pairs = self._usable_law(), combinations(enumerate(self.members), 2)
+        law, pairs = self._usable_distribution(), combinations(enumerate(self.members), 2)
         with np.errstate(all="ignore"):
             rows = [(first, second, *law.measures(i, j)) for (i, first), (j, second) in pairs]
         return pd.DataFrame(rows, columns=["first", "second", *PairMeasures._fields])
 
-    def _usable_law(self) -> Law:
-        if self._law is None:
+    def _usable_distribution(self) -> CopulaDistribution:
+        if self._distribution is None:
             raise self._failure()
-        return self._law
+        return self._distribution
 
     def _in_order(self, function: Callable[[Floats], Floats], points: Points) -> pd.DataFrame:
         index = points.index if isinstance(points, pd.DataFrame) else None
         table = pd.DataFrame(np.clip(self._apply(function, points), 0.0, 1.0), index, list(self.members))
-        return table.iloc[:, self._usable_law().order]
+        return table.iloc[:, self._usable_distribution().order]
 
     def _apply(self, function: Callable[[Floats], Floats], points: Points) -> Floats:
         members = list(self.members)

@@ -19,7 +19,7 @@ from nightvar.models._prediction.location_scale import LocationScale
 
 
 @dataclass(frozen=True, eq=False)
-class Elliptical:
+class EllipticalDistribution:
     """A law with mean zero for each origin."""
 
     covariances: Floats
@@ -30,7 +30,7 @@ class Elliptical:
     """Each origin's degrees of freedom, above 2. None for the normal law."""
 
     @classmethod
-    def of(cls, covariances: Floats, nu: Floats | None = None) -> "Elliptical":
+    def of(cls, covariances: Floats, nu: Floats | None = None) -> "EllipticalDistribution":
         """With one regime."""
         return cls(covariances[:, None], np.ones((len(covariances), 1)), nu)
 
@@ -92,7 +92,11 @@ class _ClosedForm(LocationScale):
 
 
 def closed_form(
-    windows: Windows, means: Floats, law: Elliptical, parameters: dict[str, Floats], statuses: Statuses
+    windows: Windows,
+    means: Floats,
+    law: EllipticalDistribution,
+    parameters: dict[str, Floats],
+    statuses: Statuses,
 ) -> Prediction:
     """For members' returns of `means` (origins x members) plus `law`, summed with the origin's weights."""
     assert windows.members

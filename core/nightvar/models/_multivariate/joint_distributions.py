@@ -11,11 +11,11 @@ from nightvar._base.arrays import Floats, Ints
 from nightvar._base.statuses import Statuses
 from nightvar.models._base.prediction import Prediction
 from nightvar.models._base.windows import Windows
-from nightvar.models._multivariate.covariance.skew_t import SkewT
+from nightvar.models._multivariate.covariance.skew_t import MultivariateSkewT
 from nightvar.models._multivariate.draws import Draws
-from nightvar.models._multivariate.elliptical import Elliptical, closed_form
+from nightvar.models._multivariate.elliptical import EllipticalDistribution, closed_form
 from nightvar.models._multivariate.margins import Margins
-from nightvar.models._multivariate.simulated import Scaled, simulated_prediction
+from nightvar.models._multivariate.simulated import ScaledShocks, simulated_prediction
 
 Walk = Callable[[int, Draws], Iterator[Floats]]
 """At an origin, the residuals over the horizon: blocks of days x paths x members."""
@@ -62,10 +62,10 @@ class Joint(ABC):
         def shocks(origin: int) -> Floats:
             return np.asfortranarray(self.shocks(origin, Draws.at(windows, model, origin)))
 
-        def returns_at(origin: int) -> Floats | Scaled:
+        def returns_at(origin: int) -> Floats | ScaledShocks:
             margins, horizon, alike = self.margins, windows.request.horizon, int(first_alike[origin])
             if horizon == 1:
-                return Scaled(shocks(alike), margins.locations[origin], margins.scales[origin])
+                return ScaledShocks(shocks(alike), margins.locations[origin], margins.scales[origin])
             draws = Draws.at(windows, model, origin)
             if self.walk:
                 blocks = self.walk(origin, draws)
@@ -91,7 +91,7 @@ class CopulaJoint(Joint):
 
 @dataclass(eq=False)
 class EllipticalJoint(Joint):
-    law: Elliptical
+    law: EllipticalDistribution
     offsets: Floats | None = None
     """Origins x members: the residuals' location, if it is not zero."""
 
@@ -103,7 +103,7 @@ class EllipticalJoint(Joint):
         if windows.members.exact or windows.request.horizon > 1:
             return super()._predict(windows, model)
         law, scales = self.law, self.margins.scales[:, None]
-        scaled = Elliptical(
+        scaled = EllipticalDistribution(
             law.covariances * scales[..., None] * scales[..., None, :], law.probabilities, law.nu
         )
         means = self.margins.locations + (0.0 if self.offsets is None else self.margins.scales * self.offsets)
@@ -112,7 +112,7 @@ class EllipticalJoint(Joint):
 
 @dataclass(eq=False)
 class SkewTJoint(Joint):
-    laws: Mapping[int, SkewT]
+    laws: Mapping[int, MultivariateSkewT]
     """By fit."""
 
     def shocks(self, origin: int, draws: Draws) -> Floats:

@@ -14,13 +14,13 @@ from nightvar.models._base.windows import Windows
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FitOutcome:
     status: Status
     reason: str
     parameters: Mapping[str, float] = field(default_factory=dict)
 
 
-def by_origin(outcomes: Mapping[int, Outcome], windows: Windows) -> tuple[dict[str, Floats], Statuses]:
+def by_origin(outcomes: Mapping[int, FitOutcome], windows: Windows) -> tuple[dict[str, Floats], Statuses]:
     """From the outcomes of the fits that were tried. A parameter that a fit lacks is NaN."""
     fits, parameters = np.arange(windows.stops.size), dict[str, Floats]()
     statuses = Statuses.all_ok(fits.size)

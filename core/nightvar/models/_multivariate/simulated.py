@@ -26,7 +26,7 @@ _SUMS = 128
 _VAR, _ES, _VAR_ERROR, _ES_ERROR, _FIGURES = range(5)
 
 
-class Scaled(NamedTuple):
+class ScaledShocks(NamedTuple):
     """`locations + scales * shocks`, left unevaluated, since the shocks outlast many origins."""
 
     shocks: Floats
@@ -59,7 +59,7 @@ class _Simulated(Prediction):
 
 def simulated_prediction(
     windows: Windows,
-    returns_at: Callable[[int], Floats | Scaled],
+    returns_at: Callable[[int], Floats | ScaledShocks],
     parameters: dict[str, Floats],
     statuses: Statuses,
     *,
@@ -114,12 +114,12 @@ def simulated_prediction(
     return _Simulated(moments[0], moments[1], parameters, statuses, "simulated", {}, figures, samples, random)
 
 
-def _gains(members: Members, returns: Floats | Scaled, weights: Floats) -> Scaled:
-    if isinstance(returns, Scaled):
+def _gains(members: Members, returns: Floats | ScaledShocks, weights: Floats) -> ScaledShocks:
+    if isinstance(returns, ScaledShocks):
         if not members.exact:
-            return Scaled(returns.shocks, weights * returns.locations, weights * returns.scales)
+            return ScaledShocks(returns.shocks, weights * returns.locations, weights * returns.scales)
         returns = returns.locations + returns.scales * returns.shocks
-    return Scaled(members.gains(returns, weights), np.zeros(weights.size), np.ones(weights.size))
+    return ScaledShocks(members.gains(returns, weights), np.zeros(weights.size), np.ones(weights.size))
 
 
 def _ranks(shares: tuple[Fraction, ...], draws: int) -> tuple[Ints, Floats, int, float]:

@@ -11,10 +11,10 @@ from nightvar.models._multivariate.copulas.families.archimedean import (
     Gumbel,
     Joe,
 )
-from nightvar.models._multivariate.copulas.families.combined import Mixture, Rotated
-from nightvar.models._multivariate.copulas.families.correlated import Correlated
+from nightvar.models._multivariate.copulas.families.combined import MixtureFamily, RotatedFamily
 from nightvar.models._multivariate.copulas.families.elliptical import EllipticalPair
 from nightvar.models._multivariate.copulas.families.family import Family
+from nightvar.models._multivariate.copulas.families.multivariate_elliptical import MultivariateElliptical
 from nightvar.models._multivariate.copulas.families.pairs import (
     JoeClayton,
     Plackett,
@@ -35,7 +35,7 @@ def most_members(name: Name) -> int | None:
 @cache
 def family_of(name: Name, size: int = 2) -> Family:
     if name in ("gaussian", "t"):
-        return (EllipticalPair if size == 2 else Correlated)(size, name == "t")
+        return (EllipticalPair if size == 2 else MultivariateElliptical)(size, name == "t")
     return {
         "clayton": Clayton,
         "gumbel": Gumbel,
@@ -62,11 +62,13 @@ def candidate(name: Name, size: int, rotation: int = 0, mix: Name | None = None,
     def turned(name: Name) -> Family:
         family = family_of(name, size)
         return (
-            Rotated(size, base=family, degrees=rotation) if rotation and family_of(name).one_sided else family
+            RotatedFamily(size, base=family, degrees=rotation)
+            if rotation and family_of(name).one_sided
+            else family
         )
 
     return Candidate(
-        name, Mixture(first=turned(name), second=turned(mix)) if mix else turned(name), rotation, sign
+        name, MixtureFamily(first=turned(name), second=turned(mix)) if mix else turned(name), rotation, sign
     )
 
 

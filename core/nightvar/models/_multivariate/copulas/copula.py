@@ -10,10 +10,10 @@ from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import Dependence, Distribution, Volatility
 from nightvar.models._multivariate.copulas import catalogue
 from nightvar.models._multivariate.copulas.catalogue import Candidate, Name
-from nightvar.models._multivariate.copulas.dynamics import Dynamics
-from nightvar.models._multivariate.copulas.estimation import Criterion, Estimator, Method
-from nightvar.models._multivariate.copulas.families.correlated import Correlated
+from nightvar.models._multivariate.copulas.dynamics import CopulaDynamics
+from nightvar.models._multivariate.copulas.estimation import CopulaEstimator, Method, SelectionCriterion
 from nightvar.models._multivariate.copulas.families.family import Family
+from nightvar.models._multivariate.copulas.families.multivariate_elliptical import MultivariateElliptical
 from nightvar.models._multivariate.copulas.inference import empirical_fit, parametric_fit
 from nightvar.models._multivariate.copulas.recursions import Cells, LongMemory, Patton
 from nightvar.models._multivariate.copulas.rolling import empirical_joint, parametric_joint
@@ -22,7 +22,7 @@ from nightvar.models._multivariate.joint_distributions import Joint
 from nightvar.models._multivariate.margins import Margins
 from nightvar.models._spec.registry import register
 
-_DYNAMICS: dict[str, type[Dynamics]] = {"patton": Patton, "cells": Cells, "long_memory": LongMemory}
+_DYNAMICS: dict[str, type[CopulaDynamics]] = {"patton": Patton, "cells": Cells, "long_memory": LongMemory}
 _PAIR_METHODS = ("distance", "wmle", "wmde", "full")
 
 
@@ -39,7 +39,7 @@ class Copula(Dependence):
     rotation: Literal["auto", "0", "90", "180", "270"] = "auto"
     mix: Name | None = None
     method: Method = "ifm"
-    select: Criterion = "aic"
+    select: SelectionCriterion = "aic"
     corner: float = 1.0
     dynamics: Literal["none", "patton", "cells", "long_memory"] = "none"
 
@@ -109,14 +109,14 @@ class Copula(Dependence):
             self._named(), size, 0 if self.rotation == "auto" else int(self.rotation), self.mix
         )
 
-    def _estimator(self, size: int) -> Estimator:
+    def _estimator(self, size: int) -> CopulaEstimator:
         if self.family == "auto":
             candidates = catalogue.every_family(size)
         elif self.rotation == "auto":
             candidates = catalogue.by_sign(self._named(), size, self.mix)
         else:
             candidates = [self._candidate(size)]
-        return Estimator(
+        return CopulaEstimator(
             tuple(candidates), self.method, self.select, self.corner, _DYNAMICS.get(self.dynamics)
         )
 
@@ -140,7 +140,7 @@ class Copula(Dependence):
             _DYNAMICS.get(self.dynamics),
             dict(parameters),
         )
-        if isinstance(family, Correlated) and "rho" in given:
+        if isinstance(family, MultivariateElliptical) and "rho" in given:
             common = given.pop("rho")
             given = {p.name: common for p in family.parameters if p.name != "copula_nu"} | given
         names = dynamics.names(family) if dynamics else [p.name for p in family.parameters]
@@ -148,7 +148,7 @@ class Copula(Dependence):
         if dynamics:
             return inside(dynamics.generate(family, given, days, random)), None
         values = [float(given[name]) for name in names]
-        if isinstance(family, Correlated) and np.linalg.eigvalsh(family.matrix(values))[0] <= 0:
+        if isinstance(family, MultivariateElliptical) and np.linalg.eigvalsh(family.matrix(values))[0] <= 0:
             raise InputError("The copula's correlations do not form a positive definite matrix.")
         return inside(family.sample(values, inside(random.random((days, family.width))))), None
 

@@ -12,10 +12,10 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import NoFitError
 from nightvar.models._multivariate.copulas.families.family import (
+    CopulaParameter,
     Family,
-    Parameter,
     Parametrised,
-    Scale,
+    Transform,
     Values,
 )
 from nightvar.models._multivariate.draws import inside
@@ -27,7 +27,7 @@ _MOST_STARTS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Dynamics(Parametrised):
+class CopulaDynamics(Parametrised):
     """The search runs on parameters that are centred on the static fit. `report` gives the usual ones."""
 
     family: Family
@@ -40,7 +40,7 @@ class Dynamics(Parametrised):
     shared: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
-    def around(cls, family: Family, static: Values, u: Floats) -> "Dynamics":
+    def around(cls, family: Family, static: Values, u: Floats) -> "CopulaDynamics":
         return cls(family, static, float(family.forcing(static, u).mean()))
 
     @classmethod
@@ -51,14 +51,14 @@ class Dynamics(Parametrised):
         return [name for names in own for name in names] + list(cls.shared)
 
     @cached_property
-    def moving(self) -> list[tuple[Parameter, Scale, float]]:
+    def moving(self) -> list[tuple[CopulaParameter, Transform, float]]:
         """With each one's link and static value."""
         return [
             (p, p.link, each) for p, each in zip(self.family.parameters, self.static, strict=True) if p.link
         ]
 
     @cached_property
-    def still(self) -> dict[Parameter, float]:
+    def constant(self) -> dict[CopulaParameter, float]:
         return {p: each for p, each in zip(self.family.parameters, self.static, strict=True) if not p.link}
 
     def _named(self, values: Values) -> dict[str, float]:
@@ -76,7 +76,7 @@ class Dynamics(Parametrised):
 
     @classmethod
     @abstractmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[Parameter, Named], Floats]:
+    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         """What gives a moving parameter's value on each day of `u`, and on the day after."""
 
     @classmethod
@@ -87,7 +87,9 @@ class Dynamics(Parametrised):
 
     @classmethod
     @abstractmethod
-    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+    def filter_paths(
+        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+    ) -> Iterator[Floats]:
         """`filter` along many paths that follow `past`, which `u` holds as days x paths x 2.
 
         Yields each path's value after each day, and reads a day only when it is asked for that value.
@@ -104,10 +106,10 @@ class Dynamics(Parametrised):
     ) -> Floats:
         """Days x paths x 2. `draw` gives a day's pairs, which move that path's parameters for the next."""
         u = np.empty((*shape, 2))
-        onward = {p: cls.onward(family, p, named, past, u) for p in family.parameters if p.link}
+        filter_paths = {p: cls.filter_paths(family, p, named, past, u) for p in family.parameters if p.link}
         u[0] = draw(0, on_days(cls.paths(family, past)(named), -1))
         for day in range(1, len(u)):
-            u[day] = draw(day, _bounded(family, named, lambda p: next(onward[p])))
+            u[day] = draw(day, _bounded(family, named, lambda p: next(filter_paths[p])))
         return u
 
     def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
@@ -135,7 +137,7 @@ class Dynamics(Parametrised):
         return cls.walk(family, named, np.empty((0, 2)), uniforms.shape[:2], draw)[_BURN_IN:, 0]
 
 
-def _bounded(family: Family, named: Named, moving: Callable[[Parameter], Floats]) -> list[Any]:
+def _bounded(family: Family, named: Named, moving: Callable[[CopulaParameter], Floats]) -> list[Any]:
     return [np.clip(moving(p), p.lower, p.upper) if p.link else named[p.name] for p in family.parameters]
 
 

@@ -15,26 +15,26 @@ from nightvar._numerics.stats.interpolated import normal_scores
 from nightvar._numerics.stats.ranks import count_below, kendall, mean_correlation, ranked, spearman
 from nightvar.models._estimation.samples import ROUNDED
 from nightvar.models._multivariate.copulas.catalogue import Candidate
-from nightvar.models._multivariate.copulas.dynamics import Dynamics, on_days
-from nightvar.models._multivariate.copulas.families.combined import Mixture
+from nightvar.models._multivariate.copulas.dynamics import CopulaDynamics, on_days
+from nightvar.models._multivariate.copulas.families.combined import MixtureFamily
 from nightvar.models._multivariate.copulas.families.family import Family, Parametrised, Values
-from nightvar.models._multivariate.copulas.goodness import empirical_distance, kendall_distance
+from nightvar.models._multivariate.copulas.goodness_of_fit import empirical_distance, kendall_distance
 from nightvar.models._multivariate.covariance.robust import outlier_free
 
 Method = Literal["ifm", "cml", "tau", "rho", "distance", "wmle", "wmde", "full"]
-Criterion = Literal["aic", "bic", "distance", "kendall"]
+SelectionCriterion = Literal["aic", "bic", "distance", "kendall"]
 
 _DISTANCE_WEIGHT = 100.0
 """Gives the sum of squares about the curvature of a log-likelihood, which the optimiser's tolerances suit."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class CopulaEstimate:
     candidate: Candidate
     values: list[float]
     """The family's parameters, or those of its dynamics."""
     loglik: float
-    dynamics: Dynamics | None = None
+    dynamics: CopulaDynamics | None = None
 
     @property
     def family(self) -> Family:
@@ -75,12 +75,12 @@ Starts = dict[Candidate, list[float]]
 
 
 @dataclass(frozen=True)
-class Estimator:
+class CopulaEstimator:
     candidates: tuple[Candidate, ...]
     method: Method = "ifm"
-    select: Criterion = "aic"
+    select: SelectionCriterion = "aic"
     corner: float = 1.0
-    dynamics: type[Dynamics] | None = None
+    dynamics: type[CopulaDynamics] | None = None
 
     def prepared(self, u: Floats, days: int | None = None) -> Floats:
         """What the method sees of the margins' uniforms, of which the first `days` are the window."""
@@ -89,10 +89,10 @@ class Estimator:
         # Across several peaks the last bits steer the search, and they must not depend on the returns' unit.
         return special.ndtr(special.ndtri(u) + ROUNDED - ROUNDED) if self.dynamics else u
 
-    def only(self, candidate: Candidate) -> "Estimator":
+    def only(self, candidate: Candidate) -> "CopulaEstimator":
         return replace(self, candidates=(replace(candidate, sign=0),))
 
-    def fit(self, u: Floats, starts: Starts | None = None) -> Fitted:
+    def fit(self, u: Floats, starts: Starts | None = None) -> CopulaEstimate:
         """`u` is prepared. `starts` carries each candidate's estimate from one window to the next."""
         if not (np.ptp(u, axis=0) > 0).all():
             raise NoFitError("a member's residuals do not vary")
@@ -101,7 +101,7 @@ class Estimator:
         for each in self.candidates:
             if each.sign != (1 if dependence < 0 else -1):
                 try:
-                    found.append(Fitted(each, *estimate(each)))
+                    found.append(CopulaEstimate(each, *estimate(each)))
                 except NoFitError as error:
                     failure = error
         if not found:
@@ -110,9 +110,9 @@ class Estimator:
         if self.dynamics is None:
             return best
         dynamics = self.dynamics.around(best.family, best.values, u)
-        return Fitted(best.candidate, *dynamics.estimate(u), dynamics)
+        return CopulaEstimate(best.candidate, *dynamics.estimate(u), dynamics)
 
-    def _score(self, found: Fitted, u: Floats) -> float:
+    def _score(self, found: CopulaEstimate, u: Floats) -> float:
         if self.select == "distance":
             return empirical_distance(found.family, found.values, u, self.corner)
         if self.select == "kendall":
@@ -152,7 +152,7 @@ def _nearest(family: Family, points: Floats, empirical: Floats) -> list[float]:
     def closeness(values: Values) -> float:
         return -_DISTANCE_WEIGHT * float(((family.cdf(values, points) - empirical) ** 2).sum())
 
-    return family.climb(closeness, family.start(points))[0]
+    return family.maximise_objective(closeness, family.start(points))[0]
 
 
 def _likeliest(candidate: Candidate, u: Floats, starts: Starts) -> tuple[list[float], float]:
@@ -162,6 +162,6 @@ def _likeliest(candidate: Candidate, u: Floats, starts: Starts) -> tuple[list[fl
             found = family.maximise(u, starts.pop(candidate))
     values, loglik = found or family.maximise(u, family.start(u))
     # A mixture's likelihood has several peaks, and it would stay on one that is no longer the highest.
-    if not isinstance(family, Mixture):
+    if not isinstance(family, MixtureFamily):
         starts[candidate] = values
     return values, loglik

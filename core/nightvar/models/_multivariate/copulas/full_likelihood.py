@@ -15,7 +15,7 @@ from nightvar.models._estimation.filtering import Fits
 from nightvar.models._estimation.inference import totals_and_scores
 from nightvar.models._estimation.likelihood import search_space
 from nightvar.models._estimation.samples import EXACT
-from nightvar.models._multivariate.copulas.estimation import Fitted
+from nightvar.models._multivariate.copulas.estimation import CopulaEstimate
 from nightvar.models._multivariate.margins import Margin, Margins
 from nightvar.models._multivariate.sandwich import slopes
 
@@ -50,7 +50,7 @@ def _alone(fits: Fits, fit: int) -> Fits:
     )
 
 
-class _Member:
+class _MarginLikelihood:
     """A margin as a function of the parameters that its first fit left free."""
 
     def __init__(self, fits: Fits) -> None:
@@ -88,8 +88,8 @@ class _Member:
 class FullLikelihood:
     """A point is the first margin's parameters, the second's, and then the copula's."""
 
-    def __init__(self, margins: Margins, fit: int, start: Fitted) -> None:
-        self.members = [_Member(_alone(each.fits, fit)) for each in margins.members if each.fits]
+    def __init__(self, margins: Margins, fit: int, start: CopulaEstimate) -> None:
+        self.members = [_MarginLikelihood(_alone(each.fits, fit)) for each in margins.members if each.fits]
         self.family, self._steps = start.family, 0
         self._cuts = np.cumsum([each.start.size for each in self.members])
         regions = [*(each.region for each in self.members), self.family.box.region()]
@@ -100,7 +100,7 @@ class FullLikelihood:
         first = np.concatenate([*(each.start for each in self.members), self.family.point(start.values)])
         self.point, _ = maximise(self._height, self._derivatives, first, self.region)
         *own, copula = np.split(self.point, self._cuts)
-        self.fitted = Fitted(
+        self.fitted = CopulaEstimate(
             start.candidate, self.family.snapped(self.family.values(copula)), self._copula(self.point)
         )
         self.points = [each.whole(point)[0] for each, point in zip(self.members, own, strict=True)]
@@ -110,7 +110,7 @@ class FullLikelihood:
         ]
         """What each margin's log-likelihood gained, which is zero or less."""
 
-    def _parts(self, point: Floats) -> list[tuple[_Member, Floats]]:
+    def _parts(self, point: Floats) -> list[tuple[_MarginLikelihood, Floats]]:
         return list(zip(self.members, np.split(point, self._cuts)[:-1], strict=True))
 
     def uniforms(self, point: Floats) -> Floats:
@@ -142,7 +142,7 @@ class FullLikelihood:
             self._hessian + _block_diagonal([*hessians, nothing]),
         )
 
-    def curvature(self) -> tuple[Floats, Floats]:
+    def scores_and_hessian(self) -> tuple[Floats, Floats]:
         """Each day's scores, and the Hessian."""
         self._steps, cut = 0, self._cuts[-1]
         centre = np.append(self.point[:cut], self.family.box.clip(self.point[cut:], _STEP))

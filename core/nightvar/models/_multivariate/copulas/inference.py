@@ -16,10 +16,10 @@ from nightvar._numerics.stats.ranks import kendall, ranked
 from nightvar._numerics.stats.uniformity import Test
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.intervals import Sampling
-from nightvar.models._multivariate.copulas import goodness
+from nightvar.models._multivariate.copulas import goodness_of_fit
+from nightvar.models._multivariate.copulas.distributions import EmpiricalCopula, ParametricCopula
 from nightvar.models._multivariate.copulas.dynamics import on_days
-from nightvar.models._multivariate.copulas.estimation import Estimator, Fitted
-from nightvar.models._multivariate.copulas.fitted import FamilyLaw, SampleLaw
+from nightvar.models._multivariate.copulas.estimation import CopulaEstimate, CopulaEstimator
 from nightvar.models._multivariate.copulas.full_likelihood import FullLikelihood, with_points
 from nightvar.models._multivariate.copulas.rolling import choices, measures, parameter_names
 from nightvar.models._multivariate.dependence_fit import CopulaFunctions
@@ -38,10 +38,10 @@ class CopulaFit(CopulaFunctions):
 
     family: str = ""
     """The one that was named, or that `auto` chose."""
-    _sample: tuple[Estimator, Fitted, Floats] | None = None
+    _sample: tuple[CopulaEstimator, CopulaEstimate, Floats] | None = None
 
-    def _usable_sample(self) -> tuple[Estimator, Fitted, Floats]:
-        self._usable_law()
+    def _usable_sample(self) -> tuple[CopulaEstimator, CopulaEstimate, Floats]:
+        self._usable_distribution()
         if self._sample is None:
             raise InputError("The empirical copula is the sample itself, so it has no fit to test.")
         return self._sample
@@ -55,7 +55,9 @@ class CopulaFit(CopulaFunctions):
         if not all(isinstance(each, int | float) and 0 < each <= 1 for each in asked):
             raise InputError(f"A corner must be above 0 and at most 1, not {corners!r}.")
         with np.errstate(all="ignore"):
-            distances = [goodness.empirical_distance(found.family, found.values, u, each) for each in asked]
+            distances = [
+                goodness_of_fit.empirical_distance(found.family, found.values, u, each) for each in asked
+            ]
         return pd.Series(distances, pd.Index(asked, name="corner"), name="distance")
 
     def tests(self, *, draws: int = 199, seed: int = 0) -> pd.DataFrame:
@@ -85,16 +87,16 @@ class CopulaFit(CopulaFunctions):
         return pd.DataFrame(tests).set_index("test")
 
 
-def _statistics(found: Fitted, u: Floats) -> dict[str, float]:
-    kolmogorov, anderson = goodness.rosenblatt_statistics(found.rosenblatt(u))
+def _statistics(found: CopulaEstimate, u: Floats) -> dict[str, float]:
+    kolmogorov, anderson = goodness_of_fit.rosenblatt_statistics(found.rosenblatt(u))
     statistics = {"rosenblatt_kolmogorov": kolmogorov, "rosenblatt_anderson_darling": anderson}
     if found.dynamics is None:
-        statistics["empirical_distance"] = goodness.empirical_distance(found.family, found.values, u)
-        statistics["kendall_distance"] = goodness.kendall_distance(found.family, found.values, u)
+        statistics["empirical_distance"] = goodness_of_fit.empirical_distance(found.family, found.values, u)
+        statistics["kendall_distance"] = goodness_of_fit.kendall_distance(found.family, found.values, u)
     return statistics
 
 
-def _days(names: tuple[str, ...], u: Floats, found: Fitted | None = None) -> dict[str, Floats]:
+def _days(names: tuple[str, ...], u: Floats, found: CopulaEstimate | None = None) -> dict[str, Floats]:
     paths = zip(found.family.parameters, found.paths(u), strict=True) if found else ()
     return dict(zip(names, u.T, strict=True)) | {p.name: each[:-1] for p, each in paths if np.ndim(each)}
 
@@ -113,12 +115,12 @@ def empirical_fit(margins: Margins) -> CopulaFit:
         diagnostics=pd.Series({"tau": kendall(u)[0, 1]} if u.shape[1] == 2 else {}, dtype=float),
         family="empirical",
         members=margins.names,
-        _law=SampleLaw(u),
+        _distribution=EmpiricalCopula(u),
         _days=partial(_days, margins.names, ranked(u)),
     )
 
 
-def parametric_fit(estimator: Estimator, margins: Margins) -> Fit:
+def parametric_fit(estimator: CopulaEstimator, margins: Margins) -> Fit:
     u = estimator.prepared(margins.uniforms(0))
     try:
         found = estimator.fit(u)
@@ -152,13 +154,13 @@ def parametric_fit(estimator: Estimator, margins: Margins) -> Fit:
         _is_density=estimator.method not in ("wmle", "wmde"),
         family=found.candidate.name,
         members=margins.names,
-        _law=FamilyLaw(found.family, on_days(found.paths(u), -1)),
+        _distribution=ParametricCopula(found.family, on_days(found.paths(u), -1)),
         _days=partial(_days, margins.names, u, found),
         _sample=(estimator, found, u),
     )
 
 
-def _errors(estimator: Estimator, found: Fitted, u: Floats) -> list[Floats]:
+def _errors(estimator: CopulaEstimator, found: CopulaEstimate, u: Floats) -> list[Floats]:
     """Plain and robust. A parameter on a bound counts as known."""
     model, known = found.model, list(found.model.binding(found.values))
     if u.shape[1] > _MOST_WITH_ERRORS:
@@ -173,10 +175,12 @@ def _errors(estimator: Estimator, found: Fitted, u: Floats) -> list[Floats]:
 
     known += found.dynamics.held(u) if found.dynamics else []
     free = np.delete(np.eye(len(found.values)), known, axis=1)
-    return reported_errors(*model.curvature(found.values, u), free, reported, model.point(found.values))
+    return reported_errors(
+        *model.scores_and_hessian(found.values, u), free, reported, model.point(found.values)
+    )
 
 
-def _bootstrap(estimator: Estimator, u: Floats, count: int) -> Floats:
+def _bootstrap(estimator: CopulaEstimator, u: Floats, count: int) -> Floats:
     """The Hessian says nothing of these estimators, and misses the noise in the ranks."""
     random, estimates = np.random.default_rng(0), []
     for _ in range(_RESAMPLES):
@@ -191,5 +195,5 @@ def _full_errors(full: FullLikelihood, names: tuple[str, ...]) -> tuple["pd.Seri
 
     params = pd.Series(full.report(full.point, names) | full.fitted.report(full.fitted.values))
     return params, reported_errors(
-        *full.curvature(), free_directions(full.region, full.point), reported, full.point
+        *full.scores_and_hessian(), free_directions(full.region, full.point), reported, full.point
     )

@@ -12,86 +12,88 @@ from scipy import special
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
-from nightvar.models._multivariate.copulas.dynamics import Dynamics, Named
-from nightvar.models._multivariate.copulas.families.family import Family, Parameter, Scale, Values
+from nightvar.models._multivariate.copulas.dynamics import CopulaDynamics, Named
+from nightvar.models._multivariate.copulas.families.family import CopulaParameter, Family, Transform, Values
 
 _PATTON_DAYS = 10
 _LAGS = 1000
 _CUTS = (0.15, 0.5, 0.85)
 _CELLS = [f"{i}{j}" for i, j in product("1234", repeat=2)]
 _LEAST_CELL_DAYS = 20
-_TOWARDS_ONE = Scale(lambda phi: -np.log1p(-phi), lambda x: -np.expm1(-x))
-_IN_FOURS = Scale(lambda value: value / 4, lambda x: 4 * x)
+_TOWARDS_ONE = Transform(lambda phi: -np.log1p(-phi), lambda x: -np.expm1(-x))
+_IN_FOURS = Transform(lambda value: value / 4, lambda x: 4 * x)
 
 
 def _forcing(family: Family, u: Floats) -> Callable[[Named], Floats]:
     """It depends on no parameter but the t copula's nu."""
 
     @lru_cache(maxsize=4)
-    def at(*still: float) -> Floats:
-        return family.forcing(still, u)
+    def at(*constant: float) -> Floats:
+        return family.forcing(constant, u)
 
     return lambda named: at(*(named[p.name] for p in family.parameters if not p.link))
 
 
-class Patton(Dynamics):
+class Patton(CopulaDynamics):
     """index = omega + beta x yesterday's squashed index + alpha x the last ten days' mean forcing."""
 
     suffixes = ("omega", "alpha", "beta", "initial")
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         found = []
         for p, _, _ in self.moving:
             # With a larger beta the recursion need not forget its start, and its likelihood has cliffs.
             most = 1.98 if p.signed else 3.96
             found += [
-                Parameter(f"{p.name}_level", -20.0, 20.0),
-                Parameter(f"{p.name}_alpha", -50.0, 50.0, _IN_FOURS),
-                Parameter(f"{p.name}_beta", -most, most, _IN_FOURS),
+                CopulaParameter(f"{p.name}_level", -20.0, 20.0),
+                CopulaParameter(f"{p.name}_alpha", -50.0, 50.0, _IN_FOURS),
+                CopulaParameter(f"{p.name}_beta", -most, most, _IN_FOURS),
             ]
-        return [*found, *self.still]
+        return [*found, *self.constant]
 
     def starts(self) -> list[list[float]]:
         return [
-            [x for _, link, value in self.moving for x in (link.there(value), alpha, beta)]
-            + list(self.still.values())
+            [x for _, link, value in self.moving for x in (link.forward(value), alpha, beta)]
+            + list(self.constant.values())
             for alpha, beta in product((-5.0, -1.5, -0.3, 0.0, 0.1, 0.5), (0.0, 1.8))
         ]
 
     def report(self, values: Values) -> dict[str, float]:
         found: dict[str, float] = {}
         for i, (p, link, static) in enumerate(self.moving):
-            (level, alpha, beta), usual = values[3 * i : 3 * i + 3], math.tanh(link.there(static) / 2)
+            (level, alpha, beta), usual = values[3 * i : 3 * i + 3], math.tanh(link.forward(static) / 2)
             omega = level - beta * (usual if p.signed else (1 + usual) / 2) - alpha * self.centre
             own = zip(self.suffixes, (omega, alpha, beta, static), strict=True)
             found |= {f"{p.name}_{suffix}": value for suffix, value in own}
-        return found | {p.name: self._named(values)[p.name] for p in self.still}
+        return found | {p.name: self._named(values)[p.name] for p in self.constant}
 
     @classmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[Parameter, Named], Floats]:
+    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         forcing = _forcing(family, u)
 
-        def path(p: Parameter, named: Named) -> Floats:
+        def path(p: CopulaParameter, named: Named) -> Floats:
             assert p.link
             omega, alpha, beta, initial = (float(named[f"{p.name}_{each}"]) for each in cls.suffixes)
-            first = float(p.link.there(initial))
-            return np.asarray(p.link.back(_patton(forcing(named), omega, alpha, beta, first, p.signed)))
+            first = float(p.link.forward(initial))
+            return np.asarray(p.link.inverse(_patton(forcing(named), omega, alpha, beta, first, p.signed)))
 
         return path
 
     @classmethod
-    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+    def filter_paths(
+        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+    ) -> Iterator[Floats]:
         assert p.link
         omega, alpha, beta, initial = (float(named[f"{p.name}_{each}"]) for each in cls.suffixes)
         known = _forcing(family, past)(named)
-        index = _patton(known, omega, alpha, beta, float(p.link.there(initial)), p.signed)[-1]
+        index = _patton(known, omega, alpha, beta, float(p.link.forward(initial)), p.signed)[-1]
         recent: deque[Floats] = deque(known, _PATTON_DAYS)
         for today in u:
             recent.append(_forcing(family, today)(named))
             level = special.expit(index)
             index = omega + beta * (2 * level - 1 if p.signed else level) + alpha * sum(recent) / len(recent)
-            yield p.link.back(index)
+            yield p.link.inverse(index)
 
 
 @kernel
@@ -103,29 +105,31 @@ def _patton(forcing: Floats, omega: float, alpha: float, beta: float, first: flo
     return index
 
 
-class LongMemory(Dynamics):
+class LongMemory(CopulaDynamics):
     """(1 - phi L)(1 - L)^d (index - omega) = alpha x (yesterday's forcing - centre)."""
 
     suffixes = ("omega", "alpha")
     shared = ("copula_phi", "copula_d", "centre")
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         ranges = {"omega": (-20.0, 20.0), "alpha": (-10.0, 10.0)}
         own = (
-            Parameter(f"{p.name}_{name}", *ends) for p, _, _ in self.moving for name, ends in ranges.items()
+            CopulaParameter(f"{p.name}_{name}", *ends)
+            for p, _, _ in self.moving
+            for name, ends in ranges.items()
         )
         return [
             *own,
-            *self.still,
-            Parameter("copula_phi", 0.0, 0.99, _TOWARDS_ONE),
-            Parameter("copula_d", 0.0, 0.49),
+            *self.constant,
+            CopulaParameter("copula_phi", 0.0, 0.99, _TOWARDS_ONE),
+            CopulaParameter("copula_d", 0.0, 0.49),
         ]
 
     def starts(self) -> list[list[float]]:
         return [
-            [x for _, link, value in self.moving for x in (link.there(value), alpha)]
-            + [*self.still.values(), phi, d]
+            [x for _, link, value in self.moving for x in (link.forward(value), alpha)]
+            + [*self.constant.values(), phi, d]
             for (phi, d), alpha in product(
                 ((0.3, 0.4), (0.8, 0.3), (0.95, 0.1)), (-2.0, -0.6, 0.0, 0.05, 0.2)
             )
@@ -139,23 +143,25 @@ class LongMemory(Dynamics):
         return named | alphas | {"centre": self.centre}
 
     @classmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[Parameter, Named], Floats]:
+    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         forcing = _forcing(family, u)
 
         @lru_cache(maxsize=8)
-        def filtered(phi: float, d: float, centre: float, *still: tuple[str, float]) -> Floats:
-            return _fractional(forcing(dict(still)) - centre, _weights(phi, d))
+        def filtered(phi: float, d: float, centre: float, *constant: tuple[str, float]) -> Floats:
+            return _fractional(forcing(dict(constant)) - centre, _weights(phi, d))
 
-        def path(p: Parameter, named: Named) -> Floats:
+        def path(p: CopulaParameter, named: Named) -> Floats:
             assert p.link
-            still = ((each.name, named[each.name]) for each in family.parameters if not each.link)
-            news = filtered(*(float(named[name]) for name in cls.shared), *still)
-            return np.asarray(p.link.back(named[f"{p.name}_omega"] + named[f"{p.name}_alpha"] * news))
+            constant = ((each.name, named[each.name]) for each in family.parameters if not each.link)
+            news = filtered(*(float(named[name]) for name in cls.shared), *constant)
+            return np.asarray(p.link.inverse(named[f"{p.name}_omega"] + named[f"{p.name}_alpha"] * news))
 
         return path
 
     @classmethod
-    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+    def filter_paths(
+        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+    ) -> Iterator[Floats]:
         assert p.link
         phi, d, centre = (float(named[name]) for name in cls.shared)
         weights, known = _weights(phi, d), _forcing(family, past)(named) - centre
@@ -166,7 +172,7 @@ class LongMemory(Dynamics):
         for day, today in enumerate(u):
             news[day] = _forcing(family, today)(named) - centre
             total = echoes[day] + weights[day::-1] @ news[max(day + 1 - _LAGS, 0) : day + 1]
-            yield p.link.back(named[f"{p.name}_omega"] + named[f"{p.name}_alpha"] * total)
+            yield p.link.inverse(named[f"{p.name}_omega"] + named[f"{p.name}_alpha"] * total)
 
 
 @kernel
@@ -188,13 +194,13 @@ def _fractional(news: Floats, weights: Floats) -> Floats:
     return found
 
 
-class Cells(Dynamics):
+class Cells(CopulaDynamics):
     """A value for each of the 16 cells of the unit square that yesterday's pair can lie in."""
 
     suffixes = (*_CELLS, "initial")
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         return [replace(p, name=f"{p.name}_{cell}") for cell in _CELLS for p, _, _ in self.moving]
 
     def starts(self) -> list[list[float]]:
@@ -202,7 +208,7 @@ class Cells(Dynamics):
 
     def report(self, values: Values) -> dict[str, float]:
         initial = {f"{p.name}_initial": value for p, _, value in self.moving}
-        return self._named(values) | initial | {p.name: value for p, value in self.still.items()}
+        return self._named(values) | initial | {p.name: value for p, value in self.constant.items()}
 
     def estimate(self, u: Floats) -> tuple[list[float], float]:
         """The likelihood is a sum over the cells. One with few days keeps the static value."""
@@ -222,12 +228,14 @@ class Cells(Dynamics):
         return np.flatnonzero(np.repeat(days < _LEAST_CELL_DAYS, len(self.moving))).tolist()
 
     @classmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[Parameter, Named], Floats]:
+    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         cells = np.append(len(_CELLS), _cell_numbers(u))
         return lambda p, named: np.array([named[f"{p.name}_{each}"] for each in cls.suffixes])[cells]
 
     @classmethod
-    def onward(cls, family: Family, p: Parameter, named: Named, past: Floats, u: Floats) -> Iterator[Floats]:
+    def filter_paths(
+        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+    ) -> Iterator[Floats]:
         return (cls.filter(family, today)(p, named)[1:] for today in u)
 
 

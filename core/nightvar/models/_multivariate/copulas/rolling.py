@@ -10,9 +10,9 @@ from nightvar._base.errors import NoFitError
 from nightvar._base.statuses import Statuses
 from nightvar._numerics.stats.ranks import empirical_draws, kendall
 from nightvar.models._multivariate.copulas.dynamics import on_days
-from nightvar.models._multivariate.copulas.estimation import Estimator, Fitted, Starts
-from nightvar.models._multivariate.copulas.families.correlated import Correlated
+from nightvar.models._multivariate.copulas.estimation import CopulaEstimate, CopulaEstimator, Starts
 from nightvar.models._multivariate.copulas.families.family import Family, Values
+from nightvar.models._multivariate.copulas.families.multivariate_elliptical import MultivariateElliptical
 from nightvar.models._multivariate.copulas.full_likelihood import FullLikelihood, with_points
 from nightvar.models._multivariate.draws import Draws, inside
 from nightvar.models._multivariate.joint_distributions import CopulaJoint
@@ -23,20 +23,20 @@ _MOST_LISTED = 10
 
 
 def parameter_names(family: Family, members: Sequence[str]) -> list[str]:
-    if not isinstance(family, Correlated):
+    if not isinstance(family, MultivariateElliptical):
         return [p.name for p in family.parameters]
     return [f"rho[{a},{b}]" for a, b in combinations(members, 2)] + ["copula_nu"] * family.student
 
 
 def measures(family: Family, values: Values) -> dict[str, float]:
     """Of a pair of members, where all the pairs are alike."""
-    if isinstance(family, Correlated):
+    if isinstance(family, MultivariateElliptical):
         return {"mean_rho": float(np.mean(values[: family.pairs[0].size]))}
     lower, upper = family.tails(values)
     return {"tau": family.tau(values), "lower_tail": lower, "upper_tail": upper}
 
 
-def choices(estimator: Estimator, found: Fitted) -> dict[str, float]:
+def choices(estimator: CopulaEstimator, found: CopulaEstimate) -> dict[str, float]:
     """What the fit chose, where it had a choice."""
     names, chosen = dict.fromkeys(each.name for each in estimator.candidates), found.candidate
     family = {f"family_{name}": float(name == chosen.name) for name in names if len(names) > 1}
@@ -44,19 +44,19 @@ def choices(estimator: Estimator, found: Fitted) -> dict[str, float]:
 
 
 def _stored(family: Family, values: Values, members: Sequence[str]) -> dict[str, float]:
-    if isinstance(family, Correlated) and family.size > _MOST_LISTED:
+    if isinstance(family, MultivariateElliptical) and family.size > _MOST_LISTED:
         return measures(family, values) | ({"copula_nu": values[-1]} if family.student else {})
     return dict(zip(parameter_names(family, members), values, strict=True)) | measures(family, values)
 
 
-def parametric_joint(estimator: Estimator, margins: Margins) -> CopulaJoint:
+def parametric_joint(estimator: CopulaEstimator, margins: Margins) -> CopulaJoint:
     windows, origins = margins.windows, margins.windows.known.size
     statuses, columns = Statuses.all_ok(origins), dict[str, Floats]()
     copulas: dict[int, tuple[Family, Values]] = {}
-    pasts: dict[int, tuple[Fitted, Floats]] = {}
+    pasts: dict[int, tuple[CopulaEstimate, Floats]] = {}
     refitted: dict[int, FullLikelihood] = {}
     starts: Starts = {}
-    found: Fitted | None = None
+    found: CopulaEstimate | None = None
 
     def store(named: dict[str, float], where: slice | int) -> None:
         for name, value in named.items():

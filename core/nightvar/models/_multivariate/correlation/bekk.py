@@ -1,12 +1,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from nightvar.models._multivariate.correlation.covariances import Diagonal, Full, Scalar
-from nightvar.models._multivariate.correlation.dynamics import Dynamics
-from nightvar.models._multivariate.correlation.part import DynamicCovariance
+from nightvar.models._multivariate.correlation.covariance_dynamics import DiagonalBekk, FullBekk, ScalarBekk
+from nightvar.models._multivariate.correlation.dynamic_dependence import DynamicCovariance
+from nightvar.models._multivariate.correlation.dynamics import MatrixDynamics
 from nightvar.models._spec.registry import register
 
-_FORMS: dict[str, type[Dynamics]] = {"full": Full, "diagonal": Diagonal, "scalar": Scalar}
+_FORMS: dict[str, type[MatrixDynamics]] = {"full": FullBekk, "diagonal": DiagonalBekk, "scalar": ScalarBekk}
 
 
 @register
@@ -33,5 +33,5 @@ class Bekk(DynamicCovariance):
             self.form, super()._instead
         )
 
-    def _dynamics(self, members: int) -> Dynamics:
+    def _dynamics(self, members: int) -> MatrixDynamics:
         return _FORMS[self.form](members)

@@ -1,8 +1,8 @@
 from dataclasses import dataclass
 
-from nightvar.models._multivariate.correlation.correlations import Engle
-from nightvar.models._multivariate.correlation.dynamics import Dynamics
-from nightvar.models._multivariate.correlation.part import DynamicCorrelation
+from nightvar.models._multivariate.correlation.correlation_dynamics import EngleDcc
+from nightvar.models._multivariate.correlation.dynamic_dependence import DynamicCorrelation
+from nightvar.models._multivariate.correlation.dynamics import MatrixDynamics
 from nightvar.models._spec.registry import register
 
 
@@ -16,5 +16,5 @@ class Dcc(DynamicCorrelation):
 
     robust: bool = False
 
-    def _dynamics(self, members: int) -> Dynamics:
-        return Engle(members, robust=self.robust)
+    def _dynamics(self, members: int) -> MatrixDynamics:
+        return EngleDcc(members, robust=self.robust)

@@ -13,8 +13,8 @@ from nightvar._base.arrays import Floats
 from nightvar._numerics.stats.student_t import log_peak
 from nightvar.models._base.kinds import Constraint, Parameter
 from nightvar.models._distributions.student import Student
-from nightvar.models._multivariate.correlation.filters import Density, Recursion
-from nightvar.models._multivariate.correlation.targets import reweighted_correlation
+from nightvar.models._multivariate.correlation.filters import DensityConstants, Recursion
+from nightvar.models._multivariate.correlation.robust_targets import reweighted_correlation
 from nightvar.models._volatility.bounded import cut, m_factor, propagation_factor
 
 Values = Mapping[str, Any]
@@ -39,7 +39,7 @@ class Coefficients(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dynamics(ABC):
+class MatrixDynamics(ABC):
     normalised: ClassVar[bool] = False
     sandwiched: ClassVar[bool] = False
     """Such a model is the same in any coordinates, and is fitted where its target is the identity."""
@@ -125,7 +125,7 @@ def stationary(transitions: list[list[Any]]) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Criterion:
+class FitCriterion:
     """`loss` is the M-estimator's Student t4 loss, and `squares` the squared errors of the matrix."""
 
     kind: Literal["normal", "t", "loss", "squares"] = "normal"
@@ -140,10 +140,10 @@ class Criterion:
         assert self.student
         return self.student.nu or 1 / p["inverse_nu"]
 
-    def density(self, p: Values, members: int) -> Density:
+    def density(self, p: Values, members: int) -> DensityConstants:
         if self.kind == "loss":
-            return Density(0.0, (members + 4) / 2 * m_factor(members), 0.5)
+            return DensityConstants(0.0, (members + 4) / 2 * m_factor(members), 0.5)
         if self.student is None:
-            return Density(-members / 2 * math.log(2 * math.pi), 0.0, 0.0)
+            return DensityConstants(-members / 2 * math.log(2 * math.pi), 0.0, 0.0)
         nu = self.nu(p)
-        return Density(log_peak(nu, members), (nu + members) / 2, 1 / (nu - 2))
+        return DensityConstants(log_peak(nu, members), (nu + members) / 2, 1 / (nu - 2))

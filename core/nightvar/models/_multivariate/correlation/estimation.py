@@ -17,14 +17,14 @@ from nightvar.models._estimation.samples import Samples
 from nightvar.models._estimation.search import LEG_DAYS, maximise
 from nightvar.models._multivariate.correlation.filters import (
     LEAST_PIVOT,
-    Forecasts,
+    MatrixForecasts,
     Recursion,
     factorise,
     run,
     simulate,
 )
 from nightvar.models._multivariate.correlation.likelihood import Objective
-from nightvar.models._multivariate.correlation.targets import robust_scale
+from nightvar.models._multivariate.correlation.robust_targets import robust_scale
 from nightvar.models._multivariate.draws import Draws
 from nightvar.models._multivariate.margins import Margins
 
@@ -35,14 +35,14 @@ _LEAST_SCALE = 1e-3
 _SINGULAR = "the members are perfectly correlated in the window"
 
 
-class _Run(NamedTuple):
+class _FilterOutput(NamedTuple):
     loglik: float
     states: Floats
     whitened: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class RecursionFits:
     """One row for each fit. A stale fit has the last good one's point, with its own target."""
 
     objective: Objective
@@ -75,26 +75,31 @@ class Estimates:
             table[fit] = list(self.report(fit, self.points[fit], self.targets[fit]).values())
         return dict(zip(names, table.T, strict=True))
 
-    def _room(self, origins: int) -> Forecasts:
+    def _room(self, origins: int) -> MatrixForecasts:
         dynamics, size = self.objective.dynamics, len(self.margins.names)
         components = dynamics.regimes ** (1 + dynamics.collapsed)
         shapes = ((components, size, size), (components,), (dynamics.regimes,))
         covariances, probabilities, filtered = (np.full((origins, *each), np.nan) for each in shapes)
-        return Forecasts(covariances, probabilities, filtered, np.zeros(origins, np.bool_))
+        return MatrixForecasts(covariances, probabilities, filtered, np.zeros(origins, np.bool_))
 
     def _recursion(self, fit: int) -> Recursion:
         return self.objective.dynamics.recursion(self.values(self.points[fit]), self.targets[fit])
 
     def _run(
-        self, fit: int, ahead: Forecasts, whitened: int = 0, scored: bool = False, days: int | None = None
-    ) -> _Run:
+        self,
+        fit: int,
+        ahead: MatrixForecasts,
+        whitened: int = 0,
+        scored: bool = False,
+        days: int | None = None,
+    ) -> _FilterOutput:
         """Over the fit's first `days`, by default all. `whitened` is how many of them to whiten."""
         p, size = self.values(self.points[fit]), len(self.margins.names)
         residuals, white = self.margins.residuals(fit)[:days] / self.scales[fit], np.empty((whitened, size))
         density = self.objective.criterion.density(p, size)
-        return _Run(*run(self._recursion(fit), density, residuals, ahead, white, scored), white)
+        return _FilterOutput(*run(self._recursion(fit), density, residuals, ahead, white, scored), white)
 
-    def forecasts(self) -> Forecasts:
+    def forecasts(self) -> MatrixForecasts:
         """For the residuals as the margins give them."""
         windows = self.margins.windows
         found = self._room(windows.known.size)
@@ -102,7 +107,7 @@ class Estimates:
             served = slice(
                 windows.stops[fit] - windows.stops[0], windows.served_to[fit] - windows.stops[0] + 1
             )
-            self._run(fit, Forecasts._make(each[served] for each in found))
+            self._run(fit, MatrixForecasts._make(each[served] for each in found))
         scales = self.scales[windows.fit_of_origin, None]
         found.covariances[:] *= scales[..., None] * scales[..., None, :]
         return found
@@ -144,7 +149,7 @@ class Estimates:
         return float(total - self.margins.windows.returns.size * np.log(self.scales[0]).sum())
 
 
-def estimate(objective: Objective, margins: Margins, precision: Precision) -> Estimates:
+def estimate(objective: Objective, margins: Margins, precision: Precision) -> RecursionFits:
     windows, size = margins.windows, len(margins.names)
     count, lengths = windows.stops.size, (windows.stops - windows.starts) * objective.blocks(size)
     targets, scales = np.full((count, size, size), np.nan), np.full((count, size), np.nan)
@@ -177,7 +182,7 @@ def estimate(objective: Objective, margins: Margins, precision: Precision) -> Es
                 objective.kernel(), space.region, samples, precision, free, free, objective.dynamics.robust
             )
             points[fits], heights[fits] = maximise(problem, space.fresh_starts, leg)
-    return Estimates(
+    return RecursionFits(
         objective, margins, _settle(objective, points, heights, statuses), targets, scales, statuses
     )
 

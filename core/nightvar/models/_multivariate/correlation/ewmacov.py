@@ -2,9 +2,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from nightvar._base.errors import InputError
-from nightvar.models._multivariate.correlation.covariances import SeparateSmoothing, Smoothing
-from nightvar.models._multivariate.correlation.dynamics import Criterion, Dynamics
-from nightvar.models._multivariate.correlation.part import DynamicCovariance
+from nightvar.models._multivariate.correlation.covariance_dynamics import SeparateSmoothing, Smoothing
+from nightvar.models._multivariate.correlation.dynamic_dependence import DynamicCovariance
+from nightvar.models._multivariate.correlation.dynamics import FitCriterion, MatrixDynamics
 from nightvar.models._spec.registry import register
 from nightvar.models._volatility.ewma import check_decay
 
@@ -41,12 +41,12 @@ class EwmaCov(DynamicCovariance):
     def _instead(self) -> str:
         return super()._instead if self._takes_pairs else "decay=fit"
 
-    def _dynamics(self, members: int) -> Dynamics:
+    def _dynamics(self, members: int) -> MatrixDynamics:
         if self.decay == "separate":
             return SeparateSmoothing(members)
         return Smoothing(members, None if self.decay == "fit" else self.decay)
 
-    def _criterion(self) -> Criterion:
+    def _criterion(self) -> FitCriterion:
         return (
             replace(super()._criterion(), kind="squares")
             if self.decay == "separate"

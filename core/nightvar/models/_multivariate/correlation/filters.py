@@ -11,7 +11,7 @@ from nightvar._base.jit import kernel
 LEAST_PIVOT = 1e-10
 """A member is a combination of the others if they leave less than this share of its variance."""
 
-LEAST_CHANCE = 1e-30
+LEAST_PROBABILITY = 1e-30
 """Added to a regime's probability where collapsing divides by it."""
 
 
@@ -36,7 +36,7 @@ class Recursion(NamedTuple):
     factor: float
 
 
-class Density(NamedTuple):
+class DensityConstants(NamedTuple):
     """Its log is `peak - log(det) / 2 - power * log(1 + spread * d)`. No spread: `- d / 2`."""
 
     peak: float
@@ -44,7 +44,7 @@ class Density(NamedTuple):
     spread: float
 
 
-class Forecasts(NamedTuple):
+class MatrixForecasts(NamedTuple):
     """A row for each origin. Component `c` belongs to regime `c % regimes`."""
 
     covariances: Floats
@@ -131,7 +131,7 @@ def _collapse(states: Floats, posterior: Floats, filtered: Floats, pooled: Float
             for k in range(regimes):
                 pooled[k] = states[k, i, j]
                 for c in range(k + regimes, posterior.size, regimes):
-                    share = posterior[c] / (filtered[k] + LEAST_CHANCE)
+                    share = posterior[c] / (filtered[k] + LEAST_PROBABILITY)
                     pooled[k] += share * (states[c, i, j] - states[k, i, j])
             for c in range(posterior.size):
                 states[c, i, j] = pooled[c // regimes]
@@ -139,7 +139,12 @@ def _collapse(states: Floats, posterior: Floats, filtered: Floats, pooled: Float
 
 @kernel
 def run(
-    model: Recursion, density: Density, residuals: Floats, ahead: Forecasts, whitened: Floats, scored: bool
+    model: Recursion,
+    density: DensityConstants,
+    residuals: Floats,
+    ahead: MatrixForecasts,
+    whitened: Floats,
+    scored: bool,
 ) -> tuple[float, Floats]:
     """Fill `ahead` for the last days of `residuals`, and as many first days as `whitened` has room for.
 

@@ -8,15 +8,15 @@ import numpy as np
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.errors import InputError, suggest
 from nightvar.models._distributions.student import Student
-from nightvar.models._multivariate.correlation.correlations import Pelletier
-from nightvar.models._multivariate.correlation.dynamics import Dynamics
+from nightvar.models._multivariate.correlation.correlation_dynamics import Pelletier
+from nightvar.models._multivariate.correlation.dynamics import MatrixDynamics
 from nightvar.models._multivariate.correlation.filters import LEAST_PIVOT, factorise, simulate
 
 _ROUNDING = 1e-6
 
 
 def generate(
-    dynamics: Dynamics,
+    dynamics: MatrixDynamics,
     student: Student | None,
     given: Mapping[str, float],
     days: int,
@@ -40,7 +40,9 @@ def generate(
     return residuals[:, 0], path[:, 0] + 1
 
 
-def _checked(dynamics: Dynamics, student: Student | None, given: Mapping[str, float]) -> dict[str, float]:
+def _checked(
+    dynamics: MatrixDynamics, student: Student | None, given: Mapping[str, float]
+) -> dict[str, float]:
     start, numbers = dynamics.starts()[0], range(1, dynamics.regimes + 1)
     reported = dynamics.report(start, np.eye(dynamics.members), np.ones(0), ("",) * dynamics.members)
     names = [*dict.fromkeys(name.partition("[")[0] for name in reported), *["nu"] * bool(student)]

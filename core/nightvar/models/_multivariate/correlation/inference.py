@@ -11,7 +11,7 @@ from nightvar._base.arrays import Floats
 from nightvar._numerics.compiler.vectors import LANES
 from nightvar.models._base.fit import Fit
 from nightvar.models._estimation.inference import curvature
-from nightvar.models._multivariate.correlation.estimation import Estimates
+from nightvar.models._multivariate.correlation.estimation import RecursionFits
 from nightvar.models._multivariate.correlation.likelihood import Objective
 from nightvar.models._multivariate.dependence_fit import DependenceFit
 from nightvar.models._multivariate.sandwich import free_directions, reported_errors, slopes
@@ -23,7 +23,7 @@ _MARGIN_STEP = 1e-3
 _MOST_CORRECTED = 50
 
 
-def with_errors(found: Estimates) -> Fit:
+def with_errors(found: RecursionFits) -> Fit:
     objective, members = found.objective, len(found.margins.names)
     (status, reason), days = found.statuses.pairs[found.statuses.codes[0]], found.margins.windows.returns.size
     params = pd.Series({name: each[0] for name, each in found.parameters.items()}, dtype=float)
@@ -49,7 +49,7 @@ def with_errors(found: Estimates) -> Fit:
     )
 
 
-def _errors(found: Estimates) -> list[Floats]:
+def _errors(found: RecursionFits) -> list[Floats]:
     objective, point, target = found.objective, found.points[0], found.targets[0]
 
     def reported(at: Floats) -> Floats:
@@ -62,7 +62,7 @@ def _errors(found: Estimates) -> list[Floats]:
     return reported_errors(scores, hessian, free_directions(objective.space.region, point), reported, point)
 
 
-def _through_margin(found: Estimates, member: int) -> Floats | float:
+def _through_margin(found: RecursionFits, member: int) -> Floats | float:
     """What each day adds to the scores by moving one margin's estimates (Engle and Sheppard, 2001)."""
     objective, fits = found.objective, found.margins.members[member].fits
     if not (fits and fits.likelihood.names and fits.likelihood.volatility.roughness == "smooth"):

@@ -20,19 +20,19 @@ from nightvar.models._estimation.hamilton_filter import Regime, hamilton_step
 from nightvar.models._estimation.likelihood import SearchSpace, space_of
 from nightvar.models._multivariate.correlation.dynamics import (
     Coefficients,
-    Criterion,
-    Dynamics,
+    FitCriterion,
     Matrix,
+    MatrixDynamics,
     Values,
     stationary,
 )
-from nightvar.models._multivariate.correlation.filters import LEAST_CHANCE
+from nightvar.models._multivariate.correlation.filters import LEAST_PROBABILITY
 
 
 @dataclass(frozen=True)
 class Objective:
-    dynamics: Dynamics
-    criterion: Criterion
+    dynamics: MatrixDynamics
+    criterion: FitCriterion
     composite: bool = False
 
     @property
@@ -186,7 +186,7 @@ class Objective:
         return term, posterior
 
     def _pooled(self, matrices: Sequence[Matrix], chances: Sequence[Expr]) -> Matrix:
-        total, pooled = shared(sum(chances, ZERO) + LEAST_CHANCE), matrices[0]
+        total, pooled = shared(sum(chances, ZERO) + LEAST_PROBABILITY), matrices[0]
         for matrix, chance in zip(matrices[1:], chances[1:], strict=True):
             pooled = pooled + (matrix - matrices[0]) * shared(chance / total)
         return np.asarray(_SHARED(pooled))

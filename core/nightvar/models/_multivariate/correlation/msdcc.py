@@ -2,21 +2,21 @@ from dataclasses import dataclass
 from typing import Literal
 
 from nightvar._base.errors import InputError
-from nightvar.models._multivariate.correlation.correlations import (
+from nightvar.models._multivariate.correlation.correlation_dynamics import (
     BillioCaporin,
-    Chain,
-    Independent,
+    IndependentDcc,
     Pelletier,
-    Restricted,
+    RestrictedPelletier,
+    SwitchingCorrelation,
 )
-from nightvar.models._multivariate.correlation.dynamics import Dynamics
-from nightvar.models._multivariate.correlation.part import DynamicCorrelation
+from nightvar.models._multivariate.correlation.dynamic_dependence import DynamicCorrelation
+from nightvar.models._multivariate.correlation.dynamics import MatrixDynamics
 from nightvar.models._spec.registry import register
 
-_FORMS: dict[str, type[Chain]] = {
-    "independent": Independent,
+_FORMS: dict[str, type[SwitchingCorrelation]] = {
+    "independent": IndependentDcc,
     "pelletier": Pelletier,
-    "restricted": Restricted,
+    "restricted": RestrictedPelletier,
     "billio_caporin": BillioCaporin,
 }
 
@@ -58,5 +58,5 @@ class MsDcc(DynamicCorrelation):
     def _instead(self) -> str:
         return super()._instead if self._takes_pairs else "form=restricted or form=independent"
 
-    def _dynamics(self, members: int) -> Dynamics:
+    def _dynamics(self, members: int) -> MatrixDynamics:
         return _FORMS[self.form](members, regimes=self.regimes, robust=self.robust)

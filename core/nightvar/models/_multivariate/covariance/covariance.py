@@ -22,12 +22,12 @@ from nightvar.models._multivariate.covariance.multivariate_t import (
     log_density,
 )
 from nightvar.models._multivariate.covariance.robust import Scatter
-from nightvar.models._multivariate.covariance.skew_t import SkewT
+from nightvar.models._multivariate.covariance.skew_t import MultivariateSkewT
 from nightvar.models._multivariate.covariance.standard_errors import standard_errors
-from nightvar.models._multivariate.elliptical import Elliptical
+from nightvar.models._multivariate.elliptical import EllipticalDistribution
 from nightvar.models._multivariate.joint_distributions import EllipticalJoint, Joint, SkewTJoint
 from nightvar.models._multivariate.margins import Margins
-from nightvar.models._multivariate.outcomes import Outcome, by_origin, failed_fit
+from nightvar.models._multivariate.outcomes import FitOutcome, by_origin, failed_fit
 from nightvar.models._spec.registry import register
 
 _FEW_MEMBERS = 10
@@ -36,20 +36,20 @@ _DEPENDENT = "the members are linearly dependent, or outnumber the window's days
 _FLAT = "the covariance collapses, since too many days lie in a hyperplane, as stale prices do"
 
 
-class _Roles(NamedTuple):
+class _FreeMoments(NamedTuple):
     """For each member, what is left for the joint law to estimate."""
 
     variance: Bools
     location: Bools
 
     @classmethod
-    def of(cls, margins: Margins) -> "_Roles":
+    def of(cls, margins: Margins) -> "_FreeMoments":
         fitted = [member.fits.likelihood for member in margins.members if member.fits]
         variance = np.array([isinstance(each.volatility, ConstantVariance) for each in fitted])
         return cls(variance, variance & [type(each.mean) is Const for each in fitted])
 
 
-class _Law(NamedTuple):
+class _EllipticalFit(NamedTuple):
     scatter: Scatter
     nu: float | None
 
@@ -90,31 +90,31 @@ class Covariance(Dependence):
             raise InputError(f"dist=ghskewt takes up to {_MOST_SEARCHED}. Use dist=t.")
 
     def estimate(self, margins: Margins) -> Joint:
-        windows, size, roles = margins.windows, len(margins.names), _Roles.of(margins)
+        windows, size, free = margins.windows, len(margins.names), _FreeMoments.of(margins)
         fits = windows.stops.size
         offsets, matrices = np.full((fits, size), np.nan), np.full((fits, size, size), np.nan)
         nu, outcomes, skewed = np.full(fits, np.nan), {}, {}
         for fit in margins.usable():
-            law, outcomes[fit] = self._estimate(margins, fit, roles, correlations=size <= _FEW_MEMBERS)
-            if isinstance(law, SkewT):
+            law, outcomes[fit] = self._estimate(margins, fit, free, correlations=size <= _FEW_MEMBERS)
+            if isinstance(law, MultivariateSkewT):
                 skewed[fit] = law
             elif law:
                 (offsets[fit], matrices[fit]), nu[fit] = law.scatter, law.nu or np.nan
         if self.dist == "ghskewt":
             return SkewTJoint(margins, *by_origin(outcomes, windows), skewed)
         origins = windows.fit_of_origin
-        laws = Elliptical.of(matrices[origins], nu[origins] if self.dist == "t" else None)
+        laws = EllipticalDistribution.of(matrices[origins], nu[origins] if self.dist == "t" else None)
         return EllipticalJoint(margins, *by_origin(outcomes, windows), laws, offsets[origins])
 
     def fit(self, margins: Margins) -> Fit:
-        residuals, roles = margins.residuals(0), _Roles.of(margins)
-        (days, size), (law, outcome) = residuals.shape, self._estimate(margins, 0, roles, correlations=True)
+        residuals, free = margins.residuals(0), _FreeMoments.of(margins)
+        (days, size), (law, outcome) = residuals.shape, self._estimate(margins, 0, free, correlations=True)
         if law is None:
             return failed_fit(days, outcome.reason)
         params = pd.Series(outcome.parameters, dtype=float)
         plain = sandwich = params * np.nan
         loglik, free_nu = math.nan, self.dist != "normal" and self.nu is None
-        if isinstance(law, SkewT):
+        if isinstance(law, MultivariateSkewT):
             loglik = law.loglik(residuals)
         elif not is_singular(law.scatter.covariance):
             densities = log_density(law.scatter.distances(residuals), size, law.nu)
@@ -124,13 +124,13 @@ class Covariance(Dependence):
                     residuals,
                     *law,
                     free_nu=free_nu and outcome.status == "ok",
-                    free_scale=bool(roles.variance.all()),
+                    free_scale=bool(free.variance.all()),
                 )
                 plain, sandwich = (
-                    pd.Series(self._named(margins, 0, roles, *each, origin=0.0)).reindex(params.index)
+                    pd.Series(self._named(margins, 0, free, *each, origin=0.0)).reindex(params.index)
                     for each in errors
                 )
-        estimated = size * (size - 1) // 2 + free_nu + size * isinstance(law, SkewT)
+        estimated = size * (size - 1) // 2 + free_nu + size * isinstance(law, MultivariateSkewT)
         return Fit(
             params,
             plain,
@@ -144,52 +144,52 @@ class Covariance(Dependence):
         )
 
     def _estimate(
-        self, margins: Margins, fit: int, roles: _Roles, *, correlations: bool
-    ) -> tuple[_Law | SkewT | None, Outcome]:
+        self, margins: Margins, fit: int, free: _FreeMoments, *, correlations: bool
+    ) -> tuple[_EllipticalFit | MultivariateSkewT | None, FitOutcome]:
         points = margins.residuals(fit)[: margins.days(fit)]
         moments = Scatter(np.zeros(points.shape[1]), points.T @ points / len(points))
-        singular, law = is_singular(moments.covariance), _Law(moments, None)
+        singular, law = is_singular(moments.covariance), _EllipticalFit(moments, None)
         if self != Covariance():
             if singular:
-                return None, Outcome("failed", _DEPENDENT)
+                return None, FitOutcome("failed", _DEPENDENT)
             if self.estimator in ("mcd", "stahel_donoho") and len(points) < 5 * points.shape[1]:
-                return None, Outcome("failed", f"{self.estimator} needs five days for each member")
+                return None, FitOutcome("failed", f"{self.estimator} needs five days for each member")
             if self.dist == "ghskewt":
-                return self._skewed(margins, fit, roles, points + ROUNDED - ROUNDED, correlations)
-            if (found := self._search(points + ROUNDED - ROUNDED, moments, roles)) is None:
-                return None, Outcome("failed", _FLAT)
+                return self._skewed(margins, fit, free, points + ROUNDED - ROUNDED, correlations)
+            if (found := self._search(points + ROUNDED - ROUNDED, moments, free)) is None:
+                return None, FitOutcome("failed", _FLAT)
             law = found
         # A volatility model has the last word on its member's variance.
         deviations = np.sqrt(np.diag(law.scatter.covariance))
         correlation = unit_diagonal(law.scatter.covariance)
-        deviations[~roles.variance] = 1.0
+        deviations[~free.variance] = 1.0
         scatter, nu = Scatter(law.scatter.location, correlation * np.outer(deviations, deviations)), law.nu
-        if nu and self.nu is None and not roles.variance.all():
+        if nu and self.nu is None and not free.variance.all():
             nu = fit_nu(scatter.distances(points), len(deviations))
         shown = correlation if correlations else None
-        named = self._named(margins, fit, roles, scatter.location, deviations**2, shown, nu)
-        return _Law(scatter, nu), self._outcome(nu, named, _DEPENDENT if singular else "")
+        named = self._named(margins, fit, free, scatter.location, deviations**2, shown, nu)
+        return _EllipticalFit(scatter, nu), self._outcome(nu, named, _DEPENDENT if singular else "")
 
     def _skewed(
-        self, margins: Margins, fit: int, roles: _Roles, points: Floats, correlations: bool
-    ) -> tuple[SkewT | None, Outcome]:
-        if (found := skew_t.fit_skew_t(points, self.nu, roles.location, roles.variance)) is None:
-            return None, Outcome("failed", "the fit of the skew t did not converge")
+        self, margins: Margins, fit: int, free: _FreeMoments, points: Floats, correlations: bool
+    ) -> tuple[MultivariateSkewT | None, FitOutcome]:
+        if (found := skew_t.fit_skew_t(points, self.nu, free.location, free.variance)) is None:
+            return None, FitOutcome("failed", "the fit of the skew t did not converge")
         (law, on_bound), (location, covariance) = found, found[0].scatter
         shown = unit_diagonal(covariance) if correlations else None
-        named = self._named(margins, fit, roles, location, covariance.diagonal(), shown, law.nu)
+        named = self._named(margins, fit, free, location, covariance.diagonal(), shown, law.nu)
         asymmetries = zip(margins.names, law.skews / np.sqrt(covariance.diagonal()), strict=True)
         named |= {f"asymmetry[{name}]": each for name, each in asymmetries}
         return law, self._outcome(law.nu, named, "the asymmetry is at its bound" if on_bound else "")
 
-    def _outcome(self, nu: float | None, named: dict[str, float], reason: str) -> Outcome:
+    def _outcome(self, nu: float | None, named: dict[str, float], reason: str) -> FitOutcome:
         if not reason and self.nu is None and nu in self._nu_range:
             reason = f"nu is at its {'lower' if nu == self._nu_range[0] else 'upper'} bound"
-        return Outcome("boundary" if reason else "ok", reason, named)
+        return FitOutcome("boundary" if reason else "ok", reason, named)
 
-    def _search(self, points: Floats, moments: Scatter, roles: _Roles) -> _Law | None:
+    def _search(self, points: Floats, moments: Scatter, free: _FreeMoments) -> _EllipticalFit | None:
         if self.estimator == "ml":
-            found = fit_student(points, moments, self.nu, roles.location.astype(np.float64))
+            found = fit_student(points, moments, self.nu, free.location.astype(np.float64))
         else:
             shape = (
                 robust.kendall(points)
@@ -198,18 +198,18 @@ class Covariance(Dependence):
             )
             if shape is None:
                 return None
-            shape = Scatter(shape.location * roles.location, shape.covariance)
+            shape = Scatter(shape.location * free.location, shape.covariance)
             if self.dist == "normal":
-                return _Law(shape, None)
+                return _EllipticalFit(shape, None)
             # A robust matrix is scaled for normal data, so only its shape carries over.
             found = fit_radius(points, shape, self.nu)
-        return _Law(*found) if found else None
+        return _EllipticalFit(*found) if found else None
 
     def _named(
         self,
         margins: Margins,
         fit: int,
-        roles: _Roles,
+        free: _FreeMoments,
         locations: Floats,
         variances: Floats,
         correlations: Floats | None,
@@ -219,9 +219,9 @@ class Covariance(Dependence):
         """In the returns' units. Means and variances replace the margins'. An error has `origin` 0."""
         names, day = margins.names, margins.windows.stops[fit] - margins.windows.stops[0]
         named: dict[str, float] = {}
-        for j in np.flatnonzero(roles.variance) if self != Covariance() else ():
+        for j in np.flatnonzero(free.variance) if self != Covariance() else ():
             centre, scale = origin * margins.locations[day, j], margins.scales[day, j]
-            if roles.location[j]:
+            if free.location[j]:
                 named[f"mu[{names[j]}]"] = centre + scale * locations[j]
             named[f"variance[{names[j]}]"] = scale**2 * variances[j]
         if correlations is not None:

@@ -25,7 +25,7 @@ _STEP = 1e-5
 _LEVEL_SLOPE = 1e-4
 
 
-class SkewT(NamedTuple):
+class MultivariateSkewT(NamedTuple):
     scatter: Scatter
     """The mean and the whole covariance."""
     nu: float
@@ -82,7 +82,7 @@ def _gradient(white: Floats, tilt: Floats, nu: float) -> tuple[Floats, Floats]:
     return in_point, (in_point + shifted - fall * spread * drift).mean(axis=0) * _per_deviation(nu)
 
 
-class _Search:
+class _SkewTLikelihood:
     """A point is the location, the tilt, a triangular factor and 1 / nu, relative to the sample's moments."""
 
     def __init__(self, points: Floats, moments: Floats, free_location: Bools, free_variance: Bools) -> None:
@@ -123,7 +123,7 @@ class _Search:
 
 def fit_skew_t(
     points: Floats, nu: float | None, free_location: Bools, free_variance: Bools
-) -> tuple[SkewT, bool] | None:
+) -> tuple[MultivariateSkewT, bool] | None:
     """By maximum likelihood, and whether the asymmetry is on its bound. None if the search fails.
 
     A mean that is not free is 0, and such a variance is 1.
@@ -131,7 +131,7 @@ def fit_skew_t(
     # Imported late: it takes longer than a small study.
     from scipy.optimize import minimize
 
-    search = _Search(points, points.T @ points / len(points), free_location, free_variance)
+    search = _SkewTLikelihood(points, points.T @ points / len(points), free_location, free_variance)
     size, identity = search.size, np.eye(search.size)[search.cells]
     least, most = (nu, nu) if nu else NU_RANGE
     bounds = [(-math.inf, math.inf)] * size + [(-_MOST_TILT, _MOST_TILT)] * size
@@ -146,5 +146,5 @@ def fit_skew_t(
         return None
     fitted = next((end for end in (least, most) if found.x[-1] == 1 / end), 1 / found.x[-1])
     skews = root @ tilt
-    law = SkewT(Scatter(location, root @ root.T + np.outer(skews, skews)), fitted, skews)
+    law = MultivariateSkewT(Scatter(location, root @ root.T + np.outer(skews, skews)), fitted, skews)
     return law, bool((np.abs(tilt) == _MOST_TILT).any())

@@ -13,7 +13,7 @@ from nightvar.models._multivariate.covariance.robust import Scatter
 _STEP = 1e-3
 
 
-class Errors(NamedTuple):
+class EllipticalErrors(NamedTuple):
     locations: Floats
     variances: Floats
     correlations: Floats
@@ -22,7 +22,7 @@ class Errors(NamedTuple):
 
 def standard_errors(
     points: Floats, scatter: Scatter, nu: float | None, *, free_nu: bool, free_scale: bool
-) -> tuple[Errors, Errors]:
+) -> tuple[EllipticalErrors, EllipticalErrors]:
     """From the information, and from the spread of each day's influence.
 
     Under an elliptical law the location, the matrix's shape, and its scale together with `nu` are orthogonal.
@@ -35,7 +35,7 @@ def standard_errors(
     narrowing = 1.0 if nu is None else (nu - 2) / nu
     weights = np.ones(days) if nu is None else (nu + size) / (nu - 2 + distances)
     inverse, influences = _radial(distances, size, nu, free_nu, free_scale)
-    plain = Errors(
+    plain = EllipticalErrors(
         np.sqrt(variances * narrowing * loss / days),
         variances * math.sqrt(inverse[0, 0] + 2 * (1 - 1 / size) * loss / days),
         (1 - rho**2) * math.sqrt(loss / days),
@@ -44,7 +44,7 @@ def standard_errors(
     pull = loss * weights[:, None] / days
     on_variances = influences[:, :1] + pull * (z**2 - distances[:, None] / size)
     on_rho = (pull * (z[:, [i]] * z - rho[i] / 2 * (z[:, [i]] ** 2 + z**2)) for i in range(size))
-    sandwich = Errors(
+    sandwich = EllipticalErrors(
         np.sqrt(variances) * narrowing * np.linalg.norm(pull * z, axis=0),
         variances * np.linalg.norm(on_variances, axis=0),
         np.array([np.linalg.norm(each, axis=0) for each in on_rho]),

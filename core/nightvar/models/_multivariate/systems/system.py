@@ -23,8 +23,8 @@ from nightvar.models._estimation.samples import standardise
 from nightvar.models._multivariate.covariance.robust import Scatter
 from nightvar.models._multivariate.covariance.standard_errors import standard_errors
 from nightvar.models._multivariate.draws import Draws
-from nightvar.models._multivariate.elliptical import Elliptical, closed_form
-from nightvar.models._multivariate.outcomes import Outcome, by_origin, failed_fit
+from nightvar.models._multivariate.elliptical import EllipticalDistribution, closed_form
+from nightvar.models._multivariate.outcomes import FitOutcome, by_origin, failed_fit
 from nightvar.models._multivariate.simulated import simulated_prediction
 from nightvar.models._spec.grammar import format_part
 
@@ -34,7 +34,7 @@ _MOST_MEMBERS = 50
 _MOST_STORED = 150
 
 
-class Switch(NamedTuple):
+class ThresholdSwitch(NamedTuple):
     threshold: float
     on_change: bool
     """Whether the gap's last change sets the regime, and not the gap."""
@@ -55,7 +55,7 @@ class System:
     relations: Floats
     offsets: Floats
     loadings: Floats
-    switch: Switch | None = None
+    switch: ThresholdSwitch | None = None
 
     def sums(self, past: Floats, shocks: Iterator[Floats]) -> Floats:
         """The sum of the returns that follow `past`. Each day's shocks are paths x members."""
@@ -111,7 +111,7 @@ class System:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class SystemEstimate:
     system: System
     regression: Regression
     terms: Sequence[str]
@@ -152,12 +152,12 @@ class SystemModel(WholeModel, ABC):
     p: int = 1
 
     @abstractmethod
-    def estimate(self, returns: Floats, names: Sequence[str]) -> Estimate:
+    def estimate(self, returns: Floats, names: Sequence[str]) -> SystemEstimate:
         """Raises InputError, with the reason for the status `failed`."""
 
     @abstractmethod
     def inference(
-        self, returns: Floats, names: Sequence[str], found: Estimate
+        self, returns: Floats, names: Sequence[str], found: SystemEstimate
     ) -> tuple[dict[str, float], dict[str, float]]:
         """Standard errors of `found.others`, and diagnostics."""
 
@@ -168,7 +168,7 @@ class SystemModel(WholeModel, ABC):
         if count > _MOST_MEMBERS:
             raise InputError(f"it takes up to {_MOST_MEMBERS}.")
 
-    def _estimates(self, windows: Windows) -> Iterator[Estimate | str]:
+    def _estimates(self, windows: Windows) -> Iterator[SystemEstimate | str]:
         """For each fit, its estimate or why it failed."""
         assert windows.members
         names = windows.members.names
@@ -191,11 +191,11 @@ class SystemModel(WholeModel, ABC):
         covariances = np.full((windows.stops.size, size, size), np.nan)
         for fit, found in enumerate(self._estimates(windows)):
             if isinstance(found, str):
-                outcomes[fit] = Outcome("failed", found)
+                outcomes[fit] = FitOutcome("failed", found)
                 continue
             few = size**2 * (self.p + 1) <= _MOST_STORED
             stored = found.parameters(members.names) if few else found.chosen
-            outcomes[fit] = Outcome("boundary" if found.unstable else "ok", found.unstable, stored)
+            outcomes[fit] = FitOutcome("boundary" if found.unstable else "ok", found.unstable, stored)
             systems[fit], covariances[fit] = found.system, found.system.covariance_over(horizon)
 
         def past(origin: int) -> Floats:
@@ -207,7 +207,7 @@ class SystemModel(WholeModel, ABC):
         for origin, fit in enumerate(fit_of.tolist()):
             if fit in systems:
                 means[origin] = systems[fit].mean(past(origin), horizon)
-        law = Elliptical.of(covariances[fit_of])
+        law = EllipticalDistribution.of(covariances[fit_of])
         by_paths = horizon > 1 and any(system.switch for system in systems.values())
         if not (by_paths or members.exact):
             return closed_form(windows, means, law, *by_origin(outcomes, windows))

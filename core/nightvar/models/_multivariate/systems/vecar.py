@@ -10,8 +10,8 @@ from nightvar._numerics.stats.least_squares import Criterion, lagged, regress, s
 from nightvar.models._multivariate.systems.system import (
     EXPLOSIVE,
     MOST_LAGS,
-    Estimate,
     System,
+    SystemEstimate,
     SystemModel,
     lag_terms,
 )
@@ -33,7 +33,7 @@ class Vecar(SystemModel):
         if not 1 <= self.p <= MOST_LAGS:
             raise InputError(f"vecar's p must be from 1 to {MOST_LAGS}, not {self.p}.")
 
-    def estimate(self, returns: Floats, names: Sequence[str]) -> Estimate:
+    def estimate(self, returns: Floats, names: Sequence[str]) -> SystemEstimate:
         size, ones = len(names), np.ones((len(returns), 1))
         lags = select_lags(returns, self.p, self.select, ones) if self.select else self.p
         found = regress(returns[lags:], np.hstack([ones[lags:], lagged(returns, lags, lags)]))
@@ -45,7 +45,7 @@ class Vecar(SystemModel):
             offsets=np.zeros((2, 0)),
             loadings=np.zeros((0, size)),
         )
-        return Estimate(
+        return SystemEstimate(
             system,
             found,
             ["const[{}]", *lag_terms(names, lags)],
@@ -54,7 +54,7 @@ class Vecar(SystemModel):
         )
 
     def inference(
-        self, returns: Floats, names: Sequence[str], found: Estimate
+        self, returns: Floats, names: Sequence[str], found: SystemEstimate
     ) -> tuple[dict[str, float], dict[str, float]]:
         """Wald tests that no lag of one member enters another's equation."""
         regression, size, lags = found.regression, len(names), len(found.system.lags)

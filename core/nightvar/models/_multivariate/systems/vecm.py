@@ -11,10 +11,10 @@ from nightvar.models._multivariate.systems.johansen import MOST_TESTED, TERMS, D
 from nightvar.models._multivariate.systems.system import (
     EXPLOSIVE,
     MOST_LAGS,
-    Estimate,
-    Switch,
     System,
+    SystemEstimate,
     SystemModel,
+    ThresholdSwitch,
     lag_terms,
 )
 from nightvar.models._multivariate.systems.threshold_cointegration import (
@@ -76,7 +76,7 @@ class Vecm(SystemModel):
         if self.rank is None and self.adjustment == "linear" and count > MOST_TESTED:
             raise InputError(f"the trace test takes up to {MOST_TESTED}. Give the rank.")
 
-    def estimate(self, returns: Floats, names: Sequence[str]) -> Estimate:
+    def estimate(self, returns: Floats, names: Sequence[str]) -> SystemEstimate:
         if self.adjustment != "linear":
             return self._with_threshold(returns, names, self.adjustment)
         size, lags, (inside, outside) = len(names), self.p - 1, TERMS[self.deterministic]
@@ -91,7 +91,7 @@ class Vecm(SystemModel):
             drift, slopes.reshape(lags, size, size), found.covariance, relations[:size], offsets, loadings
         )
         terms = [f"alpha{k}[{{}}]" for k in range(1, rank + 1)] + [f"{_POWERS[k]}[{{}}]" for k in outside]
-        return Estimate(
+        return SystemEstimate(
             system,
             found,
             terms + lag_terms(names, lags),
@@ -109,7 +109,7 @@ class Vecm(SystemModel):
             for row, value in zip(rows, relation, strict=True)
         }
 
-    def _with_threshold(self, returns: Floats, names: Sequence[str], kind: Kind) -> Estimate:
+    def _with_threshold(self, returns: Floats, names: Sequence[str], kind: Kind) -> SystemEstimate:
         size, lags, relation = len(names), self.p - 1, engle_granger(_log_prices(returns))
         regimes = adjustment(relation.gaps, kind, lags, self.threshold, self.trim)
         first, above = len(returns) - regimes.above.size, regimes.above
@@ -123,11 +123,11 @@ class Vecm(SystemModel):
             relations=relation.vector[:, None],
             offsets=np.array([[relation.constant], [0.0]]),
             loadings=found.coefficients[:1],
-            switch=Switch(regimes.threshold, kind == "mtar", found.coefficients[1:2]),
+            switch=ThresholdSwitch(regimes.threshold, kind == "mtar", found.coefficients[1:2]),
         )
         others = self._betas(names, np.append(relation.vector, relation.constant)[:, None])
         others |= {"speed_above": regimes.speeds[0], "speed_below": regimes.speeds[1]}
-        return Estimate(
+        return SystemEstimate(
             system,
             found,
             ["alpha_above[{}]", "alpha_below[{}]", "const[{}]", *lag_terms(names, lags)],
@@ -138,7 +138,7 @@ class Vecm(SystemModel):
         )
 
     def inference(
-        self, returns: Floats, names: Sequence[str], found: Estimate
+        self, returns: Floats, names: Sequence[str], found: SystemEstimate
     ) -> tuple[dict[str, float], dict[str, float]]:
         levels, lags = _log_prices(returns), self.p - 1
         if self.adjustment != "linear":

@@ -16,7 +16,7 @@ from nightvar.models._base.windows import Windows
 from nightvar.models._estimation.filtering import NO_VARIATION
 from nightvar.models._estimation.samples import standardise
 from nightvar.models._multivariate.draws import Draws
-from nightvar.models._multivariate.outcomes import Outcome, by_origin, failed_fit
+from nightvar.models._multivariate.outcomes import FitOutcome, by_origin, failed_fit
 from nightvar.models._multivariate.vines.pair_copulas import PairOptions, outcome_of, summarise
 from nightvar.models._prediction.location_scale import LocationScale
 from nightvar.models._spec.grammar import format_part
@@ -59,7 +59,7 @@ class Lagvine(PairOptions, WholeModel):
         for fit, scale in enumerate(standardise(windows, centred=True).scales):
             window = windows.returns[windows.starts[fit] : windows.stops[fit]]
             if isinstance(vine := self._choose(window, scale), str):
-                outcomes[fit] = Outcome("failed", vine)
+                outcomes[fit] = FitOutcome("failed", vine)
                 continue
             outcomes[fit], ordered = outcome_of(vine, self._table(window), self._names), np.sort(window)
             for origin in np.flatnonzero(windows.fit_of_origin == fit).tolist():

@@ -12,7 +12,7 @@ from nightvar._base.errors import InputError, suggest
 from nightvar.models._base.fit import Fit
 from nightvar.models._estimation.samples import ROUNDED
 from nightvar.models._multivariate.draws import inside
-from nightvar.models._multivariate.outcomes import Outcome
+from nightvar.models._multivariate.outcomes import FitOutcome
 
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop, FitControlsVinecop, Vinecop
@@ -79,13 +79,13 @@ def _edges(vine: "Vinecop", names: Sequence[str]) -> Iterator[tuple[str, str, "B
             yield f"{pair}|{given}" if given else pair, family, edge["pair_copula"]
 
 
-def outcome_of(vine: "Vinecop", uniforms: Floats, names: Sequence[str]) -> Outcome:
+def outcome_of(vine: "Vinecop", uniforms: Floats, names: Sequence[str]) -> FitOutcome:
     edges, stored = list(_edges(vine, names)), {"copula_loglik": vine.loglik(uniforms)}
     if len(names) <= _MOST_STORED:
         stored |= {f"tau[{pair}]": copula.tau for pair, _, copula in edges}
     if any(_on_bound(copula).any() for _, _, copula in edges):
-        return Outcome("boundary", "a pair copula's parameter is at its bound", stored)
-    return Outcome("ok", "", stored)
+        return FitOutcome("boundary", "a pair copula's parameter is at its bound", stored)
+    return FitOutcome("ok", "", stored)
 
 
 def _on_bound(copula: "Bicop") -> Any:

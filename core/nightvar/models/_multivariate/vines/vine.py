@@ -12,14 +12,18 @@ from nightvar._numerics.stats.ranks import count_below
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import Dependence
 from nightvar.models._multivariate.copulas.catalogue import family_of
+from nightvar.models._multivariate.copulas.distributions import (
+    CopulaDistribution,
+    EmpiricalCopula,
+    PairMeasures,
+)
 from nightvar.models._multivariate.copulas.families.family import TYPICAL_DRAWS
-from nightvar.models._multivariate.copulas.fitted import Law, PairMeasures, SampleLaw
 from nightvar.models._multivariate.covariance.robust import classical
 from nightvar.models._multivariate.dependence_fit import CopulaFunctions
 from nightvar.models._multivariate.draws import Draws
 from nightvar.models._multivariate.joint_distributions import CopulaJoint, Joint
 from nightvar.models._multivariate.margins import Margins
-from nightvar.models._multivariate.outcomes import Outcome, by_origin, failed_fit
+from nightvar.models._multivariate.outcomes import FitOutcome, by_origin, failed_fit
 from nightvar.models._multivariate.vines.pair_copulas import PairOptions, on_grid, outcome_of, summarise
 from nightvar.models._multivariate.vines.robust import refit_robustly
 from nightvar.models._spec.registry import register
@@ -71,9 +75,12 @@ class Vine(PairOptions, Dependence):
         for fit in margins.usable():
             found = self._choose(uniforms := on_grid(margins.uniforms(fit)[: margins.days(fit)]))
             if isinstance(found, str):
-                outcomes[fit] = Outcome("failed", found)
+                outcomes[fit] = FitOutcome("failed", found)
             else:
-                laws[fit], outcomes[fit] = _Law(found.to_json()), outcome_of(found, uniforms, margins.names)
+                laws[fit], outcomes[fit] = (
+                    _VineCopula(found.to_json()),
+                    outcome_of(found, uniforms, margins.names),
+                )
 
         def draw(origin: int, draws: Draws) -> Floats:
             return laws[int(windows.fit_of_origin[origin])].sample(draws.uniforms(len(margins.names)))
@@ -86,7 +93,9 @@ class Vine(PairOptions, Dependence):
             return failed_fit(len(uniforms), found, CopulaFunctions)
         summary = summarise(found, uniforms, margins.names, with_errors=self.method == "ifm")
         days = dict(zip(margins.names, uniforms.T, strict=True)).copy
-        return CopulaFunctions(**vars(summary), members=margins.names, _days=days, _law=_Law(found.to_json()))
+        return CopulaFunctions(
+            **vars(summary), members=margins.names, _days=days, _distribution=_VineCopula(found.to_json())
+        )
 
     def _choose(self, uniforms: Floats) -> "Vinecop | str":
         """The fitted vine, or why there is none."""
@@ -137,7 +146,7 @@ class Vine(PairOptions, Dependence):
 
 
 @dataclass(frozen=True, eq=False)
-class _Law(Law):
+class _VineCopula(CopulaDistribution):
     json: str
     """A fit may live until Python exits, and the library then reports any object of its own as a leak."""
 
@@ -152,8 +161,8 @@ class _Law(Law):
         return [k - 1 for k in self.vine.order[::-1]]
 
     @cached_property
-    def _typical(self) -> SampleLaw:
-        return SampleLaw(self.sample(Draws(TYPICAL_DRAWS, 0).uniforms(self.width)))
+    def _typical(self) -> EmpiricalCopula:
+        return EmpiricalCopula(self.sample(Draws(TYPICAL_DRAWS, 0).uniforms(self.width)))
 
     def cdf(self, u: Floats) -> Floats:
         return count_below(self._typical.u, u) / TYPICAL_DRAWS

@@ -9,9 +9,9 @@ from scipy import optimize, special, stats
 import nightvar
 from nightvar._base.errors import NoFitError
 from nightvar._numerics.stats.ranks import ranked
-from nightvar.models._multivariate.copulas import goodness
+from nightvar.models._multivariate.copulas import goodness_of_fit
 from nightvar.models._multivariate.copulas.catalogue import by_sign, candidate, every_family, family_of
-from nightvar.models._multivariate.copulas.estimation import Estimator
+from nightvar.models._multivariate.copulas.estimation import CopulaEstimator
 from nightvar.models._multivariate.copulas.recursions import Cells, LongMemory, Patton
 from nightvar.models._spec.model import parse_model
 
@@ -22,7 +22,7 @@ def sample(name, values, days=1500, size=2, rotation=0, mix=None, seed=0):
 
 
 def estimate(name, u, mix=None, **options):
-    estimator = Estimator(tuple(by_sign(name, u.shape[1], mix)), **options)
+    estimator = CopulaEstimator(tuple(by_sign(name, u.shape[1], mix)), **options)
     return estimator.fit(estimator.prepared(u))
 
 
@@ -80,7 +80,7 @@ def test_the_weighted_fits_resist_outliers(method, plain):
 
 def test_a_tau_out_of_reach_is_no_fit():
     with pytest.raises(NoFitError, match="cannot reach the window's tau"):
-        Estimator((candidate("clayton", 2),), "tau").fit(sample("gaussian", [-0.5]))
+        CopulaEstimator((candidate("clayton", 2),), "tau").fit(sample("gaussian", [-0.5]))
 
 
 @pytest.mark.parametrize(("name", "values"), [("gaussian", [0.7, -0.2, 0.3]), ("t", [0.7, -0.2, 0.3, 5.0])])
@@ -90,8 +90,8 @@ def test_many_members_reach_the_maximum_with_its_curvature(name, values):
     daily, found = family.likelihood(u), estimate(name, u)
     best = optimize.minimize(lambda v: -daily(v).sum(), values, method="Nelder-Mead", options={"fatol": 1e-7})
     assert found.loglik == pytest.approx(-best.fun, abs=1e-3)
-    by_differences = super(type(family), family).curvature(found.values, u)
-    for exact, rough in zip(family.curvature(found.values, u), by_differences, strict=True):
+    by_differences = super(type(family), family).scores_and_hessian(found.values, u)
+    for exact, rough in zip(family.scores_and_hessian(found.values, u), by_differences, strict=True):
         np.testing.assert_allclose(exact, rough, rtol=0.01, atol=2e-3 * np.abs(rough).max())
     assert estimate(name, u, method="tau").values[:3] == pytest.approx(values[:3], abs=0.08)
 
@@ -100,7 +100,7 @@ def test_many_members_reach_the_maximum_with_its_curvature(name, values):
     ("select", "corner"), [("aic", 1), ("bic", 1), ("distance", 1), ("distance", 0.2), ("kendall", 1)]
 )
 def test_auto_finds_the_family(select, corner):
-    found = Estimator(tuple(every_family(2)), "cml", select, corner).fit(
+    found = CopulaEstimator(tuple(every_family(2)), "cml", select, corner).fit(
         ranked(sample("frank", [8.0], days=4000))
     )
     assert found.candidate.name == "frank"
@@ -108,7 +108,7 @@ def test_auto_finds_the_family(select, corner):
 
 def test_auto_tries_rotations_and_many_members():
     for size, rotation in ((2, 270), (4, 180)):
-        found = Estimator(tuple(every_family(size))).fit(
+        found = CopulaEstimator(tuple(every_family(size))).fit(
             sample("gumbel", [2.0], size=size, rotation=rotation)
         )
         assert (found.candidate.name, found.candidate.rotation) == ("gumbel", rotation)
@@ -196,17 +196,17 @@ def test_the_statistics_against_their_definitions():
     u, family, values = ranked(sample("clayton", [2.0], days=90)), family_of("clayton"), [1.5]
     lattice, ranks = np.array([(i, j) for i in range(1, 46) for j in range(1, 46)]), stats.rankdata(u, axis=0)
     gaps = (ranks <= lattice[:, None]).all(axis=2).mean(axis=1) - family.cdf(values, lattice / 90)
-    assert goodness.empirical_distance(family, values, u, 0.5) == pytest.approx(np.linalg.norm(gaps))
+    assert goodness_of_fit.empirical_distance(family, values, u, 0.5) == pytest.approx(np.linalg.norm(gaps))
 
     levels, t = (u < u[:, None]).all(axis=2).sum(axis=1) / 89, (np.arange(20_000) + 0.5) / 20_000
     gaps = t + (t - t**2.5) / 1.5 - (levels <= t[:, None]).mean(axis=1)
-    assert goodness.kendall_distance(family, values, u) == pytest.approx(np.mean(gaps**2), rel=0.01)
+    assert goodness_of_fit.kendall_distance(family, values, u) == pytest.approx(np.mean(gaps**2), rel=0.01)
 
     sums = stats.chi2.cdf((special.ndtri(u) ** 2).sum(axis=1), 2)
     anderson = stats.goodness_of_fit(
         stats.uniform, sums, known_params={"loc": 0, "scale": 1}, n_mc_samples=1, rng=0
     )
-    assert goodness.rosenblatt_statistics(u) == pytest.approx(
+    assert goodness_of_fit.rosenblatt_statistics(u) == pytest.approx(
         (stats.kstest(sums, "uniform").statistic, anderson.statistic)
     )
 
@@ -233,5 +233,7 @@ def test_palaros_currencies(reference_data):
     plackett = nightvar.fit(returns, "historical+copula(plackett,method=rho)").dependence
     assert plackett.params["theta"] == pytest.approx(2.6998, abs=0.01)
     ranks, family = ranked(returns.to_numpy()), family_of("plackett")
-    distances = [goodness.empirical_distance(family, [2.6998], ranks, each) for each in (0.2, 0.1, 0.05)]
+    distances = [
+        goodness_of_fit.empirical_distance(family, [2.6998], ranks, each) for each in (0.2, 0.1, 0.05)
+    ]
     assert distances == pytest.approx([3.87, 1.48, 0.31], abs=0.01)

@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 
 import nightvar
-from nightvar.models._multivariate.correlation.correlations import Engle, Independent
-from nightvar.models._multivariate.correlation.covariances import Full
-from nightvar.models._multivariate.correlation.dynamics import Criterion
-from nightvar.models._multivariate.correlation.filters import Forecasts, run, simulate
+from nightvar.models._multivariate.correlation.correlation_dynamics import EngleDcc, IndependentDcc
+from nightvar.models._multivariate.correlation.covariance_dynamics import FullBekk
+from nightvar.models._multivariate.correlation.dynamics import FitCriterion
+from nightvar.models._multivariate.correlation.filters import MatrixForecasts, run, simulate
 from support.series import ecb_returns
 
 RATES = 100 * ecb_returns(["GBP", "USD"], "2006-01-01", "2008-12-31")
 WEIGHTS = {"GBP": 0.7, "USD": -0.3}
 PACES = {"alpha_1": 0.04, "beta_1": 0.93, "alpha_2": 0.2, "beta_2": 0.6, "p_12": 0.3, "p_21": 0.2}
-BEKK = Full(2).starts()[0] | {"a12": 0.1, "b21": -0.05}
+BEKK = FullBekk(2).starts()[0] | {"a12": 0.1, "b21": -0.05}
 
 
 @pytest.mark.parametrize(
     ("dynamics", "p"),
     [
-        (Engle(2), {"alpha": 0.1, "beta": 0.8}),
-        (Independent(2, regimes=2, robust=True), PACES),
-        (Full(2), BEKK),
+        (EngleDcc(2), {"alpha": 0.1, "beta": 0.8}),
+        (IndependentDcc(2, regimes=2, robust=True), PACES),
+        (FullBekk(2), BEKK),
     ],
 )
 def test_each_path_has_the_matrices_that_the_filter_finds_on_it(dynamics, p):
@@ -29,8 +29,8 @@ def test_each_path_has_the_matrices_that_the_filter_finds_on_it(dynamics, p):
 
     def filtered(residuals, origins):
         shapes = ((dynamics.regimes, 2, 2), (dynamics.regimes,), (dynamics.regimes,))
-        ahead = Forecasts(*(np.zeros((origins, *each)) for each in shapes), np.zeros(origins, bool))
-        return ahead, run(model, Criterion().density(p, 2), residuals, ahead, np.zeros((0, 2)), False)[1]
+        ahead = MatrixForecasts(*(np.zeros((origins, *each)) for each in shapes), np.zeros(origins, bool))
+        return ahead, run(model, FitCriterion().density(p, 2), residuals, ahead, np.zeros((0, 2)), False)[1]
 
     past, shocks = random.standard_t(4, (50, 2)), random.standard_t(4, (8, 4000, 2))
     first, states = filtered(past, 1)

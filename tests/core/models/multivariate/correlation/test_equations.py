@@ -13,25 +13,25 @@ from scipy import stats
 import nightvar
 from nightvar.models._base.windows import Windows
 from nightvar.models._distributions.student import Student
-from nightvar.models._multivariate.correlation.correlations import (
+from nightvar.models._multivariate.correlation.correlation_dynamics import (
     BillioCaporin,
-    Engle,
-    Independent,
+    EngleDcc,
+    IndependentDcc,
     Pelletier,
-    Restricted,
+    RestrictedPelletier,
 )
-from nightvar.models._multivariate.correlation.covariances import Diagonal, Full, Scalar
+from nightvar.models._multivariate.correlation.covariance_dynamics import DiagonalBekk, FullBekk, ScalarBekk
 from nightvar.models._multivariate.correlation.dcc import Dcc
-from nightvar.models._multivariate.correlation.dynamics import Criterion, stationary
-from nightvar.models._multivariate.correlation.filters import Forecasts, run
+from nightvar.models._multivariate.correlation.dynamics import FitCriterion, stationary
+from nightvar.models._multivariate.correlation.filters import MatrixForecasts, run
 from nightvar.models._multivariate.correlation.inference import derivatives
 from nightvar.models._multivariate.correlation.likelihood import Objective
-from nightvar.models._multivariate.correlation.targets import reweighted_correlation, robust_scale
+from nightvar.models._multivariate.correlation.robust_targets import reweighted_correlation, robust_scale
 from nightvar.models._multivariate.margins import Margin, Margins
 from nightvar.models._tails.historical import Historical
 
 DINIZ = {"alpha_1": 0.04, "beta_1": 0.93, "alpha_2": 0.2, "beta_2": 0.6, "p_12": 0.04, "p_21": 0.02}
-NORMAL, LOSS, STUDENT = Criterion(), Criterion("loss"), Criterion("t", Student())
+NORMAL, LOSS, STUDENT = FitCriterion(), FitCriterion("loss"), FitCriterion("t", Student())
 
 
 def correlated(days, members, seed=0):
@@ -42,7 +42,7 @@ def correlated(days, members, seed=0):
 def filtered(dynamics, criterion, p, target, residuals):
     size, regimes = len(target), dynamics.regimes
     parts = regimes ** (1 + dynamics.collapsed)
-    ahead = Forecasts(
+    ahead = MatrixForecasts(
         np.zeros((1, parts, size, size)), np.zeros((1, parts)), np.zeros((1, regimes)), np.zeros(1, bool)
     )
     model, density = dynamics.recursion(p, target), criterion.density(p, size)
@@ -58,7 +58,10 @@ def correlation_of(matrix):
     [(NORMAL, -22.263616, 0.568222, (0.722601, 0.470487)), (LOSS, -7.559445, 0.414523, (0.840999, 0.802109))],
 )
 def test_three_days_of_independent_switching(criterion, loglik, chance, correlations):
-    dynamics, target = Independent(2, regimes=2, robust=criterion is LOSS), np.array([[1, 0.864], [0.864, 1]])
+    dynamics, target = (
+        IndependentDcc(2, regimes=2, robust=criterion is LOSS),
+        np.array([[1, 0.864], [0.864, 1]]),
+    )
     found, ahead = filtered(dynamics, criterion, DINIZ, target, np.array([[0.5, 0.8], [2, -1], [-1, -1.2]]))
     assert found == pytest.approx(loglik, abs=1e-6)
     assert ahead.probabilities[0, 0] == pytest.approx(chance, abs=1e-6)
@@ -84,7 +87,7 @@ def rmgarch(request, reference_data):
 def at_rmgarch(theirs):
     nu = theirs["params"].get("[Joint]mshape")
     p = {"alpha": theirs["params"]["[Joint]dcca1"], "beta": theirs["params"]["[Joint]dccb1"]}
-    return Engle(3), Criterion("t", Student(nu)) if nu else NORMAL, p
+    return EngleDcc(3), FitCriterion("t", Student(nu)) if nu else NORMAL, p
 
 
 def test_rmgarchs_likelihood_and_forecast_at_its_parameters(rmgarch):
@@ -98,7 +101,7 @@ def test_rmgarchs_likelihood_and_forecast_at_its_parameters(rmgarch):
 
 def test_on_rmgarchs_residuals_the_fit_is_as_good_and_gives_its_var(rmgarch, monkeypatch):
     # Its target is the centred covariance.
-    monkeypatch.setattr(Engle, "target", lambda _, window: np.cov(window.T))
+    monkeypatch.setattr(EngleDcc, "target", lambda _, window: np.cov(window.T))
     theirs, returns, residuals, _ = rmgarch
     dynamics, criterion, p = at_rmgarch(theirs)
     members = [Margin(Windows.rolling(each, each.size), None, Historical()) for each in residuals.T]
@@ -149,14 +152,14 @@ def test_billio_caporin_against_plain_code():
 @pytest.mark.parametrize(
     ("objective", "members"),
     [
-        (Objective(Engle(3), STUDENT), 3),
-        (Objective(Independent(2, regimes=2, robust=True), LOSS, composite=True), 4),
+        (Objective(EngleDcc(3), STUDENT), 3),
+        (Objective(IndependentDcc(2, regimes=2, robust=True), LOSS, composite=True), 4),
         (Objective(Pelletier(2, regimes=3), NORMAL), 2),
-        (Objective(Restricted(2, regimes=2), NORMAL, composite=True), 3),
+        (Objective(RestrictedPelletier(2, regimes=2), NORMAL, composite=True), 3),
         (Objective(BillioCaporin(2, regimes=2), NORMAL), 2),
-        (Objective(Scalar(2), NORMAL, composite=True), 3),
-        (Objective(Diagonal(2), NORMAL), 2),
-        (Objective(Full(2), NORMAL), 2),
+        (Objective(ScalarBekk(2), NORMAL, composite=True), 3),
+        (Objective(DiagonalBekk(2), NORMAL), 2),
+        (Objective(FullBekk(2), NORMAL), 2),
     ],
     ids=lambda each: type(getattr(each, "dynamics", each)).__name__,
 )

@@ -7,7 +7,7 @@ from scipy import stats
 
 import nightvar
 from nightvar.models._multivariate.covariance.robust import Scatter
-from nightvar.models._multivariate.covariance.skew_t import SkewT
+from nightvar.models._multivariate.covariance.skew_t import MultivariateSkewT
 from support.series import ecb_returns
 
 MEAN, NORMAL, DRIFT, NU = np.array([0.1, -0.2]), np.array([[1.0, 1.2], [1.2, 4.0]]), np.array([-0.6, 0.4]), 8
@@ -27,7 +27,7 @@ def sample(days, seed=0):
 def law_of(location, variances, rho, asymmetries, nu):
     deviations = np.sqrt(variances)
     covariance = np.array([[1, rho], [rho, 1]]) * np.outer(deviations, deviations)
-    return SkewT(Scatter(np.array(location), covariance), nu, asymmetries * deviations)
+    return MultivariateSkewT(Scatter(np.array(location), covariance), nu, asymmetries * deviations)
 
 
 @pytest.mark.parametrize(("nu", "size"), [(4.5, 1), (8, 0), (200, 1), (200, 1e-4)])
@@ -36,7 +36,7 @@ def test_the_density_is_that_of_the_mixture(nu, size):
     gaps = points[:, None] - MEAN - drift * (v[:, None] - 1)
     normal = stats.multivariate_normal(cov=NORMAL).pdf(gaps / np.sqrt(v[:, None])) / v
     skews = drift * mixing(nu).std()
-    law = SkewT(Scatter(MEAN, NORMAL + np.outer(skews, skews)), nu, skews)
+    law = MultivariateSkewT(Scatter(MEAN, NORMAL + np.outer(skews, skews)), nu, skews)
     mixed = np.trapezoid(normal * mixing(nu).pdf(v) * v, np.log(v))
     with np.errstate(all="ignore"):
         assert law.loglik(points) == pytest.approx(np.log(mixed).sum(), abs=1e-7)
@@ -50,7 +50,7 @@ def test_the_parameters_and_the_var_are_recovered():
     np.testing.assert_allclose(
         fit.params.filter(like="asymmetry"), skews / np.sqrt(NORMAL.diagonal() + skews**2), atol=0.06
     )
-    true = SkewT(Scatter(MEAN, NORMAL + np.outer(skews, skews)), NU, skews)
+    true = MultivariateSkewT(Scatter(MEAN, NORMAL + np.outer(skews, skews)), NU, skews)
     assert 0 < 2 * (fit.loglik - true.loglik(returns.to_numpy())) < stats.chi2.isf(0.001, 8)
     found = nightvar.forecast(
         returns, MODEL, weights={"A": 1, "B": -0.3}, window=3999, levels=0.99, sides=["long", "short"]

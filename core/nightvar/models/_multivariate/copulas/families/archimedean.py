@@ -15,9 +15,9 @@ from nightvar._numerics.stats.interpolated import interpolate
 from nightvar.models._multivariate.copulas.families.family import (
     LOG,
     LOG1P,
+    CopulaParameter,
     Family,
-    Parameter,
-    Scale,
+    Transform,
     Values,
     gauss_legendre,
 )
@@ -28,7 +28,7 @@ MOST_MEMBERS = 50
 
 _STRONGEST = 28.0
 """The least uniform to this power is still a number."""
-_ABOVE_ONE = Scale(lambda theta: np.log(np.maximum(theta - 1, 1e-6)), lambda x: 1 + np.exp(x))
+_ABOVE_ONE = Transform(lambda theta: np.log(np.maximum(theta - 1, 1e-6)), lambda x: 1 + np.exp(x))
 _LOGIT_STEP = 0.125
 _LOGITS = np.arange(-186, 187) * _LOGIT_STEP
 _NODES, _WEIGHTS = gauss_legendre(96)
@@ -147,8 +147,8 @@ def _coefficients(
 @dataclass(frozen=True)
 class Clayton(Archimedean):
     @cached_property
-    def parameters(self) -> list[Parameter]:
-        return [Parameter("theta", 1e-4, _STRONGEST, LOG1P, LOG)]
+    def parameters(self) -> list[CopulaParameter]:
+        return [CopulaParameter("theta", 1e-4, _STRONGEST, LOG1P, LOG)]
 
     def guess(self, tau: float) -> list[float]:
         return [max(1.5 * tau / (1 - tau), 0.01)]
@@ -176,8 +176,8 @@ class Clayton(Archimedean):
 @dataclass(frozen=True)
 class Gumbel(Archimedean):
     @cached_property
-    def parameters(self) -> list[Parameter]:
-        return [Parameter("theta", 1.0001, _STRONGEST, LOG, _ABOVE_ONE)]
+    def parameters(self) -> list[CopulaParameter]:
+        return [CopulaParameter("theta", 1.0001, _STRONGEST, LOG, _ABOVE_ONE)]
 
     def guess(self, tau: float) -> list[float]:
         return [max(1 / (1 - tau), 1.01)]
@@ -207,8 +207,8 @@ class Gumbel(Archimedean):
 @dataclass(frozen=True)
 class Joe(Archimedean):
     @cached_property
-    def parameters(self) -> list[Parameter]:
-        return [Parameter("theta", 1.0001, _STRONGEST, LOG, _ABOVE_ONE)]
+    def parameters(self) -> list[CopulaParameter]:
+        return [CopulaParameter("theta", 1.0001, _STRONGEST, LOG, _ABOVE_ONE)]
 
     def guess(self, tau: float) -> list[float]:
         return [max(1 + 1.4 * tau / (1 - tau), 1.01)]
@@ -237,8 +237,8 @@ class Frank(Archimedean):
     """For positive dependence. `SignedFrank` extends it for two members."""
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
-        return [Parameter("theta", 1e-4, 100.0, LOG1P)]
+    def parameters(self) -> list[CopulaParameter]:
+        return [CopulaParameter("theta", 1e-4, 100.0, LOG1P)]
 
     def guess(self, tau: float) -> list[float]:
         return [max(9 * tau / (1 - tau * tau), 0.01)]

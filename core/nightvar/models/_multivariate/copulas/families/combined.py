@@ -7,18 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from nightvar._base.arrays import Floats
-from nightvar.models._multivariate.copulas.families.family import Family, Parameter, Values
+from nightvar.models._multivariate.copulas.families.family import CopulaParameter, Family, Values
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rotated(Family):
+class RotatedFamily(Family):
     """90 degrees turn the first of two members over, 270 the second, and 180 all the members."""
 
     base: Family
     degrees: int
 
     @property
-    def parameters(self) -> Sequence[Parameter]:
+    def parameters(self) -> Sequence[CopulaParameter]:
         return self.base.parameters
 
     @property
@@ -54,7 +54,7 @@ class Rotated(Family):
         return self._turned(self.base.sample(values, uniforms))
 
     def pair(self) -> Family:
-        return Rotated(base=self.base.pair(), degrees=self.degrees)
+        return RotatedFamily(base=self.base.pair(), degrees=self.degrees)
 
     def transposed(self) -> Family:
         return replace(self, degrees=360 - self.degrees)
@@ -78,18 +78,18 @@ class Rotated(Family):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mixture(Family):
+class MixtureFamily(Family):
     """Of two members. The parameters are the first family's weight, its own, and then the second's."""
 
     first: Family
     second: Family
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         second = (
             replace(each, name=f"mix_{each.name.removeprefix('copula_')}") for each in self.second.parameters
         )
-        return [Parameter("weight", 0.01, 0.99), *self.first.parameters, *second]
+        return [CopulaParameter("weight", 0.01, 0.99), *self.first.parameters, *second]
 
     @property
     def width(self) -> int:
@@ -127,7 +127,7 @@ class Mixture(Family):
         return found
 
     def transposed(self) -> Family:
-        return Mixture(first=self.first.transposed(), second=self.second.transposed())
+        return MixtureFamily(first=self.first.transposed(), second=self.second.transposed())
 
     def tails(self, values: Values) -> tuple[float, float]:
         weight, own, other = self._split(values)

@@ -12,30 +12,30 @@ from nightvar._base.arrays import Floats
 from nightvar._numerics.stats.interpolated import normal_cdf, normal_scores, t_cdf, t_quantiles, t_scales
 from nightvar._numerics.stats.student_t import log_gamma_ratio
 from nightvar.models._multivariate.copulas.families.family import (
+    CopulaParameter,
     Family,
     Measure,
-    Parameter,
-    Scale,
+    Transform,
     Values,
     gauss_legendre,
 )
 from nightvar.models._multivariate.draws import inside
 
-RHO = Parameter(
+RHO = CopulaParameter(
     "rho",
     -0.9999,
     0.9999,
-    Scale(np.arctanh, np.tanh),
-    Scale(lambda rho: 2 * np.arctanh(rho), lambda x: np.tanh(x / 2)),
+    Transform(np.arctanh, np.tanh),
+    Transform(lambda rho: 2 * np.arctanh(rho), lambda x: np.tanh(x / 2)),
     signed=True,
 )
 # Apart from the margins' nu, with which it shares one table in a simulation.
-NU = Parameter("copula_nu", 2.01, 100.0, Scale(lambda nu: 1 / nu, lambda x: 1 / x))
+NU = CopulaParameter("copula_nu", 2.01, 100.0, Transform(lambda nu: 1 / nu, lambda x: 1 / x))
 USUAL_NU = 8.0
 
 
 @dataclass(frozen=True)
-class Elliptical(Family):
+class EllipticalFamily(Family):
     """What is the same for any number of members. nu, if there is one, is the last parameter."""
 
     student: bool = False
@@ -81,9 +81,9 @@ class Elliptical(Family):
 
 
 @dataclass(frozen=True)
-class EllipticalPair(Elliptical):
+class EllipticalPair(EllipticalFamily):
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         return [RHO, NU][: 1 + self.student]
 
     def guess(self, tau: float) -> list[float]:
@@ -158,7 +158,9 @@ class EllipticalPair(Elliptical):
 
 def best_nu(daily: Callable[[float], Floats], start: float) -> tuple[float, float]:
     """With the log-likelihood there."""
-    (_, nu), height = EllipticalPair(student=True).climb(lambda v: daily(v[1]).sum(), [0.0, start], [1])
+    (_, nu), height = EllipticalPair(student=True).maximise_objective(
+        lambda v: daily(v[1]).sum(), [0.0, start], [1]
+    )
     return nu, height
 
 

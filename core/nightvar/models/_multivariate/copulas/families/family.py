@@ -28,26 +28,26 @@ _ON_BOUND = 1e-9
 _FARTHEST_SCORE = 6.5
 
 
-class Scale(NamedTuple):
+class Transform(NamedTuple):
     """A change of variable, from a parameter and back to it."""
 
-    there: Callable[[Any], Any]
-    back: Callable[[Any], Any]
+    forward: Callable[[Any], Any]
+    inverse: Callable[[Any], Any]
 
 
-PLAIN = Scale(np.positive, np.positive)
-LOG = Scale(np.log, np.exp)
-LOG1P = Scale(np.log1p, np.expm1)
+PLAIN = Transform(np.positive, np.positive)
+LOG = Transform(np.log, np.exp)
+LOG1P = Transform(np.log1p, np.expm1)
 
 
 @dataclass(frozen=True)
-class Parameter:
+class CopulaParameter:
     name: str
     lower: float
     upper: float
-    search: Scale = PLAIN
+    search: Transform = PLAIN
     """On which the likelihood is nearly quadratic."""
-    link: Scale | None = None
+    link: Transform | None = None
     """To the whole line, if it moves in a time-varying copula."""
     signed: bool = False
     """Whether it takes both signs of dependence."""
@@ -58,7 +58,7 @@ class Parametrised(ABC):
 
     @property
     @abstractmethod
-    def parameters(self) -> Sequence[Parameter]: ...
+    def parameters(self) -> Sequence[CopulaParameter]: ...
 
     @abstractmethod
     def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
@@ -66,14 +66,14 @@ class Parametrised(ABC):
 
     @cached_property
     def box(self) -> Box:
-        ends = np.array([sorted(map(p.search.there, (p.lower, p.upper))) for p in self.parameters])
+        ends = np.array([sorted(map(p.search.forward, (p.lower, p.upper))) for p in self.parameters])
         return Box(*ends.T)
 
     def point(self, values: Values) -> Floats:
-        return np.array([p.search.there(value) for p, value in zip(self.parameters, values, strict=True)])
+        return np.array([p.search.forward(value) for p, value in zip(self.parameters, values, strict=True)])
 
     def values(self, point: Floats) -> list[float]:
-        return [float(p.search.back(x)) for p, x in zip(self.parameters, point.tolist(), strict=True)]
+        return [float(p.search.inverse(x)) for p, x in zip(self.parameters, point.tolist(), strict=True)]
 
     def snapped(self, values: Values) -> list[float]:
         """Exactly on the bounds that they touch."""
@@ -91,7 +91,7 @@ class Parametrised(ABC):
             if value in (p.lower, p.upper)
         }
 
-    def climb(
+    def maximise_objective(
         self, objective: Callable[[Values], float], start: Values, free: list[int] | None = None
     ) -> tuple[list[float], float]:
         """Maximise over the parameters at the positions `free`, by default all."""
@@ -107,9 +107,9 @@ class Parametrised(ABC):
 
     def maximise(self, u: Floats, start: Values, free: list[int] | None = None) -> tuple[list[float], float]:
         daily = self.likelihood(u)
-        return self.climb(lambda values: float(daily(values).sum()), start, free)
+        return self.maximise_objective(lambda values: float(daily(values).sum()), start, free)
 
-    def curvature(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
+    def scores_and_hessian(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
         """Each day's scores and the Hessian, on the scales of the search."""
         likelihood, point = self.likelihood(u), self.box.clip(self.point(values), STEP)
 

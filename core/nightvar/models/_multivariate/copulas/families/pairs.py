@@ -11,13 +11,19 @@ from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar.models._multivariate.copulas.families.archimedean import Archimedean, Frank, log1mexp
-from nightvar.models._multivariate.copulas.families.combined import Rotated
-from nightvar.models._multivariate.copulas.families.family import LOG, Family, Parameter, Scale, Values
+from nightvar.models._multivariate.copulas.families.combined import RotatedFamily
+from nightvar.models._multivariate.copulas.families.family import (
+    LOG,
+    CopulaParameter,
+    Family,
+    Transform,
+    Values,
+)
 from nightvar.models._multivariate.draws import inside
 
 _LEAST_TAIL, _MOST_TAIL = 1e-6, 0.975
 # It levels off at the bound, where a cut would put a corner into the likelihood.
-_LOGIT = Scale(
+_LOGIT = Transform(
     lambda tail: special.logit(np.maximum(tail - _LEAST_TAIL, _LEAST_TAIL)),
     lambda x: _LEAST_TAIL + special.expit(x),
 )
@@ -32,18 +38,18 @@ def _clayton_power(lower: Any) -> Any:
 
 
 _TAILS = [
-    Parameter(
+    CopulaParameter(
         "lambda_lower",
         _LEAST_TAIL,
         _MOST_TAIL,
-        Scale(lambda tail: np.log1p(_clayton_power(tail)), lambda x: 2 ** (-1 / np.expm1(x))),
+        Transform(lambda tail: np.log1p(_clayton_power(tail)), lambda x: 2 ** (-1 / np.expm1(x))),
         _LOGIT,
     ),
-    Parameter(
+    CopulaParameter(
         "lambda_upper",
         _LEAST_TAIL,
         _MOST_TAIL,
-        Scale(lambda tail: np.log(_joe_power(tail)), lambda x: 2 - 2 ** np.exp(-x)),
+        Transform(lambda tail: np.log(_joe_power(tail)), lambda x: 2 - 2 ** np.exp(-x)),
         _LOGIT,
     ),
 ]
@@ -54,7 +60,7 @@ class JoeClayton(Archimedean):
     """BB7, whose parameters are its two tail dependences before any rotation."""
 
     @property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         return _TAILS
 
     def guess(self, tau: float) -> list[float]:
@@ -83,7 +89,7 @@ class JoeClayton(Archimedean):
 
 
 _PLAIN = JoeClayton()
-_SURVIVAL = Rotated(base=_PLAIN, degrees=180)
+_SURVIVAL = RotatedFamily(base=_PLAIN, degrees=180)
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,7 @@ class SymmetrisedJoeClayton(Family):
         return 3
 
     @property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         return _TAILS
 
     def guess(self, tau: float) -> list[float]:
@@ -130,10 +136,12 @@ class SignedFrank(Family):
     """A negative theta is the positive one with the second member turned over."""
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
-        search = Scale(lambda theta: np.arcsinh(theta / 4), lambda x: 4 * np.sinh(x))
+    def parameters(self) -> list[CopulaParameter]:
+        search = Transform(lambda theta: np.arcsinh(theta / 4), lambda x: 4 * np.sinh(x))
         return [
-            Parameter("theta", -100.0, 100.0, search, Scale(lambda theta: theta / 2, lambda x: 2 * x), True)
+            CopulaParameter(
+                "theta", -100.0, 100.0, search, Transform(lambda theta: theta / 2, lambda x: 2 * x), True
+            )
         ]
 
     def guess(self, tau: float) -> list[float]:
@@ -167,8 +175,8 @@ class Plackett(Family):
     """Theta is the odds ratio of every split of the square into four."""
 
     @cached_property
-    def parameters(self) -> list[Parameter]:
-        return [Parameter("theta", 1e-4, 1e4, LOG, LOG, signed=True)]
+    def parameters(self) -> list[CopulaParameter]:
+        return [CopulaParameter("theta", 1e-4, 1e4, LOG, LOG, signed=True)]
 
     def guess(self, tau: float) -> list[float]:
         return [((1 + tau) / (1 - tau)) ** 2.25]

@@ -15,17 +15,17 @@ from nightvar.models._base.kinds import Dependence, Distribution, Volatility
 from nightvar.models._distributions.normal import Normal
 from nightvar.models._distributions.student import LEAST_NU, MOST_NU, Student
 from nightvar.models._estimation.newton_maximiser import FULL, ROLLING
-from nightvar.models._multivariate.correlation.dynamics import Criterion, Dynamics
+from nightvar.models._multivariate.correlation.dynamics import FitCriterion, MatrixDynamics
 from nightvar.models._multivariate.correlation.estimation import estimate
 from nightvar.models._multivariate.correlation.generation import generate
 from nightvar.models._multivariate.correlation.inference import with_errors
 from nightvar.models._multivariate.correlation.likelihood import Objective
 from nightvar.models._multivariate.draws import Draws
-from nightvar.models._multivariate.elliptical import Elliptical
+from nightvar.models._multivariate.elliptical import EllipticalDistribution
 from nightvar.models._multivariate.joint_distributions import EllipticalJoint, FilteredJoint, Joint
 from nightvar.models._multivariate.margins import Margins
 
-Law = Literal["normal", "t", "empirical"]
+DistributionName = Literal["normal", "t", "empirical"]
 
 # Beyond this, too few days rank each neighbourhood's correlation matrix.
 _MOST_ROBUST = 50
@@ -35,15 +35,15 @@ _IDLE_DAYS = 20
 
 
 @dataclass(frozen=True)
-class Dynamic(Dependence):
+class DynamicDependence(Dependence):
     own_law = True
 
-    dist: Law | None = field(default=None, kw_only=True)
+    dist: DistributionName | None = field(default=None, kw_only=True)
     nu: float | None = field(default=None, kw_only=True)
     likelihood: Literal["auto", "full", "composite"] = field(default="auto", kw_only=True)
 
     def __post_init__(self) -> None:
-        if self.dist == self._default_law:
+        if self.dist == self._default_distribution:
             # One model, one name.
             object.__setattr__(self, "dist", None)
         if self.nu is not None and self.dist != "t":
@@ -56,10 +56,10 @@ class Dynamic(Dependence):
             )
 
     @abstractmethod
-    def _dynamics(self, members: int) -> Dynamics: ...
+    def _dynamics(self, members: int) -> MatrixDynamics: ...
 
     @property
-    def _default_law(self) -> Law:
+    def _default_distribution(self) -> DistributionName:
         return "empirical" if self._dynamics(2).robust else "normal"
 
     @property
@@ -77,10 +77,10 @@ class Dynamic(Dependence):
         """What takes more members."""
         return "likelihood=composite"
 
-    def _criterion(self) -> Criterion:
+    def _criterion(self) -> FitCriterion:
         if self.dist == "t":
-            return Criterion("t", Student(self.nu))
-        return Criterion("loss" if self._dynamics(2).robust else "normal")
+            return FitCriterion("t", Student(self.nu))
+        return FitCriterion("loss" if self._dynamics(2).robust else "normal")
 
     def _objective(self, members: int) -> Objective:
         most = {"auto": self._full_members[0], "full": members, "composite": 2}[self.likelihood]
@@ -89,7 +89,7 @@ class Dynamic(Dependence):
 
     def least_window(self, level: float) -> int:
         # An empirical law needs a day in the tail.
-        tail = round(1 / (1 - level)) if (self.dist or self._default_law) == "empirical" else 0
+        tail = round(1 / (1 - level)) if (self.dist or self._default_distribution) == "empirical" else 0
         return max(100 if self._objective(2).names else 30, 125 * self.regime_count, tail)
 
     def check_members(self, count: int) -> None:
@@ -105,7 +105,7 @@ class Dynamic(Dependence):
             {name: each[fit] for name, each in found.parameters.items()},
             found.statuses.take(fit),
         )
-        empirical = (self.dist or self._default_law) == "empirical"
+        empirical = (self.dist or self._default_distribution) == "empirical"
         finite = np.isfinite(ahead.covariances.sum(axis=(2, 3)) + ahead.probabilities).all(axis=1)
         statuses.mark(np.asarray(~finite), "failed", "the recursion of the dependence broke down")
         if empirical or not found.objective.dynamics.semidefinite:
@@ -116,7 +116,7 @@ class Dynamic(Dependence):
         regimes, whitened = ahead.regimes if self.regime_count else None, lru_cache(1)(found.whitened)
         if self.regime_count:
             parameters |= {f"filtered_{k}": each for k, each in enumerate(ahead.filtered.T, 1)}
-        law = Elliptical(ahead.covariances, ahead.probabilities, parameters.get("nu"))
+        law = EllipticalDistribution(ahead.covariances, ahead.probabilities, parameters.get("nu"))
 
         def along(origin: int, draws: Draws) -> Iterator[Floats]:
             pool = whitened(int(fit[origin])) if empirical else law.spherical(origin, draws)[0]
@@ -133,7 +133,7 @@ class Dynamic(Dependence):
 
 
 @dataclass(frozen=True)
-class DynamicCorrelation(Dynamic):
+class DynamicCorrelation(DynamicDependence):
     def generate(
         self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
     ) -> tuple[Floats, Ints | None]:
@@ -146,7 +146,7 @@ class DynamicCorrelation(Dynamic):
 
 
 @dataclass(frozen=True)
-class DynamicCovariance(Dynamic):
+class DynamicCovariance(DynamicDependence):
     def estimate(self, margins: Margins) -> Joint:
         joint, last = super().estimate(margins), margins.windows.known - 1
         # The portfolio may go on moving, so the checks on its forecast would not notice.

@@ -13,8 +13,8 @@ from nightvar.models._base.kinds import Constraint, Parameter
 from nightvar.models._multivariate.correlation.dynamics import (
     MOST_PERSISTENCE,
     Coefficients,
-    Dynamics,
     Matrix,
+    MatrixDynamics,
     Values,
 )
 from nightvar.models._volatility.ewma import LEAST_DECAY
@@ -38,7 +38,7 @@ def without_idle_memory(names: list[str], points: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Smoothing(Dynamics):
+class Smoothing(MatrixDynamics):
     semidefinite = True
     targeted = False
 
@@ -60,7 +60,7 @@ class Smoothing(Dynamics):
 
 
 @dataclass(frozen=True)
-class SeparateSmoothing(Dynamics):
+class SeparateSmoothing(MatrixDynamics):
     """For two members. Its matrix can be indefinite, so the correlation is clipped."""
 
     most_correlation = 0.999
@@ -85,7 +85,7 @@ class SeparateSmoothing(Dynamics):
 
 
 @dataclass(frozen=True)
-class Scalar(Dynamics):
+class ScalarBekk(MatrixDynamics):
     """All elements revert to the target at one pace."""
 
     def parameters(self) -> list[Parameter]:
@@ -108,7 +108,7 @@ class Scalar(Dynamics):
 
 
 @dataclass(frozen=True)
-class Diagonal(Dynamics):
+class DiagonalBekk(MatrixDynamics):
     """Its parameters are the squares of BEKK's diagonals, in which stationarity is a linear constraint."""
 
     def parameters(self) -> list[Parameter]:
@@ -148,7 +148,7 @@ class Diagonal(Dynamics):
 
 
 @dataclass(frozen=True)
-class Full(Dynamics):
+class FullBekk(MatrixDynamics):
     """`H' = C'C + A' e e' A + B' H B`. The parameters are those of the whitened residuals."""
 
     sandwiched = True

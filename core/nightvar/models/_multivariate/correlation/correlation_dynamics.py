@@ -11,8 +11,12 @@ from nightvar._base.arrays import Floats
 from nightvar._numerics.stats.matrices import unit_diagonal
 from nightvar.models._base.kinds import Constraint, Parameter
 from nightvar.models._estimation.hamilton_filter import Switching, relabelled, suffixed
-from nightvar.models._multivariate.correlation.covariances import Scalar, stationarity, without_idle_memory
-from nightvar.models._multivariate.correlation.dynamics import Coefficients, Dynamics, Matrix, Values
+from nightvar.models._multivariate.correlation.covariance_dynamics import (
+    ScalarBekk,
+    stationarity,
+    without_idle_memory,
+)
+from nightvar.models._multivariate.correlation.dynamics import Coefficients, Matrix, MatrixDynamics, Values
 
 _LEAST_TRANSITION = 1e-4
 _MOST_SHIFT = 0.999
@@ -35,7 +39,7 @@ def mean_correlation(matrix: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Engle(Scalar):
+class EngleDcc(ScalarBekk):
     normalised = True
 
     def constraints(self) -> list[Constraint]:
@@ -46,7 +50,7 @@ class Engle(Scalar):
 
 
 @dataclass(frozen=True)
-class Chain(Dynamics):
+class SwitchingCorrelation(MatrixDynamics):
     """Regimes are numbered from 1. A parameter of regime 2 ends in `_2`, and `p_12` leads from 1 to 2."""
 
     normalised = True
@@ -125,7 +129,7 @@ def _pace(pair: tuple[float, float]) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Independent(Chain):
+class IndependentDcc(SwitchingCorrelation):
     """Each regime runs its own recursion, around one target. The most persistent comes first."""
 
     def regime_parameters(self, k: int) -> list[Parameter]:
@@ -149,7 +153,7 @@ class Independent(Chain):
 
 
 @dataclass(frozen=True)
-class Pelletier(Chain):
+class Pelletier(SwitchingCorrelation):
     """Each regime has a constant matrix. The one with the highest correlations comes first.
 
     A correlation is `tanh(atanh(target) + atanh(shift))`, so that the same starts and bounds suit any window.
@@ -222,7 +226,7 @@ class BillioCaporin(Pelletier):
 
 
 @dataclass(frozen=True)
-class Restricted(Chain):
+class RestrictedPelletier(SwitchingCorrelation):
     """Each regime shrinks all correlations by one factor. The one that shrinks them least comes first."""
 
     def regime_parameters(self, k: int) -> list[Parameter]:

@@ -27,7 +27,7 @@ class PairMeasures(NamedTuple):
     upper_lower: float = math.nan
 
 
-class Law(ABC):
+class CopulaDistribution(ABC):
     @property
     @abstractmethod
     def order(self) -> list[int]:
@@ -58,7 +58,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class FamilyLaw(Law):
+class ParametricCopula(CopulaDistribution):
     family: Family
     values: Values
 
@@ -92,7 +92,7 @@ class FamilyLaw(Law):
 
 
 @dataclass(frozen=True, eq=False)
-class SampleLaw(Law):
+class EmpiricalCopula(CopulaDistribution):
     """The empirical copula."""
 
     u: Floats

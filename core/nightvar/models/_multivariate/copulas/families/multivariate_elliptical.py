@@ -17,11 +17,11 @@ from nightvar._numerics.stats.matrices import principal_root, repaired
 from nightvar.models._multivariate.copulas.families.elliptical import (
     NU,
     USUAL_NU,
-    Elliptical,
+    EllipticalFamily,
     EllipticalPair,
     best_nu,
 )
-from nightvar.models._multivariate.copulas.families.family import Family, Measure, Parameter, Values
+from nightvar.models._multivariate.copulas.families.family import CopulaParameter, Family, Measure, Values
 
 _LEAST_EIGENVALUE = 1e-8
 _MOST_ITERATIONS = 300
@@ -30,11 +30,11 @@ _LINE_SEARCH = LineSearch(sufficient_share=0.25)
 
 
 @dataclass(frozen=True)
-class Correlated(Elliptical):
+class MultivariateElliptical(EllipticalFamily):
     @cached_property
-    def parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[CopulaParameter]:
         pairs = combinations(range(1, self.size + 1), 2)
-        return [Parameter(f"rho[{i},{j}]", -1.0, 1.0) for i, j in pairs] + [NU] * self.student
+        return [CopulaParameter(f"rho[{i},{j}]", -1.0, 1.0) for i, j in pairs] + [NU] * self.student
 
     @cached_property
     def pairs(self) -> tuple[Ints, ...]:
@@ -124,7 +124,7 @@ class Correlated(Elliptical):
             matrix = matrix + accepted[0] * (move + move.T) / 2
         raise NoFitError("the copula's fit did not converge")
 
-    def curvature(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
+    def scores_and_hessian(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
         """Exact in the correlations, of which there are too many for differences."""
         matrix, nu, margins, (i, j) = self.matrix(values), self.nu(values), self.margins(u), self.pairs
         inverse = np.asarray(np.linalg.inv(matrix), np.float64)
