@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._base.checks import as_list
 from nightvar._base.errors import InputError, suggest
 from nightvar._base.jit import kernel
 from nightvar._base.sides import Side
@@ -17,13 +18,14 @@ from nightvar.rolling._design import check_cases
 
 DEFINITIONS = ("run", "peak_to_trough")
 
-# A share of the episode's depth. Back at an earlier price, the returns add up to zero only within rounding.
+# Losses that differ by less than this share are equal.
+# When a price returns to an earlier level, the returns add up to zero only within rounding.
 _TIE = 1e-9
 
 
 @dataclass(frozen=True)
 class Episodes:
-    """In the order of time. `first`, `trough` and `last` are positions of returns."""
+    """A position's drawdowns in the order of time. `first`, `trough` and `last` index its returns."""
 
     first: Ints
     trough: Ints
@@ -79,6 +81,12 @@ def drawdowns(
         The columns are series, definition, side, start, trough, end, duration, to_trough, loss, rank and
         open. `loss` is positive, in the units of the input, and the largest has `rank` 1. `duration` and
         `to_trough` count returns. An episode is `open` if it has not ended by the last return.
+
+    Examples
+    --------
+    >>> falls = nightvar.drawdowns(returns, definitions="peak_to_trough", sides="long")
+    >>> falls.nsmallest(2, "rank")[["start", "trough", "duration", "loss", "open"]].round({"loss": 3})
+    ???
     """
     tables = map(_table, positions(returns, definitions, sides, start, end))
     return pd.concat(tables, ignore_index=True)
@@ -91,8 +99,7 @@ def positions(
     start: str | date | None,
     end: str | date | None,
 ) -> Iterator[Position]:
-    several = isinstance(definitions, Iterable) and not isinstance(definitions, str)
-    names = [str(name) for name in definitions] if several else [str(definitions)]
+    names = [str(name) for name in as_list(definitions)]
     for name in names or [""]:
         if name not in DEFINITIONS:
             raise InputError(f"There is no definition '{name}' of a drawdown. {suggest(name, DEFINITIONS)}")
@@ -107,41 +114,42 @@ def positions(
 
 
 def _table(position: Position) -> pd.DataFrame:
-    found, dates = position.episodes(), position.history.dates
-    rank = np.empty(found.loss.size, np.int64)
+    episodes, dates = position.episodes(), position.history.dates
+    rank = np.empty(episodes.loss.size, np.int64)
     # Losses that differ only by rounding are tied, and the earlier ranks first.
-    order = np.argsort(-found.loss, kind="stable")
-    steps = np.cumsum(-np.diff(found.loss[order], prepend=np.inf) > _TIE * found.loss[order])
+    order = np.argsort(-episodes.loss, kind="stable")
+    steps = np.cumsum(-np.diff(episodes.loss[order], prepend=np.inf) > _TIE * episodes.loss[order])
     rank[order[np.lexsort((order, steps))]] = np.arange(1, rank.size + 1)
     columns = {
-        "start": dates[found.first],
-        "trough": dates[found.trough],
-        "end": dates[found.last],
-        "duration": found.last - found.first + 1,
-        "to_trough": found.trough - found.first + 1,
-        "loss": found.loss,
+        "start": dates[episodes.first],
+        "trough": dates[episodes.trough],
+        "end": dates[episodes.last],
+        "duration": episodes.last - episodes.first + 1,
+        "to_trough": episodes.trough - episodes.first + 1,
+        "loss": episodes.loss,
         "rank": rank,
-        "open": found.open,
+        "open": episodes.open,
     }
     return pd.DataFrame({**position.labels, **columns})
 
 
 @kernel
 def _scan(losses: Floats, periods: Ints, runs: bool) -> tuple[Ints, Ints, Ints, Floats, Bools]:
+    """The fields of `Episodes`. `runs` chooses runs of losses, and otherwise peak to trough."""
     size = losses.size
     first, trough, last = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
     depth, unfinished = np.empty(size), np.zeros(size, np.bool_)
-    i, below = -1, 0.0
+    i, current_depth = -1, 0.0
     for t in range(size):
         if i >= 0 and (periods[t] != periods[t - 1] or (runs and losses[t] <= 0)):
             unfinished[i] = False
         if i >= 0 and unfinished[i]:
-            below += losses[t]
+            current_depth += losses[t]
             last[i] = t
-            if runs or below > depth[i] * (1 + _TIE):
-                trough[i], depth[i] = t, below
-            unfinished[i] = below > _TIE * depth[i]
+            if runs or current_depth > depth[i] * (1 + _TIE):
+                trough[i], depth[i] = t, current_depth
+            unfinished[i] = current_depth > _TIE * depth[i]
         elif losses[t] > 0:
-            i, below = i + 1, losses[t]
-            first[i], trough[i], last[i], depth[i], unfinished[i] = t, t, t, below, True
+            i, current_depth = i + 1, losses[t]
+            first[i], trough[i], last[i], depth[i], unfinished[i] = t, t, t, current_depth, True
     return first[: i + 1], trough[: i + 1], last[: i + 1], depth[: i + 1], unfinished[: i + 1]

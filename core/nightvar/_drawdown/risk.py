@@ -56,6 +56,12 @@ def drawdown_risk(
         of the input, estimated from `n` values. It is empty where `status` is "failed", and `reason` says
         why. A fitted row has g, xi and scale with their standard errors, and the likelihood-ratio test of
         g = 1 in `lr_stat` and `lr_p`.
+
+    Examples
+    --------
+    >>> risk = nightvar.drawdown_risk(returns, levels=0.95, definitions="run", sides="long")
+    >>> risk.query("method == 'empirical'")[["measure", "value", "n"]].round(3)
+    ???
     """
     ordered = [level for level, _ in check_cases(levels, "long")]
     check_period(period)
@@ -109,7 +115,7 @@ def _empirical(sample: Floats, level: float, noun: str) -> tuple[_Row, _Row]:
 def _fitted(fit: MgpdFit | str, sample: Floats, level: float, noun: str) -> tuple[_Row, _Row]:
     if isinstance(fit, str):
         return _failed(fit), _failed(fit)
-    # Periods without a loss are an atom at zero, and the law is that of the others.
+    # Periods without a loss are an atom at zero, and the fitted distribution is that of the others.
     tail = float(tail_share(level) * sample.size / int(np.count_nonzero(sample)))
     within = min(tail, 1.0)
     quantile, mean = fit.law.quantile(within), fit.law.tail_mean(within) * within / tail
@@ -118,7 +124,10 @@ def _fitted(fit: MgpdFit | str, sample: Floats, level: float, noun: str) -> tupl
 
 
 def _doubt(sample: Floats, quantile: float, level: float, noun: str) -> str | None:
-    """The law is fitted to the whole sample, so it can miss the tail: on a peg, by a multiple."""
+    """A warning about the fitted quantile, if there is cause.
+
+    The distribution is fitted to the whole sample, so it can miss the tail: for a pegged rate, by a multiple.
+    """
     share, count = tail_share(level), int(np.count_nonzero(sample > quantile))
     at_most = special.bdtr(count, sample.size, float(share))
     at_least = special.bdtrc(count - 1, sample.size, float(share))
@@ -129,7 +138,7 @@ def _doubt(sample: Floats, quantile: float, level: float, noun: str) -> str | No
 
 
 def _refitted(quantile: _Row, sample: Floats, noun: str) -> _Row:
-    """The fitted quantile plus the mean of a second law, fitted to the excesses over it."""
+    """The fitted quantile plus the mean of a second distribution, fitted to the excesses over it."""
     if quantile["status"] == "failed":
         return _failed(quantile["reason"]) | {"n": 0}
     excesses = sample[sample > quantile["value"]] - quantile["value"]
@@ -138,9 +147,9 @@ def _refitted(quantile: _Row, sample: Floats, noun: str) -> _Row:
         return _failed(fit) | {"n": excesses.size}
     row = _from_fit(fit, quantile["value"] + fit.law.tail_mean(1.0), None) | {"n": excesses.size}
     # It rests on the first fit, and so shares any doubt about that.
-    return (
-        row | {"status": quantile["status"], "reason": quantile["reason"]} if row["status"] == "ok" else row
-    )
+    if row["status"] == "ok":
+        return row | {"status": quantile["status"], "reason": quantile["reason"]}
+    return row
 
 
 def _from_fit(fit: MgpdFit, value: float, remark: str | None) -> _Row:

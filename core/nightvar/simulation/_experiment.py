@@ -8,11 +8,11 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar.data._inputs.members import Members
 from nightvar.data._inputs.series import History
-from nightvar.simulation._generator import Generator, Path
+from nightvar.simulation._generator import GeneratedPath, Generator
 
 CLEAN = "clean"
 REGIME, OUTLIER = "true regime", "outlier"
-"""The truth travels with each series, as measures that no model reads."""
+"""The names of the measures that carry each day's true regime and outlier flag. No model reads them."""
 
 _FIRST_DAY = np.datetime64("2000-01-03")
 
@@ -24,7 +24,7 @@ class Outliers:
     share: float
     size: float
     same_days: bool = True
-    """For all members."""
+    """Whether all members have their outliers on the same days."""
 
     @property
     def name(self) -> str:
@@ -47,7 +47,7 @@ class Experiment:
 
     def summary(self, generator: str) -> str:
         values = ", ".join(f"{name} {value:.6g}" for name, value in self.generator.parameters.items())
-        scenarios = ", ".join([CLEAN, *(each.name for each in self.outliers)])
+        scenarios = ", ".join([CLEAN, *(outliers.name for outliers in self.outliers)])
         return (
             f"{self.replications:,} replications of {self.window:,} + {self.test_days:,} days "
             f"from {generator} ({values}), in the scenarios: {scenarios}"
@@ -60,9 +60,9 @@ class Experiment:
         for number in range(1, self.replications + 1):
             path = self.generator.path(days, self.burn_in, np.random.default_rng([self.seed, number, 0]))
             for outliers in (None, *self.outliers):
-                hit = self._outlier_days(outliers, number)
-                returns = _contaminated(path, hit * (outliers.size if outliers else 0.0))
-                truth = {OUTLIER: np.asarray(hit.max(axis=1))}
+                flags = self._outlier_days(outliers, number)
+                returns = _contaminated(path, flags * (outliers.size if outliers else 0.0))
+                truth = {OUTLIER: np.asarray(flags.max(axis=1))}
                 truth |= {} if path.regimes is None else {REGIME: path.regimes.astype(np.float64)}
                 equal = np.full_like(returns, 1 / returns.shape[1])
                 members = Members(names, returns, equal) if names else None
@@ -71,16 +71,18 @@ class Experiment:
                 yield History(name, dates, total, np.ones(days, bool), truth, members)
 
     def _outlier_days(self, outliers: Outliers | None, number: int) -> Floats:
-        hit = np.zeros((self.window + self.test_days, self.generator.members))
-        for member, column in enumerate(hit.T if outliers else ()):
-            assert outliers
+        """Days x members, with 1 for an outlier. The window and the test days each get their share."""
+        flags = np.zeros((self.window + self.test_days, self.generator.members))
+        if outliers is None:
+            return flags
+        for member, column in enumerate(flags.T):
             random = np.random.default_rng([self.seed, number, 1 + member * (not outliers.same_days)])
             for part in np.split(column, [self.window]):
                 part[random.permutation(part.size)[: round(outliers.share * part.size)]] = 1.0
-        return hit
+        return flags
 
 
-def _contaminated(path: Path, sizes: Floats) -> Floats:
+def _contaminated(path: GeneratedPath, sizes: Floats) -> Floats:
     """Outliers are additive: they never enter the recursion that generates the path."""
     return path.returns + sizes * np.sign(path.returns) * path.volatilities
 

@@ -1,6 +1,5 @@
 """Returns from a model with given parameters, by the same equations that fit it."""
 
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from nightvar._base.arrays import Floats, Ints
+from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError, suggest
 from nightvar._numerics.compiler.kernels import lane_table, run_program
 from nightvar.models._base.kinds import Dependence
@@ -47,7 +47,7 @@ def generate(
     members
         The number of series under a dependence, by default 2. All have the same margin.
     seed
-        Of the draws.
+        The same seed gives the same returns.
 
     Returns
     -------
@@ -58,16 +58,19 @@ def generate(
     ------
     InputError
         If the model cannot generate data, or the parameters are incomplete or impossible.
+
+    Examples
+    --------
+    >>> truth = {"mu": 0.0, "omega": 0.05, "alpha": 0.1, "beta": 0.85}
+    >>> series = nightvar.generate("garch", truth, 5000, seed=1)
+    >>> nightvar.fit(series, "garch").params[["alpha", "beta"]].round(2).to_dict()
+    ???
     """
-    counts = {
-        "days": (days, 2, _MOST_DAYS),
-        "burn_in": (burn_in, 0, _MOST_DAYS),
-        "seed": (seed, 0, 2**63 - 1),
-    }
-    counts |= {} if members is None else {"members": (members, 1, MOST_MEMBERS)}
-    for name, (value, least, most) in counts.items():
-        if not (isinstance(value, numbers.Integral) and least <= value <= most):
-            raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    days = _count("days", days, 2, _MOST_DAYS)
+    burn_in = _count("burn_in", burn_in, 0, _MOST_DAYS)
+    seed = _count("seed", seed, 0, 2**63 - 1)
+    if members is not None:
+        members = _count("members", members, 1, MOST_MEMBERS)
     try:
         given = {str(name): float(value) for name, value in parameters.items()}
     except (AttributeError, TypeError, ValueError):
@@ -78,8 +81,13 @@ def generate(
     return pd.DataFrame(returns, columns=names) if names else pd.Series(returns[:, 0], name="returns")
 
 
+def _count(name: str, value: int, least: int, most: int) -> int:
+    """`generate` also takes True and False for 1 and 0, as in `burn_in=False`."""
+    return whole_number(name, int(value) if isinstance(value, bool) else value, least, most)
+
+
 @dataclass(frozen=True, eq=False)
-class Path:
+class GeneratedPath:
     returns: Floats
     """Days x members, as are the volatilities. A volatility is that of the true regime."""
     volatilities: Floats
@@ -88,6 +96,8 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class Generator:
+    """A model with known parameters. All members have the same margin."""
+
     likelihood: Likelihood
     point: Floats
     scale: float
@@ -97,7 +107,7 @@ class Generator:
 
     @classmethod
     def of(cls, name: str, parameters: Mapping[str, float], members: int | None = None) -> "Generator":
-        """All members have the same margin."""
+        """Check that the named model can generate data, and that the parameters determine it."""
         model = parse_model(name, to_generate=True)
         likelihood, dependence = model.likelihood, model.dependence
         if likelihood is None or model.tail or likelihood.volatility.signal_names():
@@ -117,14 +127,24 @@ class Generator:
                 f"{model.name} generates one series. For {members} members, add a dependence part."
             )
         known = list(reported(likelihood, search_space(likelihood).fresh_starts[0], 1.0))
-        own = {name: parameters[key] for name in known for key in (name, f"{name}[]") if key in parameters}
+        of_margin = {
+            name: parameters[key] for name in known for key in (name, f"{name}[]") if key in parameters
+        }
         # A dcc has an alpha too, so that of the members can be told apart as `alpha[]`.
-        taken = {f"{name}[]" if f"{name}[]" in parameters else name for name in own}
+        taken = {f"{name}[]" if f"{name}[]" in parameters else name for name in of_margin}
         others = {key: value for key, value in parameters.items() if key not in taken}
-        for key in () if dependence else others:
+        if others and not dependence:
+            key = next(iter(others))
             raise InputError(f"{model.name} has no parameter '{key}'. {suggest(key, known)}")
-        point, scale = coordinates(likelihood, own)
-        generator = cls(likelihood, point, scale, dependence, others, members or 1)
+        point, scale = coordinates(likelihood, of_margin)
+        generator = cls(
+            likelihood=likelihood,
+            point=point,
+            scale=scale,
+            dependence=dependence,
+            dependence_parameters=others,
+            members=members or 1,
+        )
         generator._check_numbering()
         return generator
 
@@ -135,33 +155,36 @@ class Generator:
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        """Those given, and those that follow from them. In a portfolio, the members' end in `[]`."""
+        """The given parameters and those that follow from them. In a portfolio, a margin's end in `[]`."""
         ending = "[]" if self.dependence else ""
-        return {name + ending: value for name, value in self._own.items()} | dict(self.dependence_parameters)
+        return {name + ending: value for name, value in self._margin_parameters.items()} | dict(
+            self.dependence_parameters
+        )
 
     @cached_property
-    def _own(self) -> dict[str, float]:
+    def _margin_parameters(self) -> dict[str, float]:
         return reported(self.likelihood, self.point, self.scale)
 
     def _check_numbering(self) -> None:
+        """Estimates number the regimes by their volatility, so the truth must too, to be comparable."""
         returns = self.path(2000, 500, np.random.default_rng(0)).returns
         if isinstance(volatility := self.likelihood.volatility, Switching):
-            own = dict(zip(self.likelihood.names, self.point[:, None], strict=True))
-            standardised = volatility.report(own, np.zeros(1), np.array([self.scale / returns.std()]))
+            values = dict(zip(self.likelihood.names, self.point[:, None], strict=True))
+            standardised = volatility.report(values, np.zeros(1), np.array([self.scale / returns.std()]))
             if (np.diff(volatility.levels(standardised)) < 0).any():
                 raise InputError("Number the regimes from the calmest to the wildest, as the estimates are.")
 
     @cached_property
     def _quantiles(self) -> list[Floats]:
-        """Each regime's, at the normal scores in `_NODES`."""
-        fitted = {name: np.array([value]) for name, value in self._own.items()}
-        laws = (
+        """Each regime's quantiles of the shocks, at the normal scores in `_NODES`."""
+        fitted = {name: np.array([value]) for name, value in self._margin_parameters.items()}
+        distributions = (
             FittedDistribution(self.likelihood.distribution, in_regime(fitted, k), 1)
             for k in self.likelihood.regimes or [1]
         )
-        return [law.quantiles(special.ndtr(_NODES).tolist())[:, 0] for law in laws]
+        return [distribution.quantiles(special.ndtr(_NODES).tolist())[:, 0] for distribution in distributions]
 
-    def path(self, days: int, burn_in: int, random: np.random.Generator) -> Path:
+    def path(self, days: int, burn_in: int, random: np.random.Generator) -> GeneratedPath:
         total, regimes = days + burn_in, None
         if self.dependence:
             drawn, regimes = self.dependence.generate(self.dependence_parameters, self.members, total, random)
@@ -169,30 +192,30 @@ class Generator:
         else:
             scores = random.standard_normal((total, 1))
         returns, variances = np.empty((2, total, self.members))
-        for member, own in enumerate(scores.T):
+        for member, shocks in enumerate(scores.T):
             chain = self._chain(total, random)
             if not (self.dependence and self.dependence.own_law):
-                own = np.choose(chain, [np.interp(own, _NODES, each) for each in self._quantiles])
+                shocks = np.choose(chain, [np.interp(shocks, _NODES, table) for table in self._quantiles])
             # The first pass finds the size of the returns, so that the second starts from there.
-            size = float(np.mean(self._run(own, chain, 1.0)[0, total // 2 :] ** 2))
-            returns[:, member], variances[:, member] = self._run(own, chain, size)
+            size = float(np.mean(self._run(shocks, chain, 1.0)[0, total // 2 :] ** 2))
+            returns[:, member], variances[:, member] = self._run(shocks, chain, size)
             regimes = chain + 1 if self.likelihood.regimes and not self.dependence else regimes
         if not np.isfinite(returns).all():
             raise InputError(
                 "With these parameters the generated returns explode, or their variance turns negative."
             )
         kept = slice(burn_in, None)
-        return Path(
-            self.scale * returns[kept],
-            self.scale * np.sqrt(variances[kept]),
-            None if regimes is None else regimes[kept],
+        return GeneratedPath(
+            returns=self.scale * returns[kept],
+            volatilities=self.scale * np.sqrt(variances[kept]),
+            regimes=None if regimes is None else regimes[kept],
         )
 
     def _chain(self, days: int, random: np.random.Generator) -> Ints:
-        """Regimes from 0, started from their stationary law."""
+        """Each day's regime, counted from 0. The first is drawn from the stationary distribution."""
         if not (regimes := self.likelihood.regimes):
             return np.zeros(days, np.int64)
-        transitions = np.array([[self._own[f"p_{k}{to}"] for to in regimes] for k in regimes])
+        transitions = np.array([[self._margin_parameters[f"p_{k}{to}"] for to in regimes] for k in regimes])
         uniforms = random.random(days)
         successors = [np.searchsorted(np.cumsum(row)[:-1], uniforms).tolist() for row in transitions]
         chain = [int(random.choice(len(regimes), p=stationary_probabilities(transitions)))]
@@ -201,6 +224,7 @@ class Generator:
         return np.array(chain)
 
     def _run(self, shocks: Floats, chain: Ints, variance: float) -> Floats:
+        """The returns and their variances, from a recursion that starts at `variance`."""
         rows = np.column_stack([shocks, *(chain == k - 1 for k in self.likelihood.regimes)])
         data, inputs, records = (
             lane_table(rows.size),

@@ -14,10 +14,11 @@ _SCALES = (1.0, 1e-2, 1e-4, 1e2, 1e4)
 
 
 def reported(likelihood: Likelihood, point: Floats, scale: float) -> dict[str, float]:
+    """The parameters by name, for returns of this scale."""
     values = dict(zip(likelihood.names, point[:, None], strict=True))
     return {
-        name: float(each[0])
-        for name, each in likelihood.report(values, np.zeros(1), np.array([scale])).items()
+        name: float(column[0])
+        for name, column in likelihood.report(values, np.zeros(1), np.array([scale])).items()
     }
 
 
@@ -33,9 +34,9 @@ def coordinates(likelihood: Likelihood, given: Mapping[str, float]) -> tuple[Flo
         return np.zeros(0), 1.0
 
     def misfit(point: Floats, scale: float) -> Floats:
-        found = reported(likelihood, point, scale)
+        reached = reported(likelihood, point, scale)
         return np.asarray(
-            (np.array([found[name] for name in given]) - wanted) / np.where(wanted == 0, 1, np.abs(wanted))
+            (np.array([reached[name] for name in given]) - wanted) / np.where(wanted == 0, 1, np.abs(wanted))
         )
 
     reasons = []
@@ -45,13 +46,11 @@ def coordinates(likelihood: Likelihood, given: Mapping[str, float]) -> tuple[Flo
                 misfit, space.fresh_starts[0], args=(scale,), x_scale="jac", gtol=1e-15, xtol=1e-14
             )
         slopes = np.asarray(solved.jac)
+        scaled_slopes = slopes / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300)
         slack = space.region.normals @ solved.x - space.region.floors
         if np.abs(solved.fun).max() > 1e-7:
             reasons.append("contradict each other, or are impossible")
-        elif (
-            np.linalg.matrix_rank(slopes / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-300), 1e-6)
-            < solved.x.size
-        ):
+        elif np.linalg.matrix_rank(scaled_slopes, 1e-6) < solved.x.size:
             reasons.append(f"leave some open. It has {known}")
         elif slack.min(initial=0.0) < -1e-9:
             reasons.append(f"lie beyond the point where {space.when_binding[slack.argmin()]}")

@@ -22,11 +22,11 @@ Key = tuple[str, str, str, str]
 
 
 def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> pd.DataFrame:
-    """`n` counts the replications with a value: a failed fit has none."""
+    """A row for each scenario, model and quantity. `n` leaves out the replications whose fit failed."""
     truth, values, targets = _with_persistence(truth), defaultdict[Key, list[float]](list), dict[Key, float]()
     for forecasts in replications:
         place = scenario_of(forecasts.history.name), forecasts.model
-        # The generator describes the members, and a univariate model their sum: its alpha is not a dcc's.
+        # A univariate model of a portfolio describes the sum, so the generator's truth does not apply to it.
         comparable = not forecasts.history.members or bool(forecasts.contributions("latest"))
         for name, value in _estimates(forecasts).items():
             values[key := (*place, "parameter", name)].append(value)
@@ -44,7 +44,7 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
             targets[key] = expected
             values[*place, "absolute error", case].append(abs(rate - expected))
             values[*place, "first var", case].append(tested.var[0])
-    rows = [(*key, *_describe(each, targets.get(key, math.nan))) for key, each in values.items()]
+    rows = [(*key, *_describe(sample, targets.get(key, math.nan))) for key, sample in values.items()]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
@@ -56,42 +56,46 @@ def _true_value(name: str, truth: Mapping[str, float]) -> float:
 
 
 def _describe(values: list[float], true: float) -> tuple[float, ...]:
-    found = np.array([each for each in values if not math.isnan(each)])
-    if not found.size:
+    sample = np.array([value for value in values if not math.isnan(value)])
+    if not sample.size:
         return (0, true, *[math.nan] * (len(NUMBERS) - 1))
-    spread = found.std(ddof=1) if found.size > 1 else math.nan
-    errors = found.mean() - true, math.sqrt(np.mean((found - true) ** 2))
-    return (found.size, true, found.mean(), *errors, spread, *np.quantile(found, [0.05, 0.5, 0.95]))
+    spread = sample.std(ddof=1) if sample.size > 1 else math.nan
+    errors = sample.mean() - true, math.sqrt(np.mean((sample - true) ** 2))
+    return (sample.size, true, sample.mean(), *errors, spread, *np.quantile(sample, [0.05, 0.5, 0.95]))
 
 
 def _with_persistence(parameters: Mapping[str, float]) -> dict[str, float]:
-    """For each regime of a GARCH, a GJR or a DCC."""
-    found = dict(parameters)
+    """The parameters, with the persistence of each regime of a GARCH, a GJR or a DCC added."""
+    extended = dict(parameters)
     for k in (name.removeprefix("beta_") for name in parameters if re.fullmatch(r"beta_\d", name)):
         shocks = parameters[f"alpha_{k}"] + parameters.get(f"gamma_{k}", 0.0) / 2
-        found[f"persistence_{k}"] = shocks + parameters[f"beta_{k}"]
-    return found
+        extended[f"persistence_{k}"] = shocks + parameters[f"beta_{k}"]
+    return extended
 
 
 def _estimates(forecasts: Forecasts) -> dict[str, float]:
-    """From the first fit."""
+    """The parameters of a replication's first fit."""
     parameters = forecasts.results.parameters.items()
     return _with_persistence(
-        {name: each[0] for name, each in parameters if not _NO_PARAMETER.fullmatch(name)}
+        {name: by_origin[0] for name, by_origin in parameters if not _NO_PARAMETER.fullmatch(name)}
     )
 
 
 def _classified(forecasts: Forecasts) -> dict[str, float]:
     """The share of each true regime's test days on which it is the likeliest, once the day is known."""
     truth, parameters = forecasts.history.measures, forecasts.results.parameters
-    filtered = np.array([each[1:] for name, each in parameters.items() if re.fullmatch(r"filtered_\d", name)])
+    filtered = np.array(
+        [by_origin[1:] for name, by_origin in parameters.items() if re.fullmatch(r"filtered_\d", name)]
+    )
     if REGIME not in truth or not filtered.size:
         return {}
     regimes, outliers = truth[REGIME][forecasts.window :], truth[OUTLIER][forecasts.window :] > 0
-    right, known, found = filtered.argmax(axis=0) + 1 == regimes, ~np.isnan(filtered[0]), {}
+    right = filtered.argmax(axis=0) + 1 == regimes
+    known = ~np.isnan(filtered[0])
+    subsets = {"": known} | ({" on outliers": known & outliers} if outliers.any() else {})
+    shares = {}
     for k in range(1, len(filtered) + 1):
-        for name, days in ((f"regime {k}", known), (f"regime {k} on outliers", known & outliers))[
-            : 1 + bool(outliers.any())
-        ]:
-            found[name] = right[days & (regimes == k)].mean() if (days & (regimes == k)).any() else math.nan
-    return found
+        for suffix, subset in subsets.items():
+            days = subset & (regimes == k)
+            shares[f"regime {k}{suffix}"] = right[days].mean() if days.any() else math.nan
+    return shares

@@ -26,22 +26,21 @@ MarginModel = tuple[Likelihood | None, Tail | None]
 @dataclass(frozen=True)
 class Composite:
     name: str
-    """The canonical one, without a window. It keys the random draws."""
+    """The canonical name, without a window. It keys the random draws."""
     dependence: Dependence
-    usual: MarginModel
-    own: Mapping[str, MarginModel]
-    """For the members that differ."""
+    default_margin: MarginModel
+    member_margins: Mapping[str, MarginModel]
+    """The margins of the members that differ from the default."""
 
     def _margins(self, windows: Windows) -> Margins:
         assert windows.members
         names, members = windows.members.names, []
-        for name, own in zip(names, windows.of_members(), strict=True):
-            likelihood, tail = model = self.own.get(name, self.usual)
-            if model not in own.shared:
-                own.shared[model] = Margin(
-                    own.unshared(), shared_fits(likelihood, own) if likelihood else None, tail
-                )
-            members.append(cast(Margin, own.shared[model]))
+        for name, member in zip(names, windows.of_members(), strict=True):
+            likelihood, tail = model = self.member_margins.get(name, self.default_margin)
+            if model not in member.shared:
+                fits = shared_fits(likelihood, member) if likelihood else None
+                member.shared[model] = Margin(member.unshared(), fits, tail)
+            members.append(cast(Margin, member.shared[model]))
         return Margins(names, members)
 
     def predict(self, windows: Windows) -> Prediction:
@@ -53,39 +52,39 @@ class Composite:
     def fit(self, windows: Windows) -> Fit:
         """The likelihood is that of all the returns."""
         assert windows.members
-        members = zip(windows.members.names, windows.of_members(), strict=True)
-        first = {name: _fit_margin(self.own.get(name, self.usual), own) for name, own in members}
-        margins, fits = (
-            self._margins(windows),
-            [_of_member(each, name) for name, each in first.items() if each],
-        )
+        fits = []
+        for name, member in zip(windows.members.names, windows.of_members(), strict=True):
+            if margin_fit := _fit_margin(self.member_margins.get(name, self.default_margin), member):
+                fits.append(_of_member(margin_fit, name))
+        margins = self._margins(windows)
         dependence = None
         if margins.usable():
-            second = dependence = replace(self.dependence.fit(margins), model=format_part(self.dependence))
+            second_step = dependence = replace(
+                self.dependence.fit(margins), model=format_part(self.dependence)
+            )
             if self.dependence.own_law:
-                # Its density is that of the residuals, which the margins count already, under their own laws.
-                second = replace(second, loglik=second.loglik - _residual_loglik(margins))
-            fits.append(second)
+                # The dependence's density replaces the one that each margin gave its residuals.
+                second_step = replace(second_step, loglik=second_step.loglik - _residual_loglik(margins))
+            fits.append(second_step)
         else:
             fits.insert(0, failed_fit(0, margins.statuses.pairs[margins.statuses.codes[0]][1]))
-        gravest = max(fits, key=lambda each: STATUSES.index(each.status))
+        gravest = max(fits, key=lambda step: STATUSES.index(step.status))
         params, plain, robust = (
-            pd.concat([getattr(each, name) for each in fits])
+            pd.concat([getattr(step, name) for step in fits])
             for name in ("params", "std_errors", "robust_std_errors")
         )
         # A later estimate of the same parameter is that of the full likelihood.
         kept = ~params.index.duplicated(keep="last")
-        loglik, estimated = sum(each.loglik for each in fits), sum(each.estimated for each in fits)
         return Fit(
-            params[kept],
-            plain[kept],
-            robust[kept],
-            loglik,
-            windows.returns.size,
-            gravest.status,
-            gravest.reason,
-            estimated,
-            _is_density=all(each._is_density for each in fits),
+            params=params[kept],
+            std_errors=plain[kept],
+            robust_std_errors=robust[kept],
+            loglik=sum(step.loglik for step in fits),
+            nobs=windows.returns.size,
+            status=gravest.status,
+            reason=gravest.reason,
+            estimated=sum(step.estimated for step in fits),
+            _is_density=all(step._is_density for step in fits),
             _dependence=dependence,
         )
 
@@ -108,6 +107,6 @@ def _of_member(fit: Fit, name: str) -> Fit:
 
 
 def _residual_loglik(margins: Margins) -> float:
-    """A margin's likelihood, plus the logs of its volatilities."""
+    """The log-likelihood of the margins' residuals: that of the returns, plus the log volatilities."""
     fitted = (member.fits for member in margins.members if member.fits)
-    return float(sum(each.loglik[0] + 0.5 * np.log(each.past_variances(0)).sum() for each in fitted))
+    return float(sum(fits.loglik[0] + 0.5 * np.log(fits.past_variances(0)).sum() for fits in fitted))

@@ -1,6 +1,5 @@
 """What `Fit.dependence` offers beyond its parameters: its days, and a copula's functions."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -11,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from nightvar._base.arrays import Floats
+from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError
 from nightvar.models._base.fit import Fit
 from nightvar.models._multivariate.copulas.distributions import CopulaDistribution, PairMeasures
@@ -38,6 +38,7 @@ class DependenceFit(Fit):
 
 
 def dated(dependence: Fit | None, dates: NDArray[Any]) -> Fit | None:
+    """The same fit, with `dates` as the index of its `in_sample()`."""
     return replace(dependence, _dates=dates) if isinstance(dependence, DependenceFit) else dependence
 
 
@@ -70,19 +71,19 @@ class CopulaFunctions(DependenceFit):
 
     def sample(self, draws: int, *, seed: int = 0) -> pd.DataFrame:
         """Independent draws, with a column of uniforms for each member."""
-        law = self._usable_distribution()
-        for name, value, least in (("draws", draws, 1), ("seed", seed, 0)):
-            if not (isinstance(value, numbers.Integral) and value >= least):
-                raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+        copula = self._usable_distribution()
+        draws = whole_number("draws", draws, 1)
+        # True and False are valid seeds, as they are for NumPy.
+        seed = whole_number("seed", int(seed) if isinstance(seed, bool) else seed)
         with np.errstate(all="ignore"):
-            drawn = law.sample(inside(np.random.default_rng(seed).random((draws, law.width))))
+            drawn = copula.sample(inside(np.random.default_rng(seed).random((draws, copula.width))))
         return pd.DataFrame(inside(drawn), columns=list(self.members))
 
     def pairs(self) -> pd.DataFrame:
         """Each pair's `kendall`, `spearman` and tail dependence, named as in `diagnostics.dependence`."""
-        law, pairs = self._usable_distribution(), combinations(enumerate(self.members), 2)
+        copula, pairs = self._usable_distribution(), combinations(enumerate(self.members), 2)
         with np.errstate(all="ignore"):
-            rows = [(first, second, *law.measures(i, j)) for (i, first), (j, second) in pairs]
+            rows = [(first, second, *copula.measures(i, j)) for (i, first), (j, second) in pairs]
         return pd.DataFrame(rows, columns=["first", "second", *PairMeasures._fields])
 
     def _usable_distribution(self) -> CopulaDistribution:
@@ -91,11 +92,13 @@ class CopulaFunctions(DependenceFit):
         return self._distribution
 
     def _in_order(self, function: Callable[[Floats], Floats], points: Points) -> pd.DataFrame:
+        """Apply a transform, and put the columns in the order in which it takes the members."""
         index = points.index if isinstance(points, pd.DataFrame) else None
         table = pd.DataFrame(np.clip(self._apply(function, points), 0.0, 1.0), index, list(self.members))
         return table.iloc[:, self._usable_distribution().order]
 
     def _apply(self, function: Callable[[Floats], Floats], points: Points) -> Floats:
+        """Check the user's points, and call `function` on them."""
         members = list(self.members)
         if isinstance(points, pd.Series) and points.index.inferred_type == "string":
             points = points.to_frame().T

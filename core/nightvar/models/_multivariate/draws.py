@@ -17,12 +17,12 @@ _LEAST_UNIFORM = 1e-10
 
 
 def inside(u: Floats) -> Floats:
-    """Away from 0 and 1, where quantiles and copula densities are infinite."""
+    """Clip uniforms away from 0 and 1, where quantiles and copula densities are infinite."""
     return np.clip(u, _LEAST_UNIFORM, 1 - _LEAST_UNIFORM)
 
 
 @lru_cache(maxsize=4)
-def _net(count: int, width: int) -> NDArray[np.uint32]:
+def _sobol_points(count: int, width: int) -> NDArray[np.uint32]:
     # Imported late: it takes longer than a small study.
     from scipy.stats import qmc
 
@@ -32,6 +32,8 @@ def _net(count: int, width: int) -> NDArray[np.uint32]:
 
 @dataclass(frozen=True)
 class Draws:
+    """The random numbers of one forecast."""
+
     count: int
     key: int
 
@@ -46,19 +48,19 @@ class Draws:
         The first columns are the most evenly spread, so they should drive what matters most.
         """
         shift = np.random.default_rng([self.key, 0]).integers(0, 2**_BITS, width, np.uint32)
-        return np.asarray(((_net(self.count, width) ^ shift) + 0.5) * 2.0**-_BITS)
+        return np.asarray(((_sobol_points(self.count, width) ^ shift) + 0.5) * 2.0**-_BITS)
 
     def random(self) -> np.random.Generator:
-        """For whatever else is drawn."""
+        """A pseudo-random stream for what needs no even spread."""
         return np.random.default_rng([self.key, 1])
 
     def rows(self, pool: int, days: int) -> Ints:
-        """Days x paths: which of a pool's draws each takes. A day uses the same ones, in another order."""
+        """Days x paths: the row of a pool of draws that each takes. Every day reorders the same rows."""
         random = np.random.default_rng([self.key, 2])
         rows = np.arange(pool) if pool == self.count else random.integers(0, pool, self.count)
         return np.array([rows, *(random.permutation(rows) for _ in range(1, days))])
 
     def blocks(self, pool: Floats, days: int) -> Iterator[Floats]:
-        """Those draws, as days x paths x the pool's columns, for as many paths at a time as memory likes."""
+        """The draws that `rows` picks, as days x paths x columns, in blocks of paths that fit in memory."""
         count = -(-self.count * days * pool.shape[1] // _BLOCK_VALUES)
         return (pool[rows] for rows in np.array_split(self.rows(len(pool), days), count, axis=1))

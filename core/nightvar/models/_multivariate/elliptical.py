@@ -1,4 +1,7 @@
-"""Multivariate normal and t laws, and mixtures of them over regimes. A weighted sum has a closed form."""
+"""Multivariate normal and t distributions, and their mixtures over regimes.
+
+A weighted sum of the members then has a VaR and an ES in closed form.
+"""
 
 from dataclasses import dataclass
 
@@ -20,18 +23,18 @@ from nightvar.models._prediction.location_scale import LocationScale
 
 @dataclass(frozen=True, eq=False)
 class EllipticalDistribution:
-    """A law with mean zero for each origin."""
+    """A distribution with mean zero for each origin."""
 
     covariances: Floats
     """Origins x regimes x members x members."""
     probabilities: Floats
     """Origins x regimes."""
     nu: Floats | None = None
-    """Each origin's degrees of freedom, above 2. None for the normal law."""
+    """Each origin's degrees of freedom, above 2. None for the normal distribution."""
 
     @classmethod
     def of(cls, covariances: Floats, nu: Floats | None = None) -> "EllipticalDistribution":
-        """With one regime."""
+        """A distribution with a single regime. `covariances` is origins x members x members."""
         return cls(covariances[:, None], np.ones((len(covariances), 1)), nu)
 
     def spherical(self, origin: int, draws: Draws) -> tuple[Floats, Floats]:
@@ -53,9 +56,9 @@ class EllipticalDistribution:
 
 
 def mixing_variances(nu: float, uniforms: Floats) -> Floats:
-    """nu - 2 over the chi-square quantiles, which turn a normal law into a t of the same variance.
+    """The variances that turn a normal distribution into a t: nu - 2 over the chi-square quantiles.
 
-    Good to 1e-4, by interpolation: the exact function would cost more than all the rest of a draw.
+    They are interpolated, to 1e-4, since the exact function would cost more than all the rest of a draw.
     """
     nodes = np.linspace(-6.5, 6.5, 521)
     logs = np.log(2 * special.gammaincinv(nu / 2, special.ndtr(nodes)))
@@ -72,55 +75,58 @@ class _ClosedForm(LocationScale):
 
     def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
         """Euler's allocation: each member's mean loss at the VaR, and beyond it."""
-        law, every = self.residual_law, self.sample_of_origin
-        (quantile,) = law.quantiles([1 - level])
+        mixture, origins = self.residual_law, self.sample_of_origin
+        (quantile,) = mixture.quantiles([1 - level])
         # Each regime's share of the density at the VaR.
-        cells = [
-            each.cdf(quantile / law.scales[:, k] * (1 - 1e-5), every)
-            - each.cdf(quantile / law.scales[:, k] * (1 + 1e-5), every)
-            for k, each in enumerate(law.laws)
+        densities = [
+            regime.cdf(quantile / mixture.scales[:, k] * (1 - 1e-5), origins)
+            - regime.cdf(quantile / mixture.scales[:, k] * (1 + 1e-5), origins)
+            for k, regime in enumerate(mixture.laws)
         ]
-        at_var = law.probabilities * np.column_stack(cells)
+        at_var = mixture.probabilities * np.column_stack(densities)
         by_regime = {
             "var_contribution": -quantile[:, None] * at_var / at_var.sum(axis=1, keepdims=True),
-            "es_contribution": -law.partial_means(quantile) / (1 - level),
+            "es_contribution": -mixture.partial_means(quantile) / (1 - level),
         }
+        drifts = loss_sign(side) * self.drifts.T
         return {
-            name: loss_sign(side) * self.drifts.T + self.scale * (each[:, :, None] * self.betas).sum(axis=1).T
-            for name, each in by_regime.items()
+            name: drifts + self.scale * (losses[:, :, None] * self.betas).sum(axis=1).T
+            for name, losses in by_regime.items()
         }
 
 
 def closed_form(
     windows: Windows,
     means: Floats,
-    law: EllipticalDistribution,
+    shocks: EllipticalDistribution,
     parameters: dict[str, Floats],
     statuses: Statuses,
 ) -> Prediction:
-    """For members' returns of `means` (origins x members) plus `law`, summed with the origin's weights."""
+    """The forecast of the weighted sum of returns that are `means` (origins x members) plus `shocks`."""
     assert windows.members
-    weights, (origins, regimes) = windows.members.weights[windows.known - 1], law.probabilities.shape
-    parts = weights[:, None] * (law.covariances * weights[:, None, None]).sum(axis=-1)
-    variances = parts.sum(axis=-1)
-    volatility, flat = np.sqrt((law.probabilities * variances).sum(axis=1)), variances == 0
-    one = FittedDistribution(
-        Normal() if law.nu is None else Student(), {} if law.nu is None else {"nu": law.nu}, origins
+    weights, (origins, regimes) = windows.members.weights[windows.known - 1], shocks.probabilities.shape
+    variance_parts = weights[:, None] * (shocks.covariances * weights[:, None, None]).sum(axis=-1)
+    variances = variance_parts.sum(axis=-1)
+    volatility, flat = np.sqrt((shocks.probabilities * variances).sum(axis=1)), variances == 0
+    component = FittedDistribution(
+        Normal() if shocks.nu is None else Student(), {} if shocks.nu is None else {"nu": shocks.nu}, origins
     )
-    mean, shapes = (weights * means).sum(axis=1), {} if law.nu is None or regimes > 1 else {"shape": law.nu}
+    mean, shapes = (
+        (weights * means).sum(axis=1),
+        {} if shocks.nu is None or regimes > 1 else {"shape": shocks.nu},
+    )
+    relative_scales = np.where(flat, 1.0, np.sqrt(variances) / volatility[:, None])
     return _ClosedForm(
         mean=mean,
         volatility=volatility,
         parameters=parameters,
         statuses=statuses,
-        law=one.distribution.name if regimes == 1 else "regime mixture",
+        law=component.distribution.name if regimes == 1 else "regime mixture",
         columns=shapes,
-        residual_law=RegimeMixture(
-            [one] * regimes, law.probabilities, np.where(flat, 1.0, np.sqrt(variances) / volatility[:, None])
-        ),
+        residual_law=RegimeMixture([component] * regimes, shocks.probabilities, relative_scales),
         sample_of_origin=np.arange(origins),
         location=mean,
         scale=volatility,
         drifts=weights * means,
-        betas=np.where(flat[:, :, None], 0.0, parts / variances[:, :, None]),
+        betas=np.where(flat[:, :, None], 0.0, variance_parts / variances[:, :, None]),
     )

@@ -1,4 +1,4 @@
-"""What a dependence part gives back: the joint law of the members' next residuals, at each origin."""
+"""What a dependence part returns: the joint distribution of the members' next residuals, at each origin."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -23,37 +23,40 @@ Walk = Callable[[int, Draws], Iterator[Floats]]
 
 @dataclass(eq=False)
 class Joint(ABC):
-    """It does not depend on the weights, so portfolios with the same members share it."""
+    """The members' joint distribution. It has no weights, so portfolios with the same members share it."""
 
     margins: Margins
     parameters: dict[str, Floats]
-    """The dependence's own, for each origin, as are the notes."""
+    """The dependence's parameters, with a value for each origin. The statuses are also by origin."""
     statuses: Statuses
     regimes: Floats | None = field(default=None, kw_only=True)
     """Origins x regimes: the next day's probabilities."""
     walk: Walk | None = field(default=None, kw_only=True)
-    """For a dependence that moves along a path. Without it, every day of the horizon has the first's."""
+    """For a dependence that moves along a path. Without it, the first day's holds for the whole horizon."""
 
     @abstractmethod
     def shocks(self, origin: int, draws: Draws) -> Floats:
         """Equally likely residuals: draws x members."""
 
     def first_alike(self) -> Ints:
-        """For each origin, the first with the same law, whose shocks it reuses."""
+        """For each origin, the first origin with the same distribution, whose shocks it reuses."""
         return np.arange(self.margins.windows.known.size)
 
     def is_random(self) -> bool:
         return True
 
     def described(self) -> tuple[dict[str, Floats], Statuses]:
+        """The parameters and statuses of the margins and the dependence together."""
         return self.margins.parameters() | self.parameters, self.margins.statuses.overlaid(self.statuses)
 
     def predict(self, windows: Windows, model: str) -> Prediction:
-        """`windows` is the portfolio's."""
-        found = self._predict(windows, model)
+        """The forecast of the portfolio whose returns and weights `windows` holds."""
+        prediction = self._predict(windows, model)
         if self.regimes is not None:
-            found.columns |= {f"regime_{k}": each for k, each in enumerate(self.regimes.T, 1)}
-        return found
+            prediction.columns |= {
+                f"regime_{k}": probabilities for k, probabilities in enumerate(self.regimes.T, 1)
+            }
+        return prediction
 
     def _predict(self, windows: Windows, model: str) -> Prediction:
         first_alike = self.first_alike()
@@ -69,9 +72,9 @@ class Joint(ABC):
             draws = Draws.at(windows, model, origin)
             if self.walk:
                 blocks = self.walk(origin, draws)
-                return np.vstack([margins.sums(origin, np.moveaxis(each, 2, 0)) for each in blocks])
+                return np.vstack([margins.sums(origin, np.moveaxis(block, 2, 0)) for block in blocks])
             rows = draws.rows(len(shocks(alike)), horizon)
-            return margins.sums(origin, (own[rows] for own in shocks(alike).T))
+            return margins.sums(origin, (column[rows] for column in shocks(alike).T))
 
         random = self.is_random() or windows.request.horizon > 1
         return simulated_prediction(windows, returns_at, *self.described(), random=random)
@@ -91,20 +94,22 @@ class CopulaJoint(Joint):
 
 @dataclass(eq=False)
 class EllipticalJoint(Joint):
-    law: EllipticalDistribution
+    distribution: EllipticalDistribution
     offsets: Floats | None = None
     """Origins x members: the residuals' location, if it is not zero."""
 
     def shocks(self, origin: int, draws: Draws) -> Floats:
-        return self.law.draw(origin, draws) + (0.0 if self.offsets is None else self.offsets[origin])
+        return self.distribution.draw(origin, draws) + (0.0 if self.offsets is None else self.offsets[origin])
 
     def _predict(self, windows: Windows, model: str) -> Prediction:
         assert windows.members
         if windows.members.exact or windows.request.horizon > 1:
             return super()._predict(windows, model)
-        law, scales = self.law, self.margins.scales[:, None]
+        distribution, scales = self.distribution, self.margins.scales[:, None]
         scaled = EllipticalDistribution(
-            law.covariances * scales[..., None] * scales[..., None, :], law.probabilities, law.nu
+            distribution.covariances * scales[..., None] * scales[..., None, :],
+            distribution.probabilities,
+            distribution.nu,
         )
         means = self.margins.locations + (0.0 if self.offsets is None else self.margins.scales * self.offsets)
         return closed_form(windows, means, scaled, *self.described())
@@ -112,11 +117,11 @@ class EllipticalJoint(Joint):
 
 @dataclass(eq=False)
 class SkewTJoint(Joint):
-    laws: Mapping[int, MultivariateSkewT]
+    distributions: Mapping[int, MultivariateSkewT]
     """By fit."""
 
     def shocks(self, origin: int, draws: Draws) -> Floats:
-        return self.laws[int(self.margins.windows.fit_of_origin[origin])].draw(draws)
+        return self.distributions[int(self.margins.windows.fit_of_origin[origin])].draw(draws)
 
     def first_alike(self) -> Ints:
         return self.margins.first_alike()

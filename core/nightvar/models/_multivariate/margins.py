@@ -19,7 +19,7 @@ from nightvar.models._prediction.paths import path_sums
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """Without `fits` there is no filter, and the residuals are the returns."""
+    """One member's model. Without `fits` there is no filter, and the residuals are the returns."""
 
     windows: Windows
     fits: Fits | None
@@ -27,6 +27,7 @@ class Margin:
 
     @cached_property
     def day(self) -> LocationScale:
+        """The one-day forecast at each origin."""
         if self.tail:
             return tail_day(self.fits, self.tail, self.windows)
         assert self.fits
@@ -34,6 +35,7 @@ class Margin:
 
     @cached_property
     def served(self) -> Residuals:
+        """Each fit's residuals, from the start of its window to the last origin that it serves."""
         if self.fits:
             return self.fits.residuals(served=True)
         return Residuals(self.windows.returns, self.windows.starts, self.windows.served_to)
@@ -49,19 +51,26 @@ class Margin:
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """A fit's days are those of its window, and then the later ones up to the last origin that it serves."""
+    """The models of all the members.
+
+    A fit's days are those of its window, and then the later ones up to the last origin that it serves.
+    """
 
     names: tuple[str, ...]
     members: Sequence[Margin]
 
     @property
     def windows(self) -> Windows:
-        """The first member's. Their days and fits are all alike."""
+        """The first member's windows. All members have the same days and fits."""
         return self.members[0].windows
 
     def days(self, fit: int) -> int:
         """How many of a fit's days are its window."""
         return int(self.windows.stops[fit] - self.windows.starts[fit])
+
+    def first_origin(self, fit: int) -> int:
+        """The origin at which a fit is made."""
+        return int(self.windows.stops[fit] - self.windows.stops[0])
 
     def residuals(self, fit: int) -> Floats:
         """Days x members, standardised."""
@@ -73,9 +82,8 @@ class Margins:
 
     def quantiles(self, origin: int, uniforms: Floats) -> Floats:
         """Residuals from draws of a copula, both draws x members."""
-        return np.array(
-            [each.quantiles(origin, u) for each, u in zip(self.members, uniforms.T, strict=True)]
-        ).T
+        columns = zip(self.members, uniforms.T, strict=True)
+        return np.array([member.quantiles(origin, u) for member, u in columns]).T
 
     @cached_property
     def locations(self) -> Floats:
@@ -89,7 +97,7 @@ class Margins:
         return np.column_stack([np.broadcast_to(m.day.scale, self.windows.known.size) for m in self.members])
 
     def first_alike(self) -> Ints:
-        """For each origin, the first whose residuals have the same laws."""
+        """For each origin, the first origin whose residuals have the same distributions."""
         samples = np.array([member.day.sample_of_origin for member in self.members])
         new = np.append(True, np.diff(samples, axis=1).any(axis=0))
         return np.maximum.accumulate(np.where(new, np.arange(new.size), 0))
@@ -99,24 +107,26 @@ class Margins:
         """For each origin. A failure names its member, and the commonplace `boundary` does not."""
         statuses = Statuses.all_ok(self.windows.known.size)
         for name, member in zip(self.names, self.members, strict=True):
-            own = member.day.distribution_statuses()
-            for code, (status, reason) in enumerate(own.pairs):
-                statuses.mark(
-                    own.codes == code, status, f"{'a margin' if status == 'boundary' else name}: {reason}"
-                )
+            marginal = member.day.distribution_statuses()
+            for code, (status, reason) in enumerate(marginal.pairs):
+                subject = "a margin" if status == "boundary" else name
+                statuses.mark(marginal.codes == code, status, f"{subject}: {reason}")
         return statuses
 
     def usable(self) -> list[int]:
         """The fits at which no margin failed."""
-        return np.flatnonzero(~self.statuses.failed()[self.windows.stops - self.windows.stops[0]]).tolist()
+        first_origins = self.windows.stops - self.windows.stops[0]
+        return np.flatnonzero(~self.statuses.failed()[first_origins]).tolist()
 
     def parameters(self) -> dict[str, Floats]:
         members = zip(self.names, self.members, strict=True)
         return {
-            f"{key}[{name}]": values for name, each in members for key, values in each.day.parameters.items()
+            f"{key}[{name}]": values
+            for name, member in members
+            for key, values in member.day.parameters.items()
         }
 
     def sums(self, origin: int, shocks: Iterable[Floats]) -> Floats:
         """Paths x members: the returns over the horizon, from each member's residuals as days x paths."""
         members = zip(self.members, shocks, strict=True)
-        return np.column_stack([path_sums(each.fits, origin, own) for each, own in members])
+        return np.column_stack([path_sums(member.fits, origin, residuals) for member, residuals in members])

@@ -1,4 +1,4 @@
-"""For parts that make their fits one at a time."""
+"""Collect the statuses and parameters of parts that make their fits one at a time."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ class FitOutcome:
 
 
 def by_origin(outcomes: Mapping[int, FitOutcome], windows: Windows) -> tuple[dict[str, Floats], Statuses]:
-    """From the outcomes of the fits that were tried. A parameter that a fit lacks is NaN."""
+    """Spread each fit's outcome over the origins that it serves. A parameter that a fit lacks is NaN."""
     fits, parameters = np.arange(windows.stops.size), dict[str, Floats]()
     statuses = Statuses.all_ok(fits.size)
     for fit, outcome in outcomes.items():

@@ -1,4 +1,4 @@
-"""Standard errors of what a dependence reports, from the scores and the Hessian of its search."""
+"""Standard errors of a dependence's reported parameters, from the scores and the Hessian of its fit."""
 
 from collections.abc import Callable
 
@@ -12,9 +12,16 @@ _FLAT = 1e-12
 
 
 def slopes(function: Callable[[Floats], Floats], point: Floats, step: float) -> Floats:
-    """The function's values x the point's coordinates."""
+    """The Jacobian by central differences: the function's values x the point's coordinates."""
     moves = step * np.eye(point.size)
     return np.array([function(point + move) - function(point - move) for move in moves]).T / (2 * step)
+
+
+def symmetric(upper: Floats, size: int) -> Floats:
+    """The matrix with this upper triangle, row by row, which is how a kernel returns a Hessian."""
+    matrix = np.zeros((size, size))
+    matrix[np.triu_indices(size)] = upper
+    return matrix + np.triu(matrix, 1).T
 
 
 def free_directions(region: Constraints, point: Floats) -> Floats:
@@ -28,11 +35,12 @@ def free_directions(region: Constraints, point: Floats) -> Floats:
 def reported_errors(
     scores: Floats, hessian: Floats, directions: Floats, reported: Callable[[Floats], Floats], point: Floats
 ) -> list[Floats]:
-    """Plain and robust. NaN for whatever cannot move along the `directions`."""
+    """Plain and robust errors of `reported(point)`. NaN for what cannot move along the `directions`."""
     jacobian, information = slopes(reported, point, _STEP), -directions.T @ hessian @ directions
-    curvatures = np.linalg.eigvalsh(information) if np.isfinite(information).all() else np.zeros(0)
-    if not (curvatures.size and curvatures[0] > _FLAT * abs(curvatures[-1])):
+    eigenvalues = np.linalg.eigvalsh(information) if np.isfinite(information).all() else np.zeros(0)
+    if not (eigenvalues.size and eigenvalues[0] > _FLAT * abs(eigenvalues[-1])):
         return [np.full(len(jacobian), np.nan)] * 2
     influence = directions @ np.linalg.solve(information, (jacobian @ directions).T)
     variances = (jacobian.T * influence).sum(axis=0), ((scores @ influence) ** 2).sum(axis=0)
-    return [np.sqrt(np.where(each > 1e-20 * (jacobian**2).sum(axis=1), each, np.nan)) for each in variances]
+    least = 1e-20 * (jacobian**2).sum(axis=1)
+    return [np.sqrt(np.where(variance > least, variance, np.nan)) for variance in variances]

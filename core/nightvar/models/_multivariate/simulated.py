@@ -27,7 +27,7 @@ _VAR, _ES, _VAR_ERROR, _ES_ERROR, _FIGURES = range(5)
 
 
 class ScaledShocks(NamedTuple):
-    """`locations + scales * shocks`, left unevaluated, since the shocks outlast many origins."""
+    """`locations + scales * shocks`, left unevaluated, since many origins reuse the same shocks."""
 
     shocks: Floats
     locations: Floats
@@ -37,7 +37,7 @@ class ScaledShocks(NamedTuple):
 @dataclass
 class _Simulated(Prediction):
     figures: dict[tuple[float, Side], Floats]
-    """Origins x (the figures above, and then each member's part of the VaR, and of the ES)."""
+    """A row for each origin: VaR, ES, their errors, each member's part of the VaR, and its part of the ES."""
     totals: Residuals
     random: bool
 
@@ -75,11 +75,9 @@ def simulated_prediction(
     for level, side in windows.request.cases:
         by_side.setdefault(side, []).extend([level, median_level(level)])
     shares = {side: tuple(tail_share(level) for level in levels) for side, levels in by_side.items()}
-    found = {
-        side: np.full((origins, len(each), _FIGURES + 2 * len(members.names)), np.nan)
-        for side, each in shares.items()
-    }
-    ranks = {side: cache(partial(_ranks, each)) for side, each in shares.items()}
+    width = _FIGURES + 2 * len(members.names)
+    tables = {side: np.full((origins, len(shares[side]), width), np.nan) for side in shares}
+    ranks = {side: cache(partial(_ranks, shares[side])) for side in shares}
     # The totals are kept for the probability transform. Failed origins point at the NaN in front.
     totals, used, moments = np.full(1, np.nan), 1, np.full((2, origins), np.nan)
     starts, stops = np.zeros(origins, np.int64), np.ones(origins, np.int64)
@@ -88,12 +86,9 @@ def simulated_prediction(
         if used + (size := len(gains.shocks)) > totals.size:
             earlier, totals = totals[:used], np.empty(used + (size + origins) * (origins - origin))
             totals[:used] = earlier
-        starts[origin], stops[origin], total, used = (
-            used,
-            used + size,
-            totals[used : used + size],
-            used + size,
-        )
+        starts[origin], stops[origin] = used, used + size
+        total = totals[used : used + size]
+        used += size
         columns = np.ascontiguousarray(gains.shocks.T)
         if members.exact:
             total[:] = members.total(gains.shocks)
@@ -106,12 +101,22 @@ def simulated_prediction(
         for side in shares:
             beyond, tails, depth, score = ranks[side](size)
             sign = loss_sign(side)
-            draws, keys = _candidates(total, sign, sign * mean + score * deviation, deviation, depth + 1)
-            worst, out = draws[keys.argsort()[: depth + 1]], found[side][origin]
+            cut = sign * mean + score * deviation
+            draws, keys = _candidates(total, sign, cut, deviation, depth + 1)
+            worst, out = draws[keys.argsort()[: depth + 1]], tables[side][origin]
             _read_tail(total, columns, gains.locations, gains.scales, sign, worst, beyond, tails, out)
-    figures = {(level, side): found[side][:, i] for side in by_side for i, level in enumerate(by_side[side])}
-    samples = Residuals(totals, starts, stops)
-    return _Simulated(moments[0], moments[1], parameters, statuses, "simulated", {}, figures, samples, random)
+    figures = {(level, side): tables[side][:, i] for side in by_side for i, level in enumerate(by_side[side])}
+    return _Simulated(
+        mean=moments[0],
+        volatility=moments[1],
+        parameters=parameters,
+        statuses=statuses,
+        law="simulated",
+        columns={},
+        figures=figures,
+        totals=Residuals(totals, starts, stops),
+        random=random,
+    )
 
 
 def _gains(members: Members, returns: Floats | ScaledShocks, weights: Floats) -> ScaledShocks:
@@ -123,8 +128,12 @@ def _gains(members: Members, returns: Floats | ScaledShocks, weights: Floats) ->
 
 
 def _ranks(shares: tuple[Fraction, ...], draws: int) -> tuple[Ints, Floats, int, float]:
-    """The draws beyond each VaR, the shares, the last rank that is read, and a score likely below it."""
-    beyond = [draws * each.numerator // each.denominator for each in shares]
+    """Where the tail lies among so many draws.
+
+    Returns the number of draws beyond each VaR, the shares as floats, the last rank that is read, and a
+    normal score that the loss at that rank is likely to exceed.
+    """
+    beyond = [draws * share.numerator // share.denominator for share in shares]
     depth = min(max(beyond) + 2 * math.isqrt(max(beyond)) + 2, draws - 1)
     return np.array(beyond), np.array(shares, np.float64), depth, -special.ndtri((depth + 1) / draws) - 0.2
 
@@ -140,7 +149,7 @@ def _add_up(columns: Floats, locations: Floats, scales: Floats, total: Floats) -
 
 @kernel
 def _moments(values: Floats) -> tuple[float, float]:
-    """Many running sums, so that they fill vector registers."""
+    """The mean and standard deviation. Many running sums let the loop use vector registers."""
     sums, squares, shift = np.zeros(_SUMS), np.zeros(_SUMS), values[0]
     for first in range(0, values.size, _SUMS):
         block = values[first : first + _SUMS]
@@ -153,7 +162,7 @@ def _moments(values: Floats) -> tuple[float, float]:
 
 @kernel
 def _candidates(total: Floats, sign: float, cut: float, deviation: float, least: int) -> tuple[Ints, Floats]:
-    """The draws with losses above `cut`, lowered until there are enough, and minus those losses."""
+    """The draws whose losses reach `cut`, which is lowered until there are `least`, and their sort keys."""
     draws = np.empty(total.size + 1, np.int64)
     for lowered in (cut, cut - deviation / 4, cut - deviation, -np.inf):
         count = np.uint64(0)
@@ -177,7 +186,7 @@ def _read_tail(
     tails: Floats,
     out: Floats,
 ) -> None:
-    """`worst` lists the largest losses in descending order.
+    """Fill a row of `out` for each level. `worst` lists the draws by descending loss.
 
     Members' parts are their mean losses around the VaR and beyond it (Tasche, 2000), and add up to the whole.
     The errors come from the spread between consecutive batches. Quasi-random batches complement each other,
@@ -196,17 +205,17 @@ def _read_tail(
         row[_VAR], row[_ES] = var, var + excesses.sum() / size
         row[_VAR_ERROR] = spacing * math.sqrt(counts.var() * _BATCHES**2 / (_BATCHES - 1))
         row[_ES_ERROR] = math.sqrt(excesses.var() * _BATCHES**2 / (_BATCHES - 1)) / size
-        around = far = 0.0
+        var_total = es_total = 0.0
         for member in range(members):
-            near, tail = 0.0, (size - rank) * columns[member, worst[rank]]
+            var_part, es_part = 0.0, (size - rank) * columns[member, worst[rank]]
             for draw in worst[rank - reach : rank + reach + 1]:
-                near += columns[member, draw]
+                var_part += columns[member, draw]
             for draw in worst[:rank]:
-                tail += columns[member, draw]
-            near = (2 * reach + 1) * locations[member] + scales[member] * near
-            tail = size * locations[member] + scales[member] * tail
-            row[_FIGURES + member], row[_FIGURES + members + member] = sign * near, sign * tail
-            around, far = around + sign * near, far + sign * tail
+                es_part += columns[member, draw]
+            var_part = (2 * reach + 1) * locations[member] + scales[member] * var_part
+            es_part = size * locations[member] + scales[member] * es_part
+            row[_FIGURES + member], row[_FIGURES + members + member] = sign * var_part, sign * es_part
+            var_total, es_total = var_total + sign * var_part, es_total + sign * es_part
         for member in range(members):
-            row[_FIGURES + member] *= var / around if around else 0.0
-            row[_FIGURES + members + member] *= row[_ES] / far if far else 0.0
+            row[_FIGURES + member] *= var / var_total if var_total else 0.0
+            row[_FIGURES + members + member] *= row[_ES] / es_total if es_total else 0.0

@@ -57,38 +57,38 @@ class Candidate:
 
 
 def candidate(name: Name, size: int, rotation: int = 0, mix: Name | None = None, sign: int = 0) -> Candidate:
-    """The rotation turns whichever of the families is one-sided."""
+    """One form of a family. The rotation turns whichever of `name` and `mix` is one-sided."""
 
     def turned(name: Name) -> Family:
         family = family_of(name, size)
-        return (
-            RotatedFamily(size, base=family, degrees=rotation)
-            if rotation and family_of(name).one_sided
-            else family
-        )
+        if rotation and family_of(name).one_sided:
+            return RotatedFamily(size, base=family, degrees=rotation)
+        return family
 
-    return Candidate(
-        name, MixtureFamily(first=turned(name), second=turned(mix)) if mix else turned(name), rotation, sign
-    )
+    family = MixtureFamily(first=turned(name), second=turned(mix)) if mix else turned(name)
+    return Candidate(name, family, rotation, sign)
 
 
 def can_rotate(name: Name, mix: Name | None = None) -> bool:
-    return any(family_of(each).one_sided for each in (name, mix or name))
+    return family_of(name).one_sided or family_of(mix or name).one_sided
 
 
 def by_sign(name: Name, size: int, mix: Name | None = None, *, survival: bool = False) -> list[Candidate]:
     """The family as it is for positive dependence, and its quarter turns for negative dependence."""
     if not can_rotate(name, mix):
         return [candidate(name, size, 0, mix)]
-    # Half a turn of this one only swaps its parameters.
+    # Half a turn of the symmetrised Joe-Clayton copula only swaps its parameters.
     symmetric = name == "sjc" and mix is None
     positive = (0, 180) if survival and not symmetric else (0,)
     if size > 2:
-        return [candidate(name, size, each) for each in positive]
+        return [candidate(name, size, degrees) for degrees in positive]
     negative = (90,) if symmetric else (90, 270)
-    return [candidate(name, 2, each, mix, 1 if each in positive else -1) for each in positive + negative]
+    return [
+        candidate(name, 2, degrees, mix, sign=1 if degrees in positive else -1)
+        for degrees in positive + negative
+    ]
 
 
 def every_family(size: int) -> list[Candidate]:
     names = (name for name in NAMES if size <= (most_members(name) or size))
-    return [each for name in names for each in by_sign(name, size, survival=True)]
+    return [form for name in names for form in by_sign(name, size, survival=True)]

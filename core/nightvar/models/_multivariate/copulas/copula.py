@@ -29,7 +29,47 @@ _PAIR_METHODS = ("distance", "wmle", "wmde", "full")
 @register
 @dataclass(frozen=True)
 class Copula(Dependence):
-    """A copula over any margins: elliptical, Archimedean, Plackett, mixed, empirical or time-varying."""
+    """A copula over any margins: elliptical, Archimedean, Plackett, mixed, empirical or time-varying.
+
+        P(z_1 <= x_1, ..., z_d <= x_d) = C(F_1(x_1), ..., F_d(x_d))
+
+    z_i is member i's standardised residual, F_i its distribution function under the margin, and C the copula.
+    Forecasts come from quasi-random draws of C.
+
+    Parameters
+    ----------
+    family
+        gaussian, t, clayton, gumbel, frank, joe, joe_clayton, sjc (symmetrised Joe-Clayton), plackett or
+        empirical. auto chooses a parametric family in each window.
+    rotation
+        Degrees by which a family with only positive dependence is turned. 180 gives the survival copula.
+        auto takes the better of 90 and 270 where two members' dependence is negative.
+    mix
+        A second family to mix with the first, for two members.
+    method
+        ifm maximises the likelihood of the F_i(z_i), cml that of their ranks, and full that of the margins
+        and the copula at once. tau and rho invert a rank correlation. distance minimises the distance to the
+        empirical copula. wmle and wmde are cml and distance without the outlying days.
+    select
+        How auto chooses: by aic, bic, the distance to the empirical copula, or Kendall's function (kendall).
+    corner
+        select=distance looks only where all the F_i(z_i) are below this.
+    dynamics
+        How a pair's parameters move: by Patton's recursion (patton), with the cell of the unit square that
+        held yesterday's pair (cells), or by a fractional filter (long_memory).
+
+    References
+    ----------
+    Palaro (2004), for the families and estimators. Patton (2006), for sjc and the recursion.
+
+    Examples
+    --------
+    >>> copula = nightvar.fit(panel[["GBP", "USD"]], "garch+t+copula(t)").dependence
+    >>> copula.params.round(1).to_dict()
+    ???
+    >>> copula.cdf([0.05, 0.05]).round(3)  # the probability that both are in their lowest 5%
+    ???
+    """
 
     name = "copula"
     source = "Palaro (2004)"
@@ -52,7 +92,8 @@ class Copula(Dependence):
         if not 0 < self.corner <= 1:
             raise InputError(f"copula's corner must be above 0 and at most 1, not {self.corner:g}.")
         if family == "auto" or family == "empirical":
-            for option in ("rotation", "mix", "dynamics", *["method"] * (family == "empirical")):
+            unused = ["rotation", "mix", "dynamics"] + (["method"] if family == "empirical" else [])
+            for option in unused:
                 self._refuse(option, "which needs a named parametric family")
         elif not catalogue.can_rotate(family, mix):
             self._refuse("rotation", "since it is symmetric and takes both signs of dependence")
@@ -62,11 +103,12 @@ class Copula(Dependence):
             self._refuse("dynamics", "when it is a mixture")
         if method not in ("ifm", "cml"):
             self._refuse("dynamics", f"with method={method}: time-varying copulas are fitted by ifm or cml")
-        unknown = mix or family in ("auto", "joe_clayton", "sjc") or (family, method) == ("t", "rho")
-        if method in ("tau", "rho") and unknown:
+        undetermined = mix or family in ("auto", "joe_clayton", "sjc") or (family, method) == ("t", "rho")
+        if method in ("tau", "rho") and undetermined:
             raise InputError(f"{method} does not determine this copula's parameters. Use method=cml.")
 
     def _refuse(self, option: str, why: str) -> None:
+        """Raise InputError if the option differs from its default."""
         if getattr(self, option) != getattr(Copula, option):
             raise InputError(f"copula({self.family}) cannot take the option '{option}', {why}.")
 
@@ -117,7 +159,11 @@ class Copula(Dependence):
         else:
             candidates = [self._candidate(size)]
         return CopulaEstimator(
-            tuple(candidates), self.method, self.select, self.corner, _DYNAMICS.get(self.dynamics)
+            candidates=tuple(candidates),
+            method=self.method,
+            select=self.select,
+            corner=self.corner,
+            dynamics=_DYNAMICS.get(self.dynamics),
         )
 
     def estimate(self, margins: Margins) -> Joint:

@@ -28,6 +28,8 @@ class PairMeasures(NamedTuple):
 
 
 class CopulaDistribution(ABC):
+    """What `CopulaFunctions` needs of a fitted copula or vine."""
+
     @property
     @abstractmethod
     def order(self) -> list[int]:
@@ -35,6 +37,7 @@ class CopulaDistribution(ABC):
 
     @property
     def width(self) -> int:
+        """How many uniforms a draw takes."""
         return len(self.order)
 
     @abstractmethod
@@ -93,7 +96,7 @@ class ParametricCopula(CopulaDistribution):
 
 @dataclass(frozen=True, eq=False)
 class EmpiricalCopula(CopulaDistribution):
-    """The empirical copula."""
+    """The copula of the ranks of the sample `u`."""
 
     u: Floats
 
@@ -106,7 +109,7 @@ class EmpiricalCopula(CopulaDistribution):
         return 1 + len(self.order)
 
     def cdf(self, u: Floats) -> Floats:
-        # The margin lets a point such as 0.3 reach the rank 3 of 10, whatever the rounding.
+        # The tolerance lets a point such as 0.3 reach the rank 3 of 10, whatever the rounding.
         return count_below(rank_ranges(self.u, self.u)[1] / len(self.u), u + 1e-9) / len(self.u)
 
     def pdf(self, u: Floats) -> Floats:

@@ -28,7 +28,10 @@ _MOST_STARTS = 3
 
 @dataclass(frozen=True, eq=False)
 class CopulaDynamics(Parametrised):
-    """The search runs on parameters that are centred on the static fit. `report` gives the usual ones."""
+    """A rule that moves a family's parameters from day to day.
+
+    The optimiser's parameters are centred on the static fit. `report` converts them to the usual ones.
+    """
 
     family: Family
     static: Values
@@ -36,8 +39,9 @@ class CopulaDynamics(Parametrised):
     """The window's mean of the forcing variable."""
 
     suffixes: ClassVar[tuple[str, ...]]
-    """Of what is reported for each moving parameter."""
+    """A moving parameter `rho` is reported as `rho_<suffix>` for each of these."""
     shared: ClassVar[tuple[str, ...]] = ()
+    """The reported parameters that all the moving ones share."""
 
     @classmethod
     def around(cls, family: Family, static: Values, u: Floats) -> "CopulaDynamics":
@@ -45,21 +49,22 @@ class CopulaDynamics(Parametrised):
 
     @classmethod
     def names(cls, family: Family) -> list[str]:
-        own = (
-            [f"{p.name}_{each}" for each in cls.suffixes] if p.link else [p.name] for p in family.parameters
-        )
-        return [name for names in own for name in names] + list(cls.shared)
+        """The names of the reported parameters."""
+        names = []
+        for p in family.parameters:
+            names += [f"{p.name}_{suffix}" for suffix in cls.suffixes] if p.link else [p.name]
+        return names + list(cls.shared)
 
     @cached_property
     def moving(self) -> list[tuple[CopulaParameter, Transform, float]]:
-        """With each one's link and static value."""
+        """The family's parameters that move, each with its link and its static value."""
         return [
-            (p, p.link, each) for p, each in zip(self.family.parameters, self.static, strict=True) if p.link
+            (p, p.link, value) for p, value in zip(self.family.parameters, self.static, strict=True) if p.link
         ]
 
     @cached_property
     def constant(self) -> dict[CopulaParameter, float]:
-        return {p: each for p, each in zip(self.family.parameters, self.static, strict=True) if not p.link}
+        return {p: value for p, value in zip(self.family.parameters, self.static, strict=True) if not p.link}
 
     def _named(self, values: Values) -> dict[str, float]:
         return {p.name: value for p, value in zip(self.parameters, values, strict=True)}
@@ -77,11 +82,11 @@ class CopulaDynamics(Parametrised):
     @classmethod
     @abstractmethod
     def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
-        """What gives a moving parameter's value on each day of `u`, and on the day after."""
+        """A function that gives a moving parameter's value on each day of `u`, and on the day after."""
 
     @classmethod
     def paths(cls, family: Family, u: Floats) -> Callable[[Named], list[Any]]:
-        """The same for all the parameters. One that does not move is a number."""
+        """Like `filter`, for all the parameters at once. One that does not move is a single number."""
         path = cls.filter(family, u)
         return lambda named: _bounded(family, named, lambda p: path(p, named))
 
@@ -106,10 +111,10 @@ class CopulaDynamics(Parametrised):
     ) -> Floats:
         """Days x paths x 2. `draw` gives a day's pairs, which move that path's parameters for the next."""
         u = np.empty((*shape, 2))
-        filter_paths = {p: cls.filter_paths(family, p, named, past, u) for p in family.parameters if p.link}
+        filters = {p: cls.filter_paths(family, p, named, past, u) for p in family.parameters if p.link}
         u[0] = draw(0, on_days(cls.paths(family, past)(named), -1))
         for day in range(1, len(u)):
-            u[day] = draw(day, _bounded(family, named, lambda p: next(filter_paths[p])))
+            u[day] = draw(day, _bounded(family, named, lambda p: next(filters[p])))
         return u
 
     def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
@@ -117,9 +122,12 @@ class CopulaDynamics(Parametrised):
         return lambda values: daily(on_days(paths(self.report(values)), slice(-1)))
 
     def estimate(self, u: Floats) -> tuple[list[float], float]:
-        """Never from yesterday's estimate: these likelihoods have several peaks, and it would stay on one."""
+        """The values and their log-likelihood.
+
+        It never starts from the last window's estimate, which could hold it at a local maximum.
+        """
         daily = self.likelihood(u)
-        starts = sorted(((daily(each).sum(), each) for each in self.starts()), reverse=True)
+        starts = sorted(((daily(start).sum(), start) for start in self.starts()), reverse=True)
         for _, start in starts[:_MOST_STARTS]:
             with suppress(NoFitError):
                 values, loglik = self.maximise(u, start)
@@ -142,4 +150,5 @@ def _bounded(family: Family, named: Named, moving: Callable[[CopulaParameter], F
 
 
 def on_days(paths: Values, days: int | slice) -> list[Any]:
-    return [each[days] if np.ndim(each) else each for each in paths]
+    """The parameters on these days. One that does not move stays a single number."""
+    return [path[days] if np.ndim(path) else path for path in paths]

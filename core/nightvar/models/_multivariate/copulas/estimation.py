@@ -25,7 +25,7 @@ Method = Literal["ifm", "cml", "tau", "rho", "distance", "wmle", "wmde", "full"]
 SelectionCriterion = Literal["aic", "bic", "distance", "kendall"]
 
 _DISTANCE_WEIGHT = 100.0
-"""Gives the sum of squares about the curvature of a log-likelihood, which the optimiser's tolerances suit."""
+"""Scales the sum of squares like a log-likelihood, for which the optimiser's tolerances are set."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,43 +86,48 @@ class CopulaEstimator:
         """What the method sees of the margins' uniforms, of which the first `days` are the window."""
         if self.method not in ("ifm", "full"):
             return ranked(u, days)
-        # Across several peaks the last bits steer the search, and they must not depend on the returns' unit.
+        # With several maxima, rounding errors can steer the search. A grid makes them the same in any unit.
         return special.ndtr(special.ndtri(u) + ROUNDED - ROUNDED) if self.dynamics else u
 
     def only(self, candidate: Candidate) -> "CopulaEstimator":
+        """The same estimator with one candidate, which is tried whatever the sign of the dependence."""
         return replace(self, candidates=(replace(candidate, sign=0),))
 
     def fit(self, u: Floats, starts: Starts | None = None) -> CopulaEstimate:
-        """`u` is prepared. `starts` carries each candidate's estimate from one window to the next."""
+        """Fit `prepared` uniforms. `starts` carries each candidate's estimate from one window to the next."""
         if not (np.ptp(u, axis=0) > 0).all():
             raise NoFitError("a member's residuals do not vary")
         dependence, estimate = self._estimator(u, {} if starts is None else starts)
-        found, failure = [], None
-        for each in self.candidates:
-            if each.sign != (1 if dependence < 0 else -1):
+        wrong_sign = 1 if dependence < 0 else -1
+        fits, failure = [], None
+        for candidate in self.candidates:
+            if candidate.sign != wrong_sign:
                 try:
-                    found.append(CopulaEstimate(each, *estimate(each)))
+                    fits.append(CopulaEstimate(candidate, *estimate(candidate)))
                 except NoFitError as error:
                     failure = error
-        if not found:
+        if not fits:
             raise NoFitError(str(failure))
-        best = found[0] if len(found) == 1 else min(found, key=lambda each: self._score(each, u))
+        best = fits[0] if len(fits) == 1 else min(fits, key=lambda fit: self._score(fit, u))
         if self.dynamics is None:
             return best
         dynamics = self.dynamics.around(best.family, best.values, u)
         return CopulaEstimate(best.candidate, *dynamics.estimate(u), dynamics)
 
-    def _score(self, found: CopulaEstimate, u: Floats) -> float:
+    def _score(self, fit: CopulaEstimate, u: Floats) -> float:
         if self.select == "distance":
-            return empirical_distance(found.family, found.values, u, self.corner)
+            return empirical_distance(fit.family, fit.values, u, self.corner)
         if self.select == "kendall":
-            return kendall_distance(found.family, found.values, u)
-        return len(found.values) * (2 if self.select == "aic" else math.log(len(u))) - 2 * found.loglik
+            return kendall_distance(fit.family, fit.values, u)
+        return len(fit.values) * (2 if self.select == "aic" else math.log(len(u))) - 2 * fit.loglik
 
     def _estimator(
         self, u: Floats, starts: Starts
     ) -> tuple[float, Callable[[Candidate], tuple[list[float], float]]]:
-        """A measure with the sign of the dependence, and what gives a candidate's values and likelihood."""
+        """A number with the sign of the dependence, and a function that fits one candidate.
+
+        The function returns the candidate's values and their log-likelihood.
+        """
         method = self.method
         kept = without_outliers(u) if method in ("wmle", "wmde") else u
 
@@ -131,14 +136,14 @@ class CopulaEstimator:
 
         if method == "tau" or method == "rho":
             measure, sample = method, kendall(u) if method == "tau" else spearman(u)
-            return sample[0, 1], lambda each: scored(each.family, each.family.invert(measure, sample, u), u)
+            return sample[0, 1], lambda form: scored(form.family, form.family.invert(measure, sample, u), u)
         if method in ("distance", "wmde"):
             empirical = count_below(u, kept) / len(u)
-            return mean_correlation(kept), lambda each: scored(
-                each.family, _nearest(each.family, kept, empirical), kept
+            return mean_correlation(kept), lambda form: scored(
+                form.family, _nearest(form.family, kept, empirical), kept
             )
-        signed = any(each.sign for each in self.candidates)
-        return mean_correlation(kept) if signed else 0.0, lambda each: _likeliest(each, kept, starts)
+        signed = any(form.sign for form in self.candidates)
+        return mean_correlation(kept) if signed else 0.0, lambda form: _likeliest(form, kept, starts)
 
 
 def without_outliers(u: Floats) -> Floats:
@@ -156,12 +161,12 @@ def _nearest(family: Family, points: Floats, empirical: Floats) -> list[float]:
 
 
 def _likeliest(candidate: Candidate, u: Floats, starts: Starts) -> tuple[list[float], float]:
-    family, found = candidate.family, None
+    family, warm_fit = candidate.family, None
     if candidate in starts:
         with suppress(NoFitError):
-            found = family.maximise(u, starts.pop(candidate))
-    values, loglik = found or family.maximise(u, family.start(u))
-    # A mixture's likelihood has several peaks, and it would stay on one that is no longer the highest.
+            warm_fit = family.maximise(u, starts.pop(candidate))
+    values, loglik = warm_fit or family.maximise(u, family.start(u))
+    # A mixture's likelihood has several maxima. A warm start would stay at one that is no longer the highest.
     if not isinstance(family, MixtureFamily):
         starts[candidate] = values
     return values, loglik

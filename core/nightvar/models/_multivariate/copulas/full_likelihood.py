@@ -17,14 +17,14 @@ from nightvar.models._estimation.likelihood import search_space
 from nightvar.models._estimation.samples import EXACT
 from nightvar.models._multivariate.copulas.estimation import CopulaEstimate
 from nightvar.models._multivariate.margins import Margin, Margins
-from nightvar.models._multivariate.sandwich import slopes
+from nightvar.models._multivariate.sandwich import slopes, symmetric
 
 _STEP = 1e-5
 _HESSIAN_AGE = 4
 """The copula's part of the Hessian costs most and moves little, so it serves this many steps."""
 
 
-def _alone(fits: Fits, fit: int) -> Fits:
+def _single_fit(fits: Fits, fit: int) -> Fits:
     """One fit, on its window only."""
     one, days = slice(fit, fit + 1), slice(fits.windows.starts[fit], fits.windows.stops[fit])
     returns, signals = fits.windows.returns[days], fits.signals
@@ -38,15 +38,18 @@ def _alone(fits: Fits, fit: int) -> Fits:
         longest=returns.size,
         signals=fits.samples.signals[one],
     )
+    if signals:
+        estimates = {name: values[one] for name, values in signals.estimates.items()}
+        signals = replace(signals, estimates=estimates)
     return Fits(
-        fits.likelihood,
-        replace(fits.windows, returns=returns, starts=starts, stops=stops, shared={}),
-        samples,
-        signals and replace(signals, estimates={name: each[one] for name, each in signals.estimates.items()}),
-        fits.points[one],
-        fits.fixed[one],
-        fits.loglik[one],
-        Statuses.all_ok(1),
+        likelihood=fits.likelihood,
+        windows=replace(fits.windows, returns=returns, starts=starts, stops=stops, shared={}),
+        samples=samples,
+        signals=signals,
+        points=fits.points[one],
+        fixed=fits.fixed[one],
+        loglik=fits.loglik[one],
+        statuses=Statuses.all_ok(1),
     )
 
 
@@ -61,24 +64,22 @@ class _MarginLikelihood:
         self.uniforms = lru_cache(maxsize=64)(self._uniforms)
 
     def whole(self, point: Floats) -> Floats:
+        """All the margin's parameters, with the free ones at `point`."""
         whole = self.fits.points.copy()
         whole[0, self.free] = point
         return whole
 
     def _uniforms(self, *point: float) -> Floats:
-        return Margin(
-            self.fits.windows, replace(self.fits, points=self.whole(np.array(point))), None
-        ).uniforms(0)
+        moved = replace(self.fits, points=self.whole(np.array(point)))
+        return Margin(self.fits.windows, moved, tail=None).uniforms(0)
 
     def expansion(self, point: Floats) -> tuple[float, Floats, Floats]:
-        """The log-likelihood in the returns' unit is this one's plus a constant. With its derivatives."""
+        """The log-likelihood, up to a constant that depends on the unit, with its gradient and Hessian."""
         size, program = self.free.size, self.fits.likelihood.kernel("likelihood")
         rows, first = (size + 1) * (size + 2) // 2, np.zeros(1, np.int64)
-        found = evaluate(program, self.fits.samples, EXACT, first, self.whole(point)[None], rows)[0, 0]
-        hessian = np.zeros((size, size))
-        hessian[np.triu_indices(size)] = found[1 + size :]
-        hessian += np.triu(hessian, 1).T
-        return found[0], found[1 : 1 + size][self.free], hessian[np.ix_(self.free, self.free)]
+        totals = evaluate(program, self.fits.samples, EXACT, first, self.whole(point)[None], rows)[0, 0]
+        hessian = symmetric(totals[1 + size :], size)
+        return totals[0], totals[1 : 1 + size][self.free], hessian[np.ix_(self.free, self.free)]
 
     def scores(self, point: Floats) -> Floats:
         _, scores = totals_and_scores(self.fits.likelihood, self.fits.samples, self.whole(point)[0])
@@ -86,27 +87,31 @@ class _MarginLikelihood:
 
 
 class FullLikelihood:
-    """A point is the first margin's parameters, the second's, and then the copula's."""
+    """The joint maximum, which is found on construction.
+
+    A point is the first margin's parameters, the second's, and then the copula's.
+    """
 
     def __init__(self, margins: Margins, fit: int, start: CopulaEstimate) -> None:
-        self.members = [_MarginLikelihood(_alone(each.fits, fit)) for each in margins.members if each.fits]
+        self.members = [
+            _MarginLikelihood(_single_fit(member.fits, fit)) for member in margins.members if member.fits
+        ]
         self.family, self._steps = start.family, 0
-        self._cuts = np.cumsum([each.start.size for each in self.members])
-        regions = [*(each.region for each in self.members), self.family.box.region()]
+        self._cuts = np.cumsum([member.start.size for member in self.members])
+        regions = [*(member.region for member in self.members), self.family.box.region()]
         self.region = Constraints(
-            _block_diagonal([each.normals for each in regions]),
-            np.concatenate([each.floors for each in regions]),
+            _block_diagonal([region.normals for region in regions]),
+            np.concatenate([region.floors for region in regions]),
         )
-        first = np.concatenate([*(each.start for each in self.members), self.family.point(start.values)])
-        self.point, _ = maximise(self._height, self._derivatives, first, self.region)
-        *own, copula = np.split(self.point, self._cuts)
-        self.fitted = CopulaEstimate(
-            start.candidate, self.family.snapped(self.family.values(copula)), self._copula(self.point)
-        )
-        self.points = [each.whole(point)[0] for each, point in zip(self.members, own, strict=True)]
+        first = np.concatenate([*(member.start for member in self.members), self.family.point(start.values)])
+        self.point, _ = maximise(self._loglik, self._derivatives, first, self.region)
+        *margin_points, copula = np.split(self.point, self._cuts)
+        values = self.family.snapped(self.family.values(copula))
+        self.fitted = CopulaEstimate(start.candidate, values, self._copula_loglik(self.point))
+        optima = list(zip(self.members, margin_points, strict=True))
+        self.points = [member.whole(point)[0] for member, point in optima]
         self.gains = [
-            each.expansion(point)[0] - each.expansion(each.start)[0]
-            for each, point in zip(self.members, own, strict=True)
+            member.expansion(point)[0] - member.expansion(member.start)[0] for member, point in optima
         ]
         """What each margin's log-likelihood gained, which is zero or less."""
 
@@ -114,27 +119,31 @@ class FullLikelihood:
         return list(zip(self.members, np.split(point, self._cuts)[:-1], strict=True))
 
     def uniforms(self, point: Floats) -> Floats:
-        return np.array([member.uniforms(*own) for member, own in self._parts(point)]).T
+        return np.array([member.uniforms(*coordinates) for member, coordinates in self._parts(point)]).T
 
     def _daily(self, point: Floats) -> Floats:
         return self.family.likelihood(self.uniforms(point))(self.family.values(point[self._cuts[-1] :]))
 
-    def _copula(self, point: Floats) -> float:
+    def _copula_loglik(self, point: Floats) -> float:
         return float(self._daily(point).sum())
 
-    def _height(self, point: Floats) -> float:
-        return self._copula(point) + sum(member.expansion(own)[0] for member, own in self._parts(point))
+    def _loglik(self, point: Floats) -> float:
+        return self._copula_loglik(point) + sum(
+            member.expansion(coordinates)[0] for member, coordinates in self._parts(point)
+        )
 
-    def _derivatives(self, point: Floats, height: float) -> tuple[Floats, Floats]:
+    def _derivatives(self, point: Floats, loglik: float) -> tuple[Floats, Floats]:
         # A tail dependence has no meaning just beyond its bound.
         centre = np.append(point[: self._cuts[-1]], self.family.box.clip(point[self._cuts[-1] :], _STEP))
         if self._steps % _HESSIAN_AGE == 0:
-            gradient, self._hessian = differences(self._copula, centre, self._copula(centre), _STEP)
+            gradient, self._hessian = differences(
+                self._copula_loglik, centre, self._copula_loglik(centre), _STEP
+            )
         else:
             gradient = slopes(self._daily, centre, _STEP).sum(axis=0)
         self._steps += 1
         _, gradients, hessians = zip(
-            *(member.expansion(own) for member, own in self._parts(point)), strict=True
+            *(member.expansion(coordinates) for member, coordinates in self._parts(point)), strict=True
         )
         nothing = np.zeros((point.size - self._cuts[-1],) * 2)
         return (
@@ -147,16 +156,18 @@ class FullLikelihood:
         self._steps, cut = 0, self._cuts[-1]
         centre = np.append(self.point[:cut], self.family.box.clip(self.point[cut:], _STEP))
         scores = slopes(self._daily, centre, _STEP)
-        scores[:, :cut] += np.hstack([member.scores(own) for member, own in self._parts(self.point)])
+        scores[:, :cut] += np.hstack(
+            [member.scores(coordinates) for member, coordinates in self._parts(self.point)]
+        )
         return scores, self._derivatives(self.point, np.nan)[1]
 
     def report(self, point: Floats, names: tuple[str, ...]) -> dict[str, float]:
-        found = {
+        of_margins = {
             f"{key}[{name}]": float(values[0])
-            for name, (member, own) in zip(names, self._parts(point), strict=True)
-            for key, values in member.fits.report(member.whole(own)).items()
+            for name, (member, coordinates) in zip(names, self._parts(point), strict=True)
+            for key, values in member.fits.report(member.whole(coordinates)).items()
         }
-        return found | self.fitted.report(self.family.values(point[self._cuts[-1] :]))
+        return of_margins | self.fitted.report(self.family.values(point[self._cuts[-1] :]))
 
 
 def _block_diagonal(blocks: list[Floats]) -> Floats:
@@ -178,7 +189,6 @@ def with_points(margins: Margins, refitted: Mapping[int, FullLikelihood]) -> Mar
         binding = points @ space.region.normals.T - space.region.floors <= ON_BOUND
         for where, reason in zip(binding.T, space.when_binding, strict=True):
             statuses.mark(where, "boundary", reason)
-        members.append(
-            Margin(member.windows, replace(fits, points=points, loglik=loglik, statuses=statuses), None)
-        )
+        moved = replace(fits, points=points, loglik=loglik, statuses=statuses)
+        members.append(Margin(member.windows, moved, tail=None))
     return Margins(margins.names, members)

@@ -12,7 +12,10 @@ _MOST_SIDE = 100
 
 
 def rosenblatt_statistics(independent: Floats) -> tuple[float, float]:
-    """Kolmogorov's and Anderson-Darling's, of each day's sum of squared normal scores against chi-square."""
+    """The Kolmogorov and Anderson-Darling statistics of a Rosenblatt transform.
+
+    They compare each day's sum of squared normal scores with the chi-square distribution.
+    """
     days, size = independent.shape
     ordered = inside(np.sort(special.chdtr(size, (special.ndtri(inside(independent)) ** 2).sum(axis=1))))
     middles = (np.arange(days) + 0.5) / days
@@ -33,7 +36,7 @@ def empirical_copula(u: Floats, corner: float) -> tuple[Floats, Floats]:
     if size > 2:
         points = corner * ranked(u)
         return points, count_below(ranks / days, points) / days
-    reach = max(int(corner * days + 1e-9), 1)
+    reach = _ranks_within(corner, days)
     side = min(reach, _MOST_SIDE)
     lines = np.ceil((np.arange(side) + 0.5) * reach / side)
     first, second = np.searchsorted(lines, ranks.T)
@@ -42,18 +45,24 @@ def empirical_copula(u: Floats, corner: float) -> tuple[Floats, Floats]:
     return points, counts[:side, :side].cumsum(axis=0).cumsum(axis=1).ravel() / days
 
 
+def _ranks_within(corner: float, days: int) -> int:
+    return max(int(corner * days + 1e-9), 1)
+
+
 def empirical_distance(family: Family, values: Values, u: Floats, corner: float = 1.0) -> float:
     """The root of the sum of squared differences over the whole lattice, so it grows with the sample."""
     points, empirical = empirical_copula(u, corner)
-    reach = max(int(corner * len(u) + 1e-9), 1)
+    reach = _ranks_within(corner, len(u))
     return float(reach * np.sqrt(np.mean((empirical - family.cdf(values, points)) ** 2)))
 
 
 def kendall_distance(family: Family, values: Values, u: Floats) -> float:
-    """The integral of the squared difference between the fitted and the empirical law of C(U)."""
+    """The integrated squared difference between the fitted and the empirical distribution of C(U)."""
     below = rank_ranges(u, u)[0].astype(np.float64)
     observed = np.sort(count_below(below, below - 0.5)) / (len(u) - 1)
     fitted = np.sort(family.cdf(values, family.typical(values)))
     steps = np.sort(np.concatenate([observed, fitted]))
-    ours, theirs = (np.searchsorted(each, steps[:-1], "right") / each.size for each in (observed, fitted))
-    return float((ours - theirs) ** 2 @ np.diff(steps))
+    observed_cdf, fitted_cdf = (
+        np.searchsorted(sample, steps[:-1], "right") / sample.size for sample in (observed, fitted)
+    )
+    return float((observed_cdf - fitted_cdf) ** 2 @ np.diff(steps))

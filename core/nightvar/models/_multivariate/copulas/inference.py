@@ -37,7 +37,7 @@ class CopulaFit(CopulaFunctions):
     """`diagnostics` holds Kendall's tau and the tail dependence, and any rotation that the fit chose."""
 
     family: str = ""
-    """The one that was named, or that `auto` chose."""
+    """The family that was named, or that `auto` chose."""
     _sample: tuple[CopulaEstimator, CopulaEstimate, Floats] | None = None
 
     def _usable_sample(self) -> tuple[CopulaEstimator, CopulaEstimate, Floats]:
@@ -48,15 +48,16 @@ class CopulaFit(CopulaFunctions):
 
     def distances(self, corners: float | Iterable[float] = (1.0, 0.2, 0.1, 0.05)) -> "pd.Series[float]":
         """To the empirical copula, where all the members are below each corner. Smaller is better."""
-        _, found, u = self._usable_sample()
-        if found.dynamics:
+        _, estimate, u = self._usable_sample()
+        if estimate.dynamics:
             raise InputError("A time-varying copula has no single distribution function. Use tests().")
         asked = as_list(corners)
-        if not all(isinstance(each, int | float) and 0 < each <= 1 for each in asked):
+        if not all(isinstance(corner, int | float) and 0 < corner <= 1 for corner in asked):
             raise InputError(f"A corner must be above 0 and at most 1, not {corners!r}.")
         with np.errstate(all="ignore"):
             distances = [
-                goodness_of_fit.empirical_distance(found.family, found.values, u, each) for each in asked
+                goodness_of_fit.empirical_distance(estimate.family, estimate.values, u, corner)
+                for corner in asked
             ]
         return pd.Series(distances, pd.Index(asked, name="corner"), name="distance")
 
@@ -65,18 +66,18 @@ class CopulaFit(CopulaFunctions):
 
         They use ranks, so that a poor margin does not count against the copula.
         """
-        estimator, found, u = self._usable_sample()
+        estimator, estimate, u = self._usable_sample()
         random = Sampling("bootstrap", 0.95, draws, seed).random()
         method = "cml" if estimator.method in ("ifm", "full") else estimator.method
-        estimator, simulated = replace(estimator.only(found.candidate), method=method), []
+        estimator, simulated = replace(estimator.only(estimate.candidate), method=method), []
         with np.errstate(all="ignore"):
             try:
-                found = estimator.fit(ranked(u))
+                estimate = estimator.fit(ranked(u))
             except NoFitError as error:
                 raise InputError(f"The copula cannot be tested on ranks: {error}.") from None
-            observed = _statistics(found, ranked(u))
+            observed = _statistics(estimate, ranked(u))
             for _ in range(draws):
-                sample = ranked(found.generate(len(u), random))
+                sample = ranked(estimate.generate(len(u), random))
                 with suppress(NoFitError):
                     simulated.append(list(_statistics(estimator.fit(sample), sample).values()))
         beyond = (np.reshape(simulated, (-1, len(observed))) >= list(observed.values())).sum(axis=0)
@@ -87,31 +88,33 @@ class CopulaFit(CopulaFunctions):
         return pd.DataFrame(tests).set_index("test")
 
 
-def _statistics(found: CopulaEstimate, u: Floats) -> dict[str, float]:
-    kolmogorov, anderson = goodness_of_fit.rosenblatt_statistics(found.rosenblatt(u))
+def _statistics(estimate: CopulaEstimate, u: Floats) -> dict[str, float]:
+    kolmogorov, anderson = goodness_of_fit.rosenblatt_statistics(estimate.rosenblatt(u))
     statistics = {"rosenblatt_kolmogorov": kolmogorov, "rosenblatt_anderson_darling": anderson}
-    if found.dynamics is None:
-        statistics["empirical_distance"] = goodness_of_fit.empirical_distance(found.family, found.values, u)
-        statistics["kendall_distance"] = goodness_of_fit.kendall_distance(found.family, found.values, u)
+    if estimate.dynamics is None:
+        statistics["empirical_distance"] = goodness_of_fit.empirical_distance(
+            estimate.family, estimate.values, u
+        )
+        statistics["kendall_distance"] = goodness_of_fit.kendall_distance(estimate.family, estimate.values, u)
     return statistics
 
 
-def _days(names: tuple[str, ...], u: Floats, found: CopulaEstimate | None = None) -> dict[str, Floats]:
-    paths = zip(found.family.parameters, found.paths(u), strict=True) if found else ()
-    return dict(zip(names, u.T, strict=True)) | {p.name: each[:-1] for p, each in paths if np.ndim(each)}
+def _days(names: tuple[str, ...], u: Floats, estimate: CopulaEstimate | None = None) -> dict[str, Floats]:
+    paths = zip(estimate.family.parameters, estimate.paths(u), strict=True) if estimate else ()
+    return dict(zip(names, u.T, strict=True)) | {p.name: path[:-1] for p, path in paths if np.ndim(path)}
 
 
 def empirical_fit(margins: Margins) -> CopulaFit:
     u, nothing = margins.uniforms(0), pd.Series(dtype=float)
     return CopulaFit(
-        nothing,
-        nothing,
-        nothing,
-        math.nan,
-        len(u),
-        "ok",
-        "",
-        0,
+        params=nothing,
+        std_errors=nothing,
+        robust_std_errors=nothing,
+        loglik=math.nan,
+        nobs=len(u),
+        status="ok",
+        reason="",
+        estimated=0,
         diagnostics=pd.Series({"tau": kendall(u)[0, 1]} if u.shape[1] == 2 else {}, dtype=float),
         family="empirical",
         members=margins.names,
@@ -123,65 +126,65 @@ def empirical_fit(margins: Margins) -> CopulaFit:
 def parametric_fit(estimator: CopulaEstimator, margins: Margins) -> Fit:
     u = estimator.prepared(margins.uniforms(0))
     try:
-        found = estimator.fit(u)
-        full = FullLikelihood(margins, 0, found) if estimator.method == "full" else None
+        estimate = estimator.fit(u)
+        full = FullLikelihood(margins, 0, estimate) if estimator.method == "full" else None
     except NoFitError as error:
         return failed_fit(len(u), str(error), CopulaFit)
     if full:
-        found, u = full.fitted, full.uniforms(full.point)
-    reasons, loglik = list(found.model.binding(found.values).values()), found.loglik
+        estimate, u = full.fitted, full.uniforms(full.point)
+    reasons, loglik = list(estimate.model.binding(estimate.values).values()), estimate.loglik
     if full:
         params, errors = _full_errors(full, margins.names)
         # The margins' own fits count their likelihoods at the first step's estimates.
         loglik, statuses = loglik + sum(full.gains), with_points(margins, {0: full}).statuses
         reasons += filter(None, [statuses.pairs[statuses.codes[0]][1]])
     else:
-        params, errors = pd.Series(found.report(found.values)), _errors(estimator, found, u)
-    if not (found.dynamics or full):
-        params = params.set_axis(parameter_names(found.family, margins.names))
-    plain, robust = (pd.Series(each, params.index).where(lambda error: error > 1e-12) for each in errors)
-    static = {} if found.dynamics else measures(found.family, found.values)
+        params, errors = pd.Series(estimate.report(estimate.values)), _errors(estimator, estimate, u)
+    if not (estimate.dynamics or full):
+        params = params.set_axis(parameter_names(estimate.family, margins.names))
+    plain, robust = (pd.Series(column, params.index).where(lambda error: error > 1e-12) for column in errors)
+    static = {} if estimate.dynamics else measures(estimate.family, estimate.values)
+    held = estimate.dynamics.held(u) if estimate.dynamics else []
     return CopulaFit(
-        params,
-        plain,
-        robust,
-        loglik,
-        len(u),
-        "boundary" if reasons else "ok",
-        reasons[0] if reasons else "",
-        len(found.values) - (len(found.dynamics.held(u)) if found.dynamics else 0),
-        diagnostics=pd.Series(static | choices(estimator, found), dtype=float),
+        params=params,
+        std_errors=plain,
+        robust_std_errors=robust,
+        loglik=loglik,
+        nobs=len(u),
+        status="boundary" if reasons else "ok",
+        reason=reasons[0] if reasons else "",
+        estimated=len(estimate.values) - len(held),
+        diagnostics=pd.Series(static | choices(estimator, estimate), dtype=float),
         _is_density=estimator.method not in ("wmle", "wmde"),
-        family=found.candidate.name,
+        family=estimate.candidate.name,
         members=margins.names,
-        _distribution=ParametricCopula(found.family, on_days(found.paths(u), -1)),
-        _days=partial(_days, margins.names, u, found),
-        _sample=(estimator, found, u),
+        _distribution=ParametricCopula(estimate.family, on_days(estimate.paths(u), -1)),
+        _days=partial(_days, margins.names, u, estimate),
+        _sample=(estimator, estimate, u),
     )
 
 
-def _errors(estimator: CopulaEstimator, found: CopulaEstimate, u: Floats) -> list[Floats]:
-    """Plain and robust. A parameter on a bound counts as known."""
-    model, known = found.model, list(found.model.binding(found.values))
+def _errors(estimator: CopulaEstimator, estimate: CopulaEstimate, u: Floats) -> list[Floats]:
+    """Plain and robust standard errors. A parameter on a bound counts as known."""
+    model, known = estimate.model, list(estimate.model.binding(estimate.values))
     if u.shape[1] > _MOST_WITH_ERRORS:
-        return [np.full(len(found.values), np.nan)] * 2
-    if estimator.method != "ifm" and not found.dynamics:
-        spread = _bootstrap(estimator.only(found.candidate), u, len(found.values))
+        return [np.full(len(estimate.values), np.nan)] * 2
+    if estimator.method != "ifm" and not estimate.dynamics:
+        spread = _bootstrap(estimator.only(estimate.candidate), u, len(estimate.values))
         spread[known] = np.nan
         return [spread] * 2
 
     def reported(point: Floats) -> Floats:
-        return np.array(list(found.report(model.values(point)).values()))
+        return np.array(list(estimate.report(model.values(point)).values()))
 
-    known += found.dynamics.held(u) if found.dynamics else []
-    free = np.delete(np.eye(len(found.values)), known, axis=1)
-    return reported_errors(
-        *model.scores_and_hessian(found.values, u), free, reported, model.point(found.values)
-    )
+    known += estimate.dynamics.held(u) if estimate.dynamics else []
+    free = np.delete(np.eye(len(estimate.values)), known, axis=1)
+    scores, hessian = model.scores_and_hessian(estimate.values, u)
+    return reported_errors(scores, hessian, free, reported, model.point(estimate.values))
 
 
 def _bootstrap(estimator: CopulaEstimator, u: Floats, count: int) -> Floats:
-    """The Hessian says nothing of these estimators, and misses the noise in the ranks."""
+    """Standard errors of a rank-based estimator, for which the Hessian misses the noise in the ranks."""
     random, estimates = np.random.default_rng(0), []
     for _ in range(_RESAMPLES):
         with suppress(NoFitError):
@@ -194,6 +197,6 @@ def _full_errors(full: FullLikelihood, names: tuple[str, ...]) -> tuple["pd.Seri
         return np.array(list(full.report(point, names).values()))
 
     params = pd.Series(full.report(full.point, names) | full.fitted.report(full.fitted.values))
-    return params, reported_errors(
-        *full.scores_and_hessian(), free_directions(full.region, full.point), reported, full.point
-    )
+    scores, hessian = full.scores_and_hessian()
+    directions = free_directions(full.region, full.point)
+    return params, reported_errors(scores, hessian, directions, reported, full.point)

@@ -25,7 +25,7 @@ _IN_FOURS = Transform(lambda value: value / 4, lambda x: 4 * x)
 
 
 def _forcing(family: Family, u: Floats) -> Callable[[Named], Floats]:
-    """It depends on no parameter but the t copula's nu."""
+    """Each day's forcing variable, cached, since it depends on no parameter but the t copula's nu."""
 
     @lru_cache(maxsize=4)
     def at(*constant: float) -> Floats:
@@ -35,22 +35,27 @@ def _forcing(family: Family, u: Floats) -> Callable[[Named], Floats]:
 
 
 class Patton(CopulaDynamics):
-    """index = omega + beta x yesterday's squashed index + alpha x the last ten days' mean forcing."""
+    """Patton's (2006) recursion, for a parameter whose link to the real line gives the index x.
+
+        x[t] = omega + beta * m(x[t-1]) + alpha * (the mean forcing of the last ten days)
+
+    m is tanh(x / 2) for a parameter of either sign, and otherwise the logistic function.
+    """
 
     suffixes = ("omega", "alpha", "beta", "initial")
 
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
-        found = []
+        parameters = []
         for p, _, _ in self.moving:
             # With a larger beta the recursion need not forget its start, and its likelihood has cliffs.
             most = 1.98 if p.signed else 3.96
-            found += [
+            parameters += [
                 CopulaParameter(f"{p.name}_level", -20.0, 20.0),
                 CopulaParameter(f"{p.name}_alpha", -50.0, 50.0, _IN_FOURS),
                 CopulaParameter(f"{p.name}_beta", -most, most, _IN_FOURS),
             ]
-        return [*found, *self.constant]
+        return [*parameters, *self.constant]
 
     def starts(self) -> list[list[float]]:
         return [
@@ -60,13 +65,13 @@ class Patton(CopulaDynamics):
         ]
 
     def report(self, values: Values) -> dict[str, float]:
-        found: dict[str, float] = {}
+        reported: dict[str, float] = {}
         for i, (p, link, static) in enumerate(self.moving):
-            (level, alpha, beta), usual = values[3 * i : 3 * i + 3], math.tanh(link.forward(static) / 2)
-            omega = level - beta * (usual if p.signed else (1 + usual) / 2) - alpha * self.centre
-            own = zip(self.suffixes, (omega, alpha, beta, static), strict=True)
-            found |= {f"{p.name}_{suffix}": value for suffix, value in own}
-        return found | {p.name: self._named(values)[p.name] for p in self.constant}
+            (level, alpha, beta), squashed = values[3 * i : 3 * i + 3], math.tanh(link.forward(static) / 2)
+            omega = level - beta * (squashed if p.signed else (1 + squashed) / 2) - alpha * self.centre
+            by_suffix = zip(self.suffixes, (omega, alpha, beta, static), strict=True)
+            reported |= {f"{p.name}_{suffix}": value for suffix, value in by_suffix}
+        return reported | {p.name: self._named(values)[p.name] for p in self.constant}
 
     @classmethod
     def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
@@ -74,7 +79,7 @@ class Patton(CopulaDynamics):
 
         def path(p: CopulaParameter, named: Named) -> Floats:
             assert p.link
-            omega, alpha, beta, initial = (float(named[f"{p.name}_{each}"]) for each in cls.suffixes)
+            omega, alpha, beta, initial = (float(named[f"{p.name}_{suffix}"]) for suffix in cls.suffixes)
             first = float(p.link.forward(initial))
             return np.asarray(p.link.inverse(_patton(forcing(named), omega, alpha, beta, first, p.signed)))
 
@@ -85,7 +90,7 @@ class Patton(CopulaDynamics):
         cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
     ) -> Iterator[Floats]:
         assert p.link
-        omega, alpha, beta, initial = (float(named[f"{p.name}_{each}"]) for each in cls.suffixes)
+        omega, alpha, beta, initial = (float(named[f"{p.name}_{suffix}"]) for suffix in cls.suffixes)
         known = _forcing(family, past)(named)
         index = _patton(known, omega, alpha, beta, float(p.link.forward(initial)), p.signed)[-1]
         recent: deque[Floats] = deque(known, _PATTON_DAYS)
@@ -106,7 +111,10 @@ def _patton(forcing: Floats, omega: float, alpha: float, beta: float, first: flo
 
 
 class LongMemory(CopulaDynamics):
-    """(1 - phi L)(1 - L)^d (index - omega) = alpha x (yesterday's forcing - centre)."""
+    """A fractional filter, for a parameter whose link to the real line gives the index x.
+
+    (1 - phi L)(1 - L)^d (x[t] - omega) = alpha * (forcing[t-1] - centre)
+    """
 
     suffixes = ("omega", "alpha")
     shared = ("copula_phi", "copula_d", "centre")
@@ -114,29 +122,28 @@ class LongMemory(CopulaDynamics):
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
         ranges = {"omega": (-20.0, 20.0), "alpha": (-10.0, 10.0)}
-        own = (
+        of_moving = (
             CopulaParameter(f"{p.name}_{name}", *ends)
             for p, _, _ in self.moving
             for name, ends in ranges.items()
         )
         return [
-            *own,
+            *of_moving,
             *self.constant,
             CopulaParameter("copula_phi", 0.0, 0.99, _TOWARDS_ONE),
             CopulaParameter("copula_d", 0.0, 0.49),
         ]
 
     def starts(self) -> list[list[float]]:
+        memories = ((0.3, 0.4), (0.8, 0.3), (0.95, 0.1))
         return [
             [x for _, link, value in self.moving for x in (link.forward(value), alpha)]
             + [*self.constant.values(), phi, d]
-            for (phi, d), alpha in product(
-                ((0.3, 0.4), (0.8, 0.3), (0.95, 0.1)), (-2.0, -0.6, 0.0, 0.05, 0.2)
-            )
+            for (phi, d), alpha in product(memories, (-2.0, -0.6, 0.0, 0.05, 0.2))
         ]
 
     def report(self, values: Values) -> dict[str, float]:
-        """The search's alpha is the index's spread for each unit of the forcing's, whatever phi and d are."""
+        """The optimiser's alpha is scaled by the norm of the weights, to decouple it from phi and d."""
         named = self._named(values)
         spread = float(np.linalg.norm(_weights(float(named["copula_phi"]), float(named["copula_d"]))))
         alphas = {f"{p.name}_alpha": named[f"{p.name}_alpha"] / spread for p, _, _ in self.moving}
@@ -152,7 +159,7 @@ class LongMemory(CopulaDynamics):
 
         def path(p: CopulaParameter, named: Named) -> Floats:
             assert p.link
-            constant = ((each.name, named[each.name]) for each in family.parameters if not each.link)
+            constant = ((other.name, named[other.name]) for other in family.parameters if not other.link)
             news = filtered(*(float(named[name]) for name in cls.shared), *constant)
             return np.asarray(p.link.inverse(named[f"{p.name}_omega"] + named[f"{p.name}_alpha"] * news))
 
@@ -165,13 +172,13 @@ class LongMemory(CopulaDynamics):
         assert p.link
         phi, d, centre = (float(named[name]) for name in cls.shared)
         weights, known = _weights(phi, d), _forcing(family, past)(named) - centre
-        echoes, news = (
+        from_past, news = (
             _fractional(np.append(known, np.zeros(len(u))), weights)[-len(u) :],
             np.empty(u.shape[:2]),
         )
         for day, today in enumerate(u):
             news[day] = _forcing(family, today)(named) - centre
-            total = echoes[day] + weights[day::-1] @ news[max(day + 1 - _LAGS, 0) : day + 1]
+            total = from_past[day] + weights[day::-1] @ news[max(day + 1 - _LAGS, 0) : day + 1]
             yield p.link.inverse(named[f"{p.name}_omega"] + named[f"{p.name}_alpha"] * total)
 
 
@@ -186,12 +193,12 @@ def _weights(phi: float, d: float) -> Floats:
 
 @kernel
 def _fractional(news: Floats, weights: Floats) -> Floats:
-    found = np.zeros(news.size + 1)
+    filtered = np.zeros(news.size + 1)
     for day in range(news.size):
-        later, today = found[day + 1 : day + 1 + _LAGS], news[day]
+        later, today = filtered[day + 1 : day + 1 + _LAGS], news[day]
         for lag in range(later.size):
             later[lag] += weights[lag] * today
-    return found
+    return filtered
 
 
 class Cells(CopulaDynamics):
@@ -214,12 +221,10 @@ class Cells(CopulaDynamics):
         """The likelihood is a sum over the cells. One with few days keeps the static value."""
         cells, free, values = _cell_numbers(u[:-1]), list(range(len(self.moving))), list[float]()
         for cell in range(len(_CELLS)):
-            own = u[1:][cells == cell]
-            best = (
-                self.family.maximise(own, self.static, free)[0]
-                if len(own) >= _LEAST_CELL_DAYS
-                else self.static
-            )
+            in_cell = u[1:][cells == cell]
+            best = self.static
+            if len(in_cell) >= _LEAST_CELL_DAYS:
+                best, _ = self.family.maximise(in_cell, self.static, free)
             values += best[: len(free)]
         return values, float(self.likelihood(u)(values).sum())
 
@@ -230,7 +235,7 @@ class Cells(CopulaDynamics):
     @classmethod
     def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         cells = np.append(len(_CELLS), _cell_numbers(u))
-        return lambda p, named: np.array([named[f"{p.name}_{each}"] for each in cls.suffixes])[cells]
+        return lambda p, named: np.array([named[f"{p.name}_{suffix}"] for suffix in cls.suffixes])[cells]
 
     @classmethod
     def filter_paths(

@@ -19,7 +19,7 @@ from nightvar.models._multivariate.joint_distributions import CopulaJoint
 from nightvar.models._multivariate.margins import Margins
 
 _MOST_LISTED = 10
-"""Of more members than this, only the mean correlation is stored for each origin."""
+"""With more members than this, only the mean correlation is stored for each origin."""
 
 
 def parameter_names(family: Family, members: Sequence[str]) -> list[str]:
@@ -29,16 +29,16 @@ def parameter_names(family: Family, members: Sequence[str]) -> list[str]:
 
 
 def measures(family: Family, values: Values) -> dict[str, float]:
-    """Of a pair of members, where all the pairs are alike."""
+    """Summaries of the dependence: the mean correlation, or a pair's tau and tail dependence."""
     if isinstance(family, MultivariateElliptical):
         return {"mean_rho": float(np.mean(values[: family.pairs[0].size]))}
     lower, upper = family.tails(values)
     return {"tau": family.tau(values), "lower_tail": lower, "upper_tail": upper}
 
 
-def choices(estimator: CopulaEstimator, found: CopulaEstimate) -> dict[str, float]:
-    """What the fit chose, where it had a choice."""
-    names, chosen = dict.fromkeys(each.name for each in estimator.candidates), found.candidate
+def choices(estimator: CopulaEstimator, estimate: CopulaEstimate) -> dict[str, float]:
+    """The family and the rotation that the fit chose, where it had a choice."""
+    names, chosen = dict.fromkeys(candidate.name for candidate in estimator.candidates), estimate.candidate
     family = {f"family_{name}": float(name == chosen.name) for name in names if len(names) > 1}
     return family | ({"rotation": chosen.rotation} if len(estimator.candidates) > 1 else {})
 
@@ -56,7 +56,7 @@ def parametric_joint(estimator: CopulaEstimator, margins: Margins) -> CopulaJoin
     pasts: dict[int, tuple[CopulaEstimate, Floats]] = {}
     refitted: dict[int, FullLikelihood] = {}
     starts: Starts = {}
-    found: CopulaEstimate | None = None
+    last_good: CopulaEstimate | None = None
 
     def store(named: dict[str, float], where: slice | int) -> None:
         for name, value in named.items():
@@ -65,34 +65,36 @@ def parametric_joint(estimator: CopulaEstimator, margins: Margins) -> CopulaJoin
             columns[name][where] = value
 
     for fit in margins.usable():
-        days, served = margins.days(fit), windows.fit_of_origin == fit
-        u, own = estimator.prepared(margins.uniforms(fit), days), np.flatnonzero(served).tolist()
+        days = margins.days(fit)
+        served = windows.fit_of_origin == fit
+        served_origins = np.flatnonzero(served).tolist()
+        served_span = slice(served_origins[0], served_origins[-1] + 1)
+        u = estimator.prepared(margins.uniforms(fit), days)
         try:
             latest = estimator.fit(u[:days], starts)
             if estimator.method == "full":
                 full = FullLikelihood(margins, fit, latest)
                 latest, refitted[fit] = full.fitted, full
-            found = latest
-            store({"copula_loglik": found.loglik}, slice(own[0], own[-1] + 1))
+            last_good = latest
+            store({"copula_loglik": last_good.loglik}, served_span)
         except NoFitError as error:
-            if found is None:
+            if last_good is None:
                 statuses.mark(served, "failed", str(error))
                 continue
             statuses.mark(served, "stale", f"{error}, so the last good copula was used")
-        for reason in found.model.binding(found.values).values():
+        for reason in last_good.model.binding(last_good.values).values():
             statuses.mark(served, "boundary", reason)
-        constant = (
-            found.report(found.values)
-            if found.dynamics
-            else _stored(found.family, found.values, margins.names)
-        )
-        store(constant | choices(estimator, found), slice(own[0], own[-1] + 1))
-        paths = found.paths(u)
-        for day, origin in enumerate(own, days):
-            copulas[origin] = found.family, on_days(paths, day) if found.dynamics else paths
-            if found.dynamics:
+        if last_good.dynamics:
+            parameters = last_good.report(last_good.values)
+        else:
+            parameters = _stored(last_good.family, last_good.values, margins.names)
+        store(parameters | choices(estimator, last_good), served_span)
+        paths = last_good.paths(u)
+        for day, origin in enumerate(served_origins, days):
+            copulas[origin] = last_good.family, on_days(paths, day) if last_good.dynamics else paths
+            if last_good.dynamics:
                 store(_stored(*copulas[origin], margins.names), origin)
-                pasts[origin] = found, u[:day]
+                pasts[origin] = last_good, u[:day]
 
     def draw(origin: int, draws: Draws) -> Floats:
         family, values = copulas[origin]

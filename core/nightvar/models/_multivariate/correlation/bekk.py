@@ -12,7 +12,31 @@ _FORMS: dict[str, type[MatrixDynamics]] = {"full": FullBekk, "diagonal": Diagona
 @register
 @dataclass(frozen=True)
 class Bekk(DynamicCovariance):
-    """GARCH for the covariance matrix of the returns: full, or diagonal or scalar with targeting."""
+    """GARCH for the covariance matrix of the returns: full, or diagonal or scalar with targeting.
+
+        H[t] = C'C + A' e[t-1] e[t-1]' A + B' H[t-1] B
+
+    H is the conditional covariance matrix, and e the vector of returns less their means. H starts at S, the
+    window's mean of e e'.
+
+    Parameters
+    ----------
+    form
+        full estimates A, B and an upper triangular C, for up to 3 members. diagonal (up to 6 members) and
+        scalar restrict A and B, and set C'C = S - A S A - B S B. They report the squares of A's and B's
+        diagonals, as alpha and beta.
+    dist, nu, likelihood
+        As in `dcc`. Only form=scalar has a composite likelihood.
+
+    References
+    ----------
+    Engle and Kroner (1995).
+
+    Examples
+    --------
+    >>> nightvar.fit(panel, "bekk(form=scalar)").dependence.params.round(2).to_dict()
+    ???
+    """
 
     name = "bekk"
     source = "Engle and Kroner (1995)"
@@ -29,9 +53,8 @@ class Bekk(DynamicCovariance):
 
     @property
     def _instead(self) -> str:
-        return {"full": "form=diagonal or form=scalar", "diagonal": "form=scalar"}.get(
-            self.form, super()._instead
-        )
+        simpler = {"full": "form=diagonal or form=scalar", "diagonal": "form=scalar"}
+        return simpler.get(self.form, super()._instead)
 
     def _dynamics(self, members: int) -> MatrixDynamics:
         return _FORMS[self.form](members)

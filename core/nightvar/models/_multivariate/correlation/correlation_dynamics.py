@@ -22,8 +22,8 @@ _LEAST_TRANSITION = 1e-4
 _MOST_SHIFT = 0.999
 
 _SLOW, _MEDIUM, _FAST, _STILL = (0.015, 0.98), (0.05, 0.9), (0.2, 0.55), (0.02, 0.3)
-# For the first and the last regime, (alpha, beta) and the chance of staying. All regimes last: around one
-# target the likelihood is so flat in the chain that one-day regimes often beat the true ones by chance.
+# Starts: (alpha, beta) of the first and the last regime, and then their probabilities of staying.
+# All are long-lived. The likelihood is so flat in the chain that one-day regimes often win by chance.
 _PACES = (
     (_MEDIUM, _FAST, 0.97, 0.97),
     (_SLOW, _MEDIUM, 0.995, 0.995),
@@ -33,7 +33,7 @@ _PACES = (
 _STAYS = ((0.995, 0.995), (0.97, 0.95), (0.9, 0.5), (0.6, 0.8))
 
 
-def mean_correlation(matrix: Floats) -> float:
+def mean_pair_correlation(matrix: Floats) -> float:
     size = len(matrix)
     return float(unit_diagonal(matrix).sum() - size) / (size * (size - 1))
 
@@ -46,7 +46,7 @@ class EngleDcc(ScalarBekk):
         return [stationarity(place=" in the correlation")]
 
     def report(self, p: Values, target: Floats, scales: Floats, names: tuple[str, ...]) -> dict[str, float]:
-        return {"alpha": p["alpha"], "beta": p["beta"], "correlation": mean_correlation(target)}
+        return {"alpha": p["alpha"], "beta": p["beta"], "correlation": mean_pair_correlation(target)}
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class SwitchingCorrelation(MatrixDynamics):
 
     @abstractmethod
     def extremes(self) -> list[tuple[dict[str, float], dict[str, float], float, float]]:
-        """Starts: the first and the last regime's parameters, and their chances of staying."""
+        """For each start: the first and the last regime's parameters, and their probabilities of staying."""
 
     @abstractmethod
     def levels(self, values: Values) -> Floats:
@@ -78,10 +78,10 @@ class SwitchingCorrelation(MatrixDynamics):
 
     def parameters(self) -> list[Parameter]:
         exits = [Parameter(name, _LEAST_TRANSITION) for k in self.numbers for name in self._exits(k)]
-        return [*(each for k in self.numbers for each in self.regime_parameters(k)), *exits]
+        return [*(parameter for k in self.numbers for parameter in self.regime_parameters(k)), *exits]
 
     def constraints(self) -> list[Constraint]:
-        names = [each.name for each in self.parameters()]
+        names = [parameter.name for parameter in self.parameters()]
         return [
             *(stationarity(f"_{k}", f" in regime {k}") for k in self.numbers if f"beta_{k}" in names),
             *(
@@ -93,17 +93,17 @@ class SwitchingCorrelation(MatrixDynamics):
         ]
 
     def starts(self) -> list[dict[str, float]]:
-        found = []
+        starts = []
         for first, last, first_stay, last_stay in self.extremes():
             start = dict[str, float]()
             for k, place in zip(self.numbers, np.linspace(0, 1, self.regimes).tolist(), strict=True):
                 start |= suffixed(
-                    {name: each + place * (last[name] - each) for name, each in first.items()}, k
+                    {name: value + place * (last[name] - value) for name, value in first.items()}, k
                 )
                 stay = first_stay + place * (last_stay - first_stay)
                 start |= dict.fromkeys(self._exits(k), (1 - stay) / (self.regimes - 1))
-            found.append(start)
-        return found
+            starts.append(start)
+        return starts
 
     def transitions(self, p: Values) -> list[list[Any]]:
         return [
@@ -115,13 +115,15 @@ class SwitchingCorrelation(MatrixDynamics):
         ]
 
     def canonical(self, names: list[str], points: Floats) -> Floats:
-        # It reads only `numbers` and `levels`.
+        # `relabelled` reads only `numbers` and `levels`.
         return relabelled(cast(Switching, self), names, points)
 
     def report(self, p: Values, target: Floats, scales: Floats, names: tuple[str, ...]) -> dict[str, float]:
         rows = enumerate(self.transitions(p), 1)
-        chances = {f"p_{k}{to}": each for k, row in rows for to, each in enumerate(row, 1)}
-        return self.regime_report(p, target, names) | chances
+        probabilities = {
+            f"p_{k}{to}": probability for k, row in rows for to, probability in enumerate(row, 1)
+        }
+        return self.regime_report(p, target, names) | probabilities
 
 
 def _pace(pair: tuple[float, float]) -> dict[str, float]:
@@ -136,7 +138,10 @@ class IndependentDcc(SwitchingCorrelation):
         return [Parameter(f"alpha_{k}", 0.0), Parameter(f"beta_{k}", 0.0)]
 
     def extremes(self) -> list[tuple[dict[str, float], dict[str, float], float, float]]:
-        return [(_pace(first), _pace(last), stay, other) for first, last, stay, other in _PACES]
+        return [
+            (_pace(first), _pace(last), first_stay, last_stay)
+            for first, last, first_stay, last_stay in _PACES
+        ]
 
     def levels(self, values: Values) -> Floats:
         return np.column_stack([-values[f"alpha_{k}"] - values[f"beta_{k}"] for k in self.numbers])
@@ -148,8 +153,10 @@ class IndependentDcc(SwitchingCorrelation):
         return [Coefficients.reverting(target, p[f"alpha_{k}"], p[f"beta_{k}"]) for k in self.numbers]
 
     def regime_report(self, p: Values, target: Floats, names: tuple[str, ...]) -> dict[str, float]:
-        own = {each.name: p[each.name] for k in self.numbers for each in self.regime_parameters(k)}
-        return own | {"correlation": mean_correlation(target)}
+        of_regimes = {
+            parameter.name: p[parameter.name] for k in self.numbers for parameter in self.regime_parameters(k)
+        }
+        return of_regimes | {"correlation": mean_pair_correlation(target)}
 
 
 @dataclass(frozen=True)
@@ -170,9 +177,9 @@ class Pelletier(SwitchingCorrelation):
 
     def extremes(self) -> list[tuple[dict[str, float], dict[str, float], float, float]]:
         return [
-            (dict.fromkeys(self.shifts, shift), dict.fromkeys(self.shifts, -shift), stay, other)
+            (dict.fromkeys(self.shifts, shift), dict.fromkeys(self.shifts, -shift), first_stay, last_stay)
             for shift in (0.05, 0.3)
-            for stay, other in _STAYS
+            for first_stay, last_stay in _STAYS
         ]
 
     def levels(self, values: Values) -> Floats:
@@ -199,18 +206,19 @@ class Pelletier(SwitchingCorrelation):
         ]
 
     def regime_report(self, p: Values, target: Floats, names: tuple[str, ...]) -> dict[str, float]:
-        found: dict[str, float] = {}
+        reported: dict[str, float] = {}
         for k in self.numbers:
             matrix = self._matrix(p, target, k)
-            found |= {name: p[name] for name in (f"alpha_{k}", f"beta_{k}") if name in p}
+            reported |= {name: p[name] for name in (f"alpha_{k}", f"beta_{k}") if name in p}
             for i, j in self.shifts.values():
-                found[f"correlation_{k}" + f"[{names[i]},{names[j]}]" * (self.members > 2)] = matrix[i, j]
-        return found
+                pair = f"[{names[i]},{names[j]}]" if self.members > 2 else ""
+                reported[f"correlation_{k}{pair}"] = matrix[i, j]
+        return reported
 
 
 @dataclass(frozen=True)
 class BillioCaporin(Pelletier):
-    """One recursion, whose level and pace are those of the day's regime."""
+    """One recursion, whose target, alpha and beta are those of the day's regime."""
 
     collapsed = True
 
@@ -245,16 +253,17 @@ class RestrictedPelletier(SwitchingCorrelation):
     def target(self, window: Floats) -> Floats:
         """The window's correlations, stretched as far as a correlation matrix allows."""
         matrix, identity = unit_diagonal(super().target(window)), np.eye(window.shape[1])
-        return np.asarray(
-            identity + (matrix - identity) * _MOST_SHIFT / max(1 - np.linalg.eigvalsh(matrix)[0], 1e-6)
-        )
+        room = max(1 - np.linalg.eigvalsh(matrix)[0], 1e-6)
+        return np.asarray(identity + (matrix - identity) * _MOST_SHIFT / room)
 
     def coefficients(self, p: Values, target: Matrix) -> list[Coefficients]:
         identity = np.eye(len(target))
-        apart = target * (1 - identity)
-        return [Coefficients.reverting(apart * p[f"lambda_{k}"] + identity, 0.0, 0.0) for k in self.numbers]
+        off_diagonal = target * (1 - identity)
+        return [
+            Coefficients.reverting(off_diagonal * p[f"lambda_{k}"] + identity, 0.0, 0.0) for k in self.numbers
+        ]
 
     def regime_report(self, p: Values, target: Floats, names: tuple[str, ...]) -> dict[str, float]:
         most = p["lambda_1"]
         shares = {f"lambda_{k}": p[f"lambda_{k}"] / most if most else 1.0 for k in self.numbers[1:]}
-        return shares | {"correlation": most * mean_correlation(target)}
+        return shares | {"correlation": most * mean_pair_correlation(target)}

@@ -29,12 +29,12 @@ def stationarity(suffix: str = "", place: str = "") -> Constraint:
 
 
 def without_idle_memory(names: list[str], points: Floats) -> Floats:
-    """A recursion without news stays at its target, whatever its beta. That is then given as 0."""
-    found = points.copy()
+    """Set beta to 0 wherever alpha is 0, since the recursion then stays at its target whatever beta is."""
+    settled = points.copy()
     for place, name in enumerate(names):
         if name.startswith("alpha"):
-            found[points[:, place] <= ON_BOUND, names.index(name.replace("alpha", "beta"))] = 0.0
-    return found
+            settled[points[:, place] <= ON_BOUND, names.index(name.replace("alpha", "beta"))] = 0.0
+    return settled
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Smoothing(MatrixDynamics):
 
 @dataclass(frozen=True)
 class SeparateSmoothing(MatrixDynamics):
-    """For two members. Its matrix can be indefinite, so the correlation is clipped."""
+    """A decay for each element of two members' matrix. That can be indefinite, so rho is clipped."""
 
     most_correlation = 0.999
     targeted = False
@@ -70,8 +70,8 @@ class SeparateSmoothing(MatrixDynamics):
         return [Parameter(name, LEAST_DECAY, MOST_PERSISTENCE) for name in ("decay1", "decay2", "decay12")]
 
     def starts(self) -> list[dict[str, float]]:
-        names = [each.name for each in self.parameters()]
-        return [dict(zip(names, each, strict=True)) for each in product((0.9, 0.998), repeat=3)]
+        names = [parameter.name for parameter in self.parameters()]
+        return [dict(zip(names, decays, strict=True)) for decays in product((0.9, 0.998), repeat=3)]
 
     def coefficients(self, p: Values, target: Matrix) -> list[Coefficients]:
         decays = np.array([[p["decay1"], p["decay12"]], [p["decay12"], p["decay2"]]])
@@ -80,13 +80,14 @@ class SeparateSmoothing(MatrixDynamics):
     def report(self, p: Values, target: Floats, scales: Floats, names: tuple[str, ...]) -> dict[str, float]:
         places = (*names, ",".join(names))
         return {
-            f"decay[{place}]": p[each.name] for place, each in zip(places, self.parameters(), strict=True)
+            f"decay[{place}]": p[parameter.name]
+            for place, parameter in zip(places, self.parameters(), strict=True)
         }
 
 
 @dataclass(frozen=True)
 class ScalarBekk(MatrixDynamics):
-    """All elements revert to the target at one pace."""
+    """All elements revert to the target at one rate."""
 
     def parameters(self) -> list[Parameter]:
         return [Parameter("alpha", 0.0), Parameter("beta", 0.0)]
@@ -123,14 +124,17 @@ class DiagonalBekk(MatrixDynamics):
         return [stationarity(str(i), f" for member {i}") for i in self._numbers]
 
     def starts(self) -> list[dict[str, float]]:
-        names = [each.name for each in self.parameters()]
-        return [dict(zip(names, each * self.members, strict=True)) for each in _STARTS]
+        names = [parameter.name for parameter in self.parameters()]
+        return [dict(zip(names, pair * self.members, strict=True)) for pair in _STARTS]
 
     def _weights(self, p: Values, name: str) -> Matrix:
-        own = [p[f"{name}{i}"] for i in self._numbers]
-        root: Any = sqrt if isinstance(own[0], Expr) else np.sqrt
+        squares = [p[f"{name}{i}"] for i in self._numbers]
+        root: Any = sqrt if isinstance(squares[0], Expr) else np.sqrt
         return np.array(
-            [[a if i == j else root(a) * root(b) for j, b in enumerate(own)] for i, a in enumerate(own)]
+            [
+                [a if i == j else root(a) * root(b) for j, b in enumerate(squares)]
+                for i, a in enumerate(squares)
+            ]
         )
 
     def coefficients(self, p: Values, target: Matrix) -> list[Coefficients]:
@@ -155,8 +159,8 @@ class FullBekk(MatrixDynamics):
     targeted = False
 
     def _cells(self) -> list[tuple[str, int, int]]:
-        every = product("cab", range(self.members), range(self.members))
-        return [(name, i, j) for name, i, j in every if name != "c" or i <= j]
+        cells = product("cab", range(self.members), range(self.members))
+        return [(name, i, j) for name, i, j in cells if name != "c" or i <= j]
 
     def parameters(self) -> list[Parameter]:
         return [Parameter(f"{name}{i + 1}{j + 1}") for name, i, j in self._cells()]
@@ -168,8 +172,8 @@ class FullBekk(MatrixDynamics):
     def starts(self) -> list[dict[str, float]]:
         squares = [{"a": alpha, "b": beta, "c": 1 - alpha - beta} for alpha, beta in _STARTS]
         return [
-            {f"{name}{i + 1}{j + 1}": (i == j) * each[name] ** 0.5 for name, i, j in self._cells()}
-            for each in squares
+            {f"{name}{i + 1}{j + 1}": (i == j) * square[name] ** 0.5 for name, i, j in self._cells()}
+            for square in squares
         ]
 
     def _matrices(self, p: Values, root: Floats) -> tuple[Matrix, Matrix, Matrix]:

@@ -9,7 +9,37 @@ from nightvar.models._spec.registry import register
 @register
 @dataclass(frozen=True)
 class Dcc(DynamicCorrelation):
-    """Dynamic conditional correlation; robust=true bounds outliers."""
+    """Dynamic conditional correlation; robust=true bounds outliers.
+
+        Q[t] = (1 - alpha - beta) * S + alpha * z[t-1] z[t-1]' + beta * Q[t-1]
+
+    z is the vector of standardised residuals, and S the window's mean of z z', at which Q starts. The
+    correlation matrix is Q scaled to a unit diagonal. The fit keeps alpha, beta >= 0 and alpha + beta < 1.
+
+    Parameters
+    ----------
+    robust
+        Bound the weight of z z' on outlying days, leave them out of S, and fit by an M-estimator.
+    dist
+        The joint distribution of z: normal, t or empirical. The default is normal, or empirical if robust.
+    nu
+        The degrees of freedom of dist=t. By default they are estimated.
+    likelihood
+        full takes all members at once, and composite sums over neighbouring pairs. auto is full up to 5.
+
+    References
+    ----------
+    Engle (2002). Boudt, Danielsson and Laurent (2013), for the robust form. Pakel, Shephard, Sheppard and
+    Engle (2021), for the composite likelihood.
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(panel, "garch+dcc")
+    >>> fit.dependence.params.round(2).to_dict()
+    ???
+    >>> fit.dependence.in_sample().iloc[-1].round(2).to_dict()  # the last day's correlations
+    ???
+    """
 
     name = "dcc"
     source = "Engle (2002); Boudt, Danielsson and Laurent (2013)"

@@ -1,4 +1,4 @@
-"""What the dependence parts with a recursion share: the joint law, forecasts and generated data."""
+"""What `dcc`, `msdcc`, `ewmacov` and `bekk` share: their options, their forecasts and generated data."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
@@ -27,7 +27,7 @@ from nightvar.models._multivariate.margins import Margins
 
 DistributionName = Literal["normal", "t", "empirical"]
 
-# Beyond this, too few days rank each neighbourhood's correlation matrix.
+# With more members, a neighbourhood has too few days to estimate its matrix of rank correlations.
 _MOST_ROBUST = 50
 # Every day of every path factorises a matrix, at a cost that grows with the cube of the members.
 _MOST_WALKED = 10
@@ -44,7 +44,7 @@ class DynamicDependence(Dependence):
 
     def __post_init__(self) -> None:
         if self.dist == self._default_distribution:
-            # One model, one name.
+            # Writing out the default must not give the model a second name.
             object.__setattr__(self, "dist", None)
         if self.nu is not None and self.dist != "t":
             raise InputError("nu needs dist=t.")
@@ -63,8 +63,12 @@ class DynamicDependence(Dependence):
         return "empirical" if self._dynamics(2).robust else "normal"
 
     @property
+    def _is_empirical(self) -> bool:
+        return (self.dist or self._default_distribution) == "empirical"
+
+    @property
     def _takes_pairs(self) -> bool:
-        """Whether all pairs of members share the parameters."""
+        """Whether all pairs of members share the parameters, as a composite likelihood needs."""
         return True
 
     @property
@@ -74,7 +78,7 @@ class DynamicDependence(Dependence):
 
     @property
     def _instead(self) -> str:
-        """What takes more members."""
+        """The options to suggest when there are too many members."""
         return "likelihood=composite"
 
     def _criterion(self) -> FitCriterion:
@@ -88,8 +92,8 @@ class DynamicDependence(Dependence):
         return Objective(self._dynamics(2 if composite else members), self._criterion(), composite)
 
     def least_window(self, level: float) -> int:
-        # An empirical law needs a day in the tail.
-        tail = round(1 / (1 - level)) if (self.dist or self._default_distribution) == "empirical" else 0
+        # An empirical distribution needs a day in the tail.
+        tail = round(1 / (1 - level)) if self._is_empirical else 0
         return max(100 if self._objective(2).names else 30, 125 * self.regime_count, tail)
 
     def check_members(self, count: int) -> None:
@@ -99,34 +103,39 @@ class DynamicDependence(Dependence):
             raise InputError(f"robust=true takes up to {_MOST_ROBUST}.")
 
     def estimate(self, margins: Margins) -> Joint:
-        found = estimate(self._objective(len(margins.names)), margins, ROLLING)
-        fit, ahead = margins.windows.fit_of_origin, found.forecasts()
-        parameters, statuses = (
-            {name: each[fit] for name, each in found.parameters.items()},
-            found.statuses.take(fit),
-        )
-        empirical = (self.dist or self._default_distribution) == "empirical"
-        finite = np.isfinite(ahead.covariances.sum(axis=(2, 3)) + ahead.probabilities).all(axis=1)
+        fits = estimate(self._objective(len(margins.names)), margins, ROLLING)
+        fit_of_origin = margins.windows.fit_of_origin
+        forecasts = fits.forecasts()
+        parameters = {name: values[fit_of_origin] for name, values in fits.parameters.items()}
+        statuses = fits.statuses.take(fit_of_origin)
+        empirical = self._is_empirical
+        finite = np.isfinite(forecasts.covariances.sum(axis=(2, 3)) + forecasts.probabilities).all(axis=1)
         statuses.mark(np.asarray(~finite), "failed", "the recursion of the dependence broke down")
-        if empirical or not found.objective.dynamics.semidefinite:
+        if empirical or not fits.objective.dynamics.semidefinite:
             statuses.mark(
-                ~ahead.definite, "failed", "the members' covariance matrix is not positive definite"
+                ~forecasts.definite, "failed", "the members' covariance matrix is not positive definite"
             )
-        ahead.covariances[statuses.failed()] = np.nan
-        regimes, whitened = ahead.regimes if self.regime_count else None, lru_cache(1)(found.whitened)
+        forecasts.covariances[statuses.failed()] = np.nan
+        regimes, whitened = forecasts.regimes if self.regime_count else None, lru_cache(1)(fits.whitened)
         if self.regime_count:
-            parameters |= {f"filtered_{k}": each for k, each in enumerate(ahead.filtered.T, 1)}
-        law = EllipticalDistribution(ahead.covariances, ahead.probabilities, parameters.get("nu"))
+            parameters |= {f"filtered_{k}": column for k, column in enumerate(forecasts.filtered.T, 1)}
+        distribution = EllipticalDistribution(
+            forecasts.covariances, forecasts.probabilities, parameters.get("nu")
+        )
 
         def along(origin: int, draws: Draws) -> Iterator[Floats]:
-            pool = whitened(int(fit[origin])) if empirical else law.spherical(origin, draws)[0]
-            return found.walk(origin, draws, pool)
+            pool = (
+                whitened(int(fit_of_origin[origin]))
+                if empirical
+                else distribution.spherical(origin, draws)[0]
+            )
+            return fits.walk(origin, draws, pool)
 
-        walk = along if len(margins.names) <= _MOST_WALKED else None
+        walk = walk_from if len(margins.names) <= _MOST_WALKED else None
         if empirical:
-            mean = (ahead.probabilities[..., None, None] * ahead.covariances).sum(axis=1)
+            mean = (forecasts.probabilities[..., None, None] * forecasts.covariances).sum(axis=1)
             return FilteredJoint(margins, parameters, statuses, mean, whitened, regimes=regimes, walk=walk)
-        return EllipticalJoint(margins, parameters, statuses, law, regimes=regimes, walk=walk)
+        return EllipticalJoint(margins, parameters, statuses, distribution, regimes=regimes, walk=walk)
 
     def fit(self, margins: Margins) -> Fit:
         return with_errors(estimate(self._objective(len(margins.names)), margins, FULL))
@@ -137,7 +146,7 @@ class DynamicCorrelation(DynamicDependence):
     def generate(
         self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
     ) -> tuple[Floats, Ints | None]:
-        """Clean data, on which no recursion is bounded. They are normal unless dist=t."""
+        """Residuals without outliers, so no recursion is bounded. They are normal unless dist=t."""
         if members < 2:
             raise InputError(f"{self.name} generates at least 2 members, not {members}.")
         dynamics = replace(self._dynamics(members), robust=False)
@@ -149,7 +158,7 @@ class DynamicCorrelation(DynamicDependence):
 class DynamicCovariance(DynamicDependence):
     def estimate(self, margins: Margins) -> Joint:
         joint, last = super().estimate(margins), margins.windows.known - 1
-        # The portfolio may go on moving, so the checks on its forecast would not notice.
+        # The other members keep the portfolio moving, so the checks on its forecast miss an idle member.
         for member in margins.members:
             changes = np.cumsum(np.diff(member.windows.returns, prepend=np.nan) != 0)
             reason = f"a member has not moved for {_IDLE_DAYS} days, so its variance is dying away"
@@ -164,5 +173,6 @@ class DynamicCovariance(DynamicDependence):
             )
         if distribution and distribution != Normal():
             raise InputError(
-                f"{self.name} gives the joint law. Leave out {distribution.name}, and use its option dist."
+                f"{self.name} gives the joint distribution. "
+                f"Leave out {distribution.name}, and use its option dist."
             )

@@ -1,4 +1,4 @@
-"""What a recursion for a matrix states about itself, and what is maximised to estimate it."""
+"""The interface of a recursion for a matrix, and the criterion that its fit maximises."""
 
 import math
 from abc import ABC, abstractmethod
@@ -19,13 +19,13 @@ from nightvar.models._volatility.bounded import cut, m_factor, propagation_facto
 
 Values = Mapping[str, Any]
 Matrix = NDArray[Any]
-"""Like `Values`, of numbers or of symbols: one statement of a model serves its filter and its likelihood."""
+"""Values and matrices hold numbers or symbols, so one statement serves the filter and the likelihood."""
 
 MOST_PERSISTENCE = 0.9999
 
 
 class Coefficients(NamedTuple):
-    """One regime's. See `Recursion`."""
+    """One regime's terms of the equation in `Recursion`."""
 
     first: Matrix
     intercept: Matrix
@@ -40,6 +40,8 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True)
 class MatrixDynamics(ABC):
+    """A recursion for a matrix. `Recursion` explains the flags that it shares with this class."""
+
     normalised: ClassVar[bool] = False
     sandwiched: ClassVar[bool] = False
     """Such a model is the same in any coordinates, and is fitted where its target is the identity."""
@@ -51,7 +53,7 @@ class MatrixDynamics(ABC):
     """Whether a singular matrix is still a sound forecast."""
 
     members: int
-    """As many as the likelihood takes at a time."""
+    """How many members the likelihood takes at a time: 2 in a composite one."""
     regimes: int = field(default=1, kw_only=True)
     robust: bool = field(default=False, kw_only=True)
 
@@ -75,12 +77,12 @@ class MatrixDynamics(ABC):
         return [[1.0]]
 
     def canonical(self, names: list[str], points: Floats) -> Floats:
-        """The same models, each in the one way in which it is reported."""
+        """The same models, with equivalent points, such as renumbered regimes, mapped to one."""
         return points
 
     def report(self, p: Values, target: Floats, scales: Floats, names: tuple[str, ...]) -> dict[str, float]:
         """The parameters as users know them. The returns are `scales` times the residuals."""
-        return {each.name: p[each.name] for each in self.parameters()}
+        return {parameter.name: p[parameter.name] for parameter in self.parameters()}
 
     def persistence(self, p: Values) -> float:
         return math.nan
@@ -93,44 +95,50 @@ class MatrixDynamics(ABC):
 
     def recursion(self, p: Values, target: Floats) -> Recursion:
         first, intercepts, news, memory = (
-            np.array(each) for each in zip(*self.coefficients(p, target), strict=True)
+            np.array(by_regime) for by_regime in zip(*self.coefficients(p, target), strict=True)
         )
         transitions = self.transitions(p)
+        outlier_cut, factor = self.bound(len(target))
         return Recursion(
-            first,
-            intercepts,
-            news,
-            memory,
-            np.array(transitions),
-            np.array(stationary(transitions)),
-            self.normalised,
-            self.sandwiched,
-            self.collapsed,
-            self.most_correlation,
-            *self.bound(len(target)),
+            first=first,
+            intercepts=intercepts,
+            news=news,
+            memory=memory,
+            transitions=np.array(transitions),
+            stationary=np.array(stationary(transitions)),
+            normalised=self.normalised,
+            sandwiched=self.sandwiched,
+            collapsed=self.collapsed,
+            most_correlation=self.most_correlation,
+            cut=outlier_cut,
+            factor=factor,
         )
 
 
 def stationary(transitions: list[list[Any]]) -> list[Any]:
-    """By folding away one regime after the other (Grassmann, Taksar and Heyman, 1985)."""
+    """The stationary probabilities, by state reduction (Grassmann, Taksar and Heyman, 1985)."""
     *rows, last = transitions
     if not rows:
         return [1.0]
     visits = [row[-1] / sum(last[:-1]) for row in rows]
-    shares = stationary(
-        [[row[j] + each * last[j] for j in range(len(rows))] for row, each in zip(rows, visits, strict=True)]
-    )
-    own = sum(share * each for share, each in zip(shares, visits, strict=True))
-    return [each / (1 + own) for each in (*shares, own)]
+    reduced = [
+        [row[j] + visit * last[j] for j in range(len(rows))] for row, visit in zip(rows, visits, strict=True)
+    ]
+    shares = stationary(reduced)
+    last_share = sum(share * visit for share, visit in zip(shares, visits, strict=True))
+    return [share / (1 + last_share) for share in (*shares, last_share)]
 
 
 @dataclass(frozen=True)
 class FitCriterion:
-    """`loss` is the M-estimator's Student t4 loss, and `squares` the squared errors of the matrix."""
+    """What the fit maximises: a normal or t likelihood, or minus a loss.
+
+    `loss` is the M-estimator's Student t4 loss, and `squares` the squared errors of the matrix.
+    """
 
     kind: Literal["normal", "t", "loss", "squares"] = "normal"
     student: Student | None = None
-    """The law of the forecasts, where that is Student's."""
+    """The distribution of the forecasts, where that is Student's."""
 
     @property
     def is_density(self) -> bool:

@@ -30,7 +30,7 @@ from nightvar.models._multivariate.margins import Margins
 
 _BATCH_VALUES = 8_000_000
 _MOST_DAILY = 50
-# As for a robust volatility: the optimiser sees its data on a grid of 1e-8.
+# The optimiser sees its data on a grid of 1e-8, which is too coarse for a smaller scale.
 _LEAST_SCALE = 1e-3
 _SINGULAR = "the members are perfectly correlated in the window"
 
@@ -43,7 +43,7 @@ class _FilterOutput(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RecursionFits:
-    """One row for each fit. A stale fit has the last good one's point, with its own target."""
+    """One row for each fit. A stale fit has the last good fit's point, with its own target."""
 
     objective: Objective
     margins: Margins
@@ -61,10 +61,10 @@ class RecursionFits:
         return dict(zip(self.objective.names, point.tolist(), strict=True))
 
     def report(self, fit: int, point: Floats, target: Floats) -> dict[str, float]:
-        p, windows, criterion = self.values(point), self.margins.windows, self.objective.criterion
-        units = self.margins.scales[windows.stops[fit] - windows.stops[0]]
-        found = self.objective.dynamics.report(p, target, units, self.margins.names)
-        return found | ({"nu": criterion.nu(p)} if criterion.student else {})
+        p, criterion = self.values(point), self.objective.criterion
+        units = self.margins.scales[self.margins.first_origin(fit)]
+        reported = self.objective.dynamics.report(p, target, units, self.margins.names)
+        return reported | ({"nu": criterion.nu(p)} if criterion.student else {})
 
     @cached_property
     def parameters(self) -> dict[str, Floats]:
@@ -75,11 +75,11 @@ class RecursionFits:
             table[fit] = list(self.report(fit, self.points[fit], self.targets[fit]).values())
         return dict(zip(names, table.T, strict=True))
 
-    def _room(self, origins: int) -> MatrixForecasts:
+    def _empty_forecasts(self, origins: int) -> MatrixForecasts:
         dynamics, size = self.objective.dynamics, len(self.margins.names)
         components = dynamics.regimes ** (1 + dynamics.collapsed)
         shapes = ((components, size, size), (components,), (dynamics.regimes,))
-        covariances, probabilities, filtered = (np.full((origins, *each), np.nan) for each in shapes)
+        covariances, probabilities, filtered = (np.full((origins, *shape), np.nan) for shape in shapes)
         return MatrixForecasts(covariances, probabilities, filtered, np.zeros(origins, np.bool_))
 
     def _recursion(self, fit: int) -> Recursion:
@@ -88,41 +88,41 @@ class RecursionFits:
     def _run(
         self,
         fit: int,
-        ahead: MatrixForecasts,
+        forecasts: MatrixForecasts,
         whitened: int = 0,
         scored: bool = False,
         days: int | None = None,
     ) -> _FilterOutput:
-        """Over the fit's first `days`, by default all. `whitened` is how many of them to whiten."""
+        """Filter the fit's first `days`, by default all. `whitened` is how many of them to whiten."""
         p, size = self.values(self.points[fit]), len(self.margins.names)
         residuals, white = self.margins.residuals(fit)[:days] / self.scales[fit], np.empty((whitened, size))
         density = self.objective.criterion.density(p, size)
-        return _FilterOutput(*run(self._recursion(fit), density, residuals, ahead, white, scored), white)
+        return _FilterOutput(*run(self._recursion(fit), density, residuals, forecasts, white, scored), white)
 
     def forecasts(self) -> MatrixForecasts:
-        """For the residuals as the margins give them."""
+        """Each origin's forecast, on the scale of the margins' residuals."""
         windows = self.margins.windows
-        found = self._room(windows.known.size)
+        forecasts = self._empty_forecasts(windows.known.size)
         for fit in self.usable:
-            served = slice(
-                windows.stops[fit] - windows.stops[0], windows.served_to[fit] - windows.stops[0] + 1
-            )
-            self._run(fit, MatrixForecasts._make(each[served] for each in found))
+            served = slice(self.margins.first_origin(fit), windows.served_to[fit] - windows.stops[0] + 1)
+            self._run(fit, MatrixForecasts._make(table[served] for table in forecasts))
         scales = self.scales[windows.fit_of_origin, None]
-        found.covariances[:] *= scales[..., None] * scales[..., None, :]
-        return found
+        forecasts.covariances[:] *= scales[..., None] * scales[..., None, :]
+        return forecasts
 
     def whitened(self, fit: int) -> Floats:
-        return self._run(fit, self._room(0), self.margins.days(fit)).whitened
+        return self._run(fit, self._empty_forecasts(0), whitened=self.margins.days(fit)).whitened
 
     def walk(self, origin: int, draws: Draws, pool: Floats) -> Iterator[Floats]:
         """A `Walk` from uncorrelated shocks of unit variance."""
-        windows, ahead, random = self.margins.windows, self._room(1), draws.random()
+        windows, forecasts, random = self.margins.windows, self._empty_forecasts(1), draws.random()
         fit = int(windows.fit_of_origin[origin])
-        states = self._run(fit, ahead, days=windows.known[origin] - windows.starts[fit]).states
+        states = self._run(fit, forecasts, days=windows.known[origin] - windows.starts[fit]).states
         for shocks in draws.blocks(pool, windows.request.horizon):
             shocks, uniforms = np.ascontiguousarray(shocks), random.random(shocks.shape[:2])
-            residuals, _ = simulate(self._recursion(fit), states, ahead.probabilities[0], shocks, uniforms)
+            residuals, _ = simulate(
+                self._recursion(fit), states, forecasts.probabilities[0], shocks, uniforms
+            )
             yield residuals * self.scales[fit]
 
     def daily(self) -> dict[str, Floats]:
@@ -130,22 +130,23 @@ class RecursionFits:
         names, dynamics = self.margins.names, self.objective.dynamics
         if len(names) > _MOST_DAILY:
             raise InputError(f"The daily correlations are given for up to {_MOST_DAILY} members.")
-        self._run(0, ahead := self._room(self.margins.days(0) + 1))
-        matrices = np.einsum("tc,tcij->ijt", ahead.probabilities[:-1], ahead.covariances[:-1])
-        found = {
+        forecasts = self._empty_forecasts(self.margins.days(0) + 1)
+        self._run(0, forecasts)
+        matrices = np.einsum("tc,tcij->ijt", forecasts.probabilities[:-1], forecasts.covariances[:-1])
+        columns = {
             f"rho[{a},{b}]": matrices[i, j] / np.sqrt(matrices[i, i] * matrices[j, j])
             for (i, a), (j, b) in combinations(enumerate(names), 2)
         }
         for i, name in () if dynamics.normalised else enumerate(names):
-            found[f"variance[{name}]"] = matrices[i, i] * self.margins.scales[0, i] ** 2
+            columns[f"variance[{name}]"] = matrices[i, i] * self.margins.scales[0, i] ** 2
         if dynamics.regimes > 1:
-            found |= {f"regime_{k}": each for k, each in enumerate(ahead.regimes[:-1].T, 1)}
-            found |= {f"filtered_{k}": each for k, each in enumerate(ahead.filtered[1:].T, 1)}
-        return found
+            columns |= {f"regime_{k}": column for k, column in enumerate(forecasts.regimes[:-1].T, 1)}
+            columns |= {f"filtered_{k}": column for k, column in enumerate(forecasts.filtered[1:].T, 1)}
+        return columns
 
     def loglik(self) -> float:
-        """Of all the members' residuals together, for a single fit."""
-        total = self._run(0, self._room(0), scored=True).loglik
+        """The log-likelihood of all the members' residuals together, for a single fit."""
+        total = self._run(0, self._empty_forecasts(0), scored=True).loglik
         return float(total - self.margins.windows.returns.size * np.log(self.scales[0]).sum())
 
 
@@ -153,14 +154,14 @@ def estimate(objective: Objective, margins: Margins, precision: Precision) -> Re
     windows, size = margins.windows, len(margins.names)
     count, lengths = windows.stops.size, (windows.stops - windows.starts) * objective.blocks(size)
     targets, scales = np.full((count, size, size), np.nan), np.full((count, size), np.nan)
-    points, heights = np.zeros((count, len(objective.names))), np.zeros(count)
+    points, logliks = np.zeros((count, len(objective.names))), np.zeros(count)
     statuses, usable = Statuses.all_ok(count), set(margins.usable())
     statuses.mark(~np.isin(np.arange(count), list(usable)), "failed", "a margin failed")
 
-    leg = -(-LEG_DAYS // int(windows.stops[1] - windows.stops[0])) if count > 1 else 1
-    # By the first window alone, so that no later day decides where a batch ends.
+    restart_block = -(-LEG_DAYS // int(windows.stops[1] - windows.stops[0])) if count > 1 else 1
+    # The size of a batch follows from the first window alone, so that no later day decides where it ends.
     batch = max(_BATCH_VALUES // (objective.rows * int(lengths[0])), 1)
-    batch -= batch % leg if batch > leg else 0
+    batch -= batch % restart_block if batch > restart_block else 0
     for first in range(0, count, batch):
         fits = slice(first, first + batch)
         samples = _empty_samples(lengths[fits] * bool(objective.names), objective.rows)
@@ -177,14 +178,19 @@ def estimate(objective: Objective, margins: Margins, precision: Precision) -> Re
                 objective.lay_out(window, targets[fit], rows)
                 samples.scales[place] = 1.0
         if objective.names:
-            free, space = np.zeros(len(objective.names), np.bool_), objective.space
+            none_fixed, space = np.zeros(len(objective.names), np.bool_), objective.space
             problem = Problem(
-                objective.kernel(), space.region, samples, precision, free, free, objective.dynamics.robust
+                likelihood=objective.kernel(),
+                region=space.region,
+                samples=samples,
+                precision=precision,
+                fixed=none_fixed,
+                fixed_at_a_kink=none_fixed,
+                rough=objective.dynamics.robust,
             )
-            points[fits], heights[fits] = maximise(problem, space.fresh_starts, leg)
-    return RecursionFits(
-        objective, margins, _settle(objective, points, heights, statuses), targets, scales, statuses
-    )
+            points[fits], logliks[fits] = maximise(problem, space.fresh_starts, restart_block)
+    points = _settle(objective, points, logliks, statuses)
+    return RecursionFits(objective, margins, points=points, targets=targets, scales=scales, statuses=statuses)
 
 
 def _empty_samples(lengths: Ints, rows: int) -> Samples:
@@ -192,7 +198,13 @@ def _empty_samples(lengths: Ints, rows: int) -> Samples:
     starts, unusable = np.arange(count) * longest, np.full(count, np.nan)
     signals = np.zeros((count, rows - 1, longest))
     return Samples(
-        np.zeros(count * longest), starts, starts + lengths, np.zeros(count), unusable, longest, signals
+        returns=np.zeros(count * longest),
+        starts=starts,
+        stops=starts + lengths,
+        centres=np.zeros(count),
+        scales=unusable,
+        longest=longest,
+        signals=signals,
     )
 
 
@@ -223,10 +235,10 @@ def _prepare(
     return window, scales, target
 
 
-def _settle(objective: Objective, points: Floats, heights: Floats, statuses: Statuses) -> Floats:
-    """Note each fit's status, and give it the point that it is to use."""
-    converged, (normals, floors) = np.isfinite(heights), objective.space.region
-    last_good = np.maximum.accumulate(np.where(converged, np.arange(heights.size), -1))
+def _settle(objective: Objective, points: Floats, logliks: Floats, statuses: Statuses) -> Floats:
+    """Mark each fit's status, and give it the point that it is to use."""
+    converged, (normals, floors) = np.isfinite(logliks), objective.space.region
+    last_good = np.maximum.accumulate(np.where(converged, np.arange(logliks.size), -1))
     statuses.mark(last_good < 0, "failed", "the dependence did not converge")
     statuses.mark(
         ~converged, "stale", "the dependence did not converge, so the last good parameters were used"

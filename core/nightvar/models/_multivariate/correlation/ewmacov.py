@@ -12,7 +12,30 @@ from nightvar.models._volatility.ewma import check_decay
 @register
 @dataclass(frozen=True)
 class EwmaCov(DynamicCovariance):
-    """Exponentially weighted covariance matrix of the returns; decay=fit estimates the decay."""
+    """Exponentially weighted covariance matrix of the returns; decay=fit estimates the decay.
+
+        H[t] = decay * H[t-1] + (1 - decay) * e[t-1] e[t-1]'
+
+    H is the conditional covariance matrix, and e the vector of returns less their means. H starts at the
+    window's mean of e e'. `zero+ewmacov` is the RiskMetrics matrix.
+
+    Parameters
+    ----------
+    decay
+        A number, or fit for maximum likelihood. separate takes two members, and gives each variance and the
+        covariance the decay that minimises its squared forecast errors.
+    dist, nu, likelihood
+        As in `dcc`.
+
+    References
+    ----------
+    J.P. Morgan (1996). Palaro and Hotta (2006), for the separate decays.
+
+    Examples
+    --------
+    >>> nightvar.fit(panel, "zero+ewmacov(decay=fit)").dependence.params.round(2).to_dict()
+    ???
+    """
 
     name = "ewmacov"
     source = "J.P. Morgan (1996); Palaro and Hotta (2006)"
@@ -47,8 +70,5 @@ class EwmaCov(DynamicCovariance):
         return Smoothing(members, None if self.decay == "fit" else self.decay)
 
     def _criterion(self) -> FitCriterion:
-        return (
-            replace(super()._criterion(), kind="squares")
-            if self.decay == "separate"
-            else super()._criterion()
-        )
+        criterion = super()._criterion()
+        return replace(criterion, kind="squares") if self.decay == "separate" else criterion

@@ -16,7 +16,10 @@ LEAST_PROBABILITY = 1e-30
 
 
 class Recursion(NamedTuple):
-    """`Q' = intercept + news * e e' + memory * Q`, by element. Each is regimes x members x members."""
+    """`Q[t] = intercept + news * e e' + memory * Q[t-1]`, element by element, starting at `first`.
+
+    Each of the four is regimes x members x members, and `e` is the last day's residuals.
+    """
 
     first: Floats
     intercepts: Floats
@@ -37,7 +40,10 @@ class Recursion(NamedTuple):
 
 
 class DensityConstants(NamedTuple):
-    """Its log is `peak - log(det) / 2 - power * log(1 + spread * d)`. No spread: `- d / 2`."""
+    """The log density is `peak - log(det) / 2 - power * log(1 + spread * d)` at a squared distance d.
+
+    A `spread` of 0 stands for the normal density, whose last term is `d / 2`.
+    """
 
     peak: float
     power: float
@@ -49,9 +55,9 @@ class MatrixForecasts(NamedTuple):
 
     covariances: Floats
     probabilities: Floats
-    """Of each component, on the next day."""
+    """The probability of each component on the next day."""
     filtered: Floats
-    """Of each regime, on the origin's day."""
+    """The probability of each regime on the origin's day."""
     definite: Bools
 
     @property
@@ -64,15 +70,14 @@ class MatrixForecasts(NamedTuple):
 
 @kernel
 def _covariance(states: Floats, c: int, normalised: bool, most: float, out: Floats) -> None:
+    """Write component `c`'s matrix to `out`, with its correlations clipped to `most`."""
     for i in range(out.shape[0]):
         out[i, i] = 1.0 if normalised else states[c, i, i]
         for j in range(i):
             unit = math.sqrt(states[c, i, i] * states[c, j, j])
-            entry = (
-                math.copysign(most * unit, states[c, i, j])
-                if abs(states[c, i, j]) > most * unit
-                else states[c, i, j]
-            )
+            entry = states[c, i, j]
+            if abs(entry) > most * unit:
+                entry = math.copysign(most * unit, entry)
             out[i, j] = entry / unit if normalised else entry
 
 
@@ -142,15 +147,19 @@ def run(
     model: Recursion,
     density: DensityConstants,
     residuals: Floats,
-    ahead: MatrixForecasts,
+    forecasts: MatrixForecasts,
     whitened: Floats,
     scored: bool,
 ) -> tuple[float, Floats]:
-    """Fill `ahead` for the last days of `residuals`, and as many first days as `whitened` has room for.
+    """Filter `residuals`. Fill `forecasts` from the last days, and `whitened` from the first.
 
     Returns the sum of the log densities, if they are `scored`, and each component's last state.
     """
-    (days, size), regimes, components = residuals.shape, model.stationary.size, ahead.probabilities.shape[1]
+    (days, size), regimes, components = (
+        residuals.shape,
+        model.stationary.size,
+        forecasts.probabilities.shape[1],
+    )
     intercepts, news, memory, transitions = model.intercepts, model.news, model.memory, model.transitions
     regime_of, states = np.arange(components) % regimes, np.empty((components, size, size))
     for c in range(components):
@@ -158,64 +167,73 @@ def run(
             for j in range(size):
                 states[c, i, j] = model.first[regime_of[c], i, j]
     matrix, mixed, solved = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    chances, posterior, weights = np.ones(components), np.ones(components), np.ones(components)
+    probabilities, posterior, weights = np.ones(components), np.ones(components), np.ones(components)
     filtered, pooled = model.stationary.copy(), np.zeros(regimes)
-    first_origin, loglik = days + 1 - ahead.definite.size, 0.0
-    weighs = scored or regimes > 1 or model.cut < math.inf
+    first_origin, loglik = days + 1 - forecasts.definite.size, 0.0
+    needs_distances = scored or regimes > 1 or model.cut < math.inf
 
     for day in range(days + 1):
+        # Predict each component's probability from yesterday's regimes.
         for c in range(components if regimes > 1 else 0):
-            chances[c] = 0.0
+            probabilities[c] = 0.0
             for k in range(regimes):
                 if not model.collapsed or k == c // regimes:
-                    chances[c] += filtered[k] * transitions[k, regime_of[c]]
+                    probabilities[c] += filtered[k] * transitions[k, regime_of[c]]
         if day >= first_origin:
             origin = day - first_origin
-            ahead.definite[origin] = True
+            forecasts.definite[origin] = True
             for c in range(components):
                 _covariance(states, c, model.normalised, model.most_correlation, matrix)
                 for i in range(size):
                     for j in range(i + 1):
-                        ahead.covariances[origin, c, i, j] = ahead.covariances[origin, c, j, i] = matrix[i, j]
-                ahead.definite[origin] &= factorise(matrix, LEAST_PIVOT)
-                ahead.probabilities[origin, c] = chances[c]
-                ahead.filtered[origin, regime_of[c]] = filtered[regime_of[c]]
+                        forecasts.covariances[origin, c, i, j] = matrix[i, j]
+                        forecasts.covariances[origin, c, j, i] = matrix[i, j]
+                forecasts.definite[origin] &= factorise(matrix, LEAST_PIVOT)
+                forecasts.probabilities[origin, c] = probabilities[c]
+                forecasts.filtered[origin, regime_of[c]] = filtered[regime_of[c]]
         if day == days:
             break
 
+        # Whiten the day's residuals by the mean matrix over the components.
         if day < whitened.shape[0]:
             for c in range(components):
                 _covariance(states, c, model.normalised, model.most_correlation, matrix)
                 for i in range(size):
                     for j in range(i + 1):
-                        mixed[i, j] = chances[c] * matrix[i, j] + (mixed[i, j] if c else 0.0)
+                        mixed[i, j] = probabilities[c] * matrix[i, j] + (mixed[i, j] if c else 0.0)
             factorise(mixed, LEAST_PIVOT)
             distance(mixed, residuals, day, solved)
             for i in range(size):
                 whitened[day, i] = solved[i]
 
-        if weighs:
+        # Weigh the day against outliers, and update the probabilities by Bayes's rule.
+        if needs_distances:
             highest = -math.inf
             for c in range(components):
                 _covariance(states, c, model.normalised, model.most_correlation, matrix)
                 definite = factorise(matrix, LEAST_PIVOT)
-                far = distance(matrix, residuals, day, solved)
-                weights[c] = model.factor * (model.cut / far if far > model.cut else 1.0)
+                squared_distance = distance(matrix, residuals, day, solved)
+                outlying = squared_distance > model.cut
+                weights[c] = model.factor * (model.cut / squared_distance if outlying else 1.0)
                 if scored or regimes > 1:
-                    own = -density.power * math.log1p(density.spread * far) if density.spread else -far / 2
+                    if density.spread:
+                        log_density = -density.power * math.log1p(density.spread * squared_distance)
+                    else:
+                        log_density = -squared_distance / 2
                     for i in range(size):
-                        own -= math.log(matrix[i, i]) if i or not model.normalised else 0.0
-                    posterior[c], highest = own if definite else math.nan, max(highest, own)
+                        log_density -= math.log(matrix[i, i]) if i or not model.normalised else 0.0
+                    posterior[c], highest = log_density if definite else math.nan, max(highest, log_density)
             if scored or regimes > 1:
                 total = 0.0
                 for c in range(components):
-                    posterior[c] = chances[c] * math.exp(posterior[c] - highest)
+                    posterior[c] = probabilities[c] * math.exp(posterior[c] - highest)
                     total += posterior[c]
                 for c in range(components):
                     posterior[c] /= total
                     filtered[regime_of[c]] = posterior[c] + (filtered[regime_of[c]] if c >= regimes else 0.0)
                 loglik += density.peak + highest + math.log(total) if scored else 0.0
 
+        # Advance each component's matrix to the next day.
         if model.sandwiched:
             _sandwich_step(model, residuals, day, states, matrix)
             continue
@@ -232,20 +250,21 @@ def run(
 
 
 @kernel
-def _pick(chances: Floats, uniform: float) -> int:
+def _pick(probabilities: Floats, uniform: float) -> int:
     picked = 0
-    while picked < chances.size - 1 and uniform >= chances[picked]:
-        uniform, picked = uniform - chances[picked], picked + 1
+    while picked < probabilities.size - 1 and uniform >= probabilities[picked]:
+        uniform, picked = uniform - probabilities[picked], picked + 1
     return picked
 
 
 @kernel
 def simulate(
-    model: Recursion, first: Floats, chances: Floats, shocks: Floats, uniforms: Floats
+    model: Recursion, first: Floats, probabilities: Floats, shocks: Floats, uniforms: Floats
 ) -> tuple[Floats, Ints]:
     """Give uncorrelated shocks, days x paths x members, the matrices that their own path leads to.
 
-    `first` and `chances` are the components' on the first day. The uniforms pick the regimes, counted from 0.
+    `first` and `probabilities` describe the components on the first day. The uniforms pick the regimes.
+    Returns the residuals, and each day's regime, counted from 0.
     """
     (days, paths, size), regimes = shocks.shape, model.stationary.size
     intercepts, news, memory, transitions = model.intercepts, model.news, model.memory, model.transitions
@@ -253,23 +272,23 @@ def simulate(
     states, weights, solved = np.empty((regimes, size, size)), np.ones(regimes), np.zeros(size)
     matrix, root, today = np.zeros((size, size)), np.zeros((size, size)), np.zeros((1, size))
     for path in range(paths):
-        component = _pick(chances, uniforms[0, path])
-        now = component % regimes
+        component = _pick(probabilities, uniforms[0, path])
+        regime = component % regimes
         for k in range(regimes):
             for i in range(size):
                 for j in range(i + 1):
                     states[k, i, j] = first[component if model.collapsed else k, i, j]
         for day in range(days):
             if day and regimes > 1:
-                now = _pick(transitions[now], uniforms[day, path])
-            chain[day, path] = now
-            _covariance(states, now, model.normalised, model.most_correlation, matrix)
+                regime = _pick(transitions[regime], uniforms[day, path])
+            chain[day, path] = regime
+            _covariance(states, regime, model.normalised, model.most_correlation, matrix)
             # A matrix that has turned indefinite leaves the day with the last good one.
-            fresh = factorise(matrix, LEAST_PIVOT) or day == 0
+            usable = factorise(matrix, LEAST_PIVOT) or day == 0
             for i in range(size):
                 today[0, i] = 0.0
                 for j in range(i + 1):
-                    root[i, j] = matrix[i, j] if fresh else root[i, j]
+                    root[i, j] = matrix[i, j] if usable else root[i, j]
                     today[0, i] += root[i, j] * shocks[day, path, j]
                 residuals[day, path, i] = today[0, i]
             if model.sandwiched:
@@ -281,9 +300,9 @@ def simulate(
                 weights[k] = model.factor * min(model.cut / distance(matrix, today, 0, solved), 1.0)
             for i in range(size):
                 for j in range(i + 1):
-                    own = states[now, i, j]
+                    current = states[regime, i, j]
                     for k in range(regimes):
-                        before = own if model.collapsed else states[k, i, j]
+                        before = current if model.collapsed else states[k, i, j]
                         kept = intercepts[k, i, j] + memory[k, i, j] * before
                         states[k, i, j] = kept + weights[k] * news[k, i, j] * today[0, i] * today[0, j]
     return residuals, chain

@@ -22,14 +22,17 @@ def generate(
     days: int,
     random: np.random.Generator,
 ) -> tuple[Floats, Ints]:
-    """All pairs have one correlation, at which the recursions start. The chain starts stationary."""
+    """Residuals, and each day's regime counted from 1.
+
+    All pairs have one correlation, at which the recursions start. The first regime is a stationary draw.
+    """
     members, p = dynamics.members, _checked(dynamics, student, given)
     target = np.full((members, members), p.get("correlation", 0.0))
     np.fill_diagonal(target, 1.0)
     if isinstance(dynamics, Pelletier):
         p |= {f"{name}_{k}": p[f"correlation_{k}"] for k in dynamics.numbers for name in dynamics.shifts}
     model = dynamics.recursion(p | {"lambda_1": 1.0}, target)
-    if not all(factorise(each.copy(), LEAST_PIVOT) for each in model.first):
+    if not all(factorise(matrix.copy(), LEAST_PIVOT) for matrix in model.first):
         raise InputError(
             f"A correlation that {members} members share must lie between {-1 / (members - 1):.3g} and 1."
         )
@@ -43,6 +46,7 @@ def generate(
 def _checked(
     dynamics: MatrixDynamics, student: Student | None, given: Mapping[str, float]
 ) -> dict[str, float]:
+    """The given parameters, with any transition probability or nu that follows from the rest."""
     start, numbers = dynamics.starts()[0], range(1, dynamics.regimes + 1)
     reported = dynamics.report(start, np.eye(dynamics.members), np.ones(0), ("",) * dynamics.members)
     names = [*dict.fromkeys(name.partition("[")[0] for name in reported), *["nu"] * bool(student)]
@@ -64,9 +68,9 @@ def _checked(
             raise InputError(f"{' and '.join(row)} must sum to 1, and p_{k}{k} must be below 1.")
     if missing := [name for name in names if name not in p]:
         raise InputError(f"To generate data, give {', '.join(missing)}.")
-    for end in ("", *(f"_{k}" for k in numbers)):
-        if p.get(f"alpha{end}", 0.0) + p.get(f"beta{end}", 0.0) >= 1:
-            raise InputError(f"alpha{end} + beta{end} must be below 1.")
+    for suffix in ("", *(f"_{k}" for k in numbers)):
+        if p.get(f"alpha{suffix}", 0.0) + p.get(f"beta{suffix}", 0.0) >= 1:
+            raise InputError(f"alpha{suffix} + beta{suffix} must be below 1.")
     if student:
         Student(p["nu"])
     return p

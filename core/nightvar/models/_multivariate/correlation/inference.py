@@ -14,7 +14,7 @@ from nightvar.models._estimation.inference import curvature
 from nightvar.models._multivariate.correlation.estimation import RecursionFits
 from nightvar.models._multivariate.correlation.likelihood import Objective
 from nightvar.models._multivariate.dependence_fit import DependenceFit
-from nightvar.models._multivariate.sandwich import free_directions, reported_errors, slopes
+from nightvar.models._multivariate.sandwich import free_directions, reported_errors, slopes, symmetric
 
 _PROGRAM = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 _STEP = 1e-7
@@ -23,57 +23,69 @@ _MARGIN_STEP = 1e-3
 _MOST_CORRECTED = 50
 
 
-def with_errors(found: RecursionFits) -> Fit:
-    objective, members = found.objective, len(found.margins.names)
-    (status, reason), days = found.statuses.pairs[found.statuses.codes[0]], found.margins.windows.returns.size
-    params = pd.Series({name: each[0] for name, each in found.parameters.items()}, dtype=float)
+def with_errors(fits: RecursionFits) -> Fit:
+    objective, members = fits.objective, len(fits.margins.names)
+    (status, reason), days = fits.statuses.pairs[fits.statuses.codes[0]], fits.margins.windows.returns.size
+    params = pd.Series({name: values[0] for name, values in fits.parameters.items()}, dtype=float)
     estimated = len(objective.names) + objective.dynamics.targeted * members * (members - 1) // 2
     plain, robust = params * math.nan, params * math.nan
     if status == "failed":
-        return Fit(params, plain, robust, math.nan, days, status, reason, estimated)
+        return Fit(
+            params,
+            plain,
+            robust,
+            loglik=math.nan,
+            nobs=days,
+            status=status,
+            reason=reason,
+            estimated=estimated,
+        )
     if objective.names:
-        plain, robust = (pd.Series(each, params.index) for each in _errors(found))
+        plain, robust = (pd.Series(values, params.index) for values in _errors(fits))
+    # The Hessian alone gives the errors only of a true likelihood.
+    true_likelihood = objective.criterion.is_density and not objective.composite
     return DependenceFit(
-        params,
-        # The Hessian alone gives the errors only of a true likelihood.
-        plain if objective.criterion.is_density and not objective.composite else robust.copy(),
-        robust,
-        found.loglik(),
-        days,
-        status,
-        reason,
-        estimated,
-        objective.dynamics.persistence(found.values(found.points[0])),
+        params=params,
+        std_errors=plain if true_likelihood else robust.copy(),
+        robust_std_errors=robust,
+        loglik=fits.loglik(),
+        nobs=days,
+        status=status,
+        reason=reason,
+        estimated=estimated,
+        persistence=objective.dynamics.persistence(fits.values(fits.points[0])),
         _is_density=objective.criterion.kind != "loss",
-        _days=found.daily,
+        _days=fits.daily,
     )
 
 
-def _errors(found: RecursionFits) -> list[Floats]:
-    objective, point, target = found.objective, found.points[0], found.targets[0]
+def _errors(fits: RecursionFits) -> list[Floats]:
+    objective, point, target = fits.objective, fits.points[0], fits.targets[0]
 
     def reported(at: Floats) -> Floats:
-        return np.array(list(found.report(0, at, target).values()))
+        return np.array(list(fits.report(0, at, target).values()))
 
-    scores, hessian = derivatives(objective, found.margins.residuals(0) / found.scales[0], target, point)
-    # A robust target jumps with the residuals, and a covariance recursion has no first step to speak of.
+    scores, hessian = derivatives(objective, fits.margins.residuals(0) / fits.scales[0], target, point)
+    # The margins' errors count only for a plain correlation model. A robust target has no derivative in the
+    # residuals, and the margins of a covariance recursion are only means.
     if objective.dynamics.normalised and not objective.dynamics.robust and len(target) <= _MOST_CORRECTED:
-        scores = scores + sum(_through_margin(found, member) for member in range(len(target)))
+        scores = scores + sum(_through_margin(fits, member) for member in range(len(target)))
     return reported_errors(scores, hessian, free_directions(objective.space.region, point), reported, point)
 
 
-def _through_margin(found: RecursionFits, member: int) -> Floats | float:
+def _through_margin(fits: RecursionFits, member: int) -> Floats | float:
     """What each day adds to the scores by moving one margin's estimates (Engle and Sheppard, 2001)."""
-    objective, fits = found.objective, found.margins.members[member].fits
-    if not (fits and fits.likelihood.names and fits.likelihood.volatility.roughness == "smooth"):
+    objective = fits.objective
+    margin = fits.margins.members[member].fits
+    if not (margin and margin.likelihood.names and margin.likelihood.volatility.roughness == "smooth"):
         return 0.0
-    _, scores, covariance = curvature(fits)
+    _, scores, covariance = curvature(margin)
     if not np.isfinite(covariance).all():
         return 0.0
-    window, point = found.margins.residuals(0), found.points[0]
+    window, point = fits.margins.residuals(0), fits.points[0]
 
     def gradient(move: Floats) -> Floats:
-        window[:, member] = replace(fits, points=fits.points + move).residuals(served=True).values
+        window[:, member] = replace(margin, points=margin.points + move).residuals(served=True).values
         data = _laid_out(objective, window, objective.dynamics.target(window))
         return _totals(objective, data, point)[1 : 1 + point.size]
 
@@ -92,11 +104,10 @@ def derivatives(objective: Objective, window: Floats, target: Floats, point: Flo
     size, data = point.size, _laid_out(objective, window, target)
     moved = point + _STEP * np.vstack([np.eye(size), -np.eye(size)])
     program, batches = objective.kernel(daily=True), np.split(moved, range(LANES, len(moved), LANES))
-    daily = np.hstack([_evaluate(program, data, each, len(data)) for each in batches])
+    daily = np.hstack([_evaluate(program, data, batch, len(data)) for batch in batches])
     above, below = np.hsplit(daily.reshape(-1, len(window), len(moved)).sum(axis=0), 2)
-    hessian = np.zeros((size, size))
-    hessian[np.triu_indices(size)] = _totals(objective, data, point)[1 + size :]
-    return (above - below) / (2 * _STEP), hessian + np.triu(hessian, 1).T
+    hessian = symmetric(_totals(objective, data, point)[1 + size :], size)
+    return (above - below) / (2 * _STEP), hessian
 
 
 def _laid_out(objective: Objective, window: Floats, target: Floats) -> Floats:
@@ -113,7 +124,7 @@ def _totals(objective: Objective, data: Floats, point: Floats) -> Floats:
 
 def _evaluate(program: int, data: Floats, points: Floats, results: int) -> Floats:
     size = points.shape[1]
-    inputs, found = np.full((size + 1, LANES), float(len(data))), np.zeros((results, LANES))
+    inputs, outputs = np.full((size + 1, LANES), float(len(data))), np.zeros((results, LANES))
     inputs[:size] = np.resize(points, (LANES, size)).T
-    _PROGRAM(program)(data.ctypes.data, inputs.ctypes.data, found.ctypes.data, found.ctypes.data)
-    return found[:, : len(points)]
+    _PROGRAM(program)(data.ctypes.data, inputs.ctypes.data, outputs.ctypes.data, outputs.ctypes.data)
+    return outputs[:, : len(points)]

@@ -41,7 +41,7 @@ class Objective:
 
     @cached_property
     def names(self) -> list[str]:
-        return [each.name for part in self._estimated for each in part.parameters()]
+        return [parameter.name for part in self._estimated for parameter in part.parameters()]
 
     @cached_property
     def space(self) -> SearchSpace:
@@ -53,14 +53,15 @@ class Objective:
 
     @property
     def rows(self) -> int:
-        """A day has its residuals, then the target, and in a composite 0 if it is the last of its pair."""
+        """How many values a day has: its residuals, the target, and a composite's end-of-pair flag."""
         return self.dynamics.members + len(self._cells) * (not self.dynamics.sandwiched) + self.composite
 
     def blocks(self, members: int) -> int:
+        """How many samples lie end to end: one, or in a composite one for each pair of neighbours."""
         return members - self.dynamics.members + 1
 
     def lay_out(self, window: Floats, target: Floats, rows: Sequence[Floats]) -> None:
-        """Fill the beginning of each row."""
+        """Write the blocks to the beginning of each row. The flag is 0 on a block's last day, else 1."""
         size, days, blocks = self.dynamics.members, len(window), self.blocks(len(target))
         tables = [row[: blocks * days].reshape(blocks, days) for row in rows]
         series = (
@@ -83,8 +84,8 @@ class Objective:
 
     def _symmetric(self, cells: Sequence[Expr]) -> Matrix:
         matrix = np.empty((self.dynamics.members,) * 2, object)
-        for (i, j), each in zip(self._cells, cells, strict=True):
-            matrix[i, j] = matrix[j, i] = each
+        for (i, j), cell in zip(self._cells, cells, strict=True):
+            matrix[i, j] = matrix[j, i] = cell
         return matrix
 
     def _program(self, daily: bool) -> Program:
@@ -103,42 +104,41 @@ class Objective:
         return program
 
     def _day(
-        self, program: Program, sweep: Sweep, p: Values, e: Matrix, target: Matrix, goes_on: Expr
+        self, program: Program, sweep: Sweep, p: Values, e: Matrix, target: Matrix, continues: Expr
     ) -> Expr:
         """The day's term. States are departures from the first day's values, so that 0 is a fresh start."""
         dynamics, count = self.dynamics, self.dynamics.regimes
         components = dynamics.coefficients(p, target) * (count if dynamics.collapsed else 1)
         states = [
-            () if _is_constant(each) else program.states(sweep, [0.0] * len(self._cells))
-            for each in components
+            () if _is_constant(component) else program.states(sweep, [0.0] * len(self._cells))
+            for component in components
         ]
         matrices = [
-            each.first + self._symmetric(own) if own else each.first
-            for each, own in zip(components, states, strict=True)
+            component.first + self._symmetric(state) if state else component.first
+            for component, state in zip(components, states, strict=True)
         ]
-        terms, distances = zip(*(self._score(p, each, e) for each in matrices), strict=True)
+        terms, distances = zip(*(self._score(p, matrix, e) for matrix in matrices), strict=True)
         term = terms[0]
         if count > 1:
-            term, posterior = self._switch(program, sweep, p, terms, goes_on)
+            term, posterior = self._switch(program, sweep, p, terms, continues)
             if dynamics.collapsed:
                 pooled = [self._pooled(matrices[k::count], posterior[k::count]) for k in range(count)]
-                matrices = [each for each in pooled for _ in range(count)]
+                matrices = [matrix for matrix in pooled for _ in range(count)]
         cut, factor = dynamics.bound(dynamics.members)
-        for own, state, matrix, far in zip(components, states, matrices, distances, strict=True):
+        for component, state, matrix, distance in zip(components, states, matrices, distances, strict=True):
             if not state:
                 continue
             if dynamics.sandwiched:
-                shock = np.array([shared(each) for each in e @ own.news])
-                change = np.outer(shock, shock) + own.memory.T @ _SHARED(matrix @ own.memory)
+                shock = np.array([shared(entry) for entry in e @ component.news])
+                change = np.outer(shock, shock) + component.memory.T @ _SHARED(matrix @ component.memory)
             else:
-                weight = (
-                    shared(factor * cut / (cut + is_negative(cut - far) * (far - cut)))
-                    if dynamics.robust
-                    else ONE
-                )
-                change = own.news * weight * np.outer(e, e) + own.memory * matrix
-            change += own.intercept - own.first
-            sweep.advance(state, [goes_on * change[cell] for cell in self._cells])
+                weight = ONE
+                if dynamics.robust:
+                    # factor * min(1, cut / distance), without a branch.
+                    weight = shared(factor * cut / (cut + is_negative(cut - distance) * (distance - cut)))
+                change = component.news * weight * np.outer(e, e) + component.memory * matrix
+            change += component.intercept - component.first
+            sweep.advance(state, [continues * change[cell] for cell in self._cells])
         return as_expr(term)
 
     def _score(self, p: Values, matrix: Matrix, e: Matrix) -> tuple[Expr, Expr]:
@@ -146,54 +146,57 @@ class Objective:
         if self.criterion.kind == "squares":
             errors = [matrix[i, j] - e[i] * e[j] for i, j in self._cells]
             # A squared normal has variance 2, so this is on the scale of a log-likelihood.
-            return -0.25 * sum((each * each for each in errors), ZERO), ZERO
+            return -0.25 * sum((entry * entry for entry in errors), ZERO), ZERO
         rest, cells = list(e), {cell: as_expr(matrix[cell]) for cell in self._cells}
         if self.dynamics.normalised:
             units = [shared(1 / sqrt(cells[i, i])) for i in range(len(e))]
             cells = {
-                (i, j): ONE if i == j else shared(each * units[i] * units[j])
-                for (i, j), each in cells.items()
+                (i, j): ONE if i == j else shared(entry * units[i] * units[j])
+                for (i, j), entry in cells.items()
             }
-        log_determinant = far = ZERO
+        # Gaussian elimination gives the determinant and the distance together.
+        log_determinant = distance = ZERO
         for k in range(len(e)):
             pivot = shared(cells[k, k])
-            log_determinant, far = log_determinant + log(pivot), far + rest[k] * rest[k] / pivot
+            log_determinant, distance = log_determinant + log(pivot), distance + rest[k] * rest[k] / pivot
             for i in range(k + 1, len(e)):
                 slope = shared(cells[i, k] / pivot)
                 rest[i] = shared(rest[i] - slope * rest[k])
                 for j in range(k + 1, i + 1):
                     cells[i, j] = shared(cells[i, j] - slope * cells[j, k])
-        far, (peak, power, spread) = shared(far), self.criterion.density(p, len(e))
-        loss = 0.5 * far if self.criterion.kind == "normal" else power * log(1 + spread * far)
-        return peak - 0.5 * log_determinant - loss, far
+        distance, (peak, power, spread) = shared(distance), self.criterion.density(p, len(e))
+        loss = 0.5 * distance if self.criterion.kind == "normal" else power * log(1 + spread * distance)
+        return peak - 0.5 * log_determinant - loss, distance
 
     def _switch(
-        self, program: Program, sweep: Sweep, p: Values, terms: Sequence[Expr], goes_on: Expr
+        self, program: Program, sweep: Sweep, p: Values, terms: Sequence[Expr], continues: Expr
     ) -> tuple[Expr, list[Expr]]:
         """Hamilton's filter: the day's term, and each component's probability given the day."""
         count, transitions = self.dynamics.regimes, self.dynamics.transitions(p)
-        shares = [shared(each) for each in stationary(transitions)[:-1]]
+        shares = [shared(share) for share in stationary(transitions)[:-1]]
         states = program.states(sweep, [0.0] * (count - 1))
-        before = [shared(share + each) for share, each in zip(shares, states, strict=True)]
+        before = [shared(share + state) for share, state in zip(shares, states, strict=True)]
         before.append(1 - sum(before, ZERO))
-        chances = [before[i] * transitions[i][j] for i in range(count) for j in range(count)]
+        probabilities = [before[i] * transitions[i][j] for i in range(count) for j in range(count)]
         if not self.dynamics.collapsed:
-            chances = [shared(sum(chances[k::count], ZERO)) for k in range(count)]
-        term, posterior = hamilton_step([Regime(each, ONE) for each in chances], terms, 1.0)
+            probabilities = [shared(sum(probabilities[k::count], ZERO)) for k in range(count)]
+        term, posterior = hamilton_step(
+            [Regime(probability, ONE) for probability in probabilities], terms, 1.0
+        )
         sweep.advance(
-            states, [goes_on * (sum(posterior[k::count], ZERO) - each) for k, each in enumerate(shares)]
+            states, [continues * (sum(posterior[k::count], ZERO) - share) for k, share in enumerate(shares)]
         )
         return term, posterior
 
-    def _pooled(self, matrices: Sequence[Matrix], chances: Sequence[Expr]) -> Matrix:
-        total, pooled = shared(sum(chances, ZERO) + LEAST_PROBABILITY), matrices[0]
-        for matrix, chance in zip(matrices[1:], chances[1:], strict=True):
-            pooled = pooled + (matrix - matrices[0]) * shared(chance / total)
+    def _pooled(self, matrices: Sequence[Matrix], probabilities: Sequence[Expr]) -> Matrix:
+        total, pooled = shared(sum(probabilities, ZERO) + LEAST_PROBABILITY), matrices[0]
+        for matrix, probability in zip(matrices[1:], probabilities[1:], strict=True):
+            pooled = pooled + (matrix - matrices[0]) * shared(probability / total)
         return np.asarray(_SHARED(pooled))
 
 
 _SHARED = np.frompyfunc(shared, 1, 1)
 
 
-def _is_constant(own: Coefficients) -> bool:
-    return all(as_expr(each) is ZERO for each in (*own.news.flat, *own.memory.flat))
+def _is_constant(component: Coefficients) -> bool:
+    return all(as_expr(entry) is ZERO for entry in (*component.news.flat, *component.memory.flat))

@@ -24,7 +24,38 @@ _FORMS: dict[str, type[SwitchingCorrelation]] = {
 @register
 @dataclass(frozen=True)
 class MsDcc(DynamicCorrelation):
-    """Correlations that switch between hidden regimes, by default each with its own DCC recursion."""
+    """Correlations that switch between hidden regimes, by default each with its own DCC recursion.
+
+        Q_k[t] = (1 - alpha_k - beta_k) * S + alpha_k * z[t-1] z[t-1]' + beta_k * Q_k[t-1]
+        P(s[t] = j | s[t-1] = i) = p_ij
+
+    z is the vector of standardised residuals, S the window's mean of z z', and s the hidden regime. In
+    regime k the correlation matrix is Q_k scaled to a unit diagonal. The forecast mixes the regimes.
+
+    Parameters
+    ----------
+    regimes
+        2 or 3.
+    form
+        independent is the equation above. pelletier gives each regime a constant matrix. restricted shrinks
+        all the correlations of one matrix by a factor lambda_k. billio_caporin has a single Q, whose S, alpha
+        and beta are those of the day's regime.
+    robust
+        As in `dcc`. It needs form=independent.
+    dist, nu, likelihood
+        As in `dcc`, but likelihood=auto is full only up to 3 members.
+
+    References
+    ----------
+    Lee (2010), for independent, and Diniz (2022), for its robust form. Pelletier (2006), for pelletier and
+    restricted. Billio and Caporin (2005).
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(panel[["JPY", "USD"]], "garch+msdcc(form=pelletier)")
+    >>> fit.dependence.params[["correlation_1", "correlation_2", "p_11", "p_22"]].round(2).to_dict()
+    ???
+    """
 
     name = "msdcc"
     source = "Lee (2010); Diniz (2022); Pelletier (2006); Billio and Caporin (2005)"

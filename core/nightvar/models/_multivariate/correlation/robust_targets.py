@@ -18,14 +18,14 @@ _LEAST_PIVOT = 1e-4
 
 
 def robust_scale(residuals: Floats) -> float:
-    """About zero, from those that are no outliers by the median absolute value."""
+    """The root mean square of the residuals that are no outliers by the median absolute value."""
     squares = residuals * residuals
     kept = squares[squares <= cut() * MAD_TO_DEVIATION**2 * np.median(squares)]
     return math.sqrt(reweighting_factor() * kept.mean())
 
 
 def reweighted_correlation(window: Floats) -> Floats:
-    """Of the days that are no outliers by the rank correlations of their neighbourhood."""
+    """The correlation of the days that are no outliers by the rank correlations of the days around them."""
     kept = window[_local_distances(window, min(NEIGHBOURS, len(window))) <= cut(window.shape[1])]
     with np.errstate(invalid="ignore"):
         return unit_diagonal(kept.T @ kept)
@@ -33,23 +33,26 @@ def reweighted_correlation(window: Floats) -> Floats:
 
 @kernel
 def _local_distances(window: Floats, width: int) -> Floats:
-    """At the window's ends the neighbourhood moves inwards, so it never sees a later day."""
+    """Each day's squared distance under the rank correlations of the `width` days around it.
+
+    At the window's ends the neighbourhood moves inwards, so it never sees a day after the window.
+    """
     days, size = window.shape
     # A ring of the latest days. A rank is kept as the values below less those above, so ties share theirs.
     values, ranks = np.zeros((size, width)), np.zeros((size, width), np.int32)
     spreads, matrix, solved = np.zeros(size), np.zeros((size, size)), np.zeros(size)
-    found, done = np.empty(days), 0
+    distances, done = np.empty(days), 0
     for day in range(days):
         slot = day % width
         for i in range(size):
             # The ring starts full of zeros, which the first days push out.
-            old, new, own = values[i, slot], window[day, i], 0
+            old, new, new_rank = values[i, slot], window[day, i], 0
             values[i, slot] = new
             for t in range(width):
                 above = np.int32(values[i, t] > new) - np.int32(values[i, t] < new)
                 ranks[i, t] += above - np.int32(values[i, t] > old) + np.int32(values[i, t] < old)
-                own -= int(above)
-            ranks[i, slot] = own
+                new_rank -= int(above)
+            ranks[i, slot] = new_rank
         if day < width - 1:
             continue
         for i in range(size):
@@ -63,6 +66,6 @@ def _local_distances(window: Floats, width: int) -> Floats:
                     matrix[i, j] = 2 * math.sin(math.pi / 6 * products / (spreads[i] * spreads[j]))
         factorise(matrix, _LEAST_PIVOT)
         while done < (days if day == days - 1 else day - width // 2 + 1):
-            found[done] = distance(matrix, window, done, solved)
+            distances[done] = distance(matrix, window, done, solved)
             done += 1
-    return found
+    return distances

@@ -1,1 +1,4 @@
-"""A constant covariance, estimated classically or robustly."""
+"""A constant covariance matrix, estimated classically or robustly.
+
+Start at `covariance.py`, the part. Its estimators are in `multivariate_t.py`, `skew_t.py` and `robust.py`.
+"""

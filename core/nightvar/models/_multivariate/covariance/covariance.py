@@ -37,7 +37,7 @@ _FLAT = "the covariance collapses, since too many days lie in a hyperplane, as s
 
 
 class _FreeMoments(NamedTuple):
-    """For each member, what is left for the joint law to estimate."""
+    """For each member, which moments its margin leaves for the joint distribution to estimate."""
 
     variance: Bools
     location: Bools
@@ -45,8 +45,8 @@ class _FreeMoments(NamedTuple):
     @classmethod
     def of(cls, margins: Margins) -> "_FreeMoments":
         fitted = [member.fits.likelihood for member in margins.members if member.fits]
-        variance = np.array([isinstance(each.volatility, ConstantVariance) for each in fitted])
-        return cls(variance, variance & [type(each.mean) is Const for each in fitted])
+        variance = np.array([isinstance(likelihood.volatility, ConstantVariance) for likelihood in fitted])
+        return cls(variance, variance & [type(likelihood.mean) is Const for likelihood in fitted])
 
 
 class _EllipticalFit(NamedTuple):
@@ -57,7 +57,34 @@ class _EllipticalFit(NamedTuple):
 @register
 @dataclass(frozen=True)
 class Covariance(Dependence):
-    """Multivariate normal, t or skew t, classical or robust; after a volatility, constant correlation."""
+    """Multivariate normal, t or skew t, classical or robust; after a volatility, constant correlation.
+
+        z = m + g * (V - 1) + sqrt(V) * N
+
+    z is the vector of standardised residuals, m its mean, and N a normal vector with mean 0 and a constant
+    covariance. V is 1 for dist=normal, and otherwise inverse gamma with shape nu / 2 and mean 1. The skews g
+    are 0 unless dist=ghskewt. After a volatility, m is 0 and each member of z has variance 1.
+
+    Parameters
+    ----------
+    dist
+        normal, t, or ghskewt for the generalised hyperbolic skew t.
+    nu
+        The degrees of freedom of t or ghskewt. By default they are estimated.
+    estimator
+        ml is maximum likelihood. mcd (minimum covariance determinant) and stahel_donoho leave out the
+        outlying days. kendall uses medians, median absolute deviations and Kendall's tau.
+
+    References
+    ----------
+    Bollerslev (1990), for constant correlation. Rousseeuw and Van Driessen (1999), for mcd.
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(panel[["JPY", "USD"]], "garch+covariance(dist=t)")
+    >>> fit.dependence.params.round(1).to_dict()
+    ???
+    """
 
     name = "covariance"
     source = "Bollerslev (1990)"
@@ -74,7 +101,7 @@ class Covariance(Dependence):
         if self.nu is not None and not least <= self.nu <= most:
             raise InputError(f"covariance's nu must be from {least} to {most:g}, not {self.nu:g}.")
         if self.dist == "ghskewt" and self.estimator != "ml":
-            raise InputError(f"{self.estimator} presumes a symmetric law, so it cannot fit dist=ghskewt.")
+            raise InputError(f"{self.estimator} presumes symmetry, so it cannot fit dist=ghskewt.")
 
     @property
     def _nu_range(self) -> tuple[float, float]:
@@ -95,51 +122,56 @@ class Covariance(Dependence):
         offsets, matrices = np.full((fits, size), np.nan), np.full((fits, size, size), np.nan)
         nu, outcomes, skewed = np.full(fits, np.nan), {}, {}
         for fit in margins.usable():
-            law, outcomes[fit] = self._estimate(margins, fit, free, correlations=size <= _FEW_MEMBERS)
-            if isinstance(law, MultivariateSkewT):
-                skewed[fit] = law
-            elif law:
-                (offsets[fit], matrices[fit]), nu[fit] = law.scatter, law.nu or np.nan
+            distribution, outcomes[fit] = self._estimate(
+                margins, fit, free, correlations=size <= _FEW_MEMBERS
+            )
+            if isinstance(distribution, MultivariateSkewT):
+                skewed[fit] = distribution
+            elif distribution:
+                (offsets[fit], matrices[fit]), nu[fit] = distribution.scatter, distribution.nu or np.nan
         if self.dist == "ghskewt":
             return SkewTJoint(margins, *by_origin(outcomes, windows), skewed)
         origins = windows.fit_of_origin
-        laws = EllipticalDistribution.of(matrices[origins], nu[origins] if self.dist == "t" else None)
-        return EllipticalJoint(margins, *by_origin(outcomes, windows), laws, offsets[origins])
+        by_day = EllipticalDistribution.of(matrices[origins], nu[origins] if self.dist == "t" else None)
+        return EllipticalJoint(margins, *by_origin(outcomes, windows), by_day, offsets[origins])
 
     def fit(self, margins: Margins) -> Fit:
         residuals, free = margins.residuals(0), _FreeMoments.of(margins)
-        (days, size), (law, outcome) = residuals.shape, self._estimate(margins, 0, free, correlations=True)
-        if law is None:
+        (days, size), (distribution, outcome) = (
+            residuals.shape,
+            self._estimate(margins, 0, free, correlations=True),
+        )
+        if distribution is None:
             return failed_fit(days, outcome.reason)
         params = pd.Series(outcome.parameters, dtype=float)
         plain = sandwich = params * np.nan
         loglik, free_nu = math.nan, self.dist != "normal" and self.nu is None
-        if isinstance(law, MultivariateSkewT):
-            loglik = law.loglik(residuals)
-        elif not is_singular(law.scatter.covariance):
-            densities = log_density(law.scatter.distances(residuals), size, law.nu)
-            loglik = float(densities.sum() - days / 2 * np.linalg.slogdet(law.scatter.covariance)[1])
+        if isinstance(distribution, MultivariateSkewT):
+            loglik = distribution.loglik(residuals)
+        elif not is_singular(distribution.scatter.covariance):
+            densities = log_density(distribution.scatter.distances(residuals), size, distribution.nu)
+            loglik = float(densities.sum() - days / 2 * np.linalg.slogdet(distribution.scatter.covariance)[1])
             if self.estimator == "ml":
                 errors = standard_errors(
                     residuals,
-                    *law,
+                    *distribution,
                     free_nu=free_nu and outcome.status == "ok",
                     free_scale=bool(free.variance.all()),
                 )
                 plain, sandwich = (
-                    pd.Series(self._named(margins, 0, free, *each, origin=0.0)).reindex(params.index)
-                    for each in errors
+                    pd.Series(self._named(margins, 0, free, *error, origin=0.0)).reindex(params.index)
+                    for error in errors
                 )
-        estimated = size * (size - 1) // 2 + free_nu + size * isinstance(law, MultivariateSkewT)
+        estimated = size * (size - 1) // 2 + free_nu + size * isinstance(distribution, MultivariateSkewT)
         return Fit(
-            params,
-            plain,
-            sandwich,
-            loglik,
-            days,
-            outcome.status,
-            outcome.reason,
-            estimated,
+            params=params,
+            std_errors=plain,
+            robust_std_errors=sandwich,
+            loglik=loglik,
+            nobs=days,
+            status=outcome.status,
+            reason=outcome.reason,
+            estimated=estimated,
             _is_density=self.estimator == "ml",
         )
 
@@ -148,7 +180,7 @@ class Covariance(Dependence):
     ) -> tuple[_EllipticalFit | MultivariateSkewT | None, FitOutcome]:
         points = margins.residuals(fit)[: margins.days(fit)]
         moments = Scatter(np.zeros(points.shape[1]), points.T @ points / len(points))
-        singular, law = is_singular(moments.covariance), _EllipticalFit(moments, None)
+        singular, distribution = is_singular(moments.covariance), _EllipticalFit(moments, None)
         if self != Covariance():
             if singular:
                 return None, FitOutcome("failed", _DEPENDENT)
@@ -156,14 +188,17 @@ class Covariance(Dependence):
                 return None, FitOutcome("failed", f"{self.estimator} needs five days for each member")
             if self.dist == "ghskewt":
                 return self._skewed(margins, fit, free, points + ROUNDED - ROUNDED, correlations)
-            if (found := self._search(points + ROUNDED - ROUNDED, moments, free)) is None:
+            if (searched := self._search(points + ROUNDED - ROUNDED, moments, free)) is None:
                 return None, FitOutcome("failed", _FLAT)
-            law = found
-        # A volatility model has the last word on its member's variance.
-        deviations = np.sqrt(np.diag(law.scatter.covariance))
-        correlation = unit_diagonal(law.scatter.covariance)
+            distribution = searched
+        # A volatility model has already set its member's variance, so that member's residuals keep variance 1.
+        deviations = np.sqrt(np.diag(distribution.scatter.covariance))
+        correlation = unit_diagonal(distribution.scatter.covariance)
         deviations[~free.variance] = 1.0
-        scatter, nu = Scatter(law.scatter.location, correlation * np.outer(deviations, deviations)), law.nu
+        scatter, nu = (
+            Scatter(distribution.scatter.location, correlation * np.outer(deviations, deviations)),
+            distribution.nu,
+        )
         if nu and self.nu is None and not free.variance.all():
             nu = fit_nu(scatter.distances(points), len(deviations))
         shown = correlation if correlations else None
@@ -173,14 +208,17 @@ class Covariance(Dependence):
     def _skewed(
         self, margins: Margins, fit: int, free: _FreeMoments, points: Floats, correlations: bool
     ) -> tuple[MultivariateSkewT | None, FitOutcome]:
-        if (found := skew_t.fit_skew_t(points, self.nu, free.location, free.variance)) is None:
+        if (fitted := skew_t.fit_skew_t(points, self.nu, free.location, free.variance)) is None:
             return None, FitOutcome("failed", "the fit of the skew t did not converge")
-        (law, on_bound), (location, covariance) = found, found[0].scatter
+        distribution, on_bound = fitted
+        location, covariance = distribution.scatter
         shown = unit_diagonal(covariance) if correlations else None
-        named = self._named(margins, fit, free, location, covariance.diagonal(), shown, law.nu)
-        asymmetries = zip(margins.names, law.skews / np.sqrt(covariance.diagonal()), strict=True)
-        named |= {f"asymmetry[{name}]": each for name, each in asymmetries}
-        return law, self._outcome(law.nu, named, "the asymmetry is at its bound" if on_bound else "")
+        named = self._named(margins, fit, free, location, covariance.diagonal(), shown, distribution.nu)
+        asymmetries = zip(margins.names, distribution.skews / np.sqrt(covariance.diagonal()), strict=True)
+        named |= {f"asymmetry[{name}]": asymmetry for name, asymmetry in asymmetries}
+        return distribution, self._outcome(
+            distribution.nu, named, "the asymmetry is at its bound" if on_bound else ""
+        )
 
     def _outcome(self, nu: float | None, named: dict[str, float], reason: str) -> FitOutcome:
         if not reason and self.nu is None and nu in self._nu_range:
@@ -189,21 +227,20 @@ class Covariance(Dependence):
 
     def _search(self, points: Floats, moments: Scatter, free: _FreeMoments) -> _EllipticalFit | None:
         if self.estimator == "ml":
-            found = fit_student(points, moments, self.nu, free.location.astype(np.float64))
+            student = fit_student(points, moments, self.nu, free.location.astype(np.float64))
         else:
-            shape = (
-                robust.kendall(points)
-                if self.estimator == "kendall"
-                else robust.reweighted(points, self.estimator)
-            )
+            if self.estimator == "kendall":
+                shape = robust.kendall(points)
+            else:
+                shape = robust.reweighted(points, self.estimator)
             if shape is None:
                 return None
             shape = Scatter(shape.location * free.location, shape.covariance)
             if self.dist == "normal":
                 return _EllipticalFit(shape, None)
             # A robust matrix is scaled for normal data, so only its shape carries over.
-            found = fit_radius(points, shape, self.nu)
-        return _EllipticalFit(*found) if found else None
+            student = fit_radius(points, shape, self.nu)
+        return _EllipticalFit(*student) if student else None
 
     def _named(
         self,
@@ -216,8 +253,11 @@ class Covariance(Dependence):
         nu: float | None,
         origin: float = 1.0,
     ) -> dict[str, float]:
-        """In the returns' units. Means and variances replace the margins'. An error has `origin` 0."""
-        names, day = margins.names, margins.windows.stops[fit] - margins.windows.stops[0]
+        """The parameters by name, in the returns' units. Means and variances replace the margins'.
+
+        Standard errors are named the same way, with `origin=0` so that the margin's mean is not added.
+        """
+        names, day = margins.names, margins.first_origin(fit)
         named: dict[str, float] = {}
         for j in np.flatnonzero(free.variance) if self != Covariance() else ():
             centre, scale = origin * margins.locations[day, j], margins.scales[day, j]

@@ -1,4 +1,4 @@
-"""Maximum likelihood for the multivariate t law. A distance is Mahalanobis's, squared."""
+"""Maximum likelihood for the multivariate t. A distance is a squared Mahalanobis distance."""
 
 import math
 from typing import NamedTuple
@@ -17,12 +17,12 @@ _MOST_STEPS = 200
 
 class StudentFit(NamedTuple):
     scatter: Scatter
-    """With the covariance, which is the scale matrix times `nu / (nu - 2)`."""
+    """It holds the covariance, which is the scale matrix times `nu / (nu - 2)`."""
     nu: float
 
 
 def log_density(distances: Floats, size: int, nu: float | None) -> Floats:
-    """Under the identity covariance. Normal, without `nu`."""
+    """The log density under the identity covariance. It is normal if `nu` is None."""
     if nu is None:
         return -(size * math.log(2 * math.pi) + distances) / 2
     return np.asarray(log_peak(nu, size) - (nu + size) / 2 * np.log1p(distances / (nu - 2)))
@@ -35,12 +35,12 @@ def fit_student(points: Floats, start: Scatter, nu: float | None, free: Floats) 
         distances = scatter.distances(points)
         if (radius := _radius(distances, len(free), nu)) is None:
             return None
-        factor, found = radius
-        weights = 1 / (found - 2 + distances / factor)
+        factor, fitted_nu = radius
+        weights = 1 / (fitted_nu - 2 + distances / factor)
         weights /= weights.sum()
         location = free * (weights @ points)
         centred = points - location
-        covariance = centred.T * weights @ centred * (found / (found - 2))
+        covariance = centred.T * weights @ centred * (fitted_nu / (fitted_nu - 2))
         if is_singular(covariance):
             return None
         deviations = np.sqrt(np.diag(covariance))
@@ -48,7 +48,7 @@ def fit_student(points: Floats, start: Scatter, nu: float | None, free: Floats) 
         settled = max(moved.max(), np.abs((location - scatter.location) / deviations).max()) < 1e-9
         scatter = Scatter(location, covariance)
         if settled:
-            return StudentFit(scatter, found)
+            return StudentFit(scatter, fitted_nu)
     return None
 
 
@@ -60,7 +60,7 @@ def fit_radius(points: Floats, shape: Scatter, nu: float | None) -> StudentFit |
 
 
 def fit_nu(distances: Floats, size: int) -> float:
-    """With the covariance held."""
+    """The best `nu` for a covariance that is held fixed."""
     # Imported late: it takes longer than a small study.
     from scipy.optimize import brentq
 
@@ -80,7 +80,10 @@ def _slope_in_nu(ratios: Floats, size: int, nu: float) -> float:
 
 
 def _radius(distances: Floats, size: int, nu: float | None) -> tuple[float, float] | None:
-    """In `b = factor * (nu - 2)` the first-order condition gives `nu` outright, so one root finds both."""
+    """The best factor for the covariance, and the best `nu`. None if there is no maximum.
+
+    Given `b = factor * (nu - 2)`, a first-order condition gives `nu` outright, so one root finds both.
+    """
     from scipy.optimize import brentq
 
     least, most = (LEAST_NU, MOST_NU) if nu is None else (nu, nu)
@@ -90,10 +93,10 @@ def _radius(distances: Floats, size: int, nu: float | None) -> tuple[float, floa
 
     def slope(log_b: float) -> float:
         ratios = distances * math.exp(-log_b)
-        found = implied(ratios)
+        implied_nu = implied(ratios)
         # Clipping moves the root to a bound on nu that binds.
-        inside = min(found * _slope_in_nu(ratios, size, found), math.log(most / found))
-        return max(inside, math.log(least / found))
+        inside = min(implied_nu * _slope_in_nu(ratios, size, implied_nu), math.log(most / implied_nu))
+        return max(inside, math.log(least / implied_nu))
 
     if not (middle := float(np.median(distances)) / size) > 0:
         return None
@@ -101,6 +104,6 @@ def _radius(distances: Floats, size: int, nu: float | None) -> tuple[float, floa
     if not slope(low) > 0 > slope(high):
         return None
     b = math.exp(brentq(slope, low, high))
-    found = implied(distances / b)
-    found = next((bound for bound in (least, most) if abs(found / bound - 1) < 1e-8), found)
-    return b / (found - 2), found
+    implied_nu = implied(distances / b)
+    implied_nu = next((bound for bound in (least, most) if abs(implied_nu / bound - 1) < 1e-8), implied_nu)
+    return b / (implied_nu - 2), implied_nu

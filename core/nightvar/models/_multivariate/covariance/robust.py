@@ -28,7 +28,7 @@ class Scatter(NamedTuple):
         return np.asarray((points - self.location) @ np.linalg.inv(np.linalg.cholesky(self.covariance)).T)
 
     def distances(self, points: Floats) -> Floats:
-        """Mahalanobis's, squared."""
+        """Each row's squared Mahalanobis distance."""
         return np.asarray((self.whitened(points) ** 2).sum(axis=1))
 
 
@@ -65,7 +65,10 @@ def mcd(points: Floats) -> Scatter | None:
 
 
 class _Concentration:
-    """Many subsets at once, each a row of flags. Moments and distances are both linear in the products."""
+    """Concentration steps on many subsets at once, each a row of flags.
+
+    Moments and distances are both linear in the products of the variables, so a step is a matrix product.
+    """
 
     def __init__(self, white: Floats) -> None:
         self.white, self.half = white, (sum(white.shape) + 1) // 2
@@ -142,12 +145,12 @@ def _kept(points: Floats, start: Start) -> Bools | None:
 
 
 def _trimmed(central: Floats, share: float) -> Scatter | None:
-    """From the central `share` of the rows, with the factor that makes it right for normal data."""
-    if (found := classical(central)) is None:
+    """The moments of the central `share` of the rows, scaled to be consistent for normal data."""
+    if (moments := classical(central)) is None:
         return None
     size = central.shape[1]
     factor = share / special.chdtr(size + 2, special.chdtri(size, 1 - share))
-    return Scatter(found.location, found.covariance * factor)
+    return Scatter(moments.location, moments.covariance * factor)
 
 
 def _subsets(random: np.random.Generator, rows: int, size: int) -> Ints:

@@ -1,6 +1,6 @@
 """The multivariate generalised hyperbolic skew t: mean + drift (V - 1) + sqrt(V) x a correlated normal.
 
-V is inverse gamma with shape nu / 2 and mean 1. Every weighted sum has the law of the part `ghskewt`.
+V is inverse gamma with shape nu / 2 and mean 1. Any weighted sum is distributed as the part `ghskewt`.
 """
 
 import math
@@ -51,6 +51,7 @@ class MultivariateSkewT(NamedTuple):
 
 
 def _per_deviation(nu: float) -> float:
+    """One over V's standard deviation."""
     return math.sqrt((nu - 4) / 2)
 
 
@@ -63,7 +64,7 @@ def _log_bessel_ratio(order: float, squares: Floats) -> Floats:
 
 
 def _log_density(white: Floats, tilt: Floats, nu: float) -> Floats:
-    """Where the mean is zero and the normal part has the identity covariance."""
+    """Each day's log density, where the mean is zero and the normal part has the identity covariance."""
     drift = tilt * _per_deviation(nu)
     shifted = white + drift
     distances = (shifted * shifted).sum(axis=1)
@@ -72,18 +73,23 @@ def _log_density(white: Floats, tilt: Floats, nu: float) -> Floats:
 
 
 def _gradient(white: Floats, tilt: Floats, nu: float) -> tuple[Floats, Floats]:
-    """Of `_log_density`: in each day's point, and on average in the tilt."""
+    """The gradient of `_log_density`: in each day's point, and on average in the tilt."""
     drift, order = tilt * _per_deviation(nu), (nu + tilt.size) / 2
     shifted = white + drift
     spread = nu - 2 + (shifted * shifted).sum(axis=1, keepdims=True)
-    lower, own = (_log_bessel_ratio(each, (drift @ drift) * spread) for each in (order - 1, order))
-    fall = np.exp(lower - own) / (2 * (order - 1))
+    lower, current = (
+        _log_bessel_ratio(bessel_order, (drift @ drift) * spread) for bessel_order in (order - 1, order)
+    )
+    fall = np.exp(lower - current) / (2 * (order - 1))
     in_point = drift - (2 * order / spread + fall * (drift @ drift)) * shifted
     return in_point, (in_point + shifted - fall * spread * drift).mean(axis=0) * _per_deviation(nu)
 
 
 class _SkewTLikelihood:
-    """A point is the location, the tilt, a triangular factor and 1 / nu, relative to the sample's moments."""
+    """The likelihood in the optimiser's coordinates, which are relative to the sample's moments.
+
+    A point is the location, the tilt (the whitened skews), a triangular factor and 1 / nu.
+    """
 
     def __init__(self, points: Floats, moments: Floats, free_location: Bools, free_variance: Bools) -> None:
         self.points, self.free_location, self.free_variance = points, free_location, free_variance
@@ -124,27 +130,30 @@ class _SkewTLikelihood:
 def fit_skew_t(
     points: Floats, nu: float | None, free_location: Bools, free_variance: Bools
 ) -> tuple[MultivariateSkewT, bool] | None:
-    """By maximum likelihood, and whether the asymmetry is on its bound. None if the search fails.
+    """The maximum-likelihood fit, and whether its asymmetry is on a bound. None if the search fails.
 
-    A mean that is not free is 0, and such a variance is 1.
+    A mean that is not free is 0, and a variance that is not free is 1.
     """
     # Imported late: it takes longer than a small study.
     from scipy.optimize import minimize
 
-    search = _SkewTLikelihood(points, points.T @ points / len(points), free_location, free_variance)
-    size, identity = search.size, np.eye(search.size)[search.cells]
+    likelihood = _SkewTLikelihood(points, points.T @ points / len(points), free_location, free_variance)
+    size, identity = likelihood.size, np.eye(likelihood.size)[likelihood.cells]
     least, most = (nu, nu) if nu else NU_RANGE
     bounds = [(-math.inf, math.inf)] * size + [(-_MOST_TILT, _MOST_TILT)] * size
-    bounds += [(_LEAST_PIVOT if each else -math.inf, math.inf) for each in identity] + [(1 / most, 1 / least)]
+    bounds += [(_LEAST_PIVOT if on_diagonal else -math.inf, math.inf) for on_diagonal in identity] + [
+        (1 / most, 1 / least)
+    ]
     start = np.concatenate([np.zeros(2 * size), identity, [1 / (nu or 6.0)]])
-    found = minimize(search.loss, start, method="L-BFGS-B", jac=True, bounds=bounds, tol=1e-12)
-    if not np.abs(np.clip(found.x - found.jac, *np.transpose(bounds)) - found.x).max() < _LEVEL_SLOPE:
+    optimum = minimize(likelihood.loss, start, method="L-BFGS-B", jac=True, bounds=bounds, tol=1e-12)
+    projected_gradient = np.clip(optimum.x - optimum.jac, *np.transpose(bounds)) - optimum.x
+    if not np.abs(projected_gradient).max() < _LEVEL_SLOPE:
         return None
-    location, tilt, root, units = search.unpack(found.x)
-    collapsed = root.diagonal() < 2 * _LEAST_PIVOT * units * search.start.diagonal()
+    location, tilt, root, units = likelihood.unpack(optimum.x)
+    collapsed = root.diagonal() < 2 * _LEAST_PIVOT * units * likelihood.start.diagonal()
     if collapsed.any() or is_singular(root @ root.T):
         return None
-    fitted = next((end for end in (least, most) if found.x[-1] == 1 / end), 1 / found.x[-1])
+    fitted = next((end for end in (least, most) if optimum.x[-1] == 1 / end), 1 / optimum.x[-1])
     skews = root @ tilt
-    law = MultivariateSkewT(Scatter(location, root @ root.T + np.outer(skews, skews)), fitted, skews)
-    return law, bool((np.abs(tilt) == _MOST_TILT).any())
+    distribution = MultivariateSkewT(Scatter(location, root @ root.T + np.outer(skews, skews)), fitted, skews)
+    return distribution, bool((np.abs(tilt) == _MOST_TILT).any())

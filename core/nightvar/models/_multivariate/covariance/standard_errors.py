@@ -1,4 +1,4 @@
-"""Standard errors of a multivariate normal or t law that was fitted by maximum likelihood."""
+"""Standard errors of a multivariate normal or t distribution that was fitted by maximum likelihood."""
 
 import math
 from typing import NamedTuple
@@ -23,32 +23,33 @@ class EllipticalErrors(NamedTuple):
 def standard_errors(
     points: Floats, scatter: Scatter, nu: float | None, *, free_nu: bool, free_scale: bool
 ) -> tuple[EllipticalErrors, EllipticalErrors]:
-    """From the information, and from the spread of each day's influence.
+    """Plain errors from the information, and robust ones from the spread of each day's influence.
 
-    Under an elliptical law the location, the matrix's shape, and its scale together with `nu` are orthogonal.
+    Under an elliptical distribution three blocks are orthogonal: the location, the matrix's shape, and its
+    scale together with `nu`.
     """
     (days, size), distances = points.shape, scatter.distances(points)
     variances = np.diag(scatter.covariance)
     rho = unit_diagonal(scatter.covariance)
     z = (points - scatter.location) / np.sqrt(variances)
-    loss = 1.0 if nu is None else (nu + size + 2) / (nu + size)
-    narrowing = 1.0 if nu is None else (nu - 2) / nu
+    inflation = 1.0 if nu is None else (nu + size + 2) / (nu + size)
+    scale_ratio = 1.0 if nu is None else (nu - 2) / nu
     weights = np.ones(days) if nu is None else (nu + size) / (nu - 2 + distances)
     inverse, influences = _radial(distances, size, nu, free_nu, free_scale)
     plain = EllipticalErrors(
-        np.sqrt(variances * narrowing * loss / days),
-        variances * math.sqrt(inverse[0, 0] + 2 * (1 - 1 / size) * loss / days),
-        (1 - rho**2) * math.sqrt(loss / days),
-        nu * math.sqrt(inverse[1, 1]) if nu and free_nu else math.nan,
+        locations=np.sqrt(variances * scale_ratio * inflation / days),
+        variances=variances * math.sqrt(inverse[0, 0] + 2 * (1 - 1 / size) * inflation / days),
+        correlations=(1 - rho**2) * math.sqrt(inflation / days),
+        nu=nu * math.sqrt(inverse[1, 1]) if nu and free_nu else math.nan,
     )
-    pull = loss * weights[:, None] / days
-    on_variances = influences[:, :1] + pull * (z**2 - distances[:, None] / size)
-    on_rho = (pull * (z[:, [i]] * z - rho[i] / 2 * (z[:, [i]] ** 2 + z**2)) for i in range(size))
+    day_weights = inflation * weights[:, None] / days
+    on_variances = influences[:, :1] + day_weights * (z**2 - distances[:, None] / size)
+    on_rho = (day_weights * (z[:, [i]] * z - rho[i] / 2 * (z[:, [i]] ** 2 + z**2)) for i in range(size))
     sandwich = EllipticalErrors(
-        np.sqrt(variances) * narrowing * np.linalg.norm(pull * z, axis=0),
-        variances * np.linalg.norm(on_variances, axis=0),
-        np.array([np.linalg.norm(each, axis=0) for each in on_rho]),
-        nu * float(np.linalg.norm(influences[:, 1])) if nu and free_nu else math.nan,
+        locations=np.sqrt(variances) * scale_ratio * np.linalg.norm(day_weights * z, axis=0),
+        variances=variances * np.linalg.norm(on_variances, axis=0),
+        correlations=np.array([np.linalg.norm(row, axis=0) for row in on_rho]),
+        nu=nu * float(np.linalg.norm(influences[:, 1])) if nu and free_nu else math.nan,
     )
     return plain, sandwich
 

@@ -23,7 +23,7 @@ TERMS: dict[Deterministic, tuple[list[int], list[int]]] = {
 MOST_TESTED = 12
 """The number of series up to which the p-values have been checked against tables."""
 
-# Doornik's (1998) response surfaces for the limiting laws' means and variances, with a row for each case.
+# Doornik's (1998) response surfaces for the limiting distributions' means and variances, a row for each case.
 # With n common trends, the columns multiply n^2, n, sqrt(n), 1, [n = 1] and [n = 2].
 _TRACE = (
     [
@@ -44,9 +44,9 @@ _TRACE = (
 
 
 def trace_p_values(statistics: Floats, trends: Floats, deterministic: Deterministic) -> Floats:
-    """Asymptotic, from the gamma law with the same two moments."""
+    """Asymptotic p-values, from the gamma distribution with the same two moments."""
     terms = np.array([trends**2, trends, np.sqrt(trends), np.ones_like(trends), trends == 1, trends == 2])
-    mean, variance = (each[get_args(Deterministic).index(deterministic)] @ terms for each in _TRACE)
+    mean, variance = (surface[get_args(Deterministic).index(deterministic)] @ terms for surface in _TRACE)
     return np.asarray(special.gammaincc(mean**2 / variance, statistics * mean / variance))
 
 
@@ -57,13 +57,13 @@ class Johansen:
     deterministic: Deterministic
     changes: Floats
     levels: Floats
-    """Of the day before each change, and then any restricted term."""
+    """The levels on the day before each change, and then any restricted term."""
     short_run: Floats
     """The free deterministic terms, and then the lagged changes."""
     eigenvalues: Floats
     vectors: Floats
     level_products: Floats
-    """Of `levels`, once `short_run` is partialled out."""
+    """The cross products of `levels`, once `short_run` is partialled out."""
 
     @property
     def max_eigenvalue(self) -> Floats:
@@ -75,20 +75,20 @@ class Johansen:
 
     @property
     def p_values(self) -> Floats:
-        """Of the trace statistics."""
+        """The p-values of the trace statistics."""
         return trace_p_values(self.trace, np.arange(self.eigenvalues.size, 0.0, -1), self.deterministic)
 
     def rank(self, significance: float) -> int:
-        """The first that the trace test does not reject."""
+        """The first rank that the trace test does not reject."""
         return int(np.argmax(np.append(self.p_values >= significance, True)))
 
     def relations(self, rank: int) -> Floats:
-        """A column for each, scaled so that the first rows are the identity."""
+        """The cointegrating vectors as columns, scaled so that the first rows are the identity."""
         vectors = self.vectors[:, :rank]
         return np.vstack([np.eye(rank), np.linalg.solve(vectors[:rank].T, vectors[rank:].T).T])
 
     def relation_errors(self, loadings: Floats, covariance: Floats) -> Floats:
-        """NaN for the rows that the scaling fixes."""
+        """Their standard errors. NaN for the rows that the scaling fixes."""
         rank = loadings.shape[1]
         rows = inverse_root(self.level_products[rank:, rank:])
         columns = inverse_root(loadings.T @ np.linalg.solve(covariance, loadings))
@@ -98,15 +98,21 @@ class Johansen:
 
 def johansen(levels: Floats, lags: int, deterministic: Deterministic) -> Johansen:
     """Time is the row number of the level that a change leads to."""
-    every, size = np.diff(levels, axis=0), levels.shape[1]
+    differences, size = np.diff(levels, axis=0), levels.shape[1]
     time, (inside, outside) = np.arange(lags + 1.0, len(levels))[:, None], TERMS[deterministic]
-    changes, before = every[lags:], np.hstack([levels[lags:-1], time**inside])
-    short_run = np.hstack([time**outside, lagged(every, lags, lags)])
+    changes, before = differences[lags:], np.hstack([levels[lags:-1], time**inside])
+    short_run = np.hstack([time**outside, lagged(differences, lags, lags)])
     residuals = regress(np.hstack([changes, before]), short_run).residuals
     products = residuals.T @ residuals
     left, right = inverse_root(products[:size, :size]), inverse_root(products[size:, size:])
     # The singular values are the canonical correlations of the changes with the levels.
     vectors, correlations, _ = np.linalg.svd(right @ products[size:, :size] @ left.T, full_matrices=False)
     return Johansen(
-        deterministic, changes, before, short_run, correlations**2, right.T @ vectors, products[size:, size:]
+        deterministic=deterministic,
+        changes=changes,
+        levels=before,
+        short_run=short_run,
+        eigenvalues=correlations**2,
+        vectors=right.T @ vectors,
+        level_products=products[size:, size:],
     )

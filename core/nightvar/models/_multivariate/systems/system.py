@@ -28,7 +28,7 @@ from nightvar.models._multivariate.outcomes import FitOutcome, by_origin, failed
 from nightvar.models._multivariate.simulated import simulated_prediction
 from nightvar.models._spec.grammar import format_part
 
-MOST_LAGS = 10
+_MOST_LAGS = 10
 EXPLOSIVE = "the fitted system is explosive"
 _MOST_MEMBERS = 50
 _MOST_STORED = 150
@@ -63,21 +63,24 @@ class System:
         recent, total = list(past[::-1][: max(len(self.lags), 1)]), np.zeros_like(start)
         for time, shock in enumerate(shocks, len(past) + 1):
             gaps = (start + total) @ self.relations + self.offsets[0] + self.offsets[1] * time
-            pull = gaps @ self.loadings
+            correction = gaps @ self.loadings
             if self.switch:
                 signal = recent[0] @ self.relations if self.switch.on_change else gaps
-                pull = np.where(signal >= self.switch.threshold, pull, gaps @ self.switch.loadings_below)
-            today = self.drift[0] + self.drift[1] * time + pull + shock
+                correction = np.where(
+                    signal >= self.switch.threshold, correction, gaps @ self.switch.loadings_below
+                )
+            today = self.drift[0] + self.drift[1] * time + correction + shock
             for earlier, matrix in zip(recent, self.lags, strict=False):
                 today = today + earlier @ matrix
             recent, total = [today, *recent[:-1]], total + today
         return np.asarray(total)
 
     def mean(self, past: Floats, horizon: int) -> Floats:
-        """Exact for one day, or without a switch. So is `covariance_over`."""
+        """The expected sum of the next returns. Exact for one day, or without a switch."""
         return self.sums(past, iter(np.zeros((horizon, past.shape[1]))))
 
     def covariance_over(self, horizon: int) -> Floats:
+        """The covariance of that sum. Exact for one day, or without a switch."""
         size = len(self.covariance)
         response, total = np.eye(size), self.covariance.copy()
         recent = [response, *np.zeros_like(self.lags[1:])]
@@ -90,7 +93,7 @@ class System:
         return total
 
     def largest_root(self) -> float:
-        """Of the stationary part, which is the gaps and the returns, so common trends do not count."""
+        """The largest root of the stationary part (gaps and returns), so common trends do not count."""
         (size, rank), lags = self.relations.shape, len(self.lags)
         today = np.vstack([self.loadings, *self.lags])
         companion = np.eye(len(today), k=size)
@@ -121,11 +124,12 @@ class SystemEstimate:
     chosen: Mapping[str, float] = field(default_factory=dict)
     """An order or a rank, which is stored however many members there are."""
     estimated_apart: int = 0
-    unstable: str = ""
+    """How many parameters were estimated outside the regression."""
+    boundary_reason: str = ""
     """The reason for the status `boundary`."""
 
     def named(self, names: Sequence[str], coefficients: Floats, covariance: Floats) -> dict[str, float]:
-        """`covariance` holds variances on its diagonal, and correlations off it."""
+        """Estimates or errors by name. `covariance` has variances on its diagonal, correlations off it."""
         named = {
             term.replace("{}", name, 1): value
             for term, row in zip(self.terms, coefficients.tolist(), strict=True)
@@ -151,15 +155,19 @@ class SystemModel(WholeModel, ABC):
 
     p: int = 1
 
+    def __post_init__(self) -> None:
+        if not 1 <= self.p <= _MOST_LAGS:
+            raise InputError(f"{self.name}'s p must be from 1 to {_MOST_LAGS}, not {self.p}.")
+
     @abstractmethod
     def estimate(self, returns: Floats, names: Sequence[str]) -> SystemEstimate:
         """Raises InputError, with the reason for the status `failed`."""
 
     @abstractmethod
     def inference(
-        self, returns: Floats, names: Sequence[str], found: SystemEstimate
+        self, returns: Floats, names: Sequence[str], estimate: SystemEstimate
     ) -> tuple[dict[str, float], dict[str, float]]:
-        """Standard errors of `found.others`, and diagnostics."""
+        """Standard errors of `estimate.others`, and diagnostics."""
 
     def least_window(self, level: float) -> int:
         return 30 + 5 * self.p
@@ -172,7 +180,7 @@ class SystemModel(WholeModel, ABC):
         """For each fit, its estimate or why it failed."""
         assert windows.members
         names = windows.members.names
-        flat = np.isnan([standardise(own, centred=True).scales for own in windows.of_members()]).T
+        flat = np.isnan([standardise(member, centred=True).scales for member in windows.of_members()]).T
         for start, stop, constant in zip(windows.starts, windows.stops, flat, strict=True):
             if constant.any():
                 yield f"{names[np.argmax(constant)]}: {NO_VARIATION}"
@@ -189,14 +197,15 @@ class SystemModel(WholeModel, ABC):
         assert members
         size, systems, outcomes = len(members.names), {}, {}
         covariances = np.full((windows.stops.size, size, size), np.nan)
-        for fit, found in enumerate(self._estimates(windows)):
-            if isinstance(found, str):
-                outcomes[fit] = FitOutcome("failed", found)
+        for fit, estimate in enumerate(self._estimates(windows)):
+            if isinstance(estimate, str):
+                outcomes[fit] = FitOutcome("failed", estimate)
                 continue
             few = size**2 * (self.p + 1) <= _MOST_STORED
-            stored = found.parameters(members.names) if few else found.chosen
-            outcomes[fit] = FitOutcome("boundary" if found.unstable else "ok", found.unstable, stored)
-            systems[fit], covariances[fit] = found.system, found.system.covariance_over(horizon)
+            stored = estimate.parameters(members.names) if few else estimate.chosen
+            reason = estimate.boundary_reason
+            outcomes[fit] = FitOutcome("boundary" if reason else "ok", reason, stored)
+            systems[fit], covariances[fit] = estimate.system, estimate.system.covariance_over(horizon)
 
         def past(origin: int) -> Floats:
             return np.array(
@@ -207,36 +216,38 @@ class SystemModel(WholeModel, ABC):
         for origin, fit in enumerate(fit_of.tolist()):
             if fit in systems:
                 means[origin] = systems[fit].mean(past(origin), horizon)
-        law = EllipticalDistribution.of(covariances[fit_of])
+        shocks = EllipticalDistribution.of(covariances[fit_of])
         by_paths = horizon > 1 and any(system.switch for system in systems.values())
         if not (by_paths or members.exact):
-            return closed_form(windows, means, law, *by_origin(outcomes, windows))
+            return closed_form(windows, means, shocks, *by_origin(outcomes, windows))
 
         def returns_at(origin: int) -> Floats:
             draws, system = Draws.at(windows, format_part(self), origin), systems[int(fit_of[origin])]
             if by_paths:
                 return system.sums(past(origin), system.shocks(horizon, draws))
-            return np.asarray(means[origin] + law.draw(origin, draws))
+            return np.asarray(means[origin] + shocks.draw(origin, draws))
 
         return simulated_prediction(windows, returns_at, *by_origin(outcomes, windows))
 
     def fit(self, windows: Windows) -> Fit:
         assert windows.members
-        if isinstance(found := next(self._estimates(windows)), str):
-            return failed_fit(windows.returns.size, found)
-        names, regression = windows.members.names, found.regression
-        params, (days, size) = pd.Series(found.parameters(names), dtype=float), regression.residuals.shape
-        others, diagnostics = self.inference(windows.members.returns, names, found)
-        plain, robust = _covariance_errors(regression.residuals, np.diag(found.system.covariance))
+        if isinstance(estimate := next(self._estimates(windows)), str):
+            return failed_fit(windows.returns.size, estimate)
+        names, regression = windows.members.names, estimate.regression
+        params, (days, size) = pd.Series(estimate.parameters(names), dtype=float), regression.residuals.shape
+        others, diagnostics = self.inference(windows.members.returns, names, estimate)
+        plain, robust = _covariance_errors(regression.residuals, np.diag(estimate.system.covariance))
+        plain_errors = estimate.named(names, regression.errors(), plain) | others
+        robust_errors = estimate.named(names, regression.robust_errors(), robust)
         return Fit(
-            params,
-            pd.Series(found.named(names, regression.errors(), plain) | others).reindex(params.index),
-            pd.Series(found.named(names, regression.robust_errors(), robust)).reindex(params.index),
-            regression.loglik,
-            days,
-            "boundary" if found.unstable else "ok",
-            found.unstable,
-            regression.coefficients.size + size * (size + 1) // 2 + found.estimated_apart,
+            params=params,
+            std_errors=pd.Series(plain_errors).reindex(params.index),
+            robust_std_errors=pd.Series(robust_errors).reindex(params.index),
+            loglik=regression.loglik,
+            nobs=days,
+            status="boundary" if estimate.boundary_reason else "ok",
+            reason=estimate.boundary_reason,
+            estimated=regression.coefficients.size + size * (size + 1) // 2 + estimate.estimated_apart,
             diagnostics=pd.Series(diagnostics, dtype=float),
         )
 
@@ -244,6 +255,8 @@ class SystemModel(WholeModel, ABC):
 def _covariance_errors(residuals: Floats, variances: Floats) -> list[Floats]:
     """Plain and robust: of the variances on the diagonal, and of the correlations off it."""
     z = residuals / np.sqrt((residuals**2).mean(axis=0))
-    law = Scatter(np.zeros(len(variances)), z.T @ z / len(z))
-    both = standard_errors(z, law, None, free_nu=False, free_scale=True)
-    return [np.where(np.eye(len(variances)), variances * each.variances, each.correlations) for each in both]
+    scatter = Scatter(np.zeros(len(variances)), z.T @ z / len(z))
+    both = standard_errors(z, scatter, None, free_nu=False, free_scale=True)
+    return [
+        np.where(np.eye(len(variances)), variances * errors.variances, errors.correlations) for errors in both
+    ]

@@ -27,18 +27,20 @@ class Relation(NamedTuple):
 
 
 def engle_granger(levels: Floats) -> Relation:
-    """The first series on a constant and the others."""
-    found = regress(levels[:, :1], np.column_stack([np.ones(len(levels)), levels[:, 1:]])).coefficients[:, 0]
-    vector = np.append(1.0, -found[1:])
+    """Regress the first series on a constant and the others."""
+    coefficients = regress(
+        levels[:, :1], np.column_stack([np.ones(len(levels)), levels[:, 1:]])
+    ).coefficients[:, 0]
+    vector = np.append(1.0, -coefficients[1:])
     # Not a matrix product, whose rounding varies by row: a day of stale prices must leave the gap as it was.
-    return Relation(vector, -found[0], (levels * vector).sum(axis=1) - found[0])
+    return Relation(vector, -coefficients[0], (levels * vector).sum(axis=1) - coefficients[0])
 
 
 def dickey_fuller(gaps: Floats, lags: int) -> float:
     """The t ratio of the lagged gap, without deterministic terms."""
     changes = np.diff(gaps)[:, None]
-    found = regress(changes[lags:], np.column_stack([gaps[lags:-1], lagged(changes, lags, lags)]))
-    return float(found.coefficients[0, 0] / found.errors()[0, 0])
+    regression = regress(changes[lags:], np.column_stack([gaps[lags:-1], lagged(changes, lags, lags)]))
+    return float(regression.coefficients[0, 0] / regression.errors()[0, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,15 +102,19 @@ def adjustment(gaps: Floats, kind: Kind, lags: int, threshold: float | None, tri
 
 
 def _search(targets: Floats, before: Floats, others: Floats, signal: Floats, trim: float) -> float:
-    """A split adds one regressor to the linear model, so running sums give every split's gain at once."""
+    """The threshold with the least sum of squares.
+
+    A split adds one regressor to the linear model, so running sums give every split's gain at once.
+    """
     linear, order = regress(targets, np.column_stack([before, others])), np.argsort(signal, kind="stable")
     ordered, added = signal[order], before[order]
     cross = np.cumsum(added[:, None] * linear.regressors[order], axis=0)[:-1]
     left = np.cumsum(added**2)[:-1] - (cross @ linear.inverse * cross).sum(axis=1)
     below = np.arange(1, signal.size)
-    allowed = (np.minimum(below, signal.size - below) >= max(trim * signal.size, 5)) & (
-        (np.diff(ordered) > _TIE * signal.std()) & (left > _TIE * (added @ added))
-    )
+    both_sides_filled = np.minimum(below, signal.size - below) >= max(trim * signal.size, 5)
+    untied = np.diff(ordered) > _TIE * signal.std()
+    identified = left > _TIE * (added @ added)
+    allowed = both_sides_filled & untied & identified
     if not allowed.any():
         raise InputError("the gap takes too few values to search for a threshold")
     gains = np.cumsum(added * linear.residuals[order, 0])[:-1][allowed] ** 2 / left[allowed]
@@ -121,16 +127,16 @@ def null_statistics(
     shape: tuple[int, int], kind: Kind, lags: int, threshold: float | None, trim: float, draws: int = 999
 ) -> Floats:
     """Draws x (Dickey-Fuller, Phi, t-max), for independent random walks that go through the same steps."""
-    random, found = np.random.default_rng(0), []
+    random, statistics = np.random.default_rng(0), []
     for _ in range(draws):
         gaps = engle_granger(random.standard_normal(shape).cumsum(axis=0)).gaps
         try:
             fitted = adjustment(gaps, kind, lags, threshold, trim)
         except InputError:
-            # The data passed this check, so the law is that of the walks which pass it.
+            # The data passed this check, so the null distribution is that of the walks which pass it.
             continue
-        found.append([dickey_fuller(gaps, lags), fitted.phi, fitted.t_max])
-    return np.array(found).reshape(-1, 3)
+        statistics.append([dickey_fuller(gaps, lags), fitted.phi, fitted.t_max])
+    return np.array(statistics).reshape(-1, 3)
 
 
 def threshold_tests(

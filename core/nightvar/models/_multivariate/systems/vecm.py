@@ -10,7 +10,6 @@ from nightvar._numerics.stats.least_squares import lagged, regress
 from nightvar.models._multivariate.systems.johansen import MOST_TESTED, TERMS, Deterministic, johansen
 from nightvar.models._multivariate.systems.system import (
     EXPLOSIVE,
-    MOST_LAGS,
     System,
     SystemEstimate,
     SystemModel,
@@ -26,12 +25,49 @@ from nightvar.models._multivariate.systems.threshold_cointegration import (
 from nightvar.models._spec.registry import register
 
 _POWERS = ("const", "trend")
+_NO_REVERSION = "the gap does not revert on both sides of the threshold"
 
 
 @register
 @dataclass(frozen=True)
 class Vecm(SystemModel):
-    """Error correction between the members' log prices, linear or with a threshold."""
+    """Error correction between the members' log prices, linear or with a threshold.
+
+        r[t] = alpha beta' x[t-1] + G_1 r[t-1] + ... + G_(p-1) r[t-p+1] + deterministic terms + e[t]
+
+    r is the vector of returns, x their sum since the start of the window, and e a normal shock with a
+    constant covariance. The columns of beta are the long-run relations, and alpha holds the loadings on them.
+
+    Parameters
+    ----------
+    p
+        Lags of the log prices, from 1 to 10. The equation has one lag fewer of the returns.
+    rank
+        The number of relations. By default the trace test chooses it in each window.
+    deterministic
+        none, restricted_constant, constant, restricted_trend or trend. A restricted term is in the relations.
+    significance
+        The level of the trace test.
+    adjustment
+        linear is Johansen's model. tar and mtar take one relation from a regression, and switch alpha when
+        the gap beta' x (tar) or its last change (mtar) crosses a threshold.
+    threshold
+        In standard deviations of the gap, or of its change. By default it is estimated.
+    trim
+        The share of days that the estimated threshold leaves on each side.
+
+    References
+    ----------
+    Johansen (1991). Enders and Siklos (2001), for tar and mtar. Doornik (1998), for the p-values.
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(panel, "vecm")
+    >>> int(fit.params["rank"])
+    ???
+    >>> fit.diagnostics[["trace_stat[0]", "trace_p[0]"]].round(2).to_dict()
+    ???
+    """
 
     name = "vecm"
     source = "Johansen (1991); Enders and Siklos (2001)"
@@ -47,8 +83,7 @@ class Vecm(SystemModel):
     trim: float = 0.15
 
     def __post_init__(self) -> None:
-        if not 1 <= self.p <= MOST_LAGS:
-            raise InputError(f"vecm's p must be from 1 to {MOST_LAGS}, not {self.p}.")
+        super().__post_init__()
         if self.rank is not None and self.rank < 0:
             raise InputError(f"vecm's rank must be 0 or more, not {self.rank}.")
         for option in ("significance", "trim"):
@@ -83,22 +118,27 @@ class Vecm(SystemModel):
         test = johansen(_log_prices(returns), lags, self.deterministic)
         rank = test.rank(self.significance) if self.rank is None else self.rank
         relations = test.relations(rank)
-        found = regress(test.changes, np.hstack([test.levels @ relations, test.short_run]))
+        regression = regress(test.changes, np.hstack([test.levels @ relations, test.short_run]))
         drift, offsets = np.zeros((2, size)), np.zeros((2, rank))
-        loadings, drift[outside], slopes = np.split(found.coefficients, [rank, rank + len(outside)])
+        loadings, drift[outside], slopes = np.split(regression.coefficients, [rank, rank + len(outside)])
         offsets[inside] = relations[size:]
         system = System(
-            drift, slopes.reshape(lags, size, size), found.covariance, relations[:size], offsets, loadings
+            drift=drift,
+            lags=slopes.reshape(lags, size, size),
+            covariance=regression.covariance,
+            relations=relations[:size],
+            offsets=offsets,
+            loadings=loadings,
         )
         terms = [f"alpha{k}[{{}}]" for k in range(1, rank + 1)] + [f"{_POWERS[k]}[{{}}]" for k in outside]
         return SystemEstimate(
             system,
-            found,
-            terms + lag_terms(names, lags),
-            self._betas(names, relations),
-            {"rank": rank},
-            relations.size - rank**2,
-            EXPLOSIVE if system.largest_root() >= 1 else "",
+            regression,
+            terms=terms + lag_terms(names, lags),
+            others=self._betas(names, relations),
+            chosen={"rank": rank},
+            estimated_apart=relations.size - rank**2,
+            boundary_reason=EXPLOSIVE if system.largest_root() >= 1 else "",
         )
 
     def _betas(self, names: Sequence[str], relations: Floats) -> dict[str, float]:
@@ -115,41 +155,43 @@ class Vecm(SystemModel):
         first, above = len(returns) - regimes.above.size, regimes.above
         gaps = relation.gaps[first:-1]
         regressors = [gaps * above, gaps * ~above, np.ones(gaps.size), lagged(returns, lags, first)]
-        found = regress(returns[first:], np.column_stack(regressors))
+        regression = regress(returns[first:], np.column_stack(regressors))
         system = System(
-            drift=np.array([found.coefficients[2], np.zeros(size)]),
-            lags=found.coefficients[3:].reshape(lags, size, size),
-            covariance=found.covariance,
+            drift=np.array([regression.coefficients[2], np.zeros(size)]),
+            lags=regression.coefficients[3:].reshape(lags, size, size),
+            covariance=regression.covariance,
             relations=relation.vector[:, None],
             offsets=np.array([[relation.constant], [0.0]]),
-            loadings=found.coefficients[:1],
-            switch=ThresholdSwitch(regimes.threshold, kind == "mtar", found.coefficients[1:2]),
+            loadings=regression.coefficients[:1],
+            switch=ThresholdSwitch(regimes.threshold, kind == "mtar", regression.coefficients[1:2]),
         )
         others = self._betas(names, np.append(relation.vector, relation.constant)[:, None])
         others |= {"speed_above": regimes.speeds[0], "speed_below": regimes.speeds[1]}
         return SystemEstimate(
             system,
-            found,
-            ["alpha_above[{}]", "alpha_below[{}]", "const[{}]", *lag_terms(names, lags)],
-            others,
-            {"tau": regimes.threshold},
-            size + (self.threshold is None),
-            "" if regimes.reverts else "the gap does not revert on both sides of the threshold",
+            regression,
+            terms=["alpha_above[{}]", "alpha_below[{}]", "const[{}]", *lag_terms(names, lags)],
+            others=others,
+            chosen={"tau": regimes.threshold},
+            estimated_apart=size + (self.threshold is None),
+            boundary_reason="" if regimes.reverts else _NO_REVERSION,
         )
 
     def inference(
-        self, returns: Floats, names: Sequence[str], found: SystemEstimate
+        self, returns: Floats, names: Sequence[str], estimate: SystemEstimate
     ) -> tuple[dict[str, float], dict[str, float]]:
         levels, lags = _log_prices(returns), self.p - 1
         if self.adjustment != "linear":
             options = self.adjustment, lags, self.threshold, self.trim
             above, below = adjustment(engle_granger(levels).gaps, *options).regression.errors()[:2, 0]
             return {"speed_above": above, "speed_below": below}, threshold_tests(levels, *options)
-        test, system = johansen(levels, lags, self.deterministic), found.system
+        test, system = johansen(levels, lags, self.deterministic), estimate.system
         tests = {"eigenvalue": test.eigenvalues, "trace_stat": test.trace}
         tests |= {"trace_p": test.p_values} if len(names) <= MOST_TESTED else {}
         tests |= {"max_eigenvalue_stat": test.max_eigenvalue}
-        diagnostics = {f"{name}[{r}]": value for name, each in tests.items() for r, value in enumerate(each)}
+        diagnostics = {
+            f"{name}[{r}]": value for name, by_rank in tests.items() for r, value in enumerate(by_rank)
+        }
         errors = self._betas(names, test.relation_errors(system.loadings.T, system.covariance))
         return errors, diagnostics | {"largest_root": system.largest_root()}
 

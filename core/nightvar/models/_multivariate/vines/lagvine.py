@@ -17,7 +17,7 @@ from nightvar.models._estimation.filtering import NO_VARIATION
 from nightvar.models._estimation.samples import standardise
 from nightvar.models._multivariate.draws import Draws
 from nightvar.models._multivariate.outcomes import FitOutcome, by_origin, failed_fit
-from nightvar.models._multivariate.vines.pair_copulas import PairOptions, outcome_of, summarise
+from nightvar.models._multivariate.vines.pair_copulas import NO_PAIR_FIT, PairOptions, outcome_of, summarise
 from nightvar.models._prediction.location_scale import LocationScale
 from nightvar.models._spec.grammar import format_part
 from nightvar.models._spec.registry import register
@@ -32,7 +32,31 @@ _GRID = (np.arange(4000) + 0.5) / 4000
 @register
 @dataclass(frozen=True)
 class Lagvine(PairOptions, WholeModel):
-    """A C-vine over a return and its last p lags, all with the window's empirical law."""
+    """A C-vine over a return and its last p lags, all with the window's empirical distribution.
+
+        P(r[t] <= x | the past) = C(F(x) | F(r[t-1]), ..., F(r[t-p]))
+
+    r is the return, F the window's empirical distribution function, and C the vine's distribution of today's
+    rank given those of the lags. No day's loss can exceed the largest in the window.
+
+    Parameters
+    ----------
+    p
+        The number of lags, from 1 to 5.
+    families, select
+        As in `vine`.
+    method
+        ifm or tau, as in `vine`.
+
+    References
+    ----------
+    Mendes (2015). Aas, Czado, Frigessi and Bakken (2009), for the C-vine.
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "lagvine(1)").params.round(1).to_dict()
+    ???
+    """
 
     name = "lagvine"
     orders = ("p",)
@@ -69,19 +93,27 @@ class Lagvine(PairOptions, WholeModel):
                 else:
                     draws = Draws.at(windows, format_part(self), origin).uniforms(horizon)
                     sums[origin] = _sums(vine, ordered, recent, draws)
-        law, origins = Empirical(Residuals.of_rows(sums)), np.arange(len(sums))
-        described = by_origin(outcomes, windows)
+        parameters, statuses = by_origin(outcomes, windows)
         return LocationScale(
-            sums.mean(axis=1), sums.std(axis=1), *described, "simulated", {}, law, origins, 0, 1
+            mean=sums.mean(axis=1),
+            volatility=sums.std(axis=1),
+            parameters=parameters,
+            statuses=statuses,
+            law="simulated",
+            columns={},
+            residual_law=Empirical(Residuals.of_rows(sums)),
+            sample_of_origin=np.arange(len(sums)),
+            location=0,
+            scale=1,
         )
 
     def fit(self, windows: Windows) -> Fit:
         returns = windows.returns
         if isinstance(vine := self._choose(returns, standardise(windows, centred=True).scales[0]), str):
             return failed_fit(returns.size, vine)
-        found = summarise(vine, self._table(returns), self._names, with_errors=self.method == "ifm")
+        summary = summarise(vine, self._table(returns), self._names, with_errors=self.method == "ifm")
         # The likelihood is the copula's alone, so it cannot be compared with other models'.
-        return replace(found, _is_density=False)
+        return replace(summary, _is_density=False)
 
     def _table(self, window: Floats) -> Floats:
         ranks = _ranks(np.sort(window), window)[:, None]
@@ -99,7 +131,7 @@ class Lagvine(PairOptions, WholeModel):
         try:
             return pv.Vinecop.from_data(self._table(window), self.controls(), structure=structure)
         except RuntimeError:
-            return "a pair copula could not be fitted"
+            return NO_PAIR_FIT
 
 
 def _ranks(ordered: Floats, values: Floats) -> Floats:
@@ -108,11 +140,11 @@ def _ranks(ordered: Floats, values: Floats) -> Floats:
 
 
 def _sums(vine: "Vinecop", ordered: Floats, recent: Floats, uniforms: Floats) -> Floats:
-    """`uniforms` is paths x days, and `recent` holds the ranks of the last returns, latest first."""
+    """Each path's summed returns. `uniforms` is paths x days, and `recent` the last ranks, latest first."""
     state, total = recent[None], np.zeros(len(uniforms))
     positions = np.arange(1, ordered.size + 1) / (ordered.size + 1)
     for today in uniforms.T:
-        # The lags' own transforms lead back to them, whatever stands in today's place.
+        # The lags' transforms do not depend on today's column, so any value can stand in it.
         given = vine.rosenblatt(np.asfortranarray(np.column_stack([state[:, 0], state])))
         given = np.array(np.broadcast_to(given, (today.size, vine.dim)), order="F")
         given[:, 0] = today

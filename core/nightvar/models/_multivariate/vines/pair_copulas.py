@@ -31,6 +31,8 @@ _PARAMETERS = {
 }
 _MOST_STORED = 5
 
+NO_PAIR_FIT = "a pair copula could not be fitted"
+
 
 @dataclass(frozen=True, kw_only=True)
 class PairOptions:
@@ -65,7 +67,7 @@ class PairOptions:
 
 
 def on_grid(uniforms: Floats) -> Floats:
-    """The optimiser then sees the same bits whatever the unit of the returns."""
+    """Round the uniforms, so that the optimiser sees the same bits whatever the unit of the returns."""
     return np.asfortranarray(inside(uniforms + ROUNDED - ROUNDED))
 
 
@@ -94,7 +96,7 @@ def _on_bound(copula: "Bicop") -> Any:
 
 
 def summarise(vine: "Vinecop", uniforms: Floats, names: Sequence[str], *, with_errors: bool) -> Fit:
-    """Each pair's errors take the earlier trees as known."""
+    """The vine as a `Fit`. Each pair's standard errors take the earlier trees as known."""
     rows: dict[str, tuple[float, float, float]] = {}
     count, first, days = round(vine.npars), 0, len(uniforms)
     if with_errors and count:
@@ -115,4 +117,13 @@ def summarise(vine: "Vinecop", uniforms: Floats, names: Sequence[str], *, with_e
         pd.Series({key: row[k] for key, row in rows.items()}, dtype=float) for k in range(3)
     )
     outcome = outcome_of(vine, uniforms, names)
-    return Fit(params, errors, sandwich, vine.loglik(uniforms), days, outcome.status, outcome.reason, count)
+    return Fit(
+        params=params,
+        std_errors=errors,
+        robust_std_errors=sandwich,
+        loglik=vine.loglik(uniforms),
+        nobs=days,
+        status=outcome.status,
+        reason=outcome.reason,
+        estimated=count,
+    )

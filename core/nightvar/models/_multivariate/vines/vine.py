@@ -24,7 +24,13 @@ from nightvar.models._multivariate.draws import Draws
 from nightvar.models._multivariate.joint_distributions import CopulaJoint, Joint
 from nightvar.models._multivariate.margins import Margins
 from nightvar.models._multivariate.outcomes import FitOutcome, by_origin, failed_fit
-from nightvar.models._multivariate.vines.pair_copulas import PairOptions, on_grid, outcome_of, summarise
+from nightvar.models._multivariate.vines.pair_copulas import (
+    NO_PAIR_FIT,
+    PairOptions,
+    on_grid,
+    outcome_of,
+    summarise,
+)
 from nightvar.models._multivariate.vines.robust import refit_robustly
 from nightvar.models._spec.registry import register
 
@@ -39,7 +45,43 @@ _MOST_PATHS_TRIED = 7
 @register
 @dataclass(frozen=True)
 class Vine(PairOptions, Dependence):
-    """A regular, C- or D-vine of pair copulas, with structure and families chosen in each window."""
+    """A regular, C- or D-vine of pair copulas, with structure and families chosen in each window.
+
+        c(u) = the product over the edges (i, j | D) of c_ij|D(F(u_i | u_D), F(u_j | u_D))
+
+    c is the copula's density, and u the members' residuals after their distribution functions. An edge joins
+    members i and j, given the members D, by a pair copula. F is a conditional distribution function, which
+    follows from the earlier trees.
+
+    Parameters
+    ----------
+    structure
+        regular takes each tree with the largest sum of absolute Kendall's taus. c makes each tree a star, and
+        d a path.
+    order
+        How c and d order the members: by tau, by tail dependence (tail), or by fitting every order of up to
+        4 members (likelihood).
+    truncation
+        The number of trees, by default all. Later pairs are independent.
+    families
+        The candidates for each pair, joined by +: gaussian, t, clayton, gumbel, frank, joe, bb1, bb6, bb7 and
+        bb8, or all. Independence and the rotations are always candidates.
+    select
+        aic or bic, to choose between them.
+    method
+        ifm maximises each pair's likelihood, and tau inverts its Kendall's tau. wmle and wmde refit each pair
+        without its outliers, by likelihood or by least distance.
+
+    References
+    ----------
+    Aas, Czado, Frigessi and Bakken (2009). Mendes and Accioly (2013), for wmle and wmde.
+
+    Examples
+    --------
+    >>> vine = nightvar.fit(panel, "garch+t+vine(c,families=gaussian)").dependence
+    >>> vine.params.filter(like="rho").round(2).to_dict()
+    ???
+    """
 
     name = "vine"
     source = "Aas, Czado, Frigessi and Bakken (2009)"
@@ -71,30 +113,31 @@ class Vine(PairOptions, Dependence):
         return min(self.truncation or members, members - 1)
 
     def estimate(self, margins: Margins) -> Joint:
-        windows, laws, outcomes = margins.windows, {}, {}
+        windows, copulas, outcomes = margins.windows, {}, {}
         for fit in margins.usable():
-            found = self._choose(uniforms := on_grid(margins.uniforms(fit)[: margins.days(fit)]))
-            if isinstance(found, str):
-                outcomes[fit] = FitOutcome("failed", found)
+            uniforms = on_grid(margins.uniforms(fit)[: margins.days(fit)])
+            vine = self._choose(uniforms)
+            if isinstance(vine, str):
+                outcomes[fit] = FitOutcome("failed", vine)
             else:
-                laws[fit], outcomes[fit] = (
-                    _VineCopula(found.to_json()),
-                    outcome_of(found, uniforms, margins.names),
+                copulas[fit], outcomes[fit] = (
+                    _VineCopula(vine.to_json()),
+                    outcome_of(vine, uniforms, margins.names),
                 )
 
         def draw(origin: int, draws: Draws) -> Floats:
-            return laws[int(windows.fit_of_origin[origin])].sample(draws.uniforms(len(margins.names)))
+            return copulas[int(windows.fit_of_origin[origin])].sample(draws.uniforms(len(margins.names)))
 
         return CopulaJoint(margins, *by_origin(outcomes, windows), draw)
 
     def fit(self, margins: Margins) -> Fit:
         uniforms = on_grid(margins.uniforms(0))
-        if isinstance(found := self._choose(uniforms), str):
-            return failed_fit(len(uniforms), found, CopulaFunctions)
-        summary = summarise(found, uniforms, margins.names, with_errors=self.method == "ifm")
+        if isinstance(vine := self._choose(uniforms), str):
+            return failed_fit(len(uniforms), vine, CopulaFunctions)
+        summary = summarise(vine, uniforms, margins.names, with_errors=self.method == "ifm")
         days = dict(zip(margins.names, uniforms.T, strict=True)).copy
         return CopulaFunctions(
-            **vars(summary), members=margins.names, _days=days, _distribution=_VineCopula(found.to_json())
+            **vars(summary), members=margins.names, _days=days, _distribution=_VineCopula(vine.to_json())
         )
 
     def _choose(self, uniforms: Floats) -> "Vinecop | str":
@@ -108,7 +151,7 @@ class Vine(PairOptions, Dependence):
         except NoFitError as error:
             return str(error)
         except RuntimeError:
-            return "a pair copula could not be fitted"
+            return NO_PAIR_FIT
         return vine
 
     def _plain(self, uniforms: Floats) -> "Vinecop":
@@ -120,7 +163,7 @@ class Vine(PairOptions, Dependence):
             return pv.Vinecop.from_data(uniforms, controls)
         kind = pv.CVineStructure if self.structure == "c" else pv.DVineStructure
         structures = (kind([k + 1 for k in order[::-1]], trees) for order in self._orders(uniforms))
-        vines = (pv.Vinecop.from_data(uniforms, controls, structure=each) for each in structures)
+        vines = (pv.Vinecop.from_data(uniforms, controls, structure=structure) for structure in structures)
         return min(vines, key=lambda vine: vine.aic() if self.select == "aic" else vine.bic())
 
     def _orders(self, uniforms: Floats) -> list[tuple[int, ...]]:
@@ -148,7 +191,7 @@ class Vine(PairOptions, Dependence):
 @dataclass(frozen=True, eq=False)
 class _VineCopula(CopulaDistribution):
     json: str
-    """A fit may live until Python exits, and the library then reports any object of its own as a leak."""
+    """Kept as text, since pyvinecopulib reports any of its objects that is alive at exit as a leak."""
 
     @property
     def vine(self) -> "Vinecop":
@@ -185,7 +228,7 @@ class _VineCopula(CopulaDistribution):
 
 
 def _roots(strengths: Floats) -> tuple[int, ...]:
-    """Each is the member most strongly tied to those that are left."""
+    """A C-vine's roots. Each is the member most strongly tied to those that are left."""
     left, order = list(range(len(strengths))), []
     while left:
         order.append(left.pop(int(np.argmax(strengths[np.ix_(left, left)].sum(axis=1)))))
@@ -193,7 +236,7 @@ def _roots(strengths: Floats) -> tuple[int, ...]:
 
 
 def _path(strengths: Floats) -> tuple[int, ...]:
-    """With the strongest ties between neighbours: of all paths, or of the greedy one from each member."""
+    """A D-vine's path, with the strongest ties between neighbours. With many members the search is greedy."""
     members = range(len(strengths))
 
     def greedy(first: int) -> tuple[int, ...]:

@@ -27,7 +27,7 @@ MOST_MEMBERS = 50
 """The coefficients of psi's derivatives grow like factorials."""
 
 _STRONGEST = 28.0
-"""The least uniform to this power is still a number."""
+"""The largest theta. The least uniform to this power does not underflow."""
 _ABOVE_ONE = Transform(lambda theta: np.log(np.maximum(theta - 1, 1e-6)), lambda x: 1 + np.exp(x))
 _LOGIT_STEP = 0.125
 _LOGITS = np.arange(-186, 187) * _LOGIT_STEP
@@ -36,12 +36,12 @@ _NODES, _WEIGHTS = gauss_legendre(96)
 
 def log1mexp(x: Floats) -> Floats:
     """log(1 - exp(-x)), accurate at both ends."""
-    found = np.log(-np.expm1(-x))
+    logs = np.log(-np.expm1(-x))
     if np.ndim(x) == 0:
-        return found if x < 5 else np.log1p(-np.exp(-x))
+        return logs if x < 5 else np.log1p(-np.exp(-x))
     far = x > 5
-    found[far] = np.log1p(-np.exp(-x[far]))
-    return found
+    logs[far] = np.log1p(-np.exp(-x[far]))
+    return logs
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ class Archimedean(Family):
         return True
 
     @abstractmethod
-    def phi(self, values: Values, u: Floats) -> Floats: ...
+    def phi(self, values: Values, u: Floats) -> Floats:
+        """The generator."""
 
     @abstractmethod
     def log_slope(self, values: Values, u: Floats) -> Floats:
@@ -63,7 +64,7 @@ class Archimedean(Family):
 
     @abstractmethod
     def log_derivative(self, values: Values, t: Floats, order: int) -> Floats:
-        """Of the absolute value of psi's derivative of this order, from 1."""
+        """The log of the absolute value of psi's derivative of this order, which is 1 or more."""
 
     def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
         rows = np.ascontiguousarray(u.T)
@@ -86,7 +87,7 @@ class Archimedean(Family):
         return np.column_stack([u[:, 0], *map(np.exp, logs)])
 
     def sample(self, values: Values, uniforms: Floats) -> Floats:
-        """The sum of the phi(u) has a law of its own, and is split evenly at random between the members.
+        """Draw the sum of the phi(u), and split it uniformly at random between the members.
 
         The first uniform thus sets the joint level C(u), by inverting Kendall's function.
         """
@@ -94,14 +95,14 @@ class Archimedean(Family):
         logits = np.log(first / (1 - first))
         rest = np.exp(interpolate(self._log_sums(values), _LOGITS[0], _LOGIT_STEP, logits))
         parts = np.empty((self.size, rest.size))
-        for k, own in enumerate(others):
-            kept = own ** (1 / (len(others) - k))
+        for k, uniform in enumerate(others):
+            kept = uniform ** (1 / (len(others) - k))
             parts[k], rest = rest * (1 - kept), rest * kept
         parts[-1] = rest
         return inside(self.psi(values, parts)).T
 
     def _log_sums(self, values: Values) -> Floats:
-        """The log of the sum that is passed with each probability in _LOGITS."""
+        """The log of the value that the sum of the phi(u) exceeds, with each probability in _LOGITS."""
         logs = np.log(self.phi(values, special.expit(1.04 * _LOGITS)))
         logs += np.linspace(math.log(10 * self.size), 0, logs.size)
         # Each pass puts the nodes closer to the answers, where interpolation has the least error.
@@ -120,7 +121,7 @@ class Archimedean(Family):
 
 
 def _log_polynomial(coefficients: list[Any], log_x: Floats) -> Floats:
-    """The coefficients, none of them negative, are those of x, x^2 and so on."""
+    """The log of a polynomial whose coefficients, none of them negative, are those of x, x^2 and so on."""
     if len(coefficients) == 1:
         return np.asarray(np.log(coefficients[0]) + log_x)
     # Horner's rule in x below 1 and in 1/x above it, so that nothing overflows.
@@ -136,19 +137,22 @@ def _log_polynomial(coefficients: list[Any], log_x: Floats) -> Floats:
 def _coefficients(
     first: Any, order: int, same: Callable[[int, int], Any], lower: Callable[[int], Any]
 ) -> list[Any]:
-    """From order k to the next, that of x^j becomes same(k, j) x itself + lower(j) x that of x^(j-1)."""
-    found = [first]
+    """The coefficients of the polynomial in a derivative of psi.
+
+    From order k to the next, that of x^j becomes same(k, j) times itself plus lower(j) times that of x^(j-1).
+    """
+    coefficients = [first]
     for k in range(1, order):
-        pairs = enumerate(zip([*found, 0.0], [0.0, *found], strict=True), 1)
-        found = [same(k, j) * own + lower(j) * below for j, (own, below) in pairs]
-    return found
+        pairs = enumerate(zip([*coefficients, 0.0], [0.0, *coefficients], strict=True), 1)
+        coefficients = [same(k, j) * current + lower(j) * below for j, (current, below) in pairs]
+    return coefficients
 
 
 @dataclass(frozen=True)
 class Clayton(Archimedean):
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
-        return [CopulaParameter("theta", 1e-4, _STRONGEST, LOG1P, LOG)]
+        return [CopulaParameter("theta", 1e-4, _STRONGEST, search=LOG1P, link=LOG)]
 
     def guess(self, tau: float) -> list[float]:
         return [max(1.5 * tau / (1 - tau), 0.01)]
@@ -177,7 +181,7 @@ class Clayton(Archimedean):
 class Gumbel(Archimedean):
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
-        return [CopulaParameter("theta", 1.0001, _STRONGEST, LOG, _ABOVE_ONE)]
+        return [CopulaParameter("theta", 1.0001, _STRONGEST, search=LOG, link=_ABOVE_ONE)]
 
     def guess(self, tau: float) -> list[float]:
         return [max(1 / (1 - tau), 1.01)]
@@ -208,7 +212,7 @@ class Gumbel(Archimedean):
 class Joe(Archimedean):
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
-        return [CopulaParameter("theta", 1.0001, _STRONGEST, LOG, _ABOVE_ONE)]
+        return [CopulaParameter("theta", 1.0001, _STRONGEST, search=LOG, link=_ABOVE_ONE)]
 
     def guess(self, tau: float) -> list[float]:
         return [max(1 + 1.4 * tau / (1 - tau), 1.01)]

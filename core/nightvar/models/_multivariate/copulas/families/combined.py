@@ -79,16 +79,17 @@ class RotatedFamily(Family):
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureFamily(Family):
-    """Of two members. The parameters are the first family's weight, its own, and then the second's."""
+    """A mixture of two families of two members.
+
+    The parameters are the first family's weight, the first family's parameters, and then the second's.
+    """
 
     first: Family
     second: Family
 
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
-        second = (
-            replace(each, name=f"mix_{each.name.removeprefix('copula_')}") for each in self.second.parameters
-        )
+        second = (replace(p, name=f"mix_{p.name.removeprefix('copula_')}") for p in self.second.parameters)
         return [CopulaParameter("weight", 0.01, 0.99), *self.first.parameters, *second]
 
     @property
@@ -106,37 +107,43 @@ class MixtureFamily(Family):
         first, second = self.first.likelihood(u), self.second.likelihood(u)
 
         def daily(values: Values) -> Floats:
-            weight, own, other = self._split(values)
-            return np.asarray(np.logaddexp(np.log(weight) + first(own), np.log1p(-weight) + second(other)))
+            weight, first_values, second_values = self._split(values)
+            return np.asarray(
+                np.logaddexp(np.log(weight) + first(first_values), np.log1p(-weight) + second(second_values))
+            )
 
         return daily
 
     def cdf(self, values: Values, u: Floats) -> Floats:
-        weight, own, other = self._split(values)
-        return weight * self.first.cdf(own, u) + (1 - weight) * self.second.cdf(other, u)
+        weight, first_values, second_values = self._split(values)
+        return weight * self.first.cdf(first_values, u) + (1 - weight) * self.second.cdf(second_values, u)
 
     def rosenblatt(self, values: Values, u: Floats) -> Floats:
-        weight, own, other = self._split(values)
-        return weight * self.first.rosenblatt(own, u) + (1 - weight) * self.second.rosenblatt(other, u)
+        weight, first_values, second_values = self._split(values)
+        return weight * self.first.rosenblatt(first_values, u) + (1 - weight) * self.second.rosenblatt(
+            second_values, u
+        )
 
     def sample(self, values: Values, uniforms: Floats) -> Floats:
-        weight, own, other = self._split(values)
-        first, found = uniforms[:, -1] < weight, np.empty((len(uniforms), 2), order="F")
-        found[first] = self.first.sample(own, uniforms[first, : self.first.width])
-        found[~first] = self.second.sample(other, uniforms[~first, : self.second.width])
-        return found
+        weight, first_values, second_values = self._split(values)
+        from_first, drawn = uniforms[:, -1] < weight, np.empty((len(uniforms), 2), order="F")
+        drawn[from_first] = self.first.sample(first_values, uniforms[from_first, : self.first.width])
+        drawn[~from_first] = self.second.sample(second_values, uniforms[~from_first, : self.second.width])
+        return drawn
 
     def transposed(self) -> Family:
         return MixtureFamily(first=self.first.transposed(), second=self.second.transposed())
 
     def tails(self, values: Values) -> tuple[float, float]:
-        weight, own, other = self._split(values)
-        return _mixed(weight, self.first.tails(own), self.second.tails(other))
+        weight, first_values, second_values = self._split(values)
+        return _mixed(weight, self.first.tails(first_values), self.second.tails(second_values))
 
     def opposite_tails(self, values: Values) -> tuple[float, float]:
-        weight, own, other = self._split(values)
-        return _mixed(weight, self.first.opposite_tails(own), self.second.opposite_tails(other))
+        weight, first_values, second_values = self._split(values)
+        return _mixed(
+            weight, self.first.opposite_tails(first_values), self.second.opposite_tails(second_values)
+        )
 
 
-def _mixed(weight: float, own: tuple[float, float], other: tuple[float, float]) -> tuple[float, float]:
-    return weight * own[0] + (1 - weight) * other[0], weight * own[1] + (1 - weight) * other[1]
+def _mixed(weight: float, first: tuple[float, float], second: tuple[float, float]) -> tuple[float, float]:
+    return weight * first[0] + (1 - weight) * second[0], weight * first[1] + (1 - weight) * second[1]

@@ -23,20 +23,20 @@ from nightvar.models._multivariate.draws import inside
 
 RHO = CopulaParameter(
     "rho",
-    -0.9999,
-    0.9999,
-    Transform(np.arctanh, np.tanh),
-    Transform(lambda rho: 2 * np.arctanh(rho), lambda x: np.tanh(x / 2)),
+    lower=-0.9999,
+    upper=0.9999,
+    search=Transform(np.arctanh, np.tanh),
+    link=Transform(lambda rho: 2 * np.arctanh(rho), lambda x: np.tanh(x / 2)),
     signed=True,
 )
-# Apart from the margins' nu, with which it shares one table in a simulation.
+# Not plain `nu`: a simulation names the margins' parameters and the copula's in one table.
 NU = CopulaParameter("copula_nu", 2.01, 100.0, Transform(lambda nu: 1 / nu, lambda x: 1 / x))
 USUAL_NU = 8.0
 
 
 @dataclass(frozen=True)
 class EllipticalFamily(Family):
-    """What is the same for any number of members. nu, if there is one, is the last parameter."""
+    """What the Gaussian and t copulas of any size share. nu, if there is one, is the last parameter."""
 
     student: bool = False
 
@@ -51,7 +51,10 @@ class EllipticalFamily(Family):
         return t_quantiles(nu, scores) if self.student else scores
 
     def log_generator(self, nu: float, distances: Floats, size: int) -> Floats:
-        """The log density of so many uncorrelated members at these squared distances, less what cancels."""
+        """The log density of `size` uncorrelated members at these squared distances.
+
+        It leaves out the terms that cancel between the joint density and the marginal ones.
+        """
         if not self.student:
             return -distances / 2
         return log_gamma_ratio(nu, size) - (nu + size) / 2 * np.log(1 + distances * (1 / nu))
@@ -70,7 +73,7 @@ class EllipticalFamily(Family):
         return t_cdf(nu, root @ scores[1:] * t_scales(nu, scores[0])).T
 
     def inverted(self, measure: Measure, sample: Floats) -> Floats:
-        """Spearman's rho has this form only for the Gaussian copula."""
+        """The correlations that give these rank correlations. For Spearman's, only if it is Gaussian."""
         return np.sin(np.pi / 2 * sample) if measure == "tau" else 2 * np.sin(np.pi / 6 * sample)
 
     def with_best_nu(self, correlations: list[float], u: Floats) -> list[float]:
@@ -96,14 +99,14 @@ class EllipticalPair(EllipticalFamily):
         def margins(nu: float) -> tuple[Floats, Floats, Floats]:
             x = self.quantiles(nu, scores)
             squares = x * x
-            apart = self.log_generator(nu, squares, 1)
-            return squares[0] + squares[1], x[0] * x[1], apart[0] + apart[1]
+            marginal = self.log_generator(nu, squares, 1)
+            return squares[0] + squares[1], x[0] * x[1], marginal[0] + marginal[1]
 
         def daily(values: Values) -> Floats:
             rho, nu = values[0], self.nu(values)
-            (squares, products, apart), rest = margins(nu), 1 - rho * rho
+            (squares, products, marginal), rest = margins(nu), 1 - rho * rho
             joint = self.log_generator(nu, (squares - 2 * rho * products) * (1 / rest), 2)
-            return np.asarray(joint - apart - np.log(rest) / 2)
+            return np.asarray(joint - marginal - np.log(rest) / 2)
 
         return daily
 
@@ -126,13 +129,13 @@ class EllipticalPair(EllipticalFamily):
 
     def inverse_rosenblatt(self, values: Values, independent: Floats) -> Floats:
         rho, nu, (first, second) = values[0], self.nu(values), normal_scores(independent).T
-        x, own = self.quantiles(nu, first), self.quantiles(nu + 1, second) * np.sqrt(1 - rho * rho)
-        y = rho * x + (own * np.sqrt((nu + x * x) / (nu + 1)) if self.student else own)
+        x, innovation = self.quantiles(nu, first), self.quantiles(nu + 1, second) * np.sqrt(1 - rho * rho)
+        y = rho * x + (innovation * np.sqrt((nu + x * x) / (nu + 1)) if self.student else innovation)
         return np.column_stack([independent[:, 0], inside(t_cdf(nu, y) if self.student else normal_cdf(y))])
 
     def sample(self, values: Values, uniforms: Floats) -> Floats:
-        common, own = math.sqrt((1 + values[0]) / 2), math.sqrt((1 - values[0]) / 2)
-        return self.correlate(self.nu(values), np.array([[common, own], [common, -own]]), uniforms)
+        common, opposed = math.sqrt((1 + values[0]) / 2), math.sqrt((1 - values[0]) / 2)
+        return self.correlate(self.nu(values), np.array([[common, opposed], [common, -opposed]]), uniforms)
 
     def tau(self, values: Values) -> float:
         return 2 / math.pi * math.asin(values[0])
@@ -157,16 +160,15 @@ class EllipticalPair(EllipticalFamily):
 
 
 def best_nu(daily: Callable[[float], Floats], start: float) -> tuple[float, float]:
-    """With the log-likelihood there."""
-    (_, nu), height = EllipticalPair(student=True).maximise_objective(
-        lambda v: daily(v[1]).sum(), [0.0, start], [1]
-    )
-    return nu, height
+    """The nu that maximises the sum of the `daily` log densities, and that sum."""
+    family = EllipticalPair(student=True)
+    (_, nu), loglik = family.maximise_objective(lambda values: daily(values[1]).sum(), [0.0, start], free=[1])
+    return nu, loglik
 
 
 @cache
 def _graded() -> tuple[Floats, Floats]:
-    """Dense near zero, where the integrand turns sharply for points close to the diagonal."""
+    """Nodes and weights that are dense near zero, where the integrand is steep for points near the diagonal."""
     (nodes, weights), edges = gauss_legendre(9), np.append(0.0, 4.0 ** np.arange(-7, 1))
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

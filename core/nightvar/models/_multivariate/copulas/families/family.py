@@ -22,14 +22,14 @@ Values = Sequence[Any]
 Measure = Literal["tau", "rho"]
 
 TYPICAL_DRAWS = 2**14
-"""For a distribution function that has no closed form."""
+"""The draws that estimate a distribution function which has no closed form."""
 
 _ON_BOUND = 1e-9
 _FARTHEST_SCORE = 6.5
 
 
 class Transform(NamedTuple):
-    """A change of variable, from a parameter and back to it."""
+    """A change of variable for a parameter, and its inverse."""
 
     forward: Callable[[Any], Any]
     inverse: Callable[[Any], Any]
@@ -46,9 +46,9 @@ class CopulaParameter:
     lower: float
     upper: float
     search: Transform = PLAIN
-    """On which the likelihood is nearly quadratic."""
+    """To the optimiser's scale, on which the log-likelihood is nearly quadratic."""
     link: Transform | None = None
-    """To the whole line, if it moves in a time-varying copula."""
+    """To the real line, for a parameter that moves in a time-varying copula."""
     signed: bool = False
     """Whether it takes both signs of dependence."""
 
@@ -70,20 +70,21 @@ class Parametrised(ABC):
         return Box(*ends.T)
 
     def point(self, values: Values) -> Floats:
+        """The optimiser's coordinates for these parameters. `values` is the inverse."""
         return np.array([p.search.forward(value) for p, value in zip(self.parameters, values, strict=True)])
 
     def values(self, point: Floats) -> list[float]:
         return [float(p.search.inverse(x)) for p, x in zip(self.parameters, point.tolist(), strict=True)]
 
     def snapped(self, values: Values) -> list[float]:
-        """Exactly on the bounds that they touch."""
+        """The values, with any that nearly touches a bound put exactly on it."""
         return [
             next((end for end in (p.lower, p.upper) if abs(value - end) <= _ON_BOUND * (1 + abs(end))), value)
             for p, value in zip(self.parameters, values, strict=True)
         ]
 
     def binding(self, values: Values) -> dict[int, str]:
-        """By the position of each parameter that is on a bound, the reason for the status."""
+        """The reason for the status `boundary`, by the position of each parameter on a bound."""
         return {
             i: f"the copula's {p.name.removeprefix('copula_')} is at its "
             f"{'lower' if value == p.lower else 'upper'} bound"
@@ -102,10 +103,11 @@ class Parametrised(ABC):
             return self.values(whole)
 
         box = Box(self.box.lower[moved], self.box.upper[moved])
-        best, height = maximise_in_box(lambda point: objective(values_at(point)), whole[moved], box)
-        return self.snapped(values_at(best)), height
+        best, maximum = maximise_in_box(lambda point: objective(values_at(point)), whole[moved], box)
+        return self.snapped(values_at(best)), maximum
 
     def maximise(self, u: Floats, start: Values, free: list[int] | None = None) -> tuple[list[float], float]:
+        """The maximum-likelihood values, and their log-likelihood."""
         daily = self.likelihood(u)
         return self.maximise_objective(lambda values: float(daily(values).sum()), start, free)
 
@@ -140,10 +142,13 @@ class Family(Parametrised):
 
     @abstractmethod
     def rosenblatt(self, values: Values, u: Floats) -> Floats:
-        """Each member's distribution function given those before it: independent uniforms, if it holds."""
+        """Each member's distribution function given those before it.
+
+        The results are independent uniforms if `u` comes from this copula.
+        """
 
     def inverse_rosenblatt(self, values: Values, independent: Floats) -> Floats:
-        """Member by member, in normal scores, where a conditional distribution is nearly straight."""
+        """Solve member by member, in normal scores, where a conditional distribution is nearly linear."""
         # Imported late: it takes longer than a small study.
         from scipy.optimize.elementwise import find_root
 
@@ -152,15 +157,16 @@ class Family(Parametrised):
         def excess(scores: Floats, rows: Ints, k: int) -> Floats:
             tried = u[rows]
             tried[:, k] = inside(special.ndtr(scores))
-            reached = self.rosenblatt([each[rows] if np.ndim(each) else each for each in values], tried)[:, k]
+            on_rows = [value[rows] if np.ndim(value) else value for value in values]
+            reached = self.rosenblatt(on_rows, tried)[:, k]
             gap = special.ndtri(np.clip(reached, 1e-15, 1 - 1e-15)) - wanted[rows, k]
-            # A quantile beyond the least uniform ends at that one.
+            # Forcing the signs at the ends keeps a root in the bracket, even for a quantile beyond it.
             return np.asarray(np.where(np.abs(scores) < _FARTHEST_SCORE, gap, np.copysign(gap, scores)))
 
         for k in range(1, self.size):
             ends, rows = (-_FARTHEST_SCORE, _FARTHEST_SCORE), np.arange(len(u))
-            found = find_root(partial(excess, k=k), ends, args=(rows,), tolerances={"xatol": 1e-8})
-            u[:, k] = inside(special.ndtr(found.x))
+            root = find_root(partial(excess, k=k), ends, args=(rows,), tolerances={"xatol": 1e-8})
+            u[:, k] = inside(special.ndtr(root.x))
         return u
 
     @abstractmethod
@@ -187,11 +193,11 @@ class Family(Parametrised):
         return self if self.size == 2 else type(self)()
 
     def pair_values(self, values: Values, first: int, second: int) -> Values:
-        """Their parameters in that family."""
+        """The parameters of these two members in the family that `pair` gives."""
         return values
 
     def transposed(self) -> "Family":
-        """With its two members swapped."""
+        """The family with its two members swapped."""
         return self
 
     def tau(self, values: Values) -> float:
@@ -222,7 +228,7 @@ class Family(Parametrised):
         return self.snapped(self.values(np.array([brentq(excess, lowest, highest, xtol=1e-12)])))
 
     def forcing(self, values: Values, u: Floats) -> Floats:
-        """What each day tells a time-varying copula about the dependence (Patton, 2006)."""
+        """Each day's forcing variable, which drives a time-varying copula (Patton, 2006)."""
         return np.abs(u[:, 0] - u[:, 1])
 
     def typical(self, values: Values, count: int = 4096) -> Floats:
@@ -242,7 +248,10 @@ def gauss_legendre(count: int) -> tuple[Floats, Floats]:
 
 @cache
 def _quadrature() -> tuple[Floats, Floats]:
-    """Over the four triangles between the square's diagonals, along which strong dependence has its ridge."""
+    """Nodes and weights over the unit square.
+
+    Strong dependence peaks along a diagonal, so each triangle between the diagonals has its own rule.
+    """
     nodes, weights = gauss_legendre(20)
     depth = np.repeat(nodes / 2, nodes.size)
     along = depth + (1 - 2 * depth) * np.tile(nodes, nodes.size)

@@ -78,9 +78,9 @@ class MultivariateElliptical(EllipticalFamily):
         whitener = np.linalg.inv(np.linalg.cholesky(matrix))
 
         def daily(nu: float) -> Floats:
-            x, apart = margins(nu)
+            x, marginal = margins(nu)
             joint = self.log_generator(nu, ((whitener @ x.T) ** 2).sum(axis=0), self.size)
-            return np.asarray(joint - apart + np.log(np.diag(whitener)).sum())
+            return np.asarray(joint - marginal + np.log(np.diag(whitener)).sum())
 
         return daily
 
@@ -92,17 +92,17 @@ class MultivariateElliptical(EllipticalFamily):
         return (nu + self.size) / (nu + (x * solved).sum(axis=1)) if self.student else np.ones(len(x))
 
     def maximise(self, u: Floats, start: Values, free: list[int] | None = None) -> tuple[list[float], float]:
-        """By turns: the correlations at a given nu, and nu at given correlations."""
-        margins, matrix, nu, height = self.margins(u), self.matrix(start), self.nu(start), -math.inf
+        """Alternate between the best correlations at a given nu, and the best nu at those."""
+        margins, matrix, nu, loglik = self.margins(u), self.matrix(start), self.nu(start), -math.inf
         if not np.linalg.eigvalsh(np.corrcoef(margins(nu)[0].T))[0] > _LEAST_EIGENVALUE:
             raise NoFitError("some members move as one, or outnumber the window's days")
         for _ in range(_MOST_ITERATIONS):
-            matrix, before = self._best_matrix(matrix, nu, margins(nu)[0]), height
+            matrix, before = self._best_matrix(matrix, nu, margins(nu)[0]), loglik
             if not self.student:
                 return self._values(matrix, nu), float(self._daily(matrix, margins)(nu).sum())
-            nu, height = best_nu(self._daily(matrix, margins), nu)
-            if height - before < 100 * _NEGLIGIBLE_GAIN:
-                return self._values(matrix, nu), height
+            nu, loglik = best_nu(self._daily(matrix, margins), nu)
+            if loglik - before < 100 * _NEGLIGIBLE_GAIN:
+                return self._values(matrix, nu), loglik
         raise NoFitError("the copula's fit did not converge")
 
     def _best_matrix(self, matrix: Floats, nu: float, x: Floats) -> Floats:
@@ -145,10 +145,10 @@ class MultivariateElliptical(EllipticalFamily):
         hessian += 2 / (nu + self.size) * products.T @ products
         daily, up, down = self._daily(matrix, margins), 1 / (1 / nu + STEP), 1 / (1 / nu - STEP)
         cross = (terms(up)[2] - terms(down)[2]).sum(axis=0)[None] / (2 * STEP)
-        own = (daily(up) - 2 * daily(nu) + daily(down)).sum() / STEP**2
+        in_nu = (daily(up) - 2 * daily(nu) + daily(down)).sum() / STEP**2
         return (
             np.column_stack([scores, (daily(up) - daily(down)) / (2 * STEP)]),
-            np.block([[hessian, cross.T], [cross, np.array([[own]])]]),
+            np.block([[hessian, cross.T], [cross, np.array([[in_nu]])]]),
         )
 
     def cdf(self, values: Values, u: Floats) -> Floats:
@@ -173,6 +173,7 @@ def _closeness(matrix: Floats, move: Floats, scatter: Floats, fraction: float) -
 
 
 def _misfit(matrix: Floats, scatter: Floats) -> float:
+    """Minus twice the mean normal log-likelihood, up to a constant. Infinite unless positive definite."""
     try:
         whitener = np.linalg.inv(np.linalg.cholesky(matrix))
     except np.linalg.LinAlgError:

@@ -22,7 +22,7 @@ from nightvar.models._multivariate.copulas.families.family import (
 from nightvar.models._multivariate.draws import inside
 
 _LEAST_TAIL, _MOST_TAIL = 1e-6, 0.975
-# It levels off at the bound, where a cut would put a corner into the likelihood.
+# The link levels off at the lower bound. Clipping there would put a kink into the likelihood.
 _LOGIT = Transform(
     lambda tail: special.logit(np.maximum(tail - _LEAST_TAIL, _LEAST_TAIL)),
     lambda x: _LEAST_TAIL + special.expit(x),
@@ -122,10 +122,10 @@ class SymmetrisedJoeClayton(Family):
         return (_PLAIN.rosenblatt(values, u) + _SURVIVAL.rosenblatt(values[::-1], u)) / 2
 
     def sample(self, values: Values, uniforms: Floats) -> Floats:
-        plain, found = uniforms[:, 2] < 0.5, np.empty((len(uniforms), 2), order="F")
-        found[plain] = _PLAIN.sample(values, uniforms[plain, :2])
-        found[~plain] = _SURVIVAL.sample(values[::-1], uniforms[~plain, :2])
-        return found
+        plain, drawn = uniforms[:, 2] < 0.5, np.empty((len(uniforms), 2), order="F")
+        drawn[plain] = _PLAIN.sample(values, uniforms[plain, :2])
+        drawn[~plain] = _SURVIVAL.sample(values[::-1], uniforms[~plain, :2])
+        return drawn
 
     def tails(self, values: Values) -> tuple[float, float]:
         return values[0], values[1]
@@ -138,11 +138,8 @@ class SignedFrank(Family):
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
         search = Transform(lambda theta: np.arcsinh(theta / 4), lambda x: 4 * np.sinh(x))
-        return [
-            CopulaParameter(
-                "theta", -100.0, 100.0, search, Transform(lambda theta: theta / 2, lambda x: 2 * x), True
-            )
-        ]
+        link = Transform(lambda theta: theta / 2, lambda x: 2 * x)
+        return [CopulaParameter("theta", -100.0, 100.0, search=search, link=link, signed=True)]
 
     def guess(self, tau: float) -> list[float]:
         return [9 * tau / (1 - tau * tau)]
@@ -176,7 +173,7 @@ class Plackett(Family):
 
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
-        return [CopulaParameter("theta", 1e-4, 1e4, LOG, LOG, signed=True)]
+        return [CopulaParameter("theta", 1e-4, 1e4, search=LOG, link=LOG, signed=True)]
 
     def guess(self, tau: float) -> list[float]:
         return [((1 + tau) / (1 - tau)) ** 2.25]
