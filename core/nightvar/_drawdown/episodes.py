@@ -86,7 +86,9 @@ def drawdowns(
     --------
     >>> falls = nightvar.drawdowns(returns, definitions="peak_to_trough", sides="long")
     >>> falls.nsmallest(2, "rank")[["start", "trough", "duration", "loss", "open"]].round({"loss": 3})
-    ???
+            start     trough  duration   loss   open
+    42 2008-07-16 2008-10-27       375  0.249   True
+    41 2008-04-24 2008-06-13        58  0.039  False
     """
     tables = map(_table, positions(returns, definitions, sides, start, end))
     return pd.concat(tables, ignore_index=True)

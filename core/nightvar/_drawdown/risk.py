@@ -61,7 +61,11 @@ def drawdown_risk(
     --------
     >>> risk = nightvar.drawdown_risk(returns, levels=0.95, definitions="run", sides="long")
     >>> risk.query("method == 'empirical'")[["measure", "value", "n"]].round(3)
-    ???
+      measure  value    n
+    0     dar  0.029  258
+    1    cdar  0.045  258
+    4    mdar  0.046   48
+    5   cmdar  0.059   48
     """
     ordered = [level for level, _ in check_cases(levels, "long")]
     check_period(period)

@@ -64,7 +64,7 @@ def generate(
     >>> truth = {"mu": 0.0, "omega": 0.05, "alpha": 0.1, "beta": 0.85}
     >>> series = nightvar.generate("garch", truth, 5000, seed=1)
     >>> nightvar.fit(series, "garch").params[["alpha", "beta"]].round(2).to_dict()
-    ???
+    {'alpha': 0.11, 'beta': 0.83}
     """
     days = _count("days", days, 2, _MOST_DAYS)
     burn_in = _count("burn_in", burn_in, 0, _MOST_DAYS)

@@ -66,9 +66,9 @@ class Copula(Dependence):
     --------
     >>> copula = nightvar.fit(panel[["GBP", "USD"]], "garch+t+copula(t)").dependence
     >>> copula.params.round(1).to_dict()
-    ???
+    {'rho': 0.3, 'copula_nu': 10.9}
     >>> copula.cdf([0.05, 0.05]).round(3)  # the probability that both are in their lowest 5%
-    ???
+    array([0.009])
     """
 
     name = "copula"

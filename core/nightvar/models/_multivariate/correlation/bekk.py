@@ -34,8 +34,8 @@ class Bekk(DynamicCovariance):
 
     Examples
     --------
-    >>> nightvar.fit(panel, "bekk(form=scalar)").dependence.params.round(2).to_dict()
-    ???
+    >>> nightvar.fit(panel, "bekk(form=scalar)").dependence.params.round(3).to_dict()
+    {'alpha': 0.048, 'beta': 0.948}
     """
 
     name = "bekk"

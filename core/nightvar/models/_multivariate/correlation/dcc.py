@@ -35,10 +35,10 @@ class Dcc(DynamicCorrelation):
     Examples
     --------
     >>> fit = nightvar.fit(panel, "garch+dcc")
-    >>> fit.dependence.params.round(2).to_dict()
-    ???
+    >>> fit.dependence.params[["alpha", "beta"]].round(2).to_dict()
+    {'alpha': 0.03, 'beta': 0.96}
     >>> fit.dependence.in_sample().iloc[-1].round(2).to_dict()  # the last day's correlations
-    ???
+    {'rho[GBP,JPY]': 0.08, 'rho[GBP,USD]': 0.27, 'rho[JPY,USD]': 0.45}
     """
 
     name = "dcc"

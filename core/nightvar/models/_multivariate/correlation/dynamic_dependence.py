@@ -123,7 +123,7 @@ class DynamicDependence(Dependence):
             forecasts.covariances, forecasts.probabilities, parameters.get("nu")
         )
 
-        def along(origin: int, draws: Draws) -> Iterator[Floats]:
+        def walk_from(origin: int, draws: Draws) -> Iterator[Floats]:
             pool = (
                 whitened(int(fit_of_origin[origin]))
                 if empirical

@@ -34,7 +34,7 @@ class EwmaCov(DynamicCovariance):
     Examples
     --------
     >>> nightvar.fit(panel, "zero+ewmacov(decay=fit)").dependence.params.round(2).to_dict()
-    ???
+    {'decay': 0.96}
     """
 
     name = "ewmacov"

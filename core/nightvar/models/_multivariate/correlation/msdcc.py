@@ -54,7 +54,7 @@ class MsDcc(DynamicCorrelation):
     --------
     >>> fit = nightvar.fit(panel[["JPY", "USD"]], "garch+msdcc(form=pelletier)")
     >>> fit.dependence.params[["correlation_1", "correlation_2", "p_11", "p_22"]].round(2).to_dict()
-    ???
+    {'correlation_1': 0.67, 'correlation_2': 0.04, 'p_11': 0.92, 'p_22': 0.86}
     """
 
     name = "msdcc"

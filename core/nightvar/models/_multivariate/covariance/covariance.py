@@ -83,7 +83,7 @@ class Covariance(Dependence):
     --------
     >>> fit = nightvar.fit(panel[["JPY", "USD"]], "garch+covariance(dist=t)")
     >>> fit.dependence.params.round(1).to_dict()
-    ???
+    {'rho[JPY,USD]': 0.5, 'nu': 8.6}
     """
 
     name = "covariance"
@@ -191,7 +191,7 @@ class Covariance(Dependence):
             if (searched := self._search(points + ROUNDED - ROUNDED, moments, free)) is None:
                 return None, FitOutcome("failed", _FLAT)
             distribution = searched
-        # A volatility model has already set its member's variance, so that member's residuals keep variance 1.
+        # Where a volatility model has set the variance, the residuals keep a variance of 1.
         deviations = np.sqrt(np.diag(distribution.scatter.covariance))
         correlation = unit_diagonal(distribution.scatter.covariance)
         deviations[~free.variance] = 1.0

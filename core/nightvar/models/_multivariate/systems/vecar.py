@@ -41,7 +41,7 @@ class Vecar(SystemModel):
     --------
     >>> fit = nightvar.fit(panel, "vecar(1)")
     >>> fit.params[["ar1[GBP,GBP]", "ar1[GBP,USD]", "rho[GBP,USD]"]].round(2).to_dict()
-    ???
+    {'ar1[GBP,GBP]': 0.1, 'ar1[GBP,USD]': -0.02, 'rho[GBP,USD]': 0.29}
     """
 
     name = "vecar"

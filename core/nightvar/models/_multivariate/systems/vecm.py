@@ -64,9 +64,9 @@ class Vecm(SystemModel):
     --------
     >>> fit = nightvar.fit(panel, "vecm")
     >>> int(fit.params["rank"])
-    ???
+    0
     >>> fit.diagnostics[["trace_stat[0]", "trace_p[0]"]].round(2).to_dict()
-    ???
+    {'trace_stat[0]': 27.89, 'trace_p[0]': 0.25}
     """
 
     name = "vecm"

@@ -54,8 +54,10 @@ class Lagvine(PairOptions, WholeModel):
 
     Examples
     --------
-    >>> nightvar.fit(returns, "lagvine(1)").params.round(1).to_dict()
-    ???
+    A t copula with few degrees of freedom says that large moves tend to follow large moves.
+
+    >>> nightvar.fit(returns, "lagvine(1)").params.filter(like="nu").round(1).to_dict()
+    {'nu[t,t-1: t]': 4.2}
     """
 
     name = "lagvine"

@@ -80,7 +80,7 @@ class Vine(PairOptions, Dependence):
     --------
     >>> vine = nightvar.fit(panel, "garch+t+vine(c,families=gaussian)").dependence
     >>> vine.params.filter(like="rho").round(2).to_dict()
-    ???
+    {'rho[JPY,USD: gaussian]': 0.45, 'rho[GBP,USD: gaussian]': 0.29, 'rho[JPY,GBP|USD: gaussian]': -0.08}
     """
 
     name = "vine"

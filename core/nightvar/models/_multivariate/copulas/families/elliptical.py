@@ -168,7 +168,7 @@ def best_nu(daily: Callable[[float], Floats], start: float) -> tuple[float, floa
 
 @cache
 def _graded() -> tuple[Floats, Floats]:
-    """Nodes and weights that are dense near zero, where the integrand is steep for points near the diagonal."""
+    """Nodes and weights, dense near zero, where the integrand is steep for points near the diagonal."""
     (nodes, weights), edges = gauss_legendre(9), np.append(0.0, 4.0 ** np.arange(-7, 1))
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
