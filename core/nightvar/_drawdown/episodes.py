@@ -116,7 +116,8 @@ def positions(
 
 
 def _table(position: Position) -> pd.DataFrame:
-    episodes, dates = position.episodes(), position.history.dates
+    episodes = position.episodes()
+    dates = position.history.dates
     rank = np.empty(episodes.loss.size, np.int64)
     # Losses that differ only by rounding are tied, and the earlier ranks first.
     order = np.argsort(-episodes.loss, kind="stable")
@@ -139,7 +140,9 @@ def _table(position: Position) -> pd.DataFrame:
 def _scan(losses: Floats, periods: Ints, runs: bool) -> tuple[Ints, Ints, Ints, Floats, Bools]:
     """The fields of `Episodes`. `runs` chooses runs of losses, and otherwise peak to trough."""
     size = losses.size
-    first, trough, last = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
+    first = np.empty(size, np.int64)
+    trough = np.empty(size, np.int64)
+    last = np.empty(size, np.int64)
     depth, unfinished = np.empty(size), np.zeros(size, np.bool_)
     i, current_depth = -1, 0.0
     for t in range(size):
@@ -153,5 +156,9 @@ def _scan(losses: Floats, periods: Ints, runs: bool) -> tuple[Ints, Ints, Ints, 
             unfinished[i] = current_depth > _TIE * depth[i]
         elif losses[t] > 0:
             i, current_depth = i + 1, losses[t]
-            first[i], trough[i], last[i], depth[i], unfinished[i] = t, t, t, current_depth, True
+            first[i] = t
+            trough[i] = t
+            last[i] = t
+            depth[i] = current_depth
+            unfinished[i] = True
     return first[: i + 1], trough[: i + 1], last[: i + 1], depth[: i + 1], unfinished[: i + 1]

@@ -122,7 +122,8 @@ def _fitted(fit: MgpdFit | str, sample: Floats, level: float, noun: str) -> tupl
     # Periods without a loss are an atom at zero, and the fitted distribution is that of the others.
     tail = float(tail_share(level) * sample.size / int(np.count_nonzero(sample)))
     within = min(tail, 1.0)
-    quantile, mean = fit.law.quantile(within), fit.law.tail_mean(within) * within / tail
+    quantile = fit.law.quantile(within)
+    mean = fit.law.tail_mean(within) * within / tail
     remark = _doubt(sample, quantile, level, noun)
     return _from_fit(fit, quantile, remark), _from_fit(fit, mean, remark)
 
@@ -132,7 +133,8 @@ def _doubt(sample: Floats, quantile: float, level: float, noun: str) -> str | No
 
     The distribution is fitted to the whole sample, so it can miss the tail: for a pegged rate, by a multiple.
     """
-    share, count = tail_share(level), int(np.count_nonzero(sample > quantile))
+    share = tail_share(level)
+    count = int(np.count_nonzero(sample > quantile))
     at_most = special.bdtr(count, sample.size, float(share))
     at_least = special.bdtrc(count - 1, sample.size, float(share))
     if quantile > 0 and 2 * min(at_most, at_least) < _POOR_FIT:

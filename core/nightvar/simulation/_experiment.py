@@ -55,7 +55,8 @@ class Experiment:
 
     def histories(self) -> Iterator[History]:
         """A replication depends on the seed and its own number alone. Its scenarios share one clean path."""
-        days, names = self.window + self.test_days, self.member_names
+        days = self.window + self.test_days
+        names = self.member_names
         dates = np.busday_offset(_FIRST_DAY, np.arange(days)).astype("datetime64[us]")
         for number in range(1, self.replications + 1):
             path = self.generator.path(days, self.burn_in, np.random.default_rng([self.seed, number, 0]))

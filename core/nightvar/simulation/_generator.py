@@ -226,11 +226,10 @@ class Generator:
     def _run(self, shocks: Floats, chain: Ints, variance: float) -> Floats:
         """The returns and their variances, from a recursion that starts at `variance`."""
         rows = np.column_stack([shocks, *(chain == k - 1 for k in self.likelihood.regimes)])
-        data, inputs, records = (
-            lane_table(rows.size),
-            lane_table(self.point.size + 2),
-            lane_table(2 * shocks.size),
-        )
-        data[:, 0], inputs[:, 0] = rows.ravel(), [*self.point, variance, shocks.size]
+        data = lane_table(rows.size)
+        inputs = lane_table(self.point.size + 2)
+        records = lane_table(2 * shocks.size)
+        data[:, 0] = rows.ravel()
+        inputs[:, 0] = [*self.point, variance, shocks.size]
         run_program(self.likelihood.kernel("generate"), data, inputs, inputs, records)
         return records[:, 0].reshape(-1, 2).T

@@ -24,7 +24,8 @@ def reported(likelihood: Likelihood, point: Floats, scale: float) -> dict[str, f
 
 def coordinates(likelihood: Likelihood, given: Mapping[str, float]) -> tuple[Floats, float]:
     """The point that gives these parameters, and the scale of the returns at which it does."""
-    space, wanted = search_space(likelihood), np.array(list(given.values()), np.float64)
+    space = search_space(likelihood)
+    wanted = np.array(list(given.values()), np.float64)
     known = ", ".join(reported(likelihood, space.fresh_starts[0], 1.0))
     if wanted.size < len(likelihood.names) or not np.isfinite(wanted).all():
         raise InputError(

@@ -23,7 +23,9 @@ Key = tuple[str, str, str, str]
 
 def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> pd.DataFrame:
     """A row for each scenario, model and quantity. `n` leaves out the replications whose fit failed."""
-    truth, values, targets = _with_persistence(truth), defaultdict[Key, list[float]](list), dict[Key, float]()
+    truth = _with_persistence(truth)
+    values = defaultdict[Key, list[float]](list)
+    targets = dict[Key, float]()
     for forecasts in replications:
         place = scenario_of(forecasts.history.name), forecasts.model
         # A univariate model of a portfolio describes the sum, so the generator's truth does not apply to it.
@@ -34,11 +36,9 @@ def summarise(replications: Iterable[Forecasts], truth: Mapping[str, float]) -> 
         for name, value in _classified(forecasts).items():
             values[*place, "classified", name].append(value)
         for tested in forecasts.forecast_series():
-            made, case, expected = (
-                ~np.isnan(tested.var),
-                f"{tested.side} {tested.level}",
-                round(1 - tested.level, 9),
-            )
+            made = ~np.isnan(tested.var)
+            case = f"{tested.side} {tested.level}"
+            expected = round(1 - tested.level, 9)
             rate = (tested.loss[made] > tested.var[made]).mean() if made.any() else math.nan
             values[key := (*place, "hit rate", case)].append(rate)
             targets[key] = expected
@@ -89,7 +89,8 @@ def _classified(forecasts: Forecasts) -> dict[str, float]:
     )
     if REGIME not in truth or not filtered.size:
         return {}
-    regimes, outliers = truth[REGIME][forecasts.window :], truth[OUTLIER][forecasts.window :] > 0
+    regimes = truth[REGIME][forecasts.window :]
+    outliers = truth[OUTLIER][forecasts.window :] > 0
     right = filtered.argmax(axis=0) + 1 == regimes
     known = ~np.isnan(filtered[0])
     subsets = {"": known} | ({" on outliers": known & outliers} if outliers.any() else {})

@@ -81,7 +81,8 @@ class CopulaFunctions(DependenceFit):
 
     def pairs(self) -> pd.DataFrame:
         """Each pair's `kendall`, `spearman` and tail dependence, named as in `diagnostics.dependence`."""
-        copula, pairs = self._usable_distribution(), combinations(enumerate(self.members), 2)
+        copula = self._usable_distribution()
+        pairs = combinations(enumerate(self.members), 2)
         with np.errstate(all="ignore"):
             rows = [(first, second, *copula.measures(i, j)) for (i, first), (j, second) in pairs]
         return pd.DataFrame(rows, columns=["first", "second", *PairMeasures._fields])

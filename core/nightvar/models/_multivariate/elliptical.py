@@ -104,17 +104,17 @@ def closed_form(
 ) -> Prediction:
     """The forecast of the weighted sum of returns that are `means` (origins x members) plus `shocks`."""
     assert windows.members
-    weights, (origins, regimes) = windows.members.weights[windows.known - 1], shocks.probabilities.shape
+    weights = windows.members.weights[windows.known - 1]
+    origins, regimes = shocks.probabilities.shape
     variance_parts = weights[:, None] * (shocks.covariances * weights[:, None, None]).sum(axis=-1)
     variances = variance_parts.sum(axis=-1)
-    volatility, flat = np.sqrt((shocks.probabilities * variances).sum(axis=1)), variances == 0
+    volatility = np.sqrt((shocks.probabilities * variances).sum(axis=1))
+    flat = variances == 0
     component = FittedDistribution(
         Normal() if shocks.nu is None else Student(), {} if shocks.nu is None else {"nu": shocks.nu}, origins
     )
-    mean, shapes = (
-        (weights * means).sum(axis=1),
-        {} if shocks.nu is None or regimes > 1 else {"shape": shocks.nu},
-    )
+    mean = (weights * means).sum(axis=1)
+    shapes = {} if shocks.nu is None or regimes > 1 else {"shape": shocks.nu}
     relative_scales = np.where(flat, 1.0, np.sqrt(variances) / volatility[:, None])
     return _ClosedForm(
         mean=mean,

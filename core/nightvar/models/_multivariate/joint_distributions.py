@@ -66,7 +66,9 @@ class Joint(ABC):
             return np.asfortranarray(self.shocks(origin, Draws.at(windows, model, origin)))
 
         def returns_at(origin: int) -> Floats | ScaledShocks:
-            margins, horizon, alike = self.margins, windows.request.horizon, int(first_alike[origin])
+            margins = self.margins
+            horizon = windows.request.horizon
+            alike = int(first_alike[origin])
             if horizon == 1:
                 return ScaledShocks(shocks(alike), margins.locations[origin], margins.scales[origin])
             draws = Draws.at(windows, model, origin)
@@ -105,7 +107,8 @@ class EllipticalJoint(Joint):
         assert windows.members
         if windows.members.exact or windows.request.horizon > 1:
             return super()._predict(windows, model)
-        distribution, scales = self.distribution, self.margins.scales[:, None]
+        distribution = self.distribution
+        scales = self.margins.scales[:, None]
         scaled = EllipticalDistribution(
             distribution.covariances * scales[..., None] * scales[..., None, :],
             distribution.probabilities,

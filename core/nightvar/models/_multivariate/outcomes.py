@@ -22,7 +22,8 @@ class FitOutcome:
 
 def by_origin(outcomes: Mapping[int, FitOutcome], windows: Windows) -> tuple[dict[str, Floats], Statuses]:
     """Spread each fit's outcome over the origins that it serves. A parameter that a fit lacks is NaN."""
-    fits, parameters = np.arange(windows.stops.size), dict[str, Floats]()
+    fits = np.arange(windows.stops.size)
+    parameters = dict[str, Floats]()
     statuses = Statuses.all_ok(fits.size)
     for fit, outcome in outcomes.items():
         if outcome.status != "ok":

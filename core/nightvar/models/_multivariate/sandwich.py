@@ -36,7 +36,8 @@ def reported_errors(
     scores: Floats, hessian: Floats, directions: Floats, reported: Callable[[Floats], Floats], point: Floats
 ) -> list[Floats]:
     """Plain and robust errors of `reported(point)`. NaN for what cannot move along the `directions`."""
-    jacobian, information = slopes(reported, point, _STEP), -directions.T @ hessian @ directions
+    jacobian = slopes(reported, point, _STEP)
+    information = -directions.T @ hessian @ directions
     eigenvalues = np.linalg.eigvalsh(information) if np.isfinite(information).all() else np.zeros(0)
     if not (eigenvalues.size and eigenvalues[0] > _FLAT * abs(eigenvalues[-1])):
         return [np.full(len(jacobian), np.nan)] * 2

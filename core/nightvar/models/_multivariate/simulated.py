@@ -79,14 +79,18 @@ def simulated_prediction(
     tables = {side: np.full((origins, len(shares[side]), width), np.nan) for side in shares}
     ranks = {side: cache(partial(_ranks, shares[side])) for side in shares}
     # The totals are kept for the probability transform. Failed origins point at the NaN in front.
-    totals, used, moments = np.full(1, np.nan), 1, np.full((2, origins), np.nan)
+    totals = np.full(1, np.nan)
+    used = 1
+    moments = np.full((2, origins), np.nan)
     starts, stops = np.zeros(origins, np.int64), np.ones(origins, np.int64)
     for origin in np.flatnonzero(~statuses.failed()).tolist():
         gains = _gains(members, returns_at(origin), members.weights[windows.known[origin] - 1])
         if used + (size := len(gains.shocks)) > totals.size:
-            earlier, totals = totals[:used], np.empty(used + (size + origins) * (origins - origin))
+            earlier = totals[:used]
+            totals = np.empty(used + (size + origins) * (origins - origin))
             totals[:used] = earlier
-        starts[origin], stops[origin] = used, used + size
+        starts[origin] = used
+        stops[origin] = used + size
         total = totals[used : used + size]
         used += size
         columns = np.ascontiguousarray(gains.shocks.T)
@@ -150,7 +154,9 @@ def _add_up(columns: Floats, locations: Floats, scales: Floats, total: Floats) -
 @kernel
 def _moments(values: Floats) -> tuple[float, float]:
     """The mean and standard deviation. Many running sums let the loop use vector registers."""
-    sums, squares, shift = np.zeros(_SUMS), np.zeros(_SUMS), values[0]
+    sums = np.zeros(_SUMS)
+    squares = np.zeros(_SUMS)
+    shift = values[0]
     for first in range(0, values.size, _SUMS):
         block = values[first : first + _SUMS]
         for i in range(block.size):
@@ -195,26 +201,33 @@ def _read_tail(
     members, draws = columns.shape
     losses, batches = sign * total[worst], worst * _BATCHES // draws
     for case in range(beyond.size):
-        rank, size, row = beyond[case], draws * tails[case], out[case]
-        var, counts, excesses = losses[rank], np.zeros(_BATCHES), np.zeros(_BATCHES)
+        rank = beyond[case]
+        size = draws * tails[case]
+        row = out[case]
+        var = losses[rank]
+        counts = np.zeros(_BATCHES)
+        excesses = np.zeros(_BATCHES)
         for place in range(rank):
             counts[batches[place]] += 1
             excesses[batches[place]] += losses[place] - var
         reach = min(2 * int(math.sqrt(rank)), rank, worst.size - 1 - rank)
         spacing = (losses[rank - reach] - losses[rank + reach]) / (2 * reach)
-        row[_VAR], row[_ES] = var, var + excesses.sum() / size
+        row[_VAR] = var
+        row[_ES] = var + excesses.sum() / size
         row[_VAR_ERROR] = spacing * math.sqrt(counts.var() * _BATCHES**2 / (_BATCHES - 1))
         row[_ES_ERROR] = math.sqrt(excesses.var() * _BATCHES**2 / (_BATCHES - 1)) / size
         var_total = es_total = 0.0
         for member in range(members):
-            var_part, es_part = 0.0, (size - rank) * columns[member, worst[rank]]
+            var_part = 0.0
+            es_part = (size - rank) * columns[member, worst[rank]]
             for draw in worst[rank - reach : rank + reach + 1]:
                 var_part += columns[member, draw]
             for draw in worst[:rank]:
                 es_part += columns[member, draw]
             var_part = (2 * reach + 1) * locations[member] + scales[member] * var_part
             es_part = size * locations[member] + scales[member] * es_part
-            row[_FIGURES + member], row[_FIGURES + members + member] = sign * var_part, sign * es_part
+            row[_FIGURES + member] = sign * var_part
+            row[_FIGURES + members + member] = sign * es_part
             var_total, es_total = var_total + sign * var_part, es_total + sign * es_part
         for member in range(members):
             row[_FIGURES + member] *= var / var_total if var_total else 0.0

@@ -89,7 +89,8 @@ class ParametricCopula(CopulaDistribution):
         return self.family.sample(self.values, uniforms)
 
     def measures(self, first: int, second: int) -> PairMeasures:
-        pair, values = self.family.pair(), self.family.pair_values(self.values, first, second)
+        pair = self.family.pair()
+        values = self.family.pair_values(self.values, first, second)
         tails = (*pair.tails(values), *pair.opposite_tails(values))
         return PairMeasures(pair.tau(values), pair.rho(values), *tails)
 

@@ -118,7 +118,8 @@ class CopulaDynamics(Parametrised):
         return u
 
     def likelihood(self, u: Floats) -> Callable[[Values], Floats]:
-        daily, paths = self.family.likelihood(u), self.paths(self.family, u)
+        daily = self.family.likelihood(u)
+        paths = self.paths(self.family, u)
         return lambda values: daily(on_days(paths(self.report(values)), slice(-1)))
 
     def estimate(self, u: Floats) -> tuple[list[float], float]:

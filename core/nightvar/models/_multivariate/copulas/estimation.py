@@ -135,7 +135,8 @@ class CopulaEstimator:
             return values, float(family.likelihood(days)(values).sum())
 
         if method == "tau" or method == "rho":
-            measure, sample = method, kendall(u) if method == "tau" else spearman(u)
+            measure = method
+            sample = kendall(u) if method == "tau" else spearman(u)
             return sample[0, 1], lambda form: scored(form.family, form.family.invert(measure, sample, u), u)
         if method in ("distance", "wmde"):
             empirical = count_below(u, kept) / len(u)

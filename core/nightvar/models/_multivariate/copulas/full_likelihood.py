@@ -26,9 +26,12 @@ _HESSIAN_AGE = 4
 
 def _single_fit(fits: Fits, fit: int) -> Fits:
     """One fit, on its window only."""
-    one, days = slice(fit, fit + 1), slice(fits.windows.starts[fit], fits.windows.stops[fit])
-    returns, signals = fits.windows.returns[days], fits.signals
-    starts, stops = np.zeros(1, np.int64), np.array([returns.size])
+    one = slice(fit, fit + 1)
+    days = slice(fits.windows.starts[fit], fits.windows.stops[fit])
+    returns = fits.windows.returns[days]
+    signals = fits.signals
+    starts = np.zeros(1, np.int64)
+    stops = np.array([returns.size])
     samples = fits.samples._replace(
         returns=returns,
         starts=starts,
@@ -75,8 +78,10 @@ class _MarginLikelihood:
 
     def expansion(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood, up to a constant that depends on the unit, with its gradient and Hessian."""
-        size, program = self.free.size, self.fits.likelihood.kernel("likelihood")
-        rows, first = (size + 1) * (size + 2) // 2, np.zeros(1, np.int64)
+        size = self.free.size
+        program = self.fits.likelihood.kernel("likelihood")
+        rows = (size + 1) * (size + 2) // 2
+        first = np.zeros(1, np.int64)
         totals = evaluate(program, self.fits.samples, EXACT, first, self.whole(point)[None], rows)[0, 0]
         hessian = symmetric(totals[1 + size :], size)
         return totals[0], totals[1 : 1 + size][self.free], hessian[np.ix_(self.free, self.free)]
@@ -180,10 +185,13 @@ def with_points(margins: Margins, refitted: Mapping[int, FullLikelihood]) -> Mar
     for k, member in enumerate(margins.members):
         fits = member.fits
         assert fits
-        points, loglik, statuses = fits.points.copy(), fits.loglik.copy(), fits.statuses.copy()
+        points = fits.points.copy()
+        loglik = fits.loglik.copy()
+        statuses = fits.statuses.copy()
         space = search_space(fits.likelihood)
         for fit, full in refitted.items():
-            points[fit], loglik[fit] = full.points[k], loglik[fit] + full.gains[k]
+            points[fit] = full.points[k]
+            loglik[fit] = loglik[fit] + full.gains[k]
             if statuses.pairs[statuses.codes[fit]][1] in space.when_binding:
                 statuses.codes[fit] = 0
         binding = points @ space.region.normals.T - space.region.floors <= ON_BOUND

@@ -69,7 +69,8 @@ class CopulaFit(CopulaFunctions):
         estimator, estimate, u = self._usable_sample()
         random = Sampling("bootstrap", 0.95, draws, seed).random()
         method = "cml" if estimator.method in ("ifm", "full") else estimator.method
-        estimator, simulated = replace(estimator.only(estimate.candidate), method=method), []
+        estimator = replace(estimator.only(estimate.candidate), method=method)
+        simulated = []
         with np.errstate(all="ignore"):
             try:
                 estimate = estimator.fit(ranked(u))
@@ -105,7 +106,8 @@ def _days(names: tuple[str, ...], u: Floats, estimate: CopulaEstimate | None = N
 
 
 def empirical_fit(margins: Margins) -> CopulaFit:
-    u, nothing = margins.uniforms(0), pd.Series(dtype=float)
+    u = margins.uniforms(0)
+    nothing = pd.Series(dtype=float)
     return CopulaFit(
         params=nothing,
         std_errors=nothing,
@@ -131,15 +133,19 @@ def parametric_fit(estimator: CopulaEstimator, margins: Margins) -> Fit:
     except NoFitError as error:
         return failed_fit(len(u), str(error), CopulaFit)
     if full:
-        estimate, u = full.fitted, full.uniforms(full.point)
-    reasons, loglik = list(estimate.model.binding(estimate.values).values()), estimate.loglik
+        estimate = full.fitted
+        u = full.uniforms(full.point)
+    reasons = list(estimate.model.binding(estimate.values).values())
+    loglik = estimate.loglik
     if full:
         params, errors = _full_errors(full, margins.names)
         # The margins' own fits count their likelihoods at the first step's estimates.
-        loglik, statuses = loglik + sum(full.gains), with_points(margins, {0: full}).statuses
+        loglik = loglik + sum(full.gains)
+        statuses = with_points(margins, {0: full}).statuses
         reasons += filter(None, [statuses.pairs[statuses.codes[0]][1]])
     else:
-        params, errors = pd.Series(estimate.report(estimate.values)), _errors(estimator, estimate, u)
+        params = pd.Series(estimate.report(estimate.values))
+        errors = _errors(estimator, estimate, u)
     if not (estimate.dynamics or full):
         params = params.set_axis(parameter_names(estimate.family, margins.names))
     plain, robust = (pd.Series(column, params.index).where(lambda error: error > 1e-12) for column in errors)
@@ -166,7 +172,8 @@ def parametric_fit(estimator: CopulaEstimator, margins: Margins) -> Fit:
 
 def _errors(estimator: CopulaEstimator, estimate: CopulaEstimate, u: Floats) -> list[Floats]:
     """Plain and robust standard errors. A parameter on a bound counts as known."""
-    model, known = estimate.model, list(estimate.model.binding(estimate.values))
+    model = estimate.model
+    known = list(estimate.model.binding(estimate.values))
     if u.shape[1] > _MOST_WITH_ERRORS:
         return [np.full(len(estimate.values), np.nan)] * 2
     if estimator.method != "ifm" and not estimate.dynamics:
@@ -185,7 +192,8 @@ def _errors(estimator: CopulaEstimator, estimate: CopulaEstimate, u: Floats) -> 
 
 def _bootstrap(estimator: CopulaEstimator, u: Floats, count: int) -> Floats:
     """Standard errors of a rank-based estimator, for which the Hessian misses the noise in the ranks."""
-    random, estimates = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    estimates = []
     for _ in range(_RESAMPLES):
         with suppress(NoFitError):
             estimates.append(estimator.fit(ranked(u[random.integers(0, len(u), len(u))])).values)

@@ -67,7 +67,8 @@ class Patton(CopulaDynamics):
     def report(self, values: Values) -> dict[str, float]:
         reported: dict[str, float] = {}
         for i, (p, link, static) in enumerate(self.moving):
-            (level, alpha, beta), squashed = values[3 * i : 3 * i + 3], math.tanh(link.forward(static) / 2)
+            level, alpha, beta = values[3 * i : 3 * i + 3]
+            squashed = math.tanh(link.forward(static) / 2)
             omega = level - beta * (squashed if p.signed else (1 + squashed) / 2) - alpha * self.centre
             by_suffix = zip(self.suffixes, (omega, alpha, beta, static), strict=True)
             reported |= {f"{p.name}_{suffix}": value for suffix, value in by_suffix}
@@ -105,7 +106,8 @@ class Patton(CopulaDynamics):
 def _patton(forcing: Floats, omega: float, alpha: float, beta: float, first: float, signed: bool) -> Floats:
     index = np.full(forcing.size + 1, first)
     for day in range(1, index.size):
-        recent, level = forcing[max(day - _PATTON_DAYS, 0) : day], 1 / (1 + np.exp(-index[day - 1]))
+        recent = forcing[max(day - _PATTON_DAYS, 0) : day]
+        level = 1 / (1 + np.exp(-index[day - 1]))
         index[day] = omega + beta * (2 * level - 1 if signed else level) + alpha * recent.mean()
     return index
 
@@ -171,11 +173,10 @@ class LongMemory(CopulaDynamics):
     ) -> Iterator[Floats]:
         assert p.link
         phi, d, centre = (float(named[name]) for name in cls.shared)
-        weights, known = _weights(phi, d), _forcing(family, past)(named) - centre
-        from_past, news = (
-            _fractional(np.append(known, np.zeros(len(u))), weights)[-len(u) :],
-            np.empty(u.shape[:2]),
-        )
+        weights = _weights(phi, d)
+        known = _forcing(family, past)(named) - centre
+        from_past = _fractional(np.append(known, np.zeros(len(u))), weights)[-len(u) :]
+        news = np.empty(u.shape[:2])
         for day, today in enumerate(u):
             news[day] = _forcing(family, today)(named) - centre
             total = from_past[day] + weights[day::-1] @ news[max(day + 1 - _LAGS, 0) : day + 1]
@@ -219,7 +220,9 @@ class Cells(CopulaDynamics):
 
     def estimate(self, u: Floats) -> tuple[list[float], float]:
         """The likelihood is a sum over the cells. One with few days keeps the static value."""
-        cells, free, values = _cell_numbers(u[:-1]), list(range(len(self.moving))), list[float]()
+        cells = _cell_numbers(u[:-1])
+        free = list(range(len(self.moving)))
+        values = list[float]()
         for cell in range(len(_CELLS)):
             in_cell = u[1:][cells == cell]
             best = self.static

@@ -38,7 +38,8 @@ def measures(family: Family, values: Values) -> dict[str, float]:
 
 def choices(estimator: CopulaEstimator, estimate: CopulaEstimate) -> dict[str, float]:
     """The family and the rotation that the fit chose, where it had a choice."""
-    names, chosen = dict.fromkeys(candidate.name for candidate in estimator.candidates), estimate.candidate
+    names = dict.fromkeys(candidate.name for candidate in estimator.candidates)
+    chosen = estimate.candidate
     family = {f"family_{name}": float(name == chosen.name) for name in names if len(names) > 1}
     return family | ({"rotation": chosen.rotation} if len(estimator.candidates) > 1 else {})
 
@@ -51,7 +52,8 @@ def _stored(family: Family, values: Values, members: Sequence[str]) -> dict[str,
 
 def parametric_joint(estimator: CopulaEstimator, margins: Margins) -> CopulaJoint:
     windows, origins = margins.windows, margins.windows.known.size
-    statuses, columns = Statuses.all_ok(origins), dict[str, Floats]()
+    statuses = Statuses.all_ok(origins)
+    columns = dict[str, Floats]()
     copulas: dict[int, tuple[Family, Values]] = {}
     pasts: dict[int, tuple[CopulaEstimate, Floats]] = {}
     refitted: dict[int, FullLikelihood] = {}
@@ -111,7 +113,8 @@ def parametric_joint(estimator: CopulaEstimator, margins: Margins) -> CopulaJoin
 
 
 def empirical_joint(margins: Margins) -> CopulaJoint:
-    windows, size = margins.windows, len(margins.names)
+    windows = margins.windows
+    size = len(margins.names)
     taus = np.full(windows.stops.size, np.nan)
 
     def window(fit: int) -> Floats:

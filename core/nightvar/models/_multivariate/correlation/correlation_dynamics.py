@@ -21,7 +21,10 @@ from nightvar.models._multivariate.correlation.dynamics import Coefficients, Mat
 _LEAST_TRANSITION = 1e-4
 _MOST_SHIFT = 0.999
 
-_SLOW, _MEDIUM, _FAST, _STILL = (0.015, 0.98), (0.05, 0.9), (0.2, 0.55), (0.02, 0.3)
+_SLOW = (0.015, 0.98)
+_MEDIUM = (0.05, 0.9)
+_FAST = (0.2, 0.55)
+_STILL = (0.02, 0.3)
 # Starts: (alpha, beta) of the first and the last regime, and then their probabilities of staying.
 # All are long-lived. The likelihood is so flat in the chain that one-day regimes often win by chance.
 _PACES = (
@@ -252,7 +255,8 @@ class RestrictedPelletier(SwitchingCorrelation):
 
     def target(self, window: Floats) -> Floats:
         """The window's correlations, stretched as far as a correlation matrix allows."""
-        matrix, identity = unit_diagonal(super().target(window)), np.eye(window.shape[1])
+        matrix = unit_diagonal(super().target(window))
+        identity = np.eye(window.shape[1])
         room = max(1 - np.linalg.eigvalsh(matrix)[0], 1e-6)
         return np.asarray(identity + (matrix - identity) * _MOST_SHIFT / room)
 

@@ -52,7 +52,8 @@ class Smoothing(MatrixDynamics):
         return [{}] if self.decay else [{"decay": 0.96}, {"decay": 0.998}]
 
     def coefficients(self, p: Values, target: Matrix) -> list[Coefficients]:
-        decay, ones = self.decay or p["decay"], np.ones(target.shape, target.dtype)
+        decay = self.decay or p["decay"]
+        ones = np.ones(target.shape, target.dtype)
         return [Coefficients(target, ones * 0.0, ones * (1 - decay), ones * decay)]
 
     def persistence(self, p: Values) -> float:
@@ -178,7 +179,8 @@ class FullBekk(MatrixDynamics):
 
     def _matrices(self, p: Values, root: Floats) -> tuple[Matrix, Matrix, Matrix]:
         """C, A and B for `root` times the whitened residuals."""
-        numbers, inverse = range(1, self.members + 1), np.linalg.inv(root.T)
+        numbers = range(1, self.members + 1)
+        inverse = np.linalg.inv(root.T)
         c, a, b = (
             np.array([[p.get(f"{name}{i}{j}", 0.0) for j in numbers] for i in numbers]) for name in "cab"
         )

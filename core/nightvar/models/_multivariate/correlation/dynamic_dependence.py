@@ -116,7 +116,8 @@ class DynamicDependence(Dependence):
                 ~forecasts.definite, "failed", "the members' covariance matrix is not positive definite"
             )
         forecasts.covariances[statuses.failed()] = np.nan
-        regimes, whitened = forecasts.regimes if self.regime_count else None, lru_cache(1)(fits.whitened)
+        regimes = forecasts.regimes if self.regime_count else None
+        whitened = lru_cache(1)(fits.whitened)
         if self.regime_count:
             parameters |= {f"filtered_{k}": column for k, column in enumerate(forecasts.filtered.T, 1)}
         distribution = EllipticalDistribution(
@@ -157,7 +158,8 @@ class DynamicCorrelation(DynamicDependence):
 @dataclass(frozen=True)
 class DynamicCovariance(DynamicDependence):
     def estimate(self, margins: Margins) -> Joint:
-        joint, last = super().estimate(margins), margins.windows.known - 1
+        joint = super().estimate(margins)
+        last = margins.windows.known - 1
         # The other members keep the portfolio moving, so the checks on its forecast miss an idle member.
         for member in margins.members:
             changes = np.cumsum(np.diff(member.windows.returns, prepend=np.nan) != 0)

@@ -61,7 +61,8 @@ class RecursionFits:
         return dict(zip(self.objective.names, point.tolist(), strict=True))
 
     def report(self, fit: int, point: Floats, target: Floats) -> dict[str, float]:
-        p, criterion = self.values(point), self.objective.criterion
+        p = self.values(point)
+        criterion = self.objective.criterion
         units = self.margins.scales[self.margins.first_origin(fit)]
         reported = self.objective.dynamics.report(p, target, units, self.margins.names)
         return reported | ({"nu": criterion.nu(p)} if criterion.student else {})
@@ -76,7 +77,8 @@ class RecursionFits:
         return dict(zip(names, table.T, strict=True))
 
     def _empty_forecasts(self, origins: int) -> MatrixForecasts:
-        dynamics, size = self.objective.dynamics, len(self.margins.names)
+        dynamics = self.objective.dynamics
+        size = len(self.margins.names)
         components = dynamics.regimes ** (1 + dynamics.collapsed)
         shapes = ((components, size, size), (components,), (dynamics.regimes,))
         covariances, probabilities, filtered = (np.full((origins, *shape), np.nan) for shape in shapes)
@@ -94,8 +96,10 @@ class RecursionFits:
         days: int | None = None,
     ) -> _FilterOutput:
         """Filter the fit's first `days`, by default all. `whitened` is how many of them to whiten."""
-        p, size = self.values(self.points[fit]), len(self.margins.names)
-        residuals, white = self.margins.residuals(fit)[:days] / self.scales[fit], np.empty((whitened, size))
+        p = self.values(self.points[fit])
+        size = len(self.margins.names)
+        residuals = self.margins.residuals(fit)[:days] / self.scales[fit]
+        white = np.empty((whitened, size))
         density = self.objective.criterion.density(p, size)
         return _FilterOutput(*run(self._recursion(fit), density, residuals, forecasts, white, scored), white)
 
@@ -115,7 +119,9 @@ class RecursionFits:
 
     def walk(self, origin: int, draws: Draws, pool: Floats) -> Iterator[Floats]:
         """A `Walk` from uncorrelated shocks of unit variance."""
-        windows, forecasts, random = self.margins.windows, self._empty_forecasts(1), draws.random()
+        windows = self.margins.windows
+        forecasts = self._empty_forecasts(1)
+        random = draws.random()
         fit = int(windows.fit_of_origin[origin])
         states = self._run(fit, forecasts, days=windows.known[origin] - windows.starts[fit]).states
         for shocks in draws.blocks(pool, windows.request.horizon):
@@ -151,11 +157,15 @@ class RecursionFits:
 
 
 def estimate(objective: Objective, margins: Margins, precision: Precision) -> RecursionFits:
-    windows, size = margins.windows, len(margins.names)
-    count, lengths = windows.stops.size, (windows.stops - windows.starts) * objective.blocks(size)
-    targets, scales = np.full((count, size, size), np.nan), np.full((count, size), np.nan)
+    windows = margins.windows
+    size = len(margins.names)
+    count = windows.stops.size
+    lengths = (windows.stops - windows.starts) * objective.blocks(size)
+    targets = np.full((count, size, size), np.nan)
+    scales = np.full((count, size), np.nan)
     points, logliks = np.zeros((count, len(objective.names))), np.zeros(count)
-    statuses, usable = Statuses.all_ok(count), set(margins.usable())
+    statuses = Statuses.all_ok(count)
+    usable = set(margins.usable())
     statuses.mark(~np.isin(np.arange(count), list(usable)), "failed", "a margin failed")
 
     restart_block = -(-LEG_DAYS // int(windows.stops[1] - windows.stops[0])) if count > 1 else 1
@@ -178,7 +188,8 @@ def estimate(objective: Objective, margins: Margins, precision: Precision) -> Re
                 objective.lay_out(window, targets[fit], rows)
                 samples.scales[place] = 1.0
         if objective.names:
-            none_fixed, space = np.zeros(len(objective.names), np.bool_), objective.space
+            none_fixed = np.zeros(len(objective.names), np.bool_)
+            space = objective.space
             problem = Problem(
                 likelihood=objective.kernel(),
                 region=space.region,
@@ -194,8 +205,10 @@ def estimate(objective: Objective, margins: Margins, precision: Precision) -> Re
 
 
 def _empty_samples(lengths: Ints, rows: int) -> Samples:
-    count, longest = lengths.size, int(lengths.max())
-    starts, unusable = np.arange(count) * longest, np.full(count, np.nan)
+    count = lengths.size
+    longest = int(lengths.max())
+    starts = np.arange(count) * longest
+    unusable = np.full(count, np.nan)
     signals = np.zeros((count, rows - 1, longest))
     return Samples(
         returns=np.zeros(count * longest),
@@ -212,10 +225,12 @@ def _prepare(
     objective: Objective, margins: Margins, fit: int, rounder: float
 ) -> tuple[Floats, Floats, Floats]:
     """The window's residuals, the scales that they were divided by, and their target."""
-    dynamics, window = objective.dynamics, margins.residuals(fit)[: margins.days(fit)]
+    dynamics = objective.dynamics
+    window = margins.residuals(fit)[: margins.days(fit)]
     window += rounder
     window -= rounder
-    moments, scales = window.T @ window, np.ones(window.shape[1])
+    moments = window.T @ window
+    scales = np.ones(window.shape[1])
     if not np.isfinite(moments).all():
         raise NoFitError("a residual in the window is not finite")
     if (objective.names or not dynamics.semidefinite) and not factorise(moments, LEAST_PIVOT):
@@ -237,7 +252,8 @@ def _prepare(
 
 def _settle(objective: Objective, points: Floats, logliks: Floats, statuses: Statuses) -> Floats:
     """Mark each fit's status, and give it the point that it is to use."""
-    converged, (normals, floors) = np.isfinite(logliks), objective.space.region
+    converged = np.isfinite(logliks)
+    normals, floors = objective.space.region
     last_good = np.maximum.accumulate(np.where(converged, np.arange(logliks.size), -1))
     statuses.mark(last_good < 0, "failed", "the dependence did not converge")
     statuses.mark(

@@ -130,7 +130,8 @@ def _sandwich_step(model: Recursion, residuals: Floats, day: int, states: Floats
 @kernel
 def _collapse(states: Floats, posterior: Floats, filtered: Floats, pooled: Floats) -> None:
     """Give each of tomorrow's components the mean of today's that end where it begins (Kim, 1994)."""
-    regimes, size = filtered.size, states.shape[1]
+    regimes = filtered.size
+    size = states.shape[1]
     for i in range(size):
         for j in range(i + 1):
             for k in range(regimes):
@@ -155,21 +156,29 @@ def run(
 
     Returns the sum of the log densities, if they are `scored`, and each component's last state.
     """
-    (days, size), regimes, components = (
-        residuals.shape,
-        model.stationary.size,
-        forecasts.probabilities.shape[1],
-    )
-    intercepts, news, memory, transitions = model.intercepts, model.news, model.memory, model.transitions
-    regime_of, states = np.arange(components) % regimes, np.empty((components, size, size))
+    days, size = residuals.shape
+    regimes = model.stationary.size
+    components = forecasts.probabilities.shape[1]
+    intercepts = model.intercepts
+    news = model.news
+    memory = model.memory
+    transitions = model.transitions
+    regime_of = np.arange(components) % regimes
+    states = np.empty((components, size, size))
     for c in range(components):
         for i in range(size):
             for j in range(size):
                 states[c, i, j] = model.first[regime_of[c], i, j]
-    matrix, mixed, solved = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    probabilities, posterior, weights = np.ones(components), np.ones(components), np.ones(components)
-    filtered, pooled = model.stationary.copy(), np.zeros(regimes)
-    first_origin, loglik = days + 1 - forecasts.definite.size, 0.0
+    matrix = np.zeros((size, size))
+    mixed = np.zeros((size, size))
+    solved = np.zeros(size)
+    probabilities = np.ones(components)
+    posterior = np.ones(components)
+    weights = np.ones(components)
+    filtered = model.stationary.copy()
+    pooled = np.zeros(regimes)
+    first_origin = days + 1 - forecasts.definite.size
+    loglik = 0.0
     needs_distances = scored or regimes > 1 or model.cut < math.inf
 
     for day in range(days + 1):
@@ -222,7 +231,8 @@ def run(
                         log_density = -squared_distance / 2
                     for i in range(size):
                         log_density -= math.log(matrix[i, i]) if i or not model.normalised else 0.0
-                    posterior[c], highest = log_density if definite else math.nan, max(highest, log_density)
+                    posterior[c] = log_density if definite else math.nan
+                    highest = max(highest, log_density)
             if scored or regimes > 1:
                 total = 0.0
                 for c in range(components):
@@ -267,10 +277,17 @@ def simulate(
     Returns the residuals, and each day's regime, counted from 0.
     """
     (days, paths, size), regimes = shocks.shape, model.stationary.size
-    intercepts, news, memory, transitions = model.intercepts, model.news, model.memory, model.transitions
+    intercepts = model.intercepts
+    news = model.news
+    memory = model.memory
+    transitions = model.transitions
     residuals, chain = np.zeros(shocks.shape), np.zeros((days, paths), np.int64)
-    states, weights, solved = np.empty((regimes, size, size)), np.ones(regimes), np.zeros(size)
-    matrix, root, today = np.zeros((size, size)), np.zeros((size, size)), np.zeros((1, size))
+    states = np.empty((regimes, size, size))
+    weights = np.ones(regimes)
+    solved = np.zeros(size)
+    matrix = np.zeros((size, size))
+    root = np.zeros((size, size))
+    today = np.zeros((1, size))
     for path in range(paths):
         component = _pick(probabilities, uniforms[0, path])
         regime = component % regimes

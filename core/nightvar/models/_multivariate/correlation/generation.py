@@ -26,7 +26,8 @@ def generate(
 
     All pairs have one correlation, at which the recursions start. The first regime is a stationary draw.
     """
-    members, p = dynamics.members, _checked(dynamics, student, given)
+    members = dynamics.members
+    p = _checked(dynamics, student, given)
     target = np.full((members, members), p.get("correlation", 0.0))
     np.fill_diagonal(target, 1.0)
     if isinstance(dynamics, Pelletier):
@@ -36,7 +37,8 @@ def generate(
         raise InputError(
             f"A correlation that {members} members share must lie between {-1 / (members - 1):.3g} and 1."
         )
-    shocks, uniforms = random.standard_normal((days, members)), random.random(days)
+    shocks = random.standard_normal((days, members))
+    uniforms = random.random(days)
     if student:
         shocks *= np.sqrt((p["nu"] - 2) / random.chisquare(p["nu"], (days, 1)))
     residuals, path = simulate(model, model.first, model.stationary, shocks[:, None], uniforms[:, None])
@@ -47,7 +49,8 @@ def _checked(
     dynamics: MatrixDynamics, student: Student | None, given: Mapping[str, float]
 ) -> dict[str, float]:
     """The given parameters, with any transition probability or nu that follows from the rest."""
-    start, numbers = dynamics.starts()[0], range(1, dynamics.regimes + 1)
+    start = dynamics.starts()[0]
+    numbers = range(1, dynamics.regimes + 1)
     reported = dynamics.report(start, np.eye(dynamics.members), np.ones(0), ("",) * dynamics.members)
     names = [*dict.fromkeys(name.partition("[")[0] for name in reported), *["nu"] * bool(student)]
     p = {name: float(value) for name, value in given.items()}

@@ -24,8 +24,10 @@ _MOST_CORRECTED = 50
 
 
 def with_errors(fits: RecursionFits) -> Fit:
-    objective, members = fits.objective, len(fits.margins.names)
-    (status, reason), days = fits.statuses.pairs[fits.statuses.codes[0]], fits.margins.windows.returns.size
+    objective = fits.objective
+    members = len(fits.margins.names)
+    status, reason = fits.statuses.pairs[fits.statuses.codes[0]]
+    days = fits.margins.windows.returns.size
     params = pd.Series({name: values[0] for name, values in fits.parameters.items()}, dtype=float)
     estimated = len(objective.names) + objective.dynamics.targeted * members * (members - 1) // 2
     plain, robust = params * math.nan, params * math.nan
@@ -60,7 +62,9 @@ def with_errors(fits: RecursionFits) -> Fit:
 
 
 def _errors(fits: RecursionFits) -> list[Floats]:
-    objective, point, target = fits.objective, fits.points[0], fits.targets[0]
+    objective = fits.objective
+    point = fits.points[0]
+    target = fits.targets[0]
 
     def reported(at: Floats) -> Floats:
         return np.array(list(fits.report(0, at, target).values()))
@@ -82,7 +86,8 @@ def _through_margin(fits: RecursionFits, member: int) -> Floats | float:
     _, scores, covariance = curvature(margin)
     if not np.isfinite(covariance).all():
         return 0.0
-    window, point = fits.margins.residuals(0), fits.points[0]
+    window = fits.margins.residuals(0)
+    point = fits.points[0]
 
     def gradient(move: Floats) -> Floats:
         window[:, member] = replace(margin, points=margin.points + move).residuals(served=True).values
@@ -101,9 +106,11 @@ def derivatives(objective: Objective, window: Floats, target: Floats, point: Flo
 
     The pairs of a composite are summed day by day, since they are not independent of each other.
     """
-    size, data = point.size, _laid_out(objective, window, target)
+    size = point.size
+    data = _laid_out(objective, window, target)
     moved = point + _STEP * np.vstack([np.eye(size), -np.eye(size)])
-    program, batches = objective.kernel(daily=True), np.split(moved, range(LANES, len(moved), LANES))
+    program = objective.kernel(daily=True)
+    batches = np.split(moved, range(LANES, len(moved), LANES))
     daily = np.hstack([_evaluate(program, data, batch, len(data)) for batch in batches])
     above, below = np.hsplit(daily.reshape(-1, len(window), len(moved)).sum(axis=0), 2)
     hessian = symmetric(_totals(objective, data, point)[1 + size :], size)
@@ -124,7 +131,8 @@ def _totals(objective: Objective, data: Floats, point: Floats) -> Floats:
 
 def _evaluate(program: int, data: Floats, points: Floats, results: int) -> Floats:
     size = points.shape[1]
-    inputs, outputs = np.full((size + 1, LANES), float(len(data))), np.zeros((results, LANES))
+    inputs = np.full((size + 1, LANES), float(len(data)))
+    outputs = np.zeros((results, LANES))
     inputs[:size] = np.resize(points, (LANES, size)).T
     _PROGRAM(program)(data.ctypes.data, inputs.ctypes.data, outputs.ctypes.data, outputs.ctypes.data)
     return outputs[:, : len(points)]

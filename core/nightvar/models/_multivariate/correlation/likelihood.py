@@ -62,7 +62,9 @@ class Objective:
 
     def lay_out(self, window: Floats, target: Floats, rows: Sequence[Floats]) -> None:
         """Write the blocks to the beginning of each row. The flag is 0 on a block's last day, else 1."""
-        size, days, blocks = self.dynamics.members, len(window), self.blocks(len(target))
+        size = self.dynamics.members
+        days = len(window)
+        blocks = self.blocks(len(target))
         tables = [row[: blocks * days].reshape(blocks, days) for row in rows]
         series = (
             np.linalg.solve(np.linalg.cholesky(target), window.T) if self.dynamics.sandwiched else window.T
@@ -89,7 +91,9 @@ class Objective:
         return matrix
 
     def _program(self, daily: bool) -> Program:
-        program, dynamics, size = Program(), self.dynamics, self.dynamics.members
+        program = Program()
+        dynamics = self.dynamics
+        size = self.dynamics.members
         p = {name: program.input() for name in self.names}
         sweep = program.sweep(program.input(), self.rows - 1)
         data = [sweep.observation, *sweep.signals]
@@ -147,7 +151,8 @@ class Objective:
             errors = [matrix[i, j] - e[i] * e[j] for i, j in self._cells]
             # A squared normal has variance 2, so this is on the scale of a log-likelihood.
             return -0.25 * sum((entry * entry for entry in errors), ZERO), ZERO
-        rest, cells = list(e), {cell: as_expr(matrix[cell]) for cell in self._cells}
+        rest = list(e)
+        cells = {cell: as_expr(matrix[cell]) for cell in self._cells}
         if self.dynamics.normalised:
             units = [shared(1 / sqrt(cells[i, i])) for i in range(len(e))]
             cells = {
@@ -158,13 +163,15 @@ class Objective:
         log_determinant = distance = ZERO
         for k in range(len(e)):
             pivot = shared(cells[k, k])
-            log_determinant, distance = log_determinant + log(pivot), distance + rest[k] * rest[k] / pivot
+            log_determinant = log_determinant + log(pivot)
+            distance = distance + rest[k] * rest[k] / pivot
             for i in range(k + 1, len(e)):
                 slope = shared(cells[i, k] / pivot)
                 rest[i] = shared(rest[i] - slope * rest[k])
                 for j in range(k + 1, i + 1):
                     cells[i, j] = shared(cells[i, j] - slope * cells[j, k])
-        distance, (peak, power, spread) = shared(distance), self.criterion.density(p, len(e))
+        distance = shared(distance)
+        peak, power, spread = self.criterion.density(p, len(e))
         loss = 0.5 * distance if self.criterion.kind == "normal" else power * log(1 + spread * distance)
         return peak - 0.5 * log_determinant - loss, distance
 
@@ -172,7 +179,8 @@ class Objective:
         self, program: Program, sweep: Sweep, p: Values, terms: Sequence[Expr], continues: Expr
     ) -> tuple[Expr, list[Expr]]:
         """Hamilton's filter: the day's term, and each component's probability given the day."""
-        count, transitions = self.dynamics.regimes, self.dynamics.transitions(p)
+        count = self.dynamics.regimes
+        transitions = self.dynamics.transitions(p)
         shares = [shared(share) for share in stationary(transitions)[:-1]]
         states = program.states(sweep, [0.0] * (count - 1))
         before = [shared(share + state) for share, state in zip(shares, states, strict=True)]
@@ -189,7 +197,8 @@ class Objective:
         return term, posterior
 
     def _pooled(self, matrices: Sequence[Matrix], probabilities: Sequence[Expr]) -> Matrix:
-        total, pooled = shared(sum(probabilities, ZERO) + LEAST_PROBABILITY), matrices[0]
+        total = shared(sum(probabilities, ZERO) + LEAST_PROBABILITY)
+        pooled = matrices[0]
         for matrix, probability in zip(matrices[1:], probabilities[1:], strict=True):
             pooled = pooled + (matrix - matrices[0]) * shared(probability / total)
         return np.asarray(_SHARED(pooled))

@@ -40,13 +40,17 @@ def _local_distances(window: Floats, width: int) -> Floats:
     days, size = window.shape
     # A ring of the latest days. A rank is kept as the values below less those above, so ties share theirs.
     values, ranks = np.zeros((size, width)), np.zeros((size, width), np.int32)
-    spreads, matrix, solved = np.zeros(size), np.zeros((size, size)), np.zeros(size)
+    spreads = np.zeros(size)
+    matrix = np.zeros((size, size))
+    solved = np.zeros(size)
     distances, done = np.empty(days), 0
     for day in range(days):
         slot = day % width
         for i in range(size):
             # The ring starts full of zeros, which the first days push out.
-            old, new, new_rank = values[i, slot], window[day, i], 0
+            old = values[i, slot]
+            new = window[day, i]
+            new_rank = 0
             values[i, slot] = new
             for t in range(width):
                 above = np.int32(values[i, t] > new) - np.int32(values[i, t] < new)
@@ -61,7 +65,8 @@ def _local_distances(window: Floats, width: int) -> Floats:
                 for t in range(width):
                     products = np.int32(products + ranks[i, t] * ranks[j, t])
                 if i == j:
-                    spreads[i], matrix[i, i] = math.sqrt(max(int(products), 1)), 1.0
+                    spreads[i] = math.sqrt(max(int(products), 1))
+                    matrix[i, i] = 1.0
                 else:
                     matrix[i, j] = 2 * math.sin(math.pi / 6 * products / (spreads[i] * spreads[j]))
         factorise(matrix, _LEAST_PIVOT)

@@ -117,10 +117,15 @@ class Covariance(Dependence):
             raise InputError(f"dist=ghskewt takes up to {_MOST_SEARCHED}. Use dist=t.")
 
     def estimate(self, margins: Margins) -> Joint:
-        windows, size, free = margins.windows, len(margins.names), _FreeMoments.of(margins)
+        windows = margins.windows
+        size = len(margins.names)
+        free = _FreeMoments.of(margins)
         fits = windows.stops.size
-        offsets, matrices = np.full((fits, size), np.nan), np.full((fits, size, size), np.nan)
-        nu, outcomes, skewed = np.full(fits, np.nan), {}, {}
+        offsets = np.full((fits, size), np.nan)
+        matrices = np.full((fits, size, size), np.nan)
+        nu = np.full(fits, np.nan)
+        outcomes = {}
+        skewed = {}
         for fit in margins.usable():
             distribution, outcomes[fit] = self._estimate(
                 margins, fit, free, correlations=size <= _FEW_MEMBERS
@@ -128,7 +133,8 @@ class Covariance(Dependence):
             if isinstance(distribution, MultivariateSkewT):
                 skewed[fit] = distribution
             elif distribution:
-                (offsets[fit], matrices[fit]), nu[fit] = distribution.scatter, distribution.nu or np.nan
+                offsets[fit], matrices[fit] = distribution.scatter
+                nu[fit] = distribution.nu or np.nan
         if self.dist == "ghskewt":
             return SkewTJoint(margins, *by_origin(outcomes, windows), skewed)
         origins = windows.fit_of_origin
@@ -136,16 +142,16 @@ class Covariance(Dependence):
         return EllipticalJoint(margins, *by_origin(outcomes, windows), by_day, offsets[origins])
 
     def fit(self, margins: Margins) -> Fit:
-        residuals, free = margins.residuals(0), _FreeMoments.of(margins)
-        (days, size), (distribution, outcome) = (
-            residuals.shape,
-            self._estimate(margins, 0, free, correlations=True),
-        )
+        residuals = margins.residuals(0)
+        free = _FreeMoments.of(margins)
+        days, size = residuals.shape
+        distribution, outcome = self._estimate(margins, 0, free, correlations=True)
         if distribution is None:
             return failed_fit(days, outcome.reason)
         params = pd.Series(outcome.parameters, dtype=float)
         plain = sandwich = params * np.nan
-        loglik, free_nu = math.nan, self.dist != "normal" and self.nu is None
+        loglik = math.nan
+        free_nu = self.dist != "normal" and self.nu is None
         if isinstance(distribution, MultivariateSkewT):
             loglik = distribution.loglik(residuals)
         elif not is_singular(distribution.scatter.covariance):
@@ -180,7 +186,8 @@ class Covariance(Dependence):
     ) -> tuple[_EllipticalFit | MultivariateSkewT | None, FitOutcome]:
         points = margins.residuals(fit)[: margins.days(fit)]
         moments = Scatter(np.zeros(points.shape[1]), points.T @ points / len(points))
-        singular, distribution = is_singular(moments.covariance), _EllipticalFit(moments, None)
+        singular = is_singular(moments.covariance)
+        distribution = _EllipticalFit(moments, None)
         if self != Covariance():
             if singular:
                 return None, FitOutcome("failed", _DEPENDENT)
@@ -195,10 +202,8 @@ class Covariance(Dependence):
         deviations = np.sqrt(np.diag(distribution.scatter.covariance))
         correlation = unit_diagonal(distribution.scatter.covariance)
         deviations[~free.variance] = 1.0
-        scatter, nu = (
-            Scatter(distribution.scatter.location, correlation * np.outer(deviations, deviations)),
-            distribution.nu,
-        )
+        scatter = Scatter(distribution.scatter.location, correlation * np.outer(deviations, deviations))
+        nu = distribution.nu
         if nu and self.nu is None and not free.variance.all():
             nu = fit_nu(scatter.distances(points), len(deviations))
         shown = correlation if correlations else None
@@ -257,10 +262,12 @@ class Covariance(Dependence):
 
         Standard errors are named the same way, with `origin=0` so that the margin's mean is not added.
         """
-        names, day = margins.names, margins.first_origin(fit)
+        names = margins.names
+        day = margins.first_origin(fit)
         named: dict[str, float] = {}
         for j in np.flatnonzero(free.variance) if self != Covariance() else ():
-            centre, scale = origin * margins.locations[day, j], margins.scales[day, j]
+            centre = origin * margins.locations[day, j]
+            scale = margins.scales[day, j]
             if free.location[j]:
                 named[f"mu[{names[j]}]"] = centre + scale * locations[j]
             named[f"variance[{names[j]}]"] = scale**2 * variances[j]

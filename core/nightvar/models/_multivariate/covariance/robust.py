@@ -43,8 +43,10 @@ def mcd(points: Floats) -> Scatter | None:
     """Minimum covariance determinant, by the search of Rousseeuw and Van Driessen (1999)."""
     if (whole := classical(points)) is None:
         return None
-    (rows, size), white = points.shape, whole.whitened(points)
-    random, half = np.random.default_rng(0), (rows + size + 1) // 2
+    rows, size = points.shape
+    white = whole.whitened(points)
+    random = np.random.default_rng(0)
+    half = (rows + size + 1) // 2
     few = white[random.permutation(rows)[: max(_FIRST_ROWS, 10 * size)]]
     chosen = np.zeros((_SUBSETS, len(few)), np.bool_)
     np.put_along_axis(chosen, _subsets(random, len(few), size + 1), True, axis=1)
@@ -53,12 +55,15 @@ def mcd(points: Floats) -> Scatter | None:
         chosen = search.nearest(*search.moments(chosen))
     means, covariances = search.moments(chosen)
     best = np.argsort(np.linalg.slogdet(covariances)[1].round(9), kind="stable")[:_FINALISTS]
-    means, covariances, search = means[best], covariances[best], _Concentration(white)
+    means = means[best]
+    covariances = covariances[best]
+    search = _Concentration(white)
     logs = np.full(best.size, np.inf)
     for _ in range(200):
         chosen = search.nearest(means, covariances)
         means, covariances = search.moments(chosen)
-        before, logs = logs, np.linalg.slogdet(covariances)[1]
+        before = logs
+        logs = np.linalg.slogdet(covariances)[1]
         if (logs > before - 1e-12).all():
             break
     return _trimmed(points[chosen[np.argmin(logs.round(9))]], half / rows)
@@ -71,13 +76,16 @@ class _Concentration:
     """
 
     def __init__(self, white: Floats) -> None:
-        self.white, self.half = white, (sum(white.shape) + 1) // 2
+        self.white = white
+        self.half = (sum(white.shape) + 1) // 2
         self.left, self.right = np.triu_indices(white.shape[1])
         self.products = white[:, self.left] * white[:, self.right]
 
     def moments(self, chosen: Bools) -> tuple[Floats, Floats]:
-        weights, size = chosen / chosen.sum(axis=1, keepdims=True), self.white.shape[1]
-        means, squares = weights @ self.white, np.empty((len(chosen), size, size))
+        weights = chosen / chosen.sum(axis=1, keepdims=True)
+        size = self.white.shape[1]
+        means = weights @ self.white
+        squares = np.empty((len(chosen), size, size))
         squares[:, self.left, self.right] = squares[:, self.right, self.left] = weights @ self.products
         # The ridge lets a subset of tied rows take its next step.
         return means, squares - means[:, :, None] * means[:, None] + SINGULAR * np.eye(size)
@@ -95,7 +103,8 @@ def stahel_donoho(points: Floats) -> Scatter | None:
     """Weights each row by its greatest outlyingness, across hyperplanes through random rows."""
     if (whole := classical(points)) is None:
         return None
-    (rows, size), white = points.shape, whole.whitened(points)
+    rows, size = points.shape
+    white = whole.whitened(points)
     corners = white[_subsets(np.random.default_rng(0), rows, size)]
     # The rows span a hyperplane `a'x = 1`, unless they are tied or in line with the mean.
     spanning = np.linalg.svd(corners, compute_uv=False)[:, -1] > 1e-7
@@ -105,7 +114,8 @@ def stahel_donoho(points: Floats) -> Scatter | None:
     spreads = MAD_TO_DEVIATION * _medians(deviations)
     if not (spread := spreads[:, 0] > 1e-7).any():
         return None
-    outlyingness, bound = (deviations[spread] / spreads[spread]).max(axis=0), special.chdtri(size, 0.05)
+    outlyingness = (deviations[spread] / spreads[spread]).max(axis=0)
+    bound = special.chdtri(size, 0.05)
     weights = bound / np.maximum(outlyingness**2, bound)
     location = weights @ points / weights.sum()
     shape = (points - location).T * weights @ (points - location)
@@ -164,5 +174,6 @@ def _subsets(random: np.random.Generator, rows: int, size: int) -> Ints:
 
 def _medians(rows: Floats) -> Floats:
     # Sorting is vectorised, and several times faster than np.median's selection.
-    ordered, count = np.sort(rows, axis=1), rows.shape[1]
+    ordered = np.sort(rows, axis=1)
+    count = rows.shape[1]
     return np.asarray((ordered[:, [(count - 1) // 2]] + ordered[:, [count // 2]]) / 2)

@@ -92,8 +92,11 @@ class _SkewTLikelihood:
     """
 
     def __init__(self, points: Floats, moments: Floats, free_location: Bools, free_variance: Bools) -> None:
-        self.points, self.free_location, self.free_variance = points, free_location, free_variance
-        self.size, self.start = len(moments), np.linalg.cholesky(moments)
+        self.points = points
+        self.free_location = free_location
+        self.free_variance = free_variance
+        self.size = len(moments)
+        self.start = np.linalg.cholesky(moments)
         self.cells = np.tril_indices(self.size)
 
     def unpack(self, point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -107,7 +110,8 @@ class _SkewTLikelihood:
 
     def loss(self, point: Floats) -> tuple[float, Floats]:
         """Minus the mean log density, and its gradient."""
-        (location, tilt, root, units), inverse_nu = self.unpack(point), point[-1]
+        location, tilt, root, units = self.unpack(point)
+        inverse_nu = point[-1]
         inverse = np.linalg.inv(root)
         white = (self.points - location) @ inverse.T
         in_point, in_tilt = _gradient(white, tilt, 1 / inverse_nu)
@@ -138,7 +142,8 @@ def fit_skew_t(
     from scipy.optimize import minimize
 
     likelihood = _SkewTLikelihood(points, points.T @ points / len(points), free_location, free_variance)
-    size, identity = likelihood.size, np.eye(likelihood.size)[likelihood.cells]
+    size = likelihood.size
+    identity = np.eye(likelihood.size)[likelihood.cells]
     least, most = (nu, nu) if nu else NU_RANGE
     bounds = [(-math.inf, math.inf)] * size + [(-_MOST_TILT, _MOST_TILT)] * size
     bounds += [(_LEAST_PIVOT if on_diagonal else -math.inf, math.inf) for on_diagonal in identity] + [

@@ -28,7 +28,8 @@ def standard_errors(
     Under an elliptical distribution three blocks are orthogonal: the location, the matrix's shape, and its
     scale together with `nu`.
     """
-    (days, size), distances = points.shape, scatter.distances(points)
+    days, size = points.shape
+    distances = scatter.distances(points)
     variances = np.diag(scatter.covariance)
     rho = unit_diagonal(scatter.covariance)
     z = (points - scatter.location) / np.sqrt(variances)
@@ -66,7 +67,8 @@ def _radial(
     def scores(at: Floats) -> Floats:
         return np.column_stack([densities(at + step) - densities(at - step) for step in steps]) / (2 * _STEP)
 
-    steps, free = _STEP * np.eye(2), np.array([free_scale or not free_nu, free_nu])
+    steps = _STEP * np.eye(2)
+    free = np.array([free_scale or not free_nu, free_nu])
     information = np.array([(scores(-step) - scores(step)).sum(axis=0) for step in steps]) / (2 * _STEP)
     inverse = np.linalg.pinv(information * np.outer(free, free))
     if (np.diag(inverse) < 0).any():

@@ -98,13 +98,17 @@ class Johansen:
 
 def johansen(levels: Floats, lags: int, deterministic: Deterministic) -> Johansen:
     """Time is the row number of the level that a change leads to."""
-    differences, size = np.diff(levels, axis=0), levels.shape[1]
-    time, (inside, outside) = np.arange(lags + 1.0, len(levels))[:, None], TERMS[deterministic]
-    changes, before = differences[lags:], np.hstack([levels[lags:-1], time**inside])
+    differences = np.diff(levels, axis=0)
+    size = levels.shape[1]
+    time = np.arange(lags + 1.0, len(levels))[:, None]
+    inside, outside = TERMS[deterministic]
+    changes = differences[lags:]
+    before = np.hstack([levels[lags:-1], time**inside])
     short_run = np.hstack([time**outside, lagged(differences, lags, lags)])
     residuals = regress(np.hstack([changes, before]), short_run).residuals
     products = residuals.T @ residuals
-    left, right = inverse_root(products[:size, :size]), inverse_root(products[size:, size:])
+    left = inverse_root(products[:size, :size])
+    right = inverse_root(products[size:, size:])
     # The singular values are the canonical correlations of the changes with the levels.
     vectors, correlations, _ = np.linalg.svd(right @ products[size:, :size] @ left.T, full_matrices=False)
     return Johansen(

@@ -60,7 +60,8 @@ class System:
     def sums(self, past: Floats, shocks: Iterator[Floats]) -> Floats:
         """The sum of the returns that follow `past`. Each day's shocks are paths x members."""
         start = past.sum(axis=0)
-        recent, total = list(past[::-1][: max(len(self.lags), 1)]), np.zeros_like(start)
+        recent = list(past[::-1][: max(len(self.lags), 1)])
+        total = np.zeros_like(start)
         for time, shock in enumerate(shocks, len(past) + 1):
             gaps = (start + total) @ self.relations + self.offsets[0] + self.offsets[1] * time
             correction = gaps @ self.loadings
@@ -72,7 +73,8 @@ class System:
             today = self.drift[0] + self.drift[1] * time + correction + shock
             for earlier, matrix in zip(recent, self.lags, strict=False):
                 today = today + earlier @ matrix
-            recent, total = [today, *recent[:-1]], total + today
+            recent = [today, *recent[:-1]]
+            total = total + today
         return np.asarray(total)
 
     def mean(self, past: Floats, horizon: int) -> Floats:
@@ -82,19 +84,22 @@ class System:
     def covariance_over(self, horizon: int) -> Floats:
         """The covariance of that sum. Exact for one day, or without a switch."""
         size = len(self.covariance)
-        response, total = np.eye(size), self.covariance.copy()
+        response = np.eye(size)
+        total = self.covariance.copy()
         recent = [response, *np.zeros_like(self.lags[1:])]
         for _ in range(1, horizon):
             today = response @ self.relations @ self.loadings
             for earlier, matrix in zip(recent, self.lags, strict=False):
                 today += earlier @ matrix
-            recent, response = [today, *recent[:-1]], response + today
+            recent = [today, *recent[:-1]]
+            response = response + today
             total += response.T @ self.covariance @ response
         return total
 
     def largest_root(self) -> float:
         """The largest root of the stationary part (gaps and returns), so common trends do not count."""
-        (size, rank), lags = self.relations.shape, len(self.lags)
+        size, rank = self.relations.shape
+        lags = len(self.lags)
         today = np.vstack([self.loadings, *self.lags])
         companion = np.eye(len(today), k=size)
         companion[:rank], companion[:, :rank] = 0.0, 0.0
@@ -105,7 +110,8 @@ class System:
 
     def shocks(self, horizon: int, draws: Draws) -> Iterator[Floats]:
         """A Brownian bridge: quasi-random points fix the sum, which matters most, and the days share it."""
-        root, random = principal_root(self.covariance).T, draws.random()
+        root = principal_root(self.covariance).T
+        random = draws.random()
         left = math.sqrt(horizon) * special.ndtri(draws.uniforms(len(root)))
         for days in range(horizon, 0, -1):
             today = left / days + math.sqrt(1 - 1 / days) * random.standard_normal(left.shape)
@@ -193,9 +199,13 @@ class SystemModel(WholeModel, ABC):
                 yield "the equations have no unique solution"
 
     def predict(self, windows: Windows) -> Prediction:
-        members, horizon, fit_of = windows.members, windows.request.horizon, windows.fit_of_origin
+        members = windows.members
+        horizon = windows.request.horizon
+        fit_of = windows.fit_of_origin
         assert members
-        size, systems, outcomes = len(members.names), {}, {}
+        size = len(members.names)
+        systems = {}
+        outcomes = {}
         covariances = np.full((windows.stops.size, size, size), np.nan)
         for fit, estimate in enumerate(self._estimates(windows)):
             if isinstance(estimate, str):
@@ -205,7 +215,8 @@ class SystemModel(WholeModel, ABC):
             stored = estimate.parameters(members.names) if few else estimate.chosen
             reason = estimate.boundary_reason
             outcomes[fit] = FitOutcome("boundary" if reason else "ok", reason, stored)
-            systems[fit], covariances[fit] = estimate.system, estimate.system.covariance_over(horizon)
+            systems[fit] = estimate.system
+            covariances[fit] = estimate.system.covariance_over(horizon)
 
         def past(origin: int) -> Floats:
             return np.array(
@@ -222,7 +233,8 @@ class SystemModel(WholeModel, ABC):
             return closed_form(windows, means, shocks, *by_origin(outcomes, windows))
 
         def returns_at(origin: int) -> Floats:
-            draws, system = Draws.at(windows, format_part(self), origin), systems[int(fit_of[origin])]
+            draws = Draws.at(windows, format_part(self), origin)
+            system = systems[int(fit_of[origin])]
             if by_paths:
                 return system.sums(past(origin), system.shocks(horizon, draws))
             return np.asarray(means[origin] + shocks.draw(origin, draws))
@@ -234,7 +246,8 @@ class SystemModel(WholeModel, ABC):
         if isinstance(estimate := next(self._estimates(windows)), str):
             return failed_fit(windows.returns.size, estimate)
         names, regression = windows.members.names, estimate.regression
-        params, (days, size) = pd.Series(estimate.parameters(names), dtype=float), regression.residuals.shape
+        params = pd.Series(estimate.parameters(names), dtype=float)
+        days, size = regression.residuals.shape
         others, diagnostics = self.inference(windows.members.returns, names, estimate)
         plain, robust = _covariance_errors(regression.residuals, np.diag(estimate.system.covariance))
         plain_errors = estimate.named(names, regression.errors(), plain) | others

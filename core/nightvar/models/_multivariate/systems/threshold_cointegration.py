@@ -90,8 +90,11 @@ def adjustment(gaps: Floats, kind: Kind, lags: int, threshold: float | None, tri
 
     `threshold` is in standard deviations of that. None seeks the best, leaving `trim` on each side.
     """
-    changes, first = np.diff(gaps)[:, None], max(lags, int(kind == "mtar"))
-    targets, before, others = changes[first:], gaps[first:-1], lagged(changes, lags, first)
+    changes = np.diff(gaps)[:, None]
+    first = max(lags, int(kind == "mtar"))
+    targets = changes[first:]
+    before = gaps[first:-1]
+    others = lagged(changes, lags, first)
     signal = before if kind == "tar" else changes[first - 1 : -1, 0]
     cut = _search(targets, before, others, signal, trim) if threshold is None else threshold * signal.std()
     above = signal >= cut
@@ -106,7 +109,8 @@ def _search(targets: Floats, before: Floats, others: Floats, signal: Floats, tri
 
     A split adds one regressor to the linear model, so running sums give every split's gain at once.
     """
-    linear, order = regress(targets, np.column_stack([before, others])), np.argsort(signal, kind="stable")
+    linear = regress(targets, np.column_stack([before, others]))
+    order = np.argsort(signal, kind="stable")
     ordered, added = signal[order], before[order]
     cross = np.cumsum(added[:, None] * linear.regressors[order], axis=0)[:-1]
     left = np.cumsum(added**2)[:-1] - (cross @ linear.inverse * cross).sum(axis=1)
@@ -127,7 +131,8 @@ def null_statistics(
     shape: tuple[int, int], kind: Kind, lags: int, threshold: float | None, trim: float, draws: int = 999
 ) -> Floats:
     """Draws x (Dickey-Fuller, Phi, t-max), for independent random walks that go through the same steps."""
-    random, statistics = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    statistics = []
     for _ in range(draws):
         gaps = engle_granger(random.standard_normal(shape).cumsum(axis=0)).gaps
         try:
@@ -144,7 +149,8 @@ def threshold_tests(
 ) -> dict[str, float]:
     """Three tests of no cointegration, with simulated p-values, and the test of equal speeds."""
     gaps = engle_granger(levels).gaps
-    fitted, tests = adjustment(gaps, kind, lags, threshold, trim), dict[str, float]()
+    fitted = adjustment(gaps, kind, lags, threshold, trim)
+    tests = dict[str, float]()
     null = null_statistics((len(levels), levels.shape[1]), kind, lags, threshold, trim)
     statistics = {"engle_granger": dickey_fuller(gaps, lags), "phi": fitted.phi, "t_max": fitted.t_max}
     for (name, value), simulated in zip(statistics.items(), null.T, strict=True):

@@ -51,7 +51,8 @@ class Vecar(SystemModel):
     select: Criterion | None = field(default=None, kw_only=True)
 
     def estimate(self, returns: Floats, names: Sequence[str]) -> SystemEstimate:
-        size, ones = len(names), np.ones((len(returns), 1))
+        size = len(names)
+        ones = np.ones((len(returns), 1))
         lags = select_lags(returns, self.p, self.select, ones) if self.select else self.p
         regression = regress(returns[lags:], np.hstack([ones[lags:], lagged(returns, lags, lags)]))
         system = System(
@@ -74,11 +75,11 @@ class Vecar(SystemModel):
         self, returns: Floats, names: Sequence[str], estimate: SystemEstimate
     ) -> tuple[dict[str, float], dict[str, float]]:
         """Wald tests that no lag of one member enters another's equation."""
-        regression, size, lags = estimate.regression, len(names), len(estimate.system.lags)
-        diagnostics, variances = (
-            {"largest_root": estimate.system.largest_root()},
-            np.diag(regression.covariance),
-        )
+        regression = estimate.regression
+        size = len(names)
+        lags = len(estimate.system.lags)
+        diagnostics = {"largest_root": estimate.system.largest_root()}
+        variances = np.diag(regression.covariance)
         for j, cause in enumerate(names if lags else ()):
             cause_rows = slice(1 + j, None, size)
             slopes = regression.coefficients[cause_rows]

@@ -114,7 +114,9 @@ class Vecm(SystemModel):
     def estimate(self, returns: Floats, names: Sequence[str]) -> SystemEstimate:
         if self.adjustment != "linear":
             return self._with_threshold(returns, names, self.adjustment)
-        size, lags, (inside, outside) = len(names), self.p - 1, TERMS[self.deterministic]
+        size = len(names)
+        lags = self.p - 1
+        inside, outside = TERMS[self.deterministic]
         test = johansen(_log_prices(returns), lags, self.deterministic)
         rank = test.rank(self.significance) if self.rank is None else self.rank
         relations = test.relations(rank)
@@ -150,9 +152,12 @@ class Vecm(SystemModel):
         }
 
     def _with_threshold(self, returns: Floats, names: Sequence[str], kind: Kind) -> SystemEstimate:
-        size, lags, relation = len(names), self.p - 1, engle_granger(_log_prices(returns))
+        size = len(names)
+        lags = self.p - 1
+        relation = engle_granger(_log_prices(returns))
         regimes = adjustment(relation.gaps, kind, lags, self.threshold, self.trim)
-        first, above = len(returns) - regimes.above.size, regimes.above
+        first = len(returns) - regimes.above.size
+        above = regimes.above
         gaps = relation.gaps[first:-1]
         regressors = [gaps * above, gaps * ~above, np.ones(gaps.size), lagged(returns, lags, first)]
         regression = regress(returns[first:], np.column_stack(regressors))
@@ -180,12 +185,14 @@ class Vecm(SystemModel):
     def inference(
         self, returns: Floats, names: Sequence[str], estimate: SystemEstimate
     ) -> tuple[dict[str, float], dict[str, float]]:
-        levels, lags = _log_prices(returns), self.p - 1
+        levels = _log_prices(returns)
+        lags = self.p - 1
         if self.adjustment != "linear":
             options = self.adjustment, lags, self.threshold, self.trim
             above, below = adjustment(engle_granger(levels).gaps, *options).regression.errors()[:2, 0]
             return {"speed_above": above, "speed_below": below}, threshold_tests(levels, *options)
-        test, system = johansen(levels, lags, self.deterministic), estimate.system
+        test = johansen(levels, lags, self.deterministic)
+        system = estimate.system
         tests = {"eigenvalue": test.eigenvalues, "trace_stat": test.trace}
         tests |= {"trace_p": test.p_values} if len(names) <= MOST_TESTED else {}
         tests |= {"max_eigenvalue_stat": test.max_eigenvalue}

@@ -87,7 +87,8 @@ class Lagvine(PairOptions, WholeModel):
             if isinstance(vine := self._choose(window, scale), str):
                 outcomes[fit] = FitOutcome("failed", vine)
                 continue
-            outcomes[fit], ordered = outcome_of(vine, self._table(window), self._names), np.sort(window)
+            outcomes[fit] = outcome_of(vine, self._table(window), self._names)
+            ordered = np.sort(window)
             for origin in np.flatnonzero(windows.fit_of_origin == fit).tolist():
                 recent = _ranks(ordered, windows.returns[: windows.known[origin]][::-1][: self.p])
                 if horizon == 1:
@@ -143,7 +144,8 @@ def _ranks(ordered: Floats, values: Floats) -> Floats:
 
 def _sums(vine: "Vinecop", ordered: Floats, recent: Floats, uniforms: Floats) -> Floats:
     """Each path's summed returns. `uniforms` is paths x days, and `recent` the last ranks, latest first."""
-    state, total = recent[None], np.zeros(len(uniforms))
+    state = recent[None]
+    total = np.zeros(len(uniforms))
     positions = np.arange(1, ordered.size + 1) / (ordered.size + 1)
     for today in uniforms.T:
         # The lags' transforms do not depend on today's column, so any value can stand in it.

@@ -82,7 +82,8 @@ def _edges(vine: "Vinecop", names: Sequence[str]) -> Iterator[tuple[str, str, "B
 
 
 def outcome_of(vine: "Vinecop", uniforms: Floats, names: Sequence[str]) -> FitOutcome:
-    edges, stored = list(_edges(vine, names)), {"copula_loglik": vine.loglik(uniforms)}
+    edges = list(_edges(vine, names))
+    stored = {"copula_loglik": vine.loglik(uniforms)}
     if len(names) <= _MOST_STORED:
         stored |= {f"tau[{pair}]": copula.tau for pair, _, copula in edges}
     if any(_on_bound(copula).any() for _, _, copula in edges):
@@ -98,9 +99,12 @@ def _on_bound(copula: "Bicop") -> Any:
 def summarise(vine: "Vinecop", uniforms: Floats, names: Sequence[str], *, with_errors: bool) -> Fit:
     """The vine as a `Fit`. Each pair's standard errors take the earlier trees as known."""
     rows: dict[str, tuple[float, float, float]] = {}
-    count, first, days = round(vine.npars), 0, len(uniforms)
+    count = round(vine.npars)
+    first = 0
+    days = len(uniforms)
     if with_errors and count:
-        information, scores = -days * vine.hessian(uniforms), vine.scores(uniforms)
+        information = -days * vine.hessian(uniforms)
+        scores = vine.scores(uniforms)
     for pair, family, copula in _edges(vine, names):
         label = f"{pair}: {family}{copula.rotation or ''}"
         rows[f"tau[{label}]"] = copula.tau, np.nan, np.nan

@@ -25,7 +25,8 @@ def refit_robustly(
     for tree in vine.get_trees():
         trees.append([])
         for edge in tree:
-            (first, second), given = edge["conditioned"], frozenset(edge["conditioning"])
+            first, second = edge["conditioned"]
+            given = frozenset(edge["conditioning"])
             pair = on_grid(ranked(np.column_stack([conditional[first, given], conditional[second, given]])))
             kept = np.asfortranarray(without_outliers(pair))
             copula = pv.Bicop.from_data(kept, controls)

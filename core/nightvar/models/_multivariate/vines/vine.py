@@ -120,10 +120,8 @@ class Vine(PairOptions, Dependence):
             if isinstance(vine, str):
                 outcomes[fit] = FitOutcome("failed", vine)
             else:
-                copulas[fit], outcomes[fit] = (
-                    _VineCopula(vine.to_json()),
-                    outcome_of(vine, uniforms, margins.names),
-                )
+                copulas[fit] = _VineCopula(vine.to_json())
+                outcomes[fit] = outcome_of(vine, uniforms, margins.names)
 
         def draw(origin: int, draws: Draws) -> Floats:
             return copulas[int(windows.fit_of_origin[origin])].sample(draws.uniforms(len(margins.names)))
@@ -229,7 +227,8 @@ class _VineCopula(CopulaDistribution):
 
 def _roots(strengths: Floats) -> tuple[int, ...]:
     """A C-vine's roots. Each is the member most strongly tied to those that are left."""
-    left, order = list(range(len(strengths))), []
+    left = list(range(len(strengths)))
+    order = []
     while left:
         order.append(left.pop(int(np.argmax(strengths[np.ix_(left, left)].sum(axis=1)))))
     return tuple(order)

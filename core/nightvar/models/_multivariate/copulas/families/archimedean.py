@@ -125,7 +125,9 @@ def _log_polynomial(coefficients: list[Any], log_x: Floats) -> Floats:
     if len(coefficients) == 1:
         return np.asarray(np.log(coefficients[0]) + log_x)
     # Horner's rule in x below 1 and in 1/x above it, so that nothing overflows.
-    small, rising, falling = np.exp(-np.abs(log_x)), coefficients[-1], coefficients[0]
+    small = np.exp(-np.abs(log_x))
+    rising = coefficients[-1]
+    falling = coefficients[0]
     for low, high in zip(coefficients[-2::-1], coefficients[1:], strict=True):
         rising, falling = rising * small + low, falling * small + high
     large = log_x > 0
@@ -228,7 +230,8 @@ class Joe(Archimedean):
         return np.asarray(-np.expm1(log1mexp(t) / values[0]))
 
     def log_derivative(self, values: Values, t: Floats, order: int) -> Floats:
-        a, logs = 1 / values[0], np.log(-np.expm1(-t))
+        a = 1 / values[0]
+        logs = np.log(-np.expm1(-t))
         coefficients = _coefficients(a, order, lambda k, j: j, lambda j: j - 1 - a)
         return np.asarray(a * logs + _log_polynomial(coefficients, -t - logs))
 

@@ -126,7 +126,8 @@ class MixtureFamily(Family):
 
     def sample(self, values: Values, uniforms: Floats) -> Floats:
         weight, first_values, second_values = self._split(values)
-        from_first, drawn = uniforms[:, -1] < weight, np.empty((len(uniforms), 2), order="F")
+        from_first = uniforms[:, -1] < weight
+        drawn = np.empty((len(uniforms), 2), order="F")
         drawn[from_first] = self.first.sample(first_values, uniforms[from_first, : self.first.width])
         drawn[~from_first] = self.second.sample(second_values, uniforms[~from_first, : self.second.width])
         return drawn

@@ -63,7 +63,8 @@ class EllipticalFamily(Family):
         """Rosenblatt's transform of quantiles that were solved by the correlation's Cholesky factor."""
         if not self.student:
             return np.asarray(special.ndtr(whitened))
-        freedom, before = nu + np.arange(self.size), np.cumsum(whitened**2, axis=1) - whitened**2
+        freedom = nu + np.arange(self.size)
+        before = np.cumsum(whitened**2, axis=1) - whitened**2
         return np.asarray(special.stdtr(freedom, whitened * np.sqrt(freedom / (nu + before))))
 
     def correlate(self, nu: float, root: Floats, uniforms: Floats) -> Floats:
@@ -104,7 +105,8 @@ class EllipticalPair(EllipticalFamily):
 
         def daily(values: Values) -> Floats:
             rho, nu = values[0], self.nu(values)
-            (squares, products, marginal), rest = margins(nu), 1 - rho * rho
+            squares, products, marginal = margins(nu)
+            rest = 1 - rho * rho
             joint = self.log_generator(nu, (squares - 2 * rho * products) * (1 / rest), 2)
             return np.asarray(joint - marginal - np.log(rest) / 2)
 
@@ -112,10 +114,15 @@ class EllipticalPair(EllipticalFamily):
 
     def cdf(self, values: Values, u: Floats) -> Floats:
         """Integrates the derivative in rho from the nearer perfect dependence (Plackett's identity)."""
-        rho, nu, u = values[0], self.nu(values), inside(u)
+        rho = values[0]
+        nu = self.nu(values)
+        u = inside(u)
         x, y = self.quantiles(nu, normal_scores(u)).T
-        sign, reach = math.copysign(1.0, rho), math.acos(abs(rho))
-        gap, product, area = (x - sign * y) ** 2, sign * x * y, np.zeros(len(u))
+        sign = math.copysign(1.0, rho)
+        reach = math.acos(abs(rho))
+        gap = (x - sign * y) ** 2
+        product = sign * x * y
+        area = np.zeros(len(u))
         for node, weight in zip(*_graded(), strict=True):
             distances = gap / math.sin(reach * node) ** 2 + product / math.cos(reach * node / 2) ** 2
             area += weight * ((1 + distances / nu) ** (-nu / 2) if self.student else np.exp(-distances / 2))
@@ -128,8 +135,11 @@ class EllipticalPair(EllipticalFamily):
         return self.independent(nu, np.column_stack([x, (y - rho * x) / np.sqrt(1 - rho * rho)]))
 
     def inverse_rosenblatt(self, values: Values, independent: Floats) -> Floats:
-        rho, nu, (first, second) = values[0], self.nu(values), normal_scores(independent).T
-        x, innovation = self.quantiles(nu, first), self.quantiles(nu + 1, second) * np.sqrt(1 - rho * rho)
+        rho = values[0]
+        nu = self.nu(values)
+        first, second = normal_scores(independent).T
+        x = self.quantiles(nu, first)
+        innovation = self.quantiles(nu + 1, second) * np.sqrt(1 - rho * rho)
         y = rho * x + (innovation * np.sqrt((nu + x * x) / (nu + 1)) if self.student else innovation)
         return np.column_stack([independent[:, 0], inside(t_cdf(nu, y) if self.student else normal_cdf(y))])
 
@@ -169,6 +179,7 @@ def best_nu(daily: Callable[[float], Floats], start: float) -> tuple[float, floa
 @cache
 def _graded() -> tuple[Floats, Floats]:
     """Nodes and weights, dense near zero, where the integrand is steep for points near the diagonal."""
-    (nodes, weights), edges = gauss_legendre(9), np.append(0.0, 4.0 ** np.arange(-7, 1))
+    nodes, weights = gauss_legendre(9)
+    edges = np.append(0.0, 4.0 ** np.arange(-7, 1))
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

@@ -96,7 +96,8 @@ class Parametrised(ABC):
         self, objective: Callable[[Values], float], start: Values, free: list[int] | None = None
     ) -> tuple[list[float], float]:
         """Maximise over the parameters at the positions `free`, by default all."""
-        whole, moved = self.point(start), slice(None) if free is None else free
+        whole = self.point(start)
+        moved = slice(None) if free is None else free
 
         def values_at(point: Floats) -> list[float]:
             whole[moved] = point
@@ -113,7 +114,8 @@ class Parametrised(ABC):
 
     def scores_and_hessian(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
         """Each day's scores and the Hessian, on the scales of the search."""
-        likelihood, point = self.likelihood(u), self.box.clip(self.point(values), STEP)
+        likelihood = self.likelihood(u)
+        point = self.box.clip(self.point(values), STEP)
 
         def daily(point: Floats) -> Floats:
             return likelihood(self.values(point))
@@ -152,7 +154,8 @@ class Family(Parametrised):
         # Imported late: it takes longer than a small study.
         from scipy.optimize.elementwise import find_root
 
-        u, wanted = independent.copy(), special.ndtri(independent)
+        u = independent.copy()
+        wanted = special.ndtri(independent)
 
         def excess(scores: Floats, rows: Ints, k: int) -> Floats:
             tried = u[rows]
@@ -164,7 +167,8 @@ class Family(Parametrised):
             return np.asarray(np.where(np.abs(scores) < _FARTHEST_SCORE, gap, np.copysign(gap, scores)))
 
         for k in range(1, self.size):
-            ends, rows = (-_FARTHEST_SCORE, _FARTHEST_SCORE), np.arange(len(u))
+            ends = (-_FARTHEST_SCORE, _FARTHEST_SCORE)
+            rows = np.arange(len(u))
             root = find_root(partial(excess, k=k), ends, args=(rows,), tolerances={"xatol": 1e-8})
             u[:, k] = inside(special.ndtr(root.x))
         return u

@@ -93,11 +93,15 @@ class MultivariateElliptical(EllipticalFamily):
 
     def maximise(self, u: Floats, start: Values, free: list[int] | None = None) -> tuple[list[float], float]:
         """Alternate between the best correlations at a given nu, and the best nu at those."""
-        margins, matrix, nu, loglik = self.margins(u), self.matrix(start), self.nu(start), -math.inf
+        margins = self.margins(u)
+        matrix = self.matrix(start)
+        nu = self.nu(start)
+        loglik = -math.inf
         if not np.linalg.eigvalsh(np.corrcoef(margins(nu)[0].T))[0] > _LEAST_EIGENVALUE:
             raise NoFitError("some members move as one, or outnumber the window's days")
         for _ in range(_MOST_ITERATIONS):
-            matrix, before = self._best_matrix(matrix, nu, margins(nu)[0]), loglik
+            matrix = self._best_matrix(matrix, nu, margins(nu)[0])
+            before = loglik
             if not self.student:
                 return self._values(matrix, nu), float(self._daily(matrix, margins)(nu).sum())
             nu, loglik = best_nu(self._daily(matrix, margins), nu)
@@ -115,7 +119,8 @@ class MultivariateElliptical(EllipticalFamily):
             scatter = (x.T * self._weights(nu, x, x @ inverse)) @ x / len(x)
             multipliers = np.linalg.solve(matrix * matrix, np.diag(scatter) - 1)
             move = scatter - (matrix * multipliers) @ matrix - matrix
-            slope, misfit = (inverse @ move * (move @ inverse)).sum(), _misfit(matrix, scatter)
+            slope = (inverse @ move * (move @ inverse)).sum()
+            misfit = _misfit(matrix, scatter)
             if len(x) * slope / 4 < _NEGLIGIBLE_GAIN:
                 return matrix
             along_move = partial(_closeness, matrix, move, scatter)
@@ -126,7 +131,10 @@ class MultivariateElliptical(EllipticalFamily):
 
     def scores_and_hessian(self, values: Values, u: Floats) -> tuple[Floats, Floats]:
         """Exact in the correlations, of which there are too many for differences."""
-        matrix, nu, margins, (i, j) = self.matrix(values), self.nu(values), self.margins(u), self.pairs
+        matrix = self.matrix(values)
+        nu = self.nu(values)
+        margins = self.margins(u)
+        i, j = self.pairs
         inverse = np.asarray(np.linalg.inv(matrix), np.float64)
 
         def terms(nu: float) -> tuple[Floats, Floats, Floats]:
@@ -143,7 +151,9 @@ class MultivariateElliptical(EllipticalFamily):
         if not self.student:
             return scores, hessian
         hessian += 2 / (nu + self.size) * products.T @ products
-        daily, up, down = self._daily(matrix, margins), 1 / (1 / nu + STEP), 1 / (1 / nu - STEP)
+        daily = self._daily(matrix, margins)
+        up = 1 / (1 / nu + STEP)
+        down = 1 / (1 / nu - STEP)
         cross = (terms(up)[2] - terms(down)[2]).sum(axis=0)[None] / (2 * STEP)
         in_nu = (daily(up) - 2 * daily(nu) + daily(down)).sum() / STEP**2
         return (
@@ -155,7 +165,8 @@ class MultivariateElliptical(EllipticalFamily):
         return self.simulated_cdf(values, u)
 
     def rosenblatt(self, values: Values, u: Floats) -> Floats:
-        nu, factor = self.nu(values), np.linalg.cholesky(self.matrix(values))
+        nu = self.nu(values)
+        factor = np.linalg.cholesky(self.matrix(values))
         return self.independent(nu, np.linalg.solve(factor, self.quantiles(nu, normal_scores(u)).T).T)
 
     def sample(self, values: Values, uniforms: Floats) -> Floats:

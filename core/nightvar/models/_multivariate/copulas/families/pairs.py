@@ -67,19 +67,25 @@ class JoeClayton(Archimedean):
         return [min(max(tau, 0.02), 0.95)] * 2
 
     def phi(self, values: Values, u: Floats) -> Floats:
-        g, k = _clayton_power(values[0]), _joe_power(values[1])
+        g = _clayton_power(values[0])
+        k = _joe_power(values[1])
         return np.asarray(np.expm1(-g * log1mexp(-k * np.log1p(-u))))
 
     def log_slope(self, values: Values, u: Floats) -> Floats:
-        g, k, logs = _clayton_power(values[0]), _joe_power(values[1]), np.log1p(-u)
+        g = _clayton_power(values[0])
+        k = _joe_power(values[1])
+        logs = np.log1p(-u)
         return np.asarray(np.log(g * k) + (k - 1) * logs - (g + 1) * np.log(-np.expm1(k * logs)))
 
     def psi(self, values: Values, t: Floats) -> Floats:
-        g, k = _clayton_power(values[0]), _joe_power(values[1])
+        g = _clayton_power(values[0])
+        k = _joe_power(values[1])
         return np.asarray(-np.expm1(log1mexp(np.log1p(t) / g) / k))
 
     def log_derivative(self, values: Values, t: Floats, order: int) -> Floats:
-        g, k, logs = _clayton_power(values[0]), _joe_power(values[1]), np.log1p(t)
+        g = _clayton_power(values[0])
+        k = _joe_power(values[1])
+        logs = np.log1p(t)
         rest = -np.expm1(-logs / g)
         first = (1 / k - order) * np.log(rest) - (1 / g + order) * logs - order * np.log(g * k)
         return np.asarray(first if order == 1 else first + np.log(k * (1 + g) * rest + (k - 1) * (1 - rest)))
@@ -122,7 +128,8 @@ class SymmetrisedJoeClayton(Family):
         return (_PLAIN.rosenblatt(values, u) + _SURVIVAL.rosenblatt(values[::-1], u)) / 2
 
     def sample(self, values: Values, uniforms: Floats) -> Floats:
-        plain, drawn = uniforms[:, 2] < 0.5, np.empty((len(uniforms), 2), order="F")
+        plain = uniforms[:, 2] < 0.5
+        drawn = np.empty((len(uniforms), 2), order="F")
         drawn[plain] = _PLAIN.sample(values, uniforms[plain, :2])
         drawn[~plain] = _SURVIVAL.sample(values[::-1], uniforms[~plain, :2])
         return drawn
