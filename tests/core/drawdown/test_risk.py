@@ -26,8 +26,10 @@ def risk_of(losses, level):
 
 
 def test_known_values():
-    law = Mgpd(0.9, 0.1, 2 ** (1 / 0.9))
-    assert (law.quantile(0.05), law.tail_mean(0.05)) == pytest.approx((8.66978, 12.96845), abs=5e-6)
+    distribution = Mgpd(0.9, 0.1, 2 ** (1 / 0.9))
+    assert (distribution.quantile(0.05), distribution.tail_mean(0.05)) == pytest.approx(
+        (8.66978, 12.96845), abs=5e-6
+    )
 
 
 @pytest.mark.parametrize("xi", [-0.9, -0.2, -1e-7, 0, 1e-9, 1e-6, 0.4])
@@ -41,7 +43,7 @@ def test_the_tail_mean_is_the_integral_of_the_quantiles(g, xi, tail):
 def test_the_fit_against_scipy_and_a_numerical_hessian(truth):
     x = draw(*truth, 1500)
     ours = fit_mgpd(x, "values").columns()
-    found, errors = (
+    estimates, errors = (
         np.array([ours[name + end] for name in ("g", "xi", "scale")]) for end in ("", "_std_error")
     )
 
@@ -49,9 +51,9 @@ def test_the_fit_against_scipy_and_a_numerical_hessian(truth):
         return np.array([point[0], point[1], point[2] ** point[0]])
 
     best = optimize.minimize(lambda p: -loglik(p, x), truth, method="Nelder-Mead", options={"xatol": 1e-7})
-    assert with_psi(found) == pytest.approx(best.x, abs=1e-4)
-    assert np.all(np.abs(found - [*truth[:2], truth[2] ** (1 / truth[0])]) < 3 * errors)
-    hessian = approx_hess(found, lambda point: loglik(with_psi(point), x), 1e-5)
+    assert with_psi(estimates) == pytest.approx(best.x, abs=1e-4)
+    assert np.all(np.abs(estimates - [*truth[:2], truth[2] ** (1 / truth[0])]) < 3 * errors)
+    hessian = approx_hess(estimates, lambda point: loglik(with_psi(point), x), 1e-5)
     assert errors == pytest.approx(np.sqrt(np.diag(np.linalg.inv(-hessian))), rel=2e-3)
     xi, _, psi = stats.genpareto.fit(x, floc=0)
     ratio = 2 * (-best.fun - loglik((1, xi, psi), x))
@@ -67,7 +69,7 @@ def test_every_method_finds_the_true_measures():
         assert value == pytest.approx(12.96845 if measure.startswith("c") else 8.66978, rel=0.03)
 
 
-def test_the_refit_is_the_mean_of_a_law_of_the_excesses():
+def test_the_refit_is_the_mean_of_a_distribution_of_the_excesses():
     x = draw(1.2, 0.3, 1, 2000)
     table = risk_of(x, 0.9)
     dar, row = table.value["dar", "mgpd"], table.loc["cdar", "mgpd_refit"]

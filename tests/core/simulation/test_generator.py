@@ -76,10 +76,10 @@ def test_outliers_are_added_to_the_clean_path_and_do_not_feed_it():
         experiment = Experiment(
             Generator.of("zero+garch", GARCH), replications, 1000, 200, 500, outliers, seed=7
         )
-        return {each.name: each for each in experiment.histories()}
+        return {history.name: history for history in experiment.histories()}
 
-    found = histories(3, (Outliers(0.05, 3), Outliers(0.01, 5)))
-    clean, dirty = found["clean #2"].returns, found["1% x 5 #2"]
+    by_name = histories(3, (Outliers(0.05, 3), Outliers(0.01, 5)))
+    clean, dirty = by_name["clean #2"].returns, by_name["1% x 5 #2"]
     hit, h = dirty.measures[OUTLIER] > 0, [1.0]
     for y in clean[:-1]:
         h.append(0.05 + 0.1 * y * y + 0.85 * h[-1])
@@ -126,3 +126,14 @@ def test_a_fit_recovers_a_generated_portfolio(model, margin, dependence):
     for name, value in (margin | dependence).items():
         name = name.replace("[]", "[B]")
         assert abs(fit.params[name] - value) < 3.3 * fit.std_errors[name], name
+
+
+def test_counts_may_be_numpy_integers_or_booleans():
+    plain = nightvar.generate("zero+garch", GARCH, 20, burn_in=0, seed=1)
+    assert nightvar.generate("zero+garch", GARCH, np.int32(20), burn_in=False, seed=True).equals(plain)
+
+
+@pytest.mark.parametrize(("name", "value"), [("days", 20.0), ("burn_in", -1), ("seed", "1"), ("members", 0)])
+def test_a_bad_count_is_named(name, value):
+    with pytest.raises(nightvar.InputError, match=f"^{name} must be a whole number"):
+        nightvar.generate("zero+garch", GARCH, **{"days": 20, name: value})

@@ -48,10 +48,10 @@ def fit(u, model):
 def test_the_maximum_is_pyvinecopulibs_and_the_rotation_is_found(name, kind, values, rotation):
     u, peer = sample(name, values, rotation=rotation), pv.Bicop(getattr(pv.BicopFamily, kind), rotation)
     peer.fit(u, pv.FitControlsBicop(parametric_method="mle"))
-    found = estimate(name, u)
-    assert found.candidate.rotation == rotation
-    assert found.loglik == pytest.approx(peer.loglik(u), abs=1e-3)
-    assert found.family.tau(found.values) == pytest.approx(peer.tau, abs=1e-3)
+    fitted = estimate(name, u)
+    assert fitted.candidate.rotation == rotation
+    assert fitted.loglik == pytest.approx(peer.loglik(u), abs=1e-3)
+    assert fitted.family.tau(fitted.values) == pytest.approx(peer.tau, abs=1e-3)
 
 
 @pytest.mark.parametrize("method", ["cml", "tau", "rho", "distance"])
@@ -60,11 +60,11 @@ def test_the_maximum_is_pyvinecopulibs_and_the_rotation_is_found(name, kind, val
 )
 def test_the_rank_methods_recover_the_parameter_through_any_margins(name, values, method):
     u = sample(name, values, days=4000) ** [3.0, 0.5]
-    found = estimate(name, u, method=method)
-    assert found.values == pytest.approx(values, rel=0.08)
+    fitted = estimate(name, u, method=method)
+    assert fitted.values == pytest.approx(values, rel=0.08)
     if method in ("tau", "rho"):
         measure = (stats.kendalltau if method == "tau" else stats.spearmanr)(*u.T).statistic
-        assert getattr(found.family, method)(found.values) == pytest.approx(measure, abs=1e-5)
+        assert getattr(fitted.family, method)(fitted.values) == pytest.approx(measure, abs=1e-5)
 
 
 @pytest.mark.parametrize(("method", "plain"), [("wmle", "cml"), ("wmde", "distance")])
@@ -87,11 +87,11 @@ def test_a_tau_out_of_reach_is_no_fit():
 def test_many_members_reach_the_maximum_with_its_curvature(name, values):
     # Margins that are a little off, where rescaling the scatter matrix would miss the maximum.
     u, family = sample(name, values, days=600, size=3) ** [1.2, 0.8, 1.0], family_of(name, 3)
-    daily, found = family.likelihood(u), estimate(name, u)
+    daily, fitted = family.likelihood(u), estimate(name, u)
     best = optimize.minimize(lambda v: -daily(v).sum(), values, method="Nelder-Mead", options={"fatol": 1e-7})
-    assert found.loglik == pytest.approx(-best.fun, abs=1e-3)
-    by_differences = super(type(family), family).scores_and_hessian(found.values, u)
-    for exact, rough in zip(family.scores_and_hessian(found.values, u), by_differences, strict=True):
+    assert fitted.loglik == pytest.approx(-best.fun, abs=1e-3)
+    by_differences = super(type(family), family).scores_and_hessian(fitted.values, u)
+    for exact, rough in zip(family.scores_and_hessian(fitted.values, u), by_differences, strict=True):
         np.testing.assert_allclose(exact, rough, rtol=0.01, atol=2e-3 * np.abs(rough).max())
     assert estimate(name, u, method="tau").values[:3] == pytest.approx(values[:3], abs=0.08)
 
@@ -100,18 +100,18 @@ def test_many_members_reach_the_maximum_with_its_curvature(name, values):
     ("select", "corner"), [("aic", 1), ("bic", 1), ("distance", 1), ("distance", 0.2), ("kendall", 1)]
 )
 def test_auto_finds_the_family(select, corner):
-    found = CopulaEstimator(tuple(every_family(2)), "cml", select, corner).fit(
+    chosen = CopulaEstimator(tuple(every_family(2)), "cml", select, corner).fit(
         ranked(sample("frank", [8.0], days=4000))
     )
-    assert found.candidate.name == "frank"
+    assert chosen.candidate.name == "frank"
 
 
 def test_auto_tries_rotations_and_many_members():
     for size, rotation in ((2, 270), (4, 180)):
-        found = CopulaEstimator(tuple(every_family(size))).fit(
+        chosen = CopulaEstimator(tuple(every_family(size))).fit(
             sample("gumbel", [2.0], size=size, rotation=rotation)
         )
-        assert (found.candidate.name, found.candidate.rotation) == ("gumbel", rotation)
+        assert (chosen.candidate.name, chosen.candidate.rotation) == ("gumbel", rotation)
 
 
 @pytest.mark.parametrize(
@@ -132,10 +132,10 @@ def test_auto_tries_rotations_and_many_members():
 )
 def test_generated_data_give_their_parameters_back_within_the_standard_errors(options, truth):
     model = f"normal+copula({options})"
-    found = fit(parse_model(model).dependence.generate(truth, 2, 3000, np.random.default_rng(1))[0], model)
-    assert found.status == "ok"
-    assert set(found.params.index) == set(truth)
-    scores = ((found.params - pd.Series(truth)) / found.std_errors).dropna()
+    fitted = fit(parse_model(model).dependence.generate(truth, 2, 3000, np.random.default_rng(1))[0], model)
+    assert fitted.status == "ok"
+    assert set(fitted.params.index) == set(truth)
+    scores = ((fitted.params - pd.Series(truth)) / fitted.std_errors).dropna()
     assert len(scores) >= len(truth) - 1
     assert scores.abs().max() < 3.3
 
@@ -149,9 +149,9 @@ def test_long_memory_recovers_the_path_although_phi_and_d_stand_in_for_each_othe
     # Long memory wanders, so a single sample can be far from typical.
     for seed in (1, 2, 3):
         u = LongMemory.generate(family, truth, 3000, np.random.default_rng(seed))
-        (path,), found = LongMemory.paths(family, u)(truth), estimate("gaussian", u, dynamics=LongMemory)
-        assert 0 < 2 * (found.loglik - family.likelihood(u)([path[:-1]]).sum()) < stats.chi2.isf(0.001, 4)
-        correlations.append(np.corrcoef(found.paths(u)[0], path)[0, 1])
+        (path,), fitted = LongMemory.paths(family, u)(truth), estimate("gaussian", u, dynamics=LongMemory)
+        assert 0 < 2 * (fitted.loglik - family.likelihood(u)([path[:-1]]).sum()) < stats.chi2.isf(0.001, 4)
+        correlations.append(np.corrcoef(fitted.paths(u)[0], path)[0, 1])
     assert np.mean(correlations) > 0.9
 
 
@@ -169,9 +169,9 @@ def test_standard_errors_against_theory():
 
 
 def test_a_parameter_on_a_bound_has_no_error():
-    found = fit(sample("gaussian", [-0.5]), "normal+copula(clayton,rotation=0)")
-    assert (found.status, found.reason) == ("boundary", "the copula's theta is at its lower bound")
-    assert found.std_errors.isna().all()
+    fitted = fit(sample("gaussian", [-0.5]), "normal+copula(clayton,rotation=0)")
+    assert (fitted.status, fitted.reason) == ("boundary", "the copula's theta is at its lower bound")
+    assert fitted.std_errors.isna().all()
 
 
 def test_the_recursions_against_plain_loops():
@@ -187,7 +187,7 @@ def test_the_recursions_against_plain_loops():
     lags = np.convolve([1, -0.5], special.binom(0.3, np.arange(61)) * (-1) ** np.arange(61))
     np.testing.assert_allclose(np.convolve(index, lags)[1:61], 0.1 * (products - 0.4), atol=1e-7)
 
-    named = {f"rho_{each}": k / 20 for k, each in enumerate(Cells.suffixes)}
+    named = {f"rho_{suffix}": k / 20 for k, suffix in enumerate(Cells.suffixes)}
     (path,) = Cells.paths(family, np.array([[0.1, 0.9], [0.6, 0.2]]))(named)
     assert path.tolist() == [named["rho_initial"], named["rho_14"], named["rho_32"]]
 
@@ -234,6 +234,6 @@ def test_palaros_currencies(reference_data):
     assert plackett.params["theta"] == pytest.approx(2.6998, abs=0.01)
     ranks, family = ranked(returns.to_numpy()), family_of("plackett")
     distances = [
-        goodness_of_fit.empirical_distance(family, [2.6998], ranks, each) for each in (0.2, 0.1, 0.05)
+        goodness_of_fit.empirical_distance(family, [2.6998], ranks, corner) for corner in (0.2, 0.1, 0.05)
     ]
     assert distances == pytest.approx([3.87, 1.48, 0.31], abs=0.01)

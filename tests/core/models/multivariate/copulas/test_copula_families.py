@@ -46,7 +46,7 @@ def cube(size, count):
     scores = 11 * nodes - 5.5
     points = np.meshgrid(*[special.ndtr(scores)] * size)
     weights = np.prod(np.meshgrid(*[11 * weights * stats.norm.pdf(scores)] * size), axis=0)
-    return np.column_stack([each.ravel() for each in points]), weights.ravel()
+    return np.column_stack([axis.ravel() for axis in points]), weights.ravel()
 
 
 @every_pair
@@ -137,19 +137,19 @@ def test_against_pyvinecopulib(name, rotation, values):
 )
 def test_reference_values(name, values, point, expected):
     family, u = family_of(name), np.array([point])
-    found = (
+    computed = (
         family.cdf(values, u)[0],
         family.rosenblatt(values, u)[0, 1],
         np.exp(family.likelihood(u)(values))[0],
     )
-    assert found == pytest.approx(expected, abs=1e-6)
+    assert computed == pytest.approx(expected, abs=1e-6)
 
 
 def test_palaros_measures_of_dependence():
     tails = {(0.3428, 14.5705): 0.014194, (0.335, 8.4567): 0.056652, (0.336, 8.9535): 0.050457}
     for values, expected in (tails | {(0.0, 4.0): 0.075587, (0.6, 4.0): 0.314373}).items():
         assert family_of("t").tails(values) == pytest.approx((expected, expected), abs=1e-6)
-    assert [family_of("plackett").rho([each]) for each in (2.6998, 24.6302)] == pytest.approx(
+    assert [family_of("plackett").rho([theta]) for theta in (2.6998, 24.6302)] == pytest.approx(
         [0.320545, 0.801985], abs=1e-6
     )
     assert family_of("gaussian").invert("tau", np.full((2, 2), 0.2198), POINTS) == pytest.approx(
@@ -181,7 +181,7 @@ def test_every_allowed_parameter_gives_a_copula(name, shares):
     assert (cdf <= u.min(axis=1) + 1e-7).all()
     assert (cdf >= u.sum(axis=1) - 1 - 1e-7).all()
     assert np.diff(np.diff(cdf.reshape(line.size, -1)), axis=0).min() > -1e-7
-    assert max(stats.kstest(each, "uniform").statistic for each in draws.T) < 0.012
+    assert max(stats.kstest(column, "uniform").statistic for column in draws.T) < 0.012
     assert kendall(draws)[0, 1] == pytest.approx(family.tau(values), abs=0.012)
 
 
@@ -246,5 +246,5 @@ def test_empirical_draws_have_uniform_margins_despite_ties_and_keep_the_dependen
     u = family_of("clayton").typical([2.0], 512)
     u[:100, 0] = 0.5
     draws = empirical_draws(u, Draws(2**15, 1).uniforms(3))
-    assert max(stats.kstest(each, "uniform").statistic for each in draws.T) < 0.003
+    assert max(stats.kstest(column, "uniform").statistic for column in draws.T) < 0.003
     assert stats.spearmanr(draws).statistic == pytest.approx(stats.spearmanr(u).statistic, abs=0.01)

@@ -22,10 +22,10 @@ def test_a_gaussian_copulas_functions_against_scipy():
     copula, x = nightvar.fit(RETURNS, "historical+copula").dependence, special.ndtri(POINTS)
     a, b, c = rho = copula.params.to_numpy()
     matrix = np.array([[1, a, b], [a, 1, c], [b, c, 1]])
-    law, white = stats.multivariate_normal(cov=matrix), np.linalg.solve(np.linalg.cholesky(matrix), x.T).T
+    normal, white = stats.multivariate_normal(cov=matrix), np.linalg.solve(np.linalg.cholesky(matrix), x.T).T
     assert (copula.model, copula.members) == ("copula", ("GBP", "JPY", "USD"))
-    np.testing.assert_allclose(copula.pdf(POINTS), law.pdf(x) / stats.norm.pdf(x).prod(axis=1), rtol=1e-5)
-    np.testing.assert_allclose(copula.cdf(POINTS), law.cdf(x), atol=2e-3)
+    np.testing.assert_allclose(copula.pdf(POINTS), normal.pdf(x) / stats.norm.pdf(x).prod(axis=1), rtol=1e-5)
+    np.testing.assert_allclose(copula.cdf(POINTS), normal.cdf(x), atol=2e-3)
     np.testing.assert_allclose(copula.rosenblatt(POINTS), special.ndtr(white), atol=1e-6)
     np.testing.assert_allclose(copula.inverse_rosenblatt(special.ndtr(white)), POINTS, atol=1e-6)
     np.testing.assert_allclose(special.ndtri(copula.sample(20_000)).corr(), matrix, atol=0.02)
@@ -67,7 +67,7 @@ def test_the_empirical_copula_counts_ranks():
 def test_a_quarter_turn_moves_the_tails_to_the_opposite_corners():
     returns = RETURNS[["GBP", "USD"]]
     plain, turned = (
-        nightvar.fit(each, "normal+copula(sjc)").dependence for each in (returns, returns * [-1, 1])
+        nightvar.fit(data, "normal+copula(sjc)").dependence for data in (returns, returns * [-1, 1])
     )
     np.testing.assert_allclose(turned.params, plain.params, atol=1e-4)
     corners = turned.pairs().loc[0, ["upper_lower", "lower_upper", "lower", "upper"]].tolist()
@@ -113,8 +113,10 @@ def test_each_path_moves_the_copula_as_the_filter_would(name, dynamics, values, 
     )
     for path in range(3):
         filtered = dynamics.paths(family, np.vstack([past, walked[:, path]]))(named)
-        own = [each[known:-1] if np.ndim(each) else each for each in filtered]
-        np.testing.assert_allclose(family.rosenblatt(own, walked[:, path]), independent[:, path], atol=1e-5)
+        daily_values = [series[known:-1] if np.ndim(series) else series for series in filtered]
+        np.testing.assert_allclose(
+            family.rosenblatt(daily_values, walked[:, path]), independent[:, path], atol=1e-5
+        )
 
 
 def test_a_moving_copula_over_twenty_days_against_a_plain_simulation():
@@ -130,13 +132,15 @@ def test_a_moving_copula_over_twenty_days_against_a_plain_simulation():
     )
     assert days.index.equals(returns.index)
     rho, products, total = days.rho.iloc[-1], list((x / deviations).prod(axis=1)[-10:]), 0
-    for first, own in random.standard_normal((20, 2, 40_000)):
+    for first, noise in random.standard_normal((20, 2, 40_000)):
         rho = np.tanh((omega + beta * rho + alpha * sum(products[-10:]) / 10) / 2)
-        second = rho * first + np.sqrt(1 - rho**2) * own
+        second = rho * first + np.sqrt(1 - rho**2) * noise
         products, total = [*products, first * second], total + deviations @ [first, second]
     settings = {"weights": {"A": 1, "B": 1}, "levels": 0.99, "ahead": True}
     settings |= {"window": 980, "refit_every": 20, "expanding": True}
-    one, twenty = (nightvar.forecast(returns, model, horizon=each, **settings).iloc[-1] for each in (1, 20))
+    one, twenty = (
+        nightvar.forecast(returns, model, horizon=horizon, **settings).iloc[-1] for horizon in (1, 20)
+    )
     assert twenty["var"] == pytest.approx(-np.quantile(total, 0.01), rel=0.04)
     assert twenty.volatility == pytest.approx(total.std(), rel=0.02)
     # The first day's strongly negative correlation fades.

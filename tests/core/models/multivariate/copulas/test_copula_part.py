@@ -81,12 +81,12 @@ def test_forecasts_ignore_later_days_and_the_unit(options):
 
 
 def test_the_stored_parameters():
-    found = pd.DataFrame(predict("historical+copula(auto)", RETURNS[["GBP", "USD"]] * [1, -1]).parameters)
-    assert (found.filter(like="family_").sum(axis=1) == 1).all()
-    assert found.tau[0] == pytest.approx(
+    stored = pd.DataFrame(predict("historical+copula(auto)", RETURNS[["GBP", "USD"]] * [1, -1]).parameters)
+    assert (stored.filter(like="family_").sum(axis=1) == 1).all()
+    assert stored.tau[0] == pytest.approx(
         stats.kendalltau(RETURNS.GBP[:300], -RETURNS.USD[:300]).statistic, abs=0.04
     )
-    assert {"lower_tail", "upper_tail", "rotation", "copula_loglik"} <= set(found)
+    assert {"lower_tail", "upper_tail", "rotation", "copula_loglik"} <= set(stored)
     turned = pd.DataFrame(predict("historical+copula(sjc)", RETURNS[["GBP", "USD"]] * [1, -1]).parameters)
     assert (turned.lambda_lower > 0.05).all()
     assert (turned.lower_tail == 0).all()
@@ -102,12 +102,14 @@ def test_the_stored_parameters():
 def test_full_likelihood_is_the_maximum_and_moves_the_margins():
     u = family_of("clayton").sample([3.0], np.random.default_rng(0).random((400, 2)))
     returns = pd.DataFrame(special.stdtrit(4, u), pd.bdate_range("2001-01-01", periods=400), ["A", "B"])
-    steps, full = (nightvar.fit(returns, f"normal+copula(clayton,method={each})") for each in ("ifm", "full"))
+    steps, full = (
+        nightvar.fit(returns, f"normal+copula(clayton,method={method})") for method in ("ifm", "full")
+    )
 
     def loglik(p):
-        law = stats.norm(p[["mu[A]", "mu[B]"]], np.sqrt(p[["variance[A]", "variance[B]"]]))
-        u = np.clip(law.cdf(returns), 1e-10, 1 - 1e-10)
-        return law.logpdf(returns).sum() + family_of("clayton").likelihood(u)([p["theta"]]).sum()
+        margins = stats.norm(p[["mu[A]", "mu[B]"]], np.sqrt(p[["variance[A]", "variance[B]"]]))
+        u = np.clip(margins.cdf(returns), 1e-10, 1 - 1e-10)
+        return margins.logpdf(returns).sum() + family_of("clayton").likelihood(u)([p["theta"]]).sum()
 
     assert full.loglik == pytest.approx(loglik(full.params), abs=1e-6)
     assert full.loglik > steps.loglik + 1
@@ -120,8 +122,11 @@ def test_a_fit_that_fails_is_stale_after_a_good_one_and_otherwise_failed():
     x = np.random.default_rng(0).standard_normal((160, 3))
     x[50:, 2] = x[50:, 1]
     reason = "some members move as one, or outnumber the window's days"
-    found = statuses(predict("historical+copula", x, window=50, refit_every=50))
-    assert (found[0], found[50]) == (("ok", ""), ("stale", f"{reason}, so the last good copula was used"))
+    outcomes = statuses(predict("historical+copula", x, window=50, refit_every=50))
+    assert (outcomes[0], outcomes[50]) == (
+        ("ok", ""),
+        ("stale", f"{reason}, so the last good copula was used"),
+    )
     assert set(statuses(predict("historical+copula", x[50:], window=50))) == {("failed", reason)}
     bound = ("boundary", "the copula's rho is at its upper bound")
     assert set(statuses(predict("historical+copula", x[50:, 1:], window=50))) == {bound}
@@ -183,9 +188,11 @@ def test_generating():
 def test_a_generated_portfolio_keeps_the_margins_nu_apart_from_the_copulas():
     model, truth = "t+copula(t)", {"mu": 0.0, "variance": 1.0, "nu": 9.0, "rho": 0.5, "copula_nu": 3.0}
     returns = Generator.of(model, truth).path(4000, 10, np.random.default_rng(0)).returns
-    found = nightvar.fit(pd.DataFrame(returns, pd.bdate_range("2001-01-01", periods=4000), ["A", "B"]), model)
-    assert found.params["copula_nu"] == pytest.approx(3, abs=0.5)
-    assert found.params["nu[A]"] == pytest.approx(9, abs=3)
+    recovered = nightvar.fit(
+        pd.DataFrame(returns, pd.bdate_range("2001-01-01", periods=4000), ["A", "B"]), model
+    )
+    assert recovered.params["copula_nu"] == pytest.approx(3, abs=0.5)
+    assert recovered.params["nu[A]"] == pytest.approx(9, abs=3)
 
 
 def test_a_moving_copulas_search_takes_the_same_path_in_any_unit():

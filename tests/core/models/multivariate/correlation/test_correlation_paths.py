@@ -29,7 +29,7 @@ def test_each_path_has_the_matrices_that_the_filter_finds_on_it(dynamics, p):
 
     def filtered(residuals, origins):
         shapes = ((dynamics.regimes, 2, 2), (dynamics.regimes,), (dynamics.regimes,))
-        ahead = MatrixForecasts(*(np.zeros((origins, *each)) for each in shapes), np.zeros(origins, bool))
+        ahead = MatrixForecasts(*(np.zeros((origins, *shape)) for shape in shapes), np.zeros(origins, bool))
         return ahead, run(model, FitCriterion().density(p, 2), residuals, ahead, np.zeros((0, 2)), False)[1]
 
     past, shocks = random.standard_t(4, (50, 2)), random.standard_t(4, (8, 4000, 2))
@@ -59,8 +59,10 @@ def test_bekks_variance_reverts_over_the_horizon_and_its_days_are_its_recursion(
     np.testing.assert_allclose(days[["rho[GBP,USD]", "variance[GBP]", "variance[USD]"]], expected, rtol=1e-6)
 
     settings = {"window": len(RATES) - 100, "refit_every": 100, "expanding": True, "ahead": True}
-    found = nightvar.forecast(RATES, model, weights=WEIGHTS, horizon=100, levels=0.99, paths=1000, **settings)
+    forecasts = nightvar.forecast(
+        RATES, model, weights=WEIGHTS, horizon=100, levels=0.99, paths=1000, **settings
+    )
     summed = 100 * target + ((alpha + beta) ** np.arange(100)).sum() * (matrices[-1] - target)
     weights = np.array(list(WEIGHTS.values()))
-    assert found.volatility.iloc[-1] == pytest.approx(np.sqrt(weights @ summed @ weights), rel=0.06)
-    assert found.volatility.iloc[-1] < 0.93 * np.sqrt(100 * weights @ matrices[-1] @ weights)
+    assert forecasts.volatility.iloc[-1] == pytest.approx(np.sqrt(weights @ summed @ weights), rel=0.06)
+    assert forecasts.volatility.iloc[-1] < 0.93 * np.sqrt(100 * weights @ matrices[-1] @ weights)

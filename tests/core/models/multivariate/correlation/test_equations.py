@@ -62,8 +62,10 @@ def test_three_days_of_independent_switching(criterion, loglik, chance, correlat
         IndependentDcc(2, regimes=2, robust=criterion is LOSS),
         np.array([[1, 0.864], [0.864, 1]]),
     )
-    found, ahead = filtered(dynamics, criterion, DINIZ, target, np.array([[0.5, 0.8], [2, -1], [-1, -1.2]]))
-    assert found == pytest.approx(loglik, abs=1e-6)
+    computed, ahead = filtered(
+        dynamics, criterion, DINIZ, target, np.array([[0.5, 0.8], [2, -1], [-1, -1.2]])
+    )
+    assert computed == pytest.approx(loglik, abs=1e-6)
     assert ahead.probabilities[0, 0] == pytest.approx(chance, abs=1e-6)
     assert ahead.covariances[0, :, 0, 1] == pytest.approx(correlations, abs=1e-6)
 
@@ -104,13 +106,22 @@ def test_on_rmgarchs_residuals_the_fit_is_as_good_and_gives_its_var(rmgarch, mon
     monkeypatch.setattr(EngleDcc, "target", lambda _, window: np.cov(window.T))
     theirs, returns, residuals, _ = rmgarch
     dynamics, criterion, p = at_rmgarch(theirs)
-    members = [Margin(Windows.rolling(each, each.size), None, Historical()) for each in residuals.T]
+    members = [Margin(Windows.rolling(column, column.size), None, Historical()) for column in residuals.T]
     part, margins = Dcc(dist="t" if criterion.student else "normal"), Margins(tuple(returns), members)
     at_theirs = filtered(dynamics, criterion, p, dynamics.target(residuals), residuals)[0]
     assert at_theirs <= part.fit(margins).loglik < at_theirs + 1e-3
-    law, held = part.estimate(margins).law, np.sqrt(np.diag(theirs["forecast"]["covariance"])) / 3
-    quantile = stats.norm.ppf(0.01) if law.nu is None else Student().quantile(0.01, {"nu": law.nu[0]})
-    var = np.mean(theirs["forecast"]["mean"]) + quantile * math.sqrt(held @ law.covariances[0, 0] @ held)
+    distribution, held = (
+        part.estimate(margins).distribution,
+        np.sqrt(np.diag(theirs["forecast"]["covariance"])) / 3,
+    )
+    quantile = (
+        stats.norm.ppf(0.01)
+        if distribution.nu is None
+        else Student().quantile(0.01, {"nu": distribution.nu[0]})
+    )
+    var = np.mean(theirs["forecast"]["mean"]) + quantile * math.sqrt(
+        held @ distribution.covariances[0, 0] @ held
+    )
     assert var == pytest.approx(theirs["equal_weight_derived"]["var_01"], rel=1e-4)
 
 
@@ -131,7 +142,7 @@ def test_billio_caporin_against_plain_code():
     q = np.array([levels, levels])
     for e in residuals:
         densities = [
-            [stats.multivariate_normal.pdf(e, cov=correlation_of(each)) for each in row] for row in q
+            [stats.multivariate_normal.pdf(e, cov=correlation_of(matrix)) for matrix in row] for row in q
         ]
         joint = chances[:, None] * chain * densities
         loglik, chances = loglik + math.log(joint.sum()), joint.sum(axis=0) / joint.sum()
@@ -143,9 +154,11 @@ def test_billio_caporin_against_plain_code():
                 for old in collapsed
             ]
         )
-    found, ahead = filtered(BillioCaporin(2, regimes=2), NORMAL, p, np.eye(2), residuals)
-    assert found == pytest.approx(loglik, abs=1e-9)
-    np.testing.assert_allclose(ahead.covariances[0], [correlation_of(each) for each in q.reshape(4, 2, 2)])
+    computed, ahead = filtered(BillioCaporin(2, regimes=2), NORMAL, p, np.eye(2), residuals)
+    assert computed == pytest.approx(loglik, abs=1e-9)
+    np.testing.assert_allclose(
+        ahead.covariances[0], [correlation_of(matrix) for matrix in q.reshape(4, 2, 2)]
+    )
     np.testing.assert_allclose(ahead.probabilities[0], (chances[:, None] * chain).ravel())
 
 
@@ -161,7 +174,7 @@ def test_billio_caporin_against_plain_code():
         (Objective(DiagonalBekk(2), NORMAL), 2),
         (Objective(FullBekk(2), NORMAL), 2),
     ],
-    ids=lambda each: type(getattr(each, "dynamics", each)).__name__,
+    ids=lambda value: type(getattr(value, "dynamics", value)).__name__,
 )
 def test_the_compiled_derivatives_are_those_of_the_filter(objective, members):
     residuals, dynamics, size = correlated(150, members), objective.dynamics, len(objective.names)
@@ -171,8 +184,8 @@ def test_the_compiled_derivatives_are_those_of_the_filter(objective, members):
     def loglik(at):
         p, blocks = dict(zip(objective.names, at, strict=True)), range(objective.blocks(members))
         return sum(
-            filtered(dynamics, objective.criterion, p, target[own, own], residuals[:, own])[0]
-            for own in (slice(first, first + dynamics.members) for first in blocks)
+            filtered(dynamics, objective.criterion, p, target[block, block], residuals[:, block])[0]
+            for block in (slice(first, first + dynamics.members) for first in blocks)
         )
 
     def slopes(function, at, step):

@@ -42,10 +42,10 @@ def roll(returns, model, window, **settings):
 
 def covariances(returns, step, window=None):
     """Each day's, and then the next day's."""
-    found = [returns[:window].T @ returns[:window] / len(returns[:window])]
+    matrices = [returns[:window].T @ returns[:window] / len(returns[:window])]
     for e in returns:
-        found.append(step(np.outer(e, e), found[-1]))
-    return np.array(found)
+        matrices.append(step(np.outer(e, e), matrices[-1]))
+    return np.array(matrices)
 
 
 def normal_loglik(returns, matrices):
@@ -64,13 +64,13 @@ def test_ewmacov_is_riskmetrics_on_the_portfolio():
     np.testing.assert_allclose(ours[["var", "es"]], theirs[["var", "es"]], rtol=1e-9)
 
 
-def test_the_empirical_law_gives_whitened_days_the_next_covariance():
+def test_the_empirical_distribution_gives_whitened_days_the_next_covariance():
     returns = RATES.to_numpy()[:200]
     matrices = covariances(returns, lambda news, h: 0.06 * news + 0.94 * h)
     roots = np.linalg.cholesky(matrices)
     losses = -np.linalg.solve(roots[:-1], returns[..., None])[..., 0] @ roots[-1].T @ WEIGHTS
-    found = roll(RATES[:201], "zero+ewmacov(dist=empirical)", 200)
-    assert found["var"][0] == pytest.approx(np.sort(losses)[-3])
+    forecasts = roll(RATES[:201], "zero+ewmacov(dist=empirical)", 200)
+    assert forecasts["var"][0] == pytest.approx(np.sort(losses)[-3])
 
 
 def test_separate_decays_minimise_each_elements_squared_errors():
@@ -152,9 +152,9 @@ def test_the_errors_of_a_composite_likelihood_match_the_spread_of_its_estimates(
 def test_regime_probabilities_follow_the_true_regimes():
     true = {"correlation_1": 0.9, "correlation_2": -0.3, "p_11": 0.98, "p_22": 0.98}
     returns, regimes = generate("msdcc(form=pelletier)", true, days=1500)
-    found = roll(returns, "zero+msdcc(form=pelletier)", 1000, refit_every=20)[:-1]
-    assert ((found.regime_1 > 0.5) == (regimes[1000:] == 1)).mean() > 0.85
-    np.testing.assert_allclose(found.regime_1 + found.regime_2, 1)
+    forecasts = roll(returns, "zero+msdcc(form=pelletier)", 1000, refit_every=20)[:-1]
+    assert ((forecasts.regime_1 > 0.5) == (regimes[1000:] == 1)).mean() > 0.85
+    np.testing.assert_allclose(forecasts.regime_1 + forecasts.regime_2, 1)
 
 
 def test_robust_switching_survives_outliers_where_the_normal_likelihood_does_not():
@@ -162,9 +162,9 @@ def test_robust_switching_survives_outliers_where_the_normal_likelihood_does_not
     for seed in range(15):
         returns = generate("msdcc", DINIZ, seed=seed)[0]
         returns.iloc[50::100] += 5 * np.sign(returns.iloc[50::100])
-        for model, own in errors.items():
-            own.append((nightvar.fit(returns, model).params[list(DINIZ)] - pd.Series(DINIZ)).abs())
-    plain, robust = (pd.DataFrame(each).median() for each in errors.values())
+        for model, model_errors in errors.items():
+            model_errors.append((nightvar.fit(returns, model).params[list(DINIZ)] - pd.Series(DINIZ)).abs())
+    plain, robust = (pd.DataFrame(rows).median() for rows in errors.values())
     assert robust.max() < 0.15
     names = ["alpha_2", "beta_2", "correlation"]
     assert (plain[names] > 2 * robust[names]).all()
@@ -173,9 +173,9 @@ def test_robust_switching_survives_outliers_where_the_normal_likelihood_does_not
 @pytest.mark.parametrize("model", ["dcc", "msdcc(robust=true)", "bekk", "ewmacov(dist=empirical)"])
 def test_perfectly_correlated_members_fail_with_a_reason(model):
     twins = pd.DataFrame({"A": RATES.USD, "B": -2 * RATES.USD})[:260]
-    found = roll(twins, model, 250)
-    assert set(found.status) == {"failed"}
-    assert found.reason.str.contains("perfectly correlated|not positive definite").all()
+    forecasts = roll(twins, model, 250)
+    assert set(forecasts.status) == {"failed"}
+    assert forecasts.reason.str.contains("perfectly correlated|not positive definite").all()
 
 
 def test_a_fixed_decay_needs_no_inverse():
@@ -202,12 +202,12 @@ def test_a_fit_that_does_not_converge_is_stale_or_failed(monkeypatch):
     returns = generate("dcc", DCC, days=1003)[0]
     whole = roll(returns, "zero+dcc", 1000)
     monkeypatch.setattr(estimation, "maximise", failing)
-    found = roll(returns, "zero+dcc", 1000)
-    assert found.status.tolist() == ["failed", "ok", "stale", "ok"]
-    np.testing.assert_allclose(found["var"][1:], whole["var"][1:], rtol=5e-3)
+    forecasts = roll(returns, "zero+dcc", 1000)
+    assert forecasts.status.tolist() == ["failed", "ok", "stale", "ok"]
+    np.testing.assert_allclose(forecasts["var"][1:], whole["var"][1:], rtol=5e-3)
 
 
-def test_a_default_law_is_left_out_of_the_name():
+def test_a_default_distribution_is_left_out_of_the_name():
     assert parse_model("garch+dcc(dist=normal)").name == "garch+dcc"
     assert parse_model("dcc(robust=true,dist=empirical)").name == "dcc(robust=true)"
     assert parse_model("dcc(robust=true,dist=normal)").name == "dcc(robust=true,dist=normal)"
@@ -277,10 +277,12 @@ def test_a_least_squares_decay_on_its_bound_is_noted():
 
 
 def test_one_decay_gives_the_rule_that_joins_the_positions_own_var():
-    own = [nightvar.forecast(RATES[name], "riskmetrics", window=700, levels=0.99)["var"] for name in RATES]
+    member_vars = [
+        nightvar.forecast(RATES[name], "riskmetrics", window=700, levels=0.99)["var"] for name in RATES
+    ]
     rho, (a, b) = (
         nightvar.fit(RATES, "zero+ewmacov").dependence.in_sample()["rho[GBP,USD]"],
-        (own * WEIGHTS[:, None]),
+        (member_vars * WEIGHTS[:, None]),
     )
     joined = np.sqrt(a * a + b * b + 2 * rho.to_numpy()[700:] * a * b)
     np.testing.assert_allclose(roll(RATES, "zero+ewmacov", 700)["var"][:-1], joined, rtol=1e-9)
@@ -302,7 +304,9 @@ def test_the_robust_errors_of_dcc_are_the_sandwich_of_both_steps():
         """Of each day: the step that each of the parameters belongs to."""
         h = np.array([recursion(*at[3 * j : 3 * j + 3], y[:, j] ** 2) for j in (0, 1)])
         (a, b), rest = y.T / np.sqrt(h), 1 - at[6:].sum()
-        aa, bb, ab = (recursion(rest * each.mean(), *at[6:], each) for each in (a * a, b * b, a * b))
+        aa, bb, ab = (
+            recursion(rest * products.mean(), *at[6:], products) for products in (a * a, b * b, a * b)
+        )
         rho = ab / np.sqrt(aa * bb)
         second = np.log(1 - rho**2) + (a * a + b * b - 2 * rho * a * b) / (1 - rho**2)
         return -0.5 * np.repeat([*(np.log(h) + y.T**2 / h), second], [3, 3, 2], axis=0)
@@ -312,9 +316,11 @@ def test_the_robust_errors_of_dcc_are_the_sandwich_of_both_steps():
     def scores(at):
         return np.array([(logliks(at + e) - logliks(at - e))[k] / (2 * e[k]) for k, e in enumerate(steps)])
 
-    def errors(own):
+    def errors(step_rows):
         slopes = np.array([(scores(point + e) - scores(point - e)).sum(1) / (2 * e.sum()) for e in steps]).T
-        return np.linalg.norm(np.linalg.solve(slopes[own, own], scores(point)[own]), axis=1)[-2:]
+        return np.linalg.norm(
+            np.linalg.solve(slopes[step_rows, step_rows], scores(point)[step_rows]), axis=1
+        )[-2:]
 
     ours = fit.robust_std_errors[["alpha", "beta"]]
     np.testing.assert_allclose(ours, errors(slice(None)), rtol=1e-3)

@@ -21,15 +21,15 @@ def tomorrow(returns, model, **settings):
     return nightvar.forecast(returns, model, **settings).iloc[-1]
 
 
-def test_the_classical_normal_is_the_normal_law_of_the_sum():
+def test_the_classical_normal_is_the_normal_distribution_of_the_sum():
     returns = sample(300)
     total = returns.to_numpy()[1:] @ [0.7, 0.3]
     assert tomorrow(returns, "covariance")["var"] == pytest.approx(
         -stats.norm(*stats.norm.fit(total)).ppf(0.01)
     )
     fit = nightvar.fit(returns, "covariance")
-    law = stats.multivariate_normal(returns.mean(), returns.cov(ddof=0))
-    assert fit.loglik == pytest.approx(law.logpdf(returns).sum())
+    normal = stats.multivariate_normal(returns.mean(), returns.cov(ddof=0))
+    assert fit.loglik == pytest.approx(normal.logpdf(returns).sum())
     assert fit.params["rho[A,B]"] == pytest.approx(returns.corr().iloc[0, 1])
 
 
@@ -59,8 +59,8 @@ def test_t_agrees_with_a_general_optimiser_and_its_hessian():
 def test_t_recovers_the_true_var(estimator, nu):
     weights = np.array([0.7, 0.3])
     true = -stats.t(4, MEAN @ weights, np.sqrt(weights @ SCALE @ weights)).ppf(0.01)
-    found = tomorrow(sample(8000, nu=4), f"covariance(dist=t,estimator={estimator}{nu})")
-    assert (found["var"], found["shape"]) == (pytest.approx(true, rel=0.05), pytest.approx(4, rel=0.1))
+    forecast = tomorrow(sample(8000, nu=4), f"covariance(dist=t,estimator={estimator}{nu})")
+    assert (forecast["var"], forecast["shape"]) == (pytest.approx(true, rel=0.05), pytest.approx(4, rel=0.1))
 
 
 @pytest.mark.parametrize("estimator", ROBUST)
@@ -71,11 +71,11 @@ def test_outliers_move_neither_the_location_nor_the_covariance(estimator):
     truth = tomorrow(clean, "covariance")
     assert tomorrow(dirty, "covariance")["var"] > 5 * truth["var"]
     for settings in ({}, {"horizon": 4}):
-        expected, found = (
+        expected, forecast = (
             tomorrow(clean, "covariance", window=2990, refit_every=10, **settings),
             tomorrow(dirty, model, window=2990, refit_every=10, **settings),
         )
-        assert found["var"] == pytest.approx(expected["var"], rel=0.05)
+        assert forecast["var"] == pytest.approx(expected["var"], rel=0.05)
     params = nightvar.fit(dirty, model).params[["mu[A]", "mu[B]", "rho[A,B]"]]
     np.testing.assert_allclose(params, [*MEAN, 0.6], atol=0.1)
 
@@ -87,10 +87,10 @@ def test_a_zero_mean_stays_zero():
 @pytest.mark.parametrize("options", ["", "(estimator=mcd)", "(dist=t)"])
 def test_after_a_volatility_only_the_correlation_is_estimated(options):
     returns = ecb_returns(["GBP", "USD"], "2018-01-01", "2020-06-30")
-    found = tomorrow(returns, f"garch+covariance{options}", weights={"GBP": 1.0, "USD": 1.0})
+    forecast = tomorrow(returns, f"garch+covariance{options}", weights={"GBP": 1.0, "USD": 1.0})
     a, b = (tomorrow(returns[name], "garch", weights=None).volatility for name in returns)
     rho = nightvar.fit(returns[1:], f"garch+covariance{options}").params["rho[GBP,USD]"]
-    assert found.volatility == pytest.approx(np.sqrt(a * a + b * b + 2 * rho * a * b), rel=1e-5)
+    assert forecast.volatility == pytest.approx(np.sqrt(a * a + b * b + 2 * rho * a * b), rel=1e-5)
 
 
 @pytest.mark.parametrize("options", ["dist=t", "dist=ghskewt", *(f"estimator={name}" for name in ROBUST)])

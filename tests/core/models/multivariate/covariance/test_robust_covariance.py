@@ -36,9 +36,9 @@ def test_estimators_are_consistent_for_normal_data(estimator):
 
 def test_raw_mcd_is_right_on_average():
     # Its efficiency is under a tenth, so one sample says little.
-    found = np.mean([robust.mcd(normal(2000, seed)).covariance for seed in range(30)], axis=0)
+    mean_estimate = np.mean([robust.mcd(normal(2000, seed)).covariance for seed in range(30)], axis=0)
     root = np.linalg.inv(np.linalg.cholesky(COVARIANCE))
-    np.testing.assert_allclose(root @ found @ root.T, np.eye(3), atol=0.06)
+    np.testing.assert_allclose(root @ mean_estimate @ root.T, np.eye(3), atol=0.06)
 
 
 @pytest.mark.parametrize("start", STARTS)

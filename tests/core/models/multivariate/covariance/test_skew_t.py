@@ -24,7 +24,7 @@ def sample(days, seed=0):
     return MEAN + DRIFT * (v - 1) + np.sqrt(v) * random.multivariate_normal([0, 0], NORMAL, days)
 
 
-def law_of(location, variances, rho, asymmetries, nu):
+def skew_t_of(location, variances, rho, asymmetries, nu):
     deviations = np.sqrt(variances)
     covariance = np.array([[1, rho], [rho, 1]]) * np.outer(deviations, deviations)
     return MultivariateSkewT(Scatter(np.array(location), covariance), nu, asymmetries * deviations)
@@ -36,10 +36,10 @@ def test_the_density_is_that_of_the_mixture(nu, size):
     gaps = points[:, None] - MEAN - drift * (v[:, None] - 1)
     normal = stats.multivariate_normal(cov=NORMAL).pdf(gaps / np.sqrt(v[:, None])) / v
     skews = drift * mixing(nu).std()
-    law = MultivariateSkewT(Scatter(MEAN, NORMAL + np.outer(skews, skews)), nu, skews)
+    distribution = MultivariateSkewT(Scatter(MEAN, NORMAL + np.outer(skews, skews)), nu, skews)
     mixed = np.trapezoid(normal * mixing(nu).pdf(v) * v, np.log(v))
     with np.errstate(all="ignore"):
-        assert law.loglik(points) == pytest.approx(np.log(mixed).sum(), abs=1e-7)
+        assert distribution.loglik(points) == pytest.approx(np.log(mixed).sum(), abs=1e-7)
 
 
 def test_the_parameters_and_the_var_are_recovered():
@@ -52,20 +52,20 @@ def test_the_parameters_and_the_var_are_recovered():
     )
     true = MultivariateSkewT(Scatter(MEAN, NORMAL + np.outer(skews, skews)), NU, skews)
     assert 0 < 2 * (fit.loglik - true.loglik(returns.to_numpy())) < stats.chi2.isf(0.001, 8)
-    found = nightvar.forecast(
+    forecasts = nightvar.forecast(
         returns, MODEL, weights={"A": 1, "B": -0.3}, window=3999, levels=0.99, sides=["long", "short"]
     )
     total = sample(200_000, 1) @ [1, -0.3]
-    np.testing.assert_allclose(found["var"], np.quantile(total, [0.01, 0.99]) * [-1, 1], rtol=0.05)
+    np.testing.assert_allclose(forecasts["var"], np.quantile(total, [0.01, 0.99]) * [-1, 1], rtol=0.05)
 
 
-def test_after_a_volatility_it_is_the_maximum_among_standardised_laws():
+def test_after_a_volatility_it_is_the_maximum_among_standardised_distributions():
     fit = nightvar.fit(ecb_returns(["GBP", "USD"], "2015-01-01", "2019-06-30"), f"garch+{MODEL}")
-    residuals = np.column_stack([each.in_sample().residual for each in fit.margins.values()])
+    residuals = np.column_stack([margin.in_sample().residual for margin in fit.margins.values()])
     best = fit.dependence.params[["rho[GBP,USD]", "asymmetry[GBP]", "asymmetry[USD]", "nu"]].to_numpy()
 
     def loglik(p):
-        return law_of([0.0, 0.0], np.ones(2), p[0], p[1:3], p[3]).loglik(residuals)
+        return skew_t_of([0.0, 0.0], np.ones(2), p[0], p[1:3], p[3]).loglik(residuals)
 
     assert len(fit.dependence.params) == 4
     assert fit.dependence.loglik == pytest.approx(loglik(best))

@@ -76,14 +76,14 @@ def test_the_order_is_the_one_that_statsmodels_selects(ours, theirs):
 
 @pytest.mark.parametrize("horizon", [1, 10])
 def test_vecar_applies_old_coefficients_to_new_days(horizon):
-    found = roll(RETURNS, "vecar(2)", window=600, refit_every=50, horizon=horizon).iloc[-1]
+    forecast = roll(RETURNS, "vecar(2)", window=600, refit_every=50, horizon=horizon).iloc[-1]
     theirs = VAR(RETURNS[:600].to_numpy()).fit(2)
     mean = theirs.forecast(RETURNS[-2:].to_numpy(), horizon).sum(axis=0) @ WEIGHTS
     variance = sum(
         row @ theirs.sigma_u @ row
         for row in WEIGHTS @ theirs.ma_rep(horizon - 1 or 1)[:horizon].cumsum(axis=0)
     )
-    assert found["var"] == pytest.approx(-stats.norm(mean, np.sqrt(variance)).ppf(0.01))
+    assert forecast["var"] == pytest.approx(-stats.norm(mean, np.sqrt(variance)).ppf(0.01))
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -108,10 +108,10 @@ def test_vecm_agrees_with_statsmodels(case, p, rank):
     np.testing.assert_allclose(
         np.sort(errors.filter(like="beta")), np.sort(theirs.stderr_coint.ravel()), rtol=1e-6
     )
-    found = roll(RETURNS, model, window=600, horizon=10).iloc[-1]
-    assert found["mean"] == pytest.approx((theirs.predict(10)[-1] - levels[-1]) @ WEIGHTS)
+    forecast = roll(RETURNS, model, window=600, horizon=10).iloc[-1]
+    assert forecast["mean"] == pytest.approx((theirs.predict(10)[-1] - levels[-1]) @ WEIGHTS)
     variance = sum(row @ theirs.sigma_u @ row for row in WEIGHTS @ theirs.ma_rep(9))
-    assert found.volatility**2 == pytest.approx(variance * widening)
+    assert forecast.volatility**2 == pytest.approx(variance * widening)
 
 
 def test_the_errors_of_two_relations_match_their_spread():
@@ -152,8 +152,8 @@ def test_trace_p_values_agree_with_the_tables():
 
 def test_the_trace_test_finds_the_rank():
     for speed, rank in [(0.0, 0), (-0.1, 1)]:
-        found = [nightvar.fit(simulate(500, speed, speed, seed=seed), "vecm(3)") for seed in range(20)]
-        assert sum(fit.params["rank"] == rank for fit in found) >= 17
+        fits = [nightvar.fit(simulate(500, speed, speed, seed=seed), "vecm(3)") for seed in range(20)]
+        assert sum(fit.params["rank"] == rank for fit in fits) >= 17
 
 
 def test_engle_granger_agrees_with_statsmodels():
@@ -210,12 +210,12 @@ def test_threshold_forecasts_agree_with_a_plain_simulation(kind, horizon):
         pull = gap[:, None] * np.where(above[:, None], alpha_above, alpha_below)
         last = const + pull + last @ p.filter(like="ar1[").to_numpy().reshape(2, 2) + shock
         level = level + last
-    totals, found = (
+    totals, forecast = (
         (level - start) @ WEIGHTS[:2],
         roll(returns, model, window=400, horizon=horizon, paths=2**16).iloc[-1],
     )
-    assert found["mean"] == pytest.approx(totals.mean(), abs=0.01 * totals.std())
-    assert found["var"] == pytest.approx(-np.quantile(totals, 0.01), rel=0.02)
+    assert forecast["mean"] == pytest.approx(totals.mean(), abs=0.01 * totals.std())
+    assert forecast["var"] == pytest.approx(-np.quantile(totals, 0.01), rel=0.02)
 
 
 def test_exact_aggregation_compounds_each_member():

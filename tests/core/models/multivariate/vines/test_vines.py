@@ -56,7 +56,7 @@ def test_the_root_of_a_star_is_found(order):
 @pytest.mark.parametrize("structure", ["regular", "c", "d"])
 def test_a_gaussian_vine_is_the_multivariate_normal(structure):
     returns, model = chain(2000), f"vine({structure},families=gaussian)"
-    ours, exact = (tomorrow(returns, each, weights=WEIGHTS, paths=2**16) for each in (model, "covariance"))
+    ours, exact = (tomorrow(returns, name, weights=WEIGHTS, paths=2**16) for name in (model, "covariance"))
     np.testing.assert_allclose(
         ours[["var", "es"]].astype(float), exact[["var", "es"]].astype(float), rtol=0.01
     )
@@ -151,7 +151,8 @@ def test_without_outliers_a_robust_vine_passes_the_same_data_from_tree_to_tree(m
     monkeypatch.setattr(_robust_vine, "ranked", lambda u: u)
     returns = chain(300) * [1, -1, 1, -1]
     plain, robust = (
-        nightvar.fit(returns, f"historical+vine(families=clayton,method={each})") for each in ("ifm", "wmle")
+        nightvar.fit(returns, f"historical+vine(families=clayton,method={method})")
+        for method in ("ifm", "wmle")
     )
     assert any("clayton90" in name or "clayton270" in name for name in plain.params.index)
     pd.testing.assert_series_equal(robust.params, plain.params, atol=1e-4)
