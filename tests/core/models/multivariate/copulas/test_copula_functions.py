@@ -89,6 +89,13 @@ def test_bad_points_are_refused(points, message):
         nightvar.fit(RETURNS[["GBP", "USD"]], "historical+copula").dependence.cdf(points)
 
 
+@pytest.mark.parametrize(("name", "value"), [("draws", 0), ("draws", 5.0), ("draws", True), ("seed", -1)])
+def test_a_bad_count_for_a_sample_is_named(name, value):
+    copula = nightvar.fit(RETURNS[["GBP", "USD"]], "historical+copula").dependence
+    with pytest.raises(nightvar.InputError, match=f"^{name} must be a whole number"):
+        copula.sample(**{"draws": 5, name: value})
+
+
 def test_a_failed_fit_has_no_functions():
     with pytest.raises(nightvar.InputError, match="failed: some members move as one"):
         nightvar.fit(RETURNS.assign(JPY=RETURNS.USD), "historical+copula").dependence.sample(5)

@@ -219,10 +219,8 @@ def test_threshold_forecasts_agree_with_a_plain_simulation(kind, horizon):
 
 
 def test_exact_aggregation_compounds_each_member():
-    both = [
-        roll(RETURNS * 10, "vecar", window=600, weights={"A": 1.0, "B": 1e-9}, aggregation=how).iloc[-1]
-        for how in ("linear", "exact")
-    ]
+    settings = {"window": 600, "weights": {"A": 1.0, "B": 1e-9}, "paths": 2**16}
+    both = [roll(RETURNS * 10, "vecar", aggregation=how, **settings).iloc[-1] for how in ("linear", "exact")]
     assert both[1].law == "simulated"
     assert both[1]["var"] == pytest.approx(both[0]["var"], rel=0.005)
 
