@@ -65,3 +65,14 @@ def kernel(function: Function) -> Function:
     # With types, because the cache holds the classes of named tuples that the kernel is given.
     with cached_under(code_hash(function, with_types=True)) as cached:
         return cast(Function, numba.njit(cache=cached, nogil=True, error_model="numpy")(function))
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A `kernel` that costs nothing to call from another: it is inlined, and counts no references to arrays.
+
+    So it can neither allocate nor return an array.
+    It must not call a plain `kernel`, which numba would compile with these options too.
+    """
+    with cached_under(code_hash(function, with_types=True)) as cached:
+        compile_it = numba.njit(cache=cached, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+        return cast(Function, compile_it(function))

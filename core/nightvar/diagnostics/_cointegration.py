@@ -10,7 +10,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import chosen, count
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hac import bandwidth, long_run_variance
-from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt
+from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt
 from nightvar.diagnostics._memory import mackinnon
 from nightvar.diagnostics._outcomes import labelled, table_of
 from nightvar.diagnostics._samples import Together, together
@@ -96,12 +96,12 @@ def _residuals(levels: Floats, deterministic: Deterministic) -> tuple[Floats, st
     return (gaps, "ct", size - 1) if deterministic == "constant" else (gaps, "c", size)
 
 
-def _engle_granger(lags: int, deterministic: Deterministic, levels: Floats) -> Outcome:
+def _engle_granger(lags: int, deterministic: Deterministic, levels: Floats) -> HypothesisResult:
     gaps, code, series = _residuals(levels, deterministic)
     return mackinnon(dickey_fuller(gaps, lags), code, series, len(levels) - 1, lags)
 
 
-def _phillips_ouliaris(deterministic: Deterministic, levels: Floats) -> Outcome:
+def _phillips_ouliaris(deterministic: Deterministic, levels: Floats) -> HypothesisResult:
     """Z(t), which has the limiting law of Engle and Granger's ratio."""
     gaps, code, series = _residuals(levels, deterministic)
     before, size, lags = gaps[:-1], gaps.size - 1, bandwidth(gaps.size - 1)
@@ -112,12 +112,16 @@ def _phillips_ouliaris(deterministic: Deterministic, levels: Floats) -> Outcome:
     return mackinnon(float(statistic), code, series, size, lags)
 
 
-def _johansen(test: str, rank: int, lags: int, deterministic: Deterministic, levels: Floats) -> Outcome:
+def _johansen(
+    test: str, rank: int, lags: int, deterministic: Deterministic, levels: Floats
+) -> HypothesisResult:
     if levels.shape[1] > MOST_TESTED:
         raise InputError(f"it takes up to {MOST_TESTED} series")
     found = johansen(levels, lags, deterministic)
     if test == "trace":
-        return Outcome(found.trace[rank], found.p_values[rank], estimate=found.eigenvalues[rank], lags=lags)
+        return HypothesisResult(
+            found.trace[rank], found.p_values[rank], estimate=found.eigenvalues[rank], lags=lags
+        )
     null = _largest_eigenvalues(levels.shape[1] - rank, deterministic)
     return _simulated(found.max_eigenvalue[rank], null)._replace(estimate=found.eigenvalues[rank], lags=lags)
 
@@ -140,10 +144,10 @@ def _largest_eigenvalues(
     return np.asarray(np.linalg.eigvalsh(cross.mT @ np.linalg.solve(walks.mT @ walks, cross))[:, -1])
 
 
-def _simulated(statistic: float, null: Floats, sign: int = 1) -> Outcome:
+def _simulated(statistic: float, null: Floats, sign: int = 1) -> HypothesisResult:
     """With a `sign` of -1, small values reject."""
     p_value = (1 + (sign * null >= sign * statistic).sum()) / (1 + null.size)
-    return Outcome(statistic, p_value, *(sign * np.quantile(sign * null, [0.9, 0.95, 0.99])))
+    return HypothesisResult(statistic, p_value, *(sign * np.quantile(sign * null, [0.9, 0.95, 0.99])))
 
 
 @lru_cache(maxsize=32)
@@ -152,10 +156,10 @@ def _threshold_null(days: int, size: int, kind: Kind, lags: int) -> Floats:
 
 
 def _threshold_rows(levels: Floats, kind: Kind, lags: int, least: int) -> list[Row]:
-    def compute(test: str, levels: Floats) -> Outcome:
+    def compute(test: str, levels: Floats) -> HypothesisResult:
         found = adjustment(_gaps(levels), kind, lags, None, _TRIM)
         if test == "asymmetry":
-            outcome = Outcome(found.asymmetry, found.asymmetry_p)
+            outcome = HypothesisResult(found.asymmetry, found.asymmetry_p)
         else:
             _, phi, t_max = _threshold_null(
                 min(len(levels), _LONGEST_SIMULATED), levels.shape[1], kind, lags

@@ -12,7 +12,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import count, counts
 from nightvar._base.errors import InputError
 from nightvar._fitting.in_sample import FittedDays
-from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square, varies
+from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt, chi_square, varies
 from nightvar._numerics.stats.ranks import count_below, ranked
 from nightvar._numerics.stats.serial_tests import mincer_zarnowitz
 from nightvar.diagnostics._moments import kolmogorov, shape_tests
@@ -105,12 +105,14 @@ def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
     return rows
 
 
-def _durbin_watson(residuals: Floats) -> Outcome:
+def _durbin_watson(residuals: Floats) -> HypothesisResult:
     """In a long sample it is normal, with mean 2 and variance 4/n."""
     from statsmodels.stats.stattools import durbin_watson
 
     statistic = float(durbin_watson(residuals))
-    return Outcome(statistic, 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(residuals.size) / 2), lags=1)
+    return HypothesisResult(
+        statistic, 2 * special.ndtr(-abs(statistic - 2) * np.sqrt(residuals.size) / 2), lags=1
+    )
 
 
 def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:

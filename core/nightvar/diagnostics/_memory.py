@@ -11,7 +11,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import chosen, count
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hac import bandwidth, long_run_variance
-from nightvar._numerics.stats.hypothesis_tests import LEAST, Outcome, attempt, z_test
+from nightvar._numerics.stats.hypothesis_tests import LEAST, HypothesisResult, attempt, z_test
 from nightvar._numerics.stats.least_squares import regress
 from nightvar.diagnostics._outcomes import labelled, table_of
 from nightvar.diagnostics._samples import Returns, scaled, transformed
@@ -70,15 +70,15 @@ def unit_root_tests(
     )
 
 
-def mackinnon(statistic: float, code: str, series: int, size: int, lags: int) -> Outcome:
+def mackinnon(statistic: float, code: str, series: int, size: int, lags: int) -> HypothesisResult:
     """The p-value and critical values of a Dickey-Fuller ratio (MacKinnon, 1994 and 2010)."""
     from statsmodels.tsa.adfvalues import mackinnoncrit, mackinnonp
 
     critical = mackinnoncrit(series, code, size)[::-1]
-    return Outcome(statistic, mackinnonp(statistic, code, series), *critical)._replace(lags=lags)
+    return HypothesisResult(statistic, mackinnonp(statistic, code, series), *critical)._replace(lags=lags)
 
 
-def _dickey_fuller(code: str, lags: int | None, values: Floats) -> Outcome:
+def _dickey_fuller(code: str, lags: int | None, values: Floats) -> HypothesisResult:
     from statsmodels.tsa.stattools import adfuller
 
     if lags is None:
@@ -101,7 +101,7 @@ def schwarz_lags(values: Floats, code: str) -> int:
     return int(np.argmin(size * np.log(left) + math.log(size) * np.arange(most + 1)))
 
 
-def _phillips_perron(code: str, lags: int | None, values: Floats) -> Outcome:
+def _phillips_perron(code: str, lags: int | None, values: Floats) -> HypothesisResult:
     """Z(t) as Perron (1988) gives it, with the moments of the level in place of those of its lag."""
     size, level = values.size - 1, values[1:, None] - values.mean()
     lags = bandwidth(size) if lags is None else lags
@@ -117,12 +117,12 @@ def _phillips_perron(code: str, lags: int | None, values: Floats) -> Outcome:
     return mackinnon(statistic, code, 1, size, lags)
 
 
-def _kpss(code: str, lags: int | None, values: Floats) -> Outcome:
+def _kpss(code: str, lags: int | None, values: Floats) -> HypothesisResult:
     from statsmodels.tsa.stattools import kpss
 
     lags = bandwidth(values.size) if lags is None else lags
     statistic, _, _, critical = kpss(values, code, lags, result_object=False)
-    return Outcome(statistic, math.nan, critical["10%"], critical["5%"], critical["1%"], lags=lags)
+    return HypothesisResult(statistic, math.nan, critical["10%"], critical["5%"], critical["1%"], lags=lags)
 
 
 def long_memory_tests(returns: Returns, *, of: str | Iterable[str] = ("returns", "absolute")) -> pd.DataFrame:
@@ -164,14 +164,14 @@ def range_cdf(value: float) -> float:
     return float(np.clip(1 + 2 * ((1 - 4 * squares) * np.exp(-2 * squares)).sum(), 0, 1))
 
 
-def _rescaled_range(values: Floats, *, modified: bool) -> Outcome:
+def _rescaled_range(values: Floats, *, modified: bool) -> HypothesisResult:
     centred, lags = values - values.mean(), bandwidth(values.size) * modified
     statistic = np.ptp(np.cumsum(centred)) / math.sqrt(values.size * long_run_variance(centred, lags))
     below = range_cdf(statistic)
-    return Outcome(statistic, 2 * min(below, 1 - below), lags=lags)
+    return HypothesisResult(statistic, 2 * min(below, 1 - below), lags=lags)
 
 
-def _log_periodogram(values: Floats, *, robust: bool) -> Outcome:
+def _log_periodogram(values: Floats, *, robust: bool) -> HypothesisResult:
     from statsmodels.robust.norms import TukeyBiweight
     from statsmodels.robust.robust_linear_model import RLM
 

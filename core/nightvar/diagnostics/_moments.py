@@ -11,7 +11,14 @@ import pandas as pd
 from nightvar._base.arrays import Floats
 from nightvar._base.checks import chosen, count
 from nightvar._base.errors import InputError
-from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square, varies, z_test
+from nightvar._numerics.stats.hypothesis_tests import (
+    HypothesisResult,
+    Row,
+    attempt,
+    chi_square,
+    varies,
+    z_test,
+)
 from nightvar._numerics.stats.robust import biweight_location, median_and_mad
 from nightvar.data._inputs.series import History, histories
 from nightvar.diagnostics._outcomes import labelled, table_of
@@ -216,22 +223,24 @@ def shape_tests(values: Floats) -> list[Row]:
             lambda x: z_test(float(stats.kurtosis(x)), 24**0.5 / root),
         ),
         attempt("jarque_bera", normal, unit, jarque_bera),
-        attempt("shapiro_wilk", normal, unit[-_MOST_FOR_SHAPIRO:], lambda x: Outcome(*stats.shapiro(x))),
-        attempt("lilliefors", normal, unit, lambda x: Outcome(*lilliefors(x))),
+        attempt(
+            "shapiro_wilk", normal, unit[-_MOST_FOR_SHAPIRO:], lambda x: HypothesisResult(*stats.shapiro(x))
+        ),
+        attempt("lilliefors", normal, unit, lambda x: HypothesisResult(*lilliefors(x))),
     ]
 
 
-def jarque_bera(values: Floats) -> Outcome:
+def jarque_bera(values: Floats) -> HypothesisResult:
     from scipy import stats
 
     return chi_square(float(stats.jarque_bera(values).statistic), 2)
 
 
-def kolmogorov(uniforms: Floats) -> Outcome:
+def kolmogorov(uniforms: Floats) -> HypothesisResult:
     from scipy import stats
 
     found = stats.kstest(uniforms, "uniform")
-    return Outcome(float(found.statistic), float(found.pvalue))
+    return HypothesisResult(float(found.statistic), float(found.pvalue))
 
 
 def _moments(values: Floats) -> Row:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from nightvar._numerics.stats.hypothesis_tests import Outcome, Row
+from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row
 
-_NUMBERS = [name for name in Outcome._fields if name != "lags"]
+_NUMBERS = [name for name in HypothesisResult._fields if name != "lags"]
 _COLUMNS = ["series", "test", "of", "lags", *_NUMBERS, "rejected", "null", "reason"]
 
 

@@ -10,7 +10,7 @@ from scipy import special
 from nightvar._base.arrays import Floats
 from nightvar._base.checks import chosen
 from nightvar._base.errors import InputError
-from nightvar._numerics.stats.hypothesis_tests import LEAST, Outcome, Row, attempt, obstacle
+from nightvar._numerics.stats.hypothesis_tests import LEAST, HypothesisResult, Row, attempt, obstacle
 from nightvar.diagnostics._moments import kolmogorov
 from nightvar.diagnostics._samples import Together, each_scaled, together
 from nightvar.models._multivariate.covariance.robust import (
@@ -115,7 +115,7 @@ def _estimate(returns: pd.DataFrame, estimator: str) -> tuple[Together, Scatter]
 
 
 def joint_normality(values: Floats) -> Row:
-    def compute(points: Floats) -> Outcome:
+    def compute(points: Floats) -> HypothesisResult:
         if (found := classical(unit := each_scaled(points))) is None:
             raise InputError("the series are linearly dependent")
         return kolmogorov(special.chdtr(points.shape[1], found.distances(unit)))

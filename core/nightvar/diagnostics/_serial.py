@@ -11,7 +11,7 @@ from scipy import special
 from nightvar._base.arrays import Floats
 from nightvar._base.checks import count, counts
 from nightvar._base.errors import InputError
-from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square, obstacle
+from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt, chi_square, obstacle
 from nightvar._numerics.stats.serial_tests import least_for, portmanteau
 from nightvar.data._inputs.series import histories
 from nightvar.diagnostics._outcomes import labelled, table_of
@@ -110,14 +110,14 @@ def dependence_rows(
     return rows + labelled(series, "squares", _bias_rows(shocks))
 
 
-def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> Outcome:
+def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> HypothesisResult:
     from statsmodels.stats.diagnostic import het_arch
 
     if reason := obstacle(shocks[lags:] ** 2, 1):
         raise InputError(reason)
     found = het_arch(shocks, lags, result_object=False)
     statistic, p_value = found[2:] if as_f else found[:2]
-    return Outcome(statistic, p_value, lags=lags)
+    return HypothesisResult(statistic, p_value, lags=lags)
 
 
 def _bias_rows(shocks: Floats) -> list[Row]:
@@ -130,7 +130,7 @@ def _bias_rows(shocks: Floats) -> list[Row]:
     return [attempt(test, null, shocks, partial(_bias, k)) for k, (test, null) in enumerate(nulls.items(), 1)]
 
 
-def _bias(term: int, shocks: Floats) -> Outcome:
+def _bias(term: int, shocks: Floats) -> HypothesisResult:
     """The t ratio of one term, or beyond the last the Lagrange multiplier statistic of all three."""
     from statsmodels.regression.linear_model import OLS
 
@@ -140,5 +140,5 @@ def _bias(term: int, shocks: Floats) -> Outcome:
         raise InputError("it needs losses and gains of several sizes")
     found = OLS(shocks[1:] ** 2, regressors).fit()
     if term < 4:
-        return Outcome(found.tvalues[term], found.pvalues[term])
+        return HypothesisResult(found.tvalues[term], found.pvalues[term])
     return chi_square(before.size * found.rsquared, 3)

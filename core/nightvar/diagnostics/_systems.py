@@ -8,7 +8,7 @@ import pandas as pd
 from nightvar._base.arrays import Floats
 from nightvar._base.checks import count
 from nightvar._base.errors import InputError
-from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square
+from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt, chi_square
 from nightvar._numerics.stats.least_squares import Regression, lagged, regress
 from nightvar.diagnostics._moments import jarque_bera
 from nightvar.diagnostics._outcomes import labelled, table_of
@@ -56,7 +56,7 @@ def _autoregression(values: Floats, lags: int, first: int) -> Regression:
     return regress(values[first:], np.hstack([np.ones((rows, 1)), lagged(values, lags, first)]))
 
 
-def _granger(lags: int, effect: int, cause: int, values: Floats) -> Outcome:
+def _granger(lags: int, effect: int, cause: int, values: Floats) -> HypothesisResult:
     found, own = _autoregression(values, lags, lags), slice(1 + cause, None, 2)
     slopes = found.coefficients[own, effect]
     wald = slopes @ np.linalg.solve(found.inverse[own, own], slopes) / found.covariance[effect, effect]
@@ -92,7 +92,7 @@ def _log_determinant(residuals: Floats) -> float:
     return float(np.linalg.slogdet(residuals.T @ residuals)[1])
 
 
-def _one_more_lag(lags: int, values: Floats) -> Outcome:
+def _one_more_lag(lags: int, values: Floats) -> HypothesisResult:
     fewer, more = (_autoregression(values, each, lags + 1).residuals for each in (lags, lags + 1))
     ratio = len(more) * (_log_determinant(fewer) - _log_determinant(more))
     return chi_square(ratio, values.shape[1] ** 2, lags)
@@ -112,7 +112,7 @@ def system_rows(names: list[str], found: Regression) -> list[Row]:
     return rows
 
 
-def _residual_lag(found: Regression, lag: int, residuals: Floats) -> Outcome:
+def _residual_lag(found: Regression, lag: int, residuals: Floats) -> HypothesisResult:
     """Johansen (1995). Residuals before the sample count as zero."""
     (days, size), earlier = residuals.shape, np.pad(residuals, ((lag, 0), (0, 0)))[:-lag]
     wider = regress(residuals, np.hstack([found.regressors, earlier]))

@@ -55,11 +55,9 @@ class _Emitter:
             return doubles(expr.value)
         if expr.op is Op.ADD:
             left, right = expr.operands
-            return (
-                self.plus(left, self.value(right))
-                if _leads(left, right)
-                else self.plus(right, self.value(left))
-            )
+            if _leads(left, right):
+                return self.plus(left, self.value(right))
+            return self.plus(right, self.value(left))
         first, *others = map(self.value, expr.operands)
         match expr.op:
             case Op.MULTIPLY:
@@ -81,6 +79,7 @@ class _Emitter:
         raise NotImplementedError(expr.op)
 
     def plus(self, expr: Expr, addend: Value) -> Value:
+        """`expr + addend`, with each product in `expr` fused into its addition."""
         if expr.op is Op.ADD and expr not in self.known:
             return self.plus(expr.operands[1], self.plus(expr.operands[0], addend))
         if expr.op is not Op.MULTIPLY:
@@ -117,7 +116,7 @@ class _Term:
         if expr.op is Op.MULTIPLY:
             weight, varying = sorted(expr.operands, key=sweep.varies)
             if not sweep.varies(weight) and (inner := cls.of(varying, sweep)).logs:
-                logs = [(weight * each, argument) for each, argument in inner.logs]
+                logs = [(weight * inner_weight, argument) for inner_weight, argument in inner.logs]
                 return cls(weight * inner.fixed, logs, weight * inner.rest)
         return cls(ZERO, [], expr)
 
@@ -231,10 +230,8 @@ class _Loop:
         return self.build.add(self.build.mul(day, _index(rows_a_day)), _index(row))
 
     def _begin_day(self, day: Value) -> _Emitter:
-        today, data = (
-            _Emitter(self.vectors, dict(self.outer.known)),
-            [self.sweep.observation, *self.sweep.signals],
-        )
+        today = _Emitter(self.vectors, dict(self.outer.known))
+        data = [self.sweep.observation, *self.sweep.signals]
         for row, symbol in enumerate(data):
             today.known[symbol] = self.vectors.load(self.data, self._row(day, len(data), row))
         today.known |= {symbol: state.read(day) for symbol, state in self.states.items()}

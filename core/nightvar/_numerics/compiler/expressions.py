@@ -24,7 +24,21 @@ class Op(IntEnum):
 
 
 class Expr:
-    """A number that the kernel will compute. Combine it with `+ - * /` and this module's functions."""
+    """A number that a model's compiled kernel will compute. A plug-in writes its equations in these.
+
+    Combine expressions and numbers with `+ - * /` and the functions of `nightvar.models`. The derivatives
+    follow from that. An expression in a parameter or a residual has no value yet, so `if` and `math` cannot
+    take it. One that is made of numbers alone has, and `float` gives it, which lets you check an equation.
+
+    Examples
+    --------
+    >>> from nightvar.models import Expr, is_negative
+    >>> def gjr_step(variance, residual):
+    ...     return 0.05 + (0.03 + 0.1 * is_negative(residual)) * residual * residual + 0.9 * variance
+    >>> tomorrow = gjr_step(variance=1.0, residual=-2.0)
+    >>> isinstance(tomorrow, Expr), round(float(tomorrow), 2)
+    (True, 1.47)
+    """
 
     __slots__ = ("__weakref__", "_partials", "leaves", "op", "operands", "rank", "symbols", "value")
 
@@ -34,15 +48,11 @@ class Expr:
         self.value = value
         # Orders terms by structure alone, so that every process rounds in the same order.
         self.rank: int = hash((int(op), value, *(operand.rank for operand in operands)))
-        self.symbols: tuple[Expr, ...] = (
-            (self,) if op is Op.SYMBOL else tuple(dict.fromkeys(s for each in operands for s in each.symbols))
-        )
+        symbols = dict.fromkeys(symbol for operand in operands for symbol in operand.symbols)
+        self.symbols: tuple[Expr, ...] = (self,) if op is Op.SYMBOL else tuple(symbols)
         # The chain rule stops at these: symbols, and shared expressions.
-        self.leaves: tuple[Expr, ...] = (
-            (self,)
-            if op in (Op.SYMBOL, Op.SHARED)
-            else tuple(dict.fromkeys(s for each in operands for s in each.leaves))
-        )
+        leaves = dict.fromkeys(leaf for operand in operands for leaf in operand.leaves)
+        self.leaves: tuple[Expr, ...] = (self,) if op in (Op.SYMBOL, Op.SHARED) else tuple(leaves)
         self._partials: dict[Expr, Expr] = {}
 
     def __add__(self, other: Number) -> Expr:
@@ -74,6 +84,14 @@ class Expr:
 
     def __bool__(self) -> bool:
         raise TypeError("An expression has no value until its kernel runs: branch with is_negative().")
+
+    def __float__(self) -> float:
+        if self.op is not Op.CONSTANT:
+            raise TypeError(
+                "An expression has no value until its kernel runs: "
+                "use the functions of nightvar.models, and not those of math."
+            )
+        return self.value
 
     def partial(self, symbol: Expr) -> Expr:
         """The derivative with respect to one of the leaves, all others held fixed."""
@@ -178,18 +196,48 @@ def _apply(op: Op, on_constant: Callable[[float], float], number: Number) -> Exp
 
 
 def sqrt(x: Number) -> Expr:
+    """The square root, for a plug-in's equations. A kernel gives NaN for `x` below zero.
+
+    Examples
+    --------
+    >>> from nightvar.models import sqrt
+    >>> residual, variance = -3.0, 4.0
+    >>> float(residual / sqrt(variance))
+    -1.5
+    """
     if isinstance(x, Expr) and x.op is Op.EXP:
         return exp(0.5 * x.operands[0])
     return _apply(Op.SQRT, math.sqrt, x)
 
 
 def log(x: Number) -> Expr:
+    """The natural logarithm, for a plug-in's equations. A kernel gives NaN for `x` of zero or less.
+
+    A log density runs fastest as a sum of logarithms, which the kernel turns into running products.
+
+    Examples
+    --------
+    >>> from nightvar.models import log
+    >>> def normal_log_density(residual, variance):
+    ...     return -0.5 * (log(2 * np.pi) + log(variance) + residual * residual / variance)
+    >>> round(float(normal_log_density(residual=1.0, variance=4.0)), 4)
+    -1.7371
+    """
     if isinstance(x, Expr) and x.op is Op.EXP:
         return x.operands[0]
     return _apply(Op.LOG, math.log, x)
 
 
 def exp(x: Number) -> Expr:
+    """The exponential, for a plug-in's equations. A kernel gives 0 for `x` below -700, and NaN above 700.
+
+    Examples
+    --------
+    >>> from nightvar.models import exp, log
+    >>> log_variance = 0.1 + 0.5 * log(4.0)
+    >>> round(float(exp(log_variance)), 4)
+    2.2103
+    """
     return _apply(Op.EXP, math.exp, x)
 
 
@@ -213,5 +261,12 @@ def erfcx(x: Expr) -> Expr:
 
 
 def is_negative(x: Number) -> Expr:
-    """1 where `x` is below zero, else 0."""
+    """1 where `x` is below zero, else 0. A plug-in's equations branch with it. Its derivative is zero.
+
+    Examples
+    --------
+    >>> from nightvar.models import is_negative
+    >>> [float(0.25 + 0.5 * is_negative(residual)) for residual in (-1.0, 0.0, 1.0)]
+    [0.75, 0.25, 0.25]
+    """
     return _apply(Op.IS_NEGATIVE, lambda value: float(value < 0), x)

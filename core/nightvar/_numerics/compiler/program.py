@@ -92,18 +92,19 @@ class Program:
 
         With `daily`, it is a sum of the last sweep, which records the gradient of each day's term.
         """
-        size = range(len(parameters))
-        orders = [order for depth in (1, 2) for order in combinations_with_replacement(size, depth)]
+        positions = range(len(parameters))
+        orders = [order for depth in (1, 2) for order in combinations_with_replacement(positions, depth)]
         chain = _ChainRule(self, parameters)
         for sweep in self.sweeps:
             chain.differentiate(sweep, orders)
         self.outputs += [expr, *(chain.derivative(expr, order) for order in orders)]
         if daily:
             last = self.sweeps[-1]
-            last.records += [chain.derivative(last.terms[expr], (i,)) for i in size]
+            last.records += [chain.derivative(last.terms[expr], (i,)) for i in positions]
 
 
 _Order = tuple[int, ...]
+"""The positions of the one or two parameters by which a derivative is taken, in rising order."""
 
 
 class _ChainRule:
@@ -116,14 +117,14 @@ class _ChainRule:
         }
         self._origins: dict[Expr, tuple[Expr, _Order]] = {}
         # Shared expressions can nest so deeply that deriving each anew would take exponential time.
-        self._found: dict[tuple[Expr, _Order], Expr] = {}
+        self._known: dict[tuple[Expr, _Order], Expr] = {}
 
     def derivative(self, expr: Expr, order: _Order) -> Expr:
-        if (expr, order) not in self._found:
+        if (expr, order) not in self._known:
             lower = self.derivative(expr, order[:-1]) if len(order) > 1 else expr
             terms = (self._through(lower, symbol, order[-1]) for symbol in lower.leaves)
-            self._found[expr, order] = sum(terms, start=ZERO)
-        return self._found[expr, order]
+            self._known[expr, order] = sum(terms, start=ZERO)
+        return self._known[expr, order]
 
     def _through(self, expr: Expr, symbol: Expr, index: int) -> Expr:
         if symbol.op is Op.SHARED:
@@ -134,7 +135,7 @@ class _ChainRule:
         return ZERO if inner is ZERO else expr.partial(symbol) * inner
 
     def _introduce(self, origin: Expr, order: _Order) -> Expr:
-        self._found.clear()
+        self._known.clear()
         symbol = self._derivatives[origin, order] = self._program.symbol()
         self._origins[symbol] = (origin, order)
         return symbol

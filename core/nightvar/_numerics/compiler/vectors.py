@@ -91,7 +91,7 @@ class Vectors:
         return build.bitcast(build.sub(bits, build.shl(exponent, shift)), DOUBLES), exponent
 
     def _polynomial(self, x: Value, coefficients: Sequence[float]) -> Value:
-        """Estrin's scheme, lowest power first. A recursion waits on it for a third as long as on Horner's."""
+        """Lowest power first. By Estrin's scheme, whose latency is a third of that of Horner's."""
         terms = list(map(doubles, coefficients))
         while len(terms) > 1:
             pairs = [

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
-from nightvar._base.jit import kernel
+from nightvar._base.jit import inlined_kernel, kernel
 
 ON_BOUND = 1e-10
 """A constraint with less slack than this is binding."""
@@ -21,22 +21,28 @@ class Constraints(NamedTuple):
     floors: Floats
 
 
-class Scratch(NamedTuple):
+class NewtonScratch(NamedTuple):
     """Working memory, allocated once so that a step allocates nothing."""
 
     factor: Floats
-    pushes: Floats
+    """L D L' of the negative Hessian."""
+    solved_normals: Floats
+    """Each working constraint's normal, times the inverse of the negative Hessian."""
     schur: Floats
+    """The Schur complement, whose system gives the Lagrange multipliers."""
     free_step: Floats
+    """Newton's step without constraints."""
     target: Floats
+    """The best step that keeps the working constraints binding."""
     multipliers: Floats
     slack: Floats
     working: Ints
+    """The rows of the constraints that are treated as equalities."""
 
 
 @kernel
-def new_scratch(size: int, constraints: int) -> Scratch:
-    return Scratch(
+def new_scratch(size: int, constraints: int) -> NewtonScratch:
+    return NewtonScratch(
         np.zeros((size, size)),
         np.zeros((size, size)),
         np.zeros((size, size)),
@@ -48,15 +54,15 @@ def new_scratch(size: int, constraints: int) -> Scratch:
     )
 
 
-@kernel
-def along(normals: Floats, row: int, vector: Floats) -> float:
+@inlined_kernel
+def _row_times(normals: Floats, row: int, vector: Floats) -> float:
     total = 0.0
     for i in range(vector.size):
         total += normals[row, i] * vector[i]
     return total
 
 
-@kernel
+@inlined_kernel
 def _factorise(matrix: Floats, size: int) -> bool:
     """L D L' in place in the lower triangle. Pivots are made positive; returns whether none needed it."""
     definite = True
@@ -77,7 +83,7 @@ def _factorise(matrix: Floats, size: int) -> bool:
     return definite
 
 
-@kernel
+@inlined_kernel
 def _solve(factor: Floats, size: int, vector: Floats) -> None:
     for i in range(size):
         for k in range(i):
@@ -88,49 +94,52 @@ def _solve(factor: Floats, size: int, vector: Floats) -> None:
             vector[i] -= factor[k, i] * vector[k]
 
 
-@kernel
-def _factorise_stiffened(curvature: Floats, normals: Floats, held: int, scratch: Scratch) -> bool:
-    """Factorise the curvature, with more added across the first `held` working constraints.
+@inlined_kernel
+def _factorise_stiffened(
+    negative_hessian: Floats, normals: Floats, held: int, scratch: NewtonScratch
+) -> bool:
+    """Factorise the negative Hessian, made larger across the first `held` working constraints.
 
-    On a boundary the likelihood need be concave only along it, and steps along it are not changed.
+    On a boundary the likelihood need be concave only along it. The addition changes no step along it.
     """
-    size, factor = curvature.shape[0], scratch.factor
+    size, factor = negative_hessian.shape[0], scratch.factor
     for i in range(size):
         for j in range(i + 1):
-            factor[i, j] = curvature[i, j]
+            factor[i, j] = negative_hessian[i, j]
     for a in range(held):
-        row, weight = scratch.working[a], 0.0
+        row = scratch.working[a]
+        weight = 0.0
         for i in range(size):
-            weight += _STIFFNESS * abs(curvature[i, i]) * normals[row, i] ** 2
+            weight += _STIFFNESS * abs(negative_hessian[i, i]) * normals[row, i] ** 2
         for i in range(size):
             for j in range(i + 1):
                 factor[i, j] += weight * normals[row, i] * normals[row, j]
     return _factorise(factor, size)
 
 
-@kernel
-def _best_on_face(normals: Floats, held: int, scratch: Scratch) -> None:
+@inlined_kernel
+def _best_on_face(normals: Floats, held: int, scratch: NewtonScratch) -> None:
     """Set `target` to the best step that keeps the first `held` working constraints binding."""
-    factor, pushes, schur, free_step, target, multipliers, slack, working = scratch
+    factor, solved_normals, schur, free_step, target, multipliers, slack, working = scratch
     size = target.size
     for a in range(held):
         for i in range(size):
-            pushes[a, i] = normals[working[a], i]
-        _solve(factor, size, pushes[a])
+            solved_normals[a, i] = normals[working[a], i]
+        _solve(factor, size, solved_normals[a])
         for b in range(a + 1):
-            schur[a, b] = along(normals, working[b], pushes[a])
-        multipliers[a] = -slack[working[a]] - along(normals, working[a], free_step)
+            schur[a, b] = _row_times(normals, working[b], solved_normals[a])
+        multipliers[a] = -slack[working[a]] - _row_times(normals, working[a], free_step)
     _factorise(schur, held)
     _solve(schur, held, multipliers)
     for i in range(size):
         target[i] = free_step[i]
         for a in range(held):
-            target[i] += multipliers[a] * pushes[a, i]
+            target[i] += multipliers[a] * solved_normals[a, i]
 
 
-@kernel
-def _solve_quadratic(gradient: Floats, normals: Floats, scratch: Scratch, step: Floats) -> int:
-    """The best feasible step under the factorised curvature. Returns how many constraints hold it."""
+@inlined_kernel
+def _solve_quadratic(gradient: Floats, normals: Floats, scratch: NewtonScratch, step: Floats) -> int:
+    """The best feasible step under the factorised matrix. Returns how many constraints it ends on."""
     factor, _, _, free_step, target, multipliers, slack, working = scratch
     size, held = step.size, 0
     for i in range(size):
@@ -138,22 +147,24 @@ def _solve_quadratic(gradient: Floats, normals: Floats, scratch: Scratch, step: 
     _solve(factor, size, free_step)
     for _attempt in range(4 * slack.size + 1):
         _best_on_face(normals, held, scratch)
+        # Go towards the target as far as the first constraint in the way, which then joins the working set.
         reach, blocking = 1.0, -1
         for row in range(slack.size):
             is_held = False
             for a in range(held):
                 is_held |= working[a] == row
-            at_target = slack[row] + along(normals, row, target)
+            at_target = slack[row] + _row_times(normals, row, target)
             if at_target < -1e-14 and not is_held:
-                here = max(slack[row] + along(normals, row, step), 0.0)
-                if here / (here - at_target) < reach:
-                    reach, blocking = here / (here - at_target), row
+                at_step = max(slack[row] + _row_times(normals, row, step), 0.0)
+                if at_step / (at_step - at_target) < reach:
+                    reach, blocking = at_step / (at_step - at_target), row
         for i in range(size):
             step[i] += reach * (target[i] - step[i])
         if blocking >= 0 and held < size:
             working[held] = blocking
             held += 1
             continue
+        # A negative multiplier shows a constraint that the step would gain by leaving.
         weakest, release = 0.0, -1
         for a in range(held):
             if multipliers[a] < weakest:
@@ -165,26 +176,32 @@ def _solve_quadratic(gradient: Floats, normals: Floats, scratch: Scratch, step: 
     return held
 
 
-@kernel
+@inlined_kernel
 def newton_step(
-    point: Floats, gradient: Floats, curvature: Floats, region: Constraints, scratch: Scratch, step: Floats
+    point: Floats,
+    gradient: Floats,
+    negative_hessian: Floats,
+    region: Constraints,
+    scratch: NewtonScratch,
+    step: Floats,
 ) -> bool:
-    """Fill `step` with the feasible step that maximises `gradient @ step - step @ curvature @ step / 2`.
+    """Fill `step` with the feasible `s` that maximises `gradient @ s - s @ negative_hessian @ s / 2`.
 
-    Only the lower triangle of `curvature` is read. Returns False if it had to be made positive definite.
+    Only the matrix's lower triangle is read. Returns False if it had to be made positive definite.
     """
     normals, slack, working = region.normals, scratch.slack, scratch.working
     for row in range(slack.size):
-        slack[row] = max(along(normals, row, point) - region.floors[row], 0.0)
-    definite = _factorise_stiffened(curvature, normals, 0, scratch)
+        slack[row] = max(_row_times(normals, row, point) - region.floors[row], 0.0)
+    definite = _factorise_stiffened(negative_hessian, normals, 0, scratch)
     held = _solve_quadratic(gradient, normals, scratch, step)
     if not definite:
+        # Try again, asking for concavity only along the constraints on which the point already lies.
         binding = 0
         for a in range(held):
             if slack[working[a]] <= ON_BOUND:
                 working[binding] = working[a]
                 binding += 1
         if binding:
-            definite = _factorise_stiffened(curvature, normals, binding, scratch)
+            definite = _factorise_stiffened(negative_hessian, normals, binding, scratch)
             _solve_quadratic(gradient, normals, scratch, step)
     return definite

@@ -16,12 +16,12 @@ _ROUNDING = 1e-10
 
 
 def varies(values: Floats) -> bool:
-    """By more than rounding, which is all that moves a price that grows at a fixed rate."""
+    """Whether they differ by more than rounding. The returns of a price that grows steadily do not."""
     return bool(values.size and np.ptp(values) > _ROUNDING * np.abs(values).max())
 
 
 def obstacle(values: Floats, least: int = LEAST) -> str:
-    """Why no test can be run on these values, or on these columns of them."""
+    """Why no test can be run on these values, or columns of values. Empty if one can."""
     if len(values) < least:
         return f"it needs {least} values, and has {len(values)}"
     return "" if all(map(varies, np.atleast_2d(values.T))) else "the values do not vary"
@@ -31,7 +31,7 @@ SIGNIFICANCE = 0.05
 Row = dict[str, Any]
 
 
-class Outcome(NamedTuple):
+class HypothesisResult(NamedTuple):
     statistic: float
     p_value: float = math.nan
     critical_10: float = math.nan
@@ -49,20 +49,21 @@ class Outcome(NamedTuple):
         return None if math.isnan(self.critical_5) else bool(self.statistic > self.critical_5)
 
 
-def chi_square(statistic: float, freedom: int, lags: int | None = None) -> Outcome:
-    return Outcome(statistic, float(special.chdtrc(freedom, statistic)), lags=lags)
+def chi_square(statistic: float, freedom: int, lags: int | None = None) -> HypothesisResult:
+    return HypothesisResult(statistic, float(special.chdtrc(freedom, statistic)), lags=lags)
 
 
-def z_test(estimate: float, error: float) -> Outcome:
-    """Two-sided."""
+def z_test(estimate: float, error: float) -> HypothesisResult:
+    """Test that the true value is zero, against both sides."""
     z = np.float64(estimate) / error
-    return Outcome(z, 2 * float(special.ndtr(-abs(z))), estimate=estimate, std_error=error)
+    return HypothesisResult(z, 2 * float(special.ndtr(-abs(z))), estimate=estimate, std_error=error)
 
 
 def attempt(
-    test: str, null: str, values: Floats, compute: Callable[[Floats], Outcome], least: int = LEAST
+    test: str, null: str, values: Floats, compute: Callable[[Floats], HypothesisResult], least: int = LEAST
 ) -> Row:
-    outcome = Outcome(math.nan)
+    """A row for a table of tests: the result of `compute(values)`, or the reason why there is none."""
+    outcome = HypothesisResult(math.nan)
     if not (reason := obstacle(values, least)):
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -75,5 +76,5 @@ def attempt(
         except ValueError as error:
             reason = str(error)
     if not math.isfinite(outcome.statistic):
-        outcome, reason = Outcome(math.nan), reason or "too few values differ"
+        outcome, reason = HypothesisResult(math.nan), reason or "too few values differ"
     return {"test": test, **outcome._asdict(), "rejected": outcome.rejected, "null": null, "reason": reason}

@@ -21,7 +21,7 @@ _ORDERS = np.arange(28.0)
 _MIDDLE, _HALF_WIDTH = 0.4, 0.31
 _CELLS = 4096
 _OUTER = 1 / 64
-"""Normal quantiles of less than this bend too sharply for their table."""
+"""Normal quantiles of less than this second_differences too sharply for their table."""
 
 
 def interpolate(table: Floats, first: float, step: float, at: Floats) -> Floats:
@@ -33,20 +33,23 @@ def interpolate(table: Floats, first: float, step: float, at: Floats) -> Floats:
 
 @kernel
 def _cubic(table: Floats, first: float, step: float, at: Floats) -> Floats:
-    """Two loops, since only the first fits vector registers. NaN stays NaN, and reads inside the table."""
-    found, nodes, last = np.empty(at.size), np.empty(at.size, np.uint32), table.size - 2.000001
+    """In two loops, since only the first vectorises. A NaN gives NaN, and reads nothing outside the table."""
+    values, nodes = np.empty(at.size), np.empty(at.size, np.uint32)
+    last = table.size - 2.000001
     for i in range(at.size):
         place = (at[i] - first) * (1 / step)
         place = place if place > 1.0 else 1.0
         place = place if place < last else last
-        nodes[i], found[i] = np.int32(place) - 1, place - np.floor(place) + 0.0 * at[i]
+        nodes[i] = np.int32(place) - 1
+        # For now the share of the way to the next node. The last term carries a NaN along.
+        values[i] = place - np.floor(place) + 0.0 * at[i]
     second, third, fourth = table[1:], table[2:], table[3:]
     for i in range(at.size):
-        node, s = nodes[i], found[i]
+        node, s = nodes[i], values[i]
         a, b, c, d = table[node], second[node], third[node], fourth[node]
-        bend = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
-        found[i] = b + s * (c - b - (1 - s) * bend * (1 / 6))
-    return found
+        second_differences = (2 - s) * (a - 2 * b + c) + (1 + s) * (b - 2 * c + d)
+        values[i] = b + s * (c - b - (1 - s) * second_differences * (1 / 6))
+    return values
 
 
 @cache
@@ -95,10 +98,8 @@ def _t_probabilities(nu: Floats, w: Floats) -> Floats:
 
 @_across_nu
 def _t_scales(nu: Floats, z: Floats) -> Floats:
-    lower, upper = (
-        special.gammaincinv(nu / 2, special.ndtr(z)),
-        special.gammainccinv(nu / 2, special.ndtr(-z)),
-    )
+    lower = special.gammaincinv(nu / 2, special.ndtr(z))
+    upper = special.gammainccinv(nu / 2, special.ndtr(-z))
     return np.log(nu / 2 / np.where(z < 0, lower, upper)) / 2
 
 

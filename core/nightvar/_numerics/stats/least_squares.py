@@ -20,7 +20,7 @@ _DEPENDENT = "the members, or their lags, are linearly dependent"
 class Regression:
     regressors: Floats
     inverse: Floats
-    """Of the regressors' cross-products."""
+    """The inverse of the regressors' cross-products."""
     coefficients: Floats
     """Regressors x equations."""
     residuals: Floats
@@ -40,7 +40,7 @@ class Regression:
         return np.sqrt(np.outer(np.diag(self.inverse), np.diag(self.covariance)))
 
     def robust_errors(self) -> Floats:
-        """White's, which hold under changing volatility."""
+        """White's standard errors, which hold under changing volatility."""
         return np.asarray(np.sqrt(((self.regressors @ self.inverse) ** 2).T @ self.residuals**2))
 
 
@@ -79,7 +79,10 @@ def lagged(values: Floats, lags: int, first: int) -> Floats:
 
 
 def select_lags(values: Floats, most: int, criterion: Criterion, others: Floats) -> int:
-    """From 0 to `most`, all scored on the same days. `others` holds further regressors, for every day."""
+    """The best number of lags from 0 to `most`, all scored on the same days.
+
+    `others` holds further regressors, for every day.
+    """
     days, size = len(values) - most, values.shape[1]
     regressors = np.hstack([others[most:], lagged(values, most, most)])
     scores = [

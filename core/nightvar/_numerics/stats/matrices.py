@@ -22,7 +22,7 @@ def is_singular(covariance: Floats) -> bool:
 
 
 def repaired(correlations: Floats) -> Floats:
-    """Correlations found pair by pair need not be positive definite. Their small eigenvalues then rise."""
+    """Raise the small eigenvalues of a matrix that is not positive definite, as pairwise estimates can be."""
     values, vectors = np.linalg.eigh(correlations)
     if values[0] >= SINGULAR:
         return correlations

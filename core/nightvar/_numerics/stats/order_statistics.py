@@ -11,26 +11,26 @@ _RANKED = 2
 @kernel
 def largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int) -> Floats:
     """The `depth` largest of `sign * values` in each sample, in descending order."""
-    found = np.full((starts.size, depth), -np.inf)
+    tops = np.full((starts.size, depth), -np.inf)
     longest = 0
     for i in range(starts.size):
         longest = max(longest, stops[i] - starts[i])
     candidates = np.empty(longest + 1)
     threshold = -np.inf
     for i in range(starts.size):
-        sample, top = values[starts[i] : stops[i]], found[i]
+        sample, top = values[starts[i] : stops[i]], tops[i]
         if i and starts[i - 1] <= starts[i] <= stops[i - 1] <= stops[i] and starts[i] - starts[i - 1] < depth:
-            # A window that has only lost values from below its cut keeps its largest.
+            # If none of the days that left the window was among its largest, only the new days can enter.
             kept = True
             for t in range(starts[i - 1], starts[i]):
-                kept &= sign * values[t] < found[i - 1, depth - 1]
+                kept &= sign * values[t] < tops[i - 1, depth - 1]
             if kept:
                 for place in range(depth):
-                    top[place] = found[i - 1, place]
+                    top[place] = tops[i - 1, place]
                 for t in range(stops[i - 1], stops[i]):
                     _insert(top, depth - 1, sign * values[t])
                 continue
-        # Neighbouring samples are alike, so little beyond the previous one's cut needs sorting.
+        # Neighbouring samples are alike, so only values near or above the last one's largest need sorting.
         while True:
             count = 0
             for t in range(sample.size):
@@ -45,7 +45,7 @@ def largest(values: Floats, starts: Ints, stops: Ints, sign: float, depth: int) 
             for c in range(count):
                 _insert(top, min(c, depth - 1), candidates[c])
         threshold = top[depth - 1] - 0.05 * abs(top[depth - 1])
-    return found
+    return tops
 
 
 @kernel

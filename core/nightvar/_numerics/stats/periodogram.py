@@ -12,8 +12,8 @@ from nightvar._base.jit import kernel
 Complexes = NDArray[np.complex128]
 
 
-class Plan(NamedTuple):
-    """What all windows of one length share."""
+class ChirpTables(NamedTuple):
+    """What the periodograms of all windows of one length share."""
 
     chirp: Complexes
     roots: Complexes
@@ -21,7 +21,7 @@ class Plan(NamedTuple):
 
 
 @kernel
-def plan_for(days: int) -> Plan:
+def chirp_tables(days: int) -> ChirpTables:
     wanted, size = (days - 1) // 2, 2
     while size < days + wanted:
         size *= 2
@@ -34,20 +34,20 @@ def plan_for(days: int) -> Plan:
         response[-t] = chirp[t].conjugate()
     for t in range(wanted + 1):
         response[t] = chirp[t].conjugate()
-    _scatter(response, roots)
-    return Plan(chirp, roots, response)
+    _transform(response, roots)
+    return ChirpTables(chirp, roots, response)
 
 
 @kernel
-def periodogram(values: Floats, plan: Plan) -> Floats:
+def periodogram(values: Floats, tables: ChirpTables) -> Floats:
     """|sum x(t) exp(-2 pi i j t / n)|^2 / n, for 0 < j < n / 2."""
-    work = np.zeros(plan.response.size, np.complex128)
+    work = np.zeros(tables.response.size, np.complex128)
     for t in range(values.size):
-        work[t] = values[t] * plan.chirp[t]
-    _scatter(work, plan.roots)
+        work[t] = values[t] * tables.chirp[t]
+    _transform(work, tables.roots)
     for k in range(work.size):
-        work[k] *= plan.response[k]
-    _gather(work, plan.roots)
+        work[k] *= tables.response[k]
+    _inverse_transform(work, tables.roots)
     power = np.empty((values.size - 1) // 2)
     for j in range(power.size):
         power[j] = (work[j + 1].real ** 2 + work[j + 1].imag ** 2) / work.size**2 / values.size
@@ -60,7 +60,7 @@ def _turn(share: float) -> complex:
 
 
 @kernel
-def _scatter(work: Complexes, roots: Complexes) -> None:
+def _transform(work: Complexes, roots: Complexes) -> None:
     """The Fourier transform in place. It leaves the bit-reversed order, which a convolution does not mind."""
     half = roots.size
     while half:
@@ -74,8 +74,8 @@ def _scatter(work: Complexes, roots: Complexes) -> None:
 
 
 @kernel
-def _gather(work: Complexes, roots: Complexes) -> None:
-    """The inverse of `_scatter`, times the length."""
+def _inverse_transform(work: Complexes, roots: Complexes) -> None:
+    """The inverse of `_transform`, times the length."""
     half = 1
     while half <= roots.size:
         stride = roots.size // half

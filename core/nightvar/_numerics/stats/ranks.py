@@ -52,7 +52,7 @@ def ranked_in_samples(values: Floats, starts: Ints, stops: Ints, points: Floats)
 
 
 def mean_correlation(u: Floats) -> float:
-    """Over all the pairs."""
+    """The mean of the correlations of all pairs of columns."""
     centred, size = u - u.mean(axis=0), u.shape[1]
     total = centred @ (centred * centred).sum(axis=0) ** -0.5
     return float((total @ total - size) / (size * (size - 1)))

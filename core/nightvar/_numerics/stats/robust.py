@@ -34,7 +34,7 @@ def biweight_intercept(values: Floats) -> float:
     """Of the MM regression on 1, 2, 3 and so on, from the lines through pairs of evenly spread points."""
     steps = np.arange(1.0, values.size + 1)
     anchors = np.unique(np.linspace(0, values.size - 1, _ANCHORS).astype(np.int64))
-    first, second = (anchors[each] for each in np.triu_indices(anchors.size, 1))
+    first, second = (anchors[indices] for indices in np.triu_indices(anchors.size, 1))
     slopes = (values[second] - values[first]) / (second - first)
     return _biweight(values, steps, np.column_stack([values[first] - slopes * steps[first], slopes]), True)[0]
 
@@ -50,8 +50,8 @@ def _biweight(y: Floats, x: Floats, starts: Floats, efficient: bool) -> tuple[fl
         _reweigh(y, x, start[0], start[1], scale, _S_TUNING, True, _SCREENING_STEPS)
         for start, scale in zip(starts, scales, strict=True)
     ]
-    found = _reweigh(y, x, *min(screened, key=lambda each: each[2]), _S_TUNING, True, _MOST_STEPS)
-    return _reweigh(y, x, *found, _M_TUNING, False, _MOST_STEPS) if efficient else found
+    s_estimate = _reweigh(y, x, *min(screened, key=lambda line: line[2]), _S_TUNING, True, _MOST_STEPS)
+    return _reweigh(y, x, *s_estimate, _M_TUNING, False, _MOST_STEPS) if efficient else s_estimate
 
 
 @kernel
@@ -65,7 +65,7 @@ def _reweigh(
     rescale: bool,
     steps: int,
 ) -> tuple[float, float, float]:
-    """Weighted least squares, again and again. With `rescale`, the mean loss is brought to one half."""
+    """Iteratively reweighted least squares. With `rescale`, the mean loss is brought to one half."""
     for _ in range(steps):
         over = 1 / (tuning * scale)
         w = wx = wxx = wr = wxr = kept = 0.0
@@ -73,10 +73,15 @@ def _reweigh(
             residual = y[t] - intercept - slope * x[t]
             inside = max(1 - (residual * over) ** 2, 0.0)
             weight = inside * inside
-            w, wx, wxx = w + weight, wx + weight * x[t], wxx + weight * x[t] * x[t]
-            wr, wxr, kept = wr + weight * residual, wxr + weight * x[t] * residual, kept + weight * inside
+            w += weight
+            wx += weight * x[t]
+            wxx += weight * x[t] * x[t]
+            wr += weight * residual
+            wxr += weight * x[t] * residual
+            kept += weight * inside
         turn = (w * wxr - wx * wr) / (w * wxx - wx * wx) if wxx > 0 else 0.0
-        shift, stretch = (wr - turn * wx) / w, math.sqrt(2 * (1 - kept / y.size)) if rescale else 1.0
+        shift = (wr - turn * wx) / w
+        stretch = math.sqrt(2 * (1 - kept / y.size)) if rescale else 1.0
         intercept, slope, scale = intercept + shift, slope + turn, scale * stretch
         if not abs(shift) / scale + abs(stretch - 1) > _CONVERGED:
             break

@@ -1,4 +1,4 @@
-"""Tests that values are uniform, as they are after the distribution function of a correct law."""
+"""Tests that values are uniform, as they are after the correct distribution function."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from scipy import special
 from nightvar._base.arrays import Floats
 
 
-class Test(NamedTuple):
+class SpecificationTest(NamedTuple):
     test: str
     statistic: float
     p_value: float
@@ -16,7 +16,7 @@ class Test(NamedTuple):
 
 
 def distances(uniforms: Floats) -> dict[str, Floats]:
-    """For each row."""
+    """For each row, the distances between its empirical distribution function and the uniform one."""
     ordered, count = np.sort(uniforms, axis=1), uniforms.shape[1]
     above = (np.arange(1, count + 1) / count - ordered).max(axis=1)
     below = (ordered - np.arange(count) / count).max(axis=1)
@@ -29,23 +29,25 @@ def distances(uniforms: Floats) -> dict[str, Floats]:
 
 
 def sherman_moments(count: int) -> tuple[float, float]:
-    """The statistic's mean and standard deviation. As ratios, since the powers themselves overflow."""
+    """The mean and standard deviation of Sherman's statistic, from ratios, whose powers cannot overflow."""
     mean = (count / (count + 1)) ** (count + 1)
     powers = 2 * (count / (count + 1)) ** (count + 2) + count * ((count - 1) / (count + 1)) ** (count + 2)
     return mean, float(np.sqrt(powers / (count + 2) - mean**2))
 
 
-def uniformity_tests(observed: Floats, simulated: Floats) -> list[Test]:
-    """`simulated` has a row for each refit to data from the fitted law. Plain tables accept too much."""
-    null, usable = "the fitted law holds", simulated[~np.isnan(simulated).any(axis=1)]
-    found, under_null = distances(observed[None]), distances(usable)
+def uniformity_tests(observed: Floats, simulated: Floats) -> list[SpecificationTest]:
+    """`simulated` has a row for each refit to data drawn from the fitted distribution.
+
+    The usual tables ignore that the parameters were estimated, and so reject too rarely.
+    """
+    null = "the fitted law holds"
+    usable = simulated[~np.isnan(simulated).any(axis=1)]
+    statistics, under_null = distances(observed[None]), distances(usable)
     tests = [
-        Test(name, value[0], (1 + (under_null[name] >= value).sum()) / (1 + len(usable)), null)
-        for name, value in found.items()
+        SpecificationTest(name, value[0], (1 + (under_null[name] >= value).sum()) / (1 + len(usable)), null)
+        for name, value in statistics.items()
     ]
     spacings = np.diff(np.sort(observed), prepend=0.0, append=1.0)
-    sherman, (mean, deviation) = (
-        np.abs(spacings - 1 / spacings.size).sum() / 2,
-        sherman_moments(observed.size),
-    )
-    return [*tests, Test("sherman", sherman, special.ndtr((mean - sherman) / deviation), null)]
+    sherman = np.abs(spacings - 1 / spacings.size).sum() / 2
+    mean, deviation = sherman_moments(observed.size)
+    return [*tests, SpecificationTest("sherman", sherman, special.ndtr((mean - sherman) / deviation), null)]

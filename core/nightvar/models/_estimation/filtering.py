@@ -15,12 +15,12 @@ from nightvar._numerics.optimize.newton_step import ON_BOUND
 from nightvar.models._base.kinds import Signals
 from nightvar.models._base.residuals import Residuals
 from nightvar.models._base.windows import Windows
-from nightvar.models._estimation.compass_search import polish
+from nightvar.models._estimation.compass_search import compass_search
 from nightvar.models._estimation.hamilton_filter import Switching, relabelled
 from nightvar.models._estimation.likelihood import Likelihood, Purpose, search_space
 from nightvar.models._estimation.newton_maximiser import ROLLING, Precision, Problem
 from nightvar.models._estimation.samples import EXACT, Samples, data_table, load_lane, standardise
-from nightvar.models._estimation.search import LEG_DAYS, maximise
+from nightvar.models._estimation.search import maximise, restart_block_size
 
 NO_VARIATION = "the returns in the window do not vary"
 
@@ -51,10 +51,10 @@ class Fits:
     @cached_property
     def moments(self) -> tuple[Floats, Floats]:
         """The next day's mean and volatility at each origin."""
-        (mean, variance), fit = self.at_origins("moments", 2), self.windows.fit_of_origin
-        return self.samples.centres[fit] + self.samples.scales[fit] * mean, self.samples.scales[
-            fit
-        ] * np.sqrt(variance)
+        mean, variance = self.at_origins("moments", 2)
+        fit = self.windows.fit_of_origin
+        centre, scale = self.samples.centres[fit], self.samples.scales[fit]
+        return centre + scale * mean, scale * np.sqrt(variance)
 
     @cached_property
     def regimes(self) -> Floats:
@@ -67,7 +67,7 @@ class Fits:
         )
 
     def residuals(self, *, served: bool = False) -> Residuals:
-        """Of each window, for a tail. With `served`, of all the days up to the last origin of its fit."""
+        """Each window's standardised residuals. With `served`, they go on to the last origin of its fit."""
         stops = self.windows.served_to if served else self.samples.stops
         lengths = stops - self.samples.starts
         ends = np.cumsum(lengths)
@@ -79,7 +79,8 @@ class Fits:
 
     def past(self, purpose: Purpose, records: int, fit: int) -> Floats:
         """Records x the days that one fit serves."""
-        stops, program = self.windows.served_to, self.likelihood.kernel(purpose)
+        stops = self.windows.served_to
+        program = self.likelihood.kernel(purpose)
         ends = stops[fit : fit + 1] - self.samples.starts[fit]
         return _day_by_day(program, records, self.samples, self.points, stops, ends, fit)
 
@@ -139,26 +140,28 @@ def _best_submodels(
 ) -> tuple[Floats, Bools, Floats]:
     """For each sample: the optimum, what it holds at zero, and its log-likelihood."""
     space, names, stops = search_space(likelihood), likelihood.names, samples.stops
-    leg = -(-LEG_DAYS // int(stops[1] - stops[0])) if stops.size > 1 else 1
+    block_size = restart_block_size(stops)
     kinked = any(part.kinked for part in likelihood.parts)
     at_a_kink = np.arange(len(names)) < kinked * len(likelihood.mean.parameters())
-    program, roughness = likelihood.kernel("likelihood"), likelihood.volatility.roughness
+    program = likelihood.kernel("likelihood")
+    roughness = likelihood.volatility.roughness
     # Through a risk premium every parameter moves the residuals, and so runs into their corners.
     rough = roughness != "smooth" or (kinked and likelihood.volatility.has_premium)
-    found = []
+    submodels = []
     for zeroed in likelihood.mean.submodels():
         fixed = np.array([name in zeroed for name in names])
         problem = Problem(program, space.region, samples, precision, fixed, fixed | at_a_kink, rough)
-        points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), leg)
+        points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), block_size)
         if roughness == "jumps":
-            points, loglik = polish(problem, likelihood.kernel("value"), points, loglik)
+            points, loglik = compass_search(problem, likelihood.kernel("value"), points, loglik)
         if isinstance(likelihood.volatility, Switching):
             points = relabelled(likelihood.volatility, names, points)
         estimated = len(names) - len(zeroed) + likelihood.volatility.estimated_apart
         penalty = likelihood.mean.penalty(estimated, stops - samples.starts)
-        found.append((points, fixed, loglik, loglik - penalty))
-    points, fixed, loglik, scores = map(np.array, zip(*found, strict=True))
-    best, sample = scores.argmax(axis=0), np.arange(stops.size)
+        submodels.append((points, fixed, loglik, loglik - penalty))
+    points, fixed, loglik, scores = map(np.array, zip(*submodels, strict=True))
+    best = scores.argmax(axis=0)
+    sample = np.arange(stops.size)
     return points[best, sample], fixed[best], loglik[best, sample]
 
 
@@ -189,7 +192,7 @@ def _tables(width: int, samples: Samples, size: int, stops: Ints) -> tuple[Float
 
 @kernel
 def _at_origins(program: int, width: int, samples: Samples, points: Floats, served_to: Ints) -> Floats:
-    found = np.empty((width, samples.returns.size - samples.stops[0] + 1))
+    at_origins = np.empty((width, samples.returns.size - samples.stops[0] + 1))
     data, inputs, records = _tables(width, samples, points.shape[1], served_to)
     for first in range(0, served_to.size, LANES):
         count = min(LANES, served_to.size - first)
@@ -198,11 +201,11 @@ def _at_origins(program: int, width: int, samples: Samples, points: Floats, serv
         for lane in range(count):
             fit = first + lane
             for stop in range(samples.stops[fit], served_to[fit] + 1):
+                origin = stop - samples.stops[0]
+                day = stop - samples.starts[fit]
                 for row in range(width):
-                    found[row, stop - samples.stops[0]] = records[
-                        width * (stop - samples.starts[fit]) + row, lane
-                    ]
-    return found
+                    at_origins[row, origin] = records[width * day + row, lane]
+    return at_origins
 
 
 @kernel
@@ -210,19 +213,19 @@ def _day_by_day(
     program: int, width: int, samples: Samples, points: Floats, stops: Ints, ends: Ints, first_fit: int
 ) -> Floats:
     """The records of as many fits as there are `ends`, one after the other."""
-    found = np.empty((width, ends[-1]))
+    daily = np.empty((width, ends[-1]))
     data, inputs, records = _tables(width, samples, points.shape[1], stops)
     for done in range(0, ends.size, LANES):
         count = min(LANES, ends.size - done)
         _load_batch(samples, points, first_fit + done, count, stops, data, inputs)
         call(program, data, inputs, inputs, records)
         for lane in range(count):
-            fit, end = first_fit + done + lane, ends[done + lane]
+            fit = first_fit + done + lane
+            end = ends[done + lane]
+            days = stops[fit] - samples.starts[fit]
             for row in range(width):
-                sample, column = (
-                    found[row, end - (stops[fit] - samples.starts[fit]) : end],
-                    records[row::width, lane],
-                )
+                sample = daily[row, end - days : end]
+                column = records[row::width, lane]
                 for t in range(sample.size):
                     sample[t] = column[t]
-    return found
+    return daily

@@ -26,7 +26,7 @@ Value = TypeVar("Value")
 
 class Regime(NamedTuple):
     probability: Expr
-    """Given the days before."""
+    """That the day is in this regime, given the days before."""
     variance: Expr
 
 
@@ -40,7 +40,7 @@ class Switching(Volatility, ABC):
 
     @property
     def shares_shape(self) -> bool:
-        """Whether all regimes have one law."""
+        """Whether all regimes have one distribution."""
         return False
 
     @abstractmethod
@@ -50,8 +50,8 @@ class Switching(Volatility, ABC):
         """0 on a day that only feeds the variances."""
         return 1.0
 
-    def filter_law(self) -> Distribution | None:
-        """The law that updates the regimes' probabilities, if not the one that is maximised."""
+    def filter_distribution(self) -> Distribution | None:
+        """The distribution that updates the regimes' probabilities, if not the one that is maximised."""
         return None
 
     @abstractmethod
@@ -70,78 +70,90 @@ class Switching(Volatility, ABC):
         """Fits x regimes: the mean variances, by which regimes are numbered."""
 
     def variance(self, p: Symbols, state: tuple[Expr, ...]) -> Expr:
-        return sum((each.probability * each.variance for each in self.regimes_of(state)), ZERO)
+        return sum((regime.probability * regime.variance for regime in self.regimes_of(state)), ZERO)
 
     def step(self, p: Symbols, state: tuple[Expr, ...], residual: Expr) -> State:
         raise TypeError("A switching volatility steps by filter_step.")
 
 
 def in_regime(values: Mapping[str, Value], number: int) -> dict[str, Value]:
-    """With that regime's parameters under their plain names."""
+    """`values`, with the parameters of regime `number` also under their names without the suffix."""
     suffix = f"_{number}"
     return {
         **values,
-        **{name.removesuffix(suffix): each for name, each in values.items() if name.endswith(suffix)},
+        **{name.removesuffix(suffix): value for name, value in values.items() if name.endswith(suffix)},
     }
 
 
 @dataclass(frozen=True)
 class ByRegime(Parametric):
-    """A law's parameters, once for each regime."""
+    """A distribution's parameters, once for each regime."""
 
-    law: Distribution
+    distribution: Distribution
     numbers: range
 
     def parameters(self) -> list[Parameter]:
         return [
-            replace(each, name=f"{each.name}_{k}") for k in self.numbers for each in self.law.parameters()
+            replace(parameter, name=f"{parameter.name}_{k}")
+            for k in self.numbers
+            for parameter in self.distribution.parameters()
         ]
 
     def constraints(self) -> list[Constraint]:
         return [
-            Constraint(suffixed(each.weights, k), each.floor, f"{each.when_binding} in regime {k}")
+            Constraint(
+                suffixed(constraint.weights, k), constraint.floor, f"{constraint.when_binding} in regime {k}"
+            )
             for k in self.numbers
-            for each in self.law.constraints()
+            for constraint in self.distribution.constraints()
         ]
 
     def starts(self) -> list[dict[str, float]]:
         return [
-            {name: v for k in self.numbers for name, v in suffixed(start, k).items()}
-            for start in self.law.starts()
+            {name: value for k in self.numbers for name, value in suffixed(start, k).items()}
+            for start in self.distribution.starts()
         ]
 
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
-        reports = (suffixed(self.law.report(in_regime(values, k), centre, scale), k) for k in self.numbers)
-        return {name: each for report in reports for name, each in report.items()}
+        reports = (
+            suffixed(self.distribution.report(in_regime(values, k), centre, scale), k) for k in self.numbers
+        )
+        return {name: estimate for report in reports for name, estimate in report.items()}
 
 
 def suffixed(values: Mapping[str, Value], number: int) -> dict[str, Value]:
-    return {f"{name}_{number}": each for name, each in values.items()}
+    return {f"{name}_{number}": value for name, value in values.items()}
 
 
 def hamilton_step(
     regimes: Sequence[Regime], log_densities: Sequence[Expr], scored: Number
 ) -> tuple[Expr, list[Expr]]:
     """The day's log density, and each regime's probability given the day."""
-    scaled = [shared(scored * each) for each in log_densities]
-    # Any shift cancels. This one keeps an outlier from underflowing in every regime.
+    scaled = [shared(scored * log_density) for log_density in log_densities]
+    # Any shift cancels. Shifting by the largest keeps an outlier from underflowing in every regime.
     shift = frozen(reduce(lambda a, b: a + is_negative(a - b) * (b - a), scaled))
-    joint = [shared(each.probability * exp(own - shift)) for each, own in zip(regimes, scaled, strict=True)]
+    joint = [
+        shared(regime.probability * exp(log_density - shift))
+        for regime, log_density in zip(regimes, scaled, strict=True)
+    ]
     density = shared(sum(joint, ZERO))
-    return shift + log(density), [shared(each / density) for each in joint]
+    return shift + log(density), [shared(share / density) for share in joint]
 
 
 def relabelled(volatility: Switching, names: Sequence[str], points: Floats) -> Floats:
     """The same models, with the calmest regime first."""
-    orders = np.argsort(volatility.levels(dict(zip(names, points.T, strict=True))), axis=1, kind="stable") + 1
-    found = points.copy()
+    levels = volatility.levels(dict(zip(names, points.T, strict=True)))
+    orders = np.argsort(levels, axis=1, kind="stable") + 1
+    reordered = points.copy()
     for order in permutations(volatility.numbers):
-        old = {str(new): str(each) for new, each in enumerate(order, 1)}
+        old_number = {str(new): str(number) for new, number in enumerate(order, 1)}
         stems = [name.rpartition("_") for name in names]
         sources = [
-            f"{stem}_{''.join(map(old.__getitem__, end))}" if stem and end.isdigit() else stem + mark + end
+            f"{stem}_{''.join(map(old_number.__getitem__, end))}"
+            if stem and end.isdigit()
+            else stem + mark + end
             for stem, mark, end in stems
         ]
         rows = (orders == order).all(axis=1)
-        found[rows] = points[rows][:, [names.index(each) for each in sources]]
-    return found
+        reordered[rows] = points[rows][:, [names.index(source) for source in sources]]
+    return reordered

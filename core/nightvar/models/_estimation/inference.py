@@ -35,31 +35,35 @@ def _precise_fits(likelihood: Likelihood, windows: Windows) -> Fits:
 
 
 def fit_tail(tail: Tail, windows: Windows) -> Fit:
-    """Without a filter. The empirical law has no parameters."""
-    returns, side, nothing = windows.returns, windows.request.cases[0][1], pd.Series(dtype=float)
-    if found := tail.fit(returns, side):
-        return found
-    found = Fit(
+    """Fit a tail to the returns themselves, without a filter."""
+    returns = windows.returns
+    side = windows.request.cases[0][1]
+    if fit := tail.fit(returns, side):
+        return fit
+    # The empirical distribution has no parameters.
+    nothing = pd.Series(dtype=float)
+    fit = Fit(
         nothing, nothing, nothing, math.nan, returns.size, "ok", "", 0, _estimate=OfSample(returns, side)
     )
-    return found if np.ptp(returns) else replace(found, status="failed", reason=NO_VARIATION)
+    return fit if np.ptp(returns) else replace(fit, status="failed", reason=NO_VARIATION)
 
 
 def fit_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Fit:
-    """The filter's likelihood, with both steps' parameters."""
-    fits, side = _precise_fits(likelihood, windows), windows.request.cases[0][1]
+    """Fit the filter, then the tail to its residuals. The log-likelihood is the filter's alone."""
+    fits = _precise_fits(likelihood, windows)
+    side = windows.request.cases[0][1]
     first = _with_errors(fits)
     if first.status == "failed":
         return first
-    residuals, (mean, volatility) = fits.residuals().values, fits.moments
+    residuals = fits.residuals().values
+    mean, volatility = fits.moments
     second = tail.fit(residuals, side)
-    law = OfSample(residuals, side) if second is None else second._estimate
-    both = replace(
-        first, _estimate=law and Shifted(law, loss_sign(side) * mean[0], volatility[0]), _tail=second
-    )
+    of_residuals = OfSample(residuals, side) if second is None else second._estimate
+    of_losses = of_residuals and Shifted(of_residuals, loss_sign(side) * mean[0], volatility[0])
+    both = replace(first, _estimate=of_losses, _tail=second)
     if second is None:
         return both
-    graver = max(first, second, key=lambda each: STATUSES.index(each.status))
+    graver = max(first, second, key=lambda fit: STATUSES.index(fit.status))
     return replace(
         both,
         params=pd.concat([first.params, second.params]),
@@ -96,14 +100,16 @@ def _with_errors(fits: Fits) -> Fit:
             params * math.nan, params * math.nan, params * math.nan, math.nan, days, status, reason, estimated
         )
 
-    height, scores, covariance = curvature(fits)
+    standardised_loglik, scores, covariance = evaluate_optimum(fits)
     sandwich = covariance @ scores.T @ scores @ covariance
-    plain, robust = (pd.Series(_errors(fits, each), index=params.index) for each in (covariance, sandwich))
+    plain = pd.Series(_errors(fits, covariance), index=params.index)
+    robust = pd.Series(_errors(fits, sandwich), index=params.index)
     for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
         errors.update(pd.Series(apart, dtype=float))
-    volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
-    loglik = float(height - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
-    expect = [law.expectation for law in regime_laws(fits, np.zeros(1, np.int64))]
+    volatility = likelihood.volatility
+    fitted = {str(name): value for name, value in params.items()}
+    loglik = float(standardised_loglik - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
+    expect = [distribution.expectation for distribution in regime_laws(fits, np.zeros(1, np.int64))]
     is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
     return Fit(
         params,
@@ -121,7 +127,7 @@ def _with_errors(fits: Fits) -> Fit:
     )
 
 
-def curvature(fits: Fits) -> tuple[float, Floats, Floats]:
+def evaluate_optimum(fits: Fits) -> tuple[float, Floats, Floats]:
     """At the first fit's optimum: the objective, each day's scores, and the inverse information."""
     size = fits.points.shape[1]
     totals, scores = totals_and_scores(fits.likelihood, fits.samples, fits.points[0])

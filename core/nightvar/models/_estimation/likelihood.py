@@ -71,14 +71,14 @@ class Likelihood:
 
     @property
     def estimated(self) -> tuple[Parametric, ...]:
-        """What holds the parameters."""
+        """The parts that hold the parameters. Each regime may have a distribution of its own."""
         if isinstance(self.volatility, Switching) and not self.volatility.shares_shape:
             return (self.mean, self.volatility, ByRegime(self.distribution, self.volatility.numbers))
         return self.parts
 
     @property
     def regimes(self) -> range:
-        """Their numbers. None without switching."""
+        """The regimes' numbers, which are empty without switching."""
         return self.volatility.numbers if isinstance(self.volatility, Switching) else range(0)
 
     @cached_property
@@ -87,7 +87,9 @@ class Likelihood:
 
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         return {
-            name: each for part in self.estimated for name, each in part.report(values, centre, scale).items()
+            name: estimate
+            for part in self.estimated
+            for name, estimate in part.report(values, centre, scale).items()
         }
 
     def kernel(self, purpose: Purpose) -> int:
@@ -106,10 +108,13 @@ class Likelihood:
         return _kernel(self, purpose)
 
     def _program(self, purpose: Purpose) -> Program:
-        program, volatility = Program(), self.volatility
+        program = Program()
+        volatility = self.volatility
         parameters = {name: program.input() for name in self.names}
         p = parameters | {MEAN_ABSOLUTE: as_expr(self.distribution.mean_absolute(in_regime(parameters, 1)))}
-        fitted, signals, generating = program.input(), volatility.signal_names(), purpose == "generate"
+        fitted = program.input()
+        signals = volatility.signal_names()
+        generating = purpose == "generate"
         if generating:
             averages = [fitted, *volatility.start_up(p, sqrt(fitted))]
         else:
@@ -121,7 +126,9 @@ class Likelihood:
         regimes = volatility.regimes_of(state) if isinstance(volatility, Switching) else []
         marks = sweep.signals if generating else []
         variance = (
-            _marked(marks, [each.variance for each in regimes]) if marks else volatility.variance(p, state)
+            _marked(marks, [regime.variance for regime in regimes])
+            if marks
+            else volatility.variance(p, state)
         )
         shock = sqrt(variance) * sweep.observation if generating else None
         priced = variance
@@ -136,14 +143,13 @@ class Likelihood:
             log_density, filtered = hamilton_step(
                 regimes, _densities(objective, p, residual, regimes), scored
             )
-            if law := volatility.filter_law():
-                _, filtered = hamilton_step(regimes, _densities(law, p, residual, regimes), scored)
+            if distribution := volatility.filter_distribution():
+                _, filtered = hamilton_step(regimes, _densities(distribution, p, residual, regimes), scored)
             sweep.advance(state, volatility.filter_step(p, state, residual, filtered, marks))
         else:
             log_density, filtered = objective.log_density(p, residual, variance), []
-            sweep.advance(
-                state, volatility.step(p | dict(zip(signals, sweep.signals, strict=True)), state, residual)
-            )
+            with_signals = p | dict(zip(signals, sweep.signals, strict=True))
+            sweep.advance(state, volatility.step(with_signals, state, residual))
 
         match purpose:
             case "moments":
@@ -156,8 +162,8 @@ class Likelihood:
                 before = program.states(sweep, [0.0] * len(regimes))
                 sweep.advance(before, filtered)
                 sweep.records += [
-                    *(each.probability for each in regimes),
-                    *(each.variance for each in regimes),
+                    *(regime.probability for regime in regimes),
+                    *(regime.variance for regime in regimes),
                     *before,
                 ]
             case "paths" | "regime paths":
@@ -172,47 +178,60 @@ class Likelihood:
         return program
 
     def _start_up(self, program: Program, p: Symbols, fitted: Expr, *, standardised: bool) -> list[Expr]:
-        """A stale fit filters a window that its own centre and scale do not standardise."""
+        """The means over the window from which the volatility starts: of the squared residual, then its own.
+
+        `standardised` says that the window has a mean square that is known without a pass over it.
+        A filter cannot assume that, since a stale fit keeps the centre and scale of an earlier window.
+        """
         signals = self.volatility.signal_names()
         sweep = program.sweep(fitted, len(signals))
         # These residuals leave out the risk premium, which would need the variances that they start.
         _, residual = self._residual(program, sweep, p, 0.0)
-        own = self.volatility.start_up({**p, **dict(zip(signals, sweep.signals, strict=True))}, residual)
+        terms = self.volatility.start_up({**p, **dict(zip(signals, sweep.signals, strict=True))}, residual)
         if self.volatility.backcasts:
             (weight,) = program.states(sweep, [1 - _BACKCAST_DECAY])
             # The weights are cut off before they become subnormal, which would slow every later day.
             sweep.advance([weight], [_BACKCAST_DECAY * weight * is_negative(1e-30 - weight)])
-            return [program.total(sweep, weight * term) for term in (residual * residual, *own)]
-        if standardised and not own and (known := self.mean.mean_square(p)) is not None:
+            return [program.total(sweep, weight * term) for term in (residual * residual, *terms)]
+        if standardised and not terms and (known := self.mean.mean_square(p)) is not None:
             program.sweeps.remove(sweep)
             return [as_expr(known)]
-        return [program.total(sweep, term) / fitted for term in (residual * residual, *own)]
+        return [program.total(sweep, term) / fitted for term in (residual * residual, *terms)]
 
     def _residual(
         self, program: Program, sweep: Sweep, p: Symbols, premium: Number, given: Expr | None = None
     ) -> tuple[Expr, Expr]:
+        """Add the mean's recursion. Returns the day's mean and residual, which is `given` when generating."""
         state = program.states(sweep, self.mean.initial(p))
         mean = shared(self.mean.mean(p, state) + premium)
-        value, residual = (
-            (sweep.observation, sweep.observation - mean) if given is None else (mean + given, given)
-        )
+        if given is None:
+            value, residual = sweep.observation, sweep.observation - mean
+        else:
+            value, residual = mean + given, given
         sweep.advance(state, self.mean.step(p, state, value - premium, residual))
         return mean, residual
 
 
-def _densities(law: Distribution, p: Symbols, residual: Expr, regimes: list[Regime]) -> list[Expr]:
-    return [law.log_density(in_regime(p, k), residual, each.variance) for k, each in enumerate(regimes, 1)]
+def _densities(distribution: Distribution, p: Symbols, residual: Expr, regimes: list[Regime]) -> list[Expr]:
+    return [
+        distribution.log_density(in_regime(p, k), residual, regime.variance)
+        for k, regime in enumerate(regimes, 1)
+    ]
 
 
 def _marked(marks: list[Expr], values: list[Expr]) -> Expr:
+    """The value whose mark is 1. The other marks are 0."""
     return sum((mark * value for mark, value in zip(marks, values, strict=True)), ZERO)
 
 
 def _regime_move(regimes: list[Regime], shocks: list[Expr]) -> Expr:
     """Drawing each day's regime from the filter gives the same paths as drawing the hidden chain."""
-    below = [is_negative(shocks[-1] - each) for each in accumulate(each.probability for each in regimes[:-1])]
+    *regime_shocks, uniform = shocks
+    thresholds = accumulate(regime.probability for regime in regimes[:-1])
+    below = [is_negative(uniform - threshold) for threshold in thresholds]
     marks = [upper - lower for lower, upper in pairwise([ZERO, *below, as_expr(1.0)])]
-    return _marked(marks, [sqrt(each.variance) * shock for each, shock in zip(regimes, shocks, strict=False)])
+    moves = [sqrt(regime.variance) * shock for regime, shock in zip(regimes, regime_shocks, strict=True)]
+    return _marked(marks, moves)
 
 
 @cache
@@ -234,23 +253,28 @@ def search_space(likelihood: Likelihood) -> SearchSpace:
 
 
 def space_of(parts: Sequence[Parametric]) -> SearchSpace:
-    names = [each.name for part in parts for each in part.parameters()]
+    names = [parameter.name for part in parts for parameter in part.parameters()]
     if len(set(names)) < len(names):
         raise ValueError(f"Two of {parts} name a parameter alike: {names}.")
-    constraints = [each for part in parts for each in (*_bounds(part), *part.constraints())]
-    normals = np.array([[each.weights.get(name, 0.0) for name in names] for each in constraints], np.float64)
-    floors = np.array([each.floor for each in constraints], np.float64)
-    starts = [ChainMap(*reversed(each)) for each in product(*(part.starts() for part in parts))]
+    constraints = [constraint for part in parts for constraint in (*_bounds(part), *part.constraints())]
+    weights = [[constraint.weights.get(name, 0.0) for name in names] for constraint in constraints]
+    normals = np.array(weights, np.float64)
+    floors = np.array([constraint.floor for constraint in constraints], np.float64)
+    starts = [ChainMap(*reversed(choice)) for choice in product(*(part.starts() for part in parts))]
     return SearchSpace(
         Constraints(normals.reshape(len(constraints), len(names)), floors),
-        [each.when_binding for each in constraints],
+        [constraint.when_binding for constraint in constraints],
         np.array([[start[name] for name in names] for start in starts], np.float64),
     )
 
 
 def _bounds(part: Parametric) -> Iterable[Constraint]:
-    for each in part.parameters():
-        if each.lower > -math.inf:
-            yield Constraint({each.name: 1.0}, each.lower, f"{each.name} is at its lower bound")
-        if each.upper < math.inf:
-            yield Constraint({each.name: -1.0}, -each.upper, f"{each.name} is at its upper bound")
+    for parameter in part.parameters():
+        if parameter.lower > -math.inf:
+            yield Constraint(
+                {parameter.name: 1.0}, parameter.lower, f"{parameter.name} is at its lower bound"
+            )
+        if parameter.upper < math.inf:
+            yield Constraint(
+                {parameter.name: -1.0}, -parameter.upper, f"{parameter.name} is at its upper bound"
+            )

@@ -1,35 +1,48 @@
-"""The optimiser: constrained Newton steps with a line search, on several windows side by side.
+"""The Newton maximiser: constrained Newton steps with a line search, on several windows side by side.
 
-A *trail* is consecutive windows, each started from the optimum of the one before. Trails queue for the lanes
-window by window, so that all end together and no lane idles. No result depends on what other lanes hold.
+A *warm-start chain* is a run of consecutive windows, each started from the optimum of the one before.
+A *pass* evaluates the likelihood once in every vector lane, each lane at a trial point of its own window.
+Chains queue for the lanes window by window, so that all end together and no lane idles.
+No result depends on what the other lanes hold.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nightvar._base.arrays import Bools, Floats, Ints
-from nightvar._base.jit import kernel
+from nightvar._base.jit import inlined_kernel, kernel
 from nightvar._numerics.compiler.kernels import call, lane_table
 from nightvar._numerics.compiler.vectors import LANES
 from nightvar._numerics.optimize.line_search import LineSearch, first_fraction, is_sufficient, shrinkage
-from nightvar._numerics.optimize.newton_step import Constraints, new_scratch, newton_step
+from nightvar._numerics.optimize.newton_step import Constraints, NewtonScratch, new_scratch, newton_step
 from nightvar.models._estimation.samples import EXACT, ROUNDED, Samples, data_table, load_lane
 
-_IDLE = -1
-_MOST_PASSES = 200
 _LINE_SEARCH = LineSearch(sufficient_share=1e-4, least_kept=0.1, most_kept=0.5, regrowth=3.0)
+_MOST_PASSES = 200
 _SHORT_STEP = 0.02
+"""A step is short if it changes no parameter by more than about this share of its size."""
+
+# These three are rises in log-likelihood.
 _FLAT = 1e-9
+"""A step with less slope than this leads nowhere."""
 _STALLED_NEAR_TOP = 1e-4
+"""If the line search stalls on a step with less slope than this, the point counts as the optimum."""
 _AT_A_KINK = 1e-2
+"""If a trial that expected less than this is rejected, it has crossed a corner of the likelihood."""
+
+_RUNNING, _CONVERGED, _FAILED = range(3)
+_IDLE = -1
+_FRONT, _BACK = range(2)
 
 
 class Precision(NamedTuple):
     tolerance: float
     """Newton's method stops after a short step that promises less log-likelihood than this."""
     rounder: float
+    """`ROUNDED` or `EXACT`: whether the standardised returns are rounded."""
 
 
 ROLLING = Precision(1e-4, ROUNDED)
@@ -45,13 +58,13 @@ class Problem(NamedTuple):
     fixed: Bools
     """Parameters that stay at their starting values."""
     fixed_at_a_kink: Bools
-    """Also the mean's, if the likelihood has corners in them: Newton's method zigzags across those."""
+    """`fixed`, and the mean's parameters if the likelihood has corners in them, where Newton zigzags."""
     rough: bool
-    """Whether it has corners or jumps in every parameter, so that a climb may end on one."""
+    """Whether the likelihood has corners or jumps in every parameter, so that a fit may end on one."""
 
 
 class Optima(NamedTuple):
-    """One row for each window of each trail. `loglik` is minus infinity where the climb failed."""
+    """One row for each window of each chain. `loglik` is minus infinity where the fit did not converge."""
 
     window: Ints
     point: Floats
@@ -60,140 +73,282 @@ class Optima(NamedTuple):
     """How far the log-likelihood rose from the starting point."""
 
 
+class _Chains(NamedTuple):
+    """How far each warm-start chain has come, and which of them wait for a lane."""
+
+    window: Ints
+    """The window that the chain is fitting, or will fit next."""
+    stop: Ints
+    start: Floats
+    """The chain's latest optimum, or else its starting point."""
+    row_offset: Ints
+    """Added to a window, it gives that window's row in the optima."""
+    queue: Ints
+    queue_ends: Ints
+    """The chains in `queue[queue_ends[_FRONT]:queue_ends[_BACK]]` are waiting."""
+
+
+_PROGRESS = np.dtype(
+    [
+        ("chain", np.int64),  # _IDLE if the lane is empty.
+        ("passes", np.int64),
+        ("first_loglik", np.float64),
+        ("loglik", np.float64),  # At the accepted point.
+        ("slope", np.float64),  # Along the whole step.
+        ("fraction", np.float64),  # Of the step, for the next trial. 0 tries the accepted point itself.
+        ("at_kink", np.bool_),
+    ],
+    align=True,
+)
+
+
+class _Lanes(NamedTuple):
+    """The fits in progress, and the memory that they work in."""
+
+    progress: NDArray[Any]
+    """A `_PROGRESS` record for each lane."""
+    point: Floats
+    """Lanes x parameters: the accepted point."""
+    step: Floats
+    """Lanes x parameters: Newton's step from that point."""
+    data: Floats
+    inputs: Floats
+    outputs: Floats
+    """These three are the likelihood program's tables."""
+    gradient: Floats
+    negative_hessian: Floats
+    scratch: NewtonScratch
+    """These three serve one lane after the other."""
+
+
 @kernel
-def _read(outputs: Floats, lane: int, gradient: Floats, curvature: Floats) -> float:
-    """The lane's log-likelihood, or minus infinity if it or any derivative is not finite."""
+def maximise_chains(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) -> Optima:
+    """Fit chain `i` on the windows `firsts[i]` to `stops[i] - 1`, the first from `starting_points[i]`."""
+    size = starting_points.shape[1]
+    chains = _new_chains(firsts, stops, starting_points)
+    lanes = _new_lanes(problem, size)
+    rows = chains.queue.size
+    optima = Optima(np.zeros(rows, np.int64), np.zeros((rows, size)), np.zeros(rows), np.zeros(rows))
+
+    while _prepare_pass(problem, chains, lanes):
+        call(problem.likelihood, lanes.data, lanes.inputs, lanes.outputs, lanes.outputs)
+        for lane in range(LANES):
+            if lanes.progress[lane].chain == _IDLE:
+                continue
+            status = _assess_trial(problem, lanes, lane)
+            if status != _RUNNING or lanes.progress[lane].passes == _MOST_PASSES:
+                _finish_window(chains, lanes, lane, status == _CONVERGED, optima)
+    return optima
+
+
+@kernel
+def _new_chains(firsts: Ints, stops: Ints, starting_points: Floats) -> _Chains:
+    row_offset = np.zeros(firsts.size, np.int64)
+    rows = 0
+    for chain in range(firsts.size):
+        row_offset[chain] = rows - firsts[chain]
+        rows += stops[chain] - firsts[chain]
+    # A chain joins the queue once for each of its windows.
+    queue = np.zeros(rows, np.int64)
+    chains = _Chains(firsts.copy(), stops, starting_points.copy(), row_offset, queue, np.zeros(2, np.int64))
+    for chain in range(firsts.size):
+        _queue_if_unfinished(chains, chain)
+    return chains
+
+
+@kernel
+def _new_lanes(problem: Problem, size: int) -> _Lanes:
+    progress = np.zeros(LANES, _PROGRESS)
+    for lane in range(LANES):
+        progress[lane].chain = _IDLE
+    return _Lanes(
+        progress=progress,
+        point=np.zeros((LANES, size)),
+        step=np.zeros((LANES, size)),
+        data=data_table(problem.samples, problem.samples.longest),
+        inputs=lane_table(size + 1),
+        outputs=lane_table(1 + size + size * (size + 1) // 2),
+        gradient=np.zeros(size),
+        negative_hessian=np.zeros((size, size)),
+        scratch=new_scratch(size, problem.region.floors.size),
+    )
+
+
+@inlined_kernel
+def _queue_if_unfinished(chains: _Chains, chain: int) -> None:
+    if chains.window[chain] < chains.stop[chain]:
+        chains.queue[chains.queue_ends[_BACK]] = chain
+        chains.queue_ends[_BACK] += 1
+
+
+@inlined_kernel
+def _prepare_pass(problem: Problem, chains: _Chains, lanes: _Lanes) -> bool:
+    """Give the idle lanes new windows, and put every trial point into the inputs. False if all are idle."""
+    size = lanes.gradient.size
+    busy = False
+    for lane in range(LANES):
+        progress = lanes.progress[lane]
+        if progress.chain == _IDLE and chains.queue_ends[_FRONT] < chains.queue_ends[_BACK]:
+            _start_window(problem, chains, lanes, lane)
+        if progress.chain == _IDLE:
+            # The last input is the window's length.
+            lanes.inputs[size, lane] = 0.0
+            continue
+        busy = True
+        for i in range(size):
+            lanes.inputs[i, lane] = lanes.point[lane, i] + progress.fraction * lanes.step[lane, i]
+    return busy
+
+
+@inlined_kernel
+def _start_window(problem: Problem, chains: _Chains, lanes: _Lanes, lane: int) -> None:
+    """Load the next window of the chain that has waited longest."""
+    chain = chains.queue[chains.queue_ends[_FRONT]]
+    chains.queue_ends[_FRONT] += 1
+
+    progress = lanes.progress[lane]
+    progress.chain = chain
+    progress.passes = 0
+    progress.fraction = 0.0
+    progress.at_kink = False
+
+    size, samples, window = lanes.gradient.size, problem.samples, chains.window[chain]
+    days = load_lane(samples, window, samples.stops[window], lanes.data, lane, problem.precision.rounder)
+    lanes.inputs[size, lane] = days
+    for i in range(size):
+        lanes.point[lane, i] = chains.start[chain, i]
+        lanes.step[lane, i] = 0.0
+
+
+@inlined_kernel
+def _assess_trial(problem: Problem, lanes: _Lanes, lane: int) -> int:
+    """Accept or reject the point that the pass evaluated, and choose the next. Returns the fit's status."""
+    progress = lanes.progress[lane]
+    loglik = _read_outputs(lanes.outputs, lane, lanes.gradient, lanes.negative_hessian)
+    progress.passes += 1
+    if progress.passes == 1:
+        progress.first_loglik = loglik
+        if loglik == -math.inf:
+            return _FAILED
+    expected = progress.fraction * progress.slope
+    if progress.fraction == 0.0 or is_sufficient(_LINE_SEARCH, progress.loglik, loglik, expected):
+        return _accept_trial(problem, lanes, lane, loglik)
+    return _reject_trial(problem, progress, loglik, expected)
+
+
+@inlined_kernel
+def _accept_trial(problem: Problem, lanes: _Lanes, lane: int, loglik: float) -> int:
+    """Move to the trial point, and find Newton's step from there. Returns the fit's status."""
+    progress, point, step = lanes.progress[lane], lanes.point[lane], lanes.step[lane]
+    gradient, negative_hessian = lanes.gradient, lanes.negative_hessian
+    for i in range(point.size):
+        point[i] = lanes.inputs[i, lane]
+    progress.loglik = loglik
+    progress.fraction = first_fraction(_LINE_SEARCH, progress.fraction)
+
+    _hold_fixed(problem.fixed_at_a_kink if progress.at_kink else problem.fixed, gradient, negative_hessian)
+    concave = newton_step(point, gradient, negative_hessian, problem.region, lanes.scratch, step)
+    progress.slope, rise = _slope_and_rise(gradient, negative_hessian, step)
+
+    if concave and rise < problem.precision.tolerance and _is_short(step, point):
+        # So near the top the quadratic is exact, and checking the last step would waste a pass.
+        for i in range(point.size):
+            point[i] += step[i]
+        progress.loglik += rise
+        return _CONVERGED
+    if not math.isfinite(progress.slope):
+        return _FAILED
+    return _CONVERGED if abs(progress.slope) < _FLAT else _RUNNING
+
+
+@inlined_kernel
+def _reject_trial(problem: Problem, progress: Any, loglik: float, expected: float) -> int:
+    """Shorten the step, unless a corner of the likelihood is in its way. Returns the fit's status."""
+    if expected < _AT_A_KINK:
+        if problem.rough:
+            return _CONVERGED
+        if not progress.at_kink and _has_kinks(problem):
+            # The mean is on a corner. Go back to the accepted point, hold the mean, and fit the rest.
+            progress.at_kink = True
+            progress.fraction = 0.0
+            return _RUNNING
+    progress.fraction *= shrinkage(_LINE_SEARCH, progress.loglik, loglik, expected)
+    if progress.fraction * progress.slope < _FLAT / 100:
+        return _CONVERGED if progress.slope < _STALLED_NEAR_TOP else _FAILED
+    return _RUNNING
+
+
+@inlined_kernel
+def _finish_window(chains: _Chains, lanes: _Lanes, lane: int, converged: bool, optima: Optima) -> None:
+    """Record the fit, free the lane, and send the chain to the back of the queue."""
+    progress = lanes.progress[lane]
+    chain = progress.chain
+    row = chains.row_offset[chain] + chains.window[chain]
+    optima.window[row] = chains.window[chain]
+    optima.loglik[row] = progress.loglik if converged else -math.inf
+    if converged:
+        optima.rise[row] = progress.loglik - progress.first_loglik
+        for i in range(lanes.gradient.size):
+            optima.point[row, i] = chains.start[chain, i] = lanes.point[lane, i]
+    progress.chain = _IDLE
+    chains.window[chain] += 1
+    _queue_if_unfinished(chains, chain)
+
+
+@inlined_kernel
+def _read_outputs(outputs: Floats, lane: int, gradient: Floats, negative_hessian: Floats) -> float:
+    """Fill the gradient and the lower triangle of the negative Hessian, and return the log-likelihood.
+
+    It is minus infinity if it or any derivative is not finite.
+    """
     size = gradient.size
-    check = outputs[0, lane]
+    sum_of_all = outputs[0, lane]
     row = 1 + size
     for i in range(size):
         gradient[i] = outputs[1 + i, lane]
-        check += gradient[i]
+        sum_of_all += gradient[i]
         for j in range(i, size):
-            curvature[j, i] = -outputs[row, lane]
-            check += curvature[j, i]
+            negative_hessian[j, i] = -outputs[row, lane]
+            sum_of_all += negative_hessian[j, i]
             row += 1
-    return float(outputs[0, lane]) if math.isfinite(check) else -math.inf
+    return float(outputs[0, lane]) if math.isfinite(sum_of_all) else -math.inf
 
 
-@kernel
-def _hold(fixed: Bools, gradient: Floats, curvature: Floats) -> None:
+@inlined_kernel
+def _hold_fixed(fixed: Bools, gradient: Floats, negative_hessian: Floats) -> None:
+    """Change the derivatives so that Newton's step leaves the fixed parameters where they are."""
     for i in range(fixed.size):
         if fixed[i]:
             for j in range(fixed.size):
-                curvature[i, j] = curvature[j, i] = 0.0
-            gradient[i], curvature[i, i] = 0.0, 1.0
+                negative_hessian[i, j] = negative_hessian[j, i] = 0.0
+            negative_hessian[i, i] = 1.0
+            gradient[i] = 0.0
 
 
-@kernel
-def _promise(gradient: Floats, curvature: Floats, point: Floats, step: Floats) -> tuple[float, float, bool]:
-    """The slope along the step, the rise that a quadratic predicts, and whether the step is short."""
-    slope, bend, short = 0.0, 0.0, True
+@inlined_kernel
+def _slope_and_rise(gradient: Floats, negative_hessian: Floats, step: Floats) -> tuple[float, float]:
+    """The rises over the whole step that the linear and the quadratic approximation predict."""
+    slope, quadratic_form = 0.0, 0.0
     for i in range(step.size):
         slope += gradient[i] * step[i]
-        bend += curvature[i, i] * step[i] ** 2
+        quadratic_form += negative_hessian[i, i] * step[i] ** 2
         for j in range(i):
-            bend += 2 * curvature[i, j] * step[i] * step[j]
+            quadratic_form += 2 * negative_hessian[i, j] * step[i] * step[j]
+    return slope, slope - quadratic_form / 2
+
+
+@inlined_kernel
+def _is_short(step: Floats, point: Floats) -> bool:
+    short = True
+    for i in range(step.size):
         short &= abs(step[i]) <= _SHORT_STEP * (abs(point[i]) + _SHORT_STEP)
-    return slope, slope - bend / 2, short
+    return short
 
 
-@kernel
-def climb(problem: Problem, firsts: Ints, stops: Ints, starting_points: Floats) -> Optima:
-    """Follow trail `i` over windows `firsts[i]` to `stops[i] - 1`, from `starting_points[i]`."""
-    samples, size = problem.samples, starting_points.shape[1]
-    trails, rows, waiting, turn = firsts.size, 0, 0, 0
-    queue, row_offset = np.zeros(trails, np.int64), np.zeros(trails, np.int64)
-    for each in range(trails):
-        queue[waiting], row_offset[each] = each, rows - firsts[each]
-        waiting += stops[each] > firsts[each]
-        rows += stops[each] - firsts[each]
-    reached, last_good = firsts.copy(), starting_points.copy()
-    found = Optima(np.zeros(rows, np.int64), np.zeros((rows, size)), np.zeros(rows), np.zeros(rows))
-
-    data, inputs = data_table(samples, samples.longest), lane_table(size + 1)
-    outputs = lane_table(1 + size + size * (size + 1) // 2)
-    gradient, curvature = np.zeros(size), np.zeros((size, size))
-    scratch = new_scratch(size, problem.region.floors.size)
-
-    point, step = np.zeros((LANES, size)), np.zeros((LANES, size))
-    height, first_height = np.zeros(LANES), np.zeros(LANES)
-    slope, fraction = np.zeros(LANES), np.zeros(LANES)
-    trail, passes = np.full(LANES, _IDLE), np.zeros(LANES, np.int64)
-    at_kink, has_kinks = np.zeros(LANES, np.bool_), False
-    for i in range(size):
+@inlined_kernel
+def _has_kinks(problem: Problem) -> bool:
+    """Whether there is any parameter to hold at a kink that is not held anyway."""
+    has_kinks = False
+    for i in range(problem.fixed.size):
         has_kinks |= problem.fixed_at_a_kink[i] != problem.fixed[i]
-
-    while True:
-        busy = False
-        for lane in range(LANES):
-            if trail[lane] == _IDLE and waiting:
-                trail[lane], turn, waiting = queue[turn], (turn + 1) % trails, waiting - 1
-                window = reached[trail[lane]]
-                inputs[size, lane] = load_lane(
-                    samples, window, samples.stops[window], data, lane, problem.precision.rounder
-                )
-                fraction[lane], at_kink[lane], passes[lane] = 0.0, False, 0
-                for i in range(size):
-                    point[lane, i], step[lane, i] = last_good[trail[lane], i], 0.0
-            if trail[lane] == _IDLE:
-                inputs[size, lane] = 0.0
-                continue
-            busy = True
-            for i in range(size):
-                inputs[i, lane] = point[lane, i] + fraction[lane] * step[lane, i]
-        if not busy:
-            return found
-
-        call(problem.likelihood, data, inputs, outputs, outputs)
-
-        for lane in range(LANES):
-            if trail[lane] == _IDLE:
-                continue
-            loglik = _read(outputs, lane, gradient, curvature)
-            _hold(problem.fixed_at_a_kink if at_kink[lane] else problem.fixed, gradient, curvature)
-            passes[lane] += 1
-            converged, failed = False, False
-            if passes[lane] == 1:
-                first_height[lane] = loglik
-                failed = loglik == -math.inf
-            expected = fraction[lane] * slope[lane]
-            if not failed and (
-                fraction[lane] == 0.0 or is_sufficient(_LINE_SEARCH, height[lane], loglik, expected)
-            ):
-                for i in range(size):
-                    point[lane, i] = inputs[i, lane]
-                height[lane] = loglik
-                fraction[lane] = first_fraction(_LINE_SEARCH, fraction[lane])
-                concave = newton_step(point[lane], gradient, curvature, problem.region, scratch, step[lane])
-                slope[lane], rise, short = _promise(gradient, curvature, point[lane], step[lane])
-                if concave and short and rise < problem.precision.tolerance:
-                    # So near the top the quadratic is exact, and checking the last step would waste a pass.
-                    for i in range(size):
-                        point[lane, i] += step[lane, i]
-                    height[lane] += rise
-                    converged = True
-                else:
-                    converged, failed = abs(slope[lane]) < _FLAT, not math.isfinite(slope[lane])
-            elif not failed and problem.rough and expected < _AT_A_KINK:
-                converged = True
-            elif not failed and has_kinks and not at_kink[lane] and expected < _AT_A_KINK:
-                # A tiny step went wrong, so the mean is on a corner. Go back, and settle the rest.
-                fraction[lane], at_kink[lane] = 0.0, True
-            elif not failed:
-                fraction[lane] *= shrinkage(_LINE_SEARCH, height[lane], loglik, expected)
-                if fraction[lane] * slope[lane] < _FLAT / 100:
-                    converged = slope[lane] < _STALLED_NEAR_TOP
-                    failed = not converged
-            if converged or failed or passes[lane] == _MOST_PASSES:
-                own, trail[lane] = trail[lane], _IDLE
-                row = row_offset[own] + reached[own]
-                found.window[row], found.loglik[row] = reached[own], height[lane] if converged else -math.inf
-                if converged:
-                    found.rise[row] = height[lane] - first_height[lane]
-                    for i in range(size):
-                        found.point[row, i] = last_good[own, i] = point[lane, i]
-                reached[own] += 1
-                if reached[own] < stops[own]:
-                    queue[(turn + waiting) % trails] = own
-                    waiting += 1
+    return has_kinks

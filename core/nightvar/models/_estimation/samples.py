@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
-from nightvar._base.jit import kernel
+from nightvar._base.jit import inlined_kernel, kernel
 from nightvar._numerics.compiler.kernels import lane_table
 from nightvar.models._base.windows import Windows
 
@@ -24,7 +24,10 @@ _SIDE_BY_SIDE = 256
 
 
 class Samples(NamedTuple):
-    """Sample `i` is `(returns[starts[i]:stops[i]] - centres[i]) / scales[i]`. No variation: scale NaN."""
+    """Sample `i` is `(returns[starts[i]:stops[i]] - centres[i]) / scales[i]`.
+
+    Its scale is NaN if its returns do not vary.
+    """
 
     returns: Floats
     starts: Ints
@@ -49,12 +52,17 @@ def standardise(windows: Windows, *, centred: bool) -> Samples:
 
 @kernel
 def _moments(returns: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
-    """Each window afresh: running sums would carry an old outlier's rounding error into later windows."""
+    """Each window's mean and standard deviation, from its own days alone.
+
+    Running sums would carry an old outlier's rounding error into later windows.
+    """
     means, deviations = np.empty(starts.size), np.empty(starts.size)
     sums, squares = np.empty(_SIDE_BY_SIDE), np.empty(_SIDE_BY_SIDE)
     first = 0
     while first < starts.size:
-        start, size, count = starts[first], stops[first] - starts[first], 1
+        start = starts[first]
+        size = stops[first] - start
+        count = 1
         while count < _SIDE_BY_SIDE and first + count < starts.size:
             if starts[first + count] != start + count or stops[first + count] != start + count + size:
                 break
@@ -70,12 +78,10 @@ def _moments(returns: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats
             days = returns[t:]
             for lane in range(count):
                 shift = shifts[lane]
-                a, b, c, d = (
-                    days[lane] - shift,
-                    days[lane + 1] - shift,
-                    days[lane + 2] - shift,
-                    days[lane + 3] - shift,
-                )
+                a = days[lane] - shift
+                b = days[lane + 1] - shift
+                c = days[lane + 2] - shift
+                d = days[lane + 3] - shift
                 sums[lane] += (a + b) + (c + d)
                 squares[lane] += (a * a + b * b) + (c * c + d * d)
         for lane in range(count):
@@ -91,7 +97,7 @@ def data_table(samples: Samples, days: int) -> Floats:
     return lane_table(days * (1 + samples.signals.shape[1]))
 
 
-@kernel
+@inlined_kernel
 def load_lane(samples: Samples, sample: int, stop: int, data: Floats, lane: int, rounder: float) -> int:
     """Copy the standardised returns from the sample's start up to `stop` into a lane. Returns how many.
 

@@ -1,8 +1,10 @@
-"""Where to start the optimiser, so that rolling fits are fast and yet do not cling to a local optimum.
+"""Where to start the Newton maximiser, so that rolling fits are fast and do not cling to a local optimum.
 
-Windows form short legs. A leg's first window is fitted from every fresh starting point and from the
-previous leg's result. Each distinct optimum that might take the lead is then followed through the leg, and
-each window keeps the highest. After a shock or a failure the fresh starts are tried again at once.
+Consecutive windows form short *restart blocks*.
+A block's first window is fitted from every fresh starting point, and from the previous block's last optimum.
+Each distinct optimum that might take the lead is a *candidate*, and starts a warm-start chain to the block's
+end. Each window keeps its highest optimum.
+After a shock or a failure the fresh starting points are tried again at once.
 Information only flows forward, so no window depends on a later one.
 """
 
@@ -12,76 +14,89 @@ import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
-from nightvar.models._estimation.newton_maximiser import Optima, Problem, climb
+from nightvar.models._estimation.newton_maximiser import Optima, Problem, maximise_chains
 
-LEG_DAYS = 16
+_RESTART_BLOCK_DAYS = 16
 
-# All in units of log-likelihood.
-_CONTENDER = 4.0
+# These three are differences in log-likelihood.
+_CANDIDATE_GAP = 4.0
+"""An optimum that is further than this below its window's highest is not followed."""
 _SAME_OPTIMUM = 1e-3
 _SHOCK = 0.5
+"""A warm start that rises by more than this shows that the new day has reshaped the likelihood."""
 
 
-def maximise(problem: Problem, fresh: Floats, leg: int) -> tuple[Floats, Floats]:
-    """Each sample's best point and log-likelihood, the latter minus infinity where no climb converged."""
+def restart_block_size(stops: Ints) -> int:
+    """How many windows form a restart block, if the windows end on these evenly spaced days."""
+    return math.ceil(_RESTART_BLOCK_DAYS / int(stops[1] - stops[0])) if stops.size > 1 else 1
+
+
+def maximise(problem: Problem, fresh_starts: Floats, block_size: int) -> tuple[Floats, Floats]:
+    """Each sample's best point and log-likelihood. The latter is minus infinity where no fit converged."""
     count = problem.samples.starts.size
     best = Optima(
-        np.arange(count), np.zeros((count, fresh.shape[1])), np.full(count, -math.inf), np.zeros(count)
+        window=np.arange(count),
+        point=np.zeros((count, fresh_starts.shape[1])),
+        loglik=np.full(count, -math.inf),
+        rise=np.zeros(count),
     )
     usable = np.isfinite(problem.samples.scales)
-    opens_leg = best.window % leg == 0
+    opens_block = best.window % block_size == 0
 
-    def explore(windows: Ints, points: Floats) -> None:
+    def restart(windows: Ints, points: Floats) -> None:
+        """Fit `windows[i]` from `points[i]`, and follow the candidates to the ends of their blocks."""
         if not windows.size:
             return
-        probes = climb(problem, windows, windows + 1, points)
-        rivals = _contenders(probes, best.loglik)
-        _keep_higher(probes, best)
-        firsts = probes.window[rivals] + 1
-        leg_ends = np.minimum(-(-firsts // leg) * leg, count)
-        _keep_higher(climb(problem, firsts, leg_ends, probes.point[rivals]), best)
+        restarts = maximise_chains(problem, windows, windows + 1, points)
+        candidates = _candidates(restarts, best.loglik)
+        _keep_higher(restarts, best)
+        fitted = restarts.window[candidates]
+        block_ends = np.minimum((fitted // block_size + 1) * block_size, count)
+        _keep_higher(maximise_chains(problem, fitted + 1, block_ends, restarts.point[candidates]), best)
 
-    def afresh(windows: Ints) -> tuple[Ints, Floats]:
-        return np.repeat(windows, len(fresh)), np.tile(fresh, (windows.size, 1))
+    def with_every_fresh_start(windows: Ints) -> tuple[Ints, Floats]:
+        return np.repeat(windows, len(fresh_starts)), np.tile(fresh_starts, (windows.size, 1))
 
-    explore(*afresh(np.flatnonzero(opens_leg & usable)))
+    restart(*with_every_fresh_start(np.flatnonzero(opens_block & usable)))
 
-    doubtful = ~opens_leg & usable & ((best.loglik == -math.inf) | (best.rise > _SHOCK))
-    windows, points = afresh(np.flatnonzero(doubtful))
-    carried = np.flatnonzero(opens_leg[1:] & usable[1:] & (best.loglik[:-1] > -math.inf))
-    explore(np.concatenate([windows, carried + 1]), np.concatenate([points, best.point[carried]]))
+    failed_or_shocked = (best.loglik == -math.inf) | (best.rise > _SHOCK)
+    windows, points = with_every_fresh_start(np.flatnonzero(~opens_block & usable & failed_or_shocked))
+    last_of_block = np.flatnonzero(opens_block[1:] & usable[1:] & (best.loglik[:-1] > -math.inf))
+    restart(np.concatenate([windows, last_of_block + 1]), np.concatenate([points, best.point[last_of_block]]))
     return best.point, best.loglik
 
 
 @kernel
-def _contenders(probes: Optima, incumbent: Floats) -> Ints:
-    """The probes worth following: new optima near their window's highest. A window's probes are adjacent."""
-    chosen, count = np.empty(probes.window.size, np.int64), 0
-    first = 0
-    while first < probes.window.size:
-        window, stop = probes.window[first], first
-        highest = incumbent[window]
-        while stop < probes.window.size and probes.window[stop] == window:
-            highest = max(highest, probes.loglik[stop])
+def _candidates(restarts: Optima, best_loglik: Floats) -> Ints:
+    """The rows worth following: new optima near their window's highest. A window's rows are adjacent."""
+    chosen = np.empty(restarts.window.size, np.int64)
+    count = first = 0
+    while first < restarts.window.size:
+        window = restarts.window[first]
+        highest = best_loglik[window]
+        stop = first
+        while stop < restarts.window.size and restarts.window[stop] == window:
+            highest = max(highest, restarts.loglik[stop])
             stop += 1
-        for probe in range(first, stop):
-            loglik = probes.loglik[probe]
-            new = abs(loglik - incumbent[window]) > _SAME_OPTIMUM
-            for earlier in range(first, probe):
-                new &= abs(loglik - probes.loglik[earlier]) > _SAME_OPTIMUM
-            if new and loglik > highest - _CONTENDER:
-                chosen[count] = probe
+        for row in range(first, stop):
+            loglik = restarts.loglik[row]
+            is_new = abs(loglik - best_loglik[window]) > _SAME_OPTIMUM
+            for earlier in range(first, row):
+                is_new &= abs(loglik - restarts.loglik[earlier]) > _SAME_OPTIMUM
+            if is_new and loglik > highest - _CANDIDATE_GAP:
+                chosen[count] = row
                 count += 1
         first = stop
     return chosen[:count]
 
 
 @kernel
-def _keep_higher(found: Optima, best: Optima) -> None:
-    for row in range(found.window.size):
-        window = found.window[row]
+def _keep_higher(optima: Optima, best: Optima) -> None:
+    for row in range(optima.window.size):
+        window = optima.window[row]
         # The margin keeps rounding from choosing between two routes to one optimum.
-        if found.loglik[row] > best.loglik[window] + _SAME_OPTIMUM / 100:
-            best.loglik[window], best.rise[window] = found.loglik[row], found.rise[row]
-            for i in range(found.point.shape[1]):
-                best.point[window, i] = found.point[row, i]
+        if optima.loglik[row] > best.loglik[window] + _SAME_OPTIMUM / 100:
+            best.loglik[window] = optima.loglik[row]
+            best.rise[window] = optima.rise[row]
+            for i in range(optima.point.shape[1]):
+                best.point[window, i] = optima.point[row, i]

@@ -13,7 +13,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import as_list
 from nightvar._base.errors import InputError
 from nightvar._base.levels import check_levels
-from nightvar._numerics.stats.uniformity import Test, uniformity_tests
+from nightvar._numerics.stats.uniformity import SpecificationTest, uniformity_tests
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.intervals import Estimate, Method, Sampling, interval_columns, with_intervals
 from nightvar.models._tails.spliced import NO_MEAN, OneSide
@@ -33,7 +33,7 @@ class TailEstimate(Estimate):
         """The same, for refits to samples from the fitted law."""
 
     @abstractmethod
-    def own_tests(self) -> list[Test]: ...
+    def own_tests(self) -> list[SpecificationTest]: ...
 
     def tails_of(self, chances: Floats, order: int) -> Floats:
         """The daily probabilities of the losses that a period's `order`-th largest passes with these."""

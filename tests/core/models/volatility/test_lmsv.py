@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, linalg, optimize, special, stats
 
 import nightvar
-from nightvar._numerics.stats.periodogram import periodogram, plan_for
+from nightvar._numerics.stats.periodogram import chirp_tables, periodogram
 from nightvar.models._volatility.stochastic.log_variance import LAGS
 from support.series import dated, ecb_returns
 
@@ -37,7 +37,7 @@ def log_squares(returns, offset, centred=True):
 def test_the_periodogram(days):
     values = RETURNS.to_numpy()[np.arange(days) % 1000]
     expected = np.abs(np.fft.fft(values)[1 : (days + 1) // 2]) ** 2 / days
-    np.testing.assert_allclose(periodogram(values, plan_for(days)), expected, rtol=1e-9)
+    np.testing.assert_allclose(periodogram(values, chirp_tables(days)), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -13,7 +13,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import as_list
 from nightvar._base.errors import InputError, NoFitError
 from nightvar._numerics.stats.ranks import kendall, ranked
-from nightvar._numerics.stats.uniformity import Test
+from nightvar._numerics.stats.uniformity import SpecificationTest
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.intervals import Sampling
 from nightvar.models._multivariate.copulas import goodness_of_fit
@@ -83,7 +83,7 @@ class CopulaFit(CopulaFunctions):
                     simulated.append(list(_statistics(estimator.fit(sample), sample).values()))
         beyond = (np.reshape(simulated, (-1, len(observed))) >= list(observed.values())).sum(axis=0)
         tests = [
-            Test(name, value, (1 + count) / (1 + len(simulated)), "the copula is of this family")
+            SpecificationTest(name, value, (1 + count) / (1 + len(simulated)), "the copula is of this family")
             for (name, value), count in zip(observed.items(), beyond, strict=True)
         ]
         return pd.DataFrame(tests).set_index("test")

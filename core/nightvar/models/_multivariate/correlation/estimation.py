@@ -14,7 +14,7 @@ from nightvar._base.statuses import Statuses
 from nightvar._numerics.optimize.newton_step import ON_BOUND
 from nightvar.models._estimation.newton_maximiser import Precision, Problem
 from nightvar.models._estimation.samples import Samples
-from nightvar.models._estimation.search import LEG_DAYS, maximise
+from nightvar.models._estimation.search import maximise, restart_block_size
 from nightvar.models._multivariate.correlation.filters import (
     LEAST_PIVOT,
     MatrixForecasts,
@@ -168,7 +168,7 @@ def estimate(objective: Objective, margins: Margins, precision: Precision) -> Re
     usable = set(margins.usable())
     statuses.mark(~np.isin(np.arange(count), list(usable)), "failed", "a margin failed")
 
-    restart_block = -(-LEG_DAYS // int(windows.stops[1] - windows.stops[0])) if count > 1 else 1
+    restart_block = restart_block_size(windows.stops)
     # The size of a batch follows from the first window alone, so that no later day decides where it ends.
     batch = max(_BATCH_VALUES // (objective.rows * int(lengths[0])), 1)
     batch -= batch % restart_block if batch > restart_block else 0

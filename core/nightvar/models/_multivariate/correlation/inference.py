@@ -10,7 +10,7 @@ import pandas as pd
 from nightvar._base.arrays import Floats
 from nightvar._numerics.compiler.vectors import LANES
 from nightvar.models._base.fit import Fit
-from nightvar.models._estimation.inference import curvature
+from nightvar.models._estimation.inference import evaluate_optimum
 from nightvar.models._multivariate.correlation.estimation import RecursionFits
 from nightvar.models._multivariate.correlation.likelihood import Objective
 from nightvar.models._multivariate.dependence_fit import DependenceFit
@@ -83,7 +83,7 @@ def _through_margin(fits: RecursionFits, member: int) -> Floats | float:
     margin = fits.margins.members[member].fits
     if not (margin and margin.likelihood.names and margin.likelihood.volatility.roughness == "smooth"):
         return 0.0
-    _, scores, covariance = curvature(margin)
+    _, scores, covariance = evaluate_optimum(margin)
     if not np.isfinite(covariance).all():
         return 0.0
     window = fits.margins.residuals(0)

@@ -10,7 +10,7 @@ from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
-from nightvar._numerics.stats.uniformity import Test
+from nightvar._numerics.stats.uniformity import SpecificationTest
 from nightvar.models._base.intervals import Sampling, interval_columns
 from nightvar.models._tails import l_moments
 from nightvar.models._tails.blocks.block_analysis import Analysis
@@ -75,7 +75,7 @@ class BlockEstimate(TailEstimate):
     def simulated_uniforms(self, random: np.random.Generator, draws: int) -> Floats:
         return _uniforms(self.analyse(self._simulated(random, draws)))
 
-    def own_tests(self) -> list[Test]:
+    def own_tests(self) -> list[SpecificationTest]:
         found, maxima = self.found, self.found.tables[:, :, 0]
         hosking = -l_moments.of_maxima(maxima, None)[2] * math.sqrt(found.blocks / _GUMBEL_VARIANCE)
         tests = [
@@ -91,7 +91,10 @@ class BlockEstimate(TailEstimate):
             tests.append(
                 ("constant", *likelihood_ratio(described, found.constant), "the parameters are constant")
             )
-        return [Test(name, statistic[0], p_value[0], null) for name, statistic, p_value, null in tests]
+        return [
+            SpecificationTest(name, statistic[0], p_value[0], null)
+            for name, statistic, p_value, null in tests
+        ]
 
     def path(self, level: float, sampling: Sampling, keep_ranks: bool) -> pd.DataFrame:
         tables, observed = self._simulated(sampling.random(), sampling.draws), self.found.tables

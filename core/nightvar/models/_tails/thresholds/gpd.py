@@ -8,7 +8,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError, NoFitError
 from nightvar._base.sides import Side, loss_sign
 from nightvar._base.statuses import Statuses
-from nightvar._numerics.stats.uniformity import Test
+from nightvar._numerics.stats.uniformity import SpecificationTest
 from nightvar.models._base.residuals import Residuals
 from nightvar.models._spec.registry import register
 from nightvar.models._tails import l_moments
@@ -147,10 +147,10 @@ class _OfGpd(ParetoEstimate):
         found = self.part.estimates(table)
         return pareto_uniforms(table, found["scale"], found["xi"], found.get("g"))
 
-    def own_tests(self) -> list[Test]:
+    def own_tests(self) -> list[SpecificationTest]:
         if self.part.modified:
             statistic = fit_mgpd(self.excesses, "excesses").lr_stat
-            return [Test("gpd", statistic, float(special.chdtrc(1, statistic)), "g is 1")]
+            return [SpecificationTest("gpd", statistic, float(special.chdtrc(1, statistic)), "g is 1")]
         free, exponential = (maximise_pareto(self.excesses[None], xi).loglik[0] for xi in (None, 0.0))
         statistic = max(2 * (free - exponential), 0.0)
-        return [Test("exponential", statistic, float(special.chdtrc(1, statistic)), "xi is 0")]
+        return [SpecificationTest("exponential", statistic, float(special.chdtrc(1, statistic)), "xi is 0")]

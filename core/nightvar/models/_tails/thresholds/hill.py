@@ -9,7 +9,7 @@ from nightvar._base.sides import Side, loss_sign
 from nightvar._base.statuses import Statuses
 from nightvar._numerics.stats.order_statistics import largest
 from nightvar._numerics.stats.robust import biweight_intercept
-from nightvar._numerics.stats.uniformity import Test
+from nightvar._numerics.stats.uniformity import SpecificationTest
 from nightvar.models._base.residuals import Residuals
 from nightvar.models._spec.registry import register
 from nightvar.models._tails.likelihood import distinct
@@ -129,5 +129,5 @@ class _OfHill(ParetoEstimate):
         xi = _plain(Excesses(thresholds, table, np.zeros(draws, np.int64)))
         return pareto_uniforms(table, xi * thresholds, xi)
 
-    def own_tests(self) -> list[Test]:
+    def own_tests(self) -> list[SpecificationTest]:
         return []

@@ -6,7 +6,7 @@ import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
-from nightvar._numerics.stats.periodogram import periodogram, plan_for
+from nightvar._numerics.stats.periodogram import chirp_tables, periodogram
 from nightvar.models._volatility.stochastic.whittle import estimate, log_gains
 
 LAGS = 250
@@ -34,13 +34,13 @@ def forecast_windows(
     forecasts = np.full((starts.size, 1, (served_to - starts).max()), np.nan)
     estimates = np.full((starts.size, len(ESTIMATES)), np.nan)
     ahead = np.full((returns.size - stops[0] + 1, 1), np.nan)
-    plan, gains = plan_for(stops[0] - starts[0]), log_gains(stops[0] - starts[0])
+    tables, gains = chirp_tables(stops[0] - starts[0]), log_gains(stops[0] - starts[0])
     for fit in range(starts.size):
         start, days = starts[fit], stops[fit] - starts[fit]
-        if plan.chirp.size != days:
-            plan, gains = plan_for(days), log_gains(days)
+        if tables.chirp.size != days:
+            tables, gains = chirp_tables(days), log_gains(days)
         logs = _log_squares(returns[start : served_to[fit]], days, centres[fit], scales[fit], offset)
-        d, innovation, noise = estimate(periodogram(logs[LAGS : LAGS + days], plan), gains)
+        d, innovation, noise = estimate(periodogram(logs[LAGS : LAGS + days], tables), gains)
         if not noise > _FLAT:
             continue
         weights, error = predictor(d, innovation, noise)

@@ -89,7 +89,7 @@ class MsGarch(Bounded, Switching):
         if self.form == "path":
             raise InputError("form=path has no tractable likelihood. It only generates data: fit form=gray.")
 
-    def filter_law(self) -> Distribution | None:
+    def filter_distribution(self) -> Distribution | None:
         return Student(nu=4.0) if self.regime_filter == "t4" else None
 
     def least_window(self, level: float) -> int:
