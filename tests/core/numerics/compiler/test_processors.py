@@ -12,9 +12,9 @@ import pytest
 
 PROBE = """
 import json, numpy as np
-from nightvar.models._compiler import kernels
+from nightvar._numerics.compiler import kernels
 from nightvar.models._estimation.likelihood import search_space
-from nightvar.models._model import parse_model
+from nightvar.models._spec.model import parse_model
 
 outputs = []
 for model in ("garch", "egarch+t"):
