@@ -20,6 +20,9 @@ WINDOWS, DAYS = 30, 50
 VALUES = np.random.default_rng(0).normal(0.3, 2.0, WINDOWS + DAYS)
 SAMPLES = np.lib.stride_tricks.sliding_window_view(VALUES, DAYS)[:WINDOWS]
 MOMENTS = np.column_stack([SAMPLES.mean(axis=1), SAMPLES.var(axis=1)])
+# A fit may stop when its step has a slope below 1e-9. The negative Hessians here exceed 1, so the point is
+# then within the square root of that.
+NEAR = math.sqrt(1e-9)
 
 
 def normal(x, mean, variance):
@@ -69,31 +72,31 @@ def one_chain(problem, start):
 @pytest.mark.parametrize("start", [(0.0, 1.0), (-20.0, 0.02), (3.0, 90.0)])
 def test_a_chain_finds_the_mean_and_variance_of_every_window(start):
     optima = one_chain(problem_of(normal), start)
-    np.testing.assert_allclose(optima.point, MOMENTS, atol=1e-8)
-    np.testing.assert_allclose(optima.loglik, -DAYS / 2 * (np.log(MOMENTS[:, 1]) + 1), rtol=1e-12)
+    np.testing.assert_allclose(optima.point, MOMENTS, rtol=0, atol=NEAR)
+    np.testing.assert_allclose(optima.loglik, -DAYS / 2 * (np.log(MOMENTS[:, 1]) + 1), rtol=0, atol=1e-9)
 
 
 def test_each_window_starts_from_the_optimum_before_it():
     optima = one_chain(problem_of(normal), (0.0, 1.0))
-    mean, variance = np.vstack([(0.0, 1.0), MOMENTS[:-1]]).T[:, :, None]
+    mean, variance = np.vstack([(0.0, 1.0), optima.point[:-1]]).T[:, :, None]
     at_start = -0.5 * (np.log(variance) + (SAMPLES - mean) ** 2 / variance).sum(axis=1)
-    np.testing.assert_allclose(optima.rise, optima.loglik - at_start, atol=1e-7)
+    np.testing.assert_allclose(optima.rise, optima.loglik - at_start, atol=1e-10)
 
 
 def test_a_bound_holds_and_a_fixed_parameter_stays():
     floor = np.median(MOMENTS[:, 1])
     bounded = one_chain(problem_of(normal, floor=floor), (0.0, 9.0))
-    np.testing.assert_allclose(bounded.point, np.maximum(MOMENTS, [-np.inf, floor]), atol=1e-8)
+    np.testing.assert_allclose(bounded.point, np.maximum(MOMENTS, [-np.inf, floor]), rtol=0, atol=NEAR)
     held = one_chain(problem_of(normal, fixed=(True, False)), (1.0, 1.0))
     assert (held.point[:, 0] == 1).all()
-    np.testing.assert_allclose(held.point[:, 1], ((SAMPLES - 1) ** 2).mean(axis=1), atol=1e-8)
+    np.testing.assert_allclose(held.point[:, 1], ((SAMPLES - 1) ** 2).mean(axis=1), rtol=0, atol=NEAR)
 
 
 def test_a_window_that_fails_does_not_break_its_chain():
     optima = one_chain(problem_of(normal, unusable=[0, 7]), (0.0, 1.0))
     failed = optima.loglik == -math.inf
     assert list(np.flatnonzero(failed)) == [0, 7]
-    np.testing.assert_allclose(optima.point[~failed], MOMENTS[~failed], atol=1e-8)
+    np.testing.assert_allclose(optima.point[~failed], MOMENTS[~failed], rtol=0, atol=NEAR)
 
 
 def test_chains_that_queue_for_the_lanes_give_the_bits_that_each_gives_alone():
@@ -140,9 +143,9 @@ def test_what_follows_a_rejected_trial(settings, slope, fraction, status, next_f
 def test_restarts_find_the_peak_that_one_chain_misses():
     problem = problem_of(two_peaks)
     lower, _, higher = np.sort(np.roots([-4, 0, 4, 0.2]))
-    np.testing.assert_allclose(one_chain(problem, (-1.5, 1.0)).point[:, 0], lower)
+    np.testing.assert_allclose(one_chain(problem, (-1.5, 1.0)).point[:, 0], lower, atol=NEAR)
     points, _ = maximise(problem, np.array([(-1.5, 1.0), (1.5, 1.0)]), block_size=8)
-    np.testing.assert_allclose(points, [(higher, 2)] * WINDOWS)
+    np.testing.assert_allclose(points, [(higher, 2)] * WINDOWS, atol=NEAR)
 
 
 def test_a_candidate_is_new_and_near_its_windows_highest():
