@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from nightvar._base.caches import cache_root
 from nightvar._base.code_hash import code_hash
@@ -67,12 +68,10 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=cached, nogil=True, error_model="numpy")(function))
 
 
-def inlined_kernel(function: Function) -> Function:
-    """A `kernel` that costs nothing to call from another: it is inlined, and counts no references to arrays.
+def kernel_step(function: Function) -> Function:
+    """Compile `function` into the kernels that call it, without counting references to its arrays.
 
-    So it can neither allocate nor return an array.
-    It must not call a plain `kernel`, which numba would compile with these options too.
+    That makes a call cheap, but a step can neither allocate nor return an array.
+    Nor can a kernel that it calls, since numba passes the option on. From Python, a step runs uncompiled.
     """
-    with cached_under(code_hash(function, with_types=True)) as cached:
-        compile_it = numba.njit(cache=cached, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
-        return cast(Function, compile_it(function))
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))

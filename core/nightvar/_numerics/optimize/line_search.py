@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from numba.extending import register_jitable
+from nightvar._base.jit import kernel_step
 
 
 class LineSearch(NamedTuple):
@@ -25,13 +25,13 @@ class LineSearch(NamedTuple):
     """A search starts at this multiple of the fraction that the previous search accepted, or at 1."""
 
 
-@register_jitable
+@kernel_step
 def is_sufficient(search: LineSearch, current: float, trial: float, expected: float) -> bool:
     """Whether to move from the objective `current` to the objective `trial`. Never to a NaN."""
     return trial >= current + search.sufficient_share * expected - search.noise
 
 
-@register_jitable(error_model="numpy")
+@kernel_step
 def shrinkage(search: LineSearch, current: float, trial: float, expected: float) -> float:
     """The factor on a rejected trial's fraction: to the top of the parabola through both objectives."""
     if search.least_kept == search.most_kept:
@@ -40,7 +40,7 @@ def shrinkage(search: LineSearch, current: float, trial: float, expected: float)
     return min(max(vertex, search.least_kept), search.most_kept)
 
 
-@register_jitable
+@kernel_step
 def first_fraction(search: LineSearch, accepted: float) -> float:
     """After a step that had to be cut back, the next whole one would overshoot too.
 

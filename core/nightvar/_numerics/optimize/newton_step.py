@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
-from nightvar._base.jit import inlined_kernel, kernel
+from nightvar._base.jit import kernel, kernel_step
 
 ON_BOUND = 1e-10
 """A constraint with less slack than this is binding."""
@@ -54,7 +54,7 @@ def new_scratch(size: int, constraints: int) -> NewtonScratch:
     )
 
 
-@inlined_kernel
+@kernel_step
 def _row_times(normals: Floats, row: int, vector: Floats) -> float:
     total = 0.0
     for i in range(vector.size):
@@ -62,7 +62,7 @@ def _row_times(normals: Floats, row: int, vector: Floats) -> float:
     return total
 
 
-@inlined_kernel
+@kernel_step
 def _factorise(matrix: Floats, size: int) -> bool:
     """L D L' in place in the lower triangle. Pivots are made positive; returns whether none needed it."""
     definite = True
@@ -83,7 +83,7 @@ def _factorise(matrix: Floats, size: int) -> bool:
     return definite
 
 
-@inlined_kernel
+@kernel_step
 def _solve(factor: Floats, size: int, vector: Floats) -> None:
     for i in range(size):
         for k in range(i):
@@ -94,7 +94,7 @@ def _solve(factor: Floats, size: int, vector: Floats) -> None:
             vector[i] -= factor[k, i] * vector[k]
 
 
-@inlined_kernel
+@kernel_step
 def _factorise_stiffened(
     negative_hessian: Floats, normals: Floats, held: int, scratch: NewtonScratch
 ) -> bool:
@@ -117,7 +117,7 @@ def _factorise_stiffened(
     return _factorise(factor, size)
 
 
-@inlined_kernel
+@kernel_step
 def _best_on_face(normals: Floats, held: int, scratch: NewtonScratch) -> None:
     """Set `target` to the best step that keeps the first `held` working constraints binding."""
     factor, solved_normals, schur, free_step, target, multipliers, slack, working = scratch
@@ -137,7 +137,7 @@ def _best_on_face(normals: Floats, held: int, scratch: NewtonScratch) -> None:
             target[i] += multipliers[a] * solved_normals[a, i]
 
 
-@inlined_kernel
+@kernel_step
 def _solve_quadratic(gradient: Floats, normals: Floats, scratch: NewtonScratch, step: Floats) -> int:
     """The best feasible step under the factorised matrix. Returns how many constraints it ends on."""
     factor, _, _, free_step, target, multipliers, slack, working = scratch
@@ -176,7 +176,7 @@ def _solve_quadratic(gradient: Floats, normals: Floats, scratch: NewtonScratch, 
     return held
 
 
-@inlined_kernel
+@kernel
 def newton_step(
     point: Floats,
     gradient: Floats,

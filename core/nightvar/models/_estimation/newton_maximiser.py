@@ -10,10 +10,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from nightvar._base.arrays import Bools, Floats, Ints
-from nightvar._base.jit import inlined_kernel, kernel
+from nightvar._base.jit import kernel, kernel_step
 from nightvar._numerics.compiler.kernels import call, lane_table
 from nightvar._numerics.compiler.vectors import LANES
 from nightvar._numerics.optimize.line_search import LineSearch, first_fraction, is_sufficient, shrinkage
@@ -141,7 +142,7 @@ def maximise_chains(problem: Problem, firsts: Ints, stops: Ints, starting_points
     return optima
 
 
-@kernel
+@register_jitable
 def _new_chains(firsts: Ints, stops: Ints, starting_points: Floats) -> _Chains:
     row_offset = np.zeros(firsts.size, np.int64)
     rows = 0
@@ -156,7 +157,7 @@ def _new_chains(firsts: Ints, stops: Ints, starting_points: Floats) -> _Chains:
     return chains
 
 
-@kernel
+@register_jitable
 def _new_lanes(problem: Problem, size: int) -> _Lanes:
     progress = np.zeros(LANES, _PROGRESS)
     for lane in range(LANES):
@@ -174,14 +175,14 @@ def _new_lanes(problem: Problem, size: int) -> _Lanes:
     )
 
 
-@inlined_kernel
+@kernel_step
 def _queue_if_unfinished(chains: _Chains, chain: int) -> None:
     if chains.window[chain] < chains.stop[chain]:
         chains.queue[chains.queue_ends[_BACK]] = chain
         chains.queue_ends[_BACK] += 1
 
 
-@inlined_kernel
+@kernel_step
 def _prepare_pass(problem: Problem, chains: _Chains, lanes: _Lanes) -> bool:
     """Give the idle lanes new windows, and put every trial point into the inputs. False if all are idle."""
     size = lanes.gradient.size
@@ -200,7 +201,7 @@ def _prepare_pass(problem: Problem, chains: _Chains, lanes: _Lanes) -> bool:
     return busy
 
 
-@inlined_kernel
+@kernel_step
 def _start_window(problem: Problem, chains: _Chains, lanes: _Lanes, lane: int) -> None:
     """Load the next window of the chain that has waited longest."""
     chain = chains.queue[chains.queue_ends[_FRONT]]
@@ -220,7 +221,7 @@ def _start_window(problem: Problem, chains: _Chains, lanes: _Lanes, lane: int) -
         lanes.step[lane, i] = 0.0
 
 
-@inlined_kernel
+@kernel_step
 def _assess_trial(problem: Problem, lanes: _Lanes, lane: int) -> int:
     """Accept or reject the point that the pass evaluated, and choose the next. Returns the fit's status."""
     progress = lanes.progress[lane]
@@ -236,7 +237,7 @@ def _assess_trial(problem: Problem, lanes: _Lanes, lane: int) -> int:
     return _reject_trial(problem, progress, loglik, expected)
 
 
-@inlined_kernel
+@kernel_step
 def _accept_trial(problem: Problem, lanes: _Lanes, lane: int, loglik: float) -> int:
     """Move to the trial point, and find Newton's step from there. Returns the fit's status."""
     progress, point, step = lanes.progress[lane], lanes.point[lane], lanes.step[lane]
@@ -261,7 +262,7 @@ def _accept_trial(problem: Problem, lanes: _Lanes, lane: int, loglik: float) -> 
     return _CONVERGED if abs(progress.slope) < _FLAT else _RUNNING
 
 
-@inlined_kernel
+@kernel_step
 def _reject_trial(problem: Problem, progress: Any, loglik: float, expected: float) -> int:
     """Shorten the step, unless a corner of the likelihood is in its way. Returns the fit's status."""
     if expected < _AT_A_KINK:
@@ -278,7 +279,7 @@ def _reject_trial(problem: Problem, progress: Any, loglik: float, expected: floa
     return _RUNNING
 
 
-@inlined_kernel
+@kernel_step
 def _finish_window(chains: _Chains, lanes: _Lanes, lane: int, converged: bool, optima: Optima) -> None:
     """Record the fit, free the lane, and send the chain to the back of the queue."""
     progress = lanes.progress[lane]
@@ -295,7 +296,7 @@ def _finish_window(chains: _Chains, lanes: _Lanes, lane: int, converged: bool, o
     _queue_if_unfinished(chains, chain)
 
 
-@inlined_kernel
+@kernel_step
 def _read_outputs(outputs: Floats, lane: int, gradient: Floats, negative_hessian: Floats) -> float:
     """Fill the gradient and the lower triangle of the negative Hessian, and return the log-likelihood.
 
@@ -314,7 +315,7 @@ def _read_outputs(outputs: Floats, lane: int, gradient: Floats, negative_hessian
     return float(outputs[0, lane]) if math.isfinite(sum_of_all) else -math.inf
 
 
-@inlined_kernel
+@kernel_step
 def _hold_fixed(fixed: Bools, gradient: Floats, negative_hessian: Floats) -> None:
     """Change the derivatives so that Newton's step leaves the fixed parameters where they are."""
     for i in range(fixed.size):
@@ -325,7 +326,7 @@ def _hold_fixed(fixed: Bools, gradient: Floats, negative_hessian: Floats) -> Non
             gradient[i] = 0.0
 
 
-@inlined_kernel
+@kernel_step
 def _slope_and_rise(gradient: Floats, negative_hessian: Floats, step: Floats) -> tuple[float, float]:
     """The rises over the whole step that the linear and the quadratic approximation predict."""
     slope, quadratic_form = 0.0, 0.0
@@ -337,7 +338,7 @@ def _slope_and_rise(gradient: Floats, negative_hessian: Floats, step: Floats) ->
     return slope, slope - quadratic_form / 2
 
 
-@inlined_kernel
+@kernel_step
 def _is_short(step: Floats, point: Floats) -> bool:
     short = True
     for i in range(step.size):
@@ -345,7 +346,7 @@ def _is_short(step: Floats, point: Floats) -> bool:
     return short
 
 
-@inlined_kernel
+@kernel_step
 def _has_kinks(problem: Problem) -> bool:
     """Whether there is any parameter to hold at a kink that is not held anyway."""
     has_kinks = False

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
-from nightvar._base.jit import inlined_kernel, kernel
+from nightvar._base.jit import kernel
 from nightvar._numerics.compiler.kernels import lane_table
 from nightvar.models._base.windows import Windows
 
@@ -97,7 +97,7 @@ def data_table(samples: Samples, days: int) -> Floats:
     return lane_table(days * (1 + samples.signals.shape[1]))
 
 
-@inlined_kernel
+@kernel
 def load_lane(samples: Samples, sample: int, stop: int, data: Floats, lane: int, rounder: float) -> int:
     """Copy the standardised returns from the sample's start up to `stop` into a lane. Returns how many.
 

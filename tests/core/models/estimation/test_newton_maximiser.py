@@ -131,13 +131,13 @@ def test_chains_that_queue_for_the_lanes_give_the_bits_that_each_gives_alone():
     ],
 )
 def test_what_follows_a_rejected_trial(settings, slope, fraction, status, next_fraction):
-    (progress,) = np.zeros(1, newton._PROGRESS)
-    progress["slope"], progress["fraction"] = slope, fraction
+    (progress,) = np.zeros(1, newton._PROGRESS).view(np.recarray)
+    progress.slope, progress.fraction = slope, fraction
     expected = fraction * slope
     # It fell by as much as it was expected to rise, so the parabola's top is a quarter of the way.
     assert newton._reject_trial(problem_of(normal, **settings), progress, -expected, expected) == status
-    assert progress["fraction"] == pytest.approx(next_fraction, rel=1e-9, abs=0)
-    assert progress["at_kink"] == ("at_a_kink" in settings)
+    assert progress.fraction == pytest.approx(next_fraction, rel=1e-9, abs=0)
+    assert progress.at_kink == ("at_a_kink" in settings)
 
 
 def test_restarts_find_the_peak_that_one_chain_misses():
