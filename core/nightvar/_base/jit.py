@@ -75,3 +75,8 @@ def kernel_step(function: Function) -> Function:
     Nor can a kernel that it calls, since numba passes the option on. From Python, a step runs uncompiled.
     """
     return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
+def allocating_step(function: Function) -> Function:
+    """A `kernel_step` that counts references, and so may allocate. It compiles faster than a `kernel`."""
+    return cast(Function, register_jitable(error_model="numpy")(function))

@@ -87,7 +87,7 @@ def maximise(
         gain = gradient @ step / 2
         move = step / max(1.0, np.abs(step).max())
         along_move = partial(_along, objective, point, move)
-        accepted = backtrack(_LINE_SEARCH, along_move, value, gradient @ move, _MOST_TRIALS)
+        accepted = backtrack(_LINE_SEARCH, along_move, value, float(gradient @ move), _MOST_TRIALS)
         if accepted is None:
             if gain < _STALLED_GAIN:
                 return point, value

@@ -30,7 +30,8 @@ def mid_ranks(ordered: Floats, values: Floats) -> Floats:
 def ranked(u: Floats, days: int | None = None) -> Floats:
     """Each column's mid-ranks over their number plus one. Later days are placed among the first `days`."""
     window = u[:days]
-    return np.array(list(map(mid_ranks, np.sort(window.T), u.T))).T / (len(window) + 1)
+    ranks: Floats = np.array(list(map(mid_ranks, np.sort(window.T), u.T)))
+    return ranks.T / (len(window) + 1)
 
 
 @kernel

@@ -136,7 +136,8 @@ def attribution(hypothetical: Floats, risk_theoretical: Floats) -> Cells:
         raise NotComputable(f"fewer than {YEAR} days with hypothetical and risk-theoretical P&L")
     if any(np.ptp(pnl) == 0 for pnl in pair):
         raise NotComputable("a P&L is constant")
-    spearman = float(np.corrcoef([mid_ranks(np.sort(pnl), pnl) for pnl in pair])[0, 1])
+    ranks = [mid_ranks(np.sort(pnl), pnl) for pnl in pair]
+    spearman = float(np.corrcoef(ranks[0], ranks[1])[0, 1])
     below = [np.searchsorted(np.sort(pnl), np.concatenate(pair), side="right") for pnl in pair]
     # One division of whole counts, so that 30 / 250 equals the threshold 0.12 and does not exceed it.
     distance = int(np.abs(below[0] - below[1]).max()) / YEAR

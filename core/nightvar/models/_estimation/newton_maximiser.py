@@ -10,11 +10,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from nightvar._base.arrays import Bools, Floats, Ints
-from nightvar._base.jit import kernel, kernel_step
+from nightvar._base.jit import allocating_step, kernel, kernel_step
 from nightvar._numerics.compiler.kernels import call, lane_table
 from nightvar._numerics.compiler.vectors import LANES
 from nightvar._numerics.optimize.line_search import LineSearch, first_fraction, is_sufficient, shrinkage
@@ -142,7 +141,7 @@ def maximise_chains(problem: Problem, firsts: Ints, stops: Ints, starting_points
     return optima
 
 
-@register_jitable
+@allocating_step
 def _new_chains(firsts: Ints, stops: Ints, starting_points: Floats) -> _Chains:
     row_offset = np.zeros(firsts.size, np.int64)
     rows = 0
@@ -157,7 +156,7 @@ def _new_chains(firsts: Ints, stops: Ints, starting_points: Floats) -> _Chains:
     return chains
 
 
-@register_jitable
+@allocating_step
 def _new_lanes(problem: Problem, size: int) -> _Lanes:
     progress = np.zeros(LANES, _PROGRESS)
     for lane in range(LANES):
