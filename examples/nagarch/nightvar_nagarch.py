@@ -1,6 +1,6 @@
 """Engle and Ng's (1993) nonlinear asymmetric GARCH, as a model part for nightvar."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from nightvar.models import Constraint, Expr, Parameter, Volatility, register, sqrt
@@ -9,7 +9,12 @@ from nightvar.models import Constraint, Expr, Parameter, Volatility, register, s
 @register
 @dataclass(frozen=True)
 class Nagarch(Volatility):
-    """GARCH in which the news that adds least variance is a rise of theta volatilities."""
+    """GARCH in which the news that adds least variance is a rise of theta volatilities.
+
+        h[t] = omega + alpha * (e[t-1] - theta * sqrt(h[t-1]))**2 + beta * h[t-1]
+
+    h is the conditional variance and e the residual.
+    """
 
     name = "nagarch"
     source = "Engle and Ng (1993)"
@@ -32,3 +37,6 @@ class Nagarch(Volatility):
     def step(self, p: Mapping[str, Expr], state: tuple[Expr, ...], residual: Expr) -> tuple[Expr]:
         news = residual - self.theta * sqrt(state[0])
         return (p["omega"] + p["alpha"] * news * news + p["beta"] * state[0],)
+
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Callable[..., float]) -> float:
+        return fitted["alpha"] * expect(lambda z: (z - self.theta) ** 2) + fitted["beta"]

@@ -49,7 +49,7 @@ def every_model():
     names = [
         _WRITTEN.get(name, form.format(name))
         for name, part in registered_parts().items()
-        for form in _SETTINGS[part.slot]
+        for form in _SETTINGS[part._slot]
     ]
     return list(dict.fromkeys(parse_model(name).name for name in names + _VARIANTS))
 

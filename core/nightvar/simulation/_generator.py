@@ -110,7 +110,7 @@ class Generator:
         """Check that the named model can generate data, and that the parameters determine it."""
         model = parse_model(name, to_generate=True)
         likelihood, dependence = model.likelihood, model.dependence
-        if likelihood is None or model.tail or likelihood.volatility.signal_names():
+        if likelihood is None or model.tail or likelihood.volatility._signal_names():
             raise InputError(
                 f"{model.name} cannot generate data: that takes a mean, a volatility and a distribution that "
                 "need no sample, such as garch+t."
@@ -170,7 +170,9 @@ class Generator:
         returns = self.path(2000, 500, np.random.default_rng(0)).returns
         if isinstance(volatility := self.likelihood.volatility, Switching):
             values = dict(zip(self.likelihood.names, self.point[:, None], strict=True))
-            standardised = volatility.report(values, np.zeros(1), np.array([self.scale / returns.std()]))
+            standardised = volatility._reported_parameters(
+                values, np.zeros(1), np.array([self.scale / returns.std()])
+            )
             if (np.diff(volatility.levels(standardised)) < 0).any():
                 raise InputError("Number the regimes from the calmest to the wildest, as the estimates are.")
 

@@ -10,7 +10,7 @@ def describe_parts() -> list[dict[str, str]]:
     return [
         {
             "part": name,
-            "slot": part.slot,
+            "slot": part._slot,
             "options": ", ".join(
                 option.name + ("" if option.default is None else f"={format_value(option.default)}")
                 for option in options_of(part)

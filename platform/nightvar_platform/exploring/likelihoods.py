@@ -23,7 +23,7 @@ def likelihood_of(fit: Fit, days: FittedDays) -> str | None:
         return f"the {largest} in each of {blocks:,} blocks of {estimate.length} days, {side}"
     if isinstance(estimate, ParetoEstimate):
         return f"{estimate.excesses.size:,} excesses over {estimate.point[0]:.6g} in {returns}, {side}"
-    if days.fits and (unscored := days.fits.likelihood.volatility.unscored_days):
+    if days.fits and (unscored := days.fits.likelihood.volatility._unscored_days):
         return f"{fit.nobs - unscored:,} returns"
     return returns if days.has_law else None
 
@@ -32,6 +32,7 @@ def _is_of_all_members(days: FittedDays) -> bool:
     model = days.model
     margins = [model, *dict(model.margins).values()]
     whole = all(
-        each.likelihood and not each.tail and not each.likelihood.volatility.unscored_days for each in margins
+        each.likelihood and not each.tail and not each.likelihood.volatility._unscored_days
+        for each in margins
     )
     return whole and getattr(model.dependence, "method", "ifm") in ("ifm", "full", "mle")

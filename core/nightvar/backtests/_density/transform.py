@@ -11,7 +11,7 @@ from nightvar._base.jit import kernel
 from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.histories import Histories, observed
-from nightvar.backtests._base.nulls import LAWS
+from nightvar.backtests._base.nulls import has_null
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo, two_sided_normal
 from nightvar.backtests._base.sample import Sample
 from nightvar.backtests._base.vectors import same_at_every_level
@@ -32,7 +32,7 @@ def _tail_probability(sample: Sample) -> Floats:
     if margin.min() >= _ROUNDING:
         return pit if forecasts.side == "long" else 1 - pit
     # A parametric model gives 0 or 1 by rounding. An empirical one may give it to any record loss.
-    edge = _ROUNDING if forecasts.law in LAWS else 0.5 / (forecasts.window or sample.n)
+    edge = _ROUNDING if has_null(forecasts.law) else 0.5 / (forecasts.window or sample.n)
     edge = min(edge, margin[margin > 0].min(initial=1.0))
     pit = np.where(margin > 0, pit, np.abs(pit - edge))
     return np.clip(pit if forecasts.side == "long" else 1 - pit, edge, 1 - _ROUNDING)

@@ -15,7 +15,13 @@ from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
 from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells, NotComputable
-from nightvar.backtests._base.nulls import STATED_DF, Excesses, assumed_excesses, excesses_of, stated_excesses
+from nightvar.backtests._base.nulls import (
+    STATED_DF,
+    ExcessTable,
+    assumed_excesses,
+    excesses_of,
+    stated_excesses,
+)
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo
 from nightvar.backtests._base.sample import Sample
 
@@ -93,7 +99,7 @@ class _Statistics:
         terms = np.array([np.ones(y.size), ratio, g, y * y, g * y, w, w * w, y * weight, y])
         return _Sums(*terms.sum(axis=1))
 
-    def simulated(self, law: Excesses) -> dict[str, _Sums]:
+    def simulated(self, law: ExcessTable) -> dict[str, _Sums]:
         """Under the given distribution, the normal and the stated t, by the suffix of their p-values."""
         null, tail = self.sample.null, self.sample.tail
         self.daily[:, 4] = law.position
@@ -130,11 +136,11 @@ class _Statistics:
         return np.asarray(v1**2 / v11 + np.where(rest > 1e-10 * v22, (v2 - v1 * v12 / v11) ** 2 / rest, 0.0))
 
 
-def _predictive_tail(sample: Sample) -> Excesses | None:
+def _predictive_tail(sample: Sample) -> ExcessTable | None:
     forecasts, unknown = sample.forecasts, np.array([np.nan])
     shape = unknown if forecasts.shape is None else sample.take(forecasts.shape)
     skew = unknown if forecasts.skew is None else sample.take(forecasts.skew)
-    return excesses_of(forecasts.law or "", sample.tail, shape, forecasts.loss_of(skew))
+    return excesses_of(forecasts.law or "", sample.tail, shape, forecasts.loss_of(skew), forecasts.side)
 
 
 def simulate_shortfall(sample: Sample) -> Cells:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 class Tail(Part, ABC):
     """A law estimated from the standardised residuals, or from the returns where nothing precedes it."""
 
-    slot: ClassVar[str] = "tail"
+    _slot: ClassVar[str] = "tail"
     law: ClassVar[str]
 
     @property
@@ -49,7 +49,7 @@ class Tail(Part, ABC):
 class Dependence(Part, ABC):
     """How the residuals of a portfolio's members move together. What precedes it describes each member."""
 
-    slot: ClassVar[str] = "dependence"
+    _slot: ClassVar[str] = "dependence"
     own_law: ClassVar[bool] = False
     """Whether it gives the residuals' whole law, so that the margins only standardise them."""
 
@@ -79,7 +79,7 @@ class Dependence(Part, ABC):
 class WholeModel(Part, ABC):
     """A model that combines with no other part, and forecasts in any way it likes."""
 
-    slot: ClassVar[str] = "whole model"
+    _slot: ClassVar[str] = "whole model"
     joint: ClassVar[bool] = False
     """Whether it reads `Windows.members`, and so needs a portfolio."""
 

@@ -40,4 +40,4 @@ __all__ = [
     "WholeModel",
 ]
 
-SLOTS = tuple(kind.slot for kind in (Mean, Volatility, Distribution, Tail, Dependence, WholeModel))
+SLOTS = tuple(kind._slot for kind in (Mean, Volatility, Distribution, Tail, Dependence, WholeModel))

@@ -6,23 +6,25 @@ from typing import ClassVar
 
 @dataclass(frozen=True)
 class Part:
+    """A subclass's options and helpers share this namespace, so what is not in docs/plugins.md is private."""
+
     name: ClassVar[str]
-    slot: ClassVar[str]
     source: ClassVar[str] = ""
-    orders: ClassVar[tuple[str, ...]] = ()
-    """The leading options, which are spelled without their names, as in `garch(2,1)`."""
+    _slot: ClassVar[str]
+    _unnamed_options: ClassVar[tuple[str, ...]] = ()
+    """The leading options, which a canonical name gives by position, as in `garch(2,1)`."""
 
     def least_window(self, level: float) -> int:
-        """The fewest returns that give a usable forecast at this confidence level."""
+        """Return the fewest returns that give a usable forecast at this confidence level."""
         return 10
 
-    def least_level(self) -> float:
-        """The lowest confidence level that it describes."""
+    def _least_level(self) -> float:
+        """Return the lowest confidence level that the part describes."""
         return 0.0
 
-    def check_members(self, count: int) -> None:
-        """Raise InputError if it cannot take a portfolio of so many."""
+    def _check_members(self, count: int) -> None:
+        """Raise InputError if the part cannot take a portfolio of `count` members."""
 
-    def measures(self) -> list[str]:
-        """The further series that it reads from `Windows.measures`."""
+    def _measure_names(self) -> list[str]:
+        """Return the names of the exogenous series that the part reads from `Windows.measures`."""
         return []

@@ -1,14 +1,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._numerics.compiler.expressions import Expr, Number, as_expr, exp, log
 from nightvar._numerics.compiler.functions import log_gamma, power
+from nightvar._numerics.stats import distributions
 from nightvar.models._base.kinds import Distribution, Parameter, Symbols
 from nightvar.models._spec.registry import register
 
@@ -23,8 +24,8 @@ class Ged(Distribution):
 
     name = "ged"
     source = "Nelson (1991)"
-    shape = "nu"
-    kinked = True
+    tail_parameters: ClassVar[Mapping[str, str]] = {"shape": "nu"}
+    _has_kink_at_zero = True
 
     nu: float | None = None
 
@@ -41,13 +42,15 @@ class Ged(Distribution):
     def starts(self) -> list[dict[str, float]]:
         return [{"nu": 1.5}]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         return {"nu": values["nu"] if self.nu is None else np.full_like(scale, self.nu)}
 
     def _nu(self, p: Symbols) -> Expr:
         return p["nu"] if self.nu is None else as_expr(self.nu)
 
-    def mean_absolute(self, p: Symbols) -> Number:
+    def _mean_absolute_shock(self, p: Symbols) -> Number:
         nu = self._nu(p)
         return exp(log_gamma(2 / nu) - 0.5 * (log_gamma(1 / nu) + log_gamma(3 / nu)))
 
@@ -59,23 +62,11 @@ class Ged(Distribution):
             peak - 0.5 * log(variance) - power(exp(log_precision) * (residual * residual / variance), nu / 2)
         )
 
-    @staticmethod
-    def _width(nu: Floats) -> Floats:
-        return np.asarray(np.exp((special.gammaln(1 / nu) - special.gammaln(3 / nu)) / 2))
-
     def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
-        nu = fitted["nu"]
-        beyond = special.gammaincc(1 / nu, np.abs(z / self._width(nu)) ** nu) / 2
-        return np.where(z < 0, beyond, 1 - beyond)
+        return distributions.ged_cdf(z, fitted["nu"])
 
     def quantile(self, probability: float, fitted: Mapping[str, Floats]) -> Floats:
-        nu = fitted["nu"]
-        size = self._width(nu) * special.gammainccinv(1 / nu, 2 * min(probability, 1 - probability)) ** (
-            1 / nu
-        )
-        return np.asarray(math.copysign(1, probability - 0.5) * size)
+        return distributions.ged_quantile(probability, fitted["nu"])
 
     def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
-        nu, width = fitted["nu"], self._width(fitted["nu"])
-        mean_absolute = width * np.exp(special.gammaln(2 / nu) - special.gammaln(1 / nu))
-        return np.asarray(-mean_absolute / 2 * special.gammaincc(2 / nu, np.abs(z / width) ** nu))
+        return distributions.ged_partial_mean(z, fitted["nu"])

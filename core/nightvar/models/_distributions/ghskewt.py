@@ -6,6 +6,7 @@ The first term has the variance asymmetry^2, and the second the rest.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -35,8 +36,7 @@ class GhSkewT(MixedNormals):
 
     name = "ghskewt"
     source = "Aas and Haff (2006)"
-    shape = "nu"
-    skew = "asymmetry"
+    tail_parameters: ClassVar[Mapping[str, str]] = {"shape": "nu", "skew": "asymmetry"}
 
     nu: float | None = None
     asymmetry: float | None = None
@@ -64,12 +64,14 @@ class GhSkewT(MixedNormals):
     def starts(self) -> list[dict[str, float]]:
         return [{"inverse_nu": 1 / 6, "asymmetry": 0.0}]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         asymmetry = values["asymmetry"] if self.asymmetry is None else np.full_like(scale, self.asymmetry)
-        return Student(self.nu).report(values, centre, scale) | {"asymmetry": asymmetry}
+        return Student(self.nu)._reported_parameters(values, centre, scale) | {"asymmetry": asymmetry}
 
-    def mean_absolute(self, p: Symbols) -> Number:
-        return Student(self.nu).mean_absolute(p)
+    def _mean_absolute_shock(self, p: Symbols) -> Number:
+        return Student(self.nu)._mean_absolute_shock(p)
 
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
         nu = 1 / p["inverse_nu"] if self.nu is None else as_expr(self.nu)

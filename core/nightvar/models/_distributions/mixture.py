@@ -26,7 +26,7 @@ class Mixture(MixedNormals):
 
     name = "mixture"
     source = "Kon (1984)"
-    orders = ("components",)
+    _unnamed_options = ("components",)
 
     components: int = 2
 
@@ -66,7 +66,9 @@ class Mixture(MixedNormals):
             )
         return starts
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         weights = [values[name] for name in self._names("weight")]
         weights.insert(0, 1 - sum(weights, np.zeros_like(scale)))
         logs = accumulate((values[name] for name in self._names("log_ratio")), initial=np.zeros_like(scale))
@@ -84,7 +86,7 @@ class Mixture(MixedNormals):
         total = shared(sqrt(sum((weight * width * width for weight, width in pairs), ZERO)))
         return [(weight, width / total) for weight, width in pairs]
 
-    def mean_absolute(self, p: Symbols) -> Number:
+    def _mean_absolute_shock(self, p: Symbols) -> Number:
         mean_scale = sum((weight * scale for weight, scale in self._weights_and_scales(p)), ZERO)
         return shared(math.sqrt(2 / math.pi) * mean_scale)
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._numerics.compiler.expressions import Expr, log
+from nightvar._numerics.stats.distributions import normal_partial_mean
 from nightvar.models._base.kinds import Distribution, Symbols, Tail
 from nightvar.models._distributions.robust_normal import Estimator, RobustNormal
 from nightvar.models._spec.registry import register
@@ -21,7 +22,7 @@ class Normal(Distribution):
 
     estimator: Estimator = field(default="ml", kw_only=True)
 
-    def second_step(self) -> Tail | None:
+    def _second_step(self) -> Tail | None:
         return None if self.estimator == "ml" else RobustNormal(self.estimator)
 
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
@@ -34,4 +35,4 @@ class Normal(Distribution):
         return np.asarray(special.ndtri(probability))
 
     def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
-        return np.asarray(-np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+        return normal_partial_mean(z)

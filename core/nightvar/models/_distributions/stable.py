@@ -28,7 +28,7 @@ class Stable(Tail):
     """The alpha-stable law in Nolan's S0 form, by regression on the empirical characteristic function."""
 
     name = law = "stable"
-    slot = "distribution"
+    _slot = "distribution"
     source = "Kogon and Williams (1998)"
 
     def least_window(self, level: float) -> int:

@@ -1,12 +1,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._numerics.compiler.expressions import Expr, Number, as_expr, exp, log
+from nightvar._numerics.stats import distributions
 from nightvar._numerics.stats.student_t import log_peak
 from nightvar.models._base.kinds import Constraint, Distribution, Parameter, Symbols
 from nightvar.models._spec.registry import register
@@ -21,7 +22,7 @@ class Student(Distribution):
 
     name = "t"
     source = "Bollerslev (1987)"
-    shape = "nu"
+    tail_parameters: ClassVar[Mapping[str, str]] = {"shape": "nu"}
 
     nu: float | None = None
 
@@ -46,7 +47,9 @@ class Student(Distribution):
     def starts(self) -> list[dict[str, float]]:
         return [{"inverse_nu": 1 / 6}]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         return {"nu": 1 / values["inverse_nu"] if self.nu is None else np.full_like(scale, self.nu)}
 
     def _nu(self, p: Symbols) -> Expr:
@@ -55,7 +58,7 @@ class Student(Distribution):
     def _log_peak(self, p: Symbols) -> Expr:
         return log_peak(self._nu(p))
 
-    def mean_absolute(self, p: Symbols) -> Number:
+    def _mean_absolute_shock(self, p: Symbols) -> Number:
         return 2 * exp(self._log_peak(p)) * (self._nu(p) - 2) / (self._nu(p) - 1)
 
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
@@ -65,14 +68,10 @@ class Student(Distribution):
         return self._log_peak(p) + nu / 2 * log(variance) - (nu + 1) / 2 * log(widened)
 
     def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
-        nu = fitted["nu"]
-        return special.stdtr(nu, z * np.sqrt(nu / (nu - 2)))
+        return distributions.student_cdf(z, fitted["nu"])
 
     def quantile(self, probability: float | Floats, fitted: Mapping[str, Floats]) -> Floats:
-        nu = fitted["nu"]
-        return np.asarray(special.stdtrit(nu, probability) * np.sqrt((nu - 2) / nu))
+        return distributions.student_quantile(probability, fitted["nu"])
 
     def partial_mean(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
-        nu = fitted["nu"]
-        peak = np.exp(log_peak(nu))
-        return np.asarray(-peak * (nu - 2) / (nu - 1) * (1 + z * z / (nu - 2)) ** (-(nu - 1) / 2))
+        return distributions.student_partial_mean(z, fitted["nu"])

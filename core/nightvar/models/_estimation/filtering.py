@@ -74,7 +74,7 @@ class Fits:
         (values,) = _day_by_day(
             self.likelihood.kernel("residuals"), 1, self.samples, self.points, stops, ends, 0
         )
-        values = values if served else self.likelihood.volatility.for_the_tail(values)
+        values = values if served else self.likelihood.volatility._residuals_for_tail(values)
         return Residuals(values, ends - lengths, ends, self.samples.stops - self.samples.stops[0])
 
     def past(self, purpose: Purpose, records: int, fit: int) -> Floats:
@@ -94,11 +94,11 @@ def shared_fits(likelihood: Likelihood, windows: Windows) -> Fits:
 
 
 def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) -> Fits:
-    samples = standardise(windows, centred=likelihood.mean.centred)
+    samples = standardise(windows, centred=likelihood.mean._has_free_level)
     count = samples.starts.size
     statuses = Statuses.all_ok(count)
     statuses.mark(np.isnan(samples.scales), "failed", NO_VARIATION)
-    if signals := likelihood.volatility.signals(windows, samples.centres, samples.scales):
+    if signals := likelihood.volatility._compute_signals(windows, samples.centres, samples.scales):
         statuses.mark(signals.failed, "failed", signals.reason)
         for reason, where in signals.on_bound.items():
             statuses.mark(where, "boundary", reason)
@@ -124,7 +124,7 @@ def fit_windows(likelihood: Likelihood, windows: Windows, precision: Precision) 
             # Exactly on the bound, so that nobody reads an alpha of -1e-22.
             points[binding[:, constraint], involved[0]] = floor / normal[involved[0]]
 
-    scored = samples.stops - samples.starts - likelihood.volatility.unscored_days
+    scored = samples.stops - samples.starts - likelihood.volatility._unscored_days
     loglik = np.where(converged, loglik - scored * np.log(samples.scales), np.nan)
     failed = statuses.failed()
     used = samples._replace(
@@ -140,13 +140,13 @@ def _best_submodels(
     """For each sample: the optimum, what it holds at zero, and its log-likelihood."""
     space, names, stops = search_space(likelihood), likelihood.names, samples.stops
     leg = -(-LEG_DAYS // int(stops[1] - stops[0])) if stops.size > 1 else 1
-    kinked = any(part.kinked for part in likelihood.parts)
+    kinked = any(part._has_kink_at_zero for part in likelihood.parts)
     at_a_kink = np.arange(len(names)) < kinked * len(likelihood.mean.parameters())
-    program, roughness = likelihood.kernel("likelihood"), likelihood.volatility.roughness
+    program, roughness = likelihood.kernel("likelihood"), likelihood.volatility._roughness
     # Through a risk premium every parameter moves the residuals, and so runs into their corners.
-    rough = roughness != "smooth" or (kinked and likelihood.volatility.has_premium)
+    rough = roughness != "smooth" or (kinked and likelihood.volatility._has_risk_premium)
     found = []
-    for zeroed in likelihood.mean.submodels():
+    for zeroed in likelihood.mean._submodels():
         fixed = np.array([name in zeroed for name in names])
         problem = Problem(program, space.region, samples, precision, fixed, fixed | at_a_kink, rough)
         points, loglik = maximise(problem, np.where(fixed, 0.0, space.fresh_starts), leg)
@@ -154,8 +154,8 @@ def _best_submodels(
             points, loglik = polish(problem, likelihood.kernel("value"), points, loglik)
         if isinstance(likelihood.volatility, Switching):
             points = relabelled(likelihood.volatility, names, points)
-        estimated = len(names) - len(zeroed) + likelihood.volatility.estimated_apart
-        penalty = likelihood.mean.penalty(estimated, stops - samples.starts)
+        estimated = len(names) - len(zeroed) + likelihood.volatility._count_estimated_apart
+        penalty = likelihood.mean._submodel_penalty(estimated, stops - samples.starts)
         found.append((points, fixed, loglik, loglik - penalty))
     points, fixed, loglik, scores = map(np.array, zip(*found, strict=True))
     best, sample = scores.argmax(axis=0), np.arange(stops.size)

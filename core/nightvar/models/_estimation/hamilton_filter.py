@@ -110,8 +110,13 @@ class ByRegime(Parametric):
             for start in self.law.starts()
         ]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
-        reports = (suffixed(self.law.report(in_regime(values, k), centre, scale), k) for k in self.numbers)
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
+        reports = (
+            suffixed(self.law._reported_parameters(in_regime(values, k), centre, scale), k)
+            for k in self.numbers
+        )
         return {name: each for report in reports for name, each in report.items()}
 
 

@@ -90,7 +90,7 @@ def _with_errors(fits: Fits) -> Fit:
     likelihood, windows, days = fits.likelihood, fits.windows, fits.windows.returns.size
     status, reason = fits.statuses.pairs[fits.statuses.codes[0]]
     params = pd.Series(_reported(fits, fits.points[0]), index=list(fits.report(fits.points)), dtype=float)
-    estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility.estimated_apart
+    estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility._count_estimated_apart
     if status == "failed":
         return Fit(
             params * math.nan, params * math.nan, params * math.nan, math.nan, days, status, reason, estimated
@@ -99,12 +99,14 @@ def _with_errors(fits: Fits) -> Fit:
     height, scores, covariance = curvature(fits)
     sandwich = covariance @ scores.T @ scores @ covariance
     plain, robust = (pd.Series(_errors(fits, each), index=params.index) for each in (covariance, sandwich))
-    for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
+    for errors, apart in zip(
+        (plain, robust), likelihood.volatility._errors_estimated_apart(windows), strict=True
+    ):
         errors.update(pd.Series(apart, dtype=float))
     volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
-    loglik = float(height - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
+    loglik = float(height - (days - volatility._unscored_days) * np.log(fits.samples.scales[0]))
     expect = [law.expectation for law in regime_laws(fits, np.zeros(1, np.int64))]
-    is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
+    is_density = volatility._objective_for(likelihood.distribution) == likelihood.distribution
     return Fit(
         params,
         plain if is_density else robust.copy(),
@@ -114,8 +116,8 @@ def _with_errors(fits: Fits) -> Fit:
         status,
         reason,
         estimated,
-        volatility.persistence(fitted, expect[0]),
-        diagnostics=pd.Series(volatility.diagnostics(fitted, expect), dtype=float),
+        volatility.shock_persistence(fitted, expect[0]),
+        diagnostics=pd.Series(volatility._implied_moments(fitted, expect), dtype=float),
         _estimate=_OfLikelihood(fits, sandwich),
         _is_density=is_density,
     )

@@ -87,7 +87,9 @@ class Likelihood:
 
     def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
         return {
-            name: each for part in self.estimated for name, each in part.report(values, centre, scale).items()
+            name: each
+            for part in self.estimated
+            for name, each in part._reported_parameters(values, centre, scale).items()
         }
 
     def kernel(self, purpose: Purpose) -> int:
@@ -108,10 +110,12 @@ class Likelihood:
     def _program(self, purpose: Purpose) -> Program:
         program, volatility = Program(), self.volatility
         parameters = {name: program.input() for name in self.names}
-        p = parameters | {MEAN_ABSOLUTE: as_expr(self.distribution.mean_absolute(in_regime(parameters, 1)))}
-        fitted, signals, generating = program.input(), volatility.signal_names(), purpose == "generate"
+        p = parameters | {
+            MEAN_ABSOLUTE: as_expr(self.distribution._mean_absolute_shock(in_regime(parameters, 1)))
+        }
+        fitted, signals, generating = program.input(), volatility._signal_names(), purpose == "generate"
         if generating:
-            averages = [fitted, *volatility.start_up(p, sqrt(fitted))]
+            averages = [fitted, *volatility._start_up_terms(p, sqrt(fitted))]
         else:
             averages = self._start_up(program, p, fitted, standardised=purpose in ("likelihood", "value"))
 
@@ -125,12 +129,12 @@ class Likelihood:
         )
         shock = sqrt(variance) * sweep.observation if generating else None
         priced = variance
-        if volatility.lags_premium:
+        if volatility._lags_risk_premium:
             (priced,) = program.states(sweep, averages[:1])
             sweep.advance([priced], [variance])
-        mean, residual = self._residual(program, sweep, p, volatility.premium(p, priced), shock)
+        mean, residual = self._residual(program, sweep, p, volatility._risk_premium(p, priced), shock)
 
-        objective = volatility.objective(self.distribution)
+        objective = volatility._objective_for(self.distribution)
         if isinstance(volatility, Switching):
             scored = volatility.is_scored(state)
             log_density, filtered = hamilton_step(
@@ -173,17 +177,19 @@ class Likelihood:
 
     def _start_up(self, program: Program, p: Symbols, fitted: Expr, *, standardised: bool) -> list[Expr]:
         """A stale fit filters a window that its own centre and scale do not standardise."""
-        signals = self.volatility.signal_names()
+        signals = self.volatility._signal_names()
         sweep = program.sweep(fitted, len(signals))
         # These residuals leave out the risk premium, which would need the variances that they start.
         _, residual = self._residual(program, sweep, p, 0.0)
-        own = self.volatility.start_up({**p, **dict(zip(signals, sweep.signals, strict=True))}, residual)
-        if self.volatility.backcasts:
+        own = self.volatility._start_up_terms(
+            {**p, **dict(zip(signals, sweep.signals, strict=True))}, residual
+        )
+        if self.volatility._uses_backcast:
             (weight,) = program.states(sweep, [1 - _BACKCAST_DECAY])
             # The weights are cut off before they become subnormal, which would slow every later day.
             sweep.advance([weight], [_BACKCAST_DECAY * weight * is_negative(1e-30 - weight)])
             return [program.total(sweep, weight * term) for term in (residual * residual, *own)]
-        if standardised and not own and (known := self.mean.mean_square(p)) is not None:
+        if standardised and not own and (known := self.mean._known_mean_square(p)) is not None:
             program.sweeps.remove(sweep)
             return [as_expr(known)]
         return [program.total(sweep, term) / fitted for term in (residual * residual, *own)]

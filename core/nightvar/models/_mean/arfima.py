@@ -31,8 +31,10 @@ class Arfima(Arma):
     def parameters(self) -> list[Parameter]:
         return [*super().parameters(), Parameter("mean_d", -_LARGEST_D, _LARGEST_D)]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
-        return super().report(values, centre, scale) | {"mean_d": values["mean_d"]}
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
+        return super()._reported_parameters(values, centre, scale) | {"mean_d": values["mean_d"]}
 
     def initial(self, p: Symbols) -> Initial:
         return (*FractionalLags(p["mean_d"]).initial(0.0), *super().initial(p))

@@ -12,7 +12,7 @@ class Arma(LagPolynomials):
 
     name = "arma"
     source = "Box and Jenkins (1970)"
-    orders: ClassVar[tuple[str, ...]] = ("p", "q")
+    _unnamed_options: ClassVar[tuple[str, ...]] = ("p", "q")
 
     p: int = 1
     q: int = 1
@@ -30,7 +30,7 @@ class Ar(Arma):
     """Autoregression of order p around the mean mu."""
 
     name = "ar"
-    orders = ("p",)
+    _unnamed_options = ("p",)
 
     q: int = field(default=0, init=False)
 

@@ -21,10 +21,12 @@ class Const(Mean):
     def starts(self) -> list[dict[str, float]]:
         return [{"mu": 0.0}]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         return {"mu": centre + scale * values["mu"]}
 
-    def mean_square(self, p: Symbols) -> Number:
+    def _known_mean_square(self, p: Symbols) -> Number:
         return 1 + p["mu"] * p["mu"]
 
     def mean(self, p: Symbols, state: tuple[Expr, ...]) -> Number:

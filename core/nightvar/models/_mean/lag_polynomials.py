@@ -103,8 +103,10 @@ class LagPolynomials(Const, ABC):
         mixed = {"ar1", "ma1"} <= set(white_noise)
         return [white_noise, white_noise | {"ar1": 0.7, "ma1": -0.7}] if mixed else [white_noise]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
-        reported = super().report(values, centre, scale)
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
+        reported = super()._reported_parameters(values, centre, scale)
         for factor in self.factors():
             reported |= zip(factor.names, factor.coefficients(values), strict=True)
         return reported
@@ -112,9 +114,9 @@ class LagPolynomials(Const, ABC):
     def _orders(self) -> list[tuple[int, ...]]:
         return list(product(*(range(factor.order + 1) for factor in self.factors())))
 
-    def submodels(self) -> list[list[str]]:
+    def _submodels(self) -> list[list[str]]:
         if self.select is None:
-            return super().submodels()
+            return super()._submodels()
         return [
             [
                 name
@@ -124,9 +126,9 @@ class LagPolynomials(Const, ABC):
             for orders in self._orders()
         ]
 
-    def penalty(self, estimated: int, days: Ints) -> Floats:
+    def _submodel_penalty(self, estimated: int, days: Ints) -> Floats:
         if self.select is None:
-            return super().penalty(estimated, days)
+            return super()._submodel_penalty(estimated, days)
         return np.array([penalty(self.select, estimated, each) / 2 for each in days.tolist()])
 
     def _sides(self, p: Symbols) -> tuple[Polynomial, Polynomial]:

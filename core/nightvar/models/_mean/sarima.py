@@ -14,7 +14,7 @@ class Sarima(LagPolynomials):
 
     name = "sarima"
     source = "Box and Jenkins (1970)"
-    orders = ("p", "d", "q", "sp", "sd", "sq", "period")
+    _unnamed_options = ("p", "d", "q", "sp", "sd", "sq", "period")
 
     p: int = 1
     d: int = 0

@@ -11,9 +11,9 @@ class Zero(Mean):
     """The mean return is zero."""
 
     name = "zero"
-    centred = False
+    _has_free_level = False
 
-    def mean_square(self, p: Symbols) -> Number:
+    def _known_mean_square(self, p: Symbols) -> Number:
         return 1.0
 
     def mean(self, p: Symbols, state: tuple[Expr, ...]) -> Number:

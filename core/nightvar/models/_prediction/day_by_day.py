@@ -29,7 +29,7 @@ _PATHS = 10_000
 def days_ahead(fits: Fits, day: LocationScale, horizon: int, level: float, seed: int) -> pd.DataFrame:
     """`fits` holds one fit, and `day` is its forecast for the next day."""
     volatility, side = fits.likelihood.volatility, fits.windows.request.cases[0][1]
-    if volatility.has_premium:
+    if volatility._has_risk_premium:
         raise InputError("With in_mean there is no closed form. nightvar.forecast simulates a horizon.")
     fits = at_horizon(fits, horizon)
     if fits.signals and fits.signals.failed.any():
@@ -71,7 +71,7 @@ def _variances(fits: Fits, day: LocationScale, seed: int) -> Floats:
             fitted, expect, probabilities, variances * fits.samples.scales**2, horizon
         )
     if isinstance(part, Garch) and max(part.p, part.q) == 1 and not part.regressors:
-        left = part.persistence(fitted, expect[0]) ** np.arange(horizon)
+        left = part.shock_persistence(fitted, expect[0]) ** np.arange(horizon)
         return np.asarray(day.volatility**2 * left + fitted["omega"] * (np.cumsum(left) - left))
     plain_garch = isinstance(part, Garch) and not (isinstance(part, Gjr) or part.robust)
     if plain_garch or isinstance(part, ConstantVariance | Ewma | Igarch | Figarch | Predicted):

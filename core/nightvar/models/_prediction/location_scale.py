@@ -1,5 +1,6 @@
 """Predictions of the form location + scale x standardised residual, for one day or for several."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from nightvar._base.arrays import Floats, Ints
 from nightvar._base.sides import Side, loss_sign
 from nightvar._base.statuses import Statuses
 from nightvar.models._base.empirical import Empirical
-from nightvar.models._base.kinds import Tail
+from nightvar.models._base.kinds import Distribution, Tail
 from nightvar.models._base.prediction import Prediction
 from nightvar.models._base.residuals import FittedTail, Residuals
 from nightvar.models._base.windows import Windows
@@ -18,7 +19,7 @@ from nightvar.models._estimation.likelihood import ConstantVariance, Likelihood
 from nightvar.models._estimation.samples import standardise
 from nightvar.models._prediction.continuous import FittedDistribution, RegimeMixture
 from nightvar.models._prediction.paths import linear_moments, simulate_sums
-from nightvar.models._spec.grammar import canonical_name
+from nightvar.models._spec.grammar import canonical_name, format_part
 from nightvar.models._volatility.bounded import LAGGING, lags_behind
 
 
@@ -120,13 +121,22 @@ def parametric_day(fits: Fits) -> LocationScale:
         fit = fits.windows.fit_of_origin
         day = _filtered(fits, _mixture(fits, fits.regimes, fit), "regime mixture")
         return _Switching(**vars(replace(day, sample_of_origin=np.arange(fit.size))), fits=fits)
-    distribution = fits.likelihood.volatility.forecast_law(fits.likelihood.distribution)
-    law = FittedDistribution(distribution, fits.parameters, fits.windows.stops.size)
-    day, columns = (
-        _filtered(fits, law, distribution.name),
-        {"shape": distribution.shape, "skew": distribution.skew},
-    )
-    return replace(day, columns={key: day.parameters[name] for key, name in columns.items() if name})
+    distribution = fits.likelihood.volatility._forecast_distribution(fits.likelihood.distribution)
+    fitted = FittedDistribution(distribution, fits.parameters, fits.windows.stops.size)
+    parameter_of = {
+        column: name
+        for column, name in (distribution.tail_parameters or {}).items()
+        if name in fits.parameters
+    }
+    day = _filtered(fits, fitted, _family_name(distribution, parameter_of.values()))
+    return replace(day, columns={column: day.parameters[name] for column, name in parameter_of.items()})
+
+
+def _family_name(distribution: Distribution, in_columns: Collection[str]) -> str:
+    """Return the forecasts' `law`. The ES tests rebuild the distribution from it, `shape` and `skew`."""
+    if distribution.tail_parameters is None:
+        return distribution.name
+    return format_part(distribution, without=in_columns)
 
 
 def predict_with_tail(likelihood: Likelihood, tail: Tail, windows: Windows) -> Prediction:
@@ -168,7 +178,7 @@ def _filtered(fits: Fits, law: FittedTail, family: str) -> LocationScale:
     fit, (mean, volatility), columns = fits.windows.fit_of_origin, fits.moments, {}
     parameters = {name: values[fit] for name, values in fits.parameters.items()}
     statuses = fits.statuses.take(fit)
-    if fits.likelihood.volatility.roughness != "smooth":
+    if fits.likelihood.volatility._roughness != "smooth":
         # It comes first, so that a parameter on its bound does not hide it.
         warned = Statuses.all_ok(fit.size)
         warned.mark(lags_behind(fits.residuals(served=True), fits.windows), "boundary", LAGGING)

@@ -29,7 +29,7 @@ def at_horizon(fits: Fits, horizon: int, *, paths: int = 0, seed: int = 0) -> Fi
     """The same fits with another outlook. What a volatility expects of the later days depends on it."""
     request = replace(fits.windows.request, horizon=horizon, paths=paths, seed=seed)
     windows = replace(fits.windows, request=request)
-    signals = fits.likelihood.volatility.signals(windows, fits.samples.centres, fits.samples.scales)
+    signals = fits.likelihood.volatility._compute_signals(windows, fits.samples.centres, fits.samples.scales)
     return replace(fits, windows=windows, signals=signals)
 
 

@@ -29,7 +29,7 @@ class Caviar(WholeModel):
 
     name = "caviar"
     source = "Engle and Manganelli (2004)"
-    orders = ("form",)
+    _unnamed_options = ("form",)
 
     form: Form = "symmetric"
 

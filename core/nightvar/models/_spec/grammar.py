@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import Field, fields
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -100,15 +100,19 @@ def format_value(value: object) -> str:
     return value if isinstance(value, str) else str(value).lower().removesuffix(".0")
 
 
-def format_part(part: Part, window: int | None = None) -> str:
-    """The part's name with the options that differ from their defaults."""
+def format_part(part: Part, window: int | None = None, *, without: Collection[str] = ()) -> str:
+    """Return the part's name with the options that differ from their defaults, except those in `without`."""
     changed = [
-        option.name for option in options_of(type(part)) if getattr(part, option.name) != option.default
+        option.name
+        for option in options_of(type(part))
+        if getattr(part, option.name) != option.default and option.name not in without
     ]
-    options = (
-        [format_value(getattr(part, name)) for name in part.orders] if {*changed} & {*part.orders} else []
-    )
-    options += [f"{name}={format_value(getattr(part, name))}" for name in changed if name not in part.orders]
+    options = []
+    if set(changed) & set(part._unnamed_options):
+        options = [format_value(getattr(part, name)) for name in part._unnamed_options]
+    options += [
+        f"{name}={format_value(getattr(part, name))}" for name in changed if name not in part._unnamed_options
+    ]
     options += [] if window is None else [f"window={window}"]
     return f"{part.name}({','.join(options)})" if options else part.name
 

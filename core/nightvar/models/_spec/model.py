@@ -98,7 +98,7 @@ class Model:
     def check_level(self, level: float) -> None:
         # A portfolio's level is no level of its margins.
         for part in () if self.dependence else self.parts:
-            if level < (least := round(part.least_level(), 9)):
+            if level < (least := round(part._least_level(), 9)):
                 raise InputError(
                     f"Level {level} lies outside the tail that {self.name} fits, which begins at level "
                     f"{least}. Give a higher level, or a wider tail."
@@ -110,13 +110,13 @@ class Model:
             if not 2 <= count <= MOST_MEMBERS:
                 raise InputError(f"a portfolio model takes from 2 to {MOST_MEMBERS}.")
             for part in self.own_parts:
-                part.check_members(count)
+                part._check_members(count)
         except InputError as error:
             members = f"{count} member{'s' * (count != 1)}"
             raise InputError(f"{self.name} cannot take '{portfolio}', which has {members}: {error}") from None
 
     def measures(self) -> list[str]:
-        return sorted({name for part in self.parts for name in part.measures()})
+        return sorted({name for part in self.parts for name in part._measure_names()})
 
     def _composite(self, dependence: Dependence) -> Composite:
         own = {name: (each.likelihood, each.tail) for name, each in self.margins}
@@ -180,11 +180,11 @@ def _check_order(parts: list[Part]) -> None:
     for part in parts:
         if isinstance(part, WholeModel) and len(parts) > 1:
             raise InputError(f"{part.name} is a whole model, and combines with no other part.")
-    ordered = sorted(parts, key=lambda part: SLOTS.index(part.slot))
+    ordered = sorted(parts, key=lambda part: SLOTS.index(part._slot))
     for first, second in pairwise(ordered):
-        if first.slot == second.slot:
+        if first._slot == second._slot:
             raise InputError(
-                f"{first.name} and {second.name} are both a {first.slot}, and a model has only one."
+                f"{first.name} and {second.name} are both a {first._slot}, and a model has only one."
             )
     if ordered != parts:
         order = ", ".join(SLOTS[:-1])
@@ -225,10 +225,10 @@ def _of_one_series(parts: list[Part], to_generate: bool, *, has_law: bool) -> Mo
                 mean = part
             case Volatility():
                 volatility = part
-            case Distribution() if part.second_step() is None:
+            case Distribution() if part._second_step() is None:
                 distribution = part
             case Distribution():
-                tail = part.second_step()
+                tail = part._second_step()
             case Tail() if tail:
                 raise InputError(
                     f"{format_part(tail)} is estimated from the residuals, as {part.name} is. Leave one out."
@@ -244,10 +244,10 @@ def _of_one_series(parts: list[Part], to_generate: bool, *, has_law: bool) -> Mo
             )
         return Model(tail=tail)
     volatility = volatility or ConstantVariance()
-    volatility.check_mean(mean)
+    volatility._check_mean(mean)
     if not to_generate:
-        volatility.check_estimable()
+        volatility._check_estimable()
     if has_law and not (distribution or tail):
-        tail = volatility.default_tail()
+        tail = volatility._default_tail()
     distribution = distribution or Normal()
-    return Model(Likelihood(mean, volatility.under(distribution), distribution), tail)
+    return Model(Likelihood(mean, volatility._adapted_to(distribution), distribution), tail)

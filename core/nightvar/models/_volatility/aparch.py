@@ -25,7 +25,7 @@ class Aparch(Conditional):
 
     name = "aparch"
     source = "Ding, Granger and Engle (1993)"
-    kinked = True
+    _has_kink_at_zero = True
 
     delta: float | None = None
     init: Literal["presample", "first", "backcast"] = "presample"
@@ -60,7 +60,7 @@ class Aparch(Conditional):
             "omega": values["omega"] * self.intercept_unit(values, scale)
         }
 
-    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         delta = self.delta or fitted["delta"]
         return fitted["beta"] + fitted["alpha"] * expect(lambda z: (np.abs(z) - fitted["gamma"] * z) ** delta)
 
@@ -71,7 +71,7 @@ class Aparch(Conditional):
         base = absolute(residual) - p["gamma"] * residual
         return base if self.delta == 1 else power(base, self._delta(p))
 
-    def start_up(self, p: Symbols, residual: Expr) -> list[Expr]:
+    def _start_up_terms(self, p: Symbols, residual: Expr) -> list[Expr]:
         return [
             power(absolute(residual), self._delta(p)) if self.init == "first" else self._shock(p, residual)
         ]

@@ -11,6 +11,6 @@ class Arch(Garch):
 
     name = "arch"
     source = "Engle (1982)"
-    orders = ("p",)
+    _unnamed_options = ("p",)
 
     q: int = field(default=0, init=False)

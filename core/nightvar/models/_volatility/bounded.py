@@ -67,21 +67,21 @@ class Bounded(Volatility, ABC):
     bip: Variant
 
     @property
-    def roughness(self) -> Roughness:
+    def _roughness(self) -> Roughness:
         if not self.robust:
             return "smooth"
         return "jumps" if self.bip in ("midpoint", "carnero") else "corners"
 
-    def objective(self, distribution: Distribution) -> Distribution:
+    def _objective_for(self, distribution: Distribution) -> Distribution:
         return StudentLoss() if self.robust and type(distribution) is Normal else distribution
 
-    def for_the_tail(self, residuals: Floats) -> Floats:
+    def _residuals_for_tail(self, residuals: Floats) -> Floats:
         """What the recursion rejects must not shape the tail either."""
         if not self.robust or self.bip != "hampel":
             return residuals
         return np.where(np.abs(residuals) > _REJECTED, 0.0, residuals)
 
-    def default_tail(self) -> Tail | None:
+    def _default_tail(self) -> Tail | None:
         return Historical() if self.robust else None
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._numerics.compiler.expressions import ZERO, Expr, Number, log, sqrt
-from nightvar.models._base.kinds import Mean, Parameter, Signals, Symbols, Volatility
-from nightvar.models._base.windows import Windows
+from nightvar.models._base.kinds import Mean, Parameter, Symbols, Volatility
+from nightvar.models._base.parametric import in_units_of_returns
 from nightvar.models._mean.const import Const
 
 _MOST_REGRESSORS = 5
@@ -35,23 +35,23 @@ class Conditional(Volatility, ABC):
     regressors: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        names = self.measures()
+        names = self._measure_names()
         if len(names) > _MOST_REGRESSORS or len(set(names)) < len(names) or "" in names:
             raise InputError(f"regressors takes up to {_MOST_REGRESSORS} different names, joined by ';'.")
 
     @property
-    def backcasts(self) -> bool:
+    def _uses_backcast(self) -> bool:
         return getattr(self, "init", None) == "backcast"
 
     @property
-    def has_premium(self) -> bool:
+    def _has_risk_premium(self) -> bool:
         return self.in_mean is not None
 
     @property
-    def lags_premium(self) -> bool:
+    def _lags_risk_premium(self) -> bool:
         return self.in_mean == "lagged_volatility"
 
-    def check_mean(self, mean: Mean) -> None:
+    def _check_mean(self, mean: Mean) -> None:
         if self.in_mean == "log_variance" and not isinstance(mean, Const):
             raise InputError(
                 f"after {mean.name}, in_mean=log_variance would depend on the returns' unit. Use a mean with "
@@ -65,7 +65,7 @@ class Conditional(Volatility, ABC):
     def own_starts(self) -> list[dict[str, float]]: ...
 
     def own_report(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
-        return {each.name: values[each.name] * scale**each.power for each in self.own_parameters()}
+        return in_units_of_returns(self.own_parameters(), values, scale)
 
     def intercept_unit(self, values: Mapping[str, Floats], scale: Floats) -> Floats:
         return np.ones_like(scale) if self.in_logs else scale**2
@@ -73,14 +73,17 @@ class Conditional(Volatility, ABC):
     def least_window(self, level: float) -> int:
         return 100
 
-    def measures(self) -> list[str]:
+    def _measure_names(self) -> list[str]:
         return [name.strip() for name in self.regressors.split(";")] if self.regressors else []
 
     def _added(self) -> list[Parameter]:
         power = {"variance": -1, "log_variance": 1}.get(self.in_mean or "", 0)
         premium = Parameter("premium", -_LARGEST_EFFECT, _LARGEST_EFFECT, power)
         lower = -_LARGEST_EFFECT if self.in_logs else 0.0
-        weights = [Parameter(f"weight[{name}]", lower, _LARGEST_EFFECT) for name in self.measures()]
+        weights = [
+            Parameter(f"weight[{name}]", lower, _LARGEST_EFFECT, regressor=name)
+            for name in self._measure_names()
+        ]
         return [*weights, premium] if self.in_mean else weights
 
     def parameters(self) -> list[Parameter]:
@@ -89,16 +92,18 @@ class Conditional(Volatility, ABC):
     def starts(self) -> list[dict[str, float]]:
         return [start | {each.name: 0.0 for each in self._added()} for start in self.own_starts()]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
-        added = {each.name: values[each.name] * scale**each.power for each in self._added()}
-        for name in self.measures():
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
+        added = in_units_of_returns(self._added(), values, scale)
+        for name in self._measure_names():
             added[f"weight[{name}]"] *= self.intercept_unit(values, scale) / values[f"size[{name}]"]
         if self.in_mean == "log_variance":
             # The log of the variance's unit moves into the mean's level.
             added["mu"] = centre + scale * values["mu"] - added["premium"] * 2 * np.log(scale)
         return self.own_report(values, scale) | added
 
-    def premium(self, p: Symbols, variance: Expr) -> Number:
+    def _risk_premium(self, p: Symbols, variance: Expr) -> Number:
         if self.in_mean is None:
             return 0.0
         if self.in_mean == "log_variance":
@@ -106,22 +111,4 @@ class Conditional(Volatility, ABC):
         return p["premium"] * (variance if self.in_mean == "variance" else sqrt(variance))
 
     def regression(self, p: Symbols) -> Expr:
-        return sum((p[f"weight[{name}]"] * p[f"value[{name}]"] for name in self.measures()), ZERO)
-
-    def signal_names(self) -> list[str]:
-        return [f"value[{name}]" for name in self.measures()]
-
-    def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
-        if not (names := self.measures()):
-            return None
-        values = np.stack([windows.by_fit(windows.measures[name]) for name in names], axis=1)
-        # Window by window, so that no later day, and no length of a row, touches the rounding.
-        lengths = windows.stops - windows.starts
-        fitted = [values[fit, :, :length] for fit, length in enumerate(lengths)]
-        sizes = np.array([np.abs(window).mean(axis=1) for window in fitted])
-        usable = (sizes > 0).all(axis=1) & np.array(
-            [self.in_logs or (window >= 0).all() for window in fitted]
-        )
-        reason = f"a regressor is missing{'' if self.in_logs else ', negative'} or always zero in the window"
-        estimates = {f"size[{name}]": size for name, size in zip(names, sizes.T, strict=True)}
-        return Signals(values / sizes[:, :, None], ~usable, reason, estimates)
+        return sum((p[f"weight[{name}]"] * p[f"value[{name}]"] for name in self._measure_names()), ZERO)

@@ -40,8 +40,8 @@ class Egarch(Conditional):
 
     name = "egarch"
     source = "Nelson (1991)"
-    orders: ClassVar[tuple[str, ...]] = ("p", "q")
-    kinked = True
+    _unnamed_options: ClassVar[tuple[str, ...]] = ("p", "q")
+    _has_kink_at_zero = True
     in_logs = True
 
     p: int = 1
@@ -88,7 +88,7 @@ class Egarch(Conditional):
         omega = values["omega"] + (1 - sum(betas.values())) * 2 * np.log(scale)
         return super().own_report(values, scale) | betas | {"omega": omega}
 
-    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         return float(sum(fitted[name] for name in lag_names("beta", self.q)))
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:

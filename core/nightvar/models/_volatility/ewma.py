@@ -47,13 +47,13 @@ class Ewma(Volatility):
         return [{"decay": 0.94}, {"decay": 0.998}] if self.decay == "fit" else [{}]
 
     @property
-    def estimated_apart(self) -> int:
-        return len(self.signal_names())
+    def _count_estimated_apart(self) -> int:
+        return len(self._signal_names())
 
-    def signal_names(self) -> list[str]:
+    def _signal_names(self) -> list[str]:
         return ["decay"] if self.decay == "least_squares" else []
 
-    def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
+    def _compute_signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
         if self.decay != "least_squares":
             return None
         decays = _least_squares(windows.returns, windows.starts, windows.stops, centres, scales)
@@ -69,10 +69,12 @@ class Ewma(Volatility):
             },
         )
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         return {"decay": values["decay"]} if isinstance(self.decay, str) else {}
 
-    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         return 1.0
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:

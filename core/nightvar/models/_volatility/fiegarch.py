@@ -19,7 +19,7 @@ class Fiegarch(Conditional):
 
     name = "fiegarch"
     source = "Bollerslev and Mikkelsen (1996)"
-    kinked = True
+    _has_kink_at_zero = True
     in_logs = True
 
     def least_window(self, level: float) -> int:

@@ -43,7 +43,7 @@ class Garch(Bounded, Conditional):
 
     name = "garch"
     source = "Bollerslev (1986); Muler and Yohai (2008)"
-    orders: ClassVar[tuple[str, ...]] = ("p", "q")
+    _unnamed_options: ClassVar[tuple[str, ...]] = ("p", "q")
 
     p: int = 1
     q: int = 1
@@ -57,7 +57,7 @@ class Garch(Bounded, Conditional):
         check_orders(self.name, self.p, self.q)
         if not self.robust and (self.bip != Garch.bip or not self.targeting):
             raise InputError("bip and targeting need robust=true.")
-        if self.robust and self.backcasts:
+        if self.robust and self._uses_backcast:
             raise InputError(
                 f"A robust {self.name} takes no init=backcast, which one early outlier would rule."
             )
@@ -70,20 +70,20 @@ class Garch(Bounded, Conditional):
         return self.robust and self.targeting
 
     @property
-    def estimated_apart(self) -> int:
+    def _count_estimated_apart(self) -> int:
         return int(self._targets)
 
-    def under(self, distribution: Distribution) -> "Garch":
+    def _adapted_to(self, distribution: Distribution) -> "Garch":
         # The robust variance is that of normal data, and too low for any law with heavier tails.
         return replace(self, targeting=False) if self.robust and type(distribution) is not Normal else self
 
-    def signal_names(self) -> list[str]:
-        return [TARGET] if self.robust else super().signal_names()
+    def _signal_names(self) -> list[str]:
+        return [TARGET] if self.robust else super()._signal_names()
 
-    def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
-        return (reweighted_variances if self.robust else super().signals)(windows, centres, scales)
+    def _compute_signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
+        return (reweighted_variances if self.robust else super()._compute_signals)(windows, centres, scales)
 
-    def start_up(self, p: Symbols, residual: Expr) -> list[Expr]:
+    def _start_up_terms(self, p: Symbols, residual: Expr) -> list[Expr]:
         return [p[TARGET]] if self.robust else []
 
     def shock_weights(self) -> list[dict[str, float]]:
@@ -126,13 +126,15 @@ class Garch(Bounded, Conditional):
             starts.append(start | {"omega": 1 - sum(start.values())})
         return starts if self.q else starts[-1:]
 
-    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         return sum(fitted[name] for name in self._persistence())
 
-    def diagnostics(self, fitted: Mapping[str, float], expect: Sequence[Expectation]) -> dict[str, float]:
+    def _implied_moments(
+        self, fitted: Mapping[str, float], expect: Sequence[Expectation]
+    ) -> dict[str, float]:
         if max(self.p, self.q) == 1:
             return regime_diagnostics(np.ones((1, 1)), [{"gamma": 0.0, "beta": 0.0, **fitted}], expect)
-        left = 1 - self.persistence(fitted, expect[0])
+        left = 1 - self.shock_persistence(fitted, expect[0])
         found = {"variance": fitted["omega"] / left if left > 0 else np.inf}
         if any(len(lag) > 1 for lag in self.shock_weights()):
             return found

@@ -27,10 +27,10 @@ class Gjr(Garch):
         gammas = lag_names("gamma", self.p)
         return [Parameter(each.name) if each.name in gammas else each for each in super().own_parameters()]
 
-    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         falls, rises = expect(lambda z: z * z * (z < 0)), expect(lambda z: z * z * (z > 0))
         gamma = sum(fitted[name] for name in lag_names("gamma", self.p))
-        return super().persistence(fitted, expect) - gamma * rises / (falls + rises)
+        return super().shock_persistence(fitted, expect) - gamma * rises / (falls + rises)
 
     def constraints(self) -> list[Constraint]:
         falls = [

@@ -34,7 +34,7 @@ class Har(Predicted):
     def least_window(self, level: float) -> int:
         return 100
 
-    def measures(self) -> list[str]:
+    def _measure_names(self) -> list[str]:
         return [self.measure, self.bipower] if self.bipower else [self.measure]
 
     @property
@@ -42,11 +42,11 @@ class Har(Predicted):
         return ["intercept", "daily", "weekly", "monthly", *(["jump"] if self.bipower else [])]
 
     @property
-    def estimated_apart(self) -> int:
+    def _count_estimated_apart(self) -> int:
         # The multiplier and the regression share one level.
         return len(self._coefficients) - 1
 
-    def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals:
+    def _compute_signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals:
         horizon = windows.request.horizon
         forecasts, coefficients, sizes, ahead = regression.forecast_windows(
             *self._series(windows),
@@ -73,7 +73,9 @@ class Har(Predicted):
             jumps = np.maximum(measure - bipower, 0.0)
         return np.where(usable, measure, np.nan), jumps
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         size, reported = values["size"], {name: values[name] for name in self._coefficients}
         if self.form == "log":
             slopes = values["daily"] + values["weekly"] + values["monthly"]
@@ -82,7 +84,7 @@ class Har(Predicted):
             reported["intercept"] = values["intercept"] * (size if self.form == "level" else np.sqrt(size))
         return reported | {"multiplier": values["multiplier"] * scale**2 / size}
 
-    def errors_apart(self, windows: Windows) -> tuple[dict[str, float], dict[str, float]]:
+    def _errors_estimated_apart(self, windows: Windows) -> tuple[dict[str, float], dict[str, float]]:
         (measure, jumps), form = self._series(windows), _FORMS[self.form]
         size, values, regressors = regression.design(measure, jumps, measure.size, form)
         response = regression.responses(values, ~np.isnan(measure), measure.size, 1, 1, form)

@@ -31,7 +31,7 @@ class Igarch(Conditional):
     def own_report(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
         return super().own_report(values, scale) | {"beta": 1 - values["alpha"]}
 
-    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         return 1.0
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:

@@ -29,7 +29,7 @@ class Predicted(Volatility, ABC):
     def starts(self) -> list[dict[str, float]]:
         return [{"multiplier": 1.0}]
 
-    def signal_names(self) -> list[str]:
+    def _signal_names(self) -> list[str]:
         return ["forecast"]
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:

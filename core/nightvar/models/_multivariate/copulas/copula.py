@@ -73,7 +73,7 @@ class Copula(Dependence):
 
     name = "copula"
     source = "Palaro (2004)"
-    orders = ("family",)
+    _unnamed_options = ("family",)
 
     family: Name | Literal["empirical", "auto"] = "gaussian"
     rotation: Literal["auto", "0", "90", "180", "270"] = "auto"
@@ -115,7 +115,7 @@ class Copula(Dependence):
     def least_window(self, level: float) -> int:
         return 30 if self.dynamics == "none" else 250
 
-    def check_members(self, count: int) -> None:
+    def _check_members(self, count: int) -> None:
         only_pairs = {
             "a mixture of copulas": self.mix,
             "a quarter turn": self.rotation in ("90", "270"),
@@ -137,7 +137,7 @@ class Copula(Dependence):
         if distribution is None:
             raise InputError("method=full needs margins with a likelihood, such as garch+t, and no tail.")
         if volatility and (
-            volatility.objective(distribution) != distribution or volatility.roughness != "smooth"
+            volatility._objective_for(distribution) != distribution or volatility._roughness != "smooth"
         ):
             raise InputError(f"method=full needs a smooth likelihood, which this {volatility.name} lacks.")
 
@@ -180,7 +180,7 @@ class Copula(Dependence):
         self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
     ) -> tuple[Floats, Ints | None]:
         """The parameters are named as in a fit. For many members, `rho` gives every pair one correlation."""
-        self.check_members(members)
+        self._check_members(members)
         family, dynamics, given = (
             self._candidate(members).family,
             _DYNAMICS.get(self.dynamics),

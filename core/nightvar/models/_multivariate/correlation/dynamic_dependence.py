@@ -96,7 +96,7 @@ class DynamicDependence(Dependence):
         tail = round(1 / (1 - level)) if self._is_empirical else 0
         return max(100 if self._objective(2).names else 30, 125 * self.regime_count, tail)
 
-    def check_members(self, count: int) -> None:
+    def _check_members(self, count: int) -> None:
         if (self.likelihood == "full" or not self._takes_pairs) and count > (most := self._full_members[1]):
             raise InputError(f"it takes up to {most}. Use {self._instead}.")
         if self._dynamics(2).robust and count > _MOST_ROBUST:

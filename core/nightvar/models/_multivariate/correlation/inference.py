@@ -81,7 +81,7 @@ def _through_margin(fits: RecursionFits, member: int) -> Floats | float:
     """What each day adds to the scores by moving one margin's estimates (Engle and Sheppard, 2001)."""
     objective = fits.objective
     margin = fits.margins.members[member].fits
-    if not (margin and margin.likelihood.names and margin.likelihood.volatility.roughness == "smooth"):
+    if not (margin and margin.likelihood.names and margin.likelihood.volatility._roughness == "smooth"):
         return 0.0
     _, scores, covariance = curvature(margin)
     if not np.isfinite(covariance).all():

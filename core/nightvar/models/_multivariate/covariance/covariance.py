@@ -110,7 +110,7 @@ class Covariance(Dependence):
     def least_window(self, level: float) -> int:
         return 10 if self == Covariance() else 30
 
-    def check_members(self, count: int) -> None:
+    def _check_members(self, count: int) -> None:
         if self.estimator in ("mcd", "stahel_donoho") and count > _MOST_SEARCHED:
             raise InputError(f"{self.estimator} takes up to {_MOST_SEARCHED}. Use estimator=kendall.")
         if self.dist == "ghskewt" and count > _MOST_SEARCHED:

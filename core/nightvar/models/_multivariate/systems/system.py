@@ -178,7 +178,7 @@ class SystemModel(WholeModel, ABC):
     def least_window(self, level: float) -> int:
         return 30 + 5 * self.p
 
-    def check_members(self, count: int) -> None:
+    def _check_members(self, count: int) -> None:
         if count > _MOST_MEMBERS:
             raise InputError(f"it takes up to {_MOST_MEMBERS}.")
 

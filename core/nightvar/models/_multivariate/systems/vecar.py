@@ -46,7 +46,7 @@ class Vecar(SystemModel):
 
     name = "vecar"
     source = "Sims (1980)"
-    orders = ("p",)
+    _unnamed_options = ("p",)
 
     select: Criterion | None = field(default=None, kw_only=True)
 

@@ -71,7 +71,7 @@ class Vecm(SystemModel):
 
     name = "vecm"
     source = "Johansen (1991); Enders and Siklos (2001)"
-    orders = ("p",)
+    _unnamed_options = ("p",)
 
     p: int = 2
     _: KW_ONLY
@@ -104,8 +104,8 @@ class Vecm(SystemModel):
             if getattr(self, option) != getattr(Vecm, option):
                 raise InputError(f"vecm's {option} has no use {where}.")
 
-    def check_members(self, count: int) -> None:
-        super().check_members(count)
+    def _check_members(self, count: int) -> None:
+        super()._check_members(count)
         if self.rank is not None and self.rank > count:
             raise InputError("the rank cannot exceed their number.")
         if self.rank is None and self.adjustment == "linear" and count > MOST_TESTED:

@@ -61,7 +61,7 @@ class Lagvine(PairOptions, WholeModel):
     """
 
     name = "lagvine"
-    orders = ("p",)
+    _unnamed_options = ("p",)
 
     p: int = 1
 

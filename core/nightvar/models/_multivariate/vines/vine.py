@@ -85,7 +85,7 @@ class Vine(PairOptions, Dependence):
 
     name = "vine"
     source = "Aas, Czado, Frigessi and Bakken (2009)"
-    orders = ("structure",)
+    _unnamed_options = ("structure",)
 
     structure: Literal["regular", "c", "d"] = "regular"
     order: Literal["tau", "tail", "likelihood"] = "tau"
@@ -101,7 +101,7 @@ class Vine(PairOptions, Dependence):
     def least_window(self, level: float) -> int:
         return 50
 
-    def check_members(self, count: int) -> None:
+    def _check_members(self, count: int) -> None:
         if self.order == "likelihood" and count > _MOST_COMPARED:
             raise InputError(f"order=likelihood fits every order, and takes up to {_MOST_COMPARED}.")
         if (pairs := sum(count - tree for tree in range(1, self._trees(count) + 1))) > _MOST_PAIRS:

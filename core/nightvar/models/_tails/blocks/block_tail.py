@@ -68,7 +68,7 @@ class BlockTail(Tail, ABC):
     def least_window(self, level: float) -> int:
         return max((LEAST_BLOCKS + (self.grid == "fixed")) * self.shortest_block, 2 * (self.span or 0))
 
-    def least_level(self) -> float:
+    def _least_level(self) -> float:
         return 1 - BLOCK_TAIL
 
     def estimate(self, residuals: Residuals) -> FittedTail:

@@ -60,8 +60,8 @@ class Gpd(ThresholdTail):
         plain = super().least_window(level) if self.threshold is None else LEAST_EXCESSES
         return plain * LEAST_SAMPLE // LEAST_EXCESSES if self.modified else plain
 
-    def least_level(self) -> float:
-        return super().least_level() if self.threshold is None else 0.0
+    def _least_level(self) -> float:
+        return super()._least_level() if self.threshold is None else 0.0
 
     def excesses(self, samples: Residuals, sign: float) -> tuple[Excesses, dict[str, Floats]]:
         """Those to fit, and the extremal index if they are the peaks of clusters."""

@@ -37,7 +37,7 @@ class ThresholdTail(Tail, ABC):
     def least_window(self, level: float) -> int:
         return math.ceil(LEAST_EXCESSES / tail_share(round(1 - self.tail, 9)))
 
-    def least_level(self) -> float:
+    def _least_level(self) -> float:
         return 1 - self.tail
 
     def estimate(self, residuals: Residuals) -> FittedTail:

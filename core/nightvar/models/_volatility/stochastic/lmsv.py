@@ -38,10 +38,10 @@ class Lmsv(Predicted):
         return LAGS
 
     @property
-    def estimated_apart(self) -> int:
+    def _count_estimated_apart(self) -> int:
         return 3
 
-    def signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals:
+    def _compute_signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals:
         spans = (windows.starts, windows.stops, windows.served_to)
         forecasts, found, ahead = forecast_windows(
             windows.returns, *spans, centres, scales, self.offset, windows.request.horizon
@@ -57,12 +57,14 @@ class Lmsv(Predicted):
         failed = np.isnan(estimates["d"]) | mostly_zero(windows)
         return Signals(forecasts, failed, reason, estimates, ahead, on_bound)
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         level = values["multiplier"] / values["size"] * np.exp(-values["error_variance"] / 2)
         return {"sigma": scale * np.sqrt(level)} | {
             name: values[name] for name in ESTIMATES if name != "size"
         }
 
-    def forecast_law(self, distribution: Distribution) -> Distribution:
+    def _forecast_distribution(self, distribution: Distribution) -> Distribution:
         # Any other law has a shape, whose fit has already taken in the doubt about the variance.
         return ScaleMixture() if type(distribution) is Normal else distribution

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -21,7 +22,7 @@ class ScaleMixture(Normal):
     """A law to forecast with, by Gauss-Hermite quadrature. Its likelihood stays the Gaussian one."""
 
     name = "scale mixture"
-    shape = "error_variance"
+    tail_parameters: ClassVar[Mapping[str, str]] = {"shape": "error_variance"}
 
     def cdf(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
         return np.asarray((_WEIGHTS * special.ndtr(z[..., None] / _scales(fitted))).sum(axis=-1))

@@ -82,10 +82,10 @@ class MsGarch(Bounded, Switching):
         return self.shared_shape
 
     @property
-    def unscored_days(self) -> int:
+    def _unscored_days(self) -> int:
         return int(self.init == "unconditional")
 
-    def check_estimable(self) -> None:
+    def _check_estimable(self) -> None:
         if self.form == "path":
             raise InputError("form=path has no tractable likelihood. It only generates data: fit form=gray.")
 
@@ -129,8 +129,10 @@ class MsGarch(Bounded, Switching):
         shared_alphas = dict.fromkeys(lag_names("alpha", self.lags), 0.02 / self.lags)
         return [each | shared_alphas for each in regime_starts(self._chain, with_memory=self.form != "cai")]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
-        return self._chain.with_stays(super().report(values, centre, scale))
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
+        return self._chain.with_stays(super()._reported_parameters(values, centre, scale))
 
     def levels(self, values: Mapping[str, Floats]) -> Floats:
         """Given returns of variance 1."""
@@ -157,14 +159,14 @@ class MsGarch(Bounded, Switching):
         """The variances, all probabilities but the last, whether the day is scored, and older shocks."""
         variances = [mean_square] * self.regimes if self.init == "first" else self._long_run(p)
         older = [mean_square] * (self.lags - 1)
-        return (*variances, *self._chain.stationary(p)[:-1], 1 - self.unscored_days, *older)
+        return (*variances, *self._chain.stationary(p)[:-1], 1 - self._unscored_days, *older)
 
     def regimes_of(self, state: tuple[Expr, ...]) -> list[Regime]:
         chances = state[self.regimes : 2 * self.regimes - 1]
         return list(map(Regime, (*chances, 1 - sum(chances, ZERO)), state))
 
     def is_scored(self, state: tuple[Expr, ...]) -> Number:
-        return state[2 * self.regimes - 1] if self.unscored_days else 1.0
+        return state[2 * self.regimes - 1] if self._unscored_days else 1.0
 
     def filter_step(
         self,
@@ -203,14 +205,16 @@ class MsGarch(Bounded, Switching):
             )
         return (*variances, *self._chain.predicted(p, filtered), 1.0, *squares[:-1])
 
-    def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
-        return self.diagnostics(fitted, [expect] * self.regimes).get("spectral_radius", np.nan)
+    def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
+        return self._implied_moments(fitted, [expect] * self.regimes).get("spectral_radius", np.nan)
 
     def _as_arrays(self, fitted: Mapping[str, float]) -> tuple[Floats, list[dict[str, float]]]:
         transitions = np.array([[fitted[f"p_{k}{to}"] for to in self.numbers] for k in self.numbers])
         return transitions, [{"gamma": 0.0, "beta": 0.0} | in_regime(fitted, k) for k in self.numbers]
 
-    def diagnostics(self, fitted: Mapping[str, float], expect: Sequence[Expectation]) -> dict[str, float]:
+    def _implied_moments(
+        self, fitted: Mapping[str, float], expect: Sequence[Expectation]
+    ) -> dict[str, float]:
         transitions, regimes = self._as_arrays(fitted)
         return regime_diagnostics(transitions, regimes if self.lags == 1 else [], expect, self.form)
 
