@@ -109,7 +109,7 @@ def _over(fit: Fit, day: LocationScale, fits: Fits, horizon: int, seed: int) -> 
     with np.errstate(all="ignore"):
         if isinstance(fits.likelihood.volatility, ConstantVariance):
             return float(linear_moments(fits)[1][0])
-        return float(simulate_sums(fits, fits.windows, day.path_laws(), fit.model).std())
+        return float(simulate_sums(fits, fits.windows, day.path_distributions(), fit.model).std())
 
 
 def _checked(horizons: int | Iterable[int]) -> Ints:

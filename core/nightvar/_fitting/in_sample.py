@@ -85,7 +85,7 @@ class FittedDays(InSample):
     @property
     def uses_sample(self) -> bool:
         """Whether the body of the law is the sample itself, which no check of the law can then fault."""
-        return isinstance(self.law.residual_law, Empirical | Spliced)
+        return isinstance(self.law.residual_distribution, Empirical | Spliced)
 
     @cached_property
     def _margin(self) -> Margin:

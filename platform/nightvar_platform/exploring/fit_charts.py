@@ -77,7 +77,7 @@ def residual_charts(found: Assessment) -> Iterator[Chart]:
             law = found.days.law
             at = z if found.days.fits else law.mean[0] + law.volatility[0] * z
             with np.errstate(all="ignore"):
-                return law.residual_law.cdf(at, np.zeros(z.size, np.int64))
+                return law.residual_distribution.cdf(at, np.zeros(z.size, np.int64))
 
         law = "Next day's law" if found.days.model.regimes else "Fitted law"
         yield charts.histogram(

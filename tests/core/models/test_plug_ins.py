@@ -15,7 +15,7 @@ from nightvar.models._spec import registry
 from support.paths import ROOT
 from support.series import ecb_returns
 
-RETURNS = ecb_returns(["USD"], "2007-01-01", "2009-12-31")["USD"]
+RETURNS = ecb_returns(["USD"], "2005-01-01", "2009-12-31")["USD"]
 
 # Every member that the base classes had in the first release, and that docs/plugins.md did not name.
 FORMER_HOOKS = """

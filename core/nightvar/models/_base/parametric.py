@@ -156,7 +156,7 @@ class Mean(Parametric, ABC):
     ...     def mean(self, p, state):
     ...         return p["slope"] * state[0]
     >>> print(f"{nightvar.fit(returns, 'momentum(decay=0.8)').params['slope']:.2f}")
-    ?
+    0.04
     """
 
     _slot: ClassVar[str] = "mean"

@@ -24,7 +24,7 @@ class Prediction(ABC):
     law: str | None
     """The family of the standardised return, for tests that simulate from it."""
     columns: dict[str, Floats]
-    """Further columns of the forecasts, such as that law's `shape` and `skew`."""
+    """Further columns of the forecasts, such as that family's `shape` and `skew`."""
 
     @abstractmethod
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
@@ -34,14 +34,14 @@ class Prediction(ABC):
         return self.statuses
 
     def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
-        """Those that differ between the cases. A contribution has a row for each member."""
+        """Return the columns that depend on the level or side. A contribution has one row a member."""
         return {}
 
     def median_shortfall(self, level: float, side: Side) -> Floats:
         return self.risk(median_level(level), side)[0]
 
     def outcomes(self, origin: int) -> Floats | None:
-        """Equally likely returns, where it has a whole law."""
+        """Equally likely returns, or None for a model without a whole distribution."""
         return None
 
     @abstractmethod

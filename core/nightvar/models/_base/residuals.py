@@ -1,4 +1,4 @@
-"""Samples of standardised residuals, and what a law that was estimated from them must answer."""
+"""Samples of standardised residuals, and the interface of a distribution that is estimated from them."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from nightvar._base.sides import Side
 from nightvar._base.statuses import Statuses
 
 SHOCKS = 8192
-"""How many equally likely values stand for a continuous law in a simulation."""
+"""How many equally likely values stand for a continuous distribution in a simulation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +45,14 @@ class FittedTail(ABC):
 
     @abstractmethod
     def cdf(self, z: Floats, sample: Ints) -> Floats:
-        """The probability of a residual at or below `z[i]`, under the law of `sample[i]`."""
+        """The probability of a residual at or below `z[i]`, under the distribution of `sample[i]`."""
 
     @abstractmethod
     def shocks(self, sample: int) -> Floats:
         """Equally likely residuals, for a simulation to draw from."""
 
     def statuses(self, side: Side, level: float | None) -> Statuses | None:
-        """On each sample's law, and on its VaR at `level` if that is read from it."""
+        """Return the status of each sample's distribution, and of its VaR at `level` if one is given."""
         return None
 
     def parameters(self, sides: Iterable[Side]) -> dict[str, Floats]:

@@ -79,8 +79,8 @@ class Volatility(Parametric, ABC):
     ...
     ...     def shock_persistence(self, fitted, expect):
     ...         return fitted["alpha"] * expect(np.abs) + fitted["beta"]
-    >>> print(f"{nightvar.fit(returns, 'zero+avgarch').persistence:.3f}")
-    ?
+    >>> print(f"{nightvar.fit(panel['JPY'], 'zero+avgarch').persistence:.3f}")
+    0.994
     """
 
     _slot: ClassVar[str] = "volatility"

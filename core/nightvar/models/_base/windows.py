@@ -1,4 +1,4 @@
-"""What a model is given, and what it must give back."""
+"""What a model is given: the estimation windows and the forecast request."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -41,7 +41,7 @@ class Windows:
     shared: dict[object, object] = field(default_factory=dict)
     """Work that several models can use, such as a volatility fit, under a key that names it."""
     members: Members | None = None
-    """Of a portfolio, on the same days."""
+    """A portfolio's members, on the same days."""
 
     @classmethod
     def rolling(
@@ -73,19 +73,22 @@ class Windows:
         )
 
     def unshared(self) -> "Windows":
-        """For whatever `shared` holds. A cycle would keep a chunk's arrays until the next full collection."""
-        found = copy(self)
-        object.__setattr__(found, "shared", {})
-        return found
+        """Return a copy with an empty `shared`, for the objects that `shared` itself holds.
+
+        A reference cycle would keep a chunk's arrays until the next full garbage collection.
+        """
+        without_shared = copy(self)
+        object.__setattr__(without_shared, "shared", {})
+        return without_shared
 
     def of_members(self) -> list["Windows"]:
-        """Each member's. Portfolios that are given one `shared` get the same ones, with the fits in them."""
+        """Return each member's windows. Portfolios with one `shared` get the same ones, and so share fits."""
         assert self.members
         if Members not in self.shared:
             measures = self.members.measures or (dict[str, Floats](),) * len(self.members.names)
             self.shared[Members] = [
-                replace(self, returns=returns.copy(), measures=own, shared={}, members=None)
-                for returns, own in zip(self.members.returns.T, measures, strict=True)
+                replace(self, returns=returns.copy(), measures=of_member, shared={}, members=None)
+                for returns, of_member in zip(self.members.returns.T, measures, strict=True)
             ]
         return cast(list[Windows], self.shared[Members])
 

@@ -12,11 +12,12 @@ _TERMS = 6
 @cache
 def _debye_polynomials() -> list[list[float]]:
     """Each u_k(p) / p^k as a polynomial in p^2, lowest power first (DLMF 10.41.9)."""
-    p, u, found = Polynomial([0.0, 1.0]), Polynomial([1.0]), [[1.0]]
+    p, u = Polynomial([0.0, 1.0]), Polynomial([1.0])
+    polynomials = [[1.0]]
     for k in range(1, _TERMS + 1):
         u = p**2 * (1 - p**2) * u.deriv() / 2 + ((1 - 5 * p**2) * u).integ() / 8
-        found.append(u.coef[k::2].tolist())
-    return found
+        polynomials.append(u.coef[k::2].tolist())
+    return polynomials
 
 
 def _series(p: Expr, order: Expr) -> Expr:

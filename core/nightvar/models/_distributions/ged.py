@@ -20,7 +20,26 @@ _LEAST_NU, _MOST_NU = 1.0, 20.0
 @register
 @dataclass(frozen=True)
 class Ged(Distribution):
-    """The generalised error law: Laplace at nu = 1 and normal at nu = 2."""
+    """The generalised error distribution: Laplace at nu = 1 and normal at nu = 2.
+
+        f(z) = nu / (2 * w * Gamma(1 / nu)) * exp(-abs(z / w)**nu),  w**2 = Gamma(1 / nu) / Gamma(3 / nu)
+
+    f is the density of z, the residual divided by its volatility.
+
+    Parameters
+    ----------
+    nu
+        The shape, from 1 to 20. By default it is estimated.
+
+    References
+    ----------
+    Nelson (1991).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "garch+ged").params[["nu"]].round(1).to_dict()
+    {'nu': 1.5}
+    """
 
     name = "ged"
     source = "Nelson (1991)"

@@ -1,8 +1,3 @@
-"""The law of drift (V - 1) + spread sqrt(V) N, with N normal and V inverse gamma of shape nu / 2 and mean 1.
-
-The first term has the variance asymmetry^2, and the second the rest.
-"""
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,18 +19,40 @@ from nightvar.models._spec.registry import register
 _LEAST_NU, _MOST_NU = 4.1, 200.0
 _MOST_ASYMMETRY = 0.9
 
-# The quadrature resolves the law of log V until its density has fallen by the first of these, in logs,
-# and ends where it has fallen by the second.
+# Falls in the log density of log V. The quadrature's nodes are even up to the first, and end at the second.
 _RESOLVED, _NEGLIGIBLE = 12.0, 27.0
 
 
 @register
 @dataclass(frozen=True)
 class GhSkewT(MixedNormals):
-    """The generalised hyperbolic skew t; a negative asymmetry makes only the left tail a power law."""
+    """The generalised hyperbolic skew t; a negative asymmetry makes only the left tail a power law.
+
+        z = asymmetry * sqrt(nu / 2 - 2) * (V - 1) + sqrt((1 - asymmetry**2) * V) * N
+
+    z is the residual divided by its volatility. N is standard normal, and V is inverse gamma with mean 1 and
+    shape nu / 2. The first term has the variance asymmetry**2, and the second the rest.
+
+    Parameters
+    ----------
+    nu
+        The degrees of freedom, from 4.1 to 200. By default they are estimated.
+    asymmetry
+        From -0.9 to 0.9. By default it is estimated.
+
+    References
+    ----------
+    Aas and Haff (2006).
+
+    Examples
+    --------
+    >>> nightvar.fit(panel["JPY"], "ghskewt(nu=6)").params[["nu", "asymmetry"]].round(2).to_dict()
+    {'nu': 6.0, 'asymmetry': -0.25}
+    """
 
     name = "ghskewt"
     source = "Aas and Haff (2006)"
+    # These fill the columns. The ES tests have no table of this family.
     tail_parameters: ClassVar[Mapping[str, str]] = {"shape": "nu", "skew": "asymmetry"}
 
     nu: float | None = None
@@ -95,7 +112,7 @@ def _grid(shape: float, tilt: float) -> tuple[float, float, float, int]:
     first = -math.log(1 + depth + math.sqrt(2 * depth))
     bend = math.sqrt(2 * _RESOLVED / shape) + 2 / 3 * _RESOLVED / shape
     last = math.sqrt(2 * depth) + _NEGLIGIBLE / (shape - 1)
-    # Fine enough for the law of V, and for the normal cdf, which turns ever more sharply as V grows.
+    # Fine enough for the density of V, and for the normal cdf, which turns ever more sharply as V grows.
     step = 1 / math.sqrt(2.2 * shape + 6 + tilt * tilt * math.exp(bend))
     count = (bend - first) / step + 3 * math.log(1 + (last - bend) / (3 * step)) + 2
     return first, step, bend, int(count) if count > 0 else 1
@@ -104,7 +121,8 @@ def _grid(shape: float, tilt: float) -> tuple[float, float, float, int]:
 @kernel
 def _quadrature(nu: Floats, asymmetry: Floats) -> Components:
     """The trapezoid rule over log V, whose error falls exponentially with the number of nodes."""
-    edges, tilts = np.zeros(nu.size + 1, np.int64), np.empty(nu.size)
+    edges = np.zeros(nu.size + 1, np.int64)
+    tilts = np.empty(nu.size)
     for fit in range(nu.size):
         tilts[fit] = asymmetry[fit] * math.sqrt((nu[fit] - 4) / 2 / (1 - asymmetry[fit] ** 2))
         edges[fit + 1] = edges[fit] + _grid(nu[fit] / 2, tilts[fit])[3]

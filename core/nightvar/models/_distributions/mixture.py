@@ -22,7 +22,27 @@ _LEAST_RATIO, _MOST_RATIO = 1.1, 20.0
 @register
 @dataclass(frozen=True)
 class Mixture(MixedNormals):
-    """A mixture of normal laws with a common mean, numbered from the narrowest to the widest."""
+    """A mixture of normal distributions with a common mean, numbered from the narrowest to the widest.
+
+        f(z) = sum(weight_k * phi(z / scale_k) / scale_k)
+
+    f is the density of z, the residual divided by its volatility, and phi is the normal density.
+    The weights add up to 1, and so do weight_k * scale_k**2.
+
+    Parameters
+    ----------
+    components
+        From 2 to 5.
+
+    References
+    ----------
+    Kon (1984).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "mixture(2)").params[["weight2", "scale1", "scale2"]].round(1).to_dict()
+    {'weight2': 0.2, 'scale1': 0.7, 'scale2': 1.8}
+    """
 
     name = "mixture"
     source = "Kon (1984)"
@@ -56,7 +76,7 @@ class Mixture(MixedNormals):
         ]
 
     def starts(self) -> list[dict[str, float]]:
-        """A rare wide component, and a rare narrow one."""
+        """Start once with a rare wide component, and once with a rare narrow one."""
         starts = []
         for decay in (0.2, 1.5):
             weights = decay ** np.arange(self.components)
@@ -72,11 +92,10 @@ class Mixture(MixedNormals):
         weights = [values[name] for name in self._names("weight")]
         weights.insert(0, 1 - sum(weights, np.zeros_like(scale)))
         logs = accumulate((values[name] for name in self._names("log_ratio")), initial=np.zeros_like(scale))
-        widths = [np.exp(each) for each in logs]
+        widths = [np.exp(log_width) for log_width in logs]
         total = np.sqrt(sum(weight * width**2 for weight, width in zip(weights, widths, strict=True)))
-        return {f"weight{number}": each for number, each in enumerate(weights, 1)} | {
-            f"scale{number}": each / total for number, each in enumerate(widths, 1)
-        }
+        reported = {f"weight{number}": weight for number, weight in enumerate(weights, 1)}
+        return reported | {f"scale{number}": width / total for number, width in enumerate(widths, 1)}
 
     def _weights_and_scales(self, p: Symbols) -> list[tuple[Expr, Expr]]:
         weights = [p[name] for name in self._names("weight")]
@@ -96,7 +115,10 @@ class Mixture(MixedNormals):
         )
         square = shared(residual * residual / variance)
         # The widest component is factored out, so that the sum cannot underflow.
-        terms = (shared(height) * exp(shared(shared(rate - own) * square)) for height, own in narrower)
+        terms = (
+            shared(narrow_peak) * exp(shared(shared(rate - narrow_rate) * square))
+            for narrow_peak, narrow_rate in narrower
+        )
         total = shared(sum(map(shared, terms), shared(peak)))
         return log(total) - shared(rate) * square - 0.5 * (math.log(2 * math.pi) + log(variance))
 

@@ -16,7 +16,27 @@ from nightvar.models._spec.registry import register
 @register
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """The normal law; its location and scale can be the median and MAD, or S or M estimates."""
+    """The normal distribution; its location and scale can be the median and MAD, or S or M estimates.
+
+        f(z) = exp(-z**2 / 2) / sqrt(2 * pi)
+
+    f is the density of z, the residual divided by its volatility. It is the default distribution.
+
+    Parameters
+    ----------
+    estimator
+        ``ml`` fits by the likelihood. The others then estimate a robust location and scale of z:
+        ``mad`` by the median and its absolute deviation, ``s`` and ``m`` by Tukey's biweight.
+
+    References
+    ----------
+    Engle (1982), for the Gaussian likelihood of a conditional variance.
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "normal(estimator=mad)").params[["location", "scale"]].round(4).to_dict()
+    {'location': 0.0002, 'scale': 0.0051}
+    """
 
     name = "normal"
 

@@ -1,4 +1,4 @@
-"""Laws that are forecast as finite mixtures of normal ones."""
+"""Distributions that are forecast as finite mixtures of normal ones."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,7 +20,7 @@ _PEAK, _SQRT_HALF = 1 / math.sqrt(2 * math.pi), math.sqrt(0.5)
 
 
 class Components(NamedTuple):
-    """Fit `i` has those from `edges[i]` up to `edges[i + 1]`."""
+    """The components of all fits, end to end. Fit `i` has those from `edges[i]` up to `edges[i + 1]`."""
 
     weights: Floats
     means: Floats
@@ -40,7 +40,8 @@ class MixedNormals(Distribution, ABC):
         return np.asarray(self._below(z, fitted)[1])
 
     def quantile(self, probability: float, fitted: Mapping[str, Floats]) -> Floats:
-        tail, sign = min(probability, 1 - probability), 1.0 if probability < 0.5 else -1.0
+        tail = min(probability, 1 - probability)
+        sign = 1.0 if probability < 0.5 else -1.0
         return sign * _lower_quantiles(self.mixed(fitted), sign, tail, float(special.ndtri(tail)))
 
     def _below(self, z: Floats, fitted: Mapping[str, Floats]) -> Floats:
@@ -51,36 +52,36 @@ class MixedNormals(Distribution, ABC):
 
 @kernel
 def _lower_tail(mixed: Components, fit: int, sign: float, z: float) -> tuple[float, float, float, float]:
-    """Of `sign` times the variable: the cdf, the partial mean, the density and its slope."""
+    """Return the cdf, the partial mean, the density and its slope, of `sign` times the variable."""
     mass = moment = density = slope = 0.0
     for i in range(mixed.edges[fit], mixed.edges[fit + 1]):
         mean, inverse = sign * mixed.means[i], 1 / mixed.scales[i]
         x = (z - mean) * inverse
         below = mixed.weights[i] * math.erfc(-x * _SQRT_HALF) / 2
-        height = mixed.weights[i] * _PEAK * math.exp(-x * x / 2)
+        weighted_density = mixed.weights[i] * _PEAK * math.exp(-x * x / 2)
         mass += below
-        moment += mean * below - mixed.scales[i] * height
-        density += height * inverse
-        slope -= x * height * inverse * inverse
+        moment += mean * below - mixed.scales[i] * weighted_density
+        density += weighted_density * inverse
+        slope -= x * weighted_density * inverse * inverse
     return mass, moment, density, slope
 
 
 @kernel
 def _moments_below(mixed: Components, fits: Ints, z: Floats) -> Floats:
-    found = np.empty((2, z.size))
+    moments = np.empty((2, z.size))
     for i in range(z.size):
-        # From the nearer end, which keeps the digits. The mean is zero, so both give one partial mean.
+        # The nearer tail keeps the digits. The mean is zero, so either tail gives the partial mean.
         sign = -1.0 if z[i] > 0 else 1.0
-        mass, found[1, i], _, _ = _lower_tail(mixed, fits[i], sign, sign * z[i])
-        found[0, i] = 1 - mass if z[i] > 0 else mass
-    return found
+        mass, moments[1, i], _, _ = _lower_tail(mixed, fits[i], sign, sign * z[i])
+        moments[0, i] = 1 - mass if z[i] > 0 else mass
+    return moments
 
 
 @kernel
 def _lower_quantiles(mixed: Components, sign: float, tail: float, start: float) -> Floats:
     """Halley's method on the log of the tail, kept within a bracket that starts as Cantelli's inequality."""
-    found = np.full(mixed.edges.size - 1, np.nan)
-    for fit in range(found.size):
+    quantiles = np.full(mixed.edges.size - 1, np.nan)
+    for fit in range(quantiles.size):
         z, low, high = start, -1.01 / math.sqrt(tail), 1.01
         for _ in range(_MOST_STEPS):
             mass, _moment, density, slope = _lower_tail(mixed, fit, sign, z)
@@ -90,7 +91,7 @@ def _lower_quantiles(mixed: Components, sign: float, tail: float, start: float) 
             step = math.log(tail / mass) * mass / density
             step /= max(1 + step * (slope / density - density / mass) / 2, 0.5)
             if abs(step) < _LAST_STEP:
-                found[fit] = z + step
+                quantiles[fit] = z + step
                 break
             z = z + step if low < z + step < high else (low + high) / 2
-    return found
+    return quantiles

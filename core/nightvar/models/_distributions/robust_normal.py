@@ -1,4 +1,4 @@
-"""A normal law around a robust location and scale."""
+"""A normal distribution around a robust location and scale."""
 
 import math
 from dataclasses import dataclass
@@ -34,26 +34,25 @@ class RobustNormal(Tail):
         return 30
 
     def estimate(self, residuals: Residuals) -> "_Normals":
-        found = [
+        estimates = [
             median_and_mad(sample)
             if self.estimator == "mad"
             else biweight_location(sample, efficient=self.estimator == "m")
             for sample in residuals
         ]
-        return _Normals(*np.array(found).T)
+        return _Normals(*np.array(estimates).T)
 
     def fit(self, sample: Floats, side: Side) -> Fit:
         """The errors are the bootstrap's, since the formulas hold only for normal data."""
-        estimate, names = _OfRobustNormal(self, sample, side), ["location", "scale"]
+        estimate = _RobustNormalEstimate(self, sample, side)
+        names = ["location", "scale"]
         location, scale = estimate.point
         if not scale > 0:
             nothing = pd.Series(math.nan, names)
             return Fit(nothing, nothing, nothing, math.nan, sample.size, "failed", _NO_SPREAD, 2)
         loglik = -0.5 * (((sample - location) / scale) ** 2 + math.log(2 * math.pi * scale**2)).sum()
-        params, errors = (
-            pd.Series(estimate.point, names),
-            pd.Series(np.sqrt(np.diag(estimate.covariance)), names),
-        )
+        params = pd.Series(estimate.point, names)
+        errors = pd.Series(np.sqrt(np.diag(estimate.covariance)), names)
         return Fit(params, errors, errors.copy(), loglik, sample.size, "ok", "", 2, _estimate=estimate)
 
 
@@ -63,10 +62,10 @@ class _Normals(FittedTail):
     scale: Floats
 
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
-        z, drift = special.ndtri(level), loss_sign(side) * self.location
-        return drift + self.scale * z, drift + self.scale * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (
-            1 - level
-        )
+        z = special.ndtri(level)
+        drift = loss_sign(side) * self.location
+        shortfall = self.scale * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / (1 - level)
+        return drift + self.scale * z, drift + shortfall
 
     def cdf(self, z: Floats, sample: Ints) -> Floats:
         return special.ndtr((z - self.location[sample]) / self.scale[sample])
@@ -83,7 +82,7 @@ class _Normals(FittedTail):
         return {"location": self.location, "scale": self.scale}
 
 
-class _OfRobustNormal(Estimate):
+class _RobustNormalEstimate(Estimate):
     def __init__(self, part: RobustNormal, sample: Floats, side: Side) -> None:
         self.part, self.sample, self.side = part, sample, side
         super().__init__(
@@ -91,8 +90,8 @@ class _OfRobustNormal(Estimate):
         )
 
     def _points(self, samples: Floats) -> Floats:
-        found = self.part.estimate(Residuals.of_rows(samples))
-        return np.column_stack([found.location, found.scale])
+        normals = self.part.estimate(Residuals.of_rows(samples))
+        return np.column_stack([normals.location, normals.scale])
 
     def risk(self, points: Floats, level: float) -> tuple[Floats, Floats]:
         return _Normals(*points.T).risk(level, self.side)

@@ -19,7 +19,27 @@ _MOST_SLANT = 10.0
 @register
 @dataclass(frozen=True)
 class SkewNormal(Distribution):
-    """Azzalini's skew-normal law; a negative slant gives the longer left tail."""
+    """Azzalini's skew-normal distribution; a negative slant gives the longer left tail.
+
+        f(z) = 2 * b * phi(x) * Phi(slant * x),  x = a + b * z
+
+    f is the density of z, the residual divided by its volatility. phi and Phi are the normal density and cdf.
+    a and b give z mean 0 and variance 1.
+
+    Parameters
+    ----------
+    slant
+        From -10 to 10. By default it is estimated.
+
+    References
+    ----------
+    Azzalini (1985).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "garch+skewnormal").params[["slant"]].round(2).to_dict()
+    {'slant': -0.85}
+    """
 
     name = "skewnormal"
     source = "Azzalini (1985)"
@@ -38,7 +58,7 @@ class SkewNormal(Distribution):
         return [Parameter("slant", -_MOST_SLANT, _MOST_SLANT)] if self.slant is None else []
 
     def starts(self) -> list[dict[str, float]]:
-        # The likelihood is always flat at a slant of zero, so no climb crosses it.
+        # The likelihood is always flat at a slant of zero, so the optimiser never crosses it.
         return [{"slant": -1.0}, {"slant": 1.0}] if self.slant is None else [{}]
 
     def _reported_parameters(

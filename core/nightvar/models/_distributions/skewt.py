@@ -18,7 +18,29 @@ _MOST_ASYMMETRY = 0.99
 @register
 @dataclass(frozen=True)
 class SkewT(Student):
-    """Hansen's skewed t; a negative asymmetry gives the longer left tail."""
+    """Hansen's skewed t; a negative asymmetry gives the longer left tail.
+
+        f(z) = b * g(x / (1 + sign(x) * asymmetry)),  x = a + b * z
+
+    f is the density of z, the residual divided by its volatility, and g is the density of `t`.
+    a and b give z mean 0 and variance 1.
+
+    Parameters
+    ----------
+    nu
+        The degrees of freedom, from 2.05 to 500. By default they are estimated.
+    asymmetry
+        From -0.99 to 0.99. By default it is estimated.
+
+    References
+    ----------
+    Hansen (1994).
+
+    Examples
+    --------
+    >>> nightvar.fit(panel["JPY"], "garch+skewt(nu=8)").params[["nu", "asymmetry"]].round(2).to_dict()
+    {'nu': 8.0, 'asymmetry': -0.29}
+    """
 
     name = "skewt"
     source = "Hansen (1994)"
@@ -48,7 +70,8 @@ class SkewT(Student):
         return super()._reported_parameters(values, centre, scale) | {"asymmetry": asymmetry}
 
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
-        nu, asymmetry = self._nu(p), p["asymmetry"] if self.asymmetry is None else as_expr(self.asymmetry)
+        nu = self._nu(p)
+        asymmetry = p["asymmetry"] if self.asymmetry is None else as_expr(self.asymmetry)
         shift = 2 * asymmetry * self._mean_absolute_shock(p)
         stretch = sqrt(1 + 3 * asymmetry * asymmetry - shift * shift)
         centred = stretch * (residual / sqrt(variance)) + shift

@@ -25,7 +25,22 @@ _BOOTSTRAP = 200
 @register
 @dataclass(frozen=True)
 class Stable(Tail):
-    """The alpha-stable law in Nolan's S0 form, by regression on the empirical characteristic function."""
+    """The alpha-stable distribution in Nolan's S0 form, by regression on the characteristic function.
+
+        log(E[exp(i * t * z)]) = i * location * t - u**stability + i * b * (u**stability - u)
+
+    Here t > 0, u = scale * t and b = asymmetry * tan(pi * stability / 2). z is the return, or after a
+    volatility the standardised residual of a Gaussian fit. The stability lies between 1.1 and 2.
+
+    References
+    ----------
+    Kogon and Williams (1998); for the S0 form, Nolan (1997).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "stable").params[["stability", "asymmetry"]].round(1).to_dict()
+    {'stability': 1.8, 'asymmetry': 0.1}
+    """
 
     name = law = "stable"
     _slot = "distribution"
@@ -34,24 +49,24 @@ class Stable(Tail):
     def least_window(self, level: float) -> int:
         return 100
 
-    def estimate(self, residuals: Residuals) -> "_StableLaws":
-        return _StableLaws.at(_points(residuals))
+    def estimate(self, residuals: Residuals) -> "_FittedStable":
+        return _FittedStable.at(_points(residuals))
 
     def fit(self, sample: Floats, side: Side) -> Fit:
         """The errors are the bootstrap's, which hold whether or not the data are stable."""
         point = _points([sample])
-        law = _StableLaws.at(point)
-        statuses = law.statuses(side, None)
+        fitted = _FittedStable.at(point)
+        statuses = fitted.statuses(side, None)
         status, reason = statuses.pairs[statuses.codes[0]]
         if status == "failed":
             nothing = pd.Series(math.nan, _NAMES)
             return Fit(nothing, nothing, nothing, math.nan, sample.size, status, reason, len(_NAMES))
-        estimate = _OfStable(point[0], sample, side)
+        estimate = _StableEstimate(point[0], sample, side)
         variances = np.diag(estimate.covariance)
         params = pd.Series(estimate.point, _NAMES)
         errors = pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)), _NAMES)
         with np.errstate(divide="ignore"):
-            loglik = float(np.log(law.density(sample, np.zeros(sample.size, np.int64))).sum())
+            loglik = float(np.log(fitted.density(sample, np.zeros(sample.size, np.int64))).sum())
         return Fit(
             params,
             errors,
@@ -70,14 +85,14 @@ def _points(samples: Iterable[Floats]) -> Floats:
 
 
 @dataclass
-class _StableLaws(FittedTail):
+class _FittedStable(FittedTail):
     stability: Floats
     asymmetry: Floats
     location: Floats
     scale: Floats
 
     @classmethod
-    def at(cls, points: Floats) -> "_StableLaws":
+    def at(cls, points: Floats) -> "_FittedStable":
         return cls(*points.T.copy())
 
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
@@ -98,14 +113,14 @@ class _StableLaws(FittedTail):
 
     def shocks(self, sample: int) -> Floats:
         """The middles of equally likely slices, by interpolation, and the means of the two outermost."""
-        own = _StableLaws(*(getattr(self, name)[sample : sample + 1] for name in _NAMES))
-        quantiles = upper_tails(own.stability, own.asymmetry, special.ndtr(-NODES))[0][0]
+        of_sample = _FittedStable(*(getattr(self, name)[sample : sample + 1] for name in _NAMES))
+        quantiles = upper_tails(of_sample.stability, of_sample.asymmetry, special.ndtr(-NODES))[0][0]
         # A power tail is nearly straight on this scale.
-        values = own.location + own.scale * np.sinh(np.interp(SCORES, NODES, np.arcsinh(quantiles)))
-        values[0], values[-1] = (
-            -own.risk(1 - 1 / SHOCKS, "long")[1][0],
-            own.risk(1 - 1 / SHOCKS, "short")[1][0],
+        values = of_sample.location + of_sample.scale * np.sinh(
+            np.interp(SCORES, NODES, np.arcsinh(quantiles))
         )
+        values[0] = -of_sample.risk(1 - 1 / SHOCKS, "long")[1][0]
+        values[-1] = of_sample.risk(1 - 1 / SHOCKS, "short")[1][0]
         return np.asarray(values)
 
     def statuses(self, side: Side, level: float | None) -> Statuses:
@@ -127,28 +142,31 @@ class _StableLaws(FittedTail):
         return {"shape": self.stability, "skew": self.asymmetry}
 
 
-class _OfStable(Estimate):
+class _StableEstimate(Estimate):
     def __init__(self, point: Floats, sample: Floats, side: Side) -> None:
         self.sample, self.side = sample, side
         points = self.resampled(np.random.default_rng(0), _BOOTSTRAP)
         usable = points[~np.isnan(points).any(axis=1)]
         covariance = np.cov(usable.T) if 2 * len(usable) >= _BOOTSTRAP else np.full((4, 4), np.nan)
-        # A parameter on its bound counts as known, as in a likelihood. The normal law has no asymmetry.
+        # A parameter on its bound counts as known. At a stability of 2 the asymmetry has no effect.
         free = np.array([LEAST_STABILITY < point[0] < 2, point[0] < 2 and abs(point[1]) < 1, True, True])
         super().__init__(point, covariance * np.outer(free, free))
 
     def risk(self, points: Floats, level: float) -> tuple[Floats, Floats]:
-        return _StableLaws.at(points).risk(level, self.side)
+        return _FittedStable.at(points).risk(level, self.side)
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
         """By the method of Chambers, Mallows and Stuck (1976)."""
         stability, asymmetry, location, scale = self.point
-        angle, wait = random.uniform(-math.pi / 2, math.pi / 2, size), random.standard_exponential(size)
-        lean = asymmetry * math.tan(math.pi * stability / 2)
-        turned = stability * angle + math.atan(lean)
-        draws = np.sin(turned) * (math.hypot(1, lean) / np.cos(angle)) ** (1 / stability)
-        draws *= (np.cos(angle - turned) / wait) ** (1 / stability - 1)
-        return np.asarray(loss_sign(self.side) * (location + scale * (draws - lean)))
+        angle, exponential = (
+            random.uniform(-math.pi / 2, math.pi / 2, size),
+            random.standard_exponential(size),
+        )
+        skewness = asymmetry * math.tan(math.pi * stability / 2)
+        turned = stability * angle + math.atan(skewness)
+        draws = np.sin(turned) * (math.hypot(1, skewness) / np.cos(angle)) ** (1 / stability)
+        draws *= (np.cos(angle - turned) / exponential) ** (1 / stability - 1)
+        return np.asarray(loss_sign(self.side) * (location + scale * (draws - skewness)))
 
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
         return _points(random.choice(self.sample, self.sample.size) for _ in range(draws))

@@ -11,7 +11,7 @@ LEAST_STABILITY = 1.1
 """ES grows as 1 / (stability - 1), so below this it would be all estimation error."""
 
 _POINTS, _SPACING = 10, 0.1
-# McCulloch's (1986) interquartile range of a symmetric law of scale 1: from 1.91 to 2 at these stabilities.
+# McCulloch's (1986) interquartile range of a symmetric stable of scale 1 is from 1.91 to 2 here.
 _QUARTILE_RANGE = 1.95
 
 
@@ -41,7 +41,7 @@ def _characteristic(sample: Floats, centre: float, unit: float) -> Floats:
 def regress(ordered: Floats) -> tuple[float, float, float, float]:
     """Stability, asymmetry, location and scale of a sorted sample, in the S0 form.
 
-    All are NaN if the quartiles are equal. A stability of 1 or less comes back alone.
+    All are NaN if the quartiles are equal. With a stability of 1 or less, the other three are NaN.
     """
     centre = _quantile(ordered, 0.5)
     unit = (_quantile(ordered, 0.75) - _quantile(ordered, 0.25)) / _QUARTILE_RANGE

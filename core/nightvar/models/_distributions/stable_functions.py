@@ -1,4 +1,4 @@
-"""The standard stable law in Nolan's S0 form, for a stability above 1.
+"""The standard stable distribution in Nolan's S0 form, for a stability above 1.
 
 The tail is Zolotarev's integral over an angle (Nolan, 1997), and the partial mean that of Stoyanov,
 Samorodnitsky, Rachev and Ortobelli (2006). Both hold in the S1 form, whose mean is zero, and to the right of
@@ -87,10 +87,10 @@ def _distance(
 
 @kernel
 def upper_tails(stability: Floats, asymmetry: Floats, tails: Floats) -> Floats:
-    """2 x laws x tails: the points that are exceeded with these probabilities, and the means beyond them."""
-    found = np.full((2, stability.size, tails.size), np.nan)
-    for law in range(stability.size):
-        alpha, beta, x = stability[law], asymmetry[law], 4.0
+    """Return the upper quantiles of `tails` and the means beyond them: 2 x distributions x tails."""
+    table = np.full((2, stability.size, tails.size), np.nan)
+    for row in range(stability.size):
+        alpha, beta, x = stability[row], asymmetry[row], 4.0
         if not (alpha > 1 and math.isfinite(beta)):
             continue
         nodes, mean = _blank_nodes(alpha), mean_of(alpha, beta)
@@ -98,18 +98,18 @@ def upper_tails(stability: Floats, asymmetry: Floats, tails: Floats) -> Floats:
             left = tails[i] > _span(alpha, beta) / math.pi
             sign, tail = (-1.0, 1 - tails[i]) if left else (1.0, tails[i])
             x, moment = _distance(alpha, sign * beta, tail, max(x, 0.1), nodes[int(left)])
-            found[0, law, i], found[1, law, i] = mean + sign * x, mean + moment / tails[i]
-    return found
+            table[0, row, i], table[1, row, i] = mean + sign * x, mean + moment / tails[i]
+    return table
 
 
 @kernel
 def cdf_and_density(stability: Floats, asymmetry: Floats, z: Floats) -> Floats:
-    """2 x points, each under its own law."""
-    found = np.full((2, z.size), np.nan)
+    """Return 2 x points, where each point has its own stability and asymmetry."""
+    table = np.full((2, z.size), np.nan)
     for i in range(z.size):
         alpha, beta = stability[i], asymmetry[i]
         x = z[i] - mean_of(alpha, beta)
         if alpha > 1 and not math.isnan(x):
             mass, _, density = _right_tail(alpha, -beta if x < 0 else beta, abs(x), _blank_nodes(alpha)[0])
-            found[0, i], found[1, i] = mass if x < 0 else 1 - mass, density
-    return found
+            table[0, i], table[1, i] = mass if x < 0 else 1 - mass, density
+    return table

@@ -18,7 +18,26 @@ LEAST_NU, MOST_NU = 2.05, 500.0
 @register
 @dataclass(frozen=True)
 class Student(Distribution):
-    """Student's t with unit variance; nu is estimated unless it is given."""
+    """Student's t with unit variance; nu is estimated unless it is given.
+
+        f(z) = c * (1 + z**2 / (nu - 2))**(-(nu + 1) / 2)
+
+    f is the density of z, the residual divided by its volatility. The constant c makes it integrate to 1.
+
+    Parameters
+    ----------
+    nu
+        The degrees of freedom, from 2.05 to 500.
+
+    References
+    ----------
+    Bollerslev (1987).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "garch+t").params[["nu"]].round(1).to_dict()
+    {'nu': 9.5}
+    """
 
     name = "t"
     source = "Bollerslev (1987)"

@@ -21,7 +21,7 @@ from nightvar.models._estimation.filtering import NO_VARIATION, Fits, fit_window
 from nightvar.models._estimation.likelihood import Likelihood, search_space
 from nightvar.models._estimation.newton_maximiser import FULL
 from nightvar.models._estimation.samples import EXACT, Samples, data_table, load_lane
-from nightvar.models._prediction.location_scale import parametric_day, regime_laws
+from nightvar.models._prediction.location_scale import parametric_day, regime_distributions
 
 
 def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
@@ -105,7 +105,7 @@ def _with_errors(fits: Fits) -> Fit:
         errors.update(pd.Series(apart, dtype=float))
     volatility, fitted = likelihood.volatility, {str(name): value for name, value in params.items()}
     loglik = float(height - (days - volatility._unscored_days) * np.log(fits.samples.scales[0]))
-    expect = [law.expectation for law in regime_laws(fits, np.zeros(1, np.int64))]
+    expect = [law.expectation for law in regime_distributions(fits, np.zeros(1, np.int64))]
     is_density = volatility._objective_for(likelihood.distribution) == likelihood.distribution
     return Fit(
         params,

@@ -14,7 +14,28 @@ _LARGEST_D = 0.499
 @register
 @dataclass(frozen=True)
 class Arfima(Arma):
-    """ARMA(p,q) of the fractionally differenced returns."""
+    """ARMA(p,q) of the fractionally differenced returns.
+
+        (1 - sum(ar_i * L**i)) * (1 - L)**mean_d * (r[t] - mu) = (1 + sum(ma_j * L**j)) * e[t]
+
+    r is the return, e the residual and L the lag operator. The fit keeps abs(mean_d) <= 0.499.
+
+    Parameters
+    ----------
+    p, q
+        Autoregressive and moving-average lags, from 0 to 3.
+    select
+        ``aic``, ``aicc``, ``bic`` or ``hqic``: keep each window's best order, up to the given ones.
+
+    References
+    ----------
+    Granger and Joyeux (1980); Hosking (1981).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "arfima").params[["mean_d"]].round(2).to_dict()
+    {'mean_d': 0.01}
+    """
 
     name = "arfima"
     source = "Granger and Joyeux (1980), Hosking (1981)"
@@ -23,7 +44,7 @@ class Arfima(Arma):
     q: int = 0
 
     def __post_init__(self) -> None:
-        self.check({"p": 3, "q": 3})
+        self.check_orders({"p": 3, "q": 3})
 
     def least_window(self, level: float) -> int:
         return 250
@@ -45,5 +66,6 @@ class Arfima(Arma):
 
     def step(self, p: Symbols, state: tuple[Expr, ...], value: Expr, residual: Expr) -> State:
         lags = FractionalLags(p["mean_d"])
-        own, rest = state[: lags.size], state[lags.size :]
-        return (*lags.step(own, value - p["mu"]), *super().step(p, rest, value - lags.value(own), residual))
+        fractional, arma = state[: lags.size], state[lags.size :]
+        next_fractional = lags.step(fractional, value - p["mu"])
+        return (*next_fractional, *super().step(p, arma, value - lags.value(fractional), residual))

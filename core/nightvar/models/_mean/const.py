@@ -10,12 +10,26 @@ from nightvar.models._spec.registry import register
 @register
 @dataclass(frozen=True)
 class Const(Mean):
-    """A constant mean, estimated with the rest of the model."""
+    """A constant mean, estimated with the rest of the model.
+
+        r[t] = mu + e[t]
+
+    r is the return and e the residual. A model that names no mean has this one.
+
+    References
+    ----------
+    Box and Jenkins (1970), as the ARMA(0,0).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "const+garch").params[["mu"]].round(4).to_dict()
+    {'mu': 0.0003}
+    """
 
     name = "const"
 
     def parameters(self) -> list[Parameter]:
-        # An optimum this many standard deviations from the window's mean is no mean.
+        # In standard deviations from the window's mean. An optimum beyond that is spurious.
         return [Parameter("mu", lower=-3.0, upper=3.0)]
 
     def starts(self) -> list[dict[str, float]]:

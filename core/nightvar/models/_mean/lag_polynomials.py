@@ -20,6 +20,7 @@ _LARGEST_PARTIAL = 0.999
 _MOST_SUBMODELS = 36
 
 Polynomial = dict[int, Any]
+"""The coefficient of each power of the lag operator."""
 
 
 def from_partials(partials: Sequence[Any], *, autoregressive: bool) -> list[Any]:
@@ -28,11 +29,12 @@ def from_partials(partials: Sequence[Any], *, autoregressive: bool) -> list[Any]
     With all of those between -1 and 1, the polynomial is stationary or invertible.
     """
     sign = -1 if autoregressive else 1
-    found: list[Any] = []
+    coefficients: list[Any] = []
     for partial in partials:
-        found = [each + sign * partial * mirror for each, mirror in zip(found, found[::-1], strict=True)]
-        found.append(partial)
-    return found
+        pairs = zip(coefficients, coefficients[::-1], strict=True)
+        coefficients = [coefficient + sign * partial * mirrored for coefficient, mirrored in pairs]
+        coefficients.append(partial)
+    return coefficients
 
 
 @dataclass(frozen=True)
@@ -55,18 +57,21 @@ class Factor:
         return from_partials([values[name] for name in self.names], autoregressive=self.autoregressive)
 
     def polynomial(self, values: Mapping[str, Any]) -> Polynomial:
-        terms = enumerate(self.coefficients(values), start=1)
-        return {0: 1.0} | {lag * self.spacing: -each if self.autoregressive else each for lag, each in terms}
+        terms: Polynomial = {0: 1.0}
+        for lag, coefficient in enumerate(self.coefficients(values), start=1):
+            terms[lag * self.spacing] = -coefficient if self.autoregressive else coefficient
+        return terms
 
 
 def _multiply(polynomials: Sequence[Polynomial]) -> Polynomial:
     """The product's terms after its leading 1."""
     result: Polynomial = {0: 1.0}
     for polynomial in polynomials:
-        terms, result = product(result.items(), polynomial.items()), {}
+        terms = product(result.items(), polynomial.items())
+        result = {}
         for (lag, left), (other, right) in terms:
             result[lag + other] = result.get(lag + other, 0.0) + left * right
-    return {lag: each for lag, each in sorted(result.items()) if lag}
+    return {lag: term for lag, term in sorted(result.items()) if lag}
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,8 @@ class LagPolynomials(Const, ABC):
     def differences(self) -> list[Polynomial]:
         return []
 
-    def check(self, most: Mapping[str, int]) -> None:
+    def check_orders(self, most: Mapping[str, int]) -> None:
+        """Raise InputError if an order is beyond its limit, or if `select` has too many to try."""
         for option, limit in most.items():
             if not 0 <= getattr(self, option) <= limit:
                 raise InputError(f"{self.name}'s {option} must be from 0 to {limit}.")
@@ -98,8 +104,8 @@ class LagPolynomials(Const, ABC):
         return super().parameters() + [Parameter(name, -_LARGEST_PARTIAL, _LARGEST_PARTIAL) for name in names]
 
     def starts(self) -> list[dict[str, float]]:
-        white_noise = {each.name: 0.0 for each in self.parameters()}
-        # White noise again, from the other end of the ridge on which the two first lags cancel.
+        white_noise = {parameter.name: 0.0 for parameter in self.parameters()}
+        # Where ar1 = -ma1 the two cancel. The likelihood often has an optimum near each end of that line.
         mixed = {"ar1", "ma1"} <= set(white_noise)
         return [white_noise, white_noise | {"ar1": 0.7, "ma1": -0.7}] if mixed else [white_noise]
 
@@ -129,12 +135,12 @@ class LagPolynomials(Const, ABC):
     def _submodel_penalty(self, estimated: int, days: Ints) -> Floats:
         if self.select is None:
             return super()._submodel_penalty(estimated, days)
-        return np.array([penalty(self.select, estimated, each) / 2 for each in days.tolist()])
+        return np.array([penalty(self.select, estimated, length) / 2 for length in days.tolist()])
 
     def _sides(self, p: Symbols) -> tuple[Polynomial, Polynomial]:
-        ar, ma = (
-            [f.polynomial(p) for f in self.factors() if f.autoregressive is kind] for kind in (True, False)
-        )
+        """Return AR(L) and MA(L), without their leading 1."""
+        ar = [factor.polynomial(p) for factor in self.factors() if factor.autoregressive]
+        ma = [factor.polynomial(p) for factor in self.factors() if not factor.autoregressive]
         return _multiply(ar + self.differences()), _multiply(ma)
 
     def initial(self, p: Symbols) -> Initial:
@@ -142,8 +148,8 @@ class LagPolynomials(Const, ABC):
 
     def mean(self, p: Symbols, state: tuple[Expr, ...]) -> Number:
         ar, ma = self._sides(p)
-        weights = [*(-each for each in ar.values()), *ma.values()]
-        return p["mu"] + sum((weight * each for weight, each in zip(weights, state, strict=True)), ZERO)
+        weights = [*(-term for term in ar.values()), *ma.values()]
+        return p["mu"] + sum((weight * past for weight, past in zip(weights, state, strict=True)), ZERO)
 
     def step(self, p: Symbols, state: tuple[Expr, ...], value: Expr, residual: Expr) -> State:
         ar, ma = self._sides(p)

@@ -42,7 +42,8 @@ class FractionalLags:
 
     @cached_property
     def _weights(self) -> list[Expr]:
-        d, exact = self.d, [self.d]
+        d = self.d
+        exact = [d]
         for lag in range(2, _EXACT_LAGS + 1):
             exact.append(exact[-1] * (lag - 1 - d) / lag)
         sine = d * (1 - d) * exp(-log_gamma(1 + d) - log_gamma(2 - d))
@@ -60,17 +61,19 @@ class FractionalLags:
         return (*self.steady(before), *([Lagged(before, self.truncation)] if self.truncation else []))
 
     def value(self, state: State) -> Expr:
-        return shared(sum((weight * each for weight, each in zip(self._weights, state, strict=False)), ZERO))
+        terms = (weight * lagged for weight, lagged in zip(self._weights, state, strict=False))
+        return shared(sum(terms, ZERO))
 
     def step(self, state: State, x: Number) -> State:
         recent, sums = state[:_EXACT_LAGS], state[_EXACT_LAGS : _EXACT_LAGS + len(_RATES)]
-        following = [math.exp(-rate) * each + recent[-1] for rate, each in zip(_RATES, sums, strict=True)]
+        following = [math.exp(-rate) * total + recent[-1] for rate, total in zip(_RATES, sums, strict=True)]
         if not self.truncation:
             return (x, *recent[:-1], *following)
-        span, leaving = self.truncation - _EXACT_LAGS, state[-1]
-        # For the fast rates, what leaves has long been below rounding.
+        span = self.truncation - _EXACT_LAGS
+        leaving = state[-1]
+        # Take out the day that passes the truncation. At a fast rate its weight is already below rounding.
         kept = [
-            each - (rate * span < 40) * math.exp(-rate * span) * leaving
-            for rate, each in zip(_RATES, following, strict=True)
+            total - (rate * span < 40) * math.exp(-rate * span) * leaving
+            for rate, total in zip(_RATES, following, strict=True)
         ]
         return (x, *recent[:-1], *kept, x)

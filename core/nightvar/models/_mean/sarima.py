@@ -10,7 +10,36 @@ _LONGEST_PERIOD = 260
 @register
 @dataclass(frozen=True)
 class Sarima(LagPolynomials):
-    """Multiplicative seasonal ARIMA(p,d,q)(sp,sd,sq) with a period in trading days."""
+    """Multiplicative seasonal ARIMA(p,d,q)(sp,sd,sq) with a period in trading days.
+
+        AR(L) * SAR(L**period) * x[t] = MA(L) * SMA(L**period) * e[t]
+        x[t] = (1 - L)**d * (1 - L**period)**sd * (r[t] - mu)
+
+    r is the return, e the residual and L the lag operator. AR(L) is 1 - sum(ar_i * L**i), and MA(L) is
+    1 + sum(ma_j * L**j). SAR and SMA are the same with the coefficients sar and sma.
+
+    Parameters
+    ----------
+    p, q
+        Orders of AR and MA, from 0 to 3.
+    sp, sq
+        Orders of SAR and SMA, from 0 to 2.
+    d, sd
+        Plain and seasonal differences, 0 or 1.
+    period
+        The season's length in trading days, from 2 to 260.
+    select
+        ``aic``, ``aicc``, ``bic`` or ``hqic``: keep each window's best order, up to the given ones.
+
+    References
+    ----------
+    Box and Jenkins (1970).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "sarima(period=5)").params[["ar1", "sar1"]].round(2).to_dict()
+    {'ar1': 0.01, 'sar1': 0.05}
+    """
 
     name = "sarima"
     source = "Box and Jenkins (1970)"
@@ -25,7 +54,7 @@ class Sarima(LagPolynomials):
     period: int = 5
 
     def __post_init__(self) -> None:
-        self.check({"p": 3, "d": 1, "q": 3, "sp": 2, "sd": 1, "sq": 2})
+        self.check_orders({"p": 3, "d": 1, "q": 3, "sp": 2, "sd": 1, "sq": 2})
         if not 2 <= self.period <= _LONGEST_PERIOD:
             raise InputError(f"sarima's period must be from 2 to {_LONGEST_PERIOD}.")
 

@@ -8,7 +8,21 @@ from nightvar.models._spec.registry import register
 @register
 @dataclass(frozen=True)
 class Zero(Mean):
-    """The mean return is zero."""
+    """The mean return is zero.
+
+        r[t] = e[t]
+
+    r is the return and e the residual. A daily mean is small beside its standard error, so this costs little.
+
+    References
+    ----------
+    J.P. Morgan (1996).
+
+    Examples
+    --------
+    >>> list(nightvar.fit(returns, "zero+garch").params.index)
+    ['omega', 'alpha', 'beta']
+    """
 
     name = "zero"
     _has_free_level = False

@@ -67,7 +67,7 @@ def mixing_variances(nu: float, uniforms: Floats) -> Floats:
 
 @dataclass
 class _ClosedForm(LocationScale):
-    residual_law: RegimeMixture
+    residual_distribution: RegimeMixture
     drifts: Floats
     """Origins x members: each one's part of the mean."""
     betas: Floats
@@ -75,13 +75,13 @@ class _ClosedForm(LocationScale):
 
     def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
         """Euler's allocation: each member's mean loss at the VaR, and beyond it."""
-        mixture, origins = self.residual_law, self.sample_of_origin
+        mixture, origins = self.residual_distribution, self.sample_of_origin
         (quantile,) = mixture.quantiles([1 - level])
         # Each regime's share of the density at the VaR.
         densities = [
             regime.cdf(quantile / mixture.scales[:, k] * (1 - 1e-5), origins)
             - regime.cdf(quantile / mixture.scales[:, k] * (1 + 1e-5), origins)
-            for k, regime in enumerate(mixture.laws)
+            for k, regime in enumerate(mixture.regimes)
         ]
         at_var = mixture.probabilities * np.column_stack(densities)
         by_regime = {
@@ -123,7 +123,7 @@ def closed_form(
         statuses=statuses,
         law=component.distribution.name if regimes == 1 else "regime mixture",
         columns=shapes,
-        residual_law=RegimeMixture([component] * regimes, shocks.probabilities, relative_scales),
+        residual_distribution=RegimeMixture([component] * regimes, shocks.probabilities, relative_scales),
         sample_of_origin=np.arange(origins),
         location=mean,
         scale=volatility,

@@ -1,4 +1,4 @@
-"""Fitted laws with a density and a mean of zero: one distribution, or a mixture of regimes."""
+"""Fitted distributions with a density and a mean of zero: one distribution, or a mixture of regimes."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -55,10 +55,10 @@ class FittedDistribution(Continuous):
     samples: int
 
     def quantiles(self, probabilities: Sequence[float]) -> Floats:
-        found = np.empty((len(probabilities), self.samples))
-        for row, each in enumerate(probabilities):
-            found[row] = self.distribution.quantile(each, self.fitted)
-        return found
+        quantiles = np.empty((len(probabilities), self.samples))
+        for row, probability in enumerate(probabilities):
+            quantiles[row] = self.distribution.quantile(probability, self.fitted)
+        return quantiles
 
     def partial_mean(self, z: Floats) -> Floats:
         return self.distribution.partial_mean(z, self.fitted)
@@ -67,7 +67,7 @@ class FittedDistribution(Continuous):
         return self.distribution.cdf(z, {name: values[sample] for name, values in self.fitted.items()})
 
     def expectation(self, function: Callable[[Floats], Floats]) -> float:
-        """For one sample. The cells widen outwards, to cover even a t with few degrees of freedom."""
+        """Return E[function(Z)] for the only sample. The cells widen outwards, to cover a heavy tail."""
         edges = 1e-3 * np.sinh(np.linspace(-_REACH, _REACH, _CELLS + 1))
         mass = np.diff(self.distribution.cdf(edges, self.fitted))
         return float(mass @ function((edges[1:] + edges[:-1]) / 2))
@@ -75,42 +75,47 @@ class FittedDistribution(Continuous):
 
 @dataclass
 class RegimeMixture(Continuous):
-    """Regime `k` has its own law, and in each sample the probability and the scale in column `k`."""
+    """Regime `k` has its own distribution, and in each sample the probability and the scale in column `k`."""
 
-    laws: Sequence[FittedDistribution]
+    regimes: Sequence[FittedDistribution]
     probabilities: Floats
     scales: Floats
 
     def cdf(self, z: Floats, sample: Ints) -> Floats:
-        regimes = enumerate(self.laws)
-        return np.asarray(
-            sum(
-                self.probabilities[sample, k] * law.cdf(z / self.scales[sample, k], sample)
-                for k, law in regimes
-            )
+        terms = (
+            self.probabilities[sample, k] * regime.cdf(z / self.scales[sample, k], sample)
+            for k, regime in enumerate(self.regimes)
         )
+        return np.asarray(sum(terms))
 
     def partial_means(self, z: Floats) -> Floats:
         """Each regime's part of the partial mean: samples x regimes."""
-        own = np.column_stack([law.partial_mean(z / self.scales[:, k]) for k, law in enumerate(self.laws)])
-        return self.probabilities * self.scales * own
+        by_regime = np.column_stack(
+            [regime.partial_mean(z / self.scales[:, k]) for k, regime in enumerate(self.regimes)]
+        )
+        return self.probabilities * self.scales * by_regime
 
     def partial_mean(self, z: Floats) -> Floats:
         return np.asarray(self.partial_means(z).sum(axis=1))
 
     def quantiles(self, probabilities: Sequence[float]) -> Floats:
-        """Each lies between the regimes' own."""
-        own = np.array([law.quantiles(probabilities) * self.scales[:, k] for k, law in enumerate(self.laws)])
-        found, highest = own.min(axis=0), own.max(axis=0)
-        rows, samples = np.nonzero(highest - found > 1e-12 * np.abs(found))
+        """Solve for each quantile, which lies between the lowest and the highest of the regimes'."""
+        by_regime = np.array(
+            [regime.quantiles(probabilities) * self.scales[:, k] for k, regime in enumerate(self.regimes)]
+        )
+        quantiles, highest = by_regime.min(axis=0), by_regime.max(axis=0)
+        rows, samples = np.nonzero(highest - quantiles > 1e-12 * np.abs(quantiles))
         if rows.size:
-            # Imported late: it takes longer than a small study.
+            # Imported here, since the import takes longer than a small study.
             from scipy.optimize.elementwise import find_root
 
             def excess(z: Floats, score: Floats, sample: Floats) -> Floats:
                 return np.asarray(special.ndtri(self.cdf(z, sample.astype(np.int64))) - score)
 
-            low, high = found[rows, samples], highest[rows, samples]
-            margin, scores = 1e-6 * (high - low) + 1e-10 * np.abs(low), special.ndtri(probabilities)[rows]
-            found[rows, samples] = find_root(excess, (low - margin, high + margin), args=(scores, samples)).x
-        return np.asarray(found)
+            low, high = quantiles[rows, samples], highest[rows, samples]
+            margin = 1e-6 * (high - low) + 1e-10 * np.abs(low)
+            scores = special.ndtri(probabilities)[rows]
+            quantiles[rows, samples] = find_root(
+                excess, (low - margin, high + margin), args=(scores, samples)
+            ).x
+        return np.asarray(quantiles)

@@ -13,7 +13,7 @@ from nightvar._base.sides import loss_sign
 from nightvar.models._base.kinds import Expectation
 from nightvar.models._estimation.filtering import Fits
 from nightvar.models._estimation.likelihood import ConstantVariance
-from nightvar.models._prediction.location_scale import LocationScale, regime_laws
+from nightvar.models._prediction.location_scale import LocationScale, regime_distributions
 from nightvar.models._prediction.paths import at_horizon, path_sums
 from nightvar.models._volatility.ewma import Ewma
 from nightvar.models._volatility.figarch import Figarch
@@ -28,19 +28,23 @@ _PATHS = 10_000
 
 def days_ahead(fits: Fits, day: LocationScale, horizon: int, level: float, seed: int) -> pd.DataFrame:
     """`fits` holds one fit, and `day` is its forecast for the next day."""
-    volatility, side = fits.likelihood.volatility, fits.windows.request.cases[0][1]
-    if volatility._has_risk_premium:
+    side = fits.windows.request.cases[0][1]
+    if fits.likelihood.volatility._has_risk_premium:
         raise InputError("With in_mean there is no closed form. nightvar.forecast simulates a horizon.")
     fits = at_horizon(fits, horizon)
     if fits.signals and fits.signals.failed.any():
         raise InputError(f"There is no forecast for {horizon} days: {fits.signals.reason}.")
-    # The mean is linear in the residuals. One path has none, and the other one on its first day.
+    # The mean is linear in the residuals, so two paths give its impulse response: one without any shock,
+    # and one with a shock on its first day.
     impulse = np.eye(horizon, 2, k=1)
     quiet, shocked = np.array([_sums(fits, impulse[:days]) for days in range(1, horizon + 1)]).T
     summed_psi = (shocked - quiet) / (shocked - quiet)[0]
-    psi, variances = np.diff(summed_psi, prepend=0.0), _variances(fits, day, seed)
+    psi = np.diff(summed_psi, prepend=0.0)
+    variances = _variances(fits, day, seed)
     spread = np.sqrt(np.convolve(summed_psi**2, variances)[:horizon])
-    var, es = (loss_sign(side) * quiet + spread * each[0] for each in day.residual_law.risk(level, side))
+    var, es = (
+        loss_sign(side) * quiet + spread * risk[0] for risk in day.residual_distribution.risk(level, side)
+    )
     columns = {
         "mean": np.diff(quiet, prepend=0.0),
         "std_error": np.sqrt(np.convolve(psi**2, variances)[:horizon]),
@@ -64,7 +68,9 @@ def _variances(fits: Fits, day: LocationScale, seed: int) -> Floats:
     """The expected conditional variance of each day."""
     part, horizon = fits.likelihood.volatility, fits.windows.request.horizon
     fitted: Mapping[str, float] = {name: values[0] for name, values in fits.parameters.items()}
-    expect: list[Expectation] = [law.expectation for law in regime_laws(fits, np.zeros(1, np.int64))]
+    expect: list[Expectation] = [
+        regime.expectation for regime in regime_distributions(fits, np.zeros(1, np.int64))
+    ]
     if isinstance(part, MsGarch):
         probabilities, variances, _ = np.split(fits.regimes[:, 0], 3)
         return part.variances_ahead(
@@ -83,7 +89,7 @@ def _variances(fits: Fits, day: LocationScale, seed: int) -> Floats:
 
 
 def _variance_after(fits: Fits, shocks: Floats) -> float:
-    """A last shock of 1 adds that day's volatility to the sum."""
+    """Return the mean variance of the day after `shocks`. A shock of 1 adds its volatility to the sum."""
     with_one, without = (
         _sums(fits, np.pad(shocks, ((0, 1), (0, 0)), constant_values=last)) for last in (1.0, 0.0)
     )

@@ -25,53 +25,56 @@ from nightvar.models._volatility.bounded import LAGGING, lags_behind
 
 @dataclass
 class LocationScale(Prediction):
-    residual_law: FittedTail
+    """At origin `i`: location + scale x a residual from sample `sample_of_origin[i]` of the distribution."""
+
+    residual_distribution: FittedTail
     sample_of_origin: Ints
     location: Floats | float
     scale: Floats | float
 
     def risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
-        var, es = (each[self.sample_of_origin] for each in self.residual_law.risk(level, side))
+        var, es = (risk[self.sample_of_origin] for risk in self.residual_distribution.risk(level, side))
         drift = loss_sign(side) * self.location
         return drift + self.scale * var, drift + self.scale * es
 
-    def _with_own(self, statuses: Statuses, side: Side, level: float | None) -> Statuses:
-        own = self.residual_law.statuses(side, level)
-        return statuses if own is None else statuses.overlaid(own.take(self.sample_of_origin))
+    def _with_residual_statuses(self, statuses: Statuses, side: Side, level: float | None) -> Statuses:
+        by_sample = self.residual_distribution.statuses(side, level)
+        return statuses if by_sample is None else statuses.overlaid(by_sample.take(self.sample_of_origin))
 
     def statuses_at(self, level: float, side: Side) -> Statuses:
-        return self._with_own(self.statuses, side, level)
+        return self._with_residual_statuses(self.statuses, side, level)
 
     def distribution_statuses(self) -> Statuses:
-        """For whatever draws from both tails."""
-        return self._with_own(self._with_own(self.statuses, "long", None), "short", None)
+        """Return the statuses of both tails together, for a simulation that draws from both."""
+        with_left_tail = self._with_residual_statuses(self.statuses, "long", None)
+        return self._with_residual_statuses(with_left_tail, "short", None)
 
     def columns_at(self, level: float, side: Side) -> dict[str, Floats]:
-        return {name: each[self.sample_of_origin] for name, each in self.residual_law.shapes(side).items()}
+        shapes = self.residual_distribution.shapes(side)
+        return {name: values[self.sample_of_origin] for name, values in shapes.items()}
 
     def pit(self, realized: Floats) -> Floats:
-        return self.residual_law.cdf((realized - self.location) / self.scale, self.sample_of_origin)
+        return self.residual_distribution.cdf((realized - self.location) / self.scale, self.sample_of_origin)
 
     def past_cdf(self, residuals: Floats, fit: int) -> Floats:
-        """Of the residuals on all the days that a fit serves."""
-        return self.residual_law.cdf(residuals, np.full(residuals.size, fit))
+        """Return the cdf at the residuals of all the days that a fit serves."""
+        return self.residual_distribution.cdf(residuals, np.full(residuals.size, fit))
 
     def past_risk(self, level: float, side: Side) -> tuple[Floats, Floats]:
         """The residual's VaR and ES under the only fit: for all its days at once, or for each."""
-        return self.residual_law.risk(level, side)
+        return self.residual_distribution.risk(level, side)
 
     def shocks(self, origin: int) -> Floats:
-        return self.residual_law.shocks(int(self.sample_of_origin[origin]))
+        return self.residual_distribution.shocks(int(self.sample_of_origin[origin]))
 
     def outcomes(self, origin: int) -> Floats:
-        location, scale = (
-            np.broadcast_to(each, self.mean.size)[origin] for each in (self.location, self.scale)
-        )
+        location = np.broadcast_to(self.location, self.mean.size)[origin]
+        scale = np.broadcast_to(self.scale, self.mean.size)[origin]
         return np.asarray(location + scale * self.shocks(origin))
 
-    def path_laws(self) -> list[FittedTail]:
-        """One for each regime, with a sample for each fit."""
-        return [self.residual_law]
+    def path_distributions(self) -> list[FittedTail]:
+        """Return what simulated shocks are drawn from: one for each regime, with a sample for each fit."""
+        return [self.residual_distribution]
 
 
 @dataclass
@@ -88,21 +91,22 @@ class _Switching(LocationScale):
         records = self.fits.past("regimes", 3 * len(self.fits.likelihood.regimes), fit)
         return _mixture(self.fits, records, np.full(records.shape[1], fit))
 
-    def path_laws(self) -> list[FittedTail]:
-        return list(regime_laws(self.fits, np.arange(self.fits.windows.stops.size)))
+    def path_distributions(self) -> list[FittedTail]:
+        return list(regime_distributions(self.fits, np.arange(self.fits.windows.stops.size)))
 
 
-def regime_laws(fits: Fits, samples: Ints) -> list[FittedDistribution]:
-    """The law of each regime's shock under those fits. One, without switching."""
-    likelihood, fitted = fits.likelihood, {name: values[samples] for name, values in fits.parameters.items()}
+def regime_distributions(fits: Fits, samples: Ints) -> list[FittedDistribution]:
+    """Return the distribution of each regime's shock under those fits. Without switching there is one."""
+    likelihood = fits.likelihood
+    fitted = {name: values[samples] for name, values in fits.parameters.items()}
     regimes = likelihood.regimes or [1]
     return [FittedDistribution(likelihood.distribution, in_regime(fitted, k), samples.size) for k in regimes]
 
 
 def _mixture(fits: Fits, records: Floats, samples: Ints) -> RegimeMixture:
-    probabilities, variances, _ = (each.T for each in np.split(records, 3))
+    probabilities, variances, _ = (rows.T for rows in np.split(records, 3))
     scales = np.sqrt(variances / (probabilities * variances).sum(axis=1, keepdims=True))
-    return RegimeMixture(regime_laws(fits, samples), probabilities, scales)
+    return RegimeMixture(regime_distributions(fits, samples), probabilities, scales)
 
 
 def predict_parametric(likelihood: Likelihood, windows: Windows) -> Prediction:
@@ -156,51 +160,55 @@ def predict_tail_alone(tail: Tail, windows: Windows) -> Prediction:
 
 def tail_day(fits: Fits | None, tail: Tail, windows: Windows) -> LocationScale:
     day = _filtered(fits, tail.estimate(fits.residuals()), tail.law) if fits else _unfiltered(tail, windows)
-    own = day.residual_law.parameters(dict.fromkeys(side for _, side in windows.request.cases))
-    return replace(
-        day, parameters=day.parameters | {name: each[windows.fit_of_origin] for name, each in own.items()}
-    )
+    by_fit = day.residual_distribution.parameters(dict.fromkeys(side for _, side in windows.request.cases))
+    by_origin = {name: values[windows.fit_of_origin] for name, values in by_fit.items()}
+    return replace(day, parameters=day.parameters | by_origin)
 
 
 def _unfiltered(tail: Tail, windows: Windows) -> LocationScale:
-    samples, fit = standardise(windows, centred=True), windows.fit_of_origin
+    samples = standardise(windows, centred=True)
+    fit = windows.fit_of_origin
     statuses = Statuses.all_ok(fit.size)
     statuses.mark(np.isnan(samples.scales[fit]), "failed", NO_VARIATION)
-    law = tail.estimate(
+    fitted = tail.estimate(
         Residuals(windows.returns, windows.starts, windows.stops, windows.stops - windows.stops[0])
     )
     return LocationScale(
-        samples.centres[fit], samples.scales[fit], {}, statuses, tail.law, {}, law, fit, 0.0, 1.0
+        samples.centres[fit], samples.scales[fit], {}, statuses, tail.law, {}, fitted, fit, 0.0, 1.0
     )
 
 
-def _filtered(fits: Fits, law: FittedTail, family: str) -> LocationScale:
-    fit, (mean, volatility), columns = fits.windows.fit_of_origin, fits.moments, {}
+def _filtered(fits: Fits, fitted: FittedTail, family: str) -> LocationScale:
+    fit = fits.windows.fit_of_origin
+    mean, volatility = fits.moments
+    columns = {}
     parameters = {name: values[fit] for name, values in fits.parameters.items()}
     statuses = fits.statuses.take(fit)
     if fits.likelihood.volatility._roughness != "smooth":
-        # It comes first, so that a parameter on its bound does not hide it.
+        # This warning takes precedence, so that a parameter on its bound does not hide it.
         warned = Statuses.all_ok(fit.size)
         warned.mark(lags_behind(fits.residuals(served=True), fits.windows), "boundary", LAGGING)
         statuses = warned.overlaid(statuses)
     if numbers := fits.likelihood.regimes:
         ahead, _, filtered = np.split(fits.regimes, 3)
-        columns = {f"regime_{k}": each for k, each in zip(numbers, ahead, strict=True)}
-        parameters |= {f"filtered_{k}": each for k, each in zip(numbers, filtered, strict=True)}
-    return LocationScale(mean, volatility, parameters, statuses, family, columns, law, fit, mean, volatility)
+        columns = {f"regime_{k}": chance for k, chance in zip(numbers, ahead, strict=True)}
+        parameters |= {f"filtered_{k}": chance for k, chance in zip(numbers, filtered, strict=True)}
+    return LocationScale(
+        mean, volatility, parameters, statuses, family, columns, fitted, fit, mean, volatility
+    )
 
 
 def _simulated(one_day: LocationScale, fits: Fits | None, windows: Windows, model: str) -> Prediction:
-    sums = simulate_sums(fits, windows, one_day.path_laws(), model)
+    sums = simulate_sums(fits, windows, one_day.path_distributions(), model)
     return LocationScale(
         mean=sums.mean(axis=1),
         volatility=sums.std(axis=1),
         parameters=one_day.parameters,
         statuses=one_day.distribution_statuses(),
         law="simulated",
-        columns={name: each for name, each in one_day.columns.items() if name not in ("shape", "skew")},
+        columns={name: values for name, values in one_day.columns.items() if name not in ("shape", "skew")},
         # In units of the day's volatility, neighbouring days have similar tails, which sorts them faster.
-        residual_law=Empirical(Residuals.of_rows(sums / one_day.volatility[:, None])),
+        residual_distribution=Empirical(Residuals.of_rows(sums / one_day.volatility[:, None])),
         sample_of_origin=np.arange(len(sums)),
         location=0.0,
         scale=one_day.volatility,

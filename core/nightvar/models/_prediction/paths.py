@@ -26,25 +26,29 @@ def stream_key(seed: int, model: str, day: int) -> int:
 
 
 def at_horizon(fits: Fits, horizon: int, *, paths: int = 0, seed: int = 0) -> Fits:
-    """The same fits with another outlook. What a volatility expects of the later days depends on it."""
+    """Return the same fits for another horizon, on which a volatility's signals may depend."""
     request = replace(fits.windows.request, horizon=horizon, paths=paths, seed=seed)
     windows = replace(fits.windows, request=request)
     signals = fits.likelihood.volatility._compute_signals(windows, fits.samples.centres, fits.samples.scales)
     return replace(fits, windows=windows, signals=signals)
 
 
-def simulate_sums(fits: Fits | None, windows: Windows, laws: Sequence[FittedTail], model: str) -> Floats:
-    """Origins x paths, with one law for each regime. Without fits the shocks are the returns themselves."""
-    request, switching = windows.request, len(laws) > 1
-    batches, width = -(-request.paths // LANES), len(laws) + switching
-    table, sums = (
-        lane_table(batches * request.horizon * width),
-        np.empty((windows.known.size, batches * LANES)),
-    )
-    run, pools = _Runner(fits, batches, "regime paths" if switching else "paths") if fits else None, []
+def simulate_sums(
+    fits: Fits | None, windows: Windows, distributions: Sequence[FittedTail], model: str
+) -> Floats:
+    """Origins x paths, with a distribution for each regime. Without fits, the shocks are the returns."""
+    request = windows.request
+    switching = len(distributions) > 1
+    batches = -(-request.paths // LANES)
+    # Each day of a path takes a shock for each regime, and with switching a uniform that picks the regime.
+    width = len(distributions) + switching
+    table = lane_table(batches * request.horizon * width)
+    sums = np.empty((windows.known.size, batches * LANES))
+    run = _PathRunner(fits, batches, "regime paths" if switching else "paths") if fits else None
+    pools: list[Floats] = []
     for origin, (fit, known) in enumerate(zip(windows.fit_of_origin.tolist(), windows.known, strict=True)):
         if known == windows.stops[fit]:
-            pools = [law.shocks(fit) for law in laws] + [_UNIFORMS] * switching
+            pools = [distribution.shocks(fit) for distribution in distributions] + [_UNIFORMS] * switching
         key = stream_key(request.seed, model, windows.days[known - 1])
         for row, pool in enumerate(pools):
             _draw(pool, np.uint64(key ^ row << 48), table, row, width)
@@ -59,7 +63,7 @@ def path_sums(fits: Fits | None, origin: int, shocks: Floats) -> Floats:
     days, paths = shocks.shape
     padded = np.pad(shocks, ((0, 0), (0, -paths % LANES))).reshape(days, -1, LANES)
     table = np.ascontiguousarray(padded.transpose(1, 0, 2)).reshape(-1, LANES)
-    return _Runner(fits, padded.shape[1])(origin, table)[:paths]
+    return _PathRunner(fits, padded.shape[1])(origin, table)[:paths]
 
 
 def linear_moments(fits: Fits) -> tuple[Floats, Floats]:
@@ -70,12 +74,15 @@ def linear_moments(fits: Fits) -> tuple[Floats, Floats]:
     horizon = fits.windows.request.horizon
     batches = horizon // LANES + 1
     impulses = np.eye(batches * LANES, horizon, k=-1).reshape(batches, LANES, horizon)
-    table, run = np.ascontiguousarray(impulses.transpose(0, 2, 1)).reshape(-1, LANES), _Runner(fits, batches)
+    table = np.ascontiguousarray(impulses.transpose(0, 2, 1)).reshape(-1, LANES)
+    run = _PathRunner(fits, batches)
     sums = np.array([run(origin, table) for origin in range(fits.windows.known.size)])
     return sums[:, 0], np.sqrt(((sums - sums[:, :1]) ** 2).sum(axis=1))
 
 
-class _Runner:
+class _PathRunner:
+    """Runs the fitted recursions forward from an origin, on a table of shocks."""
+
     def __init__(self, fits: Fits, batches: int, purpose: Purpose = "paths") -> None:
         self.fits, self.windows, self.batches = fits, fits.windows, batches
         self.program = fits.likelihood.kernel(purpose)

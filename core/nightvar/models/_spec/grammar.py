@@ -38,7 +38,7 @@ def read_parts(text: str) -> tuple[list[Part], int | None]:
 
 
 def options_of(part: type[Part]) -> list["Field[Any]"]:
-    """Its own first, then those that a whole family shares."""
+    """Return the part's options: the positional ones first, then those that a whole family shares."""
     return sorted(
         (option for option in fields(part) if option.init), key=lambda option: option.kw_only is True
     )
@@ -118,7 +118,7 @@ def format_part(part: Part, window: int | None = None, *, without: Collection[st
 
 
 def written_parts(parts: Sequence[Part]) -> list[Part]:
-    """Those that a canonical name shows. It leaves out what every model has unless told otherwise."""
+    """Return the parts that a canonical name shows, which are all but the implied defaults."""
     implied = {"", "const"}
     if any(isinstance(part, Tail) or (isinstance(part, Dependence) and part.own_law) for part in parts):
         implied.add("normal")

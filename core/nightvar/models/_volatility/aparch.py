@@ -13,7 +13,7 @@ from nightvar.models._spec.registry import register
 from nightvar.models._volatility.conditional import Conditional
 from nightvar.models._volatility.garch import MOST_PERSISTENCE
 
-# Below 1 the likelihood has a spike at every observation, and no maximum worth the name.
+# Below 1 the likelihood has a spike at every observation, so its maxima are spurious.
 _LEAST_DELTA, _MOST_DELTA = 1.0, 4.0
 _MOST_GAMMA = 0.9999
 
@@ -21,7 +21,30 @@ _MOST_GAMMA = 0.9999
 @register
 @dataclass(frozen=True)
 class Aparch(Conditional):
-    """Asymmetric power ARCH(1,1); delta is estimated unless given, and delta=1 is threshold GARCH."""
+    """Asymmetric power ARCH(1,1); delta is estimated unless given, and delta=1 is threshold GARCH.
+
+        s[t] = omega + alpha * (abs(e[t-1]) - gamma * e[t-1])**delta + beta * s[t-1]
+
+    e is the residual and s the volatility to the power delta. With gamma > 0, a fall adds more than a rise.
+
+    Parameters
+    ----------
+    delta
+        The power, from 1 to 4. By default it is estimated.
+    init
+        ``presample``, ``first`` or ``backcast``, as in `garch`.
+    in_mean, regressors
+        As in `garch`.
+
+    References
+    ----------
+    Ding, Granger and Engle (1993).
+
+    Examples
+    --------
+    >>> nightvar.fit(panel["JPY"], "aparch(delta=1)").params[["alpha", "gamma", "beta"]].round(2).to_dict()
+    {'alpha': 0.06, 'gamma': 0.63, 'beta': 0.94}
+    """
 
     name = "aparch"
     source = "Ding, Granger and Engle (1993)"
@@ -37,7 +60,7 @@ class Aparch(Conditional):
                 f"aparch's delta must be from {_LEAST_DELTA:g} to {_MOST_DELTA:g}, not {self.delta:g}."
             )
 
-    def own_parameters(self) -> list[Parameter]:
+    def recursion_parameters(self) -> list[Parameter]:
         return [
             Parameter("omega", 1e-8, 100.0),
             Parameter("alpha", 0.0, 1.0),
@@ -46,7 +69,7 @@ class Aparch(Conditional):
             *([Parameter("delta", _LEAST_DELTA, _MOST_DELTA)] if self.delta is None else []),
         ]
 
-    def own_starts(self) -> list[dict[str, float]]:
+    def recursion_starts(self) -> list[dict[str, float]]:
         return [
             {"omega": 1 - 0.87 * alpha - beta, "alpha": alpha, "gamma": 0.2, "beta": beta, "delta": 1.4}
             for alpha, beta in ((0.08, 0.9), (0.02, 0.978), (0.2, 0.3))
@@ -55,8 +78,8 @@ class Aparch(Conditional):
     def intercept_unit(self, values: Mapping[str, Floats], scale: Floats) -> Floats:
         return scale ** (self.delta or values["delta"])
 
-    def own_report(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
-        return super().own_report(values, scale) | {
+    def reported_recursion(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
+        return super().reported_recursion(values, scale) | {
             "omega": values["omega"] * self.intercept_unit(values, scale)
         }
 

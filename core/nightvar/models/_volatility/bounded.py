@@ -31,7 +31,8 @@ LAGGING = "several recent moves were over 5 volatilities, so the robust volatili
 # The .82 quantile of a squared normal lies midway in probability between 1 and the cut (Diniz, 2022).
 _MIDPOINT_SHARE = 0.82
 _NEIGHBOURS = 31
-# Hampel's (1974) three parts. From so many volatilities a move counts less and less, and then as a bad tick.
+# Hampel's (1974) redescending function, in volatilities. A move beyond the first counts less and less.
+# One beyond the second is taken for a bad price.
 _DOUBTED, _REJECTED = 5.0, 10.0
 _RECENT_DAYS, _MOVES_OF_A_TICK = 10, 2
 
@@ -49,7 +50,7 @@ def propagation_factor(replacement: float, dimension: int = 1) -> float:
 
 
 def reweighting_factor(dimension: int = 1) -> float:
-    """The same, once outliers are left out."""
+    """Return what restores the mean of a squared distance, once outliers are left out."""
     return CLEAN_SHARE / float(special.chdtr(dimension + 2, cut(dimension)))
 
 
@@ -76,7 +77,7 @@ class Bounded(Volatility, ABC):
         return StudentLoss() if self.robust and type(distribution) is Normal else distribution
 
     def _residuals_for_tail(self, residuals: Floats) -> Floats:
-        """What the recursion rejects must not shape the tail either."""
+        """Zero the residuals that the recursion takes for bad prices, so that they do not shape the tail."""
         if not self.robust or self.bip != "hampel":
             return residuals
         return np.where(np.abs(residuals) > _REJECTED, 0.0, residuals)
@@ -87,17 +88,16 @@ class Bounded(Volatility, ABC):
 
 def bounded_square(variant: Variant, residual: Expr, variance: Expr, factor: float | None = None) -> Expr:
     """What stands for the squared residual in a recursion."""
-    replacement = {"midpoint": float(special.chdtri(1, 1 - _MIDPOINT_SHARE)), "carnero": 1.0}.get(
-        variant, cut()
-    )
+    replacements = {"midpoint": float(special.chdtri(1, 1 - _MIDPOINT_SHARE)), "carnero": 1.0}
+    replacement = replacements.get(variant, cut())
     factor = factor or (1.0 if variant == "muler_yohai" else propagation_factor(replacement))
     square = residual * residual
     outlier = is_negative(cut() * variance - square)
     bounded = factor * ((1 - outlier) * square + outlier * (replacement * variance))
     if variant != "hampel":
         return bounded
-    # Down to the variance itself, which is what a day without news would leave.
-    doubted, rejected = (is_negative(each**2 * variance - square) for each in (_DOUBTED, _REJECTED))
+    # Between the two limits the bounded square falls to the variance itself, as on an average day.
+    doubted, rejected = (is_negative(limit**2 * variance - square) for limit in (_DOUBTED, _REJECTED))
     span = _REJECTED**2 - _DOUBTED**2
     descent = (doubted - rejected) * (square - _DOUBTED**2 * variance) / span + rejected * variance
     return bounded - (factor * replacement - 1) * descent
@@ -118,7 +118,7 @@ def lags_behind(residuals: Residuals, windows: Windows) -> Bools:
 
 @dataclass(frozen=True)
 class StudentLoss(Normal):
-    """The M-estimator's objective. It is no density."""
+    """The objective of the M-estimator, a multiple of the t4 loss. It does not integrate to 1."""
 
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
         power = 2.5 * m_factor()
@@ -141,5 +141,5 @@ def reweighted_variances(windows: Windows, centres: Floats, scales: Floats) -> S
         variances[fit] = reweighting_factor() * (kept**2).sum() / kept.size
     days = int((windows.served_to - windows.starts).max())
     values = np.broadcast_to(variances[:, None, None], (scales.size, 1, days))
-    # The optimiser sees its data on a grid of 1e-8.
+    # The optimiser's data are rounded to 1e-8, which would leave few digits of a smaller variance.
     return Signals(values, ~(variances > 1e-6), "the robust variance is next to zero", {TARGET: variances})

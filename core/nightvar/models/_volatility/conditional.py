@@ -26,7 +26,7 @@ def lag_names(stem: str, lags: int) -> list[str]:
 
 @dataclass(frozen=True)
 class Conditional(Volatility, ABC):
-    """A subclass adds `self.regression(p)` to its intercept in `step`."""
+    """A volatility with `in_mean` and `regressors`. Its `step` adds `self.regression(p)` to the intercept."""
 
     in_logs: ClassVar[bool] = False
     """Whether the recursion is in the log variance, which a regressor of either sign keeps positive."""
@@ -59,15 +59,17 @@ class Conditional(Volatility, ABC):
             )
 
     @abstractmethod
-    def own_parameters(self) -> list[Parameter]: ...
+    def recursion_parameters(self) -> list[Parameter]:
+        """Return the parameters other than the regressors' weights and the risk premium."""
 
     @abstractmethod
-    def own_starts(self) -> list[dict[str, float]]: ...
+    def recursion_starts(self) -> list[dict[str, float]]: ...
 
-    def own_report(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
-        return in_units_of_returns(self.own_parameters(), values, scale)
+    def reported_recursion(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
+        return in_units_of_returns(self.recursion_parameters(), values, scale)
 
     def intercept_unit(self, values: Mapping[str, Floats], scale: Floats) -> Floats:
+        """Return what converts the intercept, and so a regressor's weight, to the returns' unit."""
         return np.ones_like(scale) if self.in_logs else scale**2
 
     def least_window(self, level: float) -> int:
@@ -76,7 +78,8 @@ class Conditional(Volatility, ABC):
     def _measure_names(self) -> list[str]:
         return [name.strip() for name in self.regressors.split(";")] if self.regressors else []
 
-    def _added(self) -> list[Parameter]:
+    def _effects(self) -> list[Parameter]:
+        """Return the regressors' weights and the risk premium."""
         power = {"variance": -1, "log_variance": 1}.get(self.in_mean or "", 0)
         premium = Parameter("premium", -_LARGEST_EFFECT, _LARGEST_EFFECT, power)
         lower = -_LARGEST_EFFECT if self.in_logs else 0.0
@@ -87,21 +90,24 @@ class Conditional(Volatility, ABC):
         return [*weights, premium] if self.in_mean else weights
 
     def parameters(self) -> list[Parameter]:
-        return [*self.own_parameters(), *self._added()]
+        return [*self.recursion_parameters(), *self._effects()]
 
     def starts(self) -> list[dict[str, float]]:
-        return [start | {each.name: 0.0 for each in self._added()} for start in self.own_starts()]
+        return [
+            start | {parameter.name: 0.0 for parameter in self._effects()}
+            for start in self.recursion_starts()
+        ]
 
     def _reported_parameters(
         self, values: Mapping[str, Floats], centre: Floats, scale: Floats
     ) -> dict[str, Floats]:
-        added = in_units_of_returns(self._added(), values, scale)
+        effects = in_units_of_returns(self._effects(), values, scale)
         for name in self._measure_names():
-            added[f"weight[{name}]"] *= self.intercept_unit(values, scale) / values[f"size[{name}]"]
+            effects[f"weight[{name}]"] *= self.intercept_unit(values, scale) / values[f"size[{name}]"]
         if self.in_mean == "log_variance":
-            # The log of the variance's unit moves into the mean's level.
-            added["mu"] = centre + scale * values["mu"] - added["premium"] * 2 * np.log(scale)
-        return self.own_report(values, scale) | added
+            # Rescaling the returns adds a constant to the log variance, which mu has to absorb.
+            effects["mu"] = centre + scale * values["mu"] - effects["premium"] * 2 * np.log(scale)
+        return self.reported_recursion(values, scale) | effects
 
     def _risk_premium(self, p: Symbols, variance: Expr) -> Number:
         if self.in_mean is None:

@@ -27,7 +27,27 @@ def check_decay(part: str, decay: float | str) -> None:
 @register
 @dataclass(frozen=True)
 class Ewma(Volatility):
-    """Exponentially weighted moving average of squared residuals, with a given or an estimated decay."""
+    """Exponentially weighted moving average of squared residuals, with a given or an estimated decay.
+
+        h[t] = decay * h[t-1] + (1 - decay) * e[t-1]**2
+
+    h is the conditional variance and e the residual. h starts at the window's mean squared residual.
+
+    Parameters
+    ----------
+    decay
+        A number from 0.5 up to 1. ``fit`` maximises the likelihood, and ``least_squares`` minimises
+        the sum of (h - e**2)**2.
+
+    References
+    ----------
+    J.P. Morgan (1996).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "zero+ewma(decay=fit)").params[["decay"]].round(2).to_dict()
+    {'decay': 0.96}
+    """
 
     name = "ewma"
     source = "J.P. Morgan (1996)"
@@ -87,18 +107,20 @@ class Ewma(Volatility):
 
 @kernel
 def _squared_errors(squares: Floats, decay: float) -> tuple[float, float]:
-    """Their sum, and half its slope in the decay. The mean of `squares` is 1."""
+    """Return the sum of the squared errors, and half its slope in the decay. `squares` has mean 1."""
     variance, derivative, total, slope = 1.0, 0.0, 0.0, 0.0
     for square in squares:
         error = variance - square
-        total, slope = total + error * error, slope + error * derivative
-        variance, derivative = square + decay * error, error + decay * derivative
+        total += error * error
+        slope += error * derivative
+        variance = square + decay * error
+        derivative = error + decay * derivative
     return total, slope
 
 
 @kernel
 def _least_squares(returns: Floats, starts: Ints, stops: Ints, centres: Floats, scales: Floats) -> Floats:
-    found = np.full(starts.size, np.nan)
+    decays = np.full(starts.size, np.nan)
     for fit in range(starts.size):
         squares = ((returns[starts[fit] : stops[fit]] - centres[fit]) / scales[fit]) ** 2
         best, least, falling = -1, np.inf, False
@@ -108,11 +130,11 @@ def _least_squares(returns: Floats, starts: Ints, stops: Ints, centres: Floats, 
                 best, least, falling = place, total, slope < 0
         if best < 0:
             continue
-        # At an end of the grid the two coincide, and the bound is the answer.
+        # Bisect towards the neighbour downhill. At an end of the grid there is none, and the bound stays.
         low = _DECAYS[best if falling else max(best - 1, 0)]
         high = _DECAYS[min(best + 1, _DECAYS.size - 1) if falling else best]
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             low, high = (middle, high) if _squared_errors(squares, middle)[1] < 0 else (low, middle)
-        found[fit] = (low + high) / 2
-    return found
+        decays[fit] = (low + high) / 2
+    return decays

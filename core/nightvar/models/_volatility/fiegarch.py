@@ -15,7 +15,27 @@ from nightvar.models._volatility.egarch import NEWS_PARAMETERS, news
 @register
 @dataclass(frozen=True)
 class Fiegarch(Conditional):
-    """Fractionally integrated EGARCH(1,d,0); omega is the mean log variance."""
+    """Fractionally integrated EGARCH(1,d,0); omega is the mean log variance.
+
+        (1 - beta * L) * (1 - L)**d * (log(h[t]) - omega) = alpha * (abs(z[t-1]) - E|z|) + gamma * z[t-1]
+
+    h is the conditional variance, z the residual divided by sqrt(h), and L the lag operator. E|z| is the mean
+    of abs(z) under the model's distribution. d lies between 0 and 0.499.
+
+    Parameters
+    ----------
+    in_mean, regressors
+        As in `garch`. A regressor is added to the right-hand side.
+
+    References
+    ----------
+    Bollerslev and Mikkelsen (1996).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "zero+fiegarch").params[["alpha", "d"]].round(2).to_dict()
+    {'alpha': 0.08, 'd': 0.09}
+    """
 
     name = "fiegarch"
     source = "Bollerslev and Mikkelsen (1996)"
@@ -25,18 +45,18 @@ class Fiegarch(Conditional):
     def least_window(self, level: float) -> int:
         return 250
 
-    def own_parameters(self) -> list[Parameter]:
+    def recursion_parameters(self) -> list[Parameter]:
         memory = [Parameter("beta", -0.9, 0.999), Parameter("d", 0.0, 0.499)]
         return [Parameter("omega", -10.0, 10.0), *NEWS_PARAMETERS, *memory]
 
-    def own_starts(self) -> list[dict[str, float]]:
+    def recursion_starts(self) -> list[dict[str, float]]:
         return [
             {"omega": 0.0, "alpha": alpha, "gamma": 0.0, "beta": beta, "d": d}
             for alpha, beta, d in ((0.15, 0.6, 0.4), (0.1, 0.96, 0.05))
         ]
 
-    def own_report(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
-        return super().own_report(values, scale) | {"omega": values["omega"] + 2 * np.log(scale)}
+    def reported_recursion(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
+        return super().reported_recursion(values, scale) | {"omega": values["omega"] + 2 * np.log(scale)}
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         """The state is the log variance's distance from omega, then the fractional sum of earlier news."""
@@ -46,6 +66,7 @@ class Fiegarch(Conditional):
         return exp(p["omega"] + state[0])
 
     def step(self, p: Symbols, state: tuple[Expr, ...], residual: Expr) -> State:
-        lags, latest = FractionalLags(-p["d"]), news(p, residual, p["omega"] + state[0])
+        lags = FractionalLags(-p["d"])
+        latest = news(p, residual, p["omega"] + state[0])
         integrated = latest - lags.value(state[1:])
         return (p["beta"] * state[0] + integrated + self.regression(p), *lags.step(state[1:], latest))

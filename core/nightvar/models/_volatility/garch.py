@@ -27,7 +27,7 @@ from nightvar.models._volatility.switching.moments import moments_of_squares, re
 MOST_LAGS = 10
 MOST_PERSISTENCE = 1 - 1e-6
 
-# (ARCH weight, GARCH weight): the usual optimum, the one with a very long memory, the one with almost none.
+# Starting values of (alpha, beta): near the usual optimum, one with a very long memory, and one with little.
 _STARTS = ((0.08, 0.88), (0.015, 0.98), (0.2, 0.2))
 
 
@@ -39,7 +39,42 @@ def check_orders(name: str, p: int, q: int) -> None:
 @register
 @dataclass(frozen=True)
 class Garch(Bounded, Conditional):
-    """GARCH with p lags of the squared residual and q of the variance; robust=true bounds outliers."""
+    """GARCH with p lags of the squared residual and q of the variance; robust=true bounds outliers.
+
+        h[t] = omega + sum(alpha_i * e[t-i]**2) + sum(beta_j * h[t-j])
+
+    h is the conditional variance and e the residual. The fit keeps the sum of the alphas and betas below 1.
+
+    Parameters
+    ----------
+    p, q
+        Lags of the squared residual, from 1 to 10, and of the variance, from 0 to 10.
+    init
+        How the recursion starts. ``presample`` gives earlier days the window's mean squared residual, and
+        ``first`` gives it to the first day. ``unconditional`` starts at omega / (1 - persistence).
+        ``backcast`` is ``presample`` with a mean that is weighted towards the window's first days.
+    in_mean
+        Add to the mean a premium times the ``volatility``, ``variance``, ``log_variance`` or
+        ``lagged_volatility``.
+    regressors
+        Up to five columns of `measures`, joined by ``;``. Each adds weight[x] * x[t-1] to omega.
+    robust
+        Bound an outlier's effect on later variances, and replace the Gaussian likelihood by an M-estimator.
+    bip
+        With `robust`, how an outlier is bounded: ``hampel``, ``midpoint``, ``boudt``, ``muler_yohai`` or
+        ``carnero``.
+    targeting
+        With `robust` and the normal distribution, derive omega from a robust variance.
+
+    References
+    ----------
+    Bollerslev (1986); for `robust`, Muler and Yohai (2008).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "garch+t").params[["alpha", "beta"]].round(2).to_dict()
+    {'alpha': 0.04, 'beta': 0.95}
+    """
 
     name = "garch"
     source = "Bollerslev (1986); Muler and Yohai (2008)"
@@ -74,14 +109,16 @@ class Garch(Bounded, Conditional):
         return int(self._targets)
 
     def _adapted_to(self, distribution: Distribution) -> "Garch":
-        # The robust variance is that of normal data, and too low for any law with heavier tails.
+        # The robust variance is that of normal data, and too low for any distribution with heavier tails.
         return replace(self, targeting=False) if self.robust and type(distribution) is not Normal else self
 
     def _signal_names(self) -> list[str]:
         return [TARGET] if self.robust else super()._signal_names()
 
     def _compute_signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals | None:
-        return (reweighted_variances if self.robust else super()._compute_signals)(windows, centres, scales)
+        if self.robust:
+            return reweighted_variances(windows, centres, scales)
+        return super()._compute_signals(windows, centres, scales)
 
     def _start_up_terms(self, p: Symbols, residual: Expr) -> list[Expr]:
         return [p[TARGET]] if self.robust else []
@@ -91,57 +128,59 @@ class Garch(Bounded, Conditional):
         return [{name: 1.0} for name in lag_names("alpha", self.p)]
 
     def shocks(self, residual: Expr, square: Expr) -> list[Expr]:
-        """What those parameters multiply, in the same order."""
+        """Return what the parameters of one lag multiply, in the order of `shock_weights`."""
         return [square]
 
-    def _persistence(self) -> dict[str, float]:
+    def _persistence_weights(self) -> dict[str, float]:
+        """Return the weight of each parameter in the persistence."""
         shocks = {name: weight for lag in self.shock_weights() for name, weight in lag.items()}
         return shocks | dict.fromkeys(lag_names("beta", self.q), 1.0)
 
-    def own_parameters(self) -> list[Parameter]:
-        lags = [Parameter(name, lower=0.0) for name in self._persistence()]
+    def recursion_parameters(self) -> list[Parameter]:
+        lags = [Parameter(name, lower=0.0) for name in self._persistence_weights()]
         return lags if self._targets else [Parameter("omega", lower=1e-8, upper=100.0, power=2), *lags]
 
-    def own_report(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
+    def reported_recursion(self, values: Mapping[str, Floats], scale: Floats) -> dict[str, Floats]:
         if not self._targets:
-            return super().own_report(values, scale)
-        left = 1 - np.sum([values[name] * weight for name, weight in self._persistence().items()], axis=0)
-        return {"omega": left * values[TARGET] * scale**2} | super().own_report(values, scale)
+            return super().reported_recursion(values, scale)
+        terms = [values[name] * weight for name, weight in self._persistence_weights().items()]
+        omega = (1 - np.sum(terms, axis=0)) * values[TARGET] * scale**2
+        return {"omega": omega} | super().reported_recursion(values, scale)
 
     def _omega(self, p: Symbols, target: Expr) -> Expr:
         if not self._targets:
             return p["omega"]
-        return target * (1 - sum((p[name] * weight for name, weight in self._persistence().items()), ZERO))
+        terms = (p[name] * weight for name, weight in self._persistence_weights().items())
+        return target * (1 - sum(terms, ZERO))
 
     def constraints(self) -> list[Constraint]:
-        weights = {name: -weight for name, weight in self._persistence().items()}
+        weights = {name: -weight for name, weight in self._persistence_weights().items()}
         return [Constraint(weights, -MOST_PERSISTENCE, "the persistence is 1")]
 
-    def own_starts(self) -> list[dict[str, float]]:
+    def recursion_starts(self) -> list[dict[str, float]]:
         starts = []
         for arch, garch in _STARTS:
-            start = dict.fromkeys(self._persistence(), 0.0)
+            start = dict.fromkeys(self._persistence_weights(), 0.0)
             start |= dict.fromkeys(lag_names("alpha", self.p), arch / self.p)
             start |= dict.fromkeys(lag_names("beta", self.q), garch / max(self.q, 1))
             starts.append(start | {"omega": 1 - sum(start.values())})
         return starts if self.q else starts[-1:]
 
     def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
-        return sum(fitted[name] for name in self._persistence())
+        return sum(fitted[name] for name in self._persistence_weights())
 
     def _implied_moments(
         self, fitted: Mapping[str, float], expect: Sequence[Expectation]
     ) -> dict[str, float]:
         if max(self.p, self.q) == 1:
             return regime_diagnostics(np.ones((1, 1)), [{"gamma": 0.0, "beta": 0.0, **fitted}], expect)
-        left = 1 - self.shock_persistence(fitted, expect[0])
-        found = {"variance": fitted["omega"] / left if left > 0 else np.inf}
+        reversion = 1 - self.shock_persistence(fitted, expect[0])
+        moments = {"variance": fitted["omega"] / reversion if reversion > 0 else np.inf}
         if any(len(lag) > 1 for lag in self.shock_weights()):
-            return found
-        alphas, betas = (
-            [fitted[name] for name in lag_names(*each)] for each in (("alpha", self.p), ("beta", self.q))
-        )
-        return found | moments_of_squares(alphas, betas, expect[0])
+            return moments
+        alphas = [fitted[name] for name in lag_names("alpha", self.p)]
+        betas = [fitted[name] for name in lag_names("beta", self.q)]
+        return moments | moments_of_squares(alphas, betas, expect[0])
 
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         """State `k` is the part of the variance `k` days ahead that is already known."""
@@ -151,7 +190,7 @@ class Garch(Bounded, Conditional):
         for lag, name in enumerate(lag_names("beta", self.q)):
             by_lag[lag] += p[name]
         persistence = sum(by_lag, ZERO)
-        # The mean square holds the outliers.
+        # Outliers inflate the mean square, so a robust fit starts from the robust variance.
         typical = start_up[0] if self.robust else mean_square
         before = self._omega(p, typical) / (1 - persistence) if self.init == "unconditional" else typical
         first = (

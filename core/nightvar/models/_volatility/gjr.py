@@ -11,7 +11,29 @@ from nightvar.models._volatility.garch import Garch
 @register
 @dataclass(frozen=True)
 class Gjr(Garch):
-    """GARCH in which a fall adds gamma to the weight of its squared residual."""
+    """GARCH in which a fall adds gamma to the weight of its squared residual.
+
+        h[t] = omega + sum((alpha_i + gamma_i * (e[t-i] < 0)) * e[t-i]**2) + sum(beta_j * h[t-j])
+
+    h is the conditional variance and e the residual. The fit keeps each alpha + gamma >= 0, and the sum of
+    alpha, gamma / 2 and beta below 1.
+
+    Parameters
+    ----------
+    p, q
+        Lags of the squared residual and of the variance.
+    init, in_mean, regressors, robust, bip, targeting
+        As in `garch`.
+
+    References
+    ----------
+    Glosten, Jagannathan and Runkle (1993).
+
+    Examples
+    --------
+    >>> nightvar.fit(panel["JPY"], "gjr+t").params[["alpha", "gamma", "beta"]].round(2).to_dict()
+    {'alpha': 0.02, 'gamma': 0.07, 'beta': 0.93}
+    """
 
     name = "gjr"
     source = "Glosten, Jagannathan and Runkle (1993)"
@@ -23,9 +45,12 @@ class Gjr(Garch):
     def shocks(self, residual: Expr, square: Expr) -> list[Expr]:
         return [square, is_negative(residual) * square]
 
-    def own_parameters(self) -> list[Parameter]:
+    def recursion_parameters(self) -> list[Parameter]:
         gammas = lag_names("gamma", self.p)
-        return [Parameter(each.name) if each.name in gammas else each for each in super().own_parameters()]
+        return [
+            Parameter(parameter.name) if parameter.name in gammas else parameter
+            for parameter in super().recursion_parameters()
+        ]
 
     def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         falls, rises = expect(lambda z: z * z * (z < 0)), expect(lambda z: z * z * (z > 0))

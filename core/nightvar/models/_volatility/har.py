@@ -18,7 +18,37 @@ _FORMS = {"level": regression.LEVEL, "sqrt": regression.ROOT, "log": regression.
 @register
 @dataclass(frozen=True)
 class Har(Predicted):
-    """A realized variance regressed on its daily, weekly and monthly means, and with bipower on its jumps."""
+    """A realized variance regressed on its daily, weekly and monthly means, and with bipower on its jumps.
+
+        f(RV[t+1]) = intercept + daily * f(RV[t]) + weekly * f(W[t]) + monthly * f(M[t]) + jump * f(J[t])
+        h[t+1] = multiplier * (the forecast of RV[t+1])
+
+    RV is the realized variance, W and M are its means over 5 and 22 days, and h is the conditional variance.
+    J = max(RV - bipower, 0). In logs, the jump term is log(1 + J / mean(RV)).
+    The regression is by least squares. The multiplier is fitted with the mean and the distribution.
+
+    Parameters
+    ----------
+    measure
+        The column of `measures` that holds RV.
+    bipower
+        The column that holds the bipower variation. Without it there is no jump term.
+    form
+        f is the ``log``, the ``sqrt`` or the ``level`` itself.
+
+    References
+    ----------
+    Corsi (2009); for the jumps, Andersen, Bollerslev and Diebold (2007).
+
+    Examples
+    --------
+    The mean squared return of three currencies stands in for a realized variance here:
+
+    >>> measures = pd.DataFrame({"rv": (panel**2).mean(axis=1)})
+    >>> fit = nightvar.fit(returns, "har(form=sqrt)", measures=measures)
+    >>> fit.params[["daily", "weekly", "monthly"]].round(2).to_dict()
+    {'daily': 0.09, 'weekly': 0.2, 'monthly': 0.5}
+    """
 
     name = "har"
     source = "Corsi (2009); Andersen, Bollerslev and Diebold (2007)"
@@ -43,7 +73,7 @@ class Har(Predicted):
 
     @property
     def _count_estimated_apart(self) -> int:
-        # The multiplier and the regression share one level.
+        # The multiplier and the intercept both set the level, so they count as one.
         return len(self._coefficients) - 1
 
     def _compute_signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals:
@@ -65,7 +95,8 @@ class Har(Predicted):
 
     def _series(self, windows: Windows) -> tuple[Floats, Floats]:
         """The measure, NaN where it cannot be used, and its jumps if any."""
-        measure, jumps = windows.measures[self.measure], np.zeros(0)
+        measure = windows.measures[self.measure]
+        jumps = np.zeros(0)
         usable = np.isfinite(measure) & (measure > 0)
         if self.bipower:
             bipower = windows.measures[self.bipower]
@@ -76,7 +107,8 @@ class Har(Predicted):
     def _reported_parameters(
         self, values: Mapping[str, Floats], centre: Floats, scale: Floats
     ) -> dict[str, Floats]:
-        size, reported = values["size"], {name: values[name] for name in self._coefficients}
+        size = values["size"]
+        reported = {name: values[name] for name in self._coefficients}
         if self.form == "log":
             slopes = values["daily"] + values["weekly"] + values["monthly"]
             reported["intercept"] = values["intercept"] + (1 - slopes) * np.log(size)
@@ -85,7 +117,8 @@ class Har(Predicted):
         return reported | {"multiplier": values["multiplier"] * scale**2 / size}
 
     def _errors_estimated_apart(self, windows: Windows) -> tuple[dict[str, float], dict[str, float]]:
-        (measure, jumps), form = self._series(windows), _FORMS[self.form]
+        measure, jumps = self._series(windows)
+        form = _FORMS[self.form]
         size, values, regressors = regression.design(measure, jumps, measure.size, form)
         response = regression.responses(values, ~np.isnan(measure), measure.size, 1, 1, form)
         # From the regression on the measure over its mean to the one in the measure's own unit.
@@ -95,7 +128,7 @@ class Har(Predicted):
         else:
             jacobian[0, 0] = size if self.form == "level" else np.sqrt(size)
         plain, robust = (
-            dict(zip(self._coefficients, np.sqrt(np.diag(jacobian @ each @ jacobian.T)), strict=True))
-            for each in regression.covariances(regressors, response)
+            dict(zip(self._coefficients, np.sqrt(np.diag(jacobian @ covariance @ jacobian.T)), strict=True))
+            for covariance in regression.covariances(regressors, response)
         )
         return plain, robust

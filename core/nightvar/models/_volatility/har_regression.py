@@ -13,8 +13,10 @@ WEEK, MONTH = 5, 22
 
 _MOST_MISSING = 0.1
 _FEWEST_ROWS = 30
-_FLOOR = 1e-4  # of the window's mean: one all but idle day would otherwise dominate a regression in logs
-_LEAST_FORECAST = 1e-2  # of the same: stale prices are no evidence that the risk has gone
+# The next two are shares of the window's mean. One nearly idle day would dominate a regression in logs.
+_FLOOR = 1e-4
+# Stale prices are no evidence that the risk has gone.
+_LEAST_FORECAST = 1e-2
 _COLLINEAR = 1e-10
 
 
@@ -70,11 +72,11 @@ def design(measure: Floats, jumps: Floats, days: int, form: int) -> tuple[float,
 @kernel
 def responses(values: Floats, known: Bools, days: int, first: int, last: int, form: int) -> Floats:
     """For each day, the mean from `first` to `last` days later. NaN where the day is not regressed."""
-    found = np.full(days, np.nan)
+    means = np.full(days, np.nan)
     for t in range(MONTH - 1, days - last):
         if known[t] and known[t + first]:
-            found[t] = _transform(_mean(values, t + first, t + last + 1), form)
-    return found
+            means[t] = _transform(_mean(values, t + first, t + last + 1), form)
+    return means
 
 
 @kernel

@@ -16,7 +16,27 @@ from nightvar.models._volatility.ewma import Ewma, check_decay
 @register
 @dataclass(frozen=True)
 class RiskMetrics(WholeModel):
-    """Zero mean, EWMA variance and the normal law; nothing is estimated."""
+    """Zero mean, EWMA variance and the normal distribution; nothing is estimated.
+
+        h[t] = decay * h[t-1] + (1 - decay) * r[t-1]**2
+
+    r is the return, which is normal with mean 0 and variance h. It forecasts as ``zero+ewma+normal`` does.
+
+    Parameters
+    ----------
+    decay
+        From 0.5 up to 1.
+
+    References
+    ----------
+    J.P. Morgan (1996).
+
+    Examples
+    --------
+    >>> forecasts = nightvar.forecast(returns, "riskmetrics(decay=0.97)", levels=0.99)
+    >>> print(f"{forecasts['var'].iloc[-1]:.4f}")
+    0.0141
+    """
 
     name = "riskmetrics"
     source = Ewma.source

@@ -150,7 +150,7 @@ def test_paths_have_the_variances_of_the_closed_form():
             [0.5, -3, 1],
             ForecastRequest(horizon=days, paths=1_000_000),
         )
-        return simulate_sums(day.fits, day.fits.windows, day.path_laws(), "test").var()
+        return simulate_sums(day.fits, day.fits.windows, day.path_distributions(), "test").var()
 
     one, two, nine, ten = map(variance_of_the_sum, (1, 2, 9, 10))
     np.testing.assert_allclose([one, two - one], [5.571672, 5.601899], rtol=0.01)

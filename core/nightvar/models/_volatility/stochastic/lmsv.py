@@ -20,7 +20,28 @@ _LEAST_OFFSET, _MOST_OFFSET = 1e-8, 1.0
 @register
 @dataclass(frozen=True)
 class Lmsv(Predicted):
-    """Long-memory stochastic volatility: the log variance is fractional noise, fitted by Whittle's method."""
+    """Long-memory stochastic volatility: the log variance is fractional noise, fitted by Whittle's method.
+
+        e[t] = sigma * exp(x[t] / 2) * z[t]
+        (1 - L)**d * x[t] = u[t]
+
+    e is the residual, z has unit variance, u is normal white noise, and L is the lag operator.
+    x is hidden, and is predicted linearly from the log squared residuals of the last 250 days.
+
+    Parameters
+    ----------
+    offset
+        The share of the window's variance that is added to each square, so that a zero return has a log.
+
+    References
+    ----------
+    Breidt, Crato and de Lima (1998).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "lmsv").params[["d"]].round(2).to_dict()
+    {'d': 0.49}
+    """
 
     name = "lmsv"
     source = "Breidt, Crato and de Lima (1998)"
@@ -43,16 +64,16 @@ class Lmsv(Predicted):
 
     def _compute_signals(self, windows: Windows, centres: Floats, scales: Floats) -> Signals:
         spans = (windows.starts, windows.stops, windows.served_to)
-        forecasts, found, ahead = forecast_windows(
+        forecasts, table, ahead = forecast_windows(
             windows.returns, *spans, centres, scales, self.offset, windows.request.horizon
         )
-        estimates = dict(zip(ESTIMATES, found.T, strict=True))
+        estimates = dict(zip(ESTIMATES, table.T, strict=True))
         reason = "most returns in the window are zero, or all have one size"
-        found_at = np.log(estimates["innovation_variance"] / estimates["noise_variance"]), estimates["d"]
+        point = np.log(estimates["innovation_variance"] / estimates["noise_variance"]), estimates["d"]
         on_bound = {
             f"{name} is at its {side} bound": np.isclose(value, bound, rtol=0, atol=1e-9)
             for side, bounds in (("lower", LOWER), ("upper", UPPER))
-            for name, value, bound in zip(("innovation_variance", "d"), found_at, bounds, strict=True)
+            for name, value, bound in zip(("innovation_variance", "d"), point, bounds, strict=True)
         }
         failed = np.isnan(estimates["d"]) | mostly_zero(windows)
         return Signals(forecasts, failed, reason, estimates, ahead, on_bound)
@@ -66,5 +87,5 @@ class Lmsv(Predicted):
         }
 
     def _forecast_distribution(self, distribution: Distribution) -> Distribution:
-        # Any other law has a shape, whose fit has already taken in the doubt about the variance.
+        # Any other distribution has a fitted shape, which already reflects the uncertainty of the variance.
         return ScaleMixture() if type(distribution) is Normal else distribution

@@ -1,4 +1,4 @@
-"""The law of a normal return whose log variance is itself normal (Clark, 1973)."""
+"""The distribution of a normal return whose log variance is itself normal (Clark, 1973)."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _MOST_STEPS, _CONVERGED = 50, 1e-8
 
 @dataclass(frozen=True)
 class ScaleMixture(Normal):
-    """A law to forecast with, by Gauss-Hermite quadrature. Its likelihood stays the Gaussian one."""
+    """Used only to forecast, by Gauss-Hermite quadrature. The fit keeps the Gaussian likelihood."""
 
     name = "scale mixture"
     tail_parameters: ClassVar[Mapping[str, str]] = {"shape": "error_variance"}
@@ -47,16 +47,16 @@ def _scales(fitted: Mapping[str, Floats]) -> Floats:
 @kernel
 def _distances(tail: float, start: float, scales: Floats, weights: Floats) -> Floats:
     """Newton's method on the log of the tail, which is nearly straight."""
-    found = np.full(scales.shape[0], start)
-    for fit in range(found.size):
+    distances = np.full(scales.shape[0], start)
+    for fit in range(distances.size):
         for _ in range(_MOST_STEPS):
             beyond = density = 0.0
             for node in range(weights.size):
-                z = found[fit] / scales[fit, node]
+                z = distances[fit] / scales[fit, node]
                 beyond += weights[node] * math.erfc(z / math.sqrt(2)) / 2
                 density += weights[node] * math.exp(-z * z / 2) / scales[fit, node]
             step = math.log(beyond / tail) * beyond / density * math.sqrt(2 * math.pi)
-            found[fit] += step
+            distances[fit] += step
             if not abs(step) > _CONVERGED:
                 break
-    return found
+    return distances

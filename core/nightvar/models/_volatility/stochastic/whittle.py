@@ -39,13 +39,13 @@ def estimate(power: Floats, gains: Floats) -> tuple[float, float, float]:
         if value < best:
             best, noise, log_ratio, d, shares, tried = value, level, start[0], start[1], tried, shares
     for _ in range(_MOST_STEPS):
-        across, along = _direction(power, gains, shares, noise, log_ratio, d)
-        if not abs(across) + abs(along) > _CONVERGED:
+        ratio_step, d_step = _direction(power, gains, shares, noise, log_ratio, d)
+        if not abs(ratio_step) + abs(d_step) > _CONVERGED:
             break
-        length = min(1.0, _LONGEST_STEP / (abs(across) + abs(along)))
+        length = min(1.0, _LONGEST_STEP / (abs(ratio_step) + abs(d_step)))
         for _ in range(_MOST_HALVINGS):
-            new_ratio = min(max(log_ratio + length * across, LOWER[0]), UPPER[0])
-            new_d = min(max(d + length * along, LOWER[1]), UPPER[1])
+            new_ratio = min(max(log_ratio + length * ratio_step, LOWER[0]), UPPER[0])
+            new_d = min(max(d + length * d_step, LOWER[1]), UPPER[1])
             value, level = _objective(power, gains, new_ratio, new_d, tried)
             if value <= best + _ROUNDING:
                 best, noise, log_ratio, d, shares, tried = value, level, new_ratio, new_d, tried, shares
@@ -77,30 +77,35 @@ def _objective(
 def _direction(
     power: Floats, gains: Floats, shares: Floats, noise: float, log_ratio: float, d: float
 ) -> tuple[float, float]:
+    """Return the Newton step in (ln ratio, d), from the gradient g and the Hessian h. Bounds hold it back."""
     g0 = g1 = m0 = m1 = h00 = h01 = h11 = 0.0
     for j in range(power.size):
         signal, misfit, gain = 1 - shares[j], power[j] * shares[j] / noise, gains[j]
         slope = (1 - misfit) * signal
-        bend = slope * shares[j] + misfit * signal**2
+        second_derivative = slope * shares[j] + misfit * signal**2
         g0, g1 = g0 + slope, g1 + slope * gain
         m0, m1 = m0 + misfit * signal, m1 + misfit * signal * gain
-        h00, h01, h11 = h00 + bend, h01 + bend * gain, h11 + bend * gain**2
+        h00, h01, h11 = (
+            h00 + second_derivative,
+            h01 + second_derivative * gain,
+            h11 + second_derivative * gain**2,
+        )
     h00, h01, h11 = h00 - m0 * m0 / power.size, h01 - m0 * m1 / power.size, h11 - m1 * m1 / power.size
-    held0, held1 = _leaves(log_ratio, -g0, 0), _leaves(d, -g1, 1)
-    if not (held0 or held1):
-        # Where the surface is not convex, this mirrors its lowest curvature.
+    ratio_held, d_held = _crosses_bound(log_ratio, -g0, 0), _crosses_bound(d, -g1, 1)
+    if not (ratio_held or d_held):
+        # A negative eigenvalue of the Hessian is turned positive, so that the step goes downhill.
         lowest = (h00 + h11) / 2 - math.hypot((h00 - h11) / 2, h01)
         first, second = h00 - 2 * min(lowest, 0.0), h11 - 2 * min(lowest, 0.0)
         determinant = first * second - h01**2
-        across, along = (h01 * g1 - second * g0) / determinant, (h01 * g0 - first * g1) / determinant
-        held0, held1 = _leaves(log_ratio, across, 0), _leaves(d, along, 1)
-        if not (held0 or held1):
-            return across, along
-        if held0 and held1:
-            held0 = held1 = False
-    return 0.0 if held0 else -g0 / abs(h00), 0.0 if held1 else -g1 / abs(h11)
+        ratio_step, d_step = (h01 * g1 - second * g0) / determinant, (h01 * g0 - first * g1) / determinant
+        ratio_held, d_held = _crosses_bound(log_ratio, ratio_step, 0), _crosses_bound(d, d_step, 1)
+        if not (ratio_held or d_held):
+            return ratio_step, d_step
+        if ratio_held and d_held:
+            ratio_held = d_held = False
+    return 0.0 if ratio_held else -g0 / abs(h00), 0.0 if d_held else -g1 / abs(h11)
 
 
 @kernel
-def _leaves(value: float, move: float, axis: int) -> bool:
+def _crosses_bound(value: float, move: float, axis: int) -> bool:
     return (value <= LOWER[axis] and move < 0) or (value >= UPPER[axis] and move > 0)

@@ -29,7 +29,7 @@ class MarkovChain:
         )
 
     def with_stays(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
-        """With each regime's chance of staying, and with the transitions last, row by row."""
+        """Add each regime's chance of staying, and put the transitions last, row by row."""
         stays = {
             f"p_{k}{k}": 1 - np.sum([values[name] for name in self.exits(k)], axis=0) for k in self.numbers
         }
@@ -43,23 +43,24 @@ class MarkovChain:
         """By the Markov chain tree theorem: each is proportional to a minor of I - P."""
         minors = []
         for k in self.numbers:
-            others, minor = [each for each in self.numbers if each != k], ZERO
+            others = [other for other in self.numbers if other != k]
+            minor = ZERO
             for order in permutations(others):
                 term = ONE * round(np.linalg.det(np.eye(len(others))[np.argsort(order)]))
                 for row, column in zip(others, order, strict=True):
                     term *= float(row == column) - self.transition(p, row, column)
                 minor += term
             minors.append(shared(minor))
-        return [each / sum(minors, ZERO) for each in minors]
+        return [minor / sum(minors, ZERO) for minor in minors]
 
     def predicted(self, p: Symbols, filtered: Sequence[Expr]) -> list[Expr]:
-        """Tomorrow's probabilities but the last. Written as the rest, that one needs no derivatives."""
+        """Return tomorrow's probabilities, except the last. That is 1 minus their sum, and needs no state."""
         last = self.numbers[-1]
         return [
             sum(
                 (
-                    each * (self.transition(p, k, to) - self.transition(p, last, to))
-                    for k, each in enumerate(filtered[:-1], 1)
+                    chance * (self.transition(p, k, to) - self.transition(p, last, to))
+                    for k, chance in enumerate(filtered[:-1], 1)
                 ),
                 self.transition(p, last, to),
             )
@@ -67,7 +68,7 @@ class MarkovChain:
         ]
 
     def mean_variances(self, p: Symbols, regimes: Sequence[tuple[Expr, Expr, Expr]]) -> list[Expr]:
-        """Of the recursions omega + alpha e^2 + beta h, given those three. NaN unless they are finite.
+        """Return each regime's mean variance, given its (omega, alpha, beta). NaN unless they are finite.
 
         They grow without bound at the edge of stationarity (Haas, Mittnik and Paolella, 2004), so a
         likelihood that starts from them keeps its maximum inside it, although that edge is not linear.
@@ -77,9 +78,9 @@ class MarkovChain:
         for k, (_, alpha, beta) in enumerate(regimes):
             # The chances of being in regime k after 1, 2, ... days, discounted by its beta.
             reach = _geometric_sum(
-                [[beta * each for each in row] for row in moves], [row[k] for row in moves]
+                [[beta * move for move in row] for row in moves], [row[k] for row in moves]
             )
-            feedback.append([alpha * each for each in reach])
+            feedback.append([alpha * chance for chance in reach])
         shares = zip(self.stationary(p), regimes, strict=True)
         floors = [share * omega / (1 - beta) for share, (omega, _, beta) in shares]
         variance = shared(sum(_geometric_sum(feedback, floors), ZERO))
@@ -89,13 +90,13 @@ class MarkovChain:
 def _geometric_sum(matrix: Sequence[Sequence[Expr]], vector: Sequence[Number]) -> list[Expr]:
     """(I + A + A^2 + ...) v for a matrix without negative entries, by elimination. NaN if it diverges."""
     rows = [
-        [*(float(i == j) - each for j, each in enumerate(row)), as_expr(vector[i])]
+        [*(float(i == j) - entry for j, entry in enumerate(row)), as_expr(vector[i])]
         for i, row in enumerate(matrix)
     ]
     for i in range(len(rows)):
-        # The sum converges exactly if every pivot is positive.
+        # The sum converges only if every pivot is positive. The root turns any other pivot into NaN.
         root = sqrt(shared(rows[i][i]))
-        pivot = [shared(each / (root * root)) for each in rows[i]]
+        pivot = [shared(entry / (root * root)) for entry in rows[i]]
         rows = [[shared(a - row[i] * b) for a, b in zip(row, pivot, strict=True)] for row in rows]
         rows[i] = pivot
     return [row[-1] for row in rows]

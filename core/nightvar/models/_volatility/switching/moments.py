@@ -27,16 +27,17 @@ def regime_diagnostics(
     expect: Sequence[Expectation],
     form: str = "haas",
 ) -> dict[str, float]:
-    shares, found = stationary_probabilities(transitions), dict[str, float]()
+    shares = stationary_probabilities(transitions)
+    moments: dict[str, float] = {}
     for k, share in enumerate(shares if len(shares) > 1 else []):
-        found |= {f"share_{k + 1}": share, f"duration_{k + 1}": 1 / (1 - transitions[k, k])}
+        moments |= {f"share_{k + 1}": share, f"duration_{k + 1}": 1 / (1 - transitions[k, k])}
     if not regimes:
-        return found
+        return moments
     if len(shares) == 1 or form in ("gray", "path"):
         # Negative means strictly stationary. Gray's form borrows the rule of the path-dependent one.
-        growths = (mean(partial(_log_growth, own)) for mean, own in zip(expect, regimes, strict=True))
-        found["lyapunov"] = float(shares @ list(growths))
-    return found if form in ("gray", "path") else found | _moments(transitions, shares, regimes, expect)
+        growths = (mean(partial(_log_growth, regime)) for mean, regime in zip(expect, regimes, strict=True))
+        moments["lyapunov"] = float(shares @ list(growths))
+    return moments if form in ("gray", "path") else moments | _moments(transitions, shares, regimes, expect)
 
 
 def _log_growth(regime: Mapping[str, float], z: Floats) -> Floats:
@@ -50,7 +51,7 @@ def _half_moment(power: int, sign: int, z: Floats) -> Floats:
 def _coefficients(regimes: Sequence[Mapping[str, float]]) -> tuple[Floats, Floats, Floats]:
     """omega, the weights of a squared rise and of a squared fall, and diag(beta)."""
     omega, alpha, gamma, beta = (
-        np.array([each[name] for each in regimes]) for name in ("omega", "alpha", "gamma", "beta")
+        np.array([regime[name] for regime in regimes]) for name in ("omega", "alpha", "gamma", "beta")
     )
     return omega, np.array([alpha, alpha + gamma]), np.diag(beta)
 
@@ -65,7 +66,7 @@ def _mean_steps(weights: Floats, decay: Floats, expect: Sequence[Expectation]) -
     second = _half_moments(2, expect)
     shocks = second / second.sum(axis=1, keepdims=True) @ weights
     return shocks, [
-        decay + np.outer(each, unit) for each, unit in zip(shocks, np.eye(len(decay)), strict=True)
+        decay + np.outer(shock, unit) for shock, unit in zip(shocks, np.eye(len(decay)), strict=True)
     ]
 
 
@@ -77,27 +78,32 @@ def expected_variances(
     variances: Floats,
     days: int,
 ) -> Floats:
-    """Of the next days' returns, given the first one's regime probabilities and variances."""
+    """Return the variances of the next days' returns, given the regimes' on the first of them."""
     omega, weights, decay = _coefficients(regimes)
     _, steps = _mean_steps(weights, decay, expect)
     # Row j is E[h 1{regime j}].
-    means, found = np.outer(probabilities, variances), np.empty(days)
+    means = np.outer(probabilities, variances)
+    expected = np.empty(days)
     for day in range(days):
-        found[day], probabilities = np.trace(means), transitions.T @ probabilities
+        expected[day] = np.trace(means)
+        probabilities = transitions.T @ probabilities
         carried = np.array([step @ row for step, row in zip(steps, means, strict=True)])
         means = np.outer(probabilities, omega) + transitions.T @ carried
-    return found
+    return expected
 
 
 def moments_of_squares(
     alphas: Sequence[float], betas: Sequence[float], expect: Expectation
 ) -> dict[str, float]:
-    """Of a GARCH(p,q), whose squared residuals are an ARMA process (Bai, Russell and Tiao, 2003)."""
+    """Return the kurtosis and the autocorrelations of squares of a GARCH(p,q).
+
+    Its squared residuals are an ARMA process (Bai, Russell and Tiao, 2003).
+    """
     size = max(len(alphas), len(betas))
-    news, memory = (np.pad(np.array(each, float), (0, size - len(each))) for each in (alphas, betas))
+    news, memory = (np.pad(np.array(lags, float), (0, size - len(lags))) for lags in (alphas, betas))
     step = np.eye(size, k=1)
     step[:, 0] = news + memory
-    # Of the variance's known parts, for each unit of variance in the surprise e^2 - h.
+    # The covariance of the recursion's state, for each unit of variance in the surprise e^2 - h.
     spread = linalg.solve_discrete_lyapunov(step, np.outer(news, news))
     kurtosis = expect(lambda z: z**4)
     if (left := 1 - (kurtosis - 1) * spread[0, 0]) <= 0:
@@ -114,7 +120,8 @@ def _moments(
 ) -> dict[str, float]:
     size, units = len(shares), np.eye(len(shares))
     omega, weights, decay = _coefficients(regimes)
-    (shocks, steps), fourth = _mean_steps(weights, decay, expect), _half_moments(4, expect)
+    shocks, steps = _mean_steps(weights, decay, expect)
+    fourth = _half_moments(4, expect)
 
     def across_regimes(blocks: Sequence[Floats]) -> Floats:
         return np.block([[transitions[i, j] * blocks[i] for i in range(size)] for j in range(size)])
@@ -122,11 +129,11 @@ def _moments(
     def radius(matrix: Floats) -> float:
         return float(np.abs(np.linalg.eigvals(matrix)).max())
 
-    found = {"spectral_radius": radius(first := across_regimes(steps)), "variance": math.inf}
-    if found["spectral_radius"] >= 1:
-        return found
+    moments = {"spectral_radius": radius(first := across_regimes(steps)), "variance": math.inf}
+    if moments["spectral_radius"] >= 1:
+        return moments
     means = np.linalg.solve(np.eye(size**2) - first, np.outer(shares, omega).ravel()).reshape(size, size)
-    found["variance"] = variance = float(np.trace(means))
+    moments["variance"] = variance = float(np.trace(means))
 
     shock_spreads = [(weights.T * fourth[i]) @ weights - np.outer(shocks[i], shocks[i]) for i in range(size)]
     squared = across_regimes(
@@ -135,9 +142,9 @@ def _moments(
             for i in range(size)
         ]
     )
-    found |= {"fourth_moment_radius": radius(squared), "excess_kurtosis": math.inf}
-    if found["fourth_moment_radius"] >= 1:
-        return found
+    moments |= {"fourth_moment_radius": radius(squared), "excess_kurtosis": math.inf}
+    if moments["fourth_moment_radius"] >= 1:
+        return moments
     carried = transitions.T @ np.array([steps[i] @ means[i] for i in range(size)])
     constant = [
         shares[j] * np.outer(omega, omega) + np.outer(omega, carried[j]) + np.outer(carried[j], omega)
@@ -145,7 +152,7 @@ def _moments(
     ]
     products = np.linalg.solve(np.eye(size**3) - squared, np.ravel(constant)).reshape(size, size, size)
     mean_fourth = float(fourth.sum(axis=1) @ np.einsum("iii->i", products))
-    found["excess_kurtosis"] = mean_fourth / variance**2 - 3
+    moments["excess_kurtosis"] = mean_fourth / variance**2 - 3
 
     # E[y^2 1{regime}] and E[y^2 h 1{regime}], some days after that y.
     mass = transitions.T @ np.diag(means)
@@ -156,9 +163,9 @@ def _moments(
     lagged = transitions.T @ np.array(after)
     for lag in range(1, max(_LAGS) + 1):
         if lag in _LAGS:
-            found[f"acf_of_squares_{lag}"] = float(np.trace(lagged) - variance**2) / (
+            moments[f"acf_of_squares_{lag}"] = float(np.trace(lagged) - variance**2) / (
                 mean_fourth - variance**2
             )
         mass = transitions.T @ mass
         lagged = np.outer(mass, omega) + transitions.T @ np.array([steps[i] @ lagged[i] for i in range(size)])
-    return found
+    return moments

@@ -28,14 +28,55 @@ from nightvar.models._volatility.switching.starts import regime_starts
 
 MOST_REGIMES = 4
 
-# Zero returns let one regime's variance, and with it the likelihood, run away.
+# On zero returns one regime's variance could fall to zero, and the likelihood grow without bound.
 _LEAST_OMEGA = 1e-6
 
 
 @register
 @dataclass(frozen=True)
 class MsGarch(Bounded, Switching):
-    """Markov-switching GARCH, in which each regime runs its own recursion on the returns."""
+    """Markov-switching GARCH, in which each regime runs its of_regime recursion on the returns.
+
+        h_k[t] = omega_k + alpha_k * e[t-1]**2 + beta_k * h_k[t-1]
+
+    e is the residual, and h_k its variance if the day is in regime k. The regime is a hidden Markov chain
+    that goes from j to k with probability p_jk. Regimes are numbered from the calmest.
+
+    Parameters
+    ----------
+    regimes
+        From 2 to 4.
+    recursion
+        ``garch``, or ``gjr`` to add gamma_k to alpha_k after a fall.
+    form
+        ``haas`` is the equation above. In ``gray``, beta_k multiplies the variance averaged over the regimes.
+        In ``path`` it multiplies that of the true regime, which can only generate data.
+        ``cai`` is an ARCH in which only omega switches.
+    lags
+        Of the squared residual, with ``form=cai``.
+    shared_shape
+        Give all regimes the same parameters of the distribution.
+    init
+        ``unconditional`` starts at the long-run variances and leaves the first day out of the likelihood.
+        ``stationary`` keeps that day in. ``first`` starts at the window's mean squared residual.
+    stationarity
+        Require it of each ``regime``, or only of the process ``overall``.
+    robust, bip
+        As in `garch`.
+    bip_factor
+        With `robust`, what multiplies the bounded square, from 1 to 2. By default, that of `bip`.
+    regime_filter
+        With `robust`, the density that updates the regimes' probabilities: the ``objective`` or a ``t4``.
+
+    References
+    ----------
+    Haas, Mittnik and Paolella (2004); Gray (1996); Cai (1994).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "zero+msgarch(form=cai)").params[["p_11", "p_22"]].round(3).to_dict()
+    {'p_11': 0.999, 'p_22': 0.994}
+    """
 
     name = "msgarch"
     source = "Haas, Mittnik and Paolella (2004); Gray (1996); Cai (1994)"
@@ -102,32 +143,39 @@ class MsGarch(Bounded, Switching):
         return suffixed({"alpha": 1.0, **({"gamma": 0.5} if self.recursion == "gjr" else {}), "beta": 1.0}, k)
 
     def parameters(self) -> list[Parameter]:
-        found = {}
+        by_name = {}
         for k in self.numbers:
-            found[f"omega_{k}"] = Parameter(f"omega_{k}", _LEAST_OMEGA, 1000.0, power=2)
-            found |= {name: Parameter(name, -np.inf if "gamma" in name else 0.0) for name in self._weights(k)}
-        return [*found.values(), *self._chain.parameters()]
+            by_name[f"omega_{k}"] = Parameter(f"omega_{k}", _LEAST_OMEGA, 1000.0, power=2)
+            by_name |= {
+                name: Parameter(name, -np.inf if "gamma" in name else 0.0) for name in self._weights(k)
+            }
+        return [*by_name.values(), *self._chain.parameters()]
 
     def constraints(self) -> list[Constraint]:
-        found = []
+        constraints = []
         for k in self.numbers:
-            found.append(self._chain.lasts(k))
+            constraints.append(self._chain.lasts(k))
             if self.stationarity == "overall":
-                found.append(Constraint({f"beta_{k}": -1.0}, -MOST_PERSISTENCE, f"beta is 1 in regime {k}"))
+                constraints.append(
+                    Constraint({f"beta_{k}": -1.0}, -MOST_PERSISTENCE, f"beta is 1 in regime {k}")
+                )
             elif self.form != "cai" or k == 1:
                 weights = {name: -weight for name, weight in self._weights(k).items()}
-                found.append(Constraint(weights, -MOST_PERSISTENCE, f"the persistence is 1 in regime {k}"))
+                constraints.append(
+                    Constraint(weights, -MOST_PERSISTENCE, f"the persistence is 1 in regime {k}")
+                )
             if self.recursion == "gjr":
-                found.append(
+                constraints.append(
                     Constraint(
                         suffixed({"alpha": 1.0, "gamma": 1.0}, k), 0.0, f"alpha + gamma is 0 in regime {k}"
                     )
                 )
-        return found
+        return constraints
 
     def starts(self) -> list[dict[str, float]]:
         shared_alphas = dict.fromkeys(lag_names("alpha", self.lags), 0.02 / self.lags)
-        return [each | shared_alphas for each in regime_starts(self._chain, with_memory=self.form != "cai")]
+        starts = regime_starts(self._chain, with_memory=self.form != "cai")
+        return [start | shared_alphas for start in starts]
 
     def _reported_parameters(
         self, values: Mapping[str, Floats], centre: Floats, scale: Floats
@@ -135,7 +183,7 @@ class MsGarch(Bounded, Switching):
         return self._chain.with_stays(super()._reported_parameters(values, centre, scale))
 
     def levels(self, values: Mapping[str, Floats]) -> Floats:
-        """Given returns of variance 1."""
+        """Return each regime's mean variance, given returns of variance 1."""
         regimes = [{"alpha": 0.0, "gamma": 0.0, "beta": 0.0} | in_regime(values, k) for k in self.numbers]
         return np.column_stack(
             [(p["omega"] + p["alpha"] + p["gamma"] / 2) / (1 - p["beta"]) for p in regimes]
@@ -146,12 +194,12 @@ class MsGarch(Bounded, Switching):
             sum((p[name] * weight for name, weight in self._weights(k).items()), ZERO) for k in self.numbers
         ]
         if self.stationarity == "regime":
-            return [p[f"omega_{k}"] / (1 - each) for k, each in enumerate(persistences, 1)]
+            return [p[f"omega_{k}"] / (1 - total) for k, total in enumerate(persistences, 1)]
         return self._chain.mean_variances(
             p,
             [
-                (p[f"omega_{k}"], each - p[f"beta_{k}"], p[f"beta_{k}"])
-                for k, each in enumerate(persistences, 1)
+                (p[f"omega_{k}"], total - p[f"beta_{k}"], p[f"beta_{k}"])
+                for k, total in enumerate(persistences, 1)
             ],
         )
 
@@ -176,33 +224,29 @@ class MsGarch(Bounded, Switching):
         filtered: Sequence[Expr],
         true: Sequence[Expr],
     ) -> State:
-        regimes, squares = self.regimes_of(state), (residual * residual, *state[2 * self.regimes :])
-        weights = true if self.form == "path" else [each.probability for each in regimes]
+        regimes = self.regimes_of(state)
+        squares = (residual * residual, *state[2 * self.regimes :])
+        weights = true if self.form == "path" else [regime.probability for regime in regimes]
         pooled = shared(
-            sum((weight * each.variance for weight, each in zip(weights, regimes, strict=True)), ZERO)
+            sum((weight * regime.variance for weight, regime in zip(weights, regimes, strict=True)), ZERO)
         )
         variances = []
         for k, regime in zip(self.numbers, regimes, strict=True):
-            own = in_regime(p, k)
+            of_regime = in_regime(p, k)
             if self.form == "cai":
-                variances.append(
-                    sum(
-                        (p[name] * each for name, each in zip(self._weights(k), squares, strict=True)),
-                        own["omega"],
-                    )
-                )
+                terms = (p[name] * square for name, square in zip(self._weights(k), squares, strict=True))
+                variances.append(sum(terms, of_regime["omega"]))
                 continue
             square = (
                 bounded_square(self.bip, residual, regime.variance, self.bip_factor)
                 if self.robust
                 else squares[0]
             )
-            alpha = own["alpha"] + (is_negative(residual) * own["gamma"] if self.recursion == "gjr" else 0.0)
-            variances.append(
-                own["omega"]
-                + alpha * square
-                + own["beta"] * (regime.variance if self.form == "haas" else pooled)
+            alpha = of_regime["alpha"] + (
+                is_negative(residual) * of_regime["gamma"] if self.recursion == "gjr" else 0.0
             )
+            previous = regime.variance if self.form == "haas" else pooled
+            variances.append(of_regime["omega"] + alpha * square + of_regime["beta"] * previous)
         return (*variances, *self._chain.predicted(p, filtered), 1.0, *squares[:-1])
 
     def shock_persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:

@@ -24,16 +24,18 @@ _STARTS = (
 
 def regime_starts(chain: MarkovChain, *, with_memory: bool) -> list[dict[str, float]]:
     """For returns of variance 1. Without memory, every beta is 0."""
-    found, places = [], np.linspace(0, 1, len(chain.numbers))
+    starts = []
+    places = np.linspace(0, 1, len(chain.numbers))
     for ratio, calm, wild, calm_stay, wild_stay in _STARTS:
-        start, stays = dict[str, float](), calm_stay + places * (wild_stay - calm_stay)
+        start: dict[str, float] = {}
+        stays = calm_stay + places * (wild_stay - calm_stay)
         variances = ratio**places / np.average(ratio**places, weights=1 / (1 - stays))
         for k, place, stay, variance in zip(chain.numbers, places, stays, variances, strict=True):
             alpha, beta = np.add(calm, place * np.subtract(wild, calm)) if with_memory else (0.1, 0.0)
-            # Less than the regime's share, since it also feeds on the others' returns.
+            # A calm regime's recursion also gets the wild regimes' returns, so its alpha is scaled down.
             alpha *= min(variance, 1.0)
             omega = variance * (1 - beta) - alpha
             start |= suffixed({"omega": omega, "alpha": alpha, "gamma": 0.0, "beta": beta}, k)
             start |= dict.fromkeys(chain.exits(k), (1 - stay) / (places.size - 1))
-        found.append(start)
-    return found
+        starts.append(start)
+    return starts
