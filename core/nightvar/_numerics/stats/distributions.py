@@ -32,7 +32,7 @@ def _is_normal(nu: Values) -> bool:
 def student_cdf(z: Floats, nu: Values) -> Floats:
     if _is_normal(nu):
         return special.ndtr(z)
-    return special.stdtr(nu, z * np.sqrt(nu / (nu - 2)))
+    return np.asarray(special.stdtr(nu, z * np.sqrt(nu / (nu - 2))))
 
 
 def student_quantile(probability: Values, nu: Values) -> Floats:

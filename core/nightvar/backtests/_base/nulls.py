@@ -130,7 +130,7 @@ def slice_of(depth: Floats) -> NDArray[np.int16]:
 
 
 def _slice_edges(tail: float) -> Floats:
-    return tail * np.exp(-_SLICE_WIDTH * np.arange(_SLICES))
+    return np.asarray(tail * np.exp(-_SLICE_WIDTH * np.arange(_SLICES)))
 
 
 def _mean_excesses(tail: float, lower_tails: list[LowerTail]) -> Floats:

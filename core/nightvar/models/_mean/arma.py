@@ -53,12 +53,12 @@ class Ar(Arma):
 
         r[t] - mu = sum(ar_i * (r[t-i] - mu)) + e[t]
 
-    r is the return and e the residual. It is `arma` with q = 0.
+    r is the return and e the residual.
 
     Parameters
     ----------
     p
-        Lags of the return, from 0 to 10.
+        Lags of the return, from 0 to 10. The moving-average order q is always 0.
     select
         ``aic``, ``aicc``, ``bic`` or ``hqic``: keep each window's best order, up to the given ones.
 

@@ -11,12 +11,12 @@ class Arch(Garch):
 
         h[t] = omega + sum(alpha_i * e[t-i]**2)
 
-    h is the conditional variance and e the residual. It is `garch` with q = 0.
+    h is the conditional variance and e the residual.
 
     Parameters
     ----------
     p
-        Lags of the squared residual, from 1 to 10.
+        Lags of the squared residual, from 1 to 10. It is `garch` with q = 0.
     init, in_mean, regressors, robust, bip, targeting
         As in `garch`.
 

@@ -35,7 +35,7 @@ _LEAST_OMEGA = 1e-6
 @register
 @dataclass(frozen=True)
 class MsGarch(Bounded, Switching):
-    """Markov-switching GARCH, in which each regime runs its of_regime recursion on the returns.
+    """Markov-switching GARCH, in which each regime runs its own recursion on the returns.
 
         h_k[t] = omega_k + alpha_k * e[t-1]**2 + beta_k * h_k[t-1]
 
