@@ -104,7 +104,7 @@ class Lagvine(PairOptions, WholeModel):
             statuses=statuses,
             law="simulated",
             columns={},
-            residual_law=Empirical(Residuals.of_rows(sums)),
+            residual_distribution=Empirical(Residuals.of_rows(sums)),
             sample_of_origin=np.arange(len(sums)),
             location=0,
             scale=1,
