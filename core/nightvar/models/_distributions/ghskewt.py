@@ -1,11 +1,7 @@
-"""The law of drift (V - 1) + spread sqrt(V) N, with N normal and V inverse gamma of shape nu / 2 and mean 1.
-
-The first term has the variance asymmetry^2, and the second the rest.
-"""
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,20 +19,41 @@ from nightvar.models._spec.registry import register
 _LEAST_NU, _MOST_NU = 4.1, 200.0
 _MOST_ASYMMETRY = 0.9
 
-# The quadrature resolves the law of log V until its density has fallen by the first of these, in logs,
-# and ends where it has fallen by the second.
+# Falls in the log density of log V. The quadrature's nodes are even up to the first, and end at the second.
 _RESOLVED, _NEGLIGIBLE = 12.0, 27.0
 
 
 @register
 @dataclass(frozen=True)
 class GhSkewT(MixedNormals):
-    """The generalised hyperbolic skew t; a negative asymmetry makes only the left tail a power law."""
+    """The generalised hyperbolic skew t; a negative asymmetry makes only the left tail a power law.
+
+        z = asymmetry * sqrt(nu / 2 - 2) * (V - 1) + sqrt((1 - asymmetry**2) * V) * N
+
+    z is the residual divided by its volatility. N is standard normal, and V is inverse gamma with mean 1 and
+    shape nu / 2. The first term has the variance asymmetry**2, and the second the rest.
+
+    Parameters
+    ----------
+    nu
+        The degrees of freedom, from 4.1 to 200. By default they are estimated.
+    asymmetry
+        From -0.9 to 0.9. By default it is estimated.
+
+    References
+    ----------
+    Aas and Haff (2006).
+
+    Examples
+    --------
+    >>> nightvar.fit(panel["JPY"], "ghskewt(nu=6)").params[["nu", "asymmetry"]].round(2).to_dict()
+    {'nu': 6.0, 'asymmetry': -0.25}
+    """
 
     name = "ghskewt"
     source = "Aas and Haff (2006)"
-    shape = "nu"
-    skew = "asymmetry"
+    # These fill the columns. The ES tests have no table of this family.
+    tail_parameters: ClassVar[Mapping[str, str]] = {"shape": "nu", "skew": "asymmetry"}
 
     nu: float | None = None
     asymmetry: float | None = None
@@ -64,12 +81,14 @@ class GhSkewT(MixedNormals):
     def starts(self) -> list[dict[str, float]]:
         return [{"inverse_nu": 1 / 6, "asymmetry": 0.0}]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         asymmetry = values["asymmetry"] if self.asymmetry is None else np.full_like(scale, self.asymmetry)
-        return Student(self.nu).report(values, centre, scale) | {"asymmetry": asymmetry}
+        return Student(self.nu)._reported_parameters(values, centre, scale) | {"asymmetry": asymmetry}
 
-    def mean_absolute(self, p: Symbols) -> Number:
-        return Student(self.nu).mean_absolute(p)
+    def _mean_absolute_shock(self, p: Symbols) -> Number:
+        return Student(self.nu)._mean_absolute_shock(p)
 
     def log_density(self, p: Symbols, residual: Expr, variance: Expr) -> Expr:
         nu = 1 / p["inverse_nu"] if self.nu is None else as_expr(self.nu)
@@ -93,7 +112,7 @@ def _grid(shape: float, tilt: float) -> tuple[float, float, float, int]:
     first = -math.log(1 + depth + math.sqrt(2 * depth))
     bend = math.sqrt(2 * _RESOLVED / shape) + 2 / 3 * _RESOLVED / shape
     last = math.sqrt(2 * depth) + _NEGLIGIBLE / (shape - 1)
-    # Fine enough for the law of V, and for the normal cdf, which turns ever more sharply as V grows.
+    # Fine enough for the density of V, and for the normal cdf, which turns ever more sharply as V grows.
     step = 1 / math.sqrt(2.2 * shape + 6 + tilt * tilt * math.exp(bend))
     count = (bend - first) / step + 3 * math.log(1 + (last - bend) / (3 * step)) + 2
     return first, step, bend, int(count) if count > 0 else 1
@@ -102,7 +121,8 @@ def _grid(shape: float, tilt: float) -> tuple[float, float, float, int]:
 @kernel
 def _quadrature(nu: Floats, asymmetry: Floats) -> Components:
     """The trapezoid rule over log V, whose error falls exponentially with the number of nodes."""
-    edges, tilts = np.zeros(nu.size + 1, np.int64), np.empty(nu.size)
+    edges = np.zeros(nu.size + 1, np.int64)
+    tilts = np.empty(nu.size)
     for fit in range(nu.size):
         tilts[fit] = asymmetry[fit] * math.sqrt((nu[fit] - 4) / 2 / (1 - asymmetry[fit] ** 2))
         edges[fit + 1] = edges[fit] + _grid(nu[fit] / 2, tilts[fit])[3]

@@ -114,9 +114,12 @@ class ByRegime(Parametric):
             for start in self.distribution.starts()
         ]
 
-    def report(self, values: Mapping[str, Floats], centre: Floats, scale: Floats) -> dict[str, Floats]:
+    def _reported_parameters(
+        self, values: Mapping[str, Floats], centre: Floats, scale: Floats
+    ) -> dict[str, Floats]:
         reports = (
-            suffixed(self.distribution.report(in_regime(values, k), centre, scale), k) for k in self.numbers
+            suffixed(self.distribution._reported_parameters(in_regime(values, k), centre, scale), k)
+            for k in self.numbers
         )
         return {name: estimate for report in reports for name, estimate in report.items()}
 
@@ -143,7 +146,7 @@ def hamilton_step(
 def relabelled(volatility: Switching, names: Sequence[str], points: Floats) -> Floats:
     """The same models, with the calmest regime first."""
     levels = volatility.levels(dict(zip(names, points.T, strict=True)))
-    orders = np.argsort(levels, axis=1, kind="stable") + 1
+    _unnamed_options = np.argsort(levels, axis=1, kind="stable") + 1
     reordered = points.copy()
     for order in permutations(volatility.numbers):
         old_number = {str(new): str(number) for new, number in enumerate(order, 1)}

@@ -13,15 +13,15 @@ from nightvar._base.statuses import STATUSES
 from nightvar._numerics.compiler.kernels import call, lane_table
 from nightvar._numerics.compiler.vectors import LANES
 from nightvar._numerics.optimize.newton_step import ON_BOUND
+from nightvar.models._base.estimators import Tail
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.intervals import Estimate, OfSample, Shifted
-from nightvar.models._base.kinds import Tail
 from nightvar.models._base.windows import Windows
 from nightvar.models._estimation.filtering import NO_VARIATION, Fits, fit_windows
 from nightvar.models._estimation.likelihood import Likelihood, search_space
 from nightvar.models._estimation.newton_maximiser import FULL
 from nightvar.models._estimation.samples import EXACT, Samples, data_table, load_lane
-from nightvar.models._prediction.location_scale import parametric_day, regime_laws
+from nightvar.models._prediction.location_scale import parametric_day, regime_distributions
 
 
 def fit_likelihood(likelihood: Likelihood, windows: Windows) -> Fit:
@@ -94,7 +94,7 @@ def _with_errors(fits: Fits) -> Fit:
     likelihood, windows, days = fits.likelihood, fits.windows, fits.windows.returns.size
     status, reason = fits.statuses.pairs[fits.statuses.codes[0]]
     params = pd.Series(_reported(fits, fits.points[0]), index=list(fits.report(fits.points)), dtype=float)
-    estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility.estimated_apart
+    estimated = int((~fits.fixed[0]).sum()) + likelihood.volatility._count_estimated_apart
     if status == "failed":
         return Fit(
             params * math.nan, params * math.nan, params * math.nan, math.nan, days, status, reason, estimated
@@ -104,13 +104,15 @@ def _with_errors(fits: Fits) -> Fit:
     sandwich = covariance @ scores.T @ scores @ covariance
     plain = pd.Series(_errors(fits, covariance), index=params.index)
     robust = pd.Series(_errors(fits, sandwich), index=params.index)
-    for errors, apart in zip((plain, robust), likelihood.volatility.errors_apart(windows), strict=True):
+    for errors, apart in zip(
+        (plain, robust), likelihood.volatility._errors_estimated_apart(windows), strict=True
+    ):
         errors.update(pd.Series(apart, dtype=float))
     volatility = likelihood.volatility
     fitted = {str(name): value for name, value in params.items()}
-    loglik = float(standardised_loglik - (days - volatility.unscored_days) * np.log(fits.samples.scales[0]))
-    expect = [distribution.expectation for distribution in regime_laws(fits, np.zeros(1, np.int64))]
-    is_density = volatility.objective(likelihood.distribution) == likelihood.distribution
+    loglik = float(standardised_loglik - (days - volatility._unscored_days) * np.log(fits.samples.scales[0]))
+    expect = [distribution.expectation for distribution in regime_distributions(fits, np.zeros(1, np.int64))]
+    is_density = volatility._objective_for(likelihood.distribution) == likelihood.distribution
     return Fit(
         params,
         plain if is_density else robust.copy(),
@@ -120,8 +122,8 @@ def _with_errors(fits: Fits) -> Fit:
         status,
         reason,
         estimated,
-        volatility.persistence(fitted, expect[0]),
-        diagnostics=pd.Series(volatility.diagnostics(fitted, expect), dtype=float),
+        volatility.shock_persistence(fitted, expect[0]),
+        diagnostics=pd.Series(volatility._implied_moments(fitted, expect), dtype=float),
         _estimate=_OfLikelihood(fits, sandwich),
         _is_density=is_density,
     )

@@ -89,7 +89,7 @@ class Likelihood:
         return {
             name: estimate
             for part in self.estimated
-            for name, estimate in part.report(values, centre, scale).items()
+            for name, estimate in part._reported_parameters(values, centre, scale).items()
         }
 
     def kernel(self, purpose: Purpose) -> int:
@@ -111,12 +111,14 @@ class Likelihood:
         program = Program()
         volatility = self.volatility
         parameters = {name: program.input() for name in self.names}
-        p = parameters | {MEAN_ABSOLUTE: as_expr(self.distribution.mean_absolute(in_regime(parameters, 1)))}
+        p = parameters | {
+            MEAN_ABSOLUTE: as_expr(self.distribution._mean_absolute_shock(in_regime(parameters, 1)))
+        }
         fitted = program.input()
-        signals = volatility.signal_names()
+        signals = volatility._signal_names()
         generating = purpose == "generate"
         if generating:
-            averages = [fitted, *volatility.start_up(p, sqrt(fitted))]
+            averages = [fitted, *volatility._start_up_terms(p, sqrt(fitted))]
         else:
             averages = self._start_up(program, p, fitted, standardised=purpose in ("likelihood", "value"))
 
@@ -132,12 +134,12 @@ class Likelihood:
         )
         shock = sqrt(variance) * sweep.observation if generating else None
         priced = variance
-        if volatility.lags_premium:
+        if volatility._lags_risk_premium:
             (priced,) = program.states(sweep, averages[:1])
             sweep.advance([priced], [variance])
-        mean, residual = self._residual(program, sweep, p, volatility.premium(p, priced), shock)
+        mean, residual = self._residual(program, sweep, p, volatility._risk_premium(p, priced), shock)
 
-        objective = volatility.objective(self.distribution)
+        objective = volatility._objective_for(self.distribution)
         if isinstance(volatility, Switching):
             scored = volatility.is_scored(state)
             log_density, filtered = hamilton_step(
@@ -183,17 +185,19 @@ class Likelihood:
         `standardised` says that the window has a mean square that is known without a pass over it.
         A filter cannot assume that, since a stale fit keeps the centre and scale of an earlier window.
         """
-        signals = self.volatility.signal_names()
+        signals = self.volatility._signal_names()
         sweep = program.sweep(fitted, len(signals))
         # These residuals leave out the risk premium, which would need the variances that they start.
         _, residual = self._residual(program, sweep, p, 0.0)
-        terms = self.volatility.start_up({**p, **dict(zip(signals, sweep.signals, strict=True))}, residual)
-        if self.volatility.backcasts:
+        terms = self.volatility._start_up_terms(
+            {**p, **dict(zip(signals, sweep.signals, strict=True))}, residual
+        )
+        if self.volatility._uses_backcast:
             (weight,) = program.states(sweep, [1 - _BACKCAST_DECAY])
             # The weights are cut off before they become subnormal, which would slow every later day.
             sweep.advance([weight], [_BACKCAST_DECAY * weight * is_negative(1e-30 - weight)])
             return [program.total(sweep, weight * term) for term in (residual * residual, *terms)]
-        if standardised and not terms and (known := self.mean.mean_square(p)) is not None:
+        if standardised and not terms and (known := self.mean._known_mean_square(p)) is not None:
             program.sweeps.remove(sweep)
             return [as_expr(known)]
         return [program.total(sweep, term) / fitted for term in (residual * residual, *terms)]
