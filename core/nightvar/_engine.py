@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from nightvar._base.sides import Side, loss_sign
     from nightvar._base.statuses import Statuses
     from nightvar._fitting.fit import history_for
-    from nightvar._fitting.in_sample import FittedDays
+    from nightvar._fitting.in_sample import FittedDays, extremes_of
     from nightvar._numerics.stats.hypothesis_tests import LEAST, SIGNIFICANCE, obstacle
     from nightvar._numerics.stats.ranks import ranked
     from nightvar.backtests._base.series import VALUES, ForecastSeries
@@ -47,15 +47,9 @@ if TYPE_CHECKING:
     from nightvar.diagnostics._fitted import normal_scores
     from nightvar.diagnostics._samples import together
     from nightvar.models._base.fit import Fit
-    from nightvar.models._multivariate.copulas.inference import CopulaFit
-    from nightvar.models._quantile.caviar import Caviar
     from nightvar.models._spec.grammar import format_value, options_of
     from nightvar.models._spec.model import Model, parse_model
     from nightvar.models._spec.registry import registered_parts
-    from nightvar.models._tails.blocks.block_estimate import BlockEstimate
-    from nightvar.models._tails.blocks.block_tail import BlockTail
-    from nightvar.models._tails.tail_fit import TailFit
-    from nightvar.models._tails.thresholds.threshold_tail import ParetoEstimate, ThresholdTail
     from nightvar.rolling import _defaults as defaults
     from nightvar.rolling._chunks import MemberFits, Span, chunk_key, compute, family_spans, recipe, too_short
     from nightvar.rolling._design import LONGEST_WINDOW, MOST_PATHS, Design, ModelSpec, make_design

@@ -17,16 +17,9 @@ from nightvar.models._base.fit import Fit
 from nightvar.models._base.intervals import Estimate
 from nightvar.models._base.windows import ForecastRequest, Windows
 from nightvar.models._estimation.filtering import Fits
-from nightvar.models._estimation.likelihood import ConstantVariance
-from nightvar.models._mean.const import Const
-from nightvar.models._mean.zero import Zero
 from nightvar.models._prediction.location_scale import LocationScale
 from nightvar.models._prediction.paths import at_horizon, linear_moments, simulate_sums
 from nightvar.models._spec.model import Model
-from nightvar.models._volatility.ewma import Ewma
-from nightvar.models._volatility.garch import Garch
-from nightvar.models._volatility.gjr import Gjr
-from nightvar.models._volatility.igarch import Igarch
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import MOST_PATHS
 
@@ -81,19 +74,12 @@ def term_structure(
 
 def _geometric(fit: Fit, fits: Fits, days: Ints) -> dict[str, Floats]:
     """Where a day's expected variance is omega plus the persistence times that of the day before."""
-    if type(fits.likelihood.mean) not in (Const, Zero):
+    fitted = {str(name): value for name, value in fit.params.items()}
+    recursion = fits.likelihood.volatility._intercept_and_decay(fitted)
+    if recursion is None or not fits.likelihood.mean._capabilities.constant_mean:
         return {}
-    part, params = fits.likelihood.volatility, fit.params
-    if isinstance(part, Ewma):
-        omega, news = 0.0, 1 - (params["decay"] if isinstance(part.decay, str) else part.decay)
-    elif (
-        isinstance(part, Garch | Igarch)
-        and type(part) in (Garch, Gjr, Igarch)
-        and part == type(part)(init=part.init)  # type: ignore[arg-type]
-    ):
-        omega, news = params["omega"], fit.persistence - params["beta"]
-    else:
-        return {}
+    omega, beta = recursion
+    news = fit.persistence - beta
     left, past = fit.persistence ** np.arange(days.max()), fits.past_variances(0)
     starts = {"volatility": fits.moments[1][0] ** 2, "calm": past.min(), "turbulent": past.max()}
     added = omega * (np.cumsum(left) - left)
@@ -107,7 +93,7 @@ def _geometric(fit: Fit, fits: Fits, days: Ints) -> dict[str, Floats]:
 def _over(fit: Fit, day: LocationScale, fits: Fits, horizon: int, seed: int) -> float:
     fits = at_horizon(fits, horizon, paths=defaults.PATHS, seed=seed)
     with np.errstate(all="ignore"):
-        if isinstance(fits.likelihood.volatility, ConstantVariance):
+        if fits.likelihood.volatility._capabilities.constant_variance:
             return float(linear_moments(fits)[1][0])
         return float(simulate_sums(fits, fits.windows, day.path_laws(), fit.model).std())
 

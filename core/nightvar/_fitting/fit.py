@@ -20,7 +20,6 @@ from nightvar.data._inputs.portfolios import (
 from nightvar.data._inputs.series import History, histories
 from nightvar.models._base.fit import Fit
 from nightvar.models._spec.model import Model, parse_model
-from nightvar.models._tails.blocks.block_tail import BlockTail
 from nightvar.rolling._design import check_cases
 
 __all__ = ["Fit", "fit"]
@@ -75,28 +74,25 @@ def fit(
     InputError
         If the model is unknown, or the series is too short or not finite.
     """
-    parsed, cases = parse_model(model, margins), check_cases(level, side)
-    if (
-        isinstance(parsed.tail, BlockTail)
-        and len(parsed.parts) == 1
-        and weights is None
-        and np.ndim(returns) == 2
-    ):
-        _check_rows_are_blocks(returns, parsed.tail)
+    parsed = parse_model(model, margins)
+    cases = check_cases(level, side)
+    reads_blocks = parsed.capabilities.block_days and len(parsed.parts) == 1
+    if parsed.tail and reads_blocks and weights is None and np.ndim(returns) == 2:
+        _check_rows_are_blocks(returns, parsed.tail.name, parsed.capabilities.block_days)
         with np.errstate(all="ignore"):
             return named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
     history = history_for(parsed, returns, measures, weights, aggregation)
     return FittedDays.of(parsed, history, cases[0], weighted=weights is not None).fit()
 
 
-def _check_rows_are_blocks(table: Returns, tail: BlockTail) -> None:
+def _check_rows_are_blocks(table: Returns, part: str, block_days: int) -> None:
     """Daily returns, one column or several, have the shape of a table of extremes too."""
     if not (isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex) and len(table) > 1):
         return
     step = table.index.sort_values().to_series().diff().median() / pd.Timedelta(days=1)
-    if step < tail.shortest_block:
+    if step < block_days:
         raise InputError(
-            f"{tail.name} reads a table as one row of extremes for each block of {tail.shortest_block} days, "
+            f"{part} reads a table as one row of extremes for each block of {block_days} days, "
             "and these rows are closer together. Select a column of returns, or give the block's length."
         )
 

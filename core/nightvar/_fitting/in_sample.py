@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from nightvar._base.errors import InputError
 from nightvar._base.sides import Side, loss_sign
 from nightvar._fitting.ahead import NextDay, term_structure
 from nightvar.data._inputs.series import History
-from nightvar.models._base.empirical import Empirical
 from nightvar.models._base.fit import Fit, InSample
 from nightvar.models._base.intervals import Estimate
 from nightvar.models._base.windows import ForecastRequest, Windows
@@ -23,11 +22,7 @@ from nightvar.models._multivariate.dependence_fit import dated
 from nightvar.models._multivariate.margins import Margin
 from nightvar.models._prediction.day_by_day import days_ahead
 from nightvar.models._prediction.location_scale import LocationScale
-from nightvar.models._quantile.caviar import Caviar
-from nightvar.models._quantile.fits import filtered, fit_quantile, losses_and_news
 from nightvar.models._spec.model import Model
-from nightvar.models._tails.spliced import Spliced
-from nightvar.models._tails.tail_fit import TailFit
 from nightvar.rolling import _defaults as defaults
 
 
@@ -59,7 +54,7 @@ class FittedDays(InSample):
 
     def fit(self) -> Fit:
         model, size = self.model, self.dates.size
-        least = model.least_window(self.windows.request.cases[0][0])
+        least = model.least_window(self.level)
         if model.window is not None and model.window < least:
             raise InputError(f"{model.name} needs a window of at least {least}.")
         if size < (needed := model.window or least):
@@ -67,6 +62,10 @@ class FittedDays(InSample):
         with np.errstate(all="ignore"):
             found = named(model.fit(self.windows), model)
         return replace(found, _in_sample=self, _dependence=dated(found.dependence, self.dates))
+
+    @property
+    def level(self) -> float:
+        return self.windows.request.cases[0][0]
 
     @property
     def side(self) -> Side:
@@ -85,7 +84,7 @@ class FittedDays(InSample):
     @property
     def uses_sample(self) -> bool:
         """Whether the body of the law is the sample itself, which no check of the law can then fault."""
-        return isinstance(self.law.residual_law, Empirical | Spliced)
+        return self.model.capabilities.empirical_body
 
     @cached_property
     def _margin(self) -> Margin:
@@ -122,9 +121,10 @@ class FittedDays(InSample):
         return pd.DataFrame(columns, pd.Index(self.dates, name="date"))
 
     def days_at(self, fit: Fit, level: float) -> pd.DataFrame:
-        if isinstance(self.model.whole, Caviar):
+        if self.model.whole and self.model.capabilities.fitted_per_level:
+            self._check_fitted_level(level)
             table = pd.DataFrame({"realized": self.windows.returns}, pd.Index(self.dates, name="date"))
-            var, es = self._of_one_quantile(self.model.whole, level)
+            var, es = self.model.whole.past_risk(self.windows, level, self.side)
         elif self.has_law:
             table = self.days()
             var, es = self._of_the_law(fit, level, table)
@@ -137,27 +137,16 @@ class FittedDays(InSample):
     def _of_the_law(self, fit: Fit, level: float, days: pd.DataFrame) -> tuple[Floats, Floats]:
         fit._usable_estimate().check_level(level)
         with np.errstate(all="ignore"):
-            if isinstance(fit.tail, TailFit):
-                law = fit.tail._usable_estimate().daily_law(len(days))
-                var, es = law.quantile(1 - level), law.shortfall(1 - level)
-            else:
-                var, es = self.law.past_risk(level, self.side)
+            of_tail = fit.tail._usable_estimate().daily_risk(level, len(days)) if fit.tail else None
+            var, es = of_tail or self.law.past_risk(level, self.side)
         if not self.fits:
             return np.broadcast_to(var, len(days)), np.broadcast_to(es, len(days))
         drift, scale = loss_sign(self.side) * days["mean"].to_numpy(), days["volatility"].to_numpy()
         return drift + scale * var, drift + scale * es
 
     def _check_fitted_level(self, level: float) -> None:
-        if isinstance(self.model.whole, Caviar) and level != (fitted := self.windows.request.cases[0][0]):
+        if self.model.capabilities.fitted_per_level and level != (fitted := self.level):
             raise InputError(f"{self.model.name} was fitted at level {fitted}. Fit it again for {level}.")
-
-    def _of_one_quantile(self, part: Caviar, level: float) -> tuple[Floats, Floats]:
-        self._check_fitted_level(level)
-        fits, returns = fit_quantile(part.form, self.windows, level, self.side), self.windows.returns
-        quantile, found, scale = fits.quantile, fits.estimates, fits.samples.scales[0]
-        _, news = losses_and_news(quantile, returns, returns.size, scale)
-        var = scale * filtered(news, found.betas[0], found.points[0], found.starts[0], quantile.squared)[:-1]
-        return var, var * found.es_ratios[0]
 
     def next_day(self, levels: list[float], seed: int) -> Estimate:
         if not self.weighted:
@@ -182,15 +171,27 @@ class FittedDays(InSample):
 
     @cached_property
     def _margins(self) -> dict[str, Fit]:
+        return {name: days.fit() for name, days in self.margin_days.items()}
+
+    @cached_property
+    def margin_days(self) -> dict[str, "FittedDays"]:
+        """The days of each of `margins`. A margin that is the sample itself has no fit, and is left out."""
         if not (self.model.dependence and self.windows.members):
             return {}
-        found = {}
+        by_member = {}
         for name, windows in zip(self.windows.members.names, self.windows.of_members(), strict=True):
-            whole = dict(self.model.margins).get(name, self.model)
-            # A margin that is the sample itself has nothing to fit.
-            if whole.likelihood:
-                own = FittedDays(
-                    Model(whole.likelihood, whole.tail), replace(windows, shared={}), name, self.dates
-                )
-                found[name] = own.fit()
-        return found
+            joint_model = dict(self.model.margins).get(name, self.model)
+            if joint_model.likelihood:
+                margin = Model(joint_model.likelihood, joint_model.tail)
+                by_member[name] = FittedDays(margin, replace(windows, shared={}), name, self.dates)
+        return by_member
+
+
+def days_of(fit: Fit) -> FittedDays:
+    """Raises InputError for a fit that failed, or that keeps no days."""
+    return cast(FittedDays, fit._usable_days())
+
+
+def extremes_of(fit: Fit) -> str | None:
+    """In words, the extremes that a fit's likelihood is of. None if it is of all the returns."""
+    return fit._estimate.describe_extremes() if fit._estimate else None

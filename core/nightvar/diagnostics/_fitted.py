@@ -11,9 +11,8 @@ from scipy import special
 from nightvar._base.arrays import Floats
 from nightvar._base.checks import count, counts
 from nightvar._base.errors import InputError
-from nightvar._fitting.in_sample import FittedDays
+from nightvar._fitting.in_sample import days_of
 from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt, chi_square, varies
-from nightvar._numerics.stats.ranks import count_below, ranked
 from nightvar._numerics.stats.serial_tests import mincer_zarnowitz
 from nightvar.diagnostics._moments import kolmogorov, shape_tests
 from nightvar.diagnostics._outcomes import labelled, table_of
@@ -22,15 +21,9 @@ from nightvar.diagnostics._scatter import joint_normality
 from nightvar.diagnostics._serial import LAGS, UNCORRELATED, dependence_rows
 from nightvar.diagnostics._systems import system_rows
 from nightvar.models._base.fit import Fit
-from nightvar.models._multivariate.copulas.inference import CopulaFit
-from nightvar.models._multivariate.systems.system import SystemModel
-from nightvar.models._tails.blocks.block_estimate import BlockEstimate
-from nightvar.models._tails.tail_fit import TailFit
-from nightvar.models._tails.thresholds.threshold_tail import ParetoEstimate
-from nightvar.models._tails.upper_tails import growth, rate_above
 
 _EDGE = 1e-15
-_LINES, _DRAWS = 25, 100_000
+_LINES = 25
 
 
 def _check(fit: Fit) -> None:
@@ -66,11 +59,11 @@ def residual_tests(fit: Fit, *, lags: int | Iterable[int] = LAGS) -> pd.DataFram
         for each margin, and ``vecar`` and ``vecm`` have those of `vecar_tests`.
     """
     _check(fit)
-    asked, days = counts("lags", lags), fit._usable_days()
-    assert isinstance(days, FittedDays)
-    if isinstance(whole := days.model.whole, SystemModel) and (members := days.windows.members):
-        found = whole.estimate(np.array(members.returns, order="C"), members.names)
-        return table_of([system_rows(list(members.names), found.regression)])
+    asked = counts("lags", lags)
+    days = days_of(fit)
+    whole, members = days.model.whole, days.windows.members
+    if whole and members and (regression := whole.regression(members)):
+        return table_of([system_rows(list(members.names), regression)])
     if not days.model.joint:
         return table_of([_of_one(days.name, fit, asked)])
     if not (margins := fit.margins):
@@ -91,7 +84,7 @@ def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
     rows = dependence_rows(name, residuals, lags, "residuals", fitted=fitted)
     watson = attempt("durbin_watson", UNCORRELATED, residuals, _durbin_watson)
     rows += labelled(name, "residuals", [watson, *shape_tests(residuals)[1:4]])
-    if isinstance(fit._in_sample, FittedDays) and not fit._in_sample.uses_sample:
+    if not days_of(fit).uses_sample:
         null = "the fitted law holds"
         rows += labelled(name, "pit", [attempt("kolmogorov", null, pit, kolmogorov)])
         rows += labelled(
@@ -130,8 +123,7 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
         _check(each)
         if np.isnan(each.aic) or each.tail:
             raise InputError(f"{each.model} has no likelihood of all the returns.")
-    ours, theirs = restricted._usable_days(), full._usable_days()
-    assert isinstance(ours, FittedDays) and isinstance(theirs, FittedDays)
+    ours, theirs = days_of(restricted), days_of(full)
     if not np.array_equal(ours.windows.returns, theirs.windows.returns):
         raise InputError("The two models were fitted to different returns.")
     if (freedom := full.estimated - restricted.estimated) < 1:
@@ -162,35 +154,12 @@ def tail_quantiles(fit: Fit) -> pd.DataFrame:
         in days or blocks.
     """
     _check(fit)
-    if not isinstance(fit.tail, TailFit):
-        raise InputError(f"{fit.model} has no extreme-value tail.")
-    estimate, parts = fit.tail._usable_estimate(), []
     with np.errstate(all="ignore"):
-        if isinstance(estimate, ParetoEstimate):
-            empirical = _positions(estimate.excesses)
-            daily = (1 - empirical) * estimate.point[3]
-            points = {"order": 1, "loss": estimate.point[0] + estimate.excesses, "empirical": empirical}
-            points |= {"probability": estimate.uniforms(), "expected": estimate.fitted.quantile(daily)}
-            parts.append(points | {"period": 1 / daily})
-        else:
-            assert isinstance(estimate, BlockEstimate)
-            location, scale, xi = (each[0] for each in estimate.found.path()[0])
-            for order, losses in enumerate(estimate.found.tables[0].T, 1):
-                kept = np.flatnonzero(np.isfinite(losses))
-                probability = special.gammaincc(order, rate_above((losses - location) / scale, xi))[kept]
-                empirical = _positions(probability)
-                expected = location[kept] + scale[kept] * growth(
-                    special.gammainccinv(order, empirical), xi[kept]
-                )
-                points = {"order": order, "block": kept + 1, "loss": losses[kept], "probability": probability}
-                period = 1 / (1 - empirical) if order == 1 else np.nan
-                parts.append(points | {"empirical": empirical, "expected": expected, "period": period})
+        parts = fit.tail._usable_estimate().quantile_points() if fit.tail else []
+    if not parts:
+        raise InputError(f"{fit.model} has no extreme-value tail.")
     table = stacked(parts, ["order", "block", "loss", "probability", "empirical", "expected", "period"])
     return table.sort_values(["order", "empirical"], ignore_index=True)
-
-
-def _positions(values: Floats) -> Floats:
-    return np.asarray((np.argsort(np.argsort(values, kind="stable")) + 1) / (values.size + 1))
 
 
 def copula_contours(fit: Fit, *, corner: float = 1.0, members: int = 4) -> pd.DataFrame:
@@ -212,33 +181,19 @@ def copula_contours(fit: Fit, *, corner: float = 1.0, members: int = 4) -> pd.Da
         parameters, and otherwise come from 100,000 seeded draws.
     """
     _check(fit)
-    days, copula = fit._in_sample, fit.dependence
-    if not (isinstance(copula, CopulaFit) and isinstance(days, FittedDays) and days.windows.members):
+    if not (fit.dependence and days_of(fit).model.capabilities.testable_copula):
         raise InputError(f"{fit.model} has no part `copula`.")
     if not (isinstance(corner, int | float) and 0 < corner <= 1):
-        raise InputError(f"A corner must be above 0 and at most 1, not {corner!r}.")
-    (_, found, u), names = (
-        copula._usable_sample(),
-        days.windows.members.names[: count("members", members, 2)],
+        raise InputError(f"`corner` must be above 0 and at most 1, not {corner!r}.")
+    portfolio = days_of(fit).windows.members
+    assert portfolio
+    names = portfolio.names[: count("members", members, 2)]
+    pairs = list(map(list, combinations(range(len(names)), 2)))
+    lines = corner * (np.arange(_LINES) + 0.5) / _LINES
+    u, v = np.repeat(lines, _LINES), np.tile(lines, _LINES)
+    cdfs = fit.dependence._pair_cdfs(pairs, np.column_stack([u, v]))
+    parts = (
+        {"first": names[i], "second": names[j], "u": u, "v": v, "fitted": fitted, "empirical": empirical}
+        for (i, j), (fitted, empirical) in zip(pairs, cdfs, strict=True)
     )
-    lines, ranks = corner * (np.arange(_LINES) + 0.5) / _LINES, ranked(u)
-    lattice = np.column_stack([np.repeat(lines, _LINES), np.tile(lines, _LINES)])
-    exact, parts = u.shape[1] == 2 and not found.dynamics, []
-    with np.errstate(all="ignore"):
-        draws = u if exact else found.generate(_DRAWS, np.random.default_rng(0))
-        for pair in map(list, combinations(range(len(names)), 2)):
-            fitted = (
-                found.family.cdf(found.values, lattice)
-                if exact
-                else count_below(draws[:, pair], lattice) / _DRAWS
-            )
-            labels = {
-                "first": names[pair[0]],
-                "second": names[pair[1]],
-                "u": lattice[:, 0],
-                "v": lattice[:, 1],
-            }
-            parts.append(
-                labels | {"fitted": fitted, "empirical": count_below(ranks[:, pair], lattice) / len(u)}
-            )
     return stacked(parts, ["first", "second", "u", "v", "fitted", "empirical"])

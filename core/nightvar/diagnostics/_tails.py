@@ -1,6 +1,7 @@
 """Where a tail begins, how heavy it is and how it clusters. Losses are positive, on the side asked for."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,11 @@ from nightvar._base.sides import Side, loss_sign
 from nightvar._numerics.stats.hypothesis_tests import varies
 from nightvar.data._inputs.series import histories
 from nightvar.diagnostics._samples import Returns, shares, stacked
-from nightvar.models._base.fit import Fit
 from nightvar.models._base.residuals import Residuals
-from nightvar.models._tails.blocks.gev import Gev
+from nightvar.models._spec.model import parse_model
 from nightvar.models._tails.blocks.maxima import LEAST_BLOCKS
 from nightvar.models._tails.clusters import Estimator, extremal_index_above
-from nightvar.models._tails.thresholds.excesses import LEAST_EXCESSES
-from nightvar.models._tails.thresholds.gpd import Gpd
-from nightvar.models._tails.thresholds.hill import hill_curve
+from nightvar.models._tails.thresholds.excesses import LEAST_EXCESSES, hill_curve
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import check_cases
 
@@ -115,7 +113,7 @@ def shape_by_threshold(returns: Returns, *, side: Side = "long", tail: float = 0
     (share,) = shares("tail", [tail])
     rows = [
         {"series": name, "threshold": threshold, "excesses": (losses > threshold).sum()}
-        | _shape(Gpd(threshold=float(threshold)), losses)
+        | _shape("gpd", losses, threshold=float(threshold))
         for name, losses in _losses(returns, side)
         for threshold in _thresholds(np.sort(losses), share, _FITS, least=25)
     ]
@@ -144,7 +142,7 @@ def shape_by_block(
     """
     lengths = counts("blocks", blocks)
     rows = [
-        {"series": name, "block": block, "maxima": losses.size // block} | _shape(Gev(block=block), losses)
+        {"series": name, "block": block, "maxima": losses.size // block} | _shape("gev", losses, block=block)
         for name, losses in _losses(returns, side)
         for block in lengths
         if losses.size // block >= LEAST_BLOCKS
@@ -210,13 +208,13 @@ def _thresholds(ordered: Floats, share: float, most: int, least: int = LEAST_EXC
     return np.asarray(found[found < ordered[-least]])
 
 
-def _shape(part: Gpd | Gev, losses: Floats) -> dict[str, Any]:
+def _shape(part: str, losses: Floats, **options: Any) -> dict[str, Any]:
+    tail = parse_model(part).tail
+    assert tail
     with np.errstate(all="ignore"):
-        found: Fit = part.fit(losses, "short")
-    xi, error = found.params["xi"], found.std_errors["xi"]
+        fit = replace(tail, **options).fit(losses, "short")
+    assert fit
+    xi, error = fit.params["xi"], fit.std_errors["xi"]
+    estimates = {str(name): value for name, value in fit.params.items() if name in _SHAPE}
     band = {"std_error": error, "lower": xi - _Z * error, "upper": xi + _Z * error}
-    return (
-        {str(name): value for name, value in found.params.items() if name in _SHAPE}
-        | band
-        | {"reason": found.reason}
-    )
+    return estimates | band | {"reason": fit.reason}

@@ -13,7 +13,6 @@ from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError, suggest
 from nightvar._numerics.compiler.kernels import lane_table, run_program
 from nightvar.models._base.kinds import Dependence
-from nightvar.models._distributions.normal import Normal
 from nightvar.models._estimation.hamilton_filter import Switching, in_regime
 from nightvar.models._estimation.likelihood import Likelihood, search_space
 from nightvar.models._prediction.continuous import FittedDistribution
@@ -115,7 +114,7 @@ class Generator:
                 f"{model.name} cannot generate data: that takes a mean, a volatility and a distribution that "
                 "need no sample, such as garch+t."
             )
-        if dependence and dependence.own_law and likelihood.distribution != Normal():
+        if dependence and dependence.own_law and not model.capabilities.gaussian:
             raise InputError(
                 f"{dependence.name} draws the shocks itself, so {likelihood.distribution.name} would not "
                 "shape the generated data. Use its option dist, or a copula."

@@ -1,9 +1,8 @@
 """All that `fit` finds."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol, cast
 
 import pandas as pd
 from scipy import special
@@ -13,16 +12,11 @@ from nightvar import diagnostics
 from nightvar._engine import (
     DEFAULT_NAME,
     BacktestSettings,
-    BlockTail,
-    Caviar,
-    CopulaFit,
     Fit,
     FittedDays,
     InputError,
     Model,
     Side,
-    TailFit,
-    ThresholdTail,
     history_for,
     listed,
     member_names,
@@ -43,6 +37,22 @@ _IN_SAMPLE = [
     *("level", "side", "n", "hits", "expected", "kupiec_stat", "kupiec_p", "kupiec_p_exact"),
     *("waits_rejected", "tbf_stat", "tbf_p", "tbf_p_exact"),
 ]
+
+
+class _HasTests(Protocol):
+    """`Fit.dependence`, under the capability `testable_copula`."""
+
+    def tests(self, *, draws: int) -> pd.DataFrame: ...
+
+
+class _HasReturnLevels(_HasTests, Protocol):
+    """`Fit.tail`, under the capability `extreme_value`."""
+
+    params: "pd.Series[float]"
+
+    def return_levels(self, periods: float | Sequence[float]) -> pd.DataFrame: ...
+
+    def path(self, level: float, *, draws: int) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)
@@ -111,9 +121,11 @@ class Assessment:
 
 def _own_case(model: Model, case: Case) -> dict[str, Any]:
     """The side and the level, as far as the model's parameters depend on them."""
-    by_level = isinstance(model.whole, Caviar)
-    by_side = by_level or any(isinstance(part, BlockTail | ThresholdTail) for part in model.parts)
-    return {"side": case[1] if by_side else None, "level": case[0] if by_level else None}
+    level, side = case
+    return {
+        "side": side if model.capabilities.fitted_per_side else None,
+        "level": level if model.capabilities.fitted_per_level else None,
+    }
 
 
 def assess_all(reading: Reading, request: Request) -> tuple[list[Assessment], list[str]]:
@@ -172,9 +184,7 @@ def _fitted(
                 made[fitted] = days, days.fit()
             except InputError as error:
                 refusals.append(error)
-                nothing, reason = pd.Series(dtype=float), str(error).removesuffix(".")
-                failed = Fit(nothing, nothing, nothing, math.nan, 0, "failed", reason, 0, model=model.name)
-                made[fitted] = days, failed
+                made[fitted] = days, Fit.failed(model=model.name, reason=str(error).removesuffix("."))
         days, fit = made[fitted]
         groups.setdefault(tuple(own.values()), Assessment(name, label, days, {})).cases[case] = fit
     yield from groups.values()
@@ -206,8 +216,8 @@ def _assess(found: Assessment, request: Request) -> Assessment:
         found.add("term_structure", lambda: fit.term_structure().reset_index())
     elif not fit.margins:
         found.add("residual_tests", lambda: diagnostics.residual_tests(fit))
-    if isinstance(fit.tail, TailFit):
-        _add_tail(found, fit.tail, request)
+    if fit.tail and found.days.model.capabilities.extreme_value:
+        _add_tail(found, cast(_HasReturnLevels, fit.tail), request)
     if fit.dependence:
         _add_dependence(found, request)
     return found
@@ -252,7 +262,7 @@ def _in_sample_tests(found: Assessment, request: Request) -> Iterator[dict[Any, 
         yield from verdicts[_IN_SAMPLE].to_dict("records")
 
 
-def _add_tail(found: Assessment, tail: TailFit, request: Request) -> None:
+def _add_tail(found: Assessment, tail: _HasReturnLevels, request: Request) -> None:
     found.add("tail_quantiles", lambda: diagnostics.tail_quantiles(found.fit))
     if (points := found.tables.get("tail_quantiles")) is None:
         return
@@ -269,8 +279,7 @@ def _add_tail(found: Assessment, tail: TailFit, request: Request) -> None:
 def _add_dependence(found: Assessment, request: Request) -> None:
     fit, margins = found.fit, found.fit.margins
     for name, margin in list(margins.items())[: request.most]:
-        days = margin._in_sample
-        assert isinstance(days, FittedDays)
+        days = found.days.margin_days[name]
         cases = {case: margin for case in found.cases if case[1] == days.side}
         found.margins.append(_assess(Assessment(name, margin.model, days, cases), request))
     if rest := list(margins)[request.most :]:
@@ -279,7 +288,7 @@ def _add_dependence(found: Assessment, request: Request) -> None:
         found.add(
             "residual_tests", lambda: diagnostics.residual_tests(fit, lags=1).query("test == 'mahalanobis'")
         )
-    if not (isinstance(copula := fit.dependence, CopulaFit) and found.days.windows.members):
+    if not (found.days.model.capabilities.testable_copula and found.days.windows.members):
         return
     corners = (diagnostics.copula_contours(fit, corner=corner).assign(corner=corner) for corner in (1.0, 0.2))
     found.add("copula_contours", lambda: pd.concat(corners, ignore_index=True))
@@ -290,4 +299,5 @@ def _add_dependence(found: Assessment, request: Request) -> None:
             f"No copula tests: they are slow on so many returns. Give --draws {_COPULA_DRAWS}."
         )
     elif request.draws != 0:
+        copula = cast(_HasTests, fit.dependence)
         found.add("copula_tests", lambda: copula.tests(draws=request.draws or _COPULA_DRAWS).reset_index())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from nightvar._engine import BlockEstimate, Floats, normal_scores
+from nightvar._engine import Floats, normal_scores
 from nightvar_platform.exploring import charts
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.charts import (
@@ -119,7 +119,7 @@ def volatility_charts(found: Assessment, units: Units) -> Iterator[Chart]:
 
 
 def period_name(found: Assessment) -> str:
-    return "blocks" if found.fit.tail and isinstance(found.fit.tail._estimate, BlockEstimate) else "days"
+    return "blocks" if found.fit.tail and found.days.model.capabilities.block_days else "days"
 
 
 def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:

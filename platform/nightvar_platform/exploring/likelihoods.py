@@ -2,27 +2,21 @@
 
 import math
 
-import numpy as np
-
-from nightvar._engine import BlockEstimate, Caviar, Fit, FittedDays, ParetoEstimate
+from nightvar._engine import Fit, FittedDays, extremes_of
 
 
 def likelihood_of(fit: Fit, days: FittedDays) -> str | None:
     """The observations in words. None for a likelihood of residuals or of ranks, and for an M-estimator."""
-    model, (level, side) = days.model, days.windows.request.cases[0]
+    model = days.model
     if fit.status == "failed" or math.isnan(fit.aic) or (model.tail and model.likelihood):
         return None
     returns = f"{fit.nobs:,} returns"
-    if isinstance(model.whole, Caviar):
-        return f"the {100 * level:g}% quantile of {returns}, {side}"
+    if model.capabilities.fitted_per_level:
+        return f"the {100 * days.level:g}% quantile of {returns}, {days.side}"
     if model.joint:
         return f"the members' {returns}" if _is_of_all_members(days) else None
-    if isinstance(estimate := fit._estimate, BlockEstimate):
-        depth, blocks = np.isfinite(estimate.found.tables[0, 0]).sum(), estimate.found.blocks
-        largest = "largest loss" if depth == 1 else f"{depth} largest losses"
-        return f"the {largest} in each of {blocks:,} blocks of {estimate.length} days, {side}"
-    if isinstance(estimate, ParetoEstimate):
-        return f"{estimate.excesses.size:,} excesses over {estimate.point[0]:.6g} in {returns}, {side}"
+    if extremes := extremes_of(fit):
+        return f"{extremes}, {days.side}"
     if days.fits and (unscored := days.fits.likelihood.volatility.unscored_days):
         return f"{fit.nobs - unscored:,} returns"
     return returns if days.has_law else None
@@ -34,4 +28,4 @@ def _is_of_all_members(days: FittedDays) -> bool:
     whole = all(
         each.likelihood and not each.tail and not each.likelihood.volatility.unscored_days for each in margins
     )
-    return whole and getattr(model.dependence, "method", "ifm") in ("ifm", "full", "mle")
+    return whole and not model.capabilities.pseudo_likelihood

@@ -20,6 +20,8 @@ from nightvar.models._base.volatility import Volatility
 from nightvar.models._base.windows import Windows
 
 if TYPE_CHECKING:
+    from nightvar._numerics.stats.least_squares import Regression
+    from nightvar.data._inputs.members import Members
     from nightvar.models._base.fit import Fit
     from nightvar.models._multivariate.joint_distributions import Joint
     from nightvar.models._multivariate.margins import Margins
@@ -43,6 +45,10 @@ class Tail(Part, ABC):
     def fit(self, sample: Floats, side: Side) -> Fit | None:
         """With standard errors. None for a law without parameters."""
         return None
+
+    def fit_table(self, losses: Floats) -> Fit:
+        """With the capability `block_days`: the fit to a row of extremes for each block."""
+        raise InputError(f"{self.name} takes a series, not a table of extremes.")
 
 
 @dataclass(frozen=True)
@@ -88,3 +94,11 @@ class WholeModel(Part, ABC):
 
     @abstractmethod
     def fit(self, windows: Windows) -> Fit: ...
+
+    def past_risk(self, windows: Windows, level: float, side: Side) -> tuple[Floats, Floats]:
+        """With the capability `fitted_per_level`: the VaR and ES of each day of the one fit in `windows`."""
+        raise InputError(f"{self.name} gives a VaR for the next day alone.")
+
+    def regression(self, members: Members) -> Regression | None:
+        """For a system of equations, its fit to the members' returns, whose residuals can be tested."""
+        return None

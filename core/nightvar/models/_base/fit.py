@@ -5,10 +5,12 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Self
 
 import pandas as pd
 from scipy import special
 
+from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._base.levels import check_levels
 from nightvar._base.statuses import Status
@@ -68,6 +70,12 @@ class Fit:
     _in_sample: InSample | None = field(default=None, kw_only=True)
     _tail: "Fit | None" = None
     _dependence: "Fit | None" = None
+
+    @classmethod
+    def failed(cls, *, reason: str, model: str = "", nobs: int = 0) -> Self:
+        """A fit with the status ``"failed"`` and no parameters."""
+        nothing = pd.Series(dtype=float)
+        return cls(nothing, nothing, nothing, math.nan, nobs, "failed", reason, 0, model=model)
 
     @property
     def tail(self) -> "Fit | None":
@@ -164,6 +172,10 @@ class Fit:
     def margins(self) -> dict[str, "Fit"]:
         """Each member's own fit, as the first of two steps. Empty without a dependence part."""
         return self._in_sample.margins() if self._in_sample else {}
+
+    def _pair_cdfs(self, pairs: list[list[int]], points: Floats) -> list[tuple[Floats, Floats]]:
+        """With the capability `testable_copula`: each pair's fitted and empirical copula at the points."""
+        raise InputError(f"{self.model} is no copula.")
 
     def _check_status(self) -> None:
         if self.status == "failed":

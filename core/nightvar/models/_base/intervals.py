@@ -4,7 +4,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -84,6 +84,18 @@ class Estimate(ABC):
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
         """The points that resampled data give."""
         raise InputError("This model has no bootstrap. Use method='simulation'.")
+
+    def daily_risk(self, level: float, days: int) -> tuple[Floats, Floats] | None:
+        """The VaR and ES of the fitted days, for each or for all at once. None if the filter gives them."""
+        return None
+
+    def describe_extremes(self) -> str | None:
+        """In words, the observations that the likelihood is of. None if those are all the returns."""
+        return None
+
+    def quantile_points(self) -> list[dict[str, Any]]:
+        """The columns of `diagnostics.tail_quantiles`, for each order. Empty without extremes."""
+        return []
 
 
 class OfSample(Estimate):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from nightvar.models._base.capabilities import Capabilities
+
 
 @dataclass(frozen=True)
 class Part:
@@ -11,6 +13,10 @@ class Part:
     source: ClassVar[str] = ""
     orders: ClassVar[tuple[str, ...]] = ()
     """The leading options, which are spelled without their names, as in `garch(2,1)`."""
+
+    @property
+    def _capabilities(self) -> Capabilities:
+        return Capabilities()
 
     def least_window(self, level: float) -> int:
         """The fewest returns that give a usable forecast at this confidence level."""

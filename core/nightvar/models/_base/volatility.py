@@ -137,3 +137,10 @@ class Volatility(Parametric, ABC):
     def diagnostics(self, fitted: Mapping[str, float], expect: Sequence[Expectation]) -> dict[str, float]:
         """Stationarity and the moments that the parameters imply. `expect` has an entry for each regime."""
         return {}
+
+    def _intercept_and_decay(self, fitted: Mapping[str, float]) -> tuple[float, float] | None:
+        """omega and beta, if h[t] is omega + beta * h[t-1] plus a multiple of the last squared residual.
+
+        The term structure then has a closed form. Otherwise it is simulated.
+        """
+        return None

@@ -7,6 +7,7 @@ from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._numerics.compiler.expressions import Expr, log
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Distribution, Symbols, Tail
 from nightvar.models._distributions.robust_normal import Estimator, RobustNormal
 from nightvar.models._spec.registry import register
@@ -18,6 +19,7 @@ class Normal(Distribution):
     """The normal law; its location and scale can be the median and MAD, or S or M estimates."""
 
     name = "normal"
+    _capabilities = Capabilities(gaussian=True)
 
     estimator: Estimator = field(default="ml", kw_only=True)
 

@@ -16,6 +16,7 @@ from nightvar._numerics.compiler.expressions import ZERO, Expr, Number, as_expr,
 from nightvar._numerics.compiler.kernels import address_of
 from nightvar._numerics.compiler.program import Paths, Program, Sweep
 from nightvar._numerics.optimize.newton_step import Constraints
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import (
     MEAN_ABSOLUTE,
     Constraint,
@@ -42,6 +43,7 @@ class ConstantVariance(Volatility):
     """What a model without a volatility part has."""
 
     name: ClassVar[str] = ""
+    _capabilities = Capabilities(constant_variance=True)
 
     def parameters(self) -> list[Parameter]:
         return [Parameter("variance", lower=1e-8, upper=1e3, power=2)]

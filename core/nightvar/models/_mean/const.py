@@ -3,6 +3,7 @@ from dataclasses import dataclass
 
 from nightvar._base.arrays import Floats
 from nightvar._numerics.compiler.expressions import Expr, Number
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Mean, Parameter, Symbols
 from nightvar.models._spec.registry import register
 
@@ -13,6 +14,7 @@ class Const(Mean):
     """A constant mean, estimated with the rest of the model."""
 
     name = "const"
+    _capabilities = Capabilities(constant_mean=True)
 
     def parameters(self) -> list[Parameter]:
         # An optimum this many standard deviations from the window's mean is no mean.

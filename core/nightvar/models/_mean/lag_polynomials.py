@@ -13,6 +13,7 @@ from nightvar._base.errors import InputError
 from nightvar._numerics.compiler.expressions import ZERO, Expr, Number
 from nightvar._numerics.compiler.program import Lagged
 from nightvar._numerics.stats.criteria import Criterion, penalty
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Initial, Parameter, State, Symbols
 from nightvar.models._mean.const import Const
 
@@ -72,6 +73,8 @@ def _multiply(polynomials: Sequence[Polynomial]) -> Polynomial:
 @dataclass(frozen=True)
 class LagPolynomials(Const, ABC):
     """AR(L) (r - mu) = MA(L) e, with both sides zero before the window."""
+
+    _capabilities = Capabilities(constant_mean=False)
 
     select: Criterion | None = field(default=None, kw_only=True)
 

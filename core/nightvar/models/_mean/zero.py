@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 
 from nightvar._numerics.compiler.expressions import Expr, Number
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Mean, Symbols
 from nightvar.models._spec.registry import register
 
@@ -12,6 +13,7 @@ class Zero(Mean):
 
     name = "zero"
     centred = False
+    _capabilities = Capabilities(constant_mean=True)
 
     def mean_square(self, p: Symbols) -> Number:
         return 1.0

@@ -1,11 +1,9 @@
 """Collect the statuses and parameters of parts that make their fits one at a time."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from nightvar._base.arrays import Floats
 from nightvar._base.statuses import Status, Statuses
@@ -37,5 +35,4 @@ def by_origin(outcomes: Mapping[int, FitOutcome], windows: Windows) -> tuple[dic
 
 
 def failed_fit(days: int, reason: str, kind: type[Fit] = Fit) -> Fit:
-    nothing = pd.Series(dtype=float)
-    return kind(nothing, nothing, nothing, math.nan, days, "failed", reason, 0)
+    return kind.failed(reason=reason, nobs=days)

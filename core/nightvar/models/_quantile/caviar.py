@@ -9,6 +9,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.levels import median_level, tail_share
 from nightvar._base.sides import Side
 from nightvar._base.statuses import Statuses
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import WholeModel
 from nightvar.models._base.prediction import Prediction
@@ -30,6 +31,7 @@ class Caviar(WholeModel):
     name = "caviar"
     source = "Engle and Manganelli (2004)"
     orders = ("form",)
+    _capabilities = Capabilities(fitted_per_level=True, fitted_per_side=True)
 
     form: Form = "symmetric"
 
@@ -67,6 +69,12 @@ class Caviar(WholeModel):
 
     def fit(self, windows: Windows) -> Fit:
         return summarise(fit_quantile(self.form, windows, *windows.request.cases[0]))
+
+    def past_risk(self, windows: Windows, level: float, side: Side) -> tuple[Floats, Floats]:
+        fits = fit_quantile(self.form, windows, level, side)
+        _, _, standardised_var = fits.in_sample()
+        var = fits.samples.scales[0] * standardised_var
+        return var, var * fits.estimates.es_ratios[0]
 
 
 @dataclass

@@ -67,6 +67,13 @@ class QuantileFits:
         unit = self.samples.scales ** (2 if self.quantile.squared else 1)
         return {"omega": omega * unit, **dict(zip(_SLOPES[self.form], slopes, strict=False)), "beta": betas}
 
+    def in_sample(self) -> tuple[Floats, Floats, Floats]:
+        """For one fit to a whole sample: each day's loss, news and VaR, in standardised units."""
+        returns, estimates = self.samples.returns, self.estimates
+        losses, news = losses_and_news(self.quantile, returns, returns.size, self.samples.scales[0])
+        beta, point, start = estimates.betas[0], estimates.points[0], estimates.starts[0]
+        return losses, news, filtered(news, beta, point, start, self.quantile.squared)[:-1]
+
     def bounds(self) -> list[tuple[str, float, Bools]]:
         """Each bound's coefficient, its value, and the fits that lie on it."""
         floored = (self.estimates.points <= _FLOORS).T

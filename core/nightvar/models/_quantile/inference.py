@@ -10,7 +10,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.jit import kernel
 from nightvar._base.statuses import Statuses
 from nightvar.models._base.fit import Fit
-from nightvar.models._quantile.fits import QuantileFits, filtered, losses_and_news
+from nightvar.models._quantile.fits import QuantileFits
 
 _LEAST_NEIGHBOURS = 12
 
@@ -34,18 +34,13 @@ def summarise(fits: QuantileFits) -> Fit:
 
 def _errors(fits: QuantileFits, params: "pd.Series[float]") -> "pd.Series[float]":
     """The sandwich `level (1 - level) D^-1 A D^-1`, with a coefficient on its bound taken as known."""
-    quantile, found, returns, scale = (
-        fits.quantile,
-        fits.estimates,
-        fits.samples.returns,
-        fits.samples.scales[0],
-    )
-    losses, news = losses_and_news(quantile, returns, returns.size, scale)
-    var = filtered(news, found.betas[0], found.points[0], found.starts[0], quantile.squared)[:-1]
+    quantile = fits.quantile
+    losses, news, var = fits.in_sample()
     power = 2 if quantile.squared else 1
     drivers = np.column_stack([np.ones(var.size), *news[: params.size - 2], var**power])
     free = ~params.index.isin([name for name, _, where in fits.bounds() if where[0]])
-    gradients = (_discounted(drivers, found.betas[0]) / (power * var ** (power - 1))[:, None])[:, free]
+    state_gradients = _discounted(drivers, fits.estimates.betas[0])
+    gradients = (state_gradients / (power * var ** (power - 1))[:, None])[:, free]
 
     distances = np.abs(losses - var)
     width = np.sort(distances)[_neighbours(var.size, quantile.level) - 1]
@@ -54,7 +49,7 @@ def _errors(fits: QuantileFits, params: "pd.Series[float]") -> "pd.Series[float]
     if free.any() and np.linalg.matrix_rank(curvature := near.T @ near / (2 * width)) == free.sum():
         influences = np.linalg.solve(curvature, gradients.T)
         errors[free] = np.sqrt(quantile.level * (1 - quantile.level) * (influences**2).sum(axis=1))
-    errors[0] *= scale**power
+    errors[0] *= fits.samples.scales[0] ** power
     return pd.Series(errors, index=params.index)
 
 

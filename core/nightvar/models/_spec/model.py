@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from nightvar._base.code_hash import Code, classes_in, code_hash, own_hash
 from nightvar._base.errors import InputError
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import (
     SLOTS,
@@ -63,13 +64,24 @@ class Model:
         return len(self.likelihood.regimes) if self.likelihood else 0
 
     @property
-    def own_parts(self) -> list[Part]:
+    def _filled_slots(self) -> list[Part]:
         parts = (*(self.likelihood.parts if self.likelihood else ()), self.tail, self.dependence, self.whole)
-        return [part for part in parts if part is not None and not isinstance(part, ConstantVariance)]
+        return [part for part in parts if part is not None]
+
+    @property
+    def own_parts(self) -> list[Part]:
+        """Without those of `margins`, and without the constant variance, which has no name."""
+        return [part for part in self._filled_slots if not isinstance(part, ConstantVariance)]
 
     @property
     def parts(self) -> list[Part]:
         return [*self.own_parts, *(part for _, margin in self.margins for part in margin.own_parts)]
+
+    @cached_property
+    def capabilities(self) -> Capabilities:
+        """Those that any of its parts has, a margin's included."""
+        models = (self, *(margin for _, margin in self.margins))
+        return Capabilities.union(part._capabilities for model in models for part in model._filled_slots)
 
     @cached_property
     def name(self) -> str:

@@ -2,6 +2,7 @@ import math
 from dataclasses import dataclass
 
 from nightvar._base.levels import tail_share
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.empirical import Empirical
 from nightvar.models._base.kinds import Tail
 from nightvar.models._base.residuals import FittedTail, Residuals
@@ -16,6 +17,7 @@ class Historical(Tail):
     name = "historical"
     source = "Barone-Adesi, Giannopoulos and Vosper (1999)"
     law = "empirical"
+    _capabilities = Capabilities(empirical_body=True)
 
     @property
     def memoryless(self) -> bool:

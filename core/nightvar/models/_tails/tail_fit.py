@@ -47,9 +47,8 @@ class TailEstimate(Estimate):
         if order != 1:
             raise InputError("Only the blocks of gev and rlargest have an order above 1.")
 
-    def daily_law(self, days: int) -> UpperTail:
-        """For all the fitted days at once, or for each."""
-        return self.law(self.point[None])
+    def daily_risk(self, level: float, days: int) -> tuple[Floats, Floats]:
+        return self.risk(self.point[None], level)
 
     def path(self, level: float, sampling: Sampling, keep_ranks: bool) -> pd.DataFrame:
         raise InputError("Only gev and rlargest have parameters block by block.")
@@ -198,6 +197,11 @@ class TailFit(Fit):
         estimate.check_level(checked)
         with np.errstate(all="ignore"):
             return estimate.path(checked, Sampling("bootstrap", confidence, draws, seed), keep_ranks)
+
+
+def plotting_positions(values: Floats) -> Floats:
+    """Each value's rank over n + 1. Ties keep their order."""
+    return np.asarray((np.argsort(np.argsort(values, kind="stable")) + 1) / (values.size + 1))
 
 
 def _intervals(

@@ -75,6 +75,9 @@ class Ewma(Volatility):
     def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         return 1.0
 
+    def _intercept_and_decay(self, fitted: Mapping[str, float]) -> tuple[float, float] | None:
+        return 0.0, fitted["decay"] if isinstance(self.decay, str) else self.decay
+
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         return (mean_square,)
 

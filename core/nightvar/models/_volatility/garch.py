@@ -113,6 +113,10 @@ class Garch(Bounded, Conditional):
             return p["omega"]
         return target * (1 - sum((p[name] * weight for name, weight in self._persistence().items()), ZERO))
 
+    def _intercept_and_decay(self, fitted: Mapping[str, float]) -> tuple[float, float] | None:
+        plain = (self.p, self.q) == (1, 1) and not (self.robust or self.in_mean or self.regressors)
+        return (fitted["omega"], fitted["beta"]) if plain else None
+
     def constraints(self) -> list[Constraint]:
         weights = {name: -weight for name, weight in self._persistence().items()}
         return [Constraint(weights, -MOST_PERSISTENCE, "the persistence is 1")]

@@ -34,6 +34,9 @@ class Igarch(Conditional):
     def persistence(self, fitted: Mapping[str, float], expect: Expectation) -> float:
         return 1.0
 
+    def _intercept_and_decay(self, fitted: Mapping[str, float]) -> tuple[float, float] | None:
+        return None if self.in_mean or self.regressors else (fitted["omega"], fitted["beta"])
+
     def initial(self, p: Symbols, mean_square: Expr, *start_up: Expr) -> Initial:
         return (mean_square if self.init == "first" else mean_square + p["omega"],)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.errors import InputError, suggest
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import Dependence, Distribution, Volatility
 from nightvar.models._multivariate.copulas import catalogue
@@ -82,6 +83,10 @@ class Copula(Dependence):
     select: SelectionCriterion = "aic"
     corner: float = 1.0
     dynamics: Literal["none", "patton", "cells", "long_memory"] = "none"
+
+    @property
+    def _capabilities(self) -> Capabilities:
+        return Capabilities(testable_copula=True, pseudo_likelihood=self.method not in ("ifm", "full"))
 
     def __post_init__(self) -> None:
         family, method, mix = self.family, self.method, self.mix

@@ -12,7 +12,7 @@ import pandas as pd
 from nightvar._base.arrays import Floats
 from nightvar._base.checks import as_list
 from nightvar._base.errors import InputError, NoFitError
-from nightvar._numerics.stats.ranks import kendall, ranked
+from nightvar._numerics.stats.ranks import count_below, kendall, ranked
 from nightvar._numerics.stats.uniformity import Test
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.intervals import Sampling
@@ -28,6 +28,7 @@ from nightvar.models._multivariate.outcomes import failed_fit
 from nightvar.models._multivariate.sandwich import free_directions, reported_errors
 
 _RESAMPLES = 200
+_CDF_DRAWS = 100_000
 _MOST_WITH_ERRORS = 50
 """Members. The Hessian grows with the fourth power of their number."""
 
@@ -87,6 +88,18 @@ class CopulaFit(CopulaFunctions):
             for (name, value), count in zip(observed.items(), beyond, strict=True)
         ]
         return pd.DataFrame(tests).set_index("test")
+
+    def _pair_cdfs(self, pairs: list[list[int]], points: Floats) -> list[tuple[Floats, Floats]]:
+        _, copula, u = self._usable_sample()
+        with np.errstate(all="ignore"):
+            if u.shape[1] == 2 and not copula.dynamics:
+                fitted = [copula.family.cdf(copula.values, points)]
+            else:
+                draws = copula.generate(_CDF_DRAWS, np.random.default_rng(0))
+                fitted = [count_below(draws[:, pair], points) / _CDF_DRAWS for pair in pairs]
+        ranks = ranked(u)
+        empirical = [count_below(ranks[:, pair], points) / len(u) for pair in pairs]
+        return list(zip(fitted, empirical, strict=True))
 
 
 def _statistics(estimate: CopulaEstimate, u: Floats) -> dict[str, float]:

@@ -14,6 +14,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.least_squares import Regression
 from nightvar._numerics.stats.matrices import principal_root, unit_diagonal
+from nightvar.data._inputs.members import Members
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import WholeModel
 from nightvar.models._base.prediction import Prediction
@@ -177,6 +178,9 @@ class SystemModel(WholeModel, ABC):
 
     def least_window(self, level: float) -> int:
         return 30 + 5 * self.p
+
+    def regression(self, members: Members) -> Regression:
+        return self.estimate(np.array(members.returns, order="C"), members.names).regression
 
     def check_members(self, count: int) -> None:
         if count > _MOST_MEMBERS:

@@ -9,6 +9,7 @@ from scipy import special
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError, NoFitError
 from nightvar._numerics.stats.ranks import count_below
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import Dependence
 from nightvar.models._multivariate.copulas.catalogue import family_of
@@ -90,6 +91,10 @@ class Vine(PairOptions, Dependence):
     structure: Literal["regular", "c", "d"] = "regular"
     order: Literal["tau", "tail", "likelihood"] = "tau"
     truncation: int | None = None
+
+    @property
+    def _capabilities(self) -> Capabilities:
+        return Capabilities(pseudo_likelihood=self.method != "ifm")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from nightvar.models._tails import l_moments
 from nightvar.models._tails.blocks.block_analysis import Analysis
 from nightvar.models._tails.blocks.block_models import constant, likelihood_ratio
 from nightvar.models._tails.blocks.maxima import ljung_box
-from nightvar.models._tails.tail_fit import TailEstimate
+from nightvar.models._tails.tail_fit import TailEstimate, plotting_positions
 from nightvar.models._tails.upper_tails import MaximumTail, growth, rate_above
 
 _GUMBEL_VARIANCE = 0.5633
@@ -50,10 +51,36 @@ class BlockEstimate(TailEstimate):
     def chances_of(self, tails: Floats, order: int) -> Floats:
         return np.asarray(special.gammainc(order, -self.days * np.log1p(-tails)))
 
-    def daily_law(self, days: int) -> MaximumTail:
-        """The oldest days, which fill no block, count with the first."""
+    def daily_risk(self, level: float, days: int) -> tuple[Floats, Floats]:
+        """Each day has its own block's parameters. The oldest days, which fill no block, have the first's."""
         blocks = np.maximum(np.arange(-days, 0) // self.length + self.found.blocks, 0)
-        return self.law(np.stack(self.found.path()[0], axis=-1)[0, blocks])
+        return self.risk(np.stack(self.found.path()[0], axis=-1)[0, blocks], level)
+
+    def describe_extremes(self) -> str:
+        depth = np.isfinite(self.found.tables[0, 0]).sum()
+        largest = "largest loss" if depth == 1 else f"{depth} largest losses"
+        return f"the {largest} in each of {self.found.blocks:,} blocks of {self.length} days"
+
+    def quantile_points(self) -> list[dict[str, Any]]:
+        location, scale, xi = (by_table[0] for by_table in self.found.path()[0])
+        by_order = []
+        for order, losses in enumerate(self.found.tables[0].T, 1):
+            kept = np.flatnonzero(np.isfinite(losses))
+            probability = special.gammaincc(order, rate_above((losses - location) / scale, xi))[kept]
+            empirical = plotting_positions(probability)
+            rates = special.gammainccinv(order, empirical)
+            by_order.append(
+                {
+                    "order": order,
+                    "block": kept + 1,
+                    "loss": losses[kept],
+                    "probability": probability,
+                    "empirical": empirical,
+                    "expected": location[kept] + scale[kept] * growth(rates, xi[kept]),
+                    "period": 1 / (1 - empirical) if order == 1 else np.nan,
+                }
+            )
+        return by_order
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
         return self.law(self.point[None]).quantile(random.random(size))

@@ -10,6 +10,7 @@ from nightvar._base.arrays import Floats, Ints
 from nightvar._base.errors import InputError
 from nightvar._base.sides import Side, loss_sign
 from nightvar._base.statuses import Statuses
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Tail
 from nightvar.models._base.residuals import FittedTail, Residuals
 from nightvar.models._tails.blocks.block_analysis import Analysis
@@ -47,6 +48,12 @@ class BlockTail(Tail, ABC):
             raise InputError(
                 f"{self.name}'s span is a number of days, for an estimator of the extremal_index."
             )
+
+    @property
+    def _capabilities(self) -> Capabilities:
+        return Capabilities(
+            fitted_per_side=True, empirical_body=True, extreme_value=True, block_days=self.shortest_block
+        )
 
     @property
     def shortest_block(self) -> int:

@@ -64,6 +64,12 @@ def _above(top: Floats, thresholds: Floats) -> Floats:
     )
 
 
+def hill_curve(descending: Floats) -> Floats:
+    """Hill's estimates from the 1, 2, 3 and so on largest values of each row."""
+    logs = np.log(descending / descending[:, :1])
+    return np.asarray(np.cumsum(logs[:, :-1], axis=1) / np.arange(1, logs.shape[1]) - logs[:, 1:])
+
+
 def maximise_pareto(table: Floats, xi: float | None) -> Maxima:
     """Rows that equal the one before are not fitted again."""
     new, position = distinct(table)

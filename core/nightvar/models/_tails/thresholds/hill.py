@@ -15,7 +15,13 @@ from nightvar.models._spec.registry import register
 from nightvar.models._tails.likelihood import distinct
 from nightvar.models._tails.spliced import OneSide
 from nightvar.models._tails.tail_fit import TailFit
-from nightvar.models._tails.thresholds.excesses import LEAST_EXCESSES, Excesses, excesses_by_share, tail_sizes
+from nightvar.models._tails.thresholds.excesses import (
+    LEAST_EXCESSES,
+    Excesses,
+    excesses_by_share,
+    hill_curve,
+    tail_sizes,
+)
 from nightvar.models._tails.thresholds.threshold_tail import (
     WIDEST_TAIL,
     ParetoEstimate,
@@ -27,12 +33,6 @@ from nightvar.models._tails.upper_tails import ParetoTail
 
 # The power of k by which each squared residual is weighted.
 _WEIGHTS = {"ols": 0.0, "wls": 1.0, "inverse_wls": -1.0}
-
-
-def hill_curve(descending: Floats) -> Floats:
-    """The estimates from the 1, 2, 3 and so on largest values of each row."""
-    logs = np.log(descending / descending[:, :1])
-    return np.asarray(np.cumsum(logs[:, :-1], axis=1) / np.arange(1, logs.shape[1]) - logs[:, 1:])
 
 
 @register

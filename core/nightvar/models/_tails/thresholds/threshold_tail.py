@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._base.levels import tail_share
 from nightvar._base.statuses import Statuses
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Tail
 from nightvar.models._base.residuals import FittedTail, Residuals
 from nightvar.models._tails.spliced import OneSide, Spliced
-from nightvar.models._tails.tail_fit import TailEstimate
+from nightvar.models._tails.tail_fit import TailEstimate, plotting_positions
 from nightvar.models._tails.thresholds.excesses import LEAST_EXCESSES, Excesses
 from nightvar.models._tails.upper_tails import ModifiedTail, ParetoTail, rate_above
 
@@ -24,6 +25,7 @@ WIDEST_TAIL = 0.5
 @dataclass(frozen=True)
 class ThresholdTail(Tail, ABC):
     law = "gpd"
+    _capabilities = Capabilities(fitted_per_side=True, empirical_body=True, extreme_value=True)
 
     tail: float = 0.1
 
@@ -105,3 +107,20 @@ class ParetoEstimate(TailEstimate, ABC):
 
     def uniforms(self) -> Floats:
         return np.asarray(1 - self.fitted.survival(self.point[0] + self.excesses) / self.point[3])
+
+    def describe_extremes(self) -> str:
+        return f"{self.excesses.size:,} excesses over {self.point[0]:.6g} in {self.sample.size:,} returns"
+
+    def quantile_points(self) -> list[dict[str, Any]]:
+        empirical = plotting_positions(self.excesses)
+        daily_tails = (1 - empirical) * self.point[3]
+        return [
+            {
+                "order": 1,
+                "loss": self.point[0] + self.excesses,
+                "probability": self.uniforms(),
+                "empirical": empirical,
+                "expected": self.fitted.quantile(daily_tails),
+                "period": 1 / daily_tails,
+            }
+        ]
