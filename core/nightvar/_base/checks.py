@@ -31,6 +31,11 @@ def count(name: str, given: int, least: int = 1) -> int:
     return counts(name, [given], least)[0]
 
 
+def bool_as_int(value: Any) -> Any:
+    """For the arguments that take True and False as 1 and 0. Any other value is returned as it is."""
+    return int(value) if isinstance(value, bool) else value
+
+
 def is_whole(value: object, least: int = 0, most: int | None = None) -> bool:
     """NumPy's integers count. True, False and 5.0 do not."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

@@ -1,7 +1,6 @@
 """What a fit says about the days that follow it."""
 
 import math
-import numbers
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nightvar._base.arrays import Floats, Ints
-from nightvar._base.checks import as_list
+from nightvar._base.checks import as_list, bool_as_int, whole_number
 from nightvar._base.errors import InputError
 from nightvar._base.levels import tail_share
 from nightvar._base.sides import loss_sign
@@ -59,9 +58,9 @@ class NextDay(Estimate):
 def term_structure(
     fit: Fit, day: LocationScale, fits: Fits | None, horizons: int | Iterable[int], seed: int
 ) -> pd.DataFrame:
-    days, today = _checked(horizons), float(day.volatility[0])
-    if not (isinstance(seed, numbers.Integral) and seed >= 0):
-        raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
+    days = _checked_horizons(horizons)
+    seed = whole_number("seed", bool_as_int(seed))
+    today = float(day.volatility[0])
     root = today * np.sqrt(days)
     columns = {"volatility": root}
     if fits:
@@ -98,10 +97,7 @@ def _over(fit: Fit, day: LocationScale, fits: Fits, horizon: int, seed: int) -> 
         return float(simulate_sums(fits, fits.windows, day.path_laws(), fit.model).std())
 
 
-def _checked(horizons: int | Iterable[int]) -> Ints:
-    asked = as_list(horizons)
-    if not (
-        asked and all(isinstance(h, numbers.Integral) and 1 <= int(h) <= _LONGEST_HORIZON for h in asked)
-    ):
-        raise InputError(f"A horizon is a whole number from 1 to {_LONGEST_HORIZON:,}, not {horizons!r}.")
-    return np.array(asked, np.int64)
+def _checked_horizons(horizons: int | Iterable[int]) -> Ints:
+    # An empty list is refused as the value that it is.
+    asked = as_list(horizons) or [horizons]
+    return np.array([whole_number("horizons", bool_as_int(h), 1, _LONGEST_HORIZON) for h in asked], np.int64)

@@ -1,7 +1,6 @@
 """The classical estimators of an ARMA with constant variance, for one sample."""
 
 import math
-import numbers
 import warnings
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, get_args
@@ -14,7 +13,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.stattools import acovf
 
 from nightvar._base.arrays import Floats
-from nightvar._base.checks import as_list
+from nightvar._base.checks import as_list, bool_as_int, is_whole
 from nightvar._base.errors import InputError, suggest
 from nightvar._base.statuses import Status
 from nightvar.data._inputs.series import histories
@@ -101,14 +100,14 @@ def fit_arma(
 
 
 def _lags(name: str, given: Any) -> list[int]:
-    listed, is_order = as_list(given), isinstance(given, numbers.Integral)
-    if not all(
-        isinstance(lag, numbers.Integral) and 1 - is_order <= int(lag) <= _LONGEST_LAG for lag in listed
-    ):
+    if is_whole(bool_as_int(given), 0, _LONGEST_LAG):
+        return list(range(1, int(given) + 1))
+    lags = as_list(given)
+    if not all(is_whole(bool_as_int(lag), 1, _LONGEST_LAG) for lag in lags):
         raise InputError(
-            f"{name} is an order up to {_LONGEST_LAG}, or a list of lags from 1 to that, not {given!r}."
+            f"`{name}` is an order up to {_LONGEST_LAG}, or a list of lags from 1 to that, not {given!r}."
         )
-    return list(range(1, given + 1)) if is_order else sorted({int(lag) for lag in listed})
+    return sorted({int(lag) for lag in lags})
 
 
 def _is_stationary(lags: list[int], coefficients: Floats) -> bool:

@@ -1,7 +1,6 @@
 """What `nightvar.fit` returns."""
 
 import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from nightvar._base.arrays import Floats
+from nightvar._base.checks import bool_as_int, whole_number
 from nightvar._base.errors import InputError
 from nightvar._base.levels import check_levels
 from nightvar._base.statuses import Status
@@ -162,11 +162,9 @@ class Fit:
         Of the sum up to that day: `total_mean`, `total_volatility`, and the `var` and `es` on the side that
         was fitted, if the sum had the next day's law. `seed` serves a volatility that has to be simulated.
         """
-        if not isinstance(horizon, numbers.Integral) or not 1 <= horizon <= LONGEST_PATH:
-            raise InputError(f"horizon must be a whole number from 1 to {LONGEST_PATH}, not {horizon!r}.")
-        if not isinstance(seed, numbers.Integral) or seed < 0:
-            raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}.")
-        return self._usable_days().forecast(int(horizon), check_levels([level])[0], int(seed))
+        horizon = whole_number("horizon", bool_as_int(horizon), 1, LONGEST_PATH)
+        seed = whole_number("seed", bool_as_int(seed))
+        return self._usable_days().forecast(horizon, check_levels([level])[0], seed)
 
     @property
     def margins(self) -> dict[str, "Fit"]:

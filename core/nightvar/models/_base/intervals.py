@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from nightvar._base.arrays import Floats
+from nightvar._base.checks import bool_as_int, whole_number
 from nightvar._base.errors import InputError, suggest
 from nightvar._base.levels import median_level, tail_share
 from nightvar._base.sides import Side, loss_sign
@@ -27,7 +28,7 @@ _MEASURES = ("var", "es", "ms")
 
 def check_confidence(confidence: object) -> None:
     if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
-        raise InputError(f"confidence must be between 0 and 1, not {confidence!r}.")
+        raise InputError(f"`confidence` must be between 0 and 1, not {confidence!r}.")
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,8 @@ class Sampling:
                 f"There is no method '{self.method}'. {suggest(str(self.method), get_args(Method))}"
             )
         check_confidence(self.confidence)
-        if not (isinstance(self.draws, numbers.Integral) and _LEAST_DRAWS <= self.draws <= _MOST_DRAWS):
-            raise InputError(f"draws must be from {_LEAST_DRAWS} to {_MOST_DRAWS:,}, not {self.draws!r}.")
-        if not (isinstance(self.seed, numbers.Integral) and self.seed >= 0):
-            raise InputError(f"seed must be a whole number of 0 or more, not {self.seed!r}.")
+        whole_number("draws", self.draws, _LEAST_DRAWS, _MOST_DRAWS)
+        whole_number("seed", bool_as_int(self.seed))
 
     def random(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)

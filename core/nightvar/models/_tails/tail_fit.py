@@ -130,7 +130,7 @@ class TailFit(Fit):
         An infinite period gives the upper endpoint. The other options are those of `risk`.
         """
         estimate = self._usable_estimate()
-        asked = _numbers(periods, "A return period", above=1, finite=False)
+        asked = _numbers(periods, "Each of `periods`", above=1, finite=False)
         estimate.check_order(order)
         for period in asked:
             estimate.check_period(period)
@@ -154,8 +154,8 @@ class TailFit(Fit):
         seed: int = 0,
     ) -> pd.DataFrame:
         """The mean number of periods until a loss is passed, and the `chance` of that `within` so many."""
-        estimate, asked = self._usable_estimate(), _numbers(losses, "A loss", above=-math.inf)
-        (within,) = _numbers(within, "within", above=0)
+        estimate, asked = self._usable_estimate(), _numbers(losses, "Each of `losses`", above=-math.inf)
+        (within,) = _numbers(within, "`within`", above=0)
         estimate.check_order(order)
         for loss in asked:
             estimate.check_loss(loss)

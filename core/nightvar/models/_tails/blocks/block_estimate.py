@@ -1,7 +1,6 @@
 """Resampling and tests for one fit of a block model."""
 
 import math
-import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from nightvar._base.arrays import Floats
+from nightvar._base.checks import bool_as_int, is_whole
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.uniformity import Test
 from nightvar.models._base.intervals import Sampling, interval_columns
@@ -41,8 +41,8 @@ class BlockEstimate(TailEstimate):
         return
 
     def check_order(self, order: int) -> None:
-        if not (isinstance(order, numbers.Integral) and 1 <= order <= self.length):
-            raise InputError(f"order must be from 1 to the block's length, {self.length}, not {order!r}.")
+        if not is_whole(bool_as_int(order), 1, self.length):
+            raise InputError(f"`order` must be from 1 to the block's length, {self.length}, not {order!r}.")
 
     def tails_of(self, chances: Floats, order: int) -> Floats:
         # The number of a block's losses above a level is Poisson.
