@@ -122,8 +122,8 @@ def _fitted(fit: MgpdFit | str, sample: Floats, level: float, noun: str) -> tupl
     # Periods without a loss are an atom at zero, and the fitted distribution is that of the others.
     tail = float(tail_share(level) * sample.size / int(np.count_nonzero(sample)))
     within = min(tail, 1.0)
-    quantile = fit.law.quantile(within)
-    mean = fit.law.tail_mean(within) * within / tail
+    quantile = fit.distribution.quantile(within)
+    mean = fit.distribution.tail_mean(within) * within / tail
     remark = _doubt(sample, quantile, level, noun)
     return _from_fit(fit, quantile, remark), _from_fit(fit, mean, remark)
 
@@ -151,7 +151,7 @@ def _refitted(quantile: _Row, sample: Floats, noun: str) -> _Row:
     fit = _fit(excesses, f"{noun} beyond the quantile")
     if isinstance(fit, str):
         return _failed(fit) | {"n": excesses.size}
-    row = _from_fit(fit, quantile["value"] + fit.law.tail_mean(1.0), None) | {"n": excesses.size}
+    row = _from_fit(fit, quantile["value"] + fit.distribution.tail_mean(1.0), None) | {"n": excesses.size}
     # It rests on the first fit, and so shares any doubt about that.
     if row["status"] == "ok":
         return row | {"status": quantile["status"], "reason": quantile["reason"]}
@@ -159,7 +159,7 @@ def _refitted(quantile: _Row, sample: Floats, noun: str) -> _Row:
 
 
 def _from_fit(fit: MgpdFit, value: float, remark: str | None) -> _Row:
-    if fit.law.xi >= fit.law.g and math.isinf(value):
+    if fit.distribution.xi >= fit.distribution.g and math.isinf(value):
         return fit.columns() | _failed("The fitted tail has no finite mean: xi is not below g.")
     if not math.isfinite(value):
         return fit.columns() | _failed("The fitted tail is too heavy to give a number at this level.")

@@ -31,7 +31,8 @@ class NextDay(Estimate):
 
     def __init__(self, model: Model, windows: Windows, levels: list[float], seed: int) -> None:
         super().__init__(np.zeros(1), np.full((1, 1), np.nan))
-        self.model, self.side = model, windows.request.cases[0][1]
+        self.model = model
+        self.side = windows.request.cases[0][1]
         self.paths = min(max(math.ceil(_PATHS_IN_TAIL / tail_share(max(levels))), defaults.PATHS), MOST_PATHS)
         request = ForecastRequest(tuple((level, self.side) for level in levels), paths=self.paths, seed=seed)
         with np.errstate(all="ignore"):
@@ -51,7 +52,7 @@ class NextDay(Estimate):
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
         if (outcomes := self.prediction.outcomes(0)) is None:
-            raise InputError(f"{self.model.name} gives no whole law to simulate from.")
+            raise InputError(f"{self.model.name} gives no whole distribution to simulate from.")
         return np.asarray(loss_sign(self.side) * random.choice(outcomes, size))
 
 
@@ -61,35 +62,37 @@ def term_structure(
     days = _checked_horizons(horizons)
     seed = whole_number("seed", bool_as_int(seed))
     today = float(day.volatility[0])
-    root = today * np.sqrt(days)
-    columns = {"volatility": root}
+    square_root = today * np.sqrt(days)
+    columns = {"volatility": square_root}
     if fits:
-        over = (_over(fit, day, fits, int(each), seed) if each > 1 else today for each in days)
-        columns = _geometric(fit, fits, days) or {"volatility": np.fromiter(over, np.float64)}
+        # A generator, so that nothing is simulated where there is a closed form.
+        of_sums = (_volatility_of_sum(fit, day, fits, int(h), seed) if h > 1 else today for h in days)
+        columns = _closed_form(fit, fits, days) or {"volatility": np.fromiter(of_sums, np.float64)}
     table = pd.DataFrame(columns, pd.Index(days, name="horizon"))
-    table.insert(1, "square_root", root)
+    table.insert(1, "square_root", square_root)
     return table
 
 
-def _geometric(fit: Fit, fits: Fits, days: Ints) -> dict[str, Floats]:
-    """Where a day's expected variance is omega plus the persistence times that of the day before."""
+def _closed_form(fit: Fit, fits: Fits, days: Ints) -> dict[str, Floats]:
+    """Empty unless a day's expected variance is omega plus the persistence times the day before's."""
     fitted = {str(name): value for name, value in fit.params.items()}
     recursion = fits.likelihood.volatility._intercept_and_decay(fitted)
     if recursion is None or not fits.likelihood.mean._capabilities.constant_mean:
         return {}
     omega, beta = recursion
-    news = fit.persistence - beta
-    left, past = fit.persistence ** np.arange(days.max()), fits.past_variances(0)
+    alpha = fit.persistence - beta
+    decay = fit.persistence ** np.arange(days.max())
+    past = fits.past_variances(0)
     starts = {"volatility": fits.moments[1][0] ** 2, "calm": past.min(), "turbulent": past.max()}
-    added = omega * (np.cumsum(left) - left)
-    columns = {name: np.sqrt(np.cumsum(start * left + added)[days - 1]) for name, start in starts.items()}
+    added = omega * (np.cumsum(decay) - decay)
+    columns = {name: np.sqrt(np.cumsum(start * decay + added)[days - 1]) for name, start in starts.items()}
     return columns | {
-        "persistence": news * left[days - 1],
-        "mean_persistence": news * np.cumsum(left)[days - 1] / days,
+        "persistence": alpha * decay[days - 1],
+        "mean_persistence": alpha * np.cumsum(decay)[days - 1] / days,
     }
 
 
-def _over(fit: Fit, day: LocationScale, fits: Fits, horizon: int, seed: int) -> float:
+def _volatility_of_sum(fit: Fit, day: LocationScale, fits: Fits, horizon: int, seed: int) -> float:
     fits = at_horizon(fits, horizon, paths=defaults.PATHS, seed=seed)
     with np.errstate(all="ignore"):
         if fits.likelihood.volatility._capabilities.constant_variance:

@@ -24,7 +24,7 @@ Method = Literal["exact", "ols", "yule_walker"]
 _LONGEST_LAG = 30
 
 
-class _Estimates(NamedTuple):
+class _ArmaEstimates(NamedTuple):
     """Each holds the mean, the coefficients and the variance."""
 
     values: Floats
@@ -62,6 +62,12 @@ def fit_arma(
     ------
     InputError
         If a setting cannot be used, or the series is too short or does not vary.
+
+    Examples
+    --------
+    >>> fit = nightvar.fit_arma(returns, ar=[1, 5], method="ols")
+    >>> fit.params[["ar1", "ar5"]].round(3).to_dict()
+    {'ar1': 0.008, 'ar5': 0.05}
     """
     ar, ma = _lags("ar", ar), _lags("ma", ma)
     if method not in get_args(Method):
@@ -70,7 +76,8 @@ def fit_arma(
         raise InputError(f"The method {method} fits no moving average. Use exact.")
     if not isinstance(returns, pd.Series):
         raise InputError(f"fit_arma takes one pandas Series, not {type(returns).__name__}.")
-    values, name = next(histories(returns)).returns, f"ARMA(ar={ar}, ma={ma}, {method})"
+    values = next(histories(returns)).returns
+    name = f"ARMA(ar={ar}, ma={ma}, {method})"
     if values.size < (least := 50 + 5 * max([0, *ar, *ma])):
         raise InputError(f"{name} needs at least {least} returns, and the series has {values.size}.")
     if not np.ptp(values):
@@ -82,19 +89,19 @@ def fit_arma(
     status: Status = "ok"
     reason = ""
     if method == "exact":
-        found, converged = _exact(model)
+        estimates, converged = _exact(model)
         if not converged:
-            found = _Estimates(*np.full_like(found, math.nan))
+            estimates = _ArmaEstimates(*np.full_like(estimates, math.nan))
             status, reason = "failed", "the fit did not converge"
     else:
-        found = (_least_squares if method == "ols" else _yule_walker)(standardised, ar)
-    if status == "ok" and not _is_stationary(ar, found.values[1 : 1 + len(ar)]):
+        estimates = (_least_squares if method == "ols" else _yule_walker)(standardised, ar)
+    if status == "ok" and not _is_stationary(ar, estimates.values[1 : 1 + len(ar)]):
         status, reason = "boundary", "the estimates are not stationary, and so have no likelihood"
-    loglik = model.loglike(found.values) - values.size * math.log(scale) if status == "ok" else math.nan
+    loglik = model.loglike(estimates.values) - values.size * math.log(scale) if status == "ok" else math.nan
 
     names = ["mu", *(f"ar{lag}" for lag in ar), *(f"ma{lag}" for lag in ma), "variance"]
     units = np.array([scale, *np.ones(len(names) - 2), scale**2])
-    params, plain, robust = (pd.Series(each * units, names) for each in found)
+    params, plain, robust = (pd.Series(standard * units, names) for standard in estimates)
     params["mu"] += centre
     return Fit(params, plain, robust, float(loglik), values.size, status, reason, len(names), model=name)
 
@@ -116,42 +123,43 @@ def _is_stationary(lags: list[int], coefficients: Floats) -> bool:
     return bool((np.abs(np.roots(polynomial)) < 1).all())
 
 
-def _exact(model: ARIMA) -> tuple[_Estimates, bool]:
+def _exact(model: ARIMA) -> tuple[_ArmaEstimates, bool]:
     with warnings.catch_warnings():
-        # It warns of starting values that it replaces, and of what `converged` says.
+        # statsmodels warns of starting values that it replaces, and of failures that `converged` reports.
         warnings.simplefilter("ignore")
-        found = model.fit(cov_type="approx", method_kwargs={"maxiter": 500})
-        if not found.mle_retvals["converged"]:
-            # Its line search gives up where the numerical gradient is all noise, as it is at the top.
+        result = model.fit(cov_type="approx", method_kwargs={"maxiter": 500})
+        if not result.mle_retvals["converged"]:
+            # Near the maximum the numerical gradient is noise and the line search gives up, so use a simplex.
             simplex = {"method": "nm", "maxiter": 5000}
-            found = model.fit(found.params, cov_type="approx", method_kwargs=simplex)
-        robust = np.sqrt(np.diag(found.cov_params_robust_approx))
-        return _Estimates(found.params, found.bse, robust), bool(found.mle_retvals["converged"])
+            result = model.fit(result.params, cov_type="approx", method_kwargs=simplex)
+        robust = np.sqrt(np.diag(result.cov_params_robust_approx))
+        return _ArmaEstimates(result.params, result.bse, robust), bool(result.mle_retvals["converged"])
 
 
-def _least_squares(values: Floats, lags: list[int]) -> _Estimates:
+def _least_squares(values: Floats, lags: list[int]) -> _ArmaEstimates:
     """The robust errors are White's."""
     first = max([0, *lags])
     regressors = np.column_stack(
         [np.ones(values.size - first), *(values[first - lag : -lag] for lag in lags)]
     )
-    found = OLS(values[first:], regressors).fit()
-    left = 1 - found.params[1:].sum()
-    mean, jacobian = found.params[0] / left, np.eye(len(lags) + 1)
-    jacobian[0] = np.append(1.0, np.full(len(lags), mean)) / left
+    result = OLS(values[first:], regressors).fit()
+    ar_at_one = 1 - result.params[1:].sum()
+    mean = result.params[0] / ar_at_one
+    jacobian = np.eye(len(lags) + 1)
+    jacobian[0] = np.append(1.0, np.full(len(lags), mean)) / ar_at_one
     plain, robust = (
-        np.append(np.sqrt(np.diag(jacobian @ each @ jacobian.T)), math.nan)
-        for each in (found.cov_params(), found.cov_HC0)
+        np.append(np.sqrt(np.diag(jacobian @ covariance @ jacobian.T)), math.nan)
+        for covariance in (result.cov_params(), result.cov_HC0)
     )
-    return _Estimates(np.array([mean, *found.params[1:], found.scale]), plain, robust)
+    return _ArmaEstimates(np.array([mean, *result.params[1:], result.scale]), plain, robust)
 
 
-def _yule_walker(values: Floats, lags: list[int]) -> _Estimates:
-    """Of values with a mean of zero."""
+def _yule_walker(values: Floats, lags: list[int]) -> _ArmaEstimates:
+    """`values` must have a mean of zero."""
     covariances = acovf(values, nlag=max([0, *lags]), fft=False)
     inverse = np.linalg.inv(linalg.toeplitz(covariances)[np.ix_(lags, lags)])
     coefficients = inverse @ covariances[lags]
     variance = covariances[0] - coefficients @ covariances[lags]
-    spreads = np.array([(1 - coefficients.sum()) ** -2, *np.diag(inverse), math.nan])
-    errors = np.sqrt(variance * spreads / values.size)
-    return _Estimates(np.array([0.0, *coefficients, variance]), errors, errors * math.nan)
+    variance_factors = np.array([(1 - coefficients.sum()) ** -2, *np.diag(inverse), math.nan])
+    errors = np.sqrt(variance * variance_factors / values.size)
+    return _ArmaEstimates(np.array([0.0, *coefficients, variance]), errors, errors * math.nan)

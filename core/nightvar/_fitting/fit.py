@@ -73,6 +73,18 @@ def fit(
     ------
     InputError
         If the model is unknown, or the series is too short or not finite.
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(returns, "gjr+t")
+    >>> fit.params[["alpha", "gamma", "beta"]].round(2).to_dict()
+    {'alpha': 0.05, 'gamma': -0.01, 'beta': 0.95}
+
+    A portfolio's margins, and the copula that joins them:
+
+    >>> joint = nightvar.fit(panel[["USD", "GBP"]], "garch+copula", weights={"USD": 0.5, "GBP": 0.5})
+    >>> list(joint.margins), joint.dependence.params.round(2).tolist()
+    (['GBP', 'USD'], [0.3])
     """
     parsed = parse_model(model, margins)
     cases = check_cases(level, side)
@@ -86,7 +98,7 @@ def fit(
 
 
 def _check_rows_are_blocks(table: Returns, part: str, block_days: int) -> None:
-    """Daily returns, one column or several, have the shape of a table of extremes too."""
+    """Refuse a DataFrame of daily returns, which has the same shape as a table of block extremes."""
     if not (isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex) and len(table) > 1):
         return
     step = table.index.sort_values().to_series().diff().median() / pd.Timedelta(days=1)

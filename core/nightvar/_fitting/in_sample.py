@@ -26,8 +26,9 @@ from nightvar.models._spec.model import Model
 from nightvar.rolling import _defaults as defaults
 
 
-def named(found: Fit, model: Model) -> Fit:
-    return replace(found, model=model.name, _tail=found._tail and replace(found._tail, model=model.name))
+def named(fit: Fit, model: Model) -> Fit:
+    tail = fit._tail and replace(fit._tail, model=model.name)
+    return replace(fit, model=model.name, _tail=tail)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,8 @@ class FittedDays(InSample):
         if size < (needed := model.window or least):
             raise InputError(f"{model.name} needs at least {needed} returns, and the series has {size}.")
         with np.errstate(all="ignore"):
-            found = named(model.fit(self.windows), model)
-        return replace(found, _in_sample=self, _dependence=dated(found.dependence, self.dates))
+            fit = named(model.fit(self.windows), model)
+        return replace(fit, _in_sample=self, _dependence=dated(fit.dependence, self.dates))
 
     @property
     def level(self) -> float:
@@ -73,51 +74,54 @@ class FittedDays(InSample):
 
     @property
     def fits(self) -> Fits | None:
-        """Fitting leaves them with the windows."""
-        return next((each for each in self.windows.shared.values() if isinstance(each, Fits)), None)
+        """The fitted mean and volatility, which `fit` leaves in `windows.shared`. None without them."""
+        return next((value for value in self.windows.shared.values() if isinstance(value, Fits)), None)
 
     @property
-    def has_law(self) -> bool:
+    def has_distribution(self) -> bool:
         """Whether the model gives each day of one series a whole distribution."""
         return not self.model.joint and bool(self.fits or self.model.tail)
 
     @property
     def uses_sample(self) -> bool:
-        """Whether the body of the law is the sample itself, which no check of the law can then fault."""
+        """Whether the body of the distribution is the sample itself, so that no test can reject it."""
         return self.model.capabilities.empirical_body
 
     @cached_property
     def _margin(self) -> Margin:
-        if not self.has_law:
+        if not self.has_distribution:
             advice = " Each of its `margins` has." if self.model.dependence else ""
             raise InputError(f"{self.model.name} has no standardised residual of one series.{advice}")
         return Margin(self.windows, self.fits, self.model.tail)
 
     @property
-    def law(self) -> LocationScale:
-        """Without a filter, its residuals are the returns themselves."""
+    def distribution(self) -> LocationScale:
+        """The next day's. Without a filter, its residuals are the returns themselves."""
         with np.errstate(all="ignore"):
             return self._margin.day
 
     def days(self) -> pd.DataFrame:
-        law, fits, returns = self.law, self.fits, self.windows.returns
+        distribution = self.distribution
+        fits = self.fits
+        returns = self.windows.returns
         with np.errstate(all="ignore"):
             residuals = self._margin.served.sample(0)
-            pit = law.past_cdf(residuals, 0)
+            pit = distribution.past_cdf(residuals, 0)
         if fits:
             volatility = np.sqrt(fits.past_variances(0))
             mean = fits.samples.centres[0] + fits.samples.scales[0] * fits.past("moments", 2, 0)[0]
         else:
-            mean, volatility = (np.full(returns.size, each[0]) for each in (law.mean, law.volatility))
+            mean = np.full(returns.size, distribution.mean[0])
+            volatility = np.full(returns.size, distribution.volatility[0])
             residuals = (returns - mean) / volatility
         columns = {"realized": returns, "mean": mean, "volatility": volatility, "residual": residuals}
         columns["pit"] = pit
         if fits and (regimes := fits.likelihood.regimes):
-            ahead, _, before = np.split(fits.past("regimes", 3 * len(regimes), 0), 3)
+            predicted, _, filtered_before = np.split(fits.past("regimes", 3 * len(regimes), 0), 3)
             # A day's record holds the filtered probabilities of the day before.
-            after = np.hstack([before[:, 1:], np.split(fits.regimes, 3)[2]])
-            columns |= {f"regime_{k}": each for k, each in zip(regimes, ahead, strict=True)}
-            columns |= {f"filtered_{k}": each for k, each in zip(regimes, after, strict=True)}
+            filtered = np.hstack([filtered_before[:, 1:], np.split(fits.regimes, 3)[2]])
+            columns |= {f"regime_{k}": chances for k, chances in zip(regimes, predicted, strict=True)}
+            columns |= {f"filtered_{k}": chances for k, chances in zip(regimes, filtered, strict=True)}
         return pd.DataFrame(columns, pd.Index(self.dates, name="date"))
 
     def days_at(self, fit: Fit, level: float) -> pd.DataFrame:
@@ -125,23 +129,24 @@ class FittedDays(InSample):
             self._check_fitted_level(level)
             table = pd.DataFrame({"realized": self.windows.returns}, pd.Index(self.dates, name="date"))
             var, es = self.model.whole.past_risk(self.windows, level, self.side)
-        elif self.has_law:
+        elif self.has_distribution:
             table = self.days()
-            var, es = self._of_the_law(fit, level, table)
+            var, es = self._past_risk(fit, level, table)
         else:
             raise InputError(f"{self.model.name} gives a VaR for the next day alone.")
         hit = pd.Series(loss_sign(self.side) * self.windows.returns > var, table.index, dtype="boolean")
         table = table.assign(level=level, side=self.side, var=var, es=es)
         return table.assign(hit=hit.where(table["var"].notna()))
 
-    def _of_the_law(self, fit: Fit, level: float, days: pd.DataFrame) -> tuple[Floats, Floats]:
+    def _past_risk(self, fit: Fit, level: float, days: pd.DataFrame) -> tuple[Floats, Floats]:
         fit._usable_estimate().check_level(level)
         with np.errstate(all="ignore"):
             of_tail = fit.tail._usable_estimate().daily_risk(level, len(days)) if fit.tail else None
-            var, es = of_tail or self.law.past_risk(level, self.side)
+            var, es = of_tail or self.distribution.past_risk(level, self.side)
         if not self.fits:
             return np.broadcast_to(var, len(days)), np.broadcast_to(es, len(days))
-        drift, scale = loss_sign(self.side) * days["mean"].to_numpy(), days["volatility"].to_numpy()
+        drift = loss_sign(self.side) * days["mean"].to_numpy()
+        scale = days["volatility"].to_numpy()
         return drift + scale * var, drift + scale * es
 
     def _check_fitted_level(self, level: float) -> None:
@@ -156,10 +161,10 @@ class FittedDays(InSample):
         return NextDay(self.model, self.windows, levels, seed)
 
     def term_structure(self, fit: Fit, horizons: int | Iterable[int], seed: int) -> pd.DataFrame:
-        return term_structure(fit, self.law, self.fits, horizons, seed)
+        return term_structure(fit, self.distribution, self.fits, horizons, seed)
 
     def forecast(self, horizon: int, level: float, seed: int) -> pd.DataFrame:
-        day = self.law
+        day = self.distribution
         if not self.fits:
             raise InputError(f"{self.model.name} has no mean or volatility to carry forward.")
         self.model.check_level(level)

@@ -13,7 +13,7 @@ from nightvar._numerics.stats.hac import bandwidth, long_run_variance
 from nightvar._numerics.stats.hypothesis_tests import Outcome, Row, attempt
 from nightvar.diagnostics._memory import mackinnon
 from nightvar.diagnostics._outcomes import labelled, table_of
-from nightvar.diagnostics._samples import Together, together
+from nightvar.diagnostics._samples import AlignedSeries, together
 from nightvar.models._multivariate.systems.johansen import MOST_TESTED, Deterministic, johansen
 from nightvar.models._multivariate.systems.threshold_cointegration import (
     Kind,
@@ -28,7 +28,7 @@ _LEAST = 30
 _MOST_IN_ONE_REGRESSION = 6
 _TRIM = 0.15
 _LONGEST_SIMULATED = 1000
-"""The statistics' laws have settled by this many days."""
+"""The statistics' distributions have settled by this many days."""
 
 
 def cointegration_tests(
@@ -54,6 +54,16 @@ def cointegration_tests(
         others regress the first series on a constant and up to five more: ``engle_granger``,
         ``phillips_ouliaris``, and Enders and Siklos' (2001) ``_phi``, ``_t_max`` and ``_asymmetry`` of
         ``tar`` and ``mtar``. These search the central 70% for the threshold, which is their `estimate`.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> tests = diagnostics.cointegration_tests(panel[["USD", "JPY"]].loc["2009"])
+    >>> tests[["test", "statistic", "rejected"]].head(3).round(2)
+                    test  statistic  rejected
+    0      engle_granger      -1.59     False
+    1  phillips_ouliaris      -1.55     False
+    2     johansen_trace       8.95     False
     """
     shared, least = prepared(returns, lags, deterministic)
     levels = shared.levels
@@ -75,7 +85,7 @@ def cointegration_tests(
     return table
 
 
-def prepared(returns: pd.DataFrame, lags: int, deterministic: Deterministic) -> tuple[Together, int]:
+def prepared(returns: pd.DataFrame, lags: int, deterministic: Deterministic) -> tuple[AlignedSeries, int]:
     """Checks the options. Gives the series, and the fewest days that they must share."""
     chosen("deterministic", [deterministic], get_args(Deterministic))
     return together(returns), max(_LEAST, 3 * count("lags", lags, 0))
@@ -89,7 +99,8 @@ def _gaps(levels: Floats) -> Floats:
 
 def _residuals(levels: Floats, deterministic: Deterministic) -> tuple[Floats, str, int]:
     """The regression's residuals, and the terms and the number of series of their table of p-values."""
-    gaps, size = _gaps(levels), levels.shape[1]
+    gaps = _gaps(levels)
+    size = levels.shape[1]
     if deterministic.endswith("trend"):
         return engle_granger(np.column_stack([levels, np.linspace(0, 1, len(levels))])).gaps, "ct", size
     # Regressors that drift act as one trend and one random walk fewer (Hansen, 1992).
@@ -102,7 +113,7 @@ def _engle_granger(lags: int, deterministic: Deterministic, levels: Floats) -> O
 
 
 def _phillips_ouliaris(deterministic: Deterministic, levels: Floats) -> Outcome:
-    """Z(t), which has the limiting law of Engle and Granger's ratio."""
+    """Z(t), which has the limiting distribution of Engle and Granger's ratio."""
     gaps, code, series = _residuals(levels, deterministic)
     before, size, lags = gaps[:-1], gaps.size - 1, bandwidth(gaps.size - 1)
     slope = before @ np.diff(gaps) / (before @ before)
@@ -115,23 +126,27 @@ def _phillips_ouliaris(deterministic: Deterministic, levels: Floats) -> Outcome:
 def _johansen(test: str, rank: int, lags: int, deterministic: Deterministic, levels: Floats) -> Outcome:
     if levels.shape[1] > MOST_TESTED:
         raise InputError(f"it takes up to {MOST_TESTED} series")
-    found = johansen(levels, lags, deterministic)
+    result = johansen(levels, lags, deterministic)
     if test == "trace":
-        return Outcome(found.trace[rank], found.p_values[rank], estimate=found.eigenvalues[rank], lags=lags)
+        return Outcome(
+            result.trace[rank], result.p_values[rank], estimate=result.eigenvalues[rank], lags=lags
+        )
     null = _largest_eigenvalues(levels.shape[1] - rank, deterministic)
-    return _simulated(found.max_eigenvalue[rank], null)._replace(estimate=found.eigenvalues[rank], lags=lags)
+    return _simulated(result.max_eigenvalue[rank], null)._replace(
+        estimate=result.eigenvalues[rank], lags=lags
+    )
 
 
 @cache
 def _largest_eigenvalues(
     trends: int, deterministic: Deterministic, draws: int = 1999, days: int = 400
 ) -> Floats:
-    """The statistic's limiting law, from random walks (Johansen, 1995, chapter 15)."""
+    """The statistic's limiting distribution, from random walks (Johansen, 1995, chapter 15)."""
     shocks = np.random.default_rng(trends).standard_normal((draws, days, trends))
     walks, time = np.cumsum(shocks, axis=1) - shocks, np.linspace(-1, 1, days)[:, None]
     free = {"constant": 1, "restricted_trend": 1, "trend": 2}.get(deterministic, 0)
     if deterministic != "none":
-        # A restricted term joins the walks. A free one makes them drift, which takes the place of one.
+        # A restricted term is added to the walks. A free one makes them drift, and replaces one walk.
         kept = walks if deterministic.startswith("restricted") else walks[:, :, 1:]
         walks = np.concatenate([kept, np.broadcast_to(time**free, (draws, days, 1))], axis=2)
     basis = np.linalg.qr(time ** np.arange(free))[0]
@@ -153,15 +168,15 @@ def _threshold_null(days: int, size: int, kind: Kind, lags: int) -> Floats:
 
 def _threshold_rows(levels: Floats, kind: Kind, lags: int, least: int) -> list[Row]:
     def compute(test: str, levels: Floats) -> Outcome:
-        found = adjustment(_gaps(levels), kind, lags, None, _TRIM)
+        fit = adjustment(_gaps(levels), kind, lags, None, _TRIM)
         if test == "asymmetry":
-            outcome = Outcome(found.asymmetry, found.asymmetry_p)
+            outcome = Outcome(fit.asymmetry, fit.asymmetry_p)
         else:
             _, phi, t_max = _threshold_null(
                 min(len(levels), _LONGEST_SIMULATED), levels.shape[1], kind, lags
             ).T
-            outcome = _simulated(found.phi, phi) if test == "phi" else _simulated(found.t_max, t_max, -1)
-        return outcome._replace(estimate=found.threshold, lags=lags)
+            outcome = _simulated(fit.phi, phi) if test == "phi" else _simulated(fit.t_max, t_max, -1)
+        return outcome._replace(estimate=fit.threshold, lags=lags)
 
     nulls = {"phi": _NONE, "t_max": _NONE, "asymmetry": "if cointegrated, both sides adjust alike"}
     return [

@@ -31,8 +31,20 @@ def stylised_facts(returns: Returns) -> pd.DataFrame:
     -------
     DataFrame
         `series`, the `fact`, whether it `holds`, and the `evidence`, all for people to read.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> facts = diagnostics.stylised_facts(returns).set_index("fact")
+    >>> facts.loc[["Heavy tails", "Volatility clusters"], ["holds", "evidence"]]
+                         holds                             evidence
+    fact
+    Heavy tails           True      excess kurtosis 5.46, p < 0.001
+    Volatility clusters   True  Ljung-Box of squares 325, p < 0.001
     """
-    rows = [(each.name, *fact) for each in histories(returns) for fact in _facts(pd.Series(each.returns))]
+    rows = [
+        (series.name, *fact) for series in histories(returns) for fact in _facts(pd.Series(series.returns))
+    ]
     return pd.DataFrame(rows, columns=["series", "fact", "holds", "evidence"]).astype({"holds": "boolean"})
 
 
@@ -54,9 +66,9 @@ def _facts(values: "pd.Series[float]") -> Iterator[_Fact]:
         figure = row["statistic"] if math.isnan(row["estimate"]) else row["estimate"]
         p = "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.3f}"
         against = f"5% limit {row['critical_5']}" if math.isnan(row["p_value"]) else p
-        spelt = f"{figure:,.0f}" if abs(figure) >= 100 else f"{figure:.3g}"
+        formatted = f"{figure:,.0f}" if abs(figure) >= 100 else f"{figure:.3g}"
         holds = bool(row["rejected"]) == if_rejected and (figure > 0 or not positive)
-        return fact, holds, f"{name} {spelt}, {against}"
+        return fact, holds, f"{name} {formatted}, {against}"
 
     yield by_test("Stationary", "kpss", "returns", "KPSS", if_rejected=False)
     yield by_test("Mean near zero", "mean", "returns", "mean", if_rejected=False)
@@ -73,17 +85,17 @@ def _facts(values: "pd.Series[float]") -> Iterator[_Fact]:
 
 def _tail_index(values: "pd.Series[float]") -> tuple[bool | None, str]:
     curves = hill(values, tail=_TAIL), hill(values, side="short", tail=_TAIL)
-    if not all(len(each) and each["xi"].iloc[-1] > 0 for each in curves):
+    if not all(len(curve) and curve["xi"].iloc[-1] > 0 for curve in curves):
         return None, "the tails hold too few values"
-    ends = [each.iloc[-1] for each in curves]
+    ends = [curve.iloc[-1] for curve in curves]
     holds = all(end["lower"] <= 1 / 3 and end["upper"] >= 1 / 5 for end in ends)
     return holds, f"Hill {1 / ends[0]['xi']:.1f} for losses, {1 / ends[1]['xi']:.1f} for gains"
 
 
 def _outliers(values: "pd.Series[float]") -> tuple[bool | None, str]:
-    if pd.isna(found := robust_summary(values)["outliers"].iloc[0]):
+    if pd.isna(outliers := robust_summary(values)["outliers"].iloc[0]):
         return None, "most values are equal"
-    return bool(found), f"{found:,} beyond 5 robust deviations"
+    return bool(outliers), f"{outliers:,} beyond 5 robust deviations"
 
 
 def _correlations(values: "pd.Series[float]") -> Iterator[_Fact]:
@@ -95,7 +107,8 @@ def _correlations(values: "pd.Series[float]") -> Iterator[_Fact]:
     if plain.empty or squares.empty:
         yield from ((fact, None, "too few values differ") for fact in facts)
         return
-    largest, beyond = plain["acf"].abs().max(), (squares["acf"] > squares["band"]).sum()
+    largest = plain["acf"].abs().max()
+    beyond = (squares["acf"] > squares["band"]).sum()
     yield (
         facts[0],
         largest < max(_LITTLE, 1.5 * plain["band"].iloc[0]),

@@ -38,10 +38,10 @@ def normal_scores(pit: Floats) -> Floats:
 
 
 def residual_tests(fit: Fit, *, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
-    """Test that a fit's standardised residuals have no pattern left, and that they follow the fitted law.
+    """Test that a fit's standardised residuals have no pattern left, and follow the fitted distribution.
 
-    The tests of the law treat the parameters as known, and so reject too seldom. They are left out where a
-    tail makes the sample itself the body of the law. Mincer-Zarnowitz has little power in sample.
+    The tests of the distribution treat the parameters as known, and so reject too seldom. They are left out
+    where a tail makes the sample itself the distribution's body. Mincer-Zarnowitz has little power in sample.
 
     Parameters
     ----------
@@ -55,8 +55,18 @@ def residual_tests(fit: Fit, *, lags: int | Iterable[int] = LAGS) -> pd.DataFram
     DataFrame
         The tests of `serial_tests`, ``durbin_watson``, ``mincer_zarnowitz``, ``kolmogorov`` of the
         probability transforms, and tests of normality of the residuals and of the ``scores``: the normal
-        quantiles of those transforms, which are standard normal under any correct law. A portfolio has rows
-        for each margin, and ``vecar`` and ``vecm`` have those of `vecar_tests`.
+        quantiles of those transforms, which are standard normal if the distribution is right. A portfolio
+        has rows for each margin, and ``vecar`` and ``vecm`` have those of `vecar_tests`.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> tests = diagnostics.residual_tests(nightvar.fit(returns, "garch+t"), lags=10)
+    >>> tests.query("test in ['ljung_box', 'kolmogorov']")[["test", "of", "p_value"]].round(2)
+              test         of  p_value
+    0    ljung_box  residuals     0.92
+    2    ljung_box    squares     0.59
+    14  kolmogorov        pit     0.74
     """
     _check(fit)
     asked = counts("lags", lags)
@@ -65,23 +75,23 @@ def residual_tests(fit: Fit, *, lags: int | Iterable[int] = LAGS) -> pd.DataFram
     if whole and members and (regression := whole.regression(members)):
         return table_of([system_rows(list(members.names), regression)])
     if not days.model.joint:
-        return table_of([_of_one(days.name, fit, asked)])
+        return table_of([_rows_of_one_series(days.name, fit, asked)])
     if not (margins := fit.margins):
         raise InputError(f"{fit.model} has no fitted margins, and so no residuals.")
-    groups = [_of_one(name, margin, asked) for name, margin in margins.items()]
+    groups = [_rows_of_one_series(name, margin, asked) for name, margin in margins.items()]
     if len(margins) > 1:
-        residuals = np.column_stack([each.in_sample()["residual"] for each in margins.values()])
+        residuals = np.column_stack([margin.in_sample()["residual"] for margin in margins.values()])
         groups.append(labelled(", ".join(margins), "residuals", [joint_normality(residuals)]))
     return table_of(groups)
 
 
-def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
+def _rows_of_one_series(name: str, fit: Fit, lags: list[int]) -> list[Row]:
     days = fit.in_sample()
     residuals, pit = days["residual"].to_numpy(), days["pit"].to_numpy()
-    fitted = sum(
-        bool(re.fullmatch(r"s?(ar|ma)\d*", str(key))) and each != 0 for key, each in fit.params.items()
+    arma_terms = sum(
+        bool(re.fullmatch(r"s?(ar|ma)\d*", str(key))) and value != 0 for key, value in fit.params.items()
     )
-    rows = dependence_rows(name, residuals, lags, "residuals", fitted=fitted)
+    rows = dependence_rows(name, residuals, lags, "residuals", fitted=arma_terms)
     watson = attempt("durbin_watson", UNCORRELATED, residuals, _durbin_watson)
     rows += labelled(name, "residuals", [watson, *shape_tests(residuals)[1:4]])
     if not days_of(fit).uses_sample:
@@ -118,13 +128,21 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
     -------
     DataFrame
         The test ``likelihood_ratio``. Its p-value is too large if the restriction lies on a boundary.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> normal, student = nightvar.fit(returns, "garch"), nightvar.fit(returns, "garch+t")
+    >>> diagnostics.likelihood_ratio(normal, student)[["statistic", "rejected"]].round(1)
+       statistic  rejected
+    0       20.6      True
     """
-    for each in (restricted, full):
-        _check(each)
-        if np.isnan(each.aic) or each.tail:
-            raise InputError(f"{each.model} has no likelihood of all the returns.")
-    ours, theirs = days_of(restricted), days_of(full)
-    if not np.array_equal(ours.windows.returns, theirs.windows.returns):
+    for fit in (restricted, full):
+        _check(fit)
+        if np.isnan(fit.aic) or fit.tail:
+            raise InputError(f"{fit.model} has no likelihood of all the returns.")
+    restricted_days, full_days = days_of(restricted), days_of(full)
+    if not np.array_equal(restricted_days.windows.returns, full_days.windows.returns):
         raise InputError("The two models were fitted to different returns.")
     if (freedom := full.estimated - restricted.estimated) < 1:
         raise InputError(
@@ -132,9 +150,13 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
         )
     outcome = chi_square(max(2 * (full.loglik - restricted.loglik), 0.0), freedom)
     row = attempt(
-        "likelihood_ratio", f"{restricted.model} is enough", ours.windows.returns, lambda _: outcome, 2
+        "likelihood_ratio",
+        f"{restricted.model} is enough",
+        restricted_days.windows.returns,
+        lambda _: outcome,
+        2,
     )
-    return table_of([labelled(ours.name, "returns", [row])])
+    return table_of([labelled(restricted_days.name, "returns", [row])])
 
 
 def tail_quantiles(fit: Fit) -> pd.DataFrame:
@@ -152,6 +174,15 @@ def tail_quantiles(fit: Fit) -> pd.DataFrame:
         A row for each excess, or for the `loss` of each `order` in each `block`: its `probability` under the
         fit, its rank's `empirical` one, the `expected` loss at that rank, and its empirical return `period`
         in days or blocks.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> points = diagnostics.tail_quantiles(nightvar.fit(returns, "gpd"))
+    >>> points[["loss", "expected"]].tail(2).round(3)
+          loss  expected
+    101  0.026     0.031
+    102  0.047     0.037
     """
     _check(fit)
     with np.errstate(all="ignore"):
@@ -179,6 +210,14 @@ def copula_contours(fit: Fit, *, corner: float = 1.0, members: int = 4) -> pd.Da
     DataFrame
         ``first second u v fitted empirical``. The fitted values are exact for two members and fixed
         parameters, and otherwise come from 100,000 seeded draws.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> fit = nightvar.fit(panel[["USD", "JPY"]], "garch+copula")
+    >>> diagnostics.copula_contours(fit, corner=0.2)[["u", "v", "fitted", "empirical"]].tail(1).round(3)
+             u      v  fitted  empirical
+    624  0.196  0.196   0.079      0.089
     """
     _check(fit)
     if not (fit.dependence and days_of(fit).model.capabilities.testable_copula):

@@ -50,6 +50,15 @@ def unit_root_tests(
     DataFrame
         The tests ``adf`` and ``phillips_perron`` (Z(t)), whose null is a unit root, and ``kpss``, whose null
         is none and which has critical values in place of a p-value.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.unit_root_tests(returns, of="levels")[["test", "statistic", "rejected"]].round(2)
+                  test  statistic  rejected
+    0              adf      -2.02     False
+    1  phillips_perron      -2.05     False
+    2             kpss       5.43      True
     """
     code = _TRENDS[chosen("trend", [trend], _TRENDS)[0]]
     lags = None if lags is None else count("lags", lags, 0)
@@ -90,15 +99,15 @@ def _dickey_fuller(code: str, lags: int | None, values: Floats) -> Outcome:
 
 
 def schwarz_lags(values: Floats, code: str) -> int:
-    """All orders are scored on the same days, from one decomposition."""
+    """The lags that Schwarz's criterion picks. One QR decomposition scores all orders on the same days."""
     most = min(math.floor(12 * (values.size / 100) ** 0.25), values.size // 4)
     changes = np.diff(values)
     size, time = changes.size - most, np.linspace(0, 1, changes.size - most)
     fixed = [time**power for power in range(len(code) if code != "n" else 0)] + [values[most:-1]]
     lagged = [changes[most - lag : -lag] for lag in range(1, most + 1)]
     last = np.asarray(np.linalg.qr(np.column_stack([*fixed, *lagged, changes[most:]]), mode="r"))[:, -1]
-    left = np.cumsum(last[::-1] ** 2)[::-1][len(fixed) :]
-    return int(np.argmin(size * np.log(left) + math.log(size) * np.arange(most + 1)))
+    residual_squares = np.cumsum(last[::-1] ** 2)[::-1][len(fixed) :]
+    return int(np.argmin(size * np.log(residual_squares) + math.log(size) * np.arange(most + 1)))
 
 
 def _phillips_perron(code: str, lags: int | None, values: Floats) -> Outcome:
@@ -107,10 +116,13 @@ def _phillips_perron(code: str, lags: int | None, values: Floats) -> Outcome:
     lags = bandwidth(size) if lags is None else lags
     terms = np.linspace(-1, 1, size)[:, None] ** np.arange(len(code))
     try:
-        found = regress(level, np.column_stack([values[:-1] - values.mean(), terms]))
+        regression = regress(level, np.column_stack([values[:-1] - values.mean(), terms]))
     except InputError:
         raise InputError("its regression fits exactly, or has no unique solution") from None
-    ratio, residuals = (found.coefficients[0, 0] - 1) / found.errors()[0, 0], found.residuals[:, 0]
+    ratio, residuals = (
+        (regression.coefficients[0, 0] - 1) / regression.errors()[0, 0],
+        regression.residuals[:, 0],
+    )
     short, long = long_run_variance(residuals, 0), long_run_variance(residuals, lags)
     spread = (regress(level, terms).residuals ** 2).sum() / size**2 * (1 - (code == "ct") / size**2)
     statistic = math.sqrt(short / long) * ratio - (long - short) / (2 * math.sqrt(long * spread))
@@ -142,6 +154,17 @@ def long_memory_tests(returns: Returns, *, of: str | Iterable[str] = ("returns",
         The tests ``rescaled_range``, which mistakes short memory for long, ``lo`` (Lo, 1991), ``gph`` (Geweke
         and Porter-Hudak, 1983) and ``gph_robust``. The last two take the lowest sqrt(n) frequencies, and
         their `estimate` is d.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> tests = diagnostics.long_memory_tests(returns, of="absolute")
+    >>> tests[["test", "estimate", "rejected"]].round(2)
+                 test  estimate  rejected
+    0  rescaled_range       NaN      True
+    1              lo       NaN      True
+    2             gph      0.60      True
+    3      gph_robust      0.59      True
     """
     tests = {
         "rescaled_range": partial(_rescaled_range, modified=False),
@@ -182,6 +205,6 @@ def _log_periodogram(values: Floats, *, robust: bool) -> Outcome:
     x = -2 * np.log(2 * np.sin(math.pi * steps / values.size))
     x -= x.mean()
     if robust:
-        found = RLM(np.log(power), np.column_stack([np.ones(x.size), x]), TukeyBiweight()).fit()
-        return z_test(found.params[1], found.bse[1])
+        regression = RLM(np.log(power), np.column_stack([np.ones(x.size), x]), TukeyBiweight()).fit()
+        return z_test(regression.params[1], regression.bse[1])
     return z_test(x @ np.log(power) / (x @ x), math.pi / math.sqrt(6 * x @ x))

@@ -40,14 +40,24 @@ def summary(returns: Returns, *, periods_a_year: float | None = None) -> pd.Data
         ``series first last n mean sd skewness excess_kurtosis min median max mad``, the share of `zeros`,
         `periods_a_year`, `annual_mean` and `annual_volatility`. Skewness and kurtosis are corrected for bias,
         as in pandas, and the MAD is scaled to estimate a normal standard deviation.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.summary(panel)[["series", "n", "annual_volatility", "excess_kurtosis"]].round(2)
+      series     n  annual_volatility  excess_kurtosis
+    0    USD  1022               0.11             5.49
+    1    GBP  1022               0.09             5.01
+    2    JPY  1022               0.14             4.45
     """
     rows = []
-    for each in histories(returns):
-        row, periods = _moments(each.returns), _periods(each, periods_a_year)
-        if each.returns.size:
-            row |= {"first": each.dates[0], "last": each.dates[-1], "zeros": np.mean(each.returns == 0)}
+    for series in histories(returns):
+        row = _moments(series.returns)
+        periods = _periods(series, periods_a_year)
+        if series.returns.size:
+            row |= {"first": series.dates[0], "last": series.dates[-1], "zeros": np.mean(series.returns == 0)}
         annual = {"annual_mean": row["mean"] * periods, "annual_volatility": row["sd"] * math.sqrt(periods)}
-        rows.append({"series": each.name, "periods_a_year": periods} | row | annual)
+        rows.append({"series": series.name, "periods_a_year": periods} | row | annual)
     further = ["zeros", "periods_a_year", "annual_mean", "annual_volatility"]
     return pd.DataFrame(rows, columns=["series", "first", "last", *_MOMENTS, *further])
 
@@ -66,11 +76,20 @@ def robust_summary(returns: Returns) -> pd.DataFrame:
         ``series median mad``, the biweight estimates `s_location`, `s_scale` and `mm_location`, and the
         number of `outliers`, over five MADs from the median. Both scales estimate a normal standard
         deviation.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.robust_summary(panel)[["series", "mad", "s_scale", "outliers"]].round(4)
+      series     mad  s_scale  outliers
+    0    USD  0.0051   0.0053         6
+    1    GBP  0.0039   0.0041        14
+    2    JPY  0.0064   0.0066         9
     """
     rows = []
-    for each in histories(returns):
-        row: Row = {"series": each.name}
-        if (values := each.returns).size:
+    for series in histories(returns):
+        row: Row = {"series": series.name}
+        if (values := series.returns).size:
             row["median"], row["mad"] = median, mad = median_and_mad(values)
             # Where most values are equal there is no scale to measure the others by.
             if mad > 0 and varies(values):
@@ -96,19 +115,29 @@ def l_moments(returns: Returns) -> pd.DataFrame:
     -------
     DataFrame
         ``series n``, the unbiased `l1` to `l4`, and the ratios `l_skewness` (l3 / l2) and `l_kurtosis`
-        (l4 / l2), which are 0 and 0.123 for a normal law. They need four values.
+        (l4 / l2), which are 0 and 0.123 for normal data. They need four values.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.l_moments(panel)[["series", "l_skewness", "l_kurtosis"]].round(3)
+      series  l_skewness  l_kurtosis
+    0    USD      -0.009       0.229
+    1    GBP       0.021       0.261
+    2    JPY      -0.075       0.238
     """
     from scipy import stats
 
-    orders, rows = ["l1", "l2", "l3", "l4"], []
-    for each in histories(returns):
-        row: Row = {"series": each.name, "n": each.returns.size}
-        if each.returns.size >= len(orders):
-            # From the least value, so that those of a constant are exactly zero.
-            least = each.returns.min()
-            l1, l2, l3, l4 = np.asarray(stats.lmoment(each.returns - least, standardize=False))
+    orders = ["l1", "l2", "l3", "l4"]
+    rows = []
+    for series in histories(returns):
+        row: Row = {"series": series.name, "n": series.returns.size}
+        if series.returns.size >= len(orders):
+            # Subtracting the least value makes the higher L-moments of a constant exactly zero.
+            least = series.returns.min()
+            l1, l2, l3, l4 = np.asarray(stats.lmoment(series.returns - least, standardize=False))
             row |= dict(zip(orders, (least + l1, l2, l3, l4), strict=True))
-            row |= {"l_skewness": l3 / l2, "l_kurtosis": l4 / l2} if varies(each.returns) else {}
+            row |= {"l_skewness": l3 / l2, "l_kurtosis": l4 / l2} if varies(series.returns) else {}
         rows.append(row)
     return pd.DataFrame(rows, columns=["series", "n", *orders, "l_skewness", "l_kurtosis"])
 
@@ -130,20 +159,32 @@ def rolling_volatility(returns: Returns, *, window: int = 63, decay: float = 0.9
     DataFrame
         ``series date``, and in the units of one return: the standard deviation `sd`, the root mean square
         `rms`, the `mean_absolute` return, and `ewma`, the root of the exponentially weighted mean square.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.rolling_volatility(returns).set_index("date")[["sd", "ewma"]].tail(2).round(4)
+                    sd    ewma
+    date
+    2009-12-30  0.0057  0.0062
+    2009-12-31  0.0058  0.0061
     """
     window = count("window", window, 2)
     if not (isinstance(decay, numbers.Real) and 0 < decay < 1):
         raise InputError(f"`decay` must lie between 0 and 1, such as 0.94, not {decay!r}.")
     parts: list[Row] = []
-    for each in histories(returns):
-        unit, size = pd.Series(scaled(each.returns)), np.abs(each.returns).max(initial=0.0)
-        found = {
+    for series in histories(returns):
+        unit = pd.Series(scaled(series.returns))
+        size = np.abs(series.returns).max(initial=0.0)
+        averages = {
             "sd": unit.rolling(window).std(),
             "rms": (unit**2).rolling(window).mean() ** 0.5,
             "mean_absolute": unit.abs().rolling(window).mean(),
             "ewma": (unit**2).ewm(alpha=1 - decay, min_periods=window).mean() ** 0.5,
         }
-        parts.append({"series": each.name, "date": each.dates} | {key: size * found[key] for key in found})
+        parts.append(
+            {"series": series.name, "date": series.dates} | {key: size * averages[key] for key in averages}
+        )
     return stacked(parts, ["series", "date", "sd", "rms", "mean_absolute", "ewma"])
 
 
@@ -165,14 +206,31 @@ def breakdown(returns: Returns, *, by: str = "fifth", periods_a_year: float | No
         `series`, `part`, the columns of `summary` from `first` to `mad`, and `annual_volatility`.
         `variability` is the whole sample's standard deviation over the part's. `acf` and `acf_squares` are at
         lag 1, and empty for weekdays.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.breakdown(returns, by="year")[["part", "n", "annual_volatility"]].round(3)
+       part    n  annual_volatility
+    0  2006  255              0.078
+    1  2007  255              0.063
+    2  2008  256              0.142
+    3  2009  256              0.129
     """
-    (by,), rows = chosen("by", [by], ("fifth", "year", "weekday")), []
-    for each in histories(returns):
-        whole, root = _moments(each.returns)["sd"], math.sqrt(_periods(each, periods_a_year))
-        for part, days in _parts(each, by):
-            values, dates = each.returns[days], each.dates[days]
-            row = {"series": each.name, "part": part, "first": dates[0], "last": dates[-1]} | _moments(values)
-            row |= {"annual_volatility": row["sd"] * root, "variability": whole / (row["sd"] or math.nan)}
+    (by,) = chosen("by", [by], ("fifth", "year", "weekday"))
+    rows = []
+    for series in histories(returns):
+        overall_sd = _moments(series.returns)["sd"]
+        root = math.sqrt(_periods(series, periods_a_year))
+        for part, days in _parts(series, by):
+            values, dates = series.returns[days], series.dates[days]
+            row = {"series": series.name, "part": part, "first": dates[0], "last": dates[-1]} | _moments(
+                values
+            )
+            row |= {
+                "annual_volatility": row["sd"] * root,
+                "variability": overall_sd / (row["sd"] or math.nan),
+            }
             if by != "weekday":
                 row |= {"acf": _lag_one(scaled(values)), "acf_squares": _lag_one(scaled(values) ** 2)}
             rows.append(row)
@@ -194,15 +252,31 @@ def normality_tests(returns: Returns) -> pd.DataFrame:
         The tests ``mean`` (of zero), ``skewness``, ``kurtosis``, ``jarque_bera``, ``shapiro_wilk`` and
         ``lilliefors``. Shapiro-Wilk takes the latest 5,000 values, beyond which its p-value is not known.
         Lilliefors' is Kolmogorov's test with fitted parameters, and its table runs from 0.001 to 0.99.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.normality_tests(returns)[["test", "p_value", "rejected"]].round(3)
+               test  p_value  rejected
+    0          mean    0.359     False
+    1      skewness    0.155     False
+    2      kurtosis    0.000      True
+    3   jarque_bera    0.000      True
+    4  shapiro_wilk    0.000      True
+    5    lilliefors    0.001      True
     """
-    return table_of(labelled(each.name, "returns", shape_tests(each.returns)) for each in histories(returns))
+    return table_of(
+        labelled(series.name, "returns", shape_tests(series.returns)) for series in histories(returns)
+    )
 
 
 def shape_tests(values: Floats) -> list[Row]:
     from scipy import stats
     from statsmodels.stats.diagnostic import lilliefors
 
-    unit, root, normal = scaled(values), math.sqrt(max(values.size, 1)), "the law is normal"
+    unit = scaled(values)
+    root = math.sqrt(max(values.size, 1))
+    normal = "the law is normal"
     size = np.abs(values).max(initial=0.0)
     return [
         attempt("mean", "the mean is zero", unit, lambda x: z_test(size * x.mean(), size * stats.sem(x))),
@@ -230,8 +304,8 @@ def jarque_bera(values: Floats) -> Outcome:
 def kolmogorov(uniforms: Floats) -> Outcome:
     from scipy import stats
 
-    found = stats.kstest(uniforms, "uniform")
-    return Outcome(float(found.statistic), float(found.pvalue))
+    result = stats.kstest(uniforms, "uniform")
+    return Outcome(float(result.statistic), float(result.pvalue))
 
 
 def _moments(values: Floats) -> Row:
@@ -269,7 +343,9 @@ def _periods(history: History, given: float | None) -> float:
         return 252.0
     days = history.day_numbers()
     if (step := np.median(np.diff(days))) >= 5:
-        return min((52.0, 26.0, 12.0, 4.0, 2.0, 1.0), key=lambda each: abs(math.log(each * step / 365.25)))
+        return min(
+            (52.0, 26.0, 12.0, 4.0, 2.0, 1.0), key=lambda periods: abs(math.log(periods * step / 365.25))
+        )
     # A market that trades from Sunday to Thursday has five days too.
     weekdays = (np.bincount(days % 7) > days.size / 14).sum()
     return (365.0 if weekdays == 7 else 252.0) * days.size / (np.count_nonzero(np.diff(days)) + 1)

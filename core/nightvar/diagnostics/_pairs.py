@@ -42,8 +42,18 @@ def dependence(returns: pd.DataFrame, *, tail: float = 0.05) -> pd.DataFrame:
         the chance that the second is in its lower tail when the first is, which for independent series is
         `tail`. `upper`, `lower_upper` and `upper_lower` are the other corners. `reason` says why a row is
         empty.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.dependence(panel)[["first", "second", "pearson", "kendall", "lower"]].round(2)
+      first second  pearson  kendall  lower
+    0   USD    GBP     0.28     0.17   0.27
+    1   USD    JPY     0.57     0.34   0.39
+    2   GBP    JPY     0.02     0.03   0.12
     """
-    (share,), rows = shares("tail", [tail]), []
+    (share,) = shares("tail", [tail])
+    rows = []
     for pair in pairs(returns):
         reason = obstacle(pair.returns)
         row = {"first": pair.names[0], "second": pair.names[1], "n": len(pair.returns), "reason": reason}
@@ -55,9 +65,11 @@ def _measures(values: Floats, share: float) -> Row:
     from scipy import stats
 
     x, y = values.T
-    tau, rho, robust = stats.kendalltau(x, y), stats.spearmanr(x, y), reweighted(values, "mcd")
+    tau = stats.kendalltau(x, y)
+    rho = stats.spearmanr(x, y)
+    robust = reweighted(values, "mcd")
     row: Row = {"pearson": np.corrcoef(x, y)[0, 1], "from_kendall": math.sin(math.pi / 2 * tau.statistic)}
-    # The margins allow no more than when both rise together, and no less than when one falls.
+    # Given the margins, the correlation is highest with both sorted alike, and lowest with one reversed.
     rising = np.sort(values, axis=0)
     for bound, step in (("pearson_min", -1), ("pearson_max", 1)):
         row[bound] = np.corrcoef(rising[:, 0], rising[::step, 1])[0, 1]
@@ -91,9 +103,21 @@ def exceedance_correlation(
     DataFrame
         ``first second``, the `corner` (``lower`` or ``upper``), the signed `threshold`, and the `correlation`
         on `n` days, which must be three or more.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> table = diagnostics.exceedance_correlation(panel[["USD", "JPY"]], thresholds=1)
+    >>> table[["corner", "threshold", "n", "correlation"]].round(2)
+      corner  threshold   n  correlation
+    0  lower       -1.0  55         0.54
+    1  upper        1.0  37         0.44
     """
-    asked, rows = as_list(thresholds), []
-    if not (asked and all(isinstance(each, numbers.Real) and 0 <= float(each) < math.inf for each in asked)):
+    asked = as_list(thresholds)
+    rows = []
+    if not (
+        asked and all(isinstance(limit, numbers.Real) and 0 <= float(limit) < math.inf for limit in asked)
+    ):
         raise InputError(f"`thresholds` are numbers of standard deviations, 0 or more, not {thresholds!r}.")
     for pair in pairs(returns):
         if obstacle(pair.returns):
@@ -104,6 +128,6 @@ def exceedance_correlation(
             for threshold in sorted(asked, reverse=sign < 0):
                 both = z[(sign * z > threshold).all(axis=1)]
                 usable = len(both) >= _LEAST_DAYS and all(map(varies, both.T))
-                found = np.corrcoef(both.T)[0, 1] if usable else math.nan
-                rows.append([*pair.names, corner, sign * threshold + 0.0, len(both), found])
+                correlation = np.corrcoef(both.T)[0, 1] if usable else math.nan
+                rows.append([*pair.names, corner, sign * threshold + 0.0, len(both), correlation])
     return pd.DataFrame(rows, columns=["first", "second", "corner", "threshold", "n", "correlation"])

@@ -13,13 +13,13 @@ from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hypothesis_tests import obstacle
 from nightvar._numerics.stats.least_squares import regress
 from nightvar.diagnostics._cointegration import prepared
-from nightvar.diagnostics._samples import Together
+from nightvar.diagnostics._samples import AlignedSeries
 from nightvar.models._multivariate.systems.johansen import Deterministic, johansen
 from nightvar.models._multivariate.systems.threshold_cointegration import engle_granger
 
 
 @contextmanager
-def _estimating(returns: pd.DataFrame, lags: int, deterministic: Deterministic) -> Iterator[Together]:
+def _estimating(returns: pd.DataFrame, lags: int, deterministic: Deterministic) -> Iterator[AlignedSeries]:
     shared, least = prepared(returns, lags, deterministic)
     try:
         if not (reason := obstacle(shared.levels, least)):
@@ -48,6 +48,14 @@ def cointegrating_vectors(
     -------
     DataFrame
         The weight of each `series` by `ols`, by dynamic OLS (`dols`) and by `johansen`. The first has 1.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.cointegrating_vectors(panel[["USD", "JPY"]]).round(2)
+      series   ols  dols  johansen
+    0    USD  1.00  1.00      1.00
+    1    JPY -0.28 -0.28      0.12
     """
     with _estimating(returns, lags, deterministic) as shared:
         levels, size = shared.levels, len(shared.names)
@@ -87,6 +95,16 @@ def long_run_impact(
     DataFrame
         The `impact` on the level of `series` of a unit `shock` to the series named there. These are the cells
         of the matrix C of Granger's representation.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.long_run_impact(panel[["USD", "JPY"]]).round(2)
+      series shock  impact
+    0    USD   USD    0.08
+    1    USD   JPY   -0.11
+    2    JPY   USD   -0.66
+    3    JPY   JPY    0.93
     """
     shared, impact, _ = _granger_representation(returns, rank, lags, deterministic)
     size = len(shared.names)
@@ -113,6 +131,16 @@ def common_trends(
     DataFrame
         ``series date``, the `level`, which is the running sum of the returns, and its stochastic `trend`: the
         long-run impact of all shocks so far. The two differ by stationary and deterministic terms.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> trends = diagnostics.common_trends(panel[["USD", "JPY"]])
+    >>> trends.groupby("series")[["level", "trend"]].last().round(2)
+            level  trend
+    series
+    JPY     -0.04  -0.18
+    USD      0.20   0.02
     """
     shared, impact, shocks = _granger_representation(returns, rank, lags, deterministic)
     return pd.DataFrame(
@@ -127,7 +155,7 @@ def common_trends(
 
 def _granger_representation(
     returns: pd.DataFrame, rank: int, lags: int, deterministic: Deterministic
-) -> tuple[Together, Floats, Floats]:
+) -> tuple[AlignedSeries, Floats, Floats]:
     """The series, the long-run impact matrix and the error-correction model's shocks."""
     rank = count("rank", rank, 0)
     with _estimating(returns, lags, deterministic) as shared:
@@ -135,9 +163,13 @@ def _granger_representation(
             raise InputError(f"the rank must be below {size}, the number of series, to leave a common trend")
         test = johansen(shared.levels, lags, deterministic)
         relations = test.vectors[:, :rank]
-        found = regress(test.changes, np.hstack([test.levels @ relations, test.short_run]))
-        slopes = found.coefficients[len(found.coefficients) - lags * size :].reshape(lags, size, size)
-        pushing, free = null_space(found.coefficients[:rank]), null_space(relations[:size].T)
-        inertia = np.eye(size) - slopes.sum(axis=0).T
-        impact = free @ np.linalg.solve(pushing.T @ inertia @ free, pushing.T)
-    return shared, impact, found.residuals
+        regression = regress(test.changes, np.hstack([test.levels @ relations, test.short_run]))
+        slopes = regression.coefficients[len(regression.coefficients) - lags * size :].reshape(
+            lags, size, size
+        )
+        # The orthogonal complements of the loadings alpha and of the relations beta.
+        alpha_perp = null_space(regression.coefficients[:rank])
+        beta_perp = null_space(relations[:size].T)
+        gamma = np.eye(size) - slopes.sum(axis=0).T
+        impact = beta_perp @ np.linalg.solve(alpha_perp.T @ gamma @ beta_perp, alpha_perp.T)
+    return shared, impact, regression.residuals

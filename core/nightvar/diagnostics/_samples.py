@@ -27,7 +27,7 @@ TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
 
 
 def scaled(values: Floats) -> Floats:
-    """Into [-1, 1], so that no power overflows."""
+    """Divided by the largest absolute value, so that no power of them overflows."""
     return np.asarray(values / (np.abs(values).max(initial=0.0) or 1.0))
 
 
@@ -37,28 +37,30 @@ def each_scaled(columns: Floats) -> Floats:
 
 def shares(name: str, given: float | Iterable[float]) -> list[float]:
     asked = as_list(given)
-    for each in asked or [None]:
-        if not (isinstance(each, numbers.Real) and 0 < float(each) <= 0.5):
-            raise InputError(f"`{name}` must be a share of the days, above 0 and at most 0.5, not {each!r}.")
-    return [float(each) for each in asked]
+    for share in asked or [None]:
+        if not (isinstance(share, numbers.Real) and 0 < float(share) <= 0.5):
+            raise InputError(f"`{name}` must be a share of the days, above 0 and at most 0.5, not {share!r}.")
+    return [float(share) for share in asked]
 
 
 def transformed(returns: Returns, of: str | Iterable[str]) -> Iterator[tuple[str, str, Floats]]:
     """Each series' name, and each transform with its values."""
     kinds = chosen("of", of, TRANSFORMS)
     return (
-        (each.name, kind, TRANSFORMS[kind](each.returns)) for each in histories(returns) for kind in kinds
+        (series.name, kind, TRANSFORMS[kind](series.returns))
+        for series in histories(returns)
+        for kind in kinds
     )
 
 
 def stacked(parts: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
     """One table of several, each given by its columns. Without any, it still has its headings."""
-    tables = [table for table in (pd.DataFrame(dict(each)) for each in parts) if len(table)]
+    tables = [table for table in (pd.DataFrame(dict(part)) for part in parts) if len(table)]
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(columns=list(columns))
 
 
 @dataclass(frozen=True, eq=False)
-class Together:
+class AlignedSeries:
     """Series on the dates that they share, each with its whole return between those dates."""
 
     names: list[str]
@@ -77,19 +79,19 @@ class Together:
 def names_of(returns: pd.DataFrame) -> list[str]:
     if not isinstance(returns, pd.DataFrame) or returns.shape[1] < 2:
         raise InputError("This needs a DataFrame with at least two series.")
-    return [each.name for each in histories(returns)]
+    return [series.name for series in histories(returns)]
 
 
-def together(returns: pd.DataFrame) -> Together:
+def together(returns: pd.DataFrame) -> AlignedSeries:
     names = names_of(returns)
     if not returns.notna().all(axis="columns").any():
-        return Together(names, np.empty(0, np.int64), np.empty((0, len(names))))
+        return AlignedSeries(names, np.empty(0, np.int64), np.empty((0, len(names))))
     history = next(portfolio_histories(returns, dict.fromkeys(names, 1.0)))
     assert history.members
     order = [history.members.names.index(name) for name in names]
-    return Together(names, history.dates, np.ascontiguousarray(history.members.returns[:, order]))
+    return AlignedSeries(names, history.dates, np.ascontiguousarray(history.members.returns[:, order]))
 
 
-def pairs(returns: pd.DataFrame) -> Iterator[Together]:
+def pairs(returns: pd.DataFrame) -> Iterator[AlignedSeries]:
     size = len(names_of(returns))
     return (together(returns.iloc[:, [i, j]]) for i in range(size) for j in range(i + 1, size))

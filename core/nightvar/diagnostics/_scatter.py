@@ -12,7 +12,7 @@ from nightvar._base.checks import chosen
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hypothesis_tests import LEAST, Outcome, Row, attempt, obstacle
 from nightvar.diagnostics._moments import kolmogorov
-from nightvar.diagnostics._samples import Together, each_scaled, together
+from nightvar.diagnostics._samples import AlignedSeries, each_scaled, together
 from nightvar.models._multivariate.covariance.robust import (
     Scatter,
     classical,
@@ -60,16 +60,28 @@ def covariance(returns: pd.DataFrame, *, estimator: str = "classical") -> pd.Dat
     ------
     InputError
         If the series share too few dates, or all or most of their days lie in a hyperplane.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> cells = diagnostics.covariance(panel, estimator="kendall")
+    >>> cells.pivot(index="first", columns="second", values="correlation").round(2)
+    second   GBP   JPY   USD
+    first
+    GBP     1.00  0.05  0.26
+    JPY     0.05  1.00  0.51
+    USD     0.26  0.51  1.00
     """
-    shared, found = _estimate(returns, estimator)
-    sizes, deviations = np.abs(shared.returns).max(axis=0), np.sqrt(np.diag(found.covariance))
+    shared, scatter = _estimate(returns, estimator)
+    sizes = np.abs(shared.returns).max(axis=0)
+    deviations = np.sqrt(np.diag(scatter.covariance))
     return pd.DataFrame(
         {
             "first": np.repeat(shared.names, sizes.size),
             "second": np.tile(shared.names, sizes.size),
-            "location": np.repeat(found.location * sizes, sizes.size),
-            "covariance": (found.covariance * np.outer(sizes, sizes)).ravel(),
-            "correlation": (found.covariance / np.outer(deviations, deviations)).ravel(),
+            "location": np.repeat(scatter.location * sizes, sizes.size),
+            "covariance": (scatter.covariance * np.outer(sizes, sizes)).ravel(),
+            "correlation": (scatter.covariance / np.outer(deviations, deviations)).ravel(),
         }
     )
 
@@ -93,31 +105,42 @@ def mahalanobis(returns: pd.DataFrame, *, estimator: str = "classical") -> pd.Da
     ------
     InputError
         As `covariance` does.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.mahalanobis(panel).set_index("date").nlargest(2, "distance").round(1)
+                distance  expected
+    date
+    2008-12-18      57.1      17.8
+    2008-12-19      53.8      15.5
     """
-    shared, found = _estimate(returns, estimator)
-    distances = found.distances(each_scaled(shared.returns))
+    shared, scatter = _estimate(returns, estimator)
+    distances = scatter.distances(each_scaled(shared.returns))
     above = 1 - (np.argsort(np.argsort(distances)) + 0.5) / distances.size
     expected = special.chdtri(len(shared.names), above)
     return pd.DataFrame({"date": shared.dates, "distance": distances, "expected": expected})
 
 
-def _estimate(returns: pd.DataFrame, estimator: str) -> tuple[Together, Scatter]:
-    """Of the scaled returns."""
-    (estimator,), shared = chosen("estimator", [estimator], _ESTIMATORS), together(returns)
-    size, searches = len(shared.names), estimator not in ("classical", "kendall")
+def _estimate(returns: pd.DataFrame, estimator: str) -> tuple[AlignedSeries, Scatter]:
+    """The series, and the scatter of their returns after `each_scaled`."""
+    (estimator,) = chosen("estimator", [estimator], _ESTIMATORS)
+    shared = together(returns)
+    size = len(shared.names)
+    searches = estimator not in ("classical", "kendall")
     if searches and size > _MOST_SEARCHED:
         raise InputError(f"The estimator {estimator} takes up to {_MOST_SEARCHED} series, not {size}.")
     if not (reason := obstacle(shared.returns, max(LEAST, _DAYS_A_SERIES * size * searches))):
-        if found := _ESTIMATORS[estimator](each_scaled(shared.returns)):
-            return shared, found
+        if scatter := _ESTIMATORS[estimator](each_scaled(shared.returns)):
+            return shared, scatter
         reason = "the series are linearly dependent" + ", or most days are stale" * (estimator != "classical")
     raise InputError(f"There is no covariance of {shared.label}: {reason}.")
 
 
 def joint_normality(values: Floats) -> Row:
     def compute(points: Floats) -> Outcome:
-        if (found := classical(unit := each_scaled(points))) is None:
+        if (scatter := classical(unit := each_scaled(points))) is None:
             raise InputError("the series are linearly dependent")
-        return kolmogorov(special.chdtr(points.shape[1], found.distances(unit)))
+        return kolmogorov(special.chdtr(points.shape[1], scatter.distances(unit)))
 
     return attempt("mahalanobis", "the law is jointly normal", values, compute)

@@ -45,16 +45,28 @@ def correlogram(
         ``series of lag acf pacf``. `p_value` and `band` (95%) are those of independent values, and
         `bartlett_band` allows for correlation at the lags before. `q` and `q_p_value` are the Ljung-Box test
         up to the lag. A series that is constant or has under 20 values has no rows.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.correlogram(returns, lags=2)[["of", "lag", "acf", "band"]].round(3)
+            of  lag    acf   band
+    0  returns    1  0.008  0.061
+    1  returns    2 -0.019  0.061
+    2  squares    1  0.352  0.061
+    3  squares    2  0.154  0.061
     """
     most = count("lags", lags)
-    usable = (each for each in transformed(returns, of) if not obstacle(each[2]))
+    usable = ((name, kind, x) for name, kind, x in transformed(returns, of) if not obstacle(x))
     return stacked(({"series": name, "of": kind} | _by_lag(x, most) for name, kind, x in usable), _COLUMNS)
 
 
 def _by_lag(values: Floats, most: int) -> dict[str, object]:
     from statsmodels.tsa.stattools import acovf, levinson_durbin, q_stat
 
-    lags, size, z = min(most, values.size // 2), values.size, special.ndtri(0.975)
+    size = values.size
+    lags = min(most, size // 2)
+    z = special.ndtri(0.975)
     covariances = acovf(scaled(values), nlag=lags)
     acf = covariances[1:] / covariances[0]
     q, q_p_value = q_stat(acf, size)
@@ -87,15 +99,24 @@ def serial_tests(returns: Returns, *, lags: int | Iterable[int] = LAGS) -> pd.Da
         ``arch_f``. Those of Engle and Ng (1993), ``sign_bias``, ``negative_size_bias``,
         ``positive_size_bias`` and ``joint_bias``, ask whether a loss, or the size of a loss or a gain,
         foretells the next square.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> tests = diagnostics.serial_tests(returns, lags=10)
+    >>> tests.query("test == 'ljung_box'")[["of", "statistic", "rejected"]].round(1)
+            of  statistic  rejected
+    0  returns       23.0      True
+    2  squares      324.9      True
     """
     asked = counts("lags", lags)
-    return table_of(dependence_rows(each.name, each.returns, asked) for each in histories(returns))
+    return table_of(dependence_rows(series.name, series.returns, asked) for series in histories(returns))
 
 
 def dependence_rows(
     series: str, values: Floats, lags: list[int], of: str = "returns", *, fitted: int = 0
 ) -> list[Row]:
-    """`fitted` is the number of ARMA coefficients behind residuals. Those are not centred again."""
+    """For residuals, `fitted` is the number of ARMA coefficients. Only returns are centred."""
     unit, rows = scaled(values), []
     shocks = unit - unit.mean() if of == "returns" and unit.size else unit
     for kind, x, null, used in ((of, unit, UNCORRELATED, fitted), ("squares", unit**2, NO_ARCH, 0)):
@@ -115,8 +136,8 @@ def arch(lags: int, shocks: Floats, *, as_f: bool = False) -> Outcome:
 
     if reason := obstacle(shocks[lags:] ** 2, 1):
         raise InputError(reason)
-    found = het_arch(shocks, lags, result_object=False)
-    statistic, p_value = found[2:] if as_f else found[:2]
+    results = het_arch(shocks, lags, result_object=False)
+    statistic, p_value = results[2:] if as_f else results[:2]
     return Outcome(statistic, p_value, lags=lags)
 
 
@@ -131,14 +152,14 @@ def _bias_rows(shocks: Floats) -> list[Row]:
 
 
 def _bias(term: int, shocks: Floats) -> Outcome:
-    """The t ratio of one term, or beyond the last the Lagrange multiplier statistic of all three."""
+    """The t ratio of term 1, 2 or 3. Term 4 is the Lagrange multiplier statistic of all three."""
     from statsmodels.regression.linear_model import OLS
 
     before, fell = shocks[:-1], shocks[:-1] < 0
     regressors = np.column_stack([np.ones(before.size), fell, before * fell, before * ~fell])
     if np.linalg.matrix_rank(regressors) < 4:
         raise InputError("it needs losses and gains of several sizes")
-    found = OLS(shocks[1:] ** 2, regressors).fit()
+    regression = OLS(shocks[1:] ** 2, regressors).fit()
     if term < 4:
-        return Outcome(found.tvalues[term], found.pvalues[term])
-    return chi_square(before.size * found.rsquared, 3)
+        return Outcome(regression.tvalues[term], regression.pvalues[term])
+    return chi_square(before.size * regression.rsquared, 3)

@@ -36,8 +36,17 @@ def granger_tests(returns: pd.DataFrame, *, lags: int = 2) -> pd.DataFrame:
     -------
     DataFrame
         The test ``granger``: Wald's, that the lags of the `cause` add nothing to those of the `series`.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.granger_tests(panel[["USD", "JPY"]])[["cause", "series", "p_value"]].round(2)
+      cause series  p_value
+    0   USD    JPY     0.77
+    1   JPY    USD     0.04
     """
-    lags, groups, causes = count("lags", lags), [], []
+    lags = count("lags", lags)
+    groups, causes = [], []
     for pair in pairs(returns):
         for effect, cause in ((1, 0), (0, 1)):
             null = f"{pair.names[cause]} does not foretell {pair.names[effect]}"
@@ -57,9 +66,14 @@ def _autoregression(values: Floats, lags: int, first: int) -> Regression:
 
 
 def _granger(lags: int, effect: int, cause: int, values: Floats) -> Outcome:
-    found, own = _autoregression(values, lags, lags), slice(1 + cause, None, 2)
-    slopes = found.coefficients[own, effect]
-    wald = slopes @ np.linalg.solve(found.inverse[own, own], slopes) / found.covariance[effect, effect]
+    regression = _autoregression(values, lags, lags)
+    of_cause = slice(1 + cause, None, 2)
+    slopes = regression.coefficients[of_cause, effect]
+    wald = (
+        slopes
+        @ np.linalg.solve(regression.inverse[of_cause, of_cause], slopes)
+        / regression.covariance[effect, effect]
+    )
     return chi_square(wald, lags, lags)
 
 
@@ -79,8 +93,18 @@ def vecar_tests(returns: pd.DataFrame, *, lags: int = 1) -> pd.DataFrame:
         The tests ``mahalanobis`` (of the returns, and of the residuals), ``lag_order`` (the likelihood ratio
         against one more lag) and ``autocorrelation_lm``, and for each equation ``arch_lm`` and
         ``jarque_bera``.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.vecar_tests(panel)[["test", "of", "rejected"]].head(3)
+                     test         of  rejected
+    0         mahalanobis    returns      True
+    1           lag_order    returns     False
+    2  autocorrelation_lm  residuals     False
     """
-    lags, shared = count("lags", lags, 0), together(returns)
+    lags = count("lags", lags, 0)
+    shared = together(returns)
     order = attempt("lag_order", "one more lag adds nothing", shared.returns, partial(_one_more_lag, lags))
     rows = labelled(shared.label, "returns", [joint_normality(shared.returns), order])
     if order["reason"]:
@@ -93,29 +117,34 @@ def _log_determinant(residuals: Floats) -> float:
 
 
 def _one_more_lag(lags: int, values: Floats) -> Outcome:
-    fewer, more = (_autoregression(values, each, lags + 1).residuals for each in (lags, lags + 1))
+    fewer, more = (_autoregression(values, order, lags + 1).residuals for order in (lags, lags + 1))
     ratio = len(more) * (_log_determinant(fewer) - _log_determinant(more))
     return chi_square(ratio, values.shape[1] ** 2, lags)
 
 
-def system_rows(names: list[str], found: Regression) -> list[Row]:
+def system_rows(names: list[str], regression: Regression) -> list[Row]:
     joint = [
-        attempt("autocorrelation_lm", UNCORRELATED, found.residuals, partial(_residual_lag, found, lag))
+        attempt(
+            "autocorrelation_lm", UNCORRELATED, regression.residuals, partial(_residual_lag, regression, lag)
+        )
         for lag in _RESIDUAL_LAGS
     ]
-    rows = labelled(", ".join(names), "residuals", [*joint, joint_normality(found.residuals)])
-    for name, residuals in zip(names, (found.residuals / found.residuals.std(axis=0)).T, strict=True):
-        own = attempt("arch_lm", NO_ARCH, residuals, partial(arch, _ARCH_LAGS))
+    rows = labelled(", ".join(names), "residuals", [*joint, joint_normality(regression.residuals)])
+    for name, residuals in zip(
+        names, (regression.residuals / regression.residuals.std(axis=0)).T, strict=True
+    ):
+        arch_row = attempt("arch_lm", NO_ARCH, residuals, partial(arch, _ARCH_LAGS))
         rows += labelled(
-            name, "residuals", [own, attempt("jarque_bera", "the law is normal", residuals, jarque_bera)]
+            name, "residuals", [arch_row, attempt("jarque_bera", "the law is normal", residuals, jarque_bera)]
         )
     return rows
 
 
-def _residual_lag(found: Regression, lag: int, residuals: Floats) -> Outcome:
+def _residual_lag(regression: Regression, lag: int, residuals: Floats) -> Outcome:
     """Johansen (1995). Residuals before the sample count as zero."""
-    (days, size), earlier = residuals.shape, np.pad(residuals, ((lag, 0), (0, 0)))[:-lag]
-    wider = regress(residuals, np.hstack([found.regressors, earlier]))
+    days, size = residuals.shape
+    earlier = np.pad(residuals, ((lag, 0), (0, 0)))[:-lag]
+    wider = regress(residuals, np.hstack([regression.regressors, earlier]))
     factor = days - wider.regressors.shape[1] - 0.5
     return chi_square(
         factor * (_log_determinant(residuals) - _log_determinant(wider.residuals)), size**2, lag

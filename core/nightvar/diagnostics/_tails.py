@@ -23,7 +23,7 @@ from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import check_cases
 
 _Z = float(special.ndtri(0.975))
-_KEPT = 0.9
+_UNTRIMMED_SHARE = 0.9
 _POINTS, _FITS = 100, 30
 _SHAPE = ["xi", "std_error", "lower", "upper", "location", "scale", "reason"]
 _ESTIMATORS: tuple[Estimator, ...] = ("ratio", "log", "runs", "intervals")
@@ -32,7 +32,7 @@ _ESTIMATORS: tuple[Estimator, ...] = ("ratio", "log", "runs", "intervals")
 def mean_excess(returns: Returns, *, side: Side = "long", tail: float = 0.25) -> pd.DataFrame:
     """Average the excesses over rising thresholds, to see where a generalised Pareto tail begins.
 
-    All three averages are straight lines where that law holds, and rise if its tail is heavy.
+    All three averages are straight lines where that distribution holds, and rise if its tail is heavy.
 
     Parameters
     ----------
@@ -48,15 +48,25 @@ def mean_excess(returns: Returns, *, side: Side = "long", tail: float = 0.25) ->
     DataFrame
         ``series threshold``, the number of `excesses`, their `mean` with its 95% band from `lower` to
         `upper`, their `median`, and their `trimmed_mean`, which leaves out the largest tenth.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.mean_excess(returns)[["threshold", "excesses", "mean"]].tail(2).round(4)
+        threshold  excesses    mean
+    84     0.0188        11  0.0058
+    85     0.0193        10  0.0058
     """
-    (share,), rows = shares("tail", [tail]), []
+    (share,) = shares("tail", [tail])
+    rows = []
     for name, losses in _losses(returns, side):
         ordered = np.sort(losses)
         for threshold in _thresholds(ordered, share, _POINTS):
             excesses = ordered[ordered > threshold] - threshold
-            mean, spread = excesses.mean(), np.std(excesses / excesses[-1], ddof=1) * excesses[-1]
+            mean = excesses.mean()
+            spread = np.std(excesses / excesses[-1], ddof=1) * excesses[-1]
             half = _Z * spread / np.sqrt(excesses.size)
-            weights = np.clip(_KEPT * excesses.size - np.arange(excesses.size), 0, 1)
+            weights = np.clip(_UNTRIMMED_SHARE * excesses.size - np.arange(excesses.size), 0, 1)
             robust = np.median(excesses), np.average(excesses, weights=weights)
             rows.append([name, threshold, excesses.size, mean, mean - half, mean + half, *robust])
     columns = ["series", "threshold", "excesses", "mean", "lower", "upper", "median", "trimmed_mean"]
@@ -80,8 +90,18 @@ def hill(returns: Returns, *, side: Side = "long", tail: float = 0.1) -> pd.Data
     DataFrame
         ``series k xi``, with a 95% band from `lower` to `upper`. `loss` is the k-th largest and `survival` is
         k / n: on logarithmic axes they fall on a line of slope -1 / xi.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.hill(returns).set_index("k").loc[[25, 50], ["xi", "lower", "upper"]].round(2)
+          xi  lower  upper
+    k
+    25  0.30   0.18   0.42
+    50  0.39   0.28   0.50
     """
-    (share,), parts = shares("tail", [tail]), []
+    (share,) = shares("tail", [tail])
+    parts = []
     for name, losses in _losses(returns, side):
         top = np.sort(losses[losses > 0])[::-1][: int(share * losses.size) + 1]
         if top.size > LEAST_EXCESSES:
@@ -93,7 +113,7 @@ def hill(returns: Returns, *, side: Side = "long", tail: float = 0.1) -> pd.Data
 
 
 def shape_by_threshold(returns: Returns, *, side: Side = "long", tail: float = 0.2) -> pd.DataFrame:
-    """Fit the generalised Pareto law above each of 30 thresholds, to see where its shape is stable.
+    """Fit the generalised Pareto distribution above 30 thresholds, to see where its shape is stable.
 
     Parameters
     ----------
@@ -109,6 +129,14 @@ def shape_by_threshold(returns: Returns, *, side: Side = "long", tail: float = 0
     DataFrame
         ``series threshold excesses xi std_error scale``, xi's 95% band from `lower` to `upper`, and the
         `reason` where a fit failed or ended on a bound.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.shape_by_threshold(returns)[["excesses", "xi", "std_error"]].head(2).round(2)
+       excesses    xi  std_error
+    0       204  0.10       0.07
+    1       190  0.11       0.08
     """
     (share,) = shares("tail", [tail])
     rows = [
@@ -123,7 +151,7 @@ def shape_by_threshold(returns: Returns, *, side: Side = "long", tail: float = 0
 def shape_by_block(
     returns: Returns, *, side: Side = "long", blocks: int | Iterable[int] = (5, 10, 22, 44, 66, 126, 252)
 ) -> pd.DataFrame:
-    """Fit the generalised extreme-value law to the maxima of blocks, to see where its shape is stable.
+    """Fit the generalised extreme-value distribution to block maxima, to see where its shape is stable.
 
     Parameters
     ----------
@@ -139,6 +167,14 @@ def shape_by_block(
     DataFrame
         ``series block maxima xi std_error location scale``, xi's 95% band from `lower` to `upper`, and the
         `reason` where a fit failed or ended on a bound.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> diagnostics.shape_by_block(returns, blocks=[10, 22])[["block", "maxima", "xi"]].round(2)
+       block  maxima    xi
+    0     10     102  0.21
+    1     22      46  0.33
     """
     lengths = counts("blocks", blocks)
     rows = [
@@ -175,27 +211,41 @@ def extremal_index(
     DataFrame
         ``series tail threshold exceedances span``, and the estimates `ratio`, `log`, `runs` and `intervals`
         (Ferro and Segers, 2003), which needs no span.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> indices = diagnostics.extremal_index(returns, tails=0.05, spans=5)
+    >>> indices[["exceedances", "ratio", "log", "runs", "intervals"]].round(2)
+       exceedances  ratio  log  runs  intervals
+    0           51   0.82  0.9  0.59       0.19
     """
-    asked, lengths, rows = shares("tails", tails), counts("spans", spans), []
+    asked = shares("tails", tails)
+    lengths = counts("spans", spans)
+    rows = []
     for name, losses in _losses(returns, side):
-        sample, descending = Residuals.of_rows(losses[None]), np.sort(losses)[::-1]
-        for each in asked:
-            threshold = descending[[int(round(each * losses.size, 9))]]
+        sample = Residuals.of_rows(losses[None])
+        descending = np.sort(losses)[::-1]
+        for share in asked:
+            threshold = descending[[int(round(share * losses.size, 9))]]
             if (above := (losses > threshold).sum()) < LEAST_EXCESSES:
                 continue
             for span in lengths:
                 with np.errstate(all="ignore"):
-                    found = [
-                        extremal_index_above(sample, 1.0, threshold, how, span)[0] for how in _ESTIMATORS
+                    estimates = [
+                        extremal_index_above(sample, 1.0, threshold, estimator, span)[0]
+                        for estimator in _ESTIMATORS
                     ]
-                rows.append([name, each, threshold[0], above, span, *found])
+                rows.append([name, share, threshold[0], above, span, *estimates])
     return pd.DataFrame(rows, columns=["series", "tail", "threshold", "exceedances", "span", *_ESTIMATORS])
 
 
 def _losses(returns: Returns, side: Side) -> Iterator[tuple[str, Floats]]:
     check_cases(defaults.LEVELS, [side])
     return (
-        (each.name, loss_sign(side) * each.returns) for each in histories(returns) if varies(each.returns)
+        (series.name, loss_sign(side) * series.returns)
+        for series in histories(returns)
+        if varies(series.returns)
     )
 
 
@@ -204,8 +254,8 @@ def _thresholds(ordered: Floats, share: float, most: int, least: int = LEAST_EXC
     if (widest := int(share * ordered.size)) < least:
         return np.empty(0)
     above: Ints = np.geomspace(least, widest, most).round().astype(np.int64)
-    found = np.unique(ordered[-above - 1])
-    return np.asarray(found[found < ordered[-least]])
+    thresholds = np.unique(ordered[-above - 1])
+    return np.asarray(thresholds[thresholds < ordered[-least]])
 
 
 def _shape(part: str, losses: Floats, **options: Any) -> dict[str, Any]:

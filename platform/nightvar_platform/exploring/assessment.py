@@ -1,4 +1,4 @@
-"""All that `fit` finds."""
+"""The fits that the command `fit` makes, with the tables that assess each."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -77,7 +77,7 @@ class Assessment:
     label: str
     days: FittedDays
     cases: dict[Case, Fit]
-    """Their parameters are all the same."""
+    """The levels and sides that share one set of parameters, each with its fit."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
     margins: list["Assessment"] = field(default_factory=list)
@@ -92,7 +92,7 @@ class Assessment:
 
     @property
     def title(self) -> str:
-        return ", ".join(str(each) for each in (self.label, *self.own_case.values()) if each)
+        return ", ".join(str(word) for word in (self.label, *self.own_case.values()) if word)
 
     def add(self, name: str, compute: Callable[[], pd.DataFrame]) -> None:
         try:
@@ -101,12 +101,12 @@ class Assessment:
             self.left_out.append(f"No {name.replace('_', ' ')}: {error}")
 
     def figures(self) -> dict[str, float]:
-        found = {name: getattr(self.fit, name) for name in _FIGURES}
+        figures = {name: getattr(self.fit, name) for name in _FIGURES}
         if "in_sample" in self.tables and self.days.fits:
-            found["variance_variation"] = float(
+            figures["variance_variation"] = float(
                 (self.tables["in_sample"]["volatility"] ** 2).pct_change().std()
             )
-        return found
+        return figures
 
     def content(self) -> dict[str, Any]:
         dates = pd.Series(self.days.dates)
@@ -116,7 +116,7 @@ class Assessment:
         content |= {"status": self.fit.status, "reason": self.fit.reason, "left_out": self.left_out}
         content |= {name: plain_value(value) for name, value in self.figures().items()}
         content |= {name: records(table) for name, table in self.tables.items()}
-        return content | {"margins": [each.content() for each in self.margins]}
+        return content | {"margins": [margin.content() for margin in self.margins]}
 
 
 def _own_case(model: Model, case: Case) -> dict[str, Any]:
@@ -129,35 +129,35 @@ def _own_case(model: Model, case: Case) -> dict[str, Any]:
 
 
 def assess_all(reading: Reading, request: Request) -> tuple[list[Assessment], list[str]]:
-    """For each portfolio or series, and then each model. And what was left out."""
+    """The assessments, by portfolio or series and then by model, and a sentence on each one left out."""
     joint = {label: model for label, model in request.models.items() if model.joint}
     if reading.portfolios:
-        members = {name: member_names(each) for name, each in reading.portfolios.items()}
+        members = {name: member_names(holdings) for name, holdings in reading.portfolios.items()}
         reading.study.design().check_portfolios(members)
         subjects = [(name, request.models) for name in reading.portfolios]
     else:
         single = {label: model for label, model in request.models.items() if label not in joint}
         subjects = [(DEFAULT_NAME, joint)] if joint else []
         subjects += [(str(name), single) for name in reading.returns.columns if single]
-    found, left_out = [], []
+    assessments, left_out = [], []
     for name, models in subjects[: request.most]:
         refusals: list[InputError] = []
-        own = [
-            each
+        unassessed = [
+            assessment
             for label, model in models.items()
-            for each in _fitted(reading, name, label, model, request.cases, refusals)
+            for assessment in _fitted(reading, name, label, model, request.cases, refusals)
         ]
-        if any(each.fit.nobs for each in own):
-            found += [_assess(each, request) for each in own]
+        if any(assessment.fit.nobs for assessment in unassessed):
+            assessments += [_assess(assessment, request) for assessment in unassessed]
         else:
             left_out.append(f"'{name}': {refusals[0]}")
-    if not found:
+    if not assessments:
         raise InputError(f"Series {left_out[0]}")
     if rest := [name for name, _ in subjects[request.most :]]:
         left_out.append(
             f"{listed(rest)}: beyond the first {request.most:,}. Use --series, or raise --detail."
         )
-    return found, [f"No fit of {each}" for each in left_out]
+    return assessments, [f"No fit of {subject}" for subject in left_out]
 
 
 def _fitted(
@@ -174,66 +174,74 @@ def _fitted(
         refusals.append(error)
         return
     groups: dict[tuple[Any, ...], Assessment] = {}
-    # The lowest level asks for the fewest returns, and a side's fit then serves the others.
-    lowest, made = min(level for level, _ in cases), dict[Case, tuple[FittedDays, Fit]]()
+    # The lowest level needs the fewest returns. Its fit serves every level, unless each has its own.
+    lowest = min(level for level, _ in cases)
+    fits: dict[Case, tuple[FittedDays, Fit]] = {}
     for case in cases:
-        own = _own_case(model, case)
-        if (fitted := (own["level"] or lowest, case[1])) not in made:
-            days = FittedDays.of(model, history, fitted, weighted=holdings is not None)
+        specific = _own_case(model, case)
+        fitted_case = (specific["level"] or lowest, case[1])
+        if fitted_case not in fits:
+            days = FittedDays.of(model, history, fitted_case, weighted=holdings is not None)
             try:
-                made[fitted] = days, days.fit()
+                fits[fitted_case] = days, days.fit()
             except InputError as error:
                 refusals.append(error)
-                made[fitted] = days, Fit.failed(model=model.name, reason=str(error).removesuffix("."))
-        days, fit = made[fitted]
-        groups.setdefault(tuple(own.values()), Assessment(name, label, days, {})).cases[case] = fit
+                fits[fitted_case] = days, Fit.failed(model=model.name, reason=str(error).removesuffix("."))
+        days, fit = fits[fitted_case]
+        groups.setdefault(tuple(specific.values()), Assessment(name, label, days, {})).cases[case] = fit
     yield from groups.values()
 
 
-def _assess(found: Assessment, request: Request) -> Assessment:
-    fit, name = found.fit, found.name
-    found.tables["parameters"] = _parameters(fit)
-    if found.days.weighted:
-        found.tables["risk"] = pd.DataFrame(
-            [_risk(found, case, request) for case in found.cases], columns=["level", "side", *_RISK, "reason"]
+def _assess(assessment: Assessment, request: Request) -> Assessment:
+    fit, name = assessment.fit, assessment.name
+    assessment.tables["parameters"] = _parameters(fit)
+    if assessment.days.weighted:
+        assessment.tables["risk"] = pd.DataFrame(
+            [_risk(assessment, case, request) for case in assessment.cases],
+            columns=["level", "side", *_RISK, "reason"],
         )
     else:
-        found.left_out.append("No VaR or ES: give the portfolio's --weights.")
+        assessment.left_out.append("No VaR or ES: give the portfolio's --weights.")
     if fit.status == "failed":
-        return found
+        return assessment
     if request.compares or request.kept:
-        found.tables["in_sample_tests"] = pd.DataFrame(_in_sample_tests(found, request), columns=_IN_SAMPLE)
+        assessment.tables["in_sample_tests"] = pd.DataFrame(
+            _in_sample_tests(assessment, request), columns=_IN_SAMPLE
+        )
     if request.compares and not request.kept:
-        return found
-    implied = pd.concat([each.diagnostics for each in (fit, fit.dependence) if each])
-    found.tables["implied"] = (
+        return assessment
+    implied = pd.concat([step.diagnostics for step in (fit, fit.dependence) if step])
+    assessment.tables["implied"] = (
         implied[~implied.index.duplicated()].rename_axis("name").reset_index(name="value")
     )
-    if found.days.has_law:
-        found.add("residual_tests", lambda: diagnostics.residual_tests(fit).assign(series=name))
-        found.add("in_sample", lambda: fit.in_sample().reset_index())
-        found.add("correlogram", lambda: diagnostics.correlogram(fit.in_sample()["residual"].rename(name)))
-        found.add("term_structure", lambda: fit.term_structure().reset_index())
+    if assessment.days.has_distribution:
+        assessment.add("residual_tests", lambda: diagnostics.residual_tests(fit).assign(series=name))
+        assessment.add("in_sample", lambda: fit.in_sample().reset_index())
+        assessment.add(
+            "correlogram", lambda: diagnostics.correlogram(fit.in_sample()["residual"].rename(name))
+        )
+        assessment.add("term_structure", lambda: fit.term_structure().reset_index())
     elif not fit.margins:
-        found.add("residual_tests", lambda: diagnostics.residual_tests(fit))
-    if fit.tail and found.days.model.capabilities.extreme_value:
-        _add_tail(found, cast(_HasReturnLevels, fit.tail), request)
+        assessment.add("residual_tests", lambda: diagnostics.residual_tests(fit))
+    if fit.tail and assessment.days.model.capabilities.extreme_value:
+        _add_tail(assessment, cast(_HasReturnLevels, fit.tail), request)
     if fit.dependence:
-        _add_dependence(found, request)
-    return found
+        _add_dependence(assessment, request)
+    return assessment
 
 
 def _parameters(fit: Fit) -> pd.DataFrame:
     columns = {"estimate": fit.params, "std_error": fit.std_errors, "robust_std_error": fit.robust_std_errors}
-    table = pd.DataFrame({name: each.to_numpy() for name, each in columns.items()})
+    table = pd.DataFrame({name: column.to_numpy() for name, column in columns.items()})
     table["z"] = table["estimate"] / table["robust_std_error"].fillna(table["std_error"])
     table["p_value"] = 2 * special.ndtr(-table["z"].abs())
     table.insert(0, "name", fit.params.index)
     return table
 
 
-def _risk(found: Assessment, case: Case, request: Request) -> dict[Any, Any]:
-    (level, side), fit = case, found.cases[case]
+def _risk(assessment: Assessment, case: Case, request: Request) -> dict[Any, Any]:
+    level, side = case
+    fit = assessment.cases[case]
     row: dict[Any, Any] = {
         "level": level,
         "side": side,
@@ -244,13 +252,13 @@ def _risk(found: Assessment, case: Case, request: Request) -> dict[Any, Any]:
             row |= fit.risk(level, seed=request.settings.seed).iloc[0].to_dict()
         except InputError as error:
             row["reason"] = str(error).removesuffix(".")
-            found.left_out.append(f"No VaR of the {side} side: {error}")
+            assessment.left_out.append(f"No VaR of the {side} side: {error}")
     return row
 
 
-def _in_sample_tests(found: Assessment, request: Request) -> Iterator[dict[Any, Any]]:
+def _in_sample_tests(assessment: Assessment, request: Request) -> Iterator[dict[Any, Any]]:
     """For the cases in which the fitted days have a VaR."""
-    for (level, _), fit in found.cases.items():
+    for (level, _), fit in assessment.cases.items():
         try:
             days = fit.in_sample(level)[["level", "side", "realized", "var"]]
         except InputError:
@@ -262,42 +270,47 @@ def _in_sample_tests(found: Assessment, request: Request) -> Iterator[dict[Any, 
         yield from verdicts[_IN_SAMPLE].to_dict("records")
 
 
-def _add_tail(found: Assessment, tail: _HasReturnLevels, request: Request) -> None:
-    found.add("tail_quantiles", lambda: diagnostics.tail_quantiles(found.fit))
-    if (points := found.tables.get("tail_quantiles")) is None:
+def _add_tail(assessment: Assessment, tail: _HasReturnLevels, request: Request) -> None:
+    assessment.add("tail_quantiles", lambda: diagnostics.tail_quantiles(assessment.fit))
+    if (points := assessment.tables.get("tail_quantiles")) is None:
         return
-    in_blocks, draws = points["block"].notna().any(), _TAIL_DRAWS if request.draws is None else request.draws
-    periods = [each for each in (_BLOCKS if in_blocks else _DAYS) if each > points["period"].min()]
-    found.add("return_levels", lambda: tail.return_levels(periods or points["period"].max()).reset_index())
+    in_blocks = points["block"].notna().any()
+    draws = _TAIL_DRAWS if request.draws is None else request.draws
+    periods = [period for period in (_BLOCKS if in_blocks else _DAYS) if period > points["period"].min()]
+    assessment.add(
+        "return_levels", lambda: tail.return_levels(periods or points["period"].max()).reset_index()
+    )
     if draws:
-        found.add("tail_tests", lambda: tail.tests(draws=draws).reset_index())
+        assessment.add("tail_tests", lambda: tail.tests(draws=draws).reset_index())
         if in_blocks and tail.params.index.str.contains("slope|curve|bandwidth").any():
             level = request.cases[0][0]
-            found.add("path", lambda: tail.path(level, draws=draws).assign(level=level).reset_index())
+            assessment.add("path", lambda: tail.path(level, draws=draws).assign(level=level).reset_index())
 
 
-def _add_dependence(found: Assessment, request: Request) -> None:
-    fit, margins = found.fit, found.fit.margins
+def _add_dependence(assessment: Assessment, request: Request) -> None:
+    fit, margins = assessment.fit, assessment.fit.margins
     for name, margin in list(margins.items())[: request.most]:
-        days = found.days.margin_days[name]
-        cases = {case: margin for case in found.cases if case[1] == days.side}
-        found.margins.append(_assess(Assessment(name, margin.model, days, cases), request))
+        days = assessment.days.margin_days[name]
+        cases = {case: margin for case in assessment.cases if case[1] == days.side}
+        assessment.margins.append(_assess(Assessment(name, margin.model, days, cases), request))
     if rest := list(margins)[request.most :]:
-        found.left_out.append(f"No checks of the margins {listed(rest)}. Raise --detail.")
+        assessment.left_out.append(f"No checks of the margins {listed(rest)}. Raise --detail.")
     elif len(margins) > 1:
-        found.add(
+        assessment.add(
             "residual_tests", lambda: diagnostics.residual_tests(fit, lags=1).query("test == 'mahalanobis'")
         )
-    if not (found.days.model.capabilities.testable_copula and found.days.windows.members):
+    if not (assessment.days.model.capabilities.testable_copula and assessment.days.windows.members):
         return
     corners = (diagnostics.copula_contours(fit, corner=corner).assign(corner=corner) for corner in (1.0, 0.2))
-    found.add("copula_contours", lambda: pd.concat(corners, ignore_index=True))
-    if len(found.days.windows.members.names) > 4:
-        found.left_out.append("Contours are those of the first four members.")
-    if request.draws is None and found.days.windows.members.returns.size > _MOST_FOR_A_COPULA_TEST:
-        found.left_out.append(
+    assessment.add("copula_contours", lambda: pd.concat(corners, ignore_index=True))
+    if len(assessment.days.windows.members.names) > 4:
+        assessment.left_out.append("Contours are those of the first four members.")
+    if request.draws is None and assessment.days.windows.members.returns.size > _MOST_FOR_A_COPULA_TEST:
+        assessment.left_out.append(
             f"No copula tests: they are slow on so many returns. Give --draws {_COPULA_DRAWS}."
         )
     elif request.draws != 0:
         copula = cast(_HasTests, fit.dependence)
-        found.add("copula_tests", lambda: copula.tests(draws=request.draws or _COPULA_DRAWS).reset_index())
+        assessment.add(
+            "copula_tests", lambda: copula.tests(draws=request.draws or _COPULA_DRAWS).reset_index()
+        )

@@ -30,14 +30,15 @@ _CONTOURS = {1.0: (0.1, 0.1, 0.9), 0.2: (0.005, 0.005, 0.02)}
 _KOLMOGOROV = 1.358
 
 
-def history(found: Assessment, units: Units) -> Iterator[Chart]:
-    if (days := found.tables.get("in_sample")) is None:
+def history(assessment: Assessment, units: Units) -> Iterator[Chart]:
+    if (days := assessment.tables.get("in_sample")) is None:
         return
-    dates, reach = days["date"], 2 * days["volatility"]
+    dates = days["date"]
+    half_width = 2 * days["volatility"]
     traces = [
         line("Return", dates, days["realized"], GREY, 0.7),
-        line("Two fitted volatilities", dates, days["mean"] + reach, BLUE, 1.1),
-        line("", dates, days["mean"] - reach, BLUE, 1.1),
+        line("Two fitted volatilities", dates, days["mean"] + half_width, BLUE, 1.1),
+        line("", dates, days["mean"] - half_width, BLUE, 1.1),
     ]
     note = "The parameters have seen every day, so this is no backtest."
     yield Chart("Returns and fitted volatility", note, traces, DATES, units.axis(), wide=True)
@@ -49,8 +50,8 @@ def history(found: Assessment, units: Units) -> Iterator[Chart]:
     yield Chart("Probability of the turbulent regimes", note, traces, DATES, axis("", **_UNIT), wide=True)
 
 
-def residual_charts(found: Assessment) -> Iterator[Chart]:
-    if (days := found.tables.get("in_sample")) is None:
+def residual_charts(assessment: Assessment) -> Iterator[Chart]:
+    if (days := assessment.tables.get("in_sample")) is None:
         return
     residuals, pit = days["residual"].to_numpy(), days["pit"].to_numpy()
     note = "Under a sound model no stretch is wilder than another."
@@ -62,11 +63,12 @@ def residual_charts(found: Assessment) -> Iterator[Chart]:
         axis(),
         wide=True,
     )
-    if not found.days.uses_sample:
+    if not assessment.days.uses_sample:
         note = "Points below the band on the left are losses that the fitted law makes too rare."
         yield charts.normal_qq("QQ plot", note, normal_scores(pit), "Score under the fitted law")
         ranks = charts.thinned(pit.size)
-        expected, half = (ranks + 0.5) / pit.size, np.full(2, _KOLMOGOROV / np.sqrt(pit.size))
+        expected = (ranks + 0.5) / pit.size
+        half = np.full(2, _KOLMOGOROV / np.sqrt(pit.size))
         traces = [band([0, 1], -half, half), line("", expected, np.sort(pit)[ranks] - expected)]
         note = "Drawn as the distance from the diagonal, with Kolmogorov's 95% band."
         yield Chart(
@@ -74,26 +76,28 @@ def residual_charts(found: Assessment) -> Iterator[Chart]:
         )
 
         def cdf(z: Floats) -> Floats:
-            law = found.days.law
-            at = z if found.days.fits else law.mean[0] + law.volatility[0] * z
+            distribution = assessment.days.distribution
+            at = z if assessment.days.fits else distribution.mean[0] + distribution.volatility[0] * z
             with np.errstate(all="ignore"):
-                return law.residual_law.cdf(at, np.zeros(z.size, np.int64))
+                return distribution.residual_law.cdf(at, np.zeros(z.size, np.int64))
 
-        law = "Next day's law" if found.days.model.regimes else "Fitted law"
+        label = "Next day's law" if assessment.days.model.regimes else "Fitted law"
         yield charts.histogram(
-            "Histogram", "The central 99.8%.", residuals, law, cdf, axis("Standardised residual")
+            "Histogram", "The central 99.8%.", residuals, label, cdf, axis("Standardised residual")
         )
     note = "Points outside the band are tails that a normal law would miss."
     yield charts.normal_qq("Residuals against the normal law", note, residuals, "Standardised residual")
 
 
-def volatility_charts(found: Assessment, units: Units) -> Iterator[Chart]:
-    if (table := found.tables.get("term_structure")) is None or not found.days.fits:
+def volatility_charts(assessment: Assessment, units: Units) -> Iterator[Chart]:
+    if (table := assessment.tables.get("term_structure")) is None or not assessment.days.fits:
         return
-    days, curves = (
-        table["horizon"],
-        {"volatility": ("From today", BLUE), "calm": ("From calm", GREY), "turbulent": ("From turmoil", RED)},
-    )
+    days = table["horizon"]
+    curves = {
+        "volatility": ("From today", BLUE),
+        "calm": ("From calm", GREY),
+        "turbulent": ("From turmoil", RED),
+    }
     traces = [
         joined(label, days, table[key] / np.sqrt(days), colour)
         for key, (label, colour) in curves.items()
@@ -118,20 +122,21 @@ def volatility_charts(found: Assessment, units: Units) -> Iterator[Chart]:
         )
 
 
-def period_name(found: Assessment) -> str:
-    return "blocks" if found.fit.tail and found.days.model.capabilities.block_days else "days"
+def period_name(assessment: Assessment) -> str:
+    return "blocks" if assessment.fit.tail and assessment.days.model.capabilities.block_days else "days"
 
 
-def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:
-    if (points := found.tables.get("tail_quantiles")) is None:
+def tail_charts(assessment: Assessment, units: Units) -> Iterator[Chart]:
+    if (points := assessment.tables.get("tail_quantiles")) is None:
         return
-    loss = "Loss, in volatilities" if found.days.fits else "Loss"
-    largest, levels = points[points["order"] == 1], found.tables.get("return_levels")
+    loss = "Loss, in volatilities" if assessment.days.fits else "Loss"
+    largest = points[points["order"] == 1]
+    levels = assessment.tables.get("return_levels")
 
     def by_order(x: str, y: str) -> list[Trace]:
-        orders = list(enumerate(each for _, each in points.groupby("order")))
+        orders = list(enumerate(rows for _, rows in points.groupby("order")))
         return [
-            dots(f"Order {k + 1}" * (len(orders) > 1), own[x], own[y], COLOURS[k % 5]) for k, own in orders
+            dots(f"Order {k + 1}" * (len(orders) > 1), rows[x], rows[y], COLOURS[k % 5]) for k, rows in orders
         ]
 
     if levels is not None:
@@ -145,24 +150,20 @@ def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:
             "Return levels",
             note,
             traces,
-            log_axis(f"Once in so many {period_name(found)}", dtick=1),
+            log_axis(f"Once in so many {period_name(assessment)}", dtick=1),
             units.axis(loss),
         )
-    note, traces = (
-        "Points above the line are losses beyond the fit.",
-        [diagonal(points["expected"]), *by_order("expected", "loss")],
-    )
+    note = "Points above the line are losses beyond the fit."
+    traces = [diagonal(points["expected"]), *by_order("expected", "loss")]
     yield Chart("QQ plot of the tail", note, traces, units.axis("Fitted"), units.axis(loss))
-    note, traces = (
-        "A sound fit follows the diagonal.",
-        [diagonal([0, 1]), *by_order("empirical", "probability")],
-    )
+    note = "A sound fit follows the diagonal."
+    traces = [diagonal([0, 1]), *by_order("empirical", "probability")]
     yield Chart(
         "PP plot of the tail", note, traces, axis("Empirical probability"), axis("Fitted probability")
     )
     ordered = largest.sort_values("loss")
     x, probability = ordered["loss"].to_numpy(), ordered["probability"].to_numpy()
-    if (path := found.tables.get("path")) is None:
+    if (path := assessment.tables.get("path")) is None:
         yield charts.histogram(
             "Density of the extremes",
             "A kernel density falls short at a threshold.",
@@ -171,14 +172,12 @@ def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:
             lambda at: np.interp(at, x, probability),
             units.axis(loss),
         )
-    if period_name(found) == "blocks":
+    if period_name(assessment) == "blocks":
         gumbel = [
             -np.log(-np.log(largest[key].clip(1e-15, 1 - 1e-15))) for key in ("empirical", "probability")
         ]
-        note, traces = (
-            "Each maximum under its own block's parameters.",
-            [diagonal(gumbel[0]), dots("", *gumbel)],
-        )
+        note = "Each maximum under its own block's parameters."
+        traces = [diagonal(gumbel[0]), dots("", *gumbel)]
         yield Chart("Residuals on the Gumbel scale", note, traces, axis("Gumbel quantile"), axis("Residual"))
         yield Chart(
             "Largest losses of each block", "", by_order("block", "loss"), axis("Block"), units.axis(loss)
@@ -199,27 +198,28 @@ def tail_charts(found: Assessment, units: Units) -> Iterator[Chart]:
         )
 
 
-def contours(found: Assessment) -> Iterator[Chart]:
-    if (table := found.tables.get("copula_contours")) is None:
+def contours(assessment: Assessment) -> Iterator[Chart]:
+    if (table := assessment.tables.get("copula_contours")) is None:
         return
     for (first, second), pair in table.groupby(["first", "second"], sort=False):
         for corner, title in ((1.0, "all days"), (0.2, "joint losses")):
-            own, (start, size, end) = pair[pair["corner"] == corner], _CONTOURS[corner]
+            lattice = pair[pair["corner"] == corner]
+            start, size, end = _CONTOURS[corner]
             levels = {"start": start, "size": size, "end": end + size / 2, "coloring": "none"}
             traces = [
-                _contour(own, "fitted", BLUE, levels | {"showlabels": True}),
-                _contour(own, "empirical", RED, levels),
+                _contour(lattice, "fitted", BLUE, levels | {"showlabels": True}),
+                _contour(lattice, "empirical", RED, levels),
             ]
             note = (
                 "Lines of equal chance that both lie below these ranks. Under a sound copula they coincide."
             )
-            reach = {"range": [0, corner]}
+            extent = {"range": [0, corner]}
             yield Chart(
                 f"{first} and {second}, {title}",
                 note,
                 traces,
-                axis(str(first), **reach),
-                axis(str(second), **reach),
+                axis(str(first), **extent),
+                axis(str(second), **extent),
             )
 
 

@@ -70,37 +70,40 @@ _FIGURES = {
 }
 
 
-def lead(found: Assessment) -> str:
-    if not found.fit.nobs:
-        return f"{found.fit.model}."
-    first, last = (day(each) for each in found.days.dates[[0, -1]])
-    members = found.days.windows.members
+def lead(assessment: Assessment) -> str:
+    if not assessment.fit.nobs:
+        return f"{assessment.fit.model}."
+    first, last = (day(date) for date in assessment.days.dates[[0, -1]])
+    members = assessment.days.windows.members
     held = ""
     if members:
         weights = zip(members.weights[-1], members.names, strict=True)
-        named = (f"{weight:g} {name}" if found.days.weighted else name for weight, name in weights)
+        named = (f"{weight:g} {name}" if assessment.days.weighted else name for weight, name in weights)
         held = f" of {first_few(list(named), len(members.names), 10)}"
-    family = f" The copula is {name}." if (name := getattr(found.fit.dependence, "family", "")) else ""
-    return f"{found.fit.model} on {found.days.dates.size:,} returns{held} from {first} to {last}.{family}"
+    family = f" The copula is {name}." if (name := getattr(assessment.fit.dependence, "family", "")) else ""
+    returns = f"{assessment.days.dates.size:,} returns{held}"
+    return f"{assessment.fit.model} on {returns} from {first} to {last}.{family}"
 
 
-def status(found: Assessment) -> list[str]:
+def status(assessment: Assessment) -> list[str]:
     told = {"failed": "The fit failed", "boundary": "The fit lies on a boundary"}
     return (
-        [f"{told.get(found.fit.status, found.fit.status)}: {found.fit.reason}."] if found.fit.reason else []
+        [f"{told.get(assessment.fit.status, assessment.fit.status)}: {assessment.fit.reason}."]
+        if assessment.fit.reason
+        else []
     )
 
 
-def main_tests(found: Assessment) -> pd.DataFrame:
-    if (tests := found.tables.get("residual_tests")) is None or not found.days.has_law:
+def main_tests(assessment: Assessment) -> pd.DataFrame:
+    if (tests := assessment.tables.get("residual_tests")) is None or not assessment.days.has_distribution:
         return _EMPTY if tests is None else tests
     main = tests["test"].isin(_MAIN) | ((tests["test"] == "jarque_bera") & (tests["of"] == "scores"))
     return tests[main & (tests["lags"].fillna(_LAGS) == _LAGS)]
 
 
-def main_checks(found: Assessment, *, brief: bool = False) -> Table:
-    tests = main_tests(found)
-    if found.margins:
+def main_checks(assessment: Assessment, *, brief: bool = False) -> Table:
+    tests = main_tests(assessment)
+    if assessment.margins:
         note = "A rejection rules out the normal law. It is no fault of a model that has another."
         return tests_table("Joint normality of the residuals", tests, note, brief=brief)
     scored = "of" in tests and (tests["of"] == "scores").any()
@@ -108,19 +111,19 @@ def main_checks(found: Assessment, *, brief: bool = False) -> Table:
     return tests_table("Main checks of the residuals", tests, note, brief=brief)
 
 
-def verdict(found: Assessment) -> str:
-    tests = [row for row in main_tests(found).to_dict("records") if (row["test"], row["of"]) in _FAULTS]
+def verdict(assessment: Assessment) -> str:
+    tests = [row for row in main_tests(assessment).to_dict("records") if (row["test"], row["of"]) in _FAULTS]
     checks = [(_FAULTS[row["test"], row["of"]], row["rejected"]) for row in tests if not row["reason"]]
     for key, test, fault in _OF_A_PART:
-        if (table := found.tables.get(key)) is not None:
+        if (table := assessment.tables.get(key)) is not None:
             checks += [(fault, p < SIGNIFICANCE) for p in table.loc[table["test"] == test, "p_value"]]
     if faults := dict.fromkeys(fault for fault, rejected in checks if rejected):
         return f"At 5%, the main checks find that {'; '.join(faults)}."
     return "No main check rejects the model at 5%." if checks else ""
 
 
-def parameters(found: Assessment) -> Table:
-    table = found.tables["parameters"]
+def parameters(assessment: Assessment) -> Table:
+    table = assessment.tables["parameters"]
     columns = [
         Column("Estimate", "estimate", lambda value: whole(value) if value.is_integer() else number(value)),
         Column("Std error", "std_error", number),
@@ -128,7 +131,7 @@ def parameters(found: Assessment) -> Table:
         Column("z", "z", fixed),
         Column("p", "p_value", lambda value: str(p_value(value))),
     ]
-    known = [each for each in columns if table[each.key].notna().any()]
+    known = [column for column in columns if table[column.key].notna().any()]
     note = "z and p test against zero, with the robust error where there is one."
     return tabulated("Parameters", table if known else table[:0], [Column("Name", "name"), *known], note)
 
@@ -139,26 +142,26 @@ def _implied_name(key: str) -> str:
     return _IMPLIED.get(stem, stem.replace("_", " ").capitalize().replace("Acf", "ACF")) + bracket + rest
 
 
-def measures(found: Assessment) -> Table:
-    figures = found.figures()
+def measures(assessment: Assessment) -> Table:
+    figures = assessment.figures()
     rows = [
-        [label, spell(figures[key])]
-        for key, (label, spell) in _FIGURES.items()
+        [label, formatter(figures[key])]
+        for key, (label, formatter) in _FIGURES.items()
         if not math.isnan(figures.get(key, math.nan))
     ]
-    implied = found.tables.get("implied", _EMPTY).to_dict("records")
+    implied = assessment.tables.get("implied", _EMPTY).to_dict("records")
     rows += [
         [_implied_name(row["name"]), number(row["value"])] for row in implied if not math.isnan(row["value"])
     ]
-    scope = "the filter alone" if found.days.fits else "the extremes alone"
-    note = f"The likelihood is that of {scope}." if found.fit.tail else ""
+    scope = "the filter alone" if assessment.days.fits else "the extremes alone"
+    note = f"The likelihood is that of {scope}." if assessment.fit.tail else ""
     return Table(
         "Quality of the fit, and what it implies", ["Measure", "Value"], rows, note=note, folded=True
     )
 
 
-def risk_figures(found: Assessment, units: Units) -> Iterator[tuple[str, str]]:
-    for row in (row for row in found.tables.get("risk", _EMPTY).to_dict("records") if not row["reason"]):
+def risk_figures(assessment: Assessment, units: Units) -> Iterator[tuple[str, str]]:
+    for row in (row for row in assessment.tables.get("risk", _EMPTY).to_dict("records") if not row["reason"]):
         for key, name in (("var", "VaR"), ("es", "ES")):
             ends = [row.get(f"{key}_{end}", math.nan) for end in ("lower", "upper")]
             interval = f" ({units(ends[0])} to {units(ends[1])})" if all(map(math.isfinite, ends)) else ""
@@ -168,30 +171,31 @@ def risk_figures(found: Assessment, units: Units) -> Iterator[tuple[str, str]]:
             )
 
 
-def intervals(found: Assessment) -> str:
-    risk = found.tables.get("risk", _EMPTY)
+def intervals(assessment: Assessment) -> str:
+    risk = assessment.tables.get("risk", _EMPTY)
     return "Brackets hold 95% intervals." if "var_lower" in risk and risk["var_lower"].notna().any() else ""
 
 
-def tail_units(found: Assessment, units: Units) -> Units:
-    return Units(units.percent and not found.days.fits)
+def tail_units(assessment: Assessment, units: Units) -> Units:
+    return Units(units.percent and not assessment.days.fits)
 
 
-def return_levels(found: Assessment, units: Units) -> Table:
-    own, table = tail_units(found, units), found.tables.get("return_levels", _EMPTY)
+def return_levels(assessment: Assessment, units: Units) -> Table:
+    loss_units = tail_units(assessment, units)
+    table = assessment.tables.get("return_levels", _EMPTY)
     columns = [
-        Column(f"Once in so many {fit_charts.period_name(found)}", "period", whole),
-        Column("Loss", "loss", own),
-        Column("95% from", "loss_lower", own),
-        Column("to", "loss_upper", own),
+        Column(f"Once in so many {fit_charts.period_name(assessment)}", "period", whole),
+        Column("Loss", "loss", loss_units),
+        Column("95% from", "loss_lower", loss_units),
+        Column("to", "loss_upper", loss_units),
     ]
     return tabulated(
-        "Return levels", table, columns, "In units of the day's volatility." * bool(found.days.fits)
+        "Return levels", table, columns, "In units of the day's volatility." * bool(assessment.days.fits)
     )
 
 
-def term_structure(found: Assessment, units: Units) -> Table:
-    table = found.tables.get("term_structure", _EMPTY) if found.days.fits else _EMPTY
+def term_structure(assessment: Assessment, units: Units) -> Table:
+    table = assessment.tables.get("term_structure", _EMPTY) if assessment.days.fits else _EMPTY
     columns = [
         Column("Days", "horizon", whole),
         Column("Volatility", "volatility", units),
@@ -200,49 +204,58 @@ def term_structure(found: Assessment, units: Units) -> Table:
         Column("From turmoil", "turbulent", units),
     ]
     return tabulated(
-        "Volatility of the summed return", table, [each for each in columns if each.key in table]
+        "Volatility of the summed return", table, [column for column in columns if column.key in table]
     )
 
 
-def further_tests(found: Assessment, *, brief: bool = False) -> Iterator[Table]:
+def further_tests(assessment: Assessment, *, brief: bool = False) -> Iterator[Table]:
     for key, title in (("tail_tests", "Tests of the tail"), ("copula_tests", "Tests of the copula")):
-        yield tests_table(title, found.tables.get(key, _EMPTY), brief=brief)
+        yield tests_table(title, assessment.tables.get(key, _EMPTY), brief=brief)
 
 
-def fit_sections(found: Assessment, units: Units) -> list[Section]:
-    figures = list(risk_figures(found, units))
-    if not math.isnan(found.fit.half_life):
-        figures.append(("Half-life of a shock, days", number(found.fit.half_life, 3)))
-    if not (math.isnan(found.fit.aic) or found.fit.tail):
-        figures.append(("AIC", whole(found.fit.aic)))
-    every, (of_tail, of_copula) = found.tables.get("residual_tests", _EMPTY), further_tests(found)
+def fit_sections(assessment: Assessment, units: Units) -> list[Section]:
+    figures = list(risk_figures(assessment, units))
+    if not math.isnan(assessment.fit.half_life):
+        figures.append(("Half-life of a shock, days", number(assessment.fit.half_life, 3)))
+    if not (math.isnan(assessment.fit.aic) or assessment.fit.tail):
+        figures.append(("AIC", whole(assessment.fit.aic)))
+    all_tests = assessment.tables.get("residual_tests", _EMPTY)
+    of_tail, of_copula = further_tests(assessment)
     checks: list[Table | Chart] = [
-        main_checks(found),
-        *fit_charts.residual_charts(found),
-        *(correlograms(found.tables["correlogram"], "residuals") if "correlogram" in found.tables else ()),
-        tests_table("All tests of the residuals", every if found.days.has_law else _EMPTY, folded=True),
+        main_checks(assessment),
+        *fit_charts.residual_charts(assessment),
+        *(
+            correlograms(assessment.tables["correlogram"], "residuals")
+            if "correlogram" in assessment.tables
+            else ()
+        ),
+        tests_table(
+            "All tests of the residuals",
+            all_tests if assessment.days.has_distribution else _EMPTY,
+            folded=True,
+        ),
     ]
     tail: list[Table | Chart] = [
-        *fit_charts.tail_charts(found, tail_units(found, units)),
-        return_levels(found, units),
+        *fit_charts.tail_charts(assessment, tail_units(assessment, units)),
+        return_levels(assessment, units),
         of_tail,
     ]
     volatility: list[Table | Chart] = [
-        *fit_charts.volatility_charts(found, units),
-        term_structure(found, units),
+        *fit_charts.volatility_charts(assessment, units),
+        term_structure(assessment, units),
     ]
-    first = present([*fit_charts.history(found, units), parameters(found), measures(found)])
+    first = present([*fit_charts.history(assessment, units), parameters(assessment), measures(assessment)])
     sections = [
-        Section("Copula", present([*fit_charts.contours(found), of_copula])),
+        Section("Copula", present([*fit_charts.contours(assessment), of_copula])),
         Section("Tail", present(tail)),
         Section("Residuals", present(checks)),
         Section("Volatility ahead", present(volatility)),
     ]
     heading = Section(
-        found.name,
+        assessment.name,
         first,
-        f"{lead(found)} {verdict(found)} {intervals(found)}",
+        f"{lead(assessment)} {verdict(assessment)} {intervals(assessment)}",
         figures,
-        status(found) + found.left_out,
+        status(assessment) + assessment.left_out,
     )
-    return [heading, *(each for each in sections if each.items)]
+    return [heading, *(section for section in sections if section.items)]

@@ -52,27 +52,31 @@ def dependence_table(table: pd.DataFrame, *, brief: bool = False) -> Table:
     return tabulated("Correlation and tail dependence", table, columns, note)
 
 
-def joint_blocks(found: Description) -> Iterator[Section | Menu]:
-    if not found.paired:
+def joint_blocks(description: Description) -> Iterator[Section | Menu]:
+    if not description.paired:
         return
     columns = [Column("Cause", "cause"), Column("Effect", "series"), Column("Wald", "statistic", number)]
     note = "The null is that two lags of the cause foretell nothing. Clustered volatility makes p too small."
-    causes = found.table("granger_tests").sort_values("p_value")
+    causes = description.table("granger_tests").sort_values("p_value")
     granger = tabulated("Granger causality", causes, [*columns, Column("p", "p_value", p_value)], note, True)
     lead = "Each pair is read on the dates that the two share."
-    yield Section("The series together", [dependence_table(found.table("dependence")), granger], lead)
-    pairs = {f"{a} and {b}": present(_pair(found, a, b)) for a, b in combinations(found.paired, 2)}
+    yield Section("The series together", [dependence_table(description.table("dependence")), granger], lead)
+    pairs = {
+        f"{a} and {b}": present(_pair(description, a, b)) for a, b in combinations(description.paired, 2)
+    }
     yield Menu("Pair", {name: [Section("", items)] for name, items in pairs.items() if items})
-    if found.system:
-        lead = f"{', '.join(found.system)}, on their {len(found.table('mahalanobis')):,} shared dates."
-        yield Section("Cointegration and joint normality", present(_system(found)), lead)
+    if description.system:
+        dates = len(description.table("mahalanobis"))
+        lead = f"{', '.join(description.system)}, on their {dates:,} shared dates."
+        yield Section("Cointegration and joint normality", present(_system(description)), lead)
 
 
-def _pair(found: Description, first: str, second: str) -> Iterator[Chart]:
-    table = found.table("exceedance_correlation")
-    if (own := table[(table["first"] == first) & (table["second"] == second)]).empty:
+def _pair(description: Description, first: str, second: str) -> Iterator[Chart]:
+    table = description.table("exceedance_correlation")
+    if (of_pair := table[(table["first"] == first) & (table["second"] == second)]).empty:
         return
-    shared, units = together(found.reading.returns[[first, second]]), Units(found.reading.in_percent)
+    shared = together(description.reading.returns[[first, second]])
+    units = Units(description.reading.in_percent)
     values = shared.returns[-_MOST_DOTS:]
     note = f"The latest {len(values):,} shared dates."
     yield Chart(
@@ -82,7 +86,8 @@ def _pair(found: Description, first: str, second: str) -> Iterator[Chart]:
         units.axis(first),
         units.axis(second),
     )
-    note, ranks = "A crowded corner is dependence in that tail.", ranked(values).T
+    note = "A crowded corner is dependence in that tail."
+    ranks = ranked(values).T
     yield Chart(
         "Ranks",
         note,
@@ -90,28 +95,26 @@ def _pair(found: Description, first: str, second: str) -> Iterator[Chart]:
         axis(first, range=[0, 1]),
         axis(second, range=[0, 1]),
     )
-    traces = [
-        joined(
-            label,
-            (side := own[(own["corner"] == corner) & (own["n"] >= 10)])["threshold"],
-            side["correlation"],
-            colour,
-        )
-        for corner, label, colour in (("lower", "Both fall", RED), ("upper", "Both rise", BLUE))
-    ]
+    traces = []
+    for corner, label, colour in (("lower", "Both fall", RED), ("upper", "Both rise", BLUE)):
+        side = of_pair[(of_pair["corner"] == corner) & (of_pair["n"] >= 10)]
+        traces.append(joined(label, side["threshold"], side["correlation"], colour))
     note = "On ten or more days when both pass the threshold. Under a normal law it fades towards both ends."
     yield Chart("Exceedance correlation", note, traces, axis("Standard deviations"), axis(), wide=True)
 
 
-def _system(found: Description) -> Iterator[Table | Chart]:
-    shared, vectors = together(found.reading.returns[found.system]), found.table("cointegrating_vectors")
+def _system(description: Description) -> Iterator[Table | Chart]:
+    shared = together(description.reading.returns[description.system])
+    vectors = description.table("cointegrating_vectors")
     gaps = shared.levels[1:] @ vectors["ols"].to_numpy()
     note = (
         "The first series less its regression on the others. If they are tied, it keeps coming back to zero."
     )
     traces = [line("", shared.dates, gaps - gaps.mean(), width=1)]
-    yield Chart("Gap from the long-run relation", note, traces, DATES, Units(found.reading.in_percent).axis())
-    distances = found.table("mahalanobis")
+    yield Chart(
+        "Gap from the long-run relation", note, traces, DATES, Units(description.reading.in_percent).axis()
+    )
+    distances = description.table("mahalanobis")
     x, y = (np.sort(distances[key])[thinned(len(distances))] for key in ("expected", "distance"))
     note = "Points above the line are joint moves that a normal law does not explain."
     yield Chart(
@@ -122,7 +125,7 @@ def _system(found: Description) -> Iterator[Table | Chart]:
         axis("Squared distance"),
     )
     note = "An estimate is Johansen's eigenvalue, or the threshold between the two speeds of adjustment."
-    yield tests_table("Tests of cointegration", found.table("cointegration_tests"), note)
+    yield tests_table("Tests of cointegration", description.table("cointegration_tests"), note)
     columns = [
         Column("OLS", "ols", fine),
         Column("Dynamic OLS", "dols", fine),
@@ -131,5 +134,7 @@ def _system(found: Description) -> Iterator[Table | Chart]:
     note = "They mean something only if the tests find cointegration."
     yield tabulated("Weights in the relation", vectors, [Column("Series", "series"), *columns], note, True)
     yield tests_table(
-        "Joint normality, and checks of a vector autoregression", found.table("vecar_tests"), folded=True
+        "Joint normality, and checks of a vector autoregression",
+        description.table("vecar_tests"),
+        folded=True,
     )

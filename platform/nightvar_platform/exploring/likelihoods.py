@@ -19,13 +19,14 @@ def likelihood_of(fit: Fit, days: FittedDays) -> str | None:
         return f"{extremes}, {days.side}"
     if days.fits and (unscored := days.fits.likelihood.volatility.unscored_days):
         return f"{fit.nobs - unscored:,} returns"
-    return returns if days.has_law else None
+    return returns if days.has_distribution else None
 
 
 def _is_of_all_members(days: FittedDays) -> bool:
     model = days.model
     margins = [model, *dict(model.margins).values()]
-    whole = all(
-        each.likelihood and not each.tail and not each.likelihood.volatility.unscored_days for each in margins
+    all_days_scored = all(
+        margin.likelihood and not margin.tail and not margin.likelihood.volatility.unscored_days
+        for margin in margins
     )
-    return whole and not model.capabilities.pseudo_likelihood
+    return all_days_scored and not model.capabilities.pseudo_likelihood

@@ -75,7 +75,7 @@ def test_the_refit_is_the_mean_of_a_distribution_of_the_excesses():
     dar, row = table.value["dar", "mgpd"], table.loc["cdar", "mgpd_refit"]
     assert row.n == np.sum(x > dar)
     assert "mgpd_refit" not in risk_of(x[:199], 0.9).index.get_level_values("method")
-    assert row.g == pytest.approx(fit_mgpd(x[x > dar] - dar, "values").law.g)
+    assert row.g == pytest.approx(fit_mgpd(x[x > dar] - dar, "values").distribution.g)
     mean = stats.genpareto(row.xi, scale=row.scale**row.g).expect(lambda y: y ** (1 / row.g))
     assert row.value == pytest.approx(dar + mean)
 

@@ -1,4 +1,4 @@
-"""The empirical law of samples: of returns, of residuals or of simulated paths."""
+"""The empirical distribution of samples: of returns, of residuals or of simulated paths."""
 
 from dataclasses import dataclass, field
 

@@ -29,21 +29,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Tail(Part, ABC):
-    """A law estimated from the standardised residuals, or from the returns where nothing precedes it."""
+    """A distribution estimated from the standardised residuals, or from the returns if it stands alone."""
 
     slot: ClassVar[str] = "tail"
     law: ClassVar[str]
+    """What the forecasts' column `law` calls the distribution."""
 
     @property
     def memoryless(self) -> bool:
-        """Whether a sample's law is the same whichever others are estimated with it, and is cheap to hold."""
+        """Whether a sample's estimate is cheap to hold, and does not depend on the other samples."""
         return False
 
     @abstractmethod
     def estimate(self, residuals: Residuals) -> FittedTail: ...
 
     def fit(self, sample: Floats, side: Side) -> Fit | None:
-        """With standard errors. None for a law without parameters."""
+        """With standard errors. None for a distribution without parameters."""
         return None
 
     def fit_table(self, losses: Floats) -> Fit:
@@ -57,7 +58,7 @@ class Dependence(Part, ABC):
 
     slot: ClassVar[str] = "dependence"
     own_law: ClassVar[bool] = False
-    """Whether it gives the residuals' whole law, so that the margins only standardise them."""
+    """Whether it gives the residuals' whole distribution, so that the margins only standardise them."""
 
     @property
     def regime_count(self) -> int:
@@ -65,7 +66,7 @@ class Dependence(Part, ABC):
         return 0
 
     def check_margin(self, volatility: Volatility | None, distribution: Distribution | None) -> None:
-        """Raise InputError if it makes no sense after these. None stands for what a margin lacks."""
+        """Raise InputError if it cannot follow such a margin. None stands for a part that is absent."""
 
     @abstractmethod
     def estimate(self, margins: Margins) -> Joint: ...

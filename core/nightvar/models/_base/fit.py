@@ -16,7 +16,7 @@ from nightvar._base.levels import check_levels
 from nightvar._base.statuses import Status
 from nightvar._numerics.compiler.codegen import LONGEST_PATH
 from nightvar._numerics.stats.criteria import Criterion, penalty
-from nightvar.models._base.intervals import Estimate, Method, Sampling, check_confidence, risk_table
+from nightvar.models._base.intervals import Estimate, IntervalOptions, Method, check_confidence, risk_table
 
 
 class InSample(ABC):
@@ -30,7 +30,7 @@ class InSample(ABC):
 
     @abstractmethod
     def next_day(self, levels: list[float], seed: int) -> Estimate:
-        """For a model whose fit holds no estimate of its own."""
+        """The next day's loss from the model's forecast, for a fit that holds no `Estimate`."""
 
     @abstractmethod
     def term_structure(self, fit: "Fit", horizons: int | Iterable[int], seed: int) -> pd.DataFrame: ...
@@ -47,6 +47,21 @@ class Fit:
     """A model fitted by maximum likelihood, in the units of the returns.
 
     On a boundary the errors treat the binding constraints as known, and a parameter that they fix has none.
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(returns, "garch+t")
+    >>> fit.status, fit.nobs, round(fit.persistence, 3)
+    @@
+    >>> fit.risk(0.99)[["var", "var_lower", "var_upper", "es"]].round(4)
+             var  var_lower  var_upper      es
+    level
+    0.99   0.015     0.0137     0.0162  0.0183
+    >>> fit.term_structure([1, 10])[["volatility", "square_root"]].round(4)
+             volatility  square_root
+    horizon
+    1            0.0062       0.0062
+    10           0.0196       0.0195
     """
 
     params: "pd.Series[float]"
@@ -105,16 +120,17 @@ class Fit:
         method
             ``"delta"`` carries the parameters' covariance through the formula. ``"bootstrap"`` refits a
             tail to resampled extremes. ``"simulation"`` draws samples of the same length from the fitted
-            law, and gives the mean and spread of their empirical VaR and ES.
+            distribution, and gives the mean and spread of their empirical VaR and ES.
         confidence
             Of the intervals.
         draws, seed
             The number of samples, and the seed of their draws.
         """
-        sampling, asked = Sampling(method, confidence, draws, seed), check_levels(levels)
+        options = IntervalOptions(method, confidence, draws, seed)
+        asked = check_levels(levels)
         if self._estimate is None and self._in_sample:
-            return risk_table(self._usable_days().next_day(asked, seed), asked, self.nobs, sampling)
-        return risk_table(self._usable_estimate(), asked, self.nobs, sampling)
+            return risk_table(self._usable_days().next_day(asked, seed), asked, self.nobs, options)
+        return risk_table(self._usable_estimate(), asked, self.nobs, options)
 
     def in_sample(self, level: float | None = None) -> pd.DataFrame:
         """A row for each day that was fitted. The parameters have seen all days, so these are no forecasts.
@@ -137,8 +153,9 @@ class Fit:
         later._check_status()
         check_confidence(confidence)
         errors = self.robust_std_errors.fillna(self.std_errors).dropna()
-        estimate, reach = self.params[errors.index], special.ndtri((1 + confidence) / 2) * errors
-        table = pd.DataFrame({"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach})
+        estimate = self.params[errors.index]
+        margin = special.ndtri((1 + confidence) / 2) * errors
+        table = pd.DataFrame({"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin})
         table["later"] = later.params
         return table.assign(inside=table["later"].between(table["lower"], table["upper"])).rename_axis("name")
 
@@ -160,7 +177,8 @@ class Fit:
         Of that day's return: the `mean`, the `std_error` of that forecast, and the expected conditional
         `volatility`. `psi` and `pi` are the mean's moving-average and autoregressive weights, from lag 0.
         Of the sum up to that day: `total_mean`, `total_volatility`, and the `var` and `es` on the side that
-        was fitted, if the sum had the next day's law. `seed` serves a volatility that has to be simulated.
+        was fitted, if the standardised sum were distributed as the next day is.
+        `seed` serves a volatility that has to be simulated.
         """
         horizon = whole_number("horizon", bool_as_int(horizon), 1, LONGEST_PATH)
         seed = whole_number("seed", bool_as_int(seed))
@@ -193,7 +211,7 @@ class Fit:
 
     @property
     def _observations(self) -> float:
-        """How many the likelihood has, or NaN if too few for a criterion."""
+        """The sample size in an information criterion, or NaN if it is too small for one."""
         return self.nobs if self.nobs > 1 else math.nan
 
     def _criterion(self, name: Criterion) -> float:

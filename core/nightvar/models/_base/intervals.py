@@ -32,7 +32,9 @@ def check_confidence(confidence: object) -> None:
 
 
 @dataclass(frozen=True)
-class Sampling:
+class IntervalOptions:
+    """How an interval is made."""
+
     method: Method
     confidence: float
     draws: int
@@ -53,7 +55,7 @@ class Sampling:
     def spread(self, replicates: Floats) -> list[Floats]:
         """The standard error and the percentile interval of each column. Failed refits are left out."""
         missing = np.isnan(replicates)
-        # A column that no refit can fill, such as a level beyond the sample, spoils no other.
+        # A column that is NaN in every refit, as for a level beyond the sample, must not discard them all.
         usable = replicates[~(missing & ~missing.all(axis=0)).any(axis=1)]
         if 2 * len(usable) < len(replicates):
             return list(np.full((3, replicates.shape[1]), np.nan))
@@ -62,7 +64,10 @@ class Sampling:
 
 
 class Estimate(ABC):
-    """A fitted law of one side's loss. The covariance is NaN where the estimator has no formula for it."""
+    """A fitted distribution of one side's loss.
+
+    `point` holds the estimated parameters. `covariance` is NaN where the estimator has no formula for it.
+    """
 
     def __init__(self, point: Floats, covariance: Floats) -> None:
         self.point, self.covariance = point, covariance
@@ -81,7 +86,7 @@ class Estimate(ABC):
         return
 
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
-        """The points that resampled data give."""
+        """The parameters of `draws` refits to resampled data, a row for each."""
         raise InputError("This model has no bootstrap. Use method='simulation'.")
 
     def daily_risk(self, level: float, days: int) -> tuple[Floats, Floats] | None:
@@ -98,7 +103,7 @@ class Estimate(ABC):
 
 
 class OfSample(Estimate):
-    """The empirical law, which has no parameters."""
+    """The empirical distribution, which has no parameters."""
 
     def __init__(self, returns: Floats, side: Side) -> None:
         super().__init__(np.zeros(1), np.full((1, 1), np.nan))
@@ -116,7 +121,7 @@ class OfSample(Estimate):
 
 
 class Shifted(Estimate):
-    """The law of a residual, in the units of the returns. The filter counts as known."""
+    """A residual's distribution in the units of the returns. The mean and volatility count as known."""
 
     def __init__(self, residual: Estimate, drift: float, scale: float) -> None:
         super().__init__(residual.point, residual.covariance)
@@ -144,45 +149,48 @@ def _empirical_risk(losses: Floats, level: float) -> tuple[Floats, Floats]:
 
 
 def with_intervals(
-    estimate: Estimate, function: Callable[[Floats], Floats], sampling: Sampling
+    estimate: Estimate, function: Callable[[Floats], Floats], options: IntervalOptions
 ) -> list[Floats]:
     """The values, their standard errors, and the intervals' ends. `function` maps rows of points to rows."""
     point, covariance = estimate.point, estimate.covariance
     values = function(point[None])[0]
-    if sampling.method == "simulation":
+    if options.method == "simulation":
         raise InputError("Only `risk` can be simulated. Use method='delta' or method='bootstrap'.")
-    if sampling.method == "bootstrap":
-        return [values, *sampling.spread(function(estimate.resampled(sampling.random(), sampling.draws)))]
-    errors, free = np.full_like(values, np.nan), np.diag(covariance) > 0
+    if options.method == "bootstrap":
+        return [values, *options.spread(function(estimate.resampled(options.random(), options.draws)))]
+    errors = np.full_like(values, np.nan)
+    free = np.diag(covariance) > 0
     if np.isfinite(covariance).all() and free.any():
         moves = _STEP * np.diag(np.sqrt(np.abs(np.diag(covariance))))
-        slopes = (function(point + moves[free]) - function(point - moves[free])) / (
+        jacobian = (function(point + moves[free]) - function(point - moves[free])) / (
             2 * np.diag(moves)[free, None]
         )
-        errors = np.sqrt(np.einsum("ik,ij,jk->k", slopes, covariance[np.ix_(free, free)], slopes))
-    reach = special.ndtri((1 + sampling.confidence) / 2) * errors
-    return [values, errors, values - reach, values + reach]
+        errors = np.sqrt(np.einsum("ik,ij,jk->k", jacobian, covariance[np.ix_(free, free)], jacobian))
+    margin = special.ndtri((1 + options.confidence) / 2) * errors
+    return [values, errors, values - margin, values + margin]
 
 
 def interval_columns(name: str, columns: Sequence[Floats]) -> dict[str, Floats]:
     return dict(zip((name, f"{name}_std_error", f"{name}_lower", f"{name}_upper"), columns, strict=True))
 
 
-def risk_table(estimate: Estimate, levels: Sequence[float], days: int, sampling: Sampling) -> pd.DataFrame:
+def risk_table(
+    estimate: Estimate, levels: Sequence[float], days: int, options: IntervalOptions
+) -> pd.DataFrame:
     for level in levels:
         estimate.check_level(level)
 
     def figures(points: Floats) -> Floats:
         by_level = (
-            (*estimate.risk(points, each), estimate.median_shortfall(points, each)) for each in levels
+            (*estimate.risk(points, level), estimate.median_shortfall(points, level)) for level in levels
         )
         return np.column_stack([measure for measures in by_level for measure in measures])
 
     with np.errstate(all="ignore"):
-        if sampling.method == "simulation":
-            columns = _simulated_risk(estimate, levels, days, sampling)
+        if options.method == "simulation":
+            columns = _simulated_risk(estimate, levels, days, options)
         else:
-            columns = with_intervals(estimate, figures, sampling)
+            columns = with_intervals(estimate, figures, options)
     table: dict[str, Floats] = {}
     for place, name in enumerate(_MEASURES):
         table |= interval_columns(name, [column[place :: len(_MEASURES)] for column in columns])
@@ -190,19 +198,21 @@ def risk_table(estimate: Estimate, levels: Sequence[float], days: int, sampling:
 
 
 def _simulated_risk(
-    estimate: Estimate, levels: Sequence[float], days: int, sampling: Sampling
+    estimate: Estimate, levels: Sequence[float], days: int, options: IntervalOptions
 ) -> list[Floats]:
     if days * tail_share(levels[0]) < 1:
         raise InputError(
             f"Samples of {days} returns have no empirical VaR at level {levels[0]}. Use another method."
         )
-    random, at_once, found = sampling.random(), max(_CELLS_AT_ONCE // days, 1), []
-    for first in range(0, sampling.draws, at_once):
-        losses = estimate.losses(random, (min(at_once, sampling.draws - first), days))
+    random = options.random()
+    at_once = max(_CELLS_AT_ONCE // days, 1)
+    batches = []
+    for first in range(0, options.draws, at_once):
+        losses = estimate.losses(random, (min(at_once, options.draws - first), days))
         by_level = (
-            (*_empirical_risk(losses, each), _empirical_risk(losses, median_level(each))[0])
-            for each in levels
+            (*_empirical_risk(losses, level), _empirical_risk(losses, median_level(level))[0])
+            for level in levels
         )
-        found.append(np.column_stack([measure for measures in by_level for measure in measures]))
-    replicates = np.vstack(found)
-    return [replicates.mean(axis=0), *sampling.spread(replicates)]
+        batches.append(np.column_stack([measure for measures in by_level for measure in measures]))
+    replicates = np.vstack(batches)
+    return [replicates.mean(axis=0), *options.spread(replicates)]

@@ -14,7 +14,7 @@ from nightvar.models._base.fit import Fit
 from nightvar.models._base.kinds import WholeModel
 from nightvar.models._base.prediction import Prediction
 from nightvar.models._base.windows import Windows
-from nightvar.models._quantile.fits import Form, QuantileFits, fit_quantile
+from nightvar.models._quantile.fits import CaviarForm, QuantileFits, fit_quantile
 from nightvar.models._quantile.inference import summarise
 from nightvar.models._spec.registry import register
 
@@ -26,20 +26,44 @@ Risks = dict[tuple[float, Side], tuple[Floats, Floats]]
 @register
 @dataclass(frozen=True)
 class Caviar(WholeModel):
-    """An autoregression of the VaR itself, fitted to each level and side by quantile regression."""
+    """An autoregression of the VaR itself, fitted to each level and side by quantile regression.
+
+        symmetric:   VaR[t] = omega + alpha * abs(r[t-1]) + beta * VaR[t-1]
+        asymmetric:  VaR[t] = omega + alpha_up * max(r[t-1], 0) + alpha_down * max(-r[t-1], 0)
+                              + beta * VaR[t-1]
+        indirect:    VaR[t]**2 = omega + alpha * r[t-1]**2 + beta * VaR[t-1]**2
+
+    r is the return. The fit minimises the check loss, with no negative coefficient and beta up to 0.999.
+    The ES is the VaR times the window's ratio of summed losses to summed VaR on the days of a hit.
+
+    Parameters
+    ----------
+    form
+        Which of the three recursions.
+
+    References
+    ----------
+    Engle and Manganelli (2004).
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(returns, "caviar(symmetric)", level=0.95)
+    >>> fit.params[["alpha", "beta"]].round(2).to_dict()
+    {'alpha': 0.15, 'beta': 0.91}
+    """
 
     name = "caviar"
     source = "Engle and Manganelli (2004)"
     orders = ("form",)
     _capabilities = Capabilities(fitted_per_level=True, fitted_per_side=True)
 
-    form: Form = "symmetric"
+    form: CaviarForm = "symmetric"
 
     def least_window(self, level: float) -> int:
         return max(100, math.ceil(_LEAST_HITS / tail_share(level)))
 
     def predict(self, windows: Windows) -> Prediction:
-        fit = windows.fit_of_origin
+        fit_of_origin = windows.fit_of_origin
         statuses: dict[tuple[float, Side], Statuses] = {}
         risks: Risks = {}
         parameters: dict[str, Floats] = {}
@@ -47,19 +71,21 @@ class Caviar(WholeModel):
             fits = fit_quantile(self.form, windows, level, side)
             by_fit = Statuses.all_ok(windows.stops.size)
             fits.mark(by_fit)
-            statuses[level, side] = by_fit.take(fit)
-            risks[level, side] = fits.var, fits.var * fits.estimates.es_ratios[fit]
+            statuses[level, side] = by_fit.take(fit_of_origin)
+            risks[level, side] = fits.var, fits.var * fits.estimates.es_ratios[fit_of_origin]
             reported = fits.coefficients() | {
                 "es_ratio": fits.estimates.es_ratios,
                 "check_loss": fits.estimates.check_losses * fits.samples.scales,
             }
-            parameters |= {f"{name}[{side} {level}]": values[fit] for name, values in reported.items()}
-        unknown = np.full(fit.size, np.nan)
+            parameters |= {
+                f"{name}[{side} {level}]": values[fit_of_origin] for name, values in reported.items()
+            }
+        unknown = np.full(fit_of_origin.size, np.nan)
         return _Quantiles(
             unknown,
             unknown,
             parameters,
-            Statuses.all_ok(fit.size),
+            Statuses.all_ok(fit_of_origin.size),
             None,
             {},
             _rearranged(risks),
@@ -90,7 +116,7 @@ class _Quantiles(Prediction):
         return self.statuses_by_case[level, side]
 
     def median_shortfall(self, level: float, side: Side) -> Floats:
-        """Kept out of the rearrangement, so that asking for it changes no VaR."""
+        """Its level is not sorted in with the others, so that asking for it changes no VaR."""
         return np.maximum(self.fit_another(median_level(level), side).var, self.risks[level, side][0])
 
     def pit(self, realized: Floats) -> Floats:

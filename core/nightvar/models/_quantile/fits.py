@@ -15,10 +15,10 @@ from nightvar._numerics.stats.order_statistics import largest
 from nightvar.models._base.windows import Windows
 from nightvar.models._estimation.filtering import NO_VARIATION
 from nightvar.models._estimation.samples import ROUNDED, Samples, standardise
-from nightvar.models._quantile.quantile_regression import COEFFICIENTS, Regression
+from nightvar.models._quantile.quantile_regression import COEFFICIENTS, QuantileRegression
 from nightvar.models._quantile.search import HIGHEST_BETA, minimise
 
-Form = Literal["symmetric", "asymmetric", "indirect"]
+CaviarForm = Literal["symmetric", "asymmetric", "indirect"]
 
 _SLOPES = {"symmetric": ["alpha"], "asymmetric": ["alpha_up", "alpha_down"], "indirect": ["alpha"]}
 _FLOORS = np.array([1e-6, 0.0, 0.0])
@@ -26,10 +26,10 @@ _FLOORS = np.array([1e-6, 0.0, 0.0])
 _START_DAYS = 300
 _LEAST_PERIODS = 10
 _JITTER = 1e-9
-_CLEARLY = 1.001
+_HIT_MARGIN = 1.001
 
 
-class Quantile(NamedTuple):
+class QuantileTarget(NamedTuple):
     """What is fitted: a quantile of `sign` times the sum of the next `horizon` returns."""
 
     level: float
@@ -40,7 +40,7 @@ class Quantile(NamedTuple):
     """Whether rises and falls have slopes of their own."""
 
 
-class Estimates(NamedTuple):
+class CaviarEstimates(NamedTuple):
     """One row for each fit, in standardised units. NaN where there is no fit."""
 
     betas: Floats
@@ -53,15 +53,15 @@ class Estimates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class QuantileFits:
-    form: Form
-    quantile: Quantile
+    form: CaviarForm
+    quantile: QuantileTarget
     samples: Samples
-    estimates: Estimates
+    estimates: CaviarEstimates
     var: Floats
     """One for each origin, in the units of the returns."""
 
     def coefficients(self) -> dict[str, Floats]:
-        """Those of the usual recursion, in the units of the returns."""
+        """omega, the slopes and beta, as `Caviar` writes the recursion, in the units of the returns."""
         betas = self.estimates.betas
         omega, *slopes = self.estimates.points.T * (1 - betas)
         unit = self.samples.scales ** (2 if self.quantile.squared else 1)
@@ -92,13 +92,12 @@ class QuantileFits:
             statuses.mark(where, "boundary", f"{name} is {value:g}")
 
 
-def fit_quantile(form: Form, windows: Windows, level: float, side: Side) -> QuantileFits:
-    samples, horizon = standardise(windows, centred=False), windows.request.horizon
-    quantile = Quantile(level, loss_sign(side), horizon, form == "indirect", form == "asymmetric")
-    share, first_days = (
-        tail_share(level),
-        np.minimum(windows.stops - windows.starts - horizon + 1, _START_DAYS),
-    )
+def fit_quantile(form: CaviarForm, windows: Windows, level: float, side: Side) -> QuantileFits:
+    samples = standardise(windows, centred=False)
+    horizon = windows.request.horizon
+    quantile = QuantileTarget(level, loss_sign(side), horizon, form == "indirect", form == "asymmetric")
+    share = tail_share(level)
+    first_days = np.minimum(windows.stops - windows.starts - horizon + 1, _START_DAYS)
     beyond = first_days * share.numerator // share.denominator
     estimates, var = _roll(quantile, samples, windows.served_to, beyond, _FLOORS)
     return QuantileFits(form, quantile, samples, estimates, var)
@@ -106,11 +105,11 @@ def fit_quantile(form: Form, windows: Windows, level: float, side: Side) -> Quan
 
 @kernel
 def _roll(
-    quantile: Quantile, samples: Samples, served_to: Ints, beyond: Ints, floors: Floats
-) -> tuple[Estimates, Floats]:
+    quantile: QuantileTarget, samples: Samples, served_to: Ints, beyond: Ints, floors: Floats
+) -> tuple[CaviarEstimates, Floats]:
     """`beyond` is how many of each window's first losses lie beyond their empirical VaR."""
     fits = samples.starts.size
-    found = Estimates(
+    estimates = CaviarEstimates(
         np.full(fits, np.nan),
         np.full((fits, COEFFICIENTS), np.nan),
         np.full(fits, np.nan),
@@ -127,21 +126,23 @@ def _roll(
         start = max(largest(losses, np.zeros(1, np.int64), first_days, 1.0, beyond[i] + 1)[0, -1], 0.0)
         start = max(start * start if quantile.squared else start, floors[0])
         offsets, columns = np.empty(losses.size), np.empty((COEFFICIENTS, losses.size))
-        problem = Regression(losses, offsets, columns, floors, quantile.level, quantile.squared)
+        problem = QuantileRegression(losses, offsets, columns, floors, quantile.level, quantile.squared)
         beta, point, loss = minimise(problem, news, start)
 
         path = filtered(news, beta, point, start, quantile.squared)
         for t in range(days, path.size):
             var[first + t - samples.stops[0]] = path[t] * scale
-        found.betas[i], found.starts[i], found.check_losses[i] = beta, start, loss / losses.size
-        found.es_ratios[i] = _es_ratio(losses, path)
+        estimates.betas[i], estimates.starts[i], estimates.check_losses[i] = beta, start, loss / losses.size
+        estimates.es_ratios[i] = _es_ratio(losses, path)
         for k in range(COEFFICIENTS):
-            found.points[i, k] = point[k]
-    return found, var
+            estimates.points[i, k] = point[k]
+    return estimates, var
 
 
 @kernel
-def losses_and_news(quantile: Quantile, returns: Floats, days: int, scale: float) -> tuple[Floats, Floats]:
+def losses_and_news(
+    quantile: QuantileTarget, returns: Floats, days: int, scale: float
+) -> tuple[Floats, Floats]:
     """Standardised: the loss of each period that lies within the first `days`, and the news of every day."""
     values, news = np.empty(returns.size), np.zeros((COEFFICIENTS - 1, returns.size))
     for t in range(returns.size):
@@ -174,10 +175,13 @@ def filtered(news: Floats, beta: float, point: Floats, start: float, squared: bo
 
 @kernel
 def _es_ratio(losses: Floats, path: Floats) -> float:
-    """A ratio of sums, which one tiny VaR cannot blow up. Days that the fit passes through are no hits."""
+    """ES over VaR, as a ratio of sums over the hits, which one tiny VaR cannot blow up.
+
+    The fitted VaR equals the loss on a few days. The margin keeps those from counting as hits.
+    """
     lost = expected = 0.0
     for t in range(losses.size):
-        if losses[t] > _CLEARLY * path[t]:
+        if losses[t] > _HIT_MARGIN * path[t]:
             lost += losses[t]
             expected += path[t]
     return lost / expected if expected > 0 else 1.0

@@ -16,10 +16,11 @@ _LEAST_NEIGHBOURS = 12
 
 
 def summarise(fits: QuantileFits) -> Fit:
-    """`fits` holds one fit. Its errors assume no law, so the plain and the robust ones are the same.
+    """`fits` holds one fit. Its errors assume no distribution, so the plain and the robust ones are equal.
 
-    The log-likelihood is that of the asymmetric Laplace law at its best constant scale, which the check loss
-    maximises (Koenker and Machado 1999). It compares forms at one level and side, and nothing else.
+    The log-likelihood is that of the asymmetric Laplace distribution at its best constant scale, which is
+    highest where the check loss is least (Koenker and Machado 1999). It only compares forms at one level
+    and side.
     """
     statuses = Statuses.all_ok(1)
     fits.mark(statuses)
@@ -46,8 +47,8 @@ def _errors(fits: QuantileFits, params: "pd.Series[float]") -> "pd.Series[float]
     width = np.sort(distances)[_neighbours(var.size, quantile.level) - 1]
     near = gradients[distances <= width]
     errors = np.full(params.size, np.nan)
-    if free.any() and np.linalg.matrix_rank(curvature := near.T @ near / (2 * width)) == free.sum():
-        influences = np.linalg.solve(curvature, gradients.T)
+    if free.any() and np.linalg.matrix_rank(density_matrix := near.T @ near / (2 * width)) == free.sum():
+        influences = np.linalg.solve(density_matrix, gradients.T)
         errors[free] = np.sqrt(quantile.level * (1 - quantile.level) * (influences**2).sum(axis=1))
     errors[0] *= fits.samples.scales[0] ** power
     return pd.Series(errors, index=params.index)

@@ -22,7 +22,7 @@ _NOISE = 1e-13
 Vector = tuple[float, float, float]
 
 
-class Regression(NamedTuple):
+class QuantileRegression(NamedTuple):
     """The quantile of `losses` is `offsets + point @ columns`, or the root of that if `squared`."""
 
     losses: Floats
@@ -33,7 +33,7 @@ class Regression(NamedTuple):
     squared: bool
 
 
-class Scratch(NamedTuple):
+class SimplexScratch(NamedTuple):
     """Working space, kept from one solution to the next."""
 
     gaps: Floats
@@ -49,8 +49,8 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def scratch_for(days: int) -> Scratch:
-    return Scratch(
+def scratch_for(days: int) -> SimplexScratch:
+    return SimplexScratch(
         np.empty(days),
         np.ones(days),
         np.empty(days),
@@ -62,7 +62,7 @@ def scratch_for(days: int) -> Scratch:
 
 
 @kernel
-def solve(problem: Regression, basis: Ints, point: Floats, scratch: Scratch) -> float:
+def solve(problem: QuantileRegression, basis: Ints, point: Floats, scratch: SimplexScratch) -> float:
     """Move `basis` and `point`, those of a similar problem, to the optimum. Returns the summed check loss.
 
     The linear problem is convex, and is solved exactly. Under a root the walk ends on a vertex whose
@@ -76,11 +76,12 @@ def solve(problem: Regression, basis: Ints, point: Floats, scratch: Scratch) -> 
             break
         edge = scratch.inverse[slot]
         move = (sign * edge[0], sign * edge[1], sign * edge[2])
-        origin, left = (point[0], point[1], point[2]), basis[slot]
-        count, wall = _crossings(problem, basis, point, move, -slope, scratch)
+        origin = (point[0], point[1], point[2])
+        leaving = basis[slot]
+        count, to_floor = _crossings(problem, basis, point, move, -slope, scratch)
         while count > 0:
             basis[slot] = entering = scratch.crossed[count - 1]
-            step = scratch.steps[entering] if entering >= 0 else wall
+            step = scratch.steps[entering] if entering >= 0 else to_floor
             for k in range(COEFFICIENTS):
                 moved = max(origin[k] + step * move[k], problem.floors[k])
                 point[k] = problem.floors[k] if entering == -1 - k else moved
@@ -88,10 +89,10 @@ def solve(problem: Regression, basis: Ints, point: Floats, scratch: Scratch) -> 
             if trial <= loss * (1 + _NOISE):
                 loss = trial
                 break
-            # The root bends the edge, so its lowest vertex may come sooner than the slopes promised.
+            # Under a square root the loss is not linear along the edge, so try a nearer vertex.
             count //= 2
         if count == 0:
-            basis[slot] = left
+            basis[slot] = leaving
             point[0], point[1], point[2] = origin
             break
         if not _invert(problem.columns, basis, scratch.inverse):
@@ -100,8 +101,8 @@ def solve(problem: Regression, basis: Ints, point: Floats, scratch: Scratch) -> 
 
 
 @kernel
-def _enter(problem: Regression, basis: Ints, point: Floats, inverse: Floats) -> None:
-    """Go to the basis's vertex. If it has none within the floors, start from a point that is."""
+def _enter(problem: QuantileRegression, basis: Ints, point: Floats, inverse: Floats) -> None:
+    """Move `point` to the basis's vertex. If that is singular or below a floor, restart from `point`."""
     usable = _invert(problem.columns, basis, inverse)
     if usable:
         first = _goal(problem, basis[0], point)
@@ -119,7 +120,8 @@ def _enter(problem: Regression, basis: Ints, point: Floats, inverse: Floats) -> 
 
 
 @kernel
-def _goal(problem: Regression, condition: int, point: Floats) -> float:
+def _goal(problem: QuantileRegression, condition: int, point: Floats) -> float:
+    """The right-hand side of a condition's linear equation."""
     if condition < 0:
         return float(point[-1 - condition])
     loss = problem.losses[condition]
@@ -135,12 +137,12 @@ def _normal(columns: Floats, condition: int) -> Vector:
 
 @kernel
 def _invert(columns: Floats, basis: Ints, inverse: Floats) -> bool:
-    """By cross products, whose zeros are exact, so that a held coefficient stays exactly on its floor."""
+    """Invert the basis by cross products, whose exact zeros keep a held coefficient on its floor."""
     for i in range(COEFFICIENTS):
-        own = _normal(columns, basis[i])
+        normal = _normal(columns, basis[i])
         a, b = _normal(columns, basis[(i + 1) % 3]), _normal(columns, basis[(i + 2) % 3])
         cross = (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
-        determinant = own[0] * cross[0] + own[1] * cross[1] + own[2] * cross[2]
+        determinant = normal[0] * cross[0] + normal[1] * cross[1] + normal[2] * cross[2]
         if not abs(determinant) > _SINGULAR:
             return False
         for k in range(COEFFICIENTS):
@@ -149,7 +151,9 @@ def _invert(columns: Floats, basis: Ints, inverse: Floats) -> bool:
 
 
 @kernel
-def _evaluate(problem: Regression, basis: Ints, point: Floats, scratch: Scratch) -> tuple[float, Vector]:
+def _evaluate(
+    problem: QuantileRegression, basis: Ints, point: Floats, scratch: SimplexScratch
+) -> tuple[float, Vector]:
     """The loss, and the gradient of the days that are not in the basis."""
     losses, offsets, level = problem.losses, problem.offsets, problem.level
     first, second, third = problem.columns[0], problem.columns[1], problem.columns[2]
@@ -184,7 +188,7 @@ def _evaluate(problem: Regression, basis: Ints, point: Floats, scratch: Scratch)
 
 @kernel
 def _steepest_edge(
-    problem: Regression, basis: Ints, point: Floats, gradient: Vector, scratch: Scratch
+    problem: QuantileRegression, basis: Ints, point: Floats, gradient: Vector, scratch: SimplexScratch
 ) -> tuple[int, float, float]:
     """Which condition to let go, in which direction, and the slope of the loss along that edge."""
     slot, sign, slope, inverse = 0, 1.0, 0.0, scratch.inverse
@@ -203,7 +207,12 @@ def _steepest_edge(
 
 @kernel
 def _crossings(
-    problem: Regression, basis: Ints, point: Floats, move: Vector, descent: float, scratch: Scratch
+    problem: QuantileRegression,
+    basis: Ints,
+    point: Floats,
+    move: Vector,
+    descent: float,
+    scratch: SimplexScratch,
 ) -> tuple[int, float]:
     """List in `crossed` the conditions that the edge meets, in order, until the loss stops falling.
 
@@ -219,15 +228,15 @@ def _crossings(
     for condition in basis:
         if condition >= 0:
             steps[condition] = math.inf
-    wall, floored = math.inf, 0
+    to_floor, floored = math.inf, 0
     for k in range(COEFFICIENTS):
         step = (problem.floors[k] - point[k]) / move[k]
-        if move[k] < 0 and step < wall:
-            wall, floored = step, k
+        if move[k] < 0 and step < to_floor:
+            to_floor, floored = step, k
 
-    count, gained, reach = 0, 0.0, wall
+    count, gained, longest_step = 0, 0.0, to_floor
     for t in range(days):
-        if steps[t] < reach:
+        if steps[t] < longest_step:
             place = count
             while place > 0 and steps[crossed[place - 1]] > steps[t]:
                 crossed[place] = crossed[place - 1]
@@ -237,11 +246,11 @@ def _crossings(
             gained += weights[t] * abs(rises[t])
             while gained >= descent:
                 last = crossed[count - 1]
-                reach, without = steps[last], gained - weights[last] * abs(rises[last])
+                longest_step, without = steps[last], gained - weights[last] * abs(rises[last])
                 if without < descent or count == 1:
                     break
                 count, gained = count - 1, without
-    if gained < descent and wall < math.inf:
+    if gained < descent and to_floor < math.inf:
         crossed[count] = -1 - floored
         count += 1
-    return count, wall
+    return count, to_floor

@@ -12,8 +12,8 @@ from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
 from nightvar.models._quantile.quantile_regression import (
     COEFFICIENTS,
-    Regression,
-    Scratch,
+    QuantileRegression,
+    SimplexScratch,
     scratch_for,
     solve,
 )
@@ -21,7 +21,7 @@ from nightvar.models._quantile.quantile_regression import (
 HIGHEST_BETA = 0.999
 
 _GRID = 36
-_VALLEYS = 3
+_LOCAL_MINIMA = 3
 _ROUGH_STEPS, _FINE_STEPS = 7, 12
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
@@ -30,8 +30,8 @@ _LONGEST = -math.log(1 - HIGHEST_BETA)
 
 
 @kernel
-def minimise(problem: Regression, news: Floats, start: float) -> tuple[float, Floats, float]:
-    """Beta, the point and the summed loss. No start comes from another window, so none can sway this one."""
+def minimise(problem: QuantileRegression, news: Floats, start: float) -> tuple[float, Floats, float]:
+    """Beta, the point and the summed loss. There is no warm start, so other windows cannot affect them."""
     scratch = scratch_for(problem.losses.size)
     memories, losses = np.empty(_GRID), np.empty(_GRID)
     bases, points = np.empty((_GRID, COEFFICIENTS), np.int64), np.empty((_GRID, COEFFICIENTS))
@@ -47,10 +47,12 @@ def minimise(problem: Regression, news: Floats, start: float) -> tuple[float, Fl
         below, above = max(i - 1, 0), min(i + 1, _GRID - 1)
         brackets[i, 0], brackets[i, 1], brackets[i, 2] = memories[below], memories[i], memories[above]
         untried[i] = losses[i] if losses[i] <= min(losses[below], losses[above]) else math.inf
-    for valley in range(_VALLEYS + 1):
-        # The deepest few valleys roughly, and then the winner finely.
-        i, steps = (_lowest(untried), _ROUGH_STEPS) if valley < _VALLEYS else (_lowest(losses), _FINE_STEPS)
-        if valley == _VALLEYS or untried[i] < math.inf:
+    for attempt in range(_LOCAL_MINIMA + 1):
+        # Refine the grid's lowest few local minima roughly, and then the best of them finely.
+        i, steps = (
+            (_lowest(untried), _ROUGH_STEPS) if attempt < _LOCAL_MINIMA else (_lowest(losses), _FINE_STEPS)
+        )
+        if attempt == _LOCAL_MINIMA or untried[i] < math.inf:
             untried[i] = math.inf
             for _ in range(steps):
                 _copy(bases[i], points[i], basis, point)
@@ -71,13 +73,13 @@ def _beta(memory: float) -> float:
 
 @kernel
 def _profile(
-    problem: Regression,
+    problem: QuantileRegression,
     news: Floats,
     start: float,
     memory: float,
     basis: Ints,
     point: Floats,
-    scratch: Scratch,
+    scratch: SimplexScratch,
 ) -> float:
     beta, columns, offsets = _beta(memory), problem.columns, problem.offsets
     constant = first = second = 0.0

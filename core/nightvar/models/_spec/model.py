@@ -58,7 +58,7 @@ class Model:
 
     @property
     def regimes(self) -> int:
-        """How many the forecasts give probabilities for."""
+        """The number of regimes whose probabilities the forecasts hold. 0 without switching."""
         if self.dependence:
             return self.dependence.regime_count
         return len(self.likelihood.regimes) if self.likelihood else 0
@@ -97,7 +97,7 @@ class Model:
     def identity(self) -> str:
         """All that the model adds to a result's key: every option, and the code. The window is apart."""
         model = replace(self, window=None)
-        # This class leads to the code of every kind of model, so its own text is all that counts.
+        # `Model` refers to the code of every kind of model, so only its own text is hashed, not all it uses.
         return f"{model.name} {model!r} {own_hash(Model)} {code_hash(*self.code_roots())}"
 
     def code_roots(self) -> list[Code]:
@@ -108,7 +108,7 @@ class Model:
         return max(part.least_window(level) for part in self.parts)
 
     def check_level(self, level: float) -> None:
-        # A portfolio's level is no level of its margins.
+        # A margin's tail does not limit the level of the portfolio's VaR.
         for part in () if self.dependence else self.parts:
             if level < (least := round(part.least_level(), 9)):
                 raise InputError(
@@ -131,8 +131,8 @@ class Model:
         return sorted({name for part in self.parts for name in part.measures()})
 
     def _composite(self, dependence: Dependence) -> Composite:
-        own = {name: (each.likelihood, each.tail) for name, each in self.margins}
-        return Composite(replace(self, window=None).name, dependence, (self.likelihood, self.tail), own)
+        margins = {name: (margin.likelihood, margin.tail) for name, margin in self.margins}
+        return Composite(replace(self, window=None).name, dependence, (self.likelihood, self.tail), margins)
 
     def _predictor(self) -> "partial[Prediction]":
         if self.whole:
@@ -164,14 +164,16 @@ class Model:
 
 
 def parse_model(text: str, margins: Mapping[str, str] | None = None, *, to_generate: bool = False) -> Model:
-    """`margins` gives some members others than those that precede the dependence."""
+    """`margins` maps a member to the margin that it has in place of the one that `text` names."""
     if not isinstance(text, str):
         raise InputError(f"A model is named by text such as 'garch+t', not by {text!r}.")
     try:
         parts, window = read_parts(text)
         model = _assemble(parts, to_generate)
-        own = ((str(name), _margin(model, name, each)) for name, each in sorted((margins or {}).items()))
-        return replace(model, window=window, margins=tuple(each for each in own if each[1] != model))
+        by_member = sorted((margins or {}).items())
+        parsed = [(str(name), _margin(model, name, margin_text)) for name, margin_text in by_member]
+        differing = tuple((name, margin) for name, margin in parsed if margin != model)
+        return replace(model, window=window, margins=differing)
     except InputError as error:
         raise InputError(f"Model '{text[:80]}': {error}") from None
 
@@ -211,22 +213,24 @@ def _assemble(parts: list[Part], to_generate: bool) -> Model:
     if isinstance(last, WholeModel):
         return Model(whole=last)
     if not isinstance(last, Dependence):
-        return _of_one_series(parts, to_generate, has_law=True)
-    margin = _of_one_series(leading, to_generate, has_law=not last.own_law)
+        return _of_one_series(parts, to_generate, needs_distribution=True)
+    margin = _of_one_series(leading, to_generate, needs_distribution=not last.own_law)
     if last.own_law and margin.tail:
         raise InputError(
-            f"{last.name} gives the joint law itself, so {margin.tail.name} would change nothing. "
+            f"{last.name} gives the joint distribution itself, so {margin.tail.name} would change nothing. "
             "Use its option dist, or a copula."
         )
-    fitted = margin.likelihood
+    likelihood = margin.likelihood
     volatility = (
-        None if fitted is None or isinstance(fitted.volatility, ConstantVariance) else fitted.volatility
+        None
+        if likelihood is None or isinstance(likelihood.volatility, ConstantVariance)
+        else likelihood.volatility
     )
-    last.check_margin(volatility, None if fitted is None or margin.tail else fitted.distribution)
+    last.check_margin(volatility, None if likelihood is None or margin.tail else likelihood.distribution)
     return replace(margin, dependence=last)
 
 
-def _of_one_series(parts: list[Part], to_generate: bool, *, has_law: bool) -> Model:
+def _of_one_series(parts: list[Part], to_generate: bool, *, needs_distribution: bool) -> Model:
     mean: Mean = Const()
     volatility: Volatility | None = None
     distribution: Distribution | None = None
@@ -249,9 +253,9 @@ def _of_one_series(parts: list[Part], to_generate: bool, *, has_law: bool) -> Mo
                 tail = part
     if tail and volatility is None and type(mean) in (Const, Zero):
         if distribution or mean != Const():
-            idle = distribution or mean
+            unused = distribution or mean
             raise InputError(
-                f"without a volatility part, {idle.name} changes nothing that {tail.name} sees. "
+                f"without a volatility part, {unused.name} changes nothing that {tail.name} sees. "
                 f"Use '{format_part(tail)}' alone, or add a volatility part such as garch."
             )
         return Model(tail=tail)
@@ -259,7 +263,7 @@ def _of_one_series(parts: list[Part], to_generate: bool, *, has_law: bool) -> Mo
     volatility.check_mean(mean)
     if not to_generate:
         volatility.check_estimable()
-    if has_law and not (distribution or tail):
+    if needs_distribution and not (distribution or tail):
         tail = volatility.default_tail()
     distribution = distribution or Normal()
     return Model(Likelihood(mean, volatility.under(distribution), distribution), tail)

@@ -12,7 +12,29 @@ from nightvar.models._spec.registry import register
 @register
 @dataclass(frozen=True)
 class Historical(Tail):
-    """The empirical law: historical simulation alone, filtered historical simulation after a volatility."""
+    """The empirical distribution: historical simulation alone, filtered after a volatility.
+
+        VaR = L[k + 1]
+        ES = (L[1] + ... + L[k] + (n * a - k) * L[k + 1]) / (n * a)
+
+    L[1] >= L[2] >= ... are the n losses of the window, a is 1 - level and k = floor(n * a).
+    After a volatility, L is the standardised loss, and the next day's mean and volatility scale it back.
+
+    References
+    ----------
+    Barone-Adesi, Giannopoulos and Vosper (1999).
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "historical").risk(0.99)[["var", "es"]].round(4)
+              var     es
+    level
+    0.99   0.0193  0.025
+    >>> nightvar.fit(returns, "garch+historical").risk(0.99)[["var", "es"]].round(4)
+              var      es
+    level
+    0.99   0.0154  0.0189
+    """
 
     name = "historical"
     source = "Barone-Adesi, Giannopoulos and Vosper (1999)"

@@ -11,7 +11,7 @@ from nightvar._base.jit import kernel
 
 @kernel
 def l_moments(descending: Floats) -> tuple[Floats, Floats, Floats]:
-    """The first three of each row, which may end in NaN."""
+    """The first three L-moments of each row. A row descends, and may end in NaN."""
     rows = descending.shape[0]
     first, second, third = np.empty(rows), np.empty(rows), np.empty(rows)
     for i in range(rows):
@@ -30,16 +30,16 @@ def l_moments(descending: Floats) -> tuple[Floats, Floats, Floats]:
 
 def of_excesses(descending: Floats, xi: float | None) -> tuple[Floats, Floats]:
     """The generalised Pareto scale and shape."""
-    mean, spread, _ = l_moments(descending)
-    shape = 2 - mean / spread if xi is None else np.full_like(mean, xi)
+    mean, second, _ = l_moments(descending)
+    shape = 2 - mean / second if xi is None else np.full_like(mean, xi)
     return (1 - shape) * mean, shape
 
 
 def of_maxima(maxima: Floats, xi: float | None) -> tuple[Floats, Floats, Floats]:
     """The generalised extreme-value location, scale and shape."""
-    mean, spread, lean = l_moments(-np.sort(-maxima, axis=1))
-    c = 2 / (3 + lean / spread) - math.log(2) / math.log(3)
+    mean, second, third = l_moments(-np.sort(-maxima, axis=1))
+    c = 2 / (3 + third / second) - math.log(2) / math.log(3)
     shape = -7.8590 * c - 2.9554 * c * c if xi is None else np.full_like(mean, xi)
     gamma = special.gamma(1 - shape)
-    scale = spread / (math.log(2) * special.exprel(shape * math.log(2)) * gamma)
+    scale = second / (math.log(2) * special.exprel(shape * math.log(2)) * gamma)
     return mean - scale * np.where(np.abs(shape) < 1e-8, np.euler_gamma, (gamma - 1) / shape), scale, shape

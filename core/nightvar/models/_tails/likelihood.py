@@ -35,7 +35,9 @@ def check_shape(part: str, xi: float | None) -> None:
         raise InputError(f"{part}'s xi must be above {LEAST_XI} and below 1, where the ES is finite.")
 
 
-class Form(NamedTuple):
+class LikelihoodForm(NamedTuple):
+    """Which variant of the likelihood is maximised."""
+
     free: Ints
     """The coefficients to estimate. The others keep their starting values."""
     log_scale: bool = True
@@ -43,8 +45,8 @@ class Form(NamedTuple):
     """False for excesses, which form one row."""
 
 
-class Maxima(NamedTuple):
-    """A row for each table. `loglik` is NaN where the climb failed."""
+class Optima(NamedTuple):
+    """A row for each table. `loglik` is NaN where the maximiser did not converge."""
 
     coefficients: Floats
     loglik: Floats
@@ -62,87 +64,101 @@ def _log_ratio(u: float) -> tuple[float, float, float]:
             first = first * u + value
             value = value * u + (1 - 2 * (power % 2)) / (power + 1)
         return value, first, second
-    inverse, over = 1 / (1 + u), 1 / u
-    value = math.log(1 + u) * over
-    first = (inverse - value) * over
-    return value, first, -(inverse * inverse + 2 * first) * over
+    inverse, inverse_u = 1 / (1 + u), 1 / u
+    value = math.log(1 + u) * inverse_u
+    first = (inverse - value) * inverse_u
+    return value, first, -(inverse * inverse + 2 * first) * inverse_u
 
 
 @kernel
-def block_loglik(row: Floats, mu: float, sigma: float, xi: float, in_blocks: bool, slopes: Floats) -> float:
-    """`row` descends and ends in NaN. Fills `slopes` with the Hessian in mu, ln sigma and xi, and below it
-    the gradient."""
+def block_loglik(
+    row: Floats, mu: float, sigma: float, xi: float, in_blocks: bool, derivatives: Floats
+) -> float:
+    """The log-likelihood of one `row`, which descends and may end in NaN.
+
+    It fills `derivatives`: rows 0 to 2 with the Hessian in mu, ln sigma and xi, and row 3 with the gradient.
+    In the locals, m, s and x are the derivatives in those three, and f_y and w_y are derivatives in y.
+    """
     count = 0
     while count < row.size and row[count] == row[count]:
         count += 1
     if not sigma > 0:
         return -math.inf
-    over = 1 / sigma
+    inverse_sigma = 1 / sigma
     total = m = s = x = mm = ms = ss = mx = sx = xx = 0.0
     for k in range(count):
-        y = (row[k] - mu) * over
+        y = (row[k] - mu) * inverse_sigma
         if not xi * y > -1:
             return -math.inf
         ratio, first, second = _log_ratio(xi * y)
         w, w_y, w_x = y * ratio, 1 / (1 + xi * y), y * y * first
         tau = math.exp(-w) if in_blocks and k == count - 1 else 0.0
-        pull = tau - 1 - xi
-        f_y, f_yy = pull * w_y, -(tau + pull * xi) * w_y * w_y
-        f_yx = -(tau * w_x + pull * y * w_y + 1) * w_y
+        f_w = tau - 1 - xi
+        f_y, f_yy = f_w * w_y, -(tau + f_w * xi) * w_y * w_y
+        f_yx = -(tau * w_x + f_w * y * w_y + 1) * w_y
         total -= (1 + xi) * w + tau
-        m, s, x = m - f_y, s - 1 - y * f_y, x + pull * w_x - w
+        m, s, x = m - f_y, s - 1 - y * f_y, x + f_w * w_x - w
         mm, ms, ss = mm + f_yy, ms + y * f_yy + f_y, ss + y * (y * f_yy + f_y)
         mx, sx = mx - f_yx, sx - y * f_yx
-        xx += pull * y * y * y * second - (tau * w_x + 2) * w_x
-    slopes[0, 0], slopes[1, 1], slopes[2, 2] = mm * over * over, ss, xx
-    slopes[0, 1] = slopes[1, 0] = ms * over
-    slopes[0, 2] = slopes[2, 0] = mx * over
-    slopes[1, 2] = slopes[2, 1] = sx
-    slopes[3, 0], slopes[3, 1], slopes[3, 2] = m * over, s, x
+        xx += f_w * y * y * y * second - (tau * w_x + 2) * w_x
+    derivatives[0, 0], derivatives[1, 1], derivatives[2, 2] = mm * inverse_sigma * inverse_sigma, ss, xx
+    derivatives[0, 1] = derivatives[1, 0] = ms * inverse_sigma
+    derivatives[0, 2] = derivatives[2, 0] = mx * inverse_sigma
+    derivatives[1, 2] = derivatives[2, 1] = sx
+    derivatives[3, 0], derivatives[3, 1], derivatives[3, 2] = m * inverse_sigma, s, x
     return total - count * math.log(sigma)
 
 
 @kernel
 def _loglik(
-    table: Floats, weights: Floats, c: Floats, form: Form, slopes: Floats, gradient: Floats, curvature: Floats
+    table: Floats,
+    weights: Floats,
+    coefficients: Floats,
+    form: LikelihoodForm,
+    derivatives: Floats,
+    gradient: Floats,
+    information: Floats,
 ) -> float:
-    blocks, free, total = table.shape[0], form.free, 0.0
+    blocks, free = table.shape[0], form.free
+    total = 0.0
     for i in range(free.size):
         gradient[i] = 0.0
         for j in range(free.size):
-            curvature[i, j] = 0.0
-    sigma = math.exp(c[SCALE])
+            information[i, j] = 0.0
+    sigma = math.exp(coefficients[SCALE])
     for block in range(blocks):
         if weights[block] == 0:
             continue
         t = (block + 1) / blocks
         if not form.log_scale:
-            sigma = c[SCALE] + c[SCALE_SLOPE] * t
-        elif c[SCALE_SLOPE] != 0:
-            sigma = math.exp(c[SCALE] + c[SCALE_SLOPE] * t)
-        mu, xi = c[LOCATION] + t * (c[LOCATION_SLOPE] + t * c[LOCATION_CURVE]), c[XI] + c[XI_SLOPE] * t
-        total += weights[block] * block_loglik(table[block], mu, sigma, xi, form.in_blocks, slopes)
+            sigma = coefficients[SCALE] + coefficients[SCALE_SLOPE] * t
+        elif coefficients[SCALE_SLOPE] != 0:
+            sigma = math.exp(coefficients[SCALE] + coefficients[SCALE_SLOPE] * t)
+        mu = coefficients[LOCATION] + t * (coefficients[LOCATION_SLOPE] + t * coefficients[LOCATION_CURVE])
+        xi = coefficients[XI] + coefficients[XI_SLOPE] * t
+        total += weights[block] * block_loglik(table[block], mu, sigma, xi, form.in_blocks, derivatives)
         if not math.isfinite(total):
             return -math.inf
         if not form.log_scale:
-            slopes[1, 1] = (slopes[1, 1] - slopes[3, 1]) / sigma**2
-            slopes[0, 1] = slopes[1, 0] = slopes[0, 1] / sigma
-            slopes[1, 2] = slopes[2, 1] = slopes[1, 2] / sigma
-            slopes[3, 1] /= sigma
+            derivatives[1, 1] = (derivatives[1, 1] - derivatives[3, 1]) / sigma**2
+            derivatives[0, 1] = derivatives[1, 0] = derivatives[0, 1] / sigma
+            derivatives[1, 2] = derivatives[2, 1] = derivatives[1, 2] / sigma
+            derivatives[3, 1] /= sigma
         powers = (1.0, t, t * t)
         for i in range(free.size):
-            weight, parameter = weights[block] * powers[DEGREE_OF[free[i]]], PARAMETER_OF[free[i]]
-            gradient[i] += weight * slopes[3, parameter]
+            weight = weights[block] * powers[DEGREE_OF[free[i]]]
+            parameter = PARAMETER_OF[free[i]]
+            gradient[i] += weight * derivatives[3, parameter]
             for j in range(i + 1):
-                curvature[i, j] -= (
-                    weight * powers[DEGREE_OF[free[j]]] * slopes[parameter, PARAMETER_OF[free[j]]]
+                information[i, j] -= (
+                    weight * powers[DEGREE_OF[free[j]]] * derivatives[parameter, PARAMETER_OF[free[j]]]
                 )
     return total
 
 
 @kernel
 def _shape_bounds(free: Ints) -> Constraints:
-    """At the window's two ends."""
+    """Keep xi within its bounds at both ends of the window, and so in every block."""
     normals, floors = np.zeros((4, free.size)), np.full(4, -1.0)
     for i in range(free.size):
         if free[i] == XI or free[i] == XI_SLOPE:
@@ -155,13 +171,13 @@ def _shape_bounds(free: Ints) -> Constraints:
 
 
 @kernel
-def maximise(tables: Floats, which: Ints, weights: Floats, starts: Floats, form: Form) -> Maxima:
-    """Climb from `starts[i]` on `tables[which[i]]`, whose blocks have `weights[i]`.
+def maximise(tables: Floats, which: Ints, weights: Floats, starts: Floats, form: LikelihoodForm) -> Optima:
+    """Newton's method from `starts[i]` on `tables[which[i]]`, whose blocks have `weights[i]`.
 
     Each result depends on its own table and start alone.
     """
     free, size, count = form.free, form.free.size, which.size
-    found = Maxima(starts.copy(), np.full(count, np.nan), np.zeros((count, size, size)))
+    found = Optima(starts.copy(), np.full(count, np.nan), np.zeros((count, size, size)))
     region, scratch, slopes = _shape_bounds(free), new_scratch(size, 4), np.zeros((4, 3))
     point, step, gradient = np.zeros(size), np.zeros(size), np.zeros(size)
     for i in range(count):
@@ -191,20 +207,20 @@ def maximise(tables: Floats, which: Ints, weights: Floats, starts: Floats, form:
 
 @kernel
 def block_logliks(rows: Floats, mu: Floats, sigma: Floats, xi: Floats) -> Floats:
-    """Each block under parameters of its own."""
-    found, slopes = np.empty(mu.size), np.zeros((4, 3))
+    """The log-likelihood of each block, under that block's parameters."""
+    logliks, derivatives = np.empty(mu.size), np.zeros((4, 3))
     for i in range(mu.size):
-        found[i] = block_loglik(rows[i], mu[i], sigma[i], xi[i], True, slopes)
-    return found
+        logliks[i] = block_loglik(rows[i], mu[i], sigma[i], xi[i], True, derivatives)
+    return logliks
 
 
 def covariances(information: Floats) -> Floats:
     """NaN where the information is not positive definite."""
-    whole = information + np.tril(information, -1).transpose(0, 2, 1)
+    symmetric = information + np.tril(information, -1).transpose(0, 2, 1)
     # Scaled, since a location's unit may be any power of ten.
-    size = np.sqrt(np.abs(np.einsum("nii->ni", whole)))
+    size = np.sqrt(np.abs(np.einsum("nii->ni", symmetric)))
     units = size[:, :, None] * size[:, None, :]
-    scaled, identity = whole / units, np.eye(whole.shape[1])
+    scaled, identity = symmetric / units, np.eye(symmetric.shape[1])
     usable = np.isfinite(scaled).all(axis=(1, 2))
     usable &= np.linalg.eigvalsh(np.where(usable[:, None, None], scaled, identity))[:, 0] > 1e-12
     inverse = np.linalg.inv(np.where(usable[:, None, None], scaled, identity))

@@ -15,14 +15,22 @@ from nightvar._base.errors import InputError
 from nightvar._base.levels import check_levels
 from nightvar._numerics.stats.uniformity import Test, uniformity_tests
 from nightvar.models._base.fit import Fit
-from nightvar.models._base.intervals import Estimate, Method, Sampling, interval_columns, with_intervals
+from nightvar.models._base.intervals import (
+    Estimate,
+    IntervalOptions,
+    Method,
+    interval_columns,
+    with_intervals,
+)
 from nightvar.models._tails.spliced import NO_MEAN, OneSide
 from nightvar.models._tails.upper_tails import REGULAR_XI, UpperTail
 
 
 class TailEstimate(Estimate):
+    """An extreme-value tail's estimate, with what return levels and tests of the fit need."""
+
     @abstractmethod
-    def law(self, points: Floats) -> UpperTail: ...
+    def distribution(self, points: Floats) -> UpperTail: ...
 
     @abstractmethod
     def uniforms(self) -> Floats:
@@ -30,13 +38,13 @@ class TailEstimate(Estimate):
 
     @abstractmethod
     def simulated_uniforms(self, random: np.random.Generator, draws: int) -> Floats:
-        """The same, for refits to samples from the fitted law."""
+        """`uniforms` of refits to `draws` samples from the fitted distribution, a row for each."""
 
     @abstractmethod
-    def own_tests(self) -> list[Test]: ...
+    def parameter_tests(self) -> list[Test]: ...
 
     def tails_of(self, chances: Floats, order: int) -> Floats:
-        """The daily probabilities of the losses that a period's `order`-th largest passes with these."""
+        """A day's chance of passing each loss that a period's `order`-th largest passes with `chances`."""
         return chances
 
     def chances_of(self, tails: Floats, order: int) -> Floats:
@@ -50,15 +58,15 @@ class TailEstimate(Estimate):
     def daily_risk(self, level: float, days: int) -> tuple[Floats, Floats]:
         return self.risk(self.point[None], level)
 
-    def path(self, level: float, sampling: Sampling, keep_ranks: bool) -> pd.DataFrame:
+    def path(self, level: float, options: IntervalOptions, keep_ranks: bool) -> pd.DataFrame:
         raise InputError("Only gev and rlargest have parameters block by block.")
 
     def risk(self, points: Floats, level: float) -> tuple[Floats, Floats]:
-        law = self.law(points)
-        return law.quantile(1 - level), law.shortfall(1 - level)
+        distribution = self.distribution(points)
+        return distribution.quantile(1 - level), distribution.shortfall(1 - level)
 
     def check_level(self, level: float) -> None:
-        if 1 - level > (reach := self.law(self.point[None]).reach[0]) + 1e-9:
+        if 1 - level > (reach := self.distribution(self.point[None]).reach[0]) + 1e-9:
             raise InputError(
                 f"Level {level} lies outside the fitted tail, which begins at level {1 - reach:.4g}."
             )
@@ -78,19 +86,22 @@ class TailFit(Fit):
     def of(
         cls, side: OneSide, errors: Mapping[str, float], count: int, estimated: int, estimate: TailEstimate
     ) -> "TailFit":
-        values = {name: float(each[0]) for name, each in side.parameters.items()}
-        loglik, xi, statuses = values.pop("loglik", math.nan), side.law.xi, side.statuses.copy()
-        statuses.mark(side.law.shape >= 1, "boundary", NO_MEAN)
+        values = {name: float(by_sample[0]) for name, by_sample in side.parameters.items()}
+        loglik = values.pop("loglik", math.nan)
+        xi = side.distribution.xi
+        statuses = side.statuses.copy()
+        statuses.mark(side.distribution.shape >= 1, "boundary", NO_MEAN)
         statuses.mark(
             xi <= REGULAR_XI, "boundary", f"xi is below {REGULAR_XI}, where standard errors do not hold"
         )
         status, reason = statuses.pairs[statuses.codes[0]]
         params = pd.Series(values, dtype=float)
-        std_errors = pd.Series(errors, params.index, dtype=float).where(lambda each: each > 0)
+        std_errors = pd.Series(errors, params.index, dtype=float).where(lambda error: error > 0)
         if status == "failed":
             params, loglik = params * math.nan, math.nan
         if status == "failed" or xi[0] <= REGULAR_XI:
-            std_errors, estimate.covariance = params * math.nan, estimate.covariance * math.nan
+            std_errors = params * math.nan
+            estimate.covariance = estimate.covariance * math.nan
         return cls(
             params,
             std_errors,
@@ -109,7 +120,7 @@ class TailFit(Fit):
 
     @property
     def _observations(self) -> float:
-        """The blocks or the excesses, and not the days."""
+        """The number of blocks or excesses, since the likelihood is of those and not of the days."""
         return math.nan if self.status == "failed" else self._usable_estimate().uniforms().size
 
     def _usable_estimate(self) -> TailEstimate:
@@ -137,8 +148,8 @@ class TailFit(Fit):
         tails = estimate.tails_of(1 / asked, order)
         columns = _intervals(
             estimate,
-            lambda law: np.where(tails > 0, law.quantile(tails), law.endpoint),
-            Sampling(method, confidence, draws, seed),
+            lambda distribution: np.where(tails > 0, distribution.quantile(tails), distribution.endpoint),
+            IntervalOptions(method, confidence, draws, seed),
         )
         return pd.DataFrame(interval_columns("loss", columns), pd.Index(asked, name="period"))
 
@@ -154,17 +165,20 @@ class TailFit(Fit):
         seed: int = 0,
     ) -> pd.DataFrame:
         """The mean number of periods until a loss is passed, and the `chance` of that `within` so many."""
-        estimate, asked = self._usable_estimate(), _numbers(losses, "Each of `losses`", above=-math.inf)
+        estimate = self._usable_estimate()
+        asked = _numbers(losses, "Each of `losses`", above=-math.inf)
         (within,) = _numbers(within, "`within`", above=0)
         estimate.check_order(order)
         for loss in asked:
             estimate.check_loss(loss)
 
-        def log_wait(law: UpperTail) -> Floats:
-            return np.asarray(-np.log(estimate.chances_of(law.survival(asked), order)))
+        def log_wait(distribution: UpperTail) -> Floats:
+            return np.asarray(-np.log(estimate.chances_of(distribution.survival(asked), order)))
 
         # In logs, so that no interval reaches below zero.
-        logs, error, lower, upper = _intervals(estimate, log_wait, Sampling(method, confidence, draws, seed))
+        logs, error, lower, upper = _intervals(
+            estimate, log_wait, IntervalOptions(method, confidence, draws, seed)
+        )
         with np.errstate(all="ignore"):
             columns = interval_columns(
                 "periods", [np.exp(logs), np.exp(logs) * error, np.exp(lower), np.exp(upper)]
@@ -174,10 +188,11 @@ class TailFit(Fit):
 
     def tests(self, *, draws: int = 999, seed: int = 0) -> pd.DataFrame:
         """Tests of the fit and of simpler models. A small p-value rejects the `null`."""
-        estimate, random = self._usable_estimate(), Sampling("bootstrap", 0.95, draws, seed).random()
+        estimate = self._usable_estimate()
+        random = IntervalOptions("bootstrap", 0.95, draws, seed).random()
         with np.errstate(all="ignore"):
             tests = uniformity_tests(estimate.uniforms(), estimate.simulated_uniforms(random, draws))
-            return pd.DataFrame(tests + estimate.own_tests()).set_index("test")
+            return pd.DataFrame(tests + estimate.parameter_tests()).set_index("test")
 
     def path(
         self,
@@ -193,10 +208,11 @@ class TailFit(Fit):
         The bands come from refits to whole simulated blocks. With `keep_ranks`, only the maxima are drawn,
         and they replace the observed ones rank for rank (Rubem, 2006).
         """
-        estimate, (checked,) = self._usable_estimate(), check_levels(level)
+        estimate = self._usable_estimate()
+        (checked,) = check_levels(level)
         estimate.check_level(checked)
         with np.errstate(all="ignore"):
-            return estimate.path(checked, Sampling("bootstrap", confidence, draws, seed), keep_ranks)
+            return estimate.path(checked, IntervalOptions("bootstrap", confidence, draws, seed), keep_ranks)
 
 
 def plotting_positions(values: Floats) -> Floats:
@@ -205,11 +221,11 @@ def plotting_positions(values: Floats) -> Floats:
 
 
 def _intervals(
-    estimate: TailEstimate, of_law: Callable[[UpperTail], Floats], sampling: Sampling
+    estimate: TailEstimate, figures: Callable[[UpperTail], Floats], options: IntervalOptions
 ) -> list[Floats]:
     with np.errstate(all="ignore"):
         return with_intervals(
-            estimate, lambda points: of_law(estimate.law(points).take(np.s_[:, None])), sampling
+            estimate, lambda points: figures(estimate.distribution(points).take(np.s_[:, None])), options
         )
 
 

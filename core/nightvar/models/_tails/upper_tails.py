@@ -11,15 +11,15 @@ from scipy import special
 from nightvar._base.arrays import Floats
 
 BLOCK_TAIL = 0.1
-"""The share of days that a law of block maxima is trusted to describe."""
+"""The share of days that a distribution of block maxima is trusted to describe."""
 REGULAR_XI = -0.5
 """From here down, the estimates are not asymptotically normal (Smith, 1985)."""
 
 
 def growth(rate: Floats, xi: Floats) -> Floats:
     """(rate^-xi - 1) / xi, with its limit at xi = 0: the standardised level that is passed at that rate."""
-    depth = -np.log(rate)
-    return np.asarray(depth * special.exprel(xi * depth))
+    gumbel_level = -np.log(rate)
+    return np.asarray(gumbel_level * special.exprel(xi * gumbel_level))
 
 
 def rate_above(y: Floats, xi: Floats) -> Floats:
@@ -35,7 +35,7 @@ class UpperTail(ABC):
     xi: Floats
 
     def take(self, samples: Any) -> Self:
-        return replace(self, **{each.name: getattr(self, each.name)[samples] for each in fields(self)})
+        return replace(self, **{field.name: getattr(self, field.name)[samples] for field in fields(self)})
 
     @property
     @abstractmethod
@@ -44,7 +44,7 @@ class UpperTail(ABC):
 
     @property
     def reach(self) -> Floats:
-        """The largest tail probability that has a VaR."""
+        """The largest tail probability that has a VaR in this tail."""
         return self.share
 
     @property
@@ -75,7 +75,7 @@ class ParetoTail(UpperTail):
 
     rate: Floats
     tied: Floats
-    """The share of days exactly at the threshold, which is then the VaR of further levels."""
+    """The share of days exactly at the threshold. For the levels that they span, the VaR is the threshold."""
 
     @property
     def share(self) -> Floats:
@@ -86,15 +86,16 @@ class ParetoTail(UpperTail):
         return self.rate + self.tied
 
     def quantile(self, tail: Floats | float) -> Floats:
-        return self.location + self.scale * growth(self._depth(tail), self.xi)
+        return self.location + self.scale * growth(self._conditional(tail), self.xi)
 
-    def _depth(self, tail: Floats | float) -> Floats:
+    def _conditional(self, tail: Floats | float) -> Floats:
+        """A day's tail probability, given that the loss passes the threshold."""
         return np.where(self.tied > 0, np.minimum(tail / self.rate, 1.0), tail / self.rate)
 
     def shortfall(self, tail: float) -> Floats:
-        depth = self._depth(tail)
-        excess = self.scale * (1 + growth(depth, self.xi)) / (1 - self.xi)
-        return np.where(self.xi >= 1, math.inf, self.location + excess * depth * self.rate / tail)
+        conditional = self._conditional(tail)
+        excess = self.scale * (1 + growth(conditional, self.xi)) / (1 - self.xi)
+        return np.where(self.xi >= 1, math.inf, self.location + excess * conditional * self.rate / tail)
 
     def survival(self, loss: Floats) -> Floats:
         return self.rate * rate_above((loss - self.location) / self.scale, self.xi)
@@ -115,12 +116,15 @@ class ModifiedTail(ParetoTail):
         return np.where(self.xi < 0, self.location + self.scale * np.abs(self.xi) ** (-1 / self.g), math.inf)
 
     def quantile(self, tail: Floats | float) -> Floats:
-        return self.location + self.scale * np.maximum(growth(self._depth(tail), self.xi), 0) ** (1 / self.g)
+        return self.location + self.scale * np.maximum(growth(self._conditional(tail), self.xi), 0) ** (
+            1 / self.g
+        )
 
     def shortfall(self, tail: float) -> Floats:
-        depth = np.minimum(self._depth(tail), 1.0)
+        conditional = np.minimum(self._conditional(tail), 1.0)
         return (
-            self.location + self.scale * modified_tail_mean(depth, self.xi, self.g) * depth * self.rate / tail
+            self.location
+            + self.scale * modified_tail_mean(conditional, self.xi, self.g) * conditional * self.rate / tail
         )
 
     def survival(self, loss: Floats) -> Floats:
@@ -129,7 +133,8 @@ class ModifiedTail(ParetoTail):
 
 def modified_tail_mean(tail: Floats | float, xi: Floats | float, g: Floats | float) -> Floats:
     """The mean of the top share `tail` of a modified GPD of scale 1, as an incomplete beta function."""
-    power, size = 1 + 1 / g, np.maximum(np.abs(xi), 1e-8)
+    power = 1 + 1 / g
+    size = np.maximum(np.abs(xi), 1e-8)
     first = 1 / size - (xi > 0) / g
     with np.errstate(all="ignore"):
         whole = np.exp(special.betaln(first, power) - power * np.log(size))
@@ -140,7 +145,7 @@ def modified_tail_mean(tail: Floats | float, xi: Floats | float, g: Floats | flo
 
 @dataclass(frozen=True, eq=False)
 class MaximumTail(UpperTail):
-    """The day whose maximum over `days` independent copies has this generalised extreme-value law."""
+    """A day's loss, such that the maximum of `days` independent ones is generalised extreme-value."""
 
     days: Floats
     """The block's length times the extremal index."""
@@ -154,10 +159,11 @@ class MaximumTail(UpperTail):
 
     def shortfall(self, tail: float) -> Floats:
         # The incomplete gamma function, term by term, so that nothing cancels at xi = 0.
-        depth = -math.log1p(-tail)
-        level, mean = growth(self.days * depth, self.xi), np.zeros_like(self.xi)
+        daily_rate = -math.log1p(-tail)
+        level = growth(self.days * daily_rate, self.xi)
+        mean = np.zeros_like(self.xi)
         for n in range(1, 13):
-            mean -= (-depth) ** n / math.factorial(n) * (n * level + 1) / (n - self.xi)
+            mean -= (-daily_rate) ** n / math.factorial(n) * (n * level + 1) / (n - self.xi)
         return np.where(self.xi >= 1, math.inf, self.location + self.scale * mean / tail)
 
     def survival(self, loss: Floats) -> Floats:

@@ -15,7 +15,7 @@ from nightvar._base.errors import InputError, NoFitError
 from nightvar._numerics.stats.ranks import count_below, kendall, ranked
 from nightvar._numerics.stats.uniformity import Test
 from nightvar.models._base.fit import Fit
-from nightvar.models._base.intervals import Sampling
+from nightvar.models._base.intervals import IntervalOptions
 from nightvar.models._multivariate.copulas import goodness_of_fit
 from nightvar.models._multivariate.copulas.distributions import EmpiricalCopula, ParametricCopula
 from nightvar.models._multivariate.copulas.dynamics import on_days
@@ -68,7 +68,7 @@ class CopulaFit(CopulaFunctions):
         They use ranks, so that a poor margin does not count against the copula.
         """
         estimator, estimate, u = self._usable_sample()
-        random = Sampling("bootstrap", 0.95, draws, seed).random()
+        random = IntervalOptions("bootstrap", 0.95, draws, seed).random()
         method = "cml" if estimator.method in ("ifm", "full") else estimator.method
         estimator = replace(estimator.only(estimate.candidate), method=method)
         simulated = []

@@ -13,22 +13,22 @@ _NAMES = ("location", "location_slope", "location_curve", "scale", "scale_slope"
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class BlockAnalysis:
     FELL_BACK: ClassVar[str] = "the trend or the local fit failed, so the constant model was used"
 
     tables: Floats
     constant: BlockFits
     final: BlockFits
-    """What gives the next block's law: the constant fit, one with trends, or the local one at the end."""
+    """The fit for the next block: the constant one, one with trends, or the local one at the end."""
     fell_back: Bools
     trends: tuple[int, ...] = ()
-    """The further coefficients to report."""
+    """The coefficients to report besides the location, the scale and xi."""
     bandwidths: Floats | None = None
     local_shape: bool = False
     chosen: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
-    def of_constant(cls, tables: Floats, fits: BlockFits) -> "Analysis":
+    def of_constant(cls, tables: Floats, fits: BlockFits) -> "BlockAnalysis":
         return cls(tables, fits, fits, np.zeros(len(tables), bool))
 
     @property
@@ -40,10 +40,10 @@ class Analysis:
         return np.hstack(self.final.at(np.array([1 + 1 / self.blocks])))
 
     def next_covariance(self) -> Floats:
-        """Of that row, for the first table."""
-        slopes = (np.arange(3)[:, None] == PARAMETER_OF) * (1 + 1 / self.blocks) ** DEGREE_OF
-        slopes[1] *= self.next_block()[0, 1] if self.final.log_scale[0] else 1.0
-        return np.asarray(slopes @ self.final.covariance[0] @ slopes.T)
+        """The covariance of the first table's `next_block`."""
+        jacobian = (np.arange(3)[:, None] == PARAMETER_OF) * (1 + 1 / self.blocks) ** DEGREE_OF
+        jacobian[1] *= self.next_block()[0, 1] if self.final.log_scale[0] else 1.0
+        return np.asarray(jacobian @ self.final.covariance[0] @ jacobian.T)
 
     def path(self) -> tuple[tuple[Floats, Floats, Floats], BlockFits]:
         """Each block's parameters, and the fit whose likelihood they have."""
@@ -52,11 +52,11 @@ class Analysis:
         return self.final.at(np.arange(1, self.blocks + 1) / self.blocks), self.final
 
     def _per_block(self, values: Floats) -> dict[str, Floats]:
-        """Slopes for one block, where the optimiser's are for the whole window."""
+        """By name, with slopes per block. The optimiser's slopes are per window."""
         named = {}
-        for each in sorted({LOCATION, SCALE, XI, *self.trends}):
-            named[_NAMES[each]] = values[:, each] / self.blocks ** DEGREE_OF[each]
-            if each == SCALE_SLOPE:
+        for term in sorted({LOCATION, SCALE, XI, *self.trends}):
+            named[_NAMES[term]] = values[:, term] / self.blocks ** DEGREE_OF[term]
+            if term == SCALE_SLOPE:
                 slope, logs = named["scale_slope"], self.final.log_scale
                 named |= {
                     "scale_slope": np.where(logs, 0.0, slope),
@@ -70,7 +70,7 @@ class Analysis:
         return named | self.chosen | ({"loglik": self.final.loglik} if self.bandwidths is None else {})
 
     def errors(self) -> dict[str, float]:
-        """For the first table."""
+        """The standard errors of the first table's `parameters`."""
         named = self._per_block(np.sqrt(np.diag(self.final.covariance[0]))[None])
         named["scale"] *= self.parameters()["scale"][0] if self.final.log_scale[0] else 1.0
-        return {name: float(each[0]) for name, each in named.items()}
+        return {name: float(error[0]) for name, error in named.items()}

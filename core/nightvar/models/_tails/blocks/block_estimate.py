@@ -12,9 +12,9 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import bool_as_int, is_whole
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.uniformity import Test
-from nightvar.models._base.intervals import Sampling, interval_columns
+from nightvar.models._base.intervals import IntervalOptions, interval_columns
 from nightvar.models._tails import l_moments
-from nightvar.models._tails.blocks.block_analysis import Analysis
+from nightvar.models._tails.blocks.block_analysis import BlockAnalysis
 from nightvar.models._tails.blocks.block_models import constant, likelihood_ratio
 from nightvar.models._tails.blocks.maxima import ljung_box
 from nightvar.models._tails.tail_fit import TailEstimate, plotting_positions
@@ -28,12 +28,15 @@ class BlockEstimate(TailEstimate):
     """A point is the next block's location, scale and shape. The extremal index counts as known."""
 
     def __init__(
-        self, analyse: Callable[[Floats], Analysis], found: Analysis, length: int, index: float
+        self, analyse: Callable[[Floats], BlockAnalysis], analysis: BlockAnalysis, length: int, index: float
     ) -> None:
-        super().__init__(found.next_block()[0], found.next_covariance())
-        self.analyse, self.found, self.length, self.days = analyse, found, length, length * index
+        super().__init__(analysis.next_block()[0], analysis.next_covariance())
+        self.analyse = analyse
+        self.analysis = analysis
+        self.length = length
+        self.days = length * index
 
-    def law(self, points: Floats) -> MaximumTail:
+    def distribution(self, points: Floats) -> MaximumTail:
         location, scale, xi = np.moveaxis(points, -1, 0)
         return MaximumTail(location, scale, xi, np.full_like(xi, self.days))
 
@@ -53,18 +56,18 @@ class BlockEstimate(TailEstimate):
 
     def daily_risk(self, level: float, days: int) -> tuple[Floats, Floats]:
         """Each day has its own block's parameters. The oldest days, which fill no block, have the first's."""
-        blocks = np.maximum(np.arange(-days, 0) // self.length + self.found.blocks, 0)
-        return self.risk(np.stack(self.found.path()[0], axis=-1)[0, blocks], level)
+        blocks = np.maximum(np.arange(-days, 0) // self.length + self.analysis.blocks, 0)
+        return self.risk(np.stack(self.analysis.path()[0], axis=-1)[0, blocks], level)
 
     def describe_extremes(self) -> str:
-        depth = np.isfinite(self.found.tables[0, 0]).sum()
+        depth = np.isfinite(self.analysis.tables[0, 0]).sum()
         largest = "largest loss" if depth == 1 else f"{depth} largest losses"
-        return f"the {largest} in each of {self.found.blocks:,} blocks of {self.length} days"
+        return f"the {largest} in each of {self.analysis.blocks:,} blocks of {self.length} days"
 
     def quantile_points(self) -> list[dict[str, Any]]:
-        location, scale, xi = (by_table[0] for by_table in self.found.path()[0])
+        location, scale, xi = (by_table[0] for by_table in self.analysis.path()[0])
         by_order = []
-        for order, losses in enumerate(self.found.tables[0].T, 1):
+        for order, losses in enumerate(self.analysis.tables[0].T, 1):
             kept = np.flatnonzero(np.isfinite(losses))
             probability = special.gammaincc(order, rate_above((losses - location) / scale, xi))[kept]
             empirical = plotting_positions(probability)
@@ -83,60 +86,71 @@ class BlockEstimate(TailEstimate):
         return by_order
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
-        return self.law(self.point[None]).quantile(random.random(size))
+        return self.distribution(self.point[None]).quantile(random.random(size))
 
     def _simulated(self, random: np.random.Generator, draws: int) -> Floats:
         """The k-th largest value of a block is its quantile map at the sum of k unit exponentials."""
-        (location, scale, xi), tables = (each[0, :, None] for each in self.found.path()[0]), self.found.tables
+        location, scale, xi = (by_table[0, :, None] for by_table in self.analysis.path()[0])
+        tables = self.analysis.tables
         rates = np.cumsum(random.exponential(size=(draws, *tables.shape[1:])), axis=2)
         return np.where(np.isnan(tables), np.nan, location + scale * growth(rates, xi))
 
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
-        if self.found.final is not self.found.constant:
+        if self.analysis.final is not self.analysis.constant:
             return self.analyse(self._simulated(random, draws)).next_block()
-        return self.analyse(random.choice(self.found.tables[0], (draws, self.found.blocks))).next_block()
+        return self.analyse(
+            random.choice(self.analysis.tables[0], (draws, self.analysis.blocks))
+        ).next_block()
 
     def uniforms(self) -> Floats:
-        return np.asarray(_uniforms(self.found)[0])
+        return np.asarray(_uniforms(self.analysis)[0])
 
     def simulated_uniforms(self, random: np.random.Generator, draws: int) -> Floats:
         return _uniforms(self.analyse(self._simulated(random, draws)))
 
-    def own_tests(self) -> list[Test]:
-        found, maxima = self.found, self.found.tables[:, :, 0]
-        hosking = -l_moments.of_maxima(maxima, None)[2] * math.sqrt(found.blocks / _GUMBEL_VARIANCE)
+    def parameter_tests(self) -> list[Test]:
+        analysis = self.analysis
+        maxima = analysis.tables[:, :, 0]
+        hosking = -l_moments.of_maxima(maxima, None)[2] * math.sqrt(analysis.blocks / _GUMBEL_VARIANCE)
         tests = [
             (
                 "gumbel",
-                *likelihood_ratio(constant(found.tables, None), constant(found.tables, 0.0)),
+                *likelihood_ratio(constant(analysis.tables, None), constant(analysis.tables, 0.0)),
                 "xi is 0",
             ),
             ("hosking", hosking, special.ndtr(-np.abs(hosking)), "xi is 0, one-sided"),
             ("ljung_box", *ljung_box(maxima), "the maxima are uncorrelated"),
         ]
-        if (described := found.path()[1]).estimated[0] > found.constant.estimated[0]:
+        if (described := analysis.path()[1]).estimated[0] > analysis.constant.estimated[0]:
             tests.append(
-                ("constant", *likelihood_ratio(described, found.constant), "the parameters are constant")
+                ("constant", *likelihood_ratio(described, analysis.constant), "the parameters are constant")
             )
         return [Test(name, statistic[0], p_value[0], null) for name, statistic, p_value, null in tests]
 
-    def path(self, level: float, sampling: Sampling, keep_ranks: bool) -> pd.DataFrame:
-        tables, observed = self._simulated(sampling.random(), sampling.draws), self.found.tables
+    def path(self, level: float, options: IntervalOptions, keep_ranks: bool) -> pd.DataFrame:
+        tables = self._simulated(options.random(), options.draws)
+        observed = self.analysis.tables
         if keep_ranks:
             maxima = np.sort(tables[:, :, 0], axis=1)[:, np.argsort(np.argsort(observed[0, :, 0]))]
             tables[:, :, 0], tables[:, :, 1:] = maxima, observed[:, :, 1:]
             tables = -np.sort(-tables, axis=2)
-        fitted, replicates = (self._by_block(each, level) for each in (self.found, self.analyse(tables)))
+        fitted = self._by_block(self.analysis, level)
+        replicates = self._by_block(self.analyse(tables), level)
         columns = {"maximum": observed[0, :, 0]}
         for name, values in fitted.items():
-            columns |= interval_columns(name, [values[0], *sampling.spread(replicates[name])])
-        return pd.DataFrame(columns, pd.RangeIndex(1, self.found.blocks + 1, name="block"))
+            columns |= interval_columns(name, [values[0], *options.spread(replicates[name])])
+        return pd.DataFrame(columns, pd.RangeIndex(1, self.analysis.blocks + 1, name="block"))
 
-    def _by_block(self, analysis: Analysis, level: float) -> dict[str, Floats]:
-        law = self.law(np.stack(analysis.path()[0], axis=-1))
-        return {"location": law.location, "scale": law.scale, "xi": law.xi, "var": law.quantile(1 - level)}
+    def _by_block(self, analysis: BlockAnalysis, level: float) -> dict[str, Floats]:
+        tail = self.distribution(np.stack(analysis.path()[0], axis=-1))
+        return {
+            "location": tail.location,
+            "scale": tail.scale,
+            "xi": tail.xi,
+            "var": tail.quantile(1 - level),
+        }
 
 
-def _uniforms(analysis: Analysis) -> Floats:
+def _uniforms(analysis: BlockAnalysis) -> Floats:
     location, scale, xi = analysis.path()[0]
     return np.exp(-rate_above((analysis.tables[:, :, 0] - location) / scale, xi))

@@ -1,4 +1,4 @@
-"""The laws of a block's largest values: constant, with trends in time, or local (Rubem, 2006)."""
+"""The distributions of a block's largest values: constant, with trends in time, or local (Rubem, 2006)."""
 
 from dataclasses import dataclass, fields, replace
 from itertools import product
@@ -20,7 +20,7 @@ from nightvar.models._tails.likelihood import (
     SCALE_SLOPE,
     XI,
     XI_SLOPE,
-    Form,
+    LikelihoodForm,
     block_logliks,
     covariances,
     maximise,
@@ -54,28 +54,30 @@ class BlockFits:
     def at(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Location, scale and shape: tables x times, where the window runs from 0 to 1."""
         terms = self.coefficients[:, :, None] * times ** DEGREE_OF[:, None]
-        location, scale, xi = (terms[:, each == PARAMETER_OF].sum(axis=1) for each in range(3))
+        location, scale, xi = (terms[:, parameter == PARAMETER_OF].sum(axis=1) for parameter in range(3))
         return location, np.where(self.log_scale[:, None], np.exp(scale), scale), xi
 
     def unless(self, where: Bools, other: "BlockFits") -> "BlockFits":
-        """These fits, with `other`'s in their place where it says so."""
-        pairs = ((getattr(other, each.name), getattr(self, each.name)) for each in fields(self))
+        """These fits, with those of `other` for the tables that `where` marks."""
+        pairs = ((getattr(other, field.name), getattr(self, field.name)) for field in fields(self))
         return BlockFits(*(np.where(where, theirs.T, ours.T).T for theirs, ours in pairs))
 
 
-def _climb(tables: Floats, which: Ints, weights: Floats, starts: Floats, form: Form) -> BlockFits:
-    found = maximise(np.ascontiguousarray(tables), which, np.ascontiguousarray(weights), starts, form)
+def _maximised(
+    tables: Floats, which: Ints, weights: Floats, starts: Floats, form: LikelihoodForm
+) -> BlockFits:
+    optima = maximise(np.ascontiguousarray(tables), which, np.ascontiguousarray(weights), starts, form)
     covariance = np.zeros((which.size, COEFFICIENTS, COEFFICIENTS))
-    covariance[:, form.free[:, None], form.free] = covariances(found.information)
-    found.coefficients[np.isnan(found.loglik)] = np.nan
-    each = np.ones(which.size)
+    covariance[:, form.free[:, None], form.free] = covariances(optima.information)
+    optima.coefficients[np.isnan(optima.loglik)] = np.nan
+    ones = np.ones(which.size)
     return BlockFits(
-        found.coefficients, covariance, each == form.log_scale, found.loglik, each * form.free.size
+        optima.coefficients, covariance, ones == form.log_scale, optima.loglik, ones * form.free.size
     )
 
 
-def _unweighted(tables: Floats, starts: Floats, form: Form) -> BlockFits:
-    return _climb(tables, np.arange(len(tables)), np.ones(tables.shape[:2]), starts, form)
+def _unweighted(tables: Floats, starts: Floats, form: LikelihoodForm) -> BlockFits:
+    return _maximised(tables, np.arange(len(tables)), np.ones(tables.shape[:2]), starts, form)
 
 
 def _constant_terms(xi: float | None) -> list[int]:
@@ -83,10 +85,12 @@ def _constant_terms(xi: float | None) -> list[int]:
 
 
 def by_l_moments(tables: Floats, xi: float | None) -> BlockFits:
-    count, (location, scale, shape) = len(tables), l_moments.of_maxima(tables[:, :, 0], xi)
+    count = len(tables)
+    location, scale, shape = l_moments.of_maxima(tables[:, :, 0], xi)
     coefficients = np.zeros((count, COEFFICIENTS))
     coefficients[:, [LOCATION, SCALE, XI]] = np.column_stack([location, np.log(scale), shape])
-    unknown, size = np.full((count, COEFFICIENTS, COEFFICIENTS), np.nan), len(_constant_terms(xi))
+    unknown = np.full((count, COEFFICIENTS, COEFFICIENTS), np.nan)
+    size = len(_constant_terms(xi))
     return BlockFits(
         coefficients, unknown, np.ones(count, bool), np.full(count, np.nan), np.full(count, size)
     )
@@ -96,23 +100,23 @@ def constant(tables: Floats, xi: float | None) -> BlockFits:
     starts = by_l_moments(tables, xi).coefficients
     starts[:, XI] = np.clip(starts[:, XI], -0.5, 0.9) if xi is None else xi
     # The support must hold every value, with room to spare.
-    reach = np.fmax.reduce(
+    least_scale = np.fmax.reduce(
         -starts[:, XI, None, None] * (tables - starts[:, LOCATION, None, None]), axis=(1, 2)
     )
-    starts[:, SCALE] = np.log(np.maximum(np.exp(starts[:, SCALE]), 1.25 * reach))
-    return _unweighted(tables, starts, Form(np.array(_constant_terms(xi))))
+    starts[:, SCALE] = np.log(np.maximum(np.exp(starts[:, SCALE]), 1.25 * least_scale))
+    return _unweighted(tables, starts, LikelihoodForm(np.array(_constant_terms(xi))))
 
 
 def stable_depth(tables: Floats, xi: float | None) -> Ints:
     """The largest r up to which every fit's 99% interval for the location holds that of the maxima."""
     anchor = constant(tables[:, :, :1], xi).coefficients[:, LOCATION]
-    depth, still = np.ones(len(tables), np.int64), np.arange(len(tables))
+    depth, stable = np.ones(len(tables), np.int64), np.arange(len(tables))
     for r in range(2, tables.shape[2] + 1):
-        fits = constant(tables[still, :, :r], xi)
-        distance = np.abs(fits.coefficients[:, LOCATION] - anchor[still])
-        still = still[distance <= special.ndtri(0.995) * np.sqrt(fits.covariance[:, LOCATION, LOCATION])]
-        depth[still] = r
-        if not still.size:
+        fits = constant(tables[stable, :, :r], xi)
+        distance = np.abs(fits.coefficients[:, LOCATION] - anchor[stable])
+        stable = stable[distance <= special.ndtri(0.995) * np.sqrt(fits.covariance[:, LOCATION, LOCATION])]
+        depth[stable] = r
+        if not stable.size:
             break
     return depth
 
@@ -128,7 +132,7 @@ def trending(
     starts = base.coefficients.copy()
     if scale == "linear":
         starts[:, SCALE] = np.exp(starts[:, SCALE])
-    return _unweighted(tables, starts, Form(np.array(sorted(free)), log_scale=scale != "linear"))
+    return _unweighted(tables, starts, LikelihoodForm(np.array(sorted(free)), log_scale=scale != "linear"))
 
 
 def best_trend(tables: Floats, base: BlockFits, xi: float | None) -> BlockFits:
@@ -146,20 +150,23 @@ def likelihood_ratio(full: BlockFits, restricted: BlockFits) -> tuple[Floats, Fl
 
 
 def _kernel_weights(blocks: int, centres: Ints, bandwidths: Floats) -> Floats:
-    """Tables x centres x blocks. Remote blocks are dropped, or their support would still bind."""
+    """Tables x centres x blocks.
+
+    Remote blocks get a weight of 0. With any other, the fit's support would still have to hold their values.
+    """
     weights = np.exp(-0.5 * ((np.arange(blocks) - centres[:, None]) / bandwidths[:, None, None]) ** 2)
     return np.where(weights < _LEAST_WEIGHT, 0.0, weights)
 
 
-def _local_form(local_shape: bool) -> Form:
-    return Form(np.array([LOCATION, SCALE] + [XI] * local_shape))
+def _local_form(local_shape: bool) -> LikelihoodForm:
+    return LikelihoodForm(np.array([LOCATION, SCALE] + [XI] * local_shape))
 
 
 def local_ahead(tables: Floats, base: BlockFits, bandwidths: Floats, local_shape: bool) -> BlockFits:
-    """For the next block, from those before it."""
+    """The local fit for the next block, from the blocks before it."""
     blocks = tables.shape[1]
     weights = _kernel_weights(blocks, np.array([blocks]), bandwidths)[:, 0]
-    fits = _climb(tables, np.arange(len(tables)), weights, base.coefficients, _local_form(local_shape))
+    fits = _maximised(tables, np.arange(len(tables)), weights, base.coefficients, _local_form(local_shape))
     # The sandwich of a weighted likelihood, where all blocks are equally informative.
     covariance = fits.covariance * ((weights**2).sum(axis=1) / weights.sum(axis=1))[:, None, None]
     if not local_shape:
@@ -172,24 +179,27 @@ def local_paths(
 ) -> tuple[tuple[Floats, Floats, Floats], BlockFits]:
     """Each block's parameters, from the blocks on both sides, and `base` with the likelihood of those."""
     count, blocks, depth = tables.shape
-    form, tables = _local_form(local_shape), np.ascontiguousarray(tables)
+    form = _local_form(local_shape)
+    tables = np.ascontiguousarray(tables)
     coefficients, smoothing = np.empty((count, blocks, COEFFICIENTS)), np.empty(count)
     for i in range(count):
         weights = _kernel_weights(blocks, np.arange(blocks), bandwidths[i : i + 1])[0]
-        found = maximise(
+        optima = maximise(
             tables, np.full(blocks, i), weights, np.tile(base.coefficients[i], (blocks, 1)), form
         )
-        coefficients[i] = np.where(np.isnan(found.loglik)[:, None], np.nan, found.coefficients)
+        coefficients[i] = np.where(np.isnan(optima.loglik)[:, None], np.nan, optima.coefficients)
         smoothing[i] = (1 / weights.sum(axis=1)).sum()
     path = coefficients[:, :, LOCATION], np.exp(coefficients[:, :, SCALE]), coefficients[:, :, XI]
-    loglik = block_logliks(tables.reshape(-1, depth), *(each.flatten() for each in path)).reshape(count, -1)
+    loglik = block_logliks(tables.reshape(-1, depth), *(parameter.flatten() for parameter in path)).reshape(
+        count, -1
+    )
     estimated = base.estimated + form.free.size * (smoothing - 1)
     return path, replace(base, loglik=loglik.sum(axis=1), estimated=estimated)
 
 
 def best_bandwidth(tables: Floats, base: BlockFits, local_shape: bool) -> Floats:
-    """By AIC. The widest where none could be fitted."""
+    """The bandwidth with the lowest AIC, or the widest where none could be fitted."""
     widest_first = np.array(BANDWIDTHS[::-1], np.float64)
-    fits = [local_paths(tables, base, np.full(len(tables), each), local_shape)[1] for each in widest_first]
-    scores = np.nan_to_num([each.loglik - each.estimated for each in fits], nan=-np.inf)
+    fits = [local_paths(tables, base, np.full(len(tables), width), local_shape)[1] for width in widest_first]
+    scores = np.nan_to_num([fit.loglik - fit.estimated for fit in fits], nan=-np.inf)
     return np.asarray(widest_first[scores.argmax(axis=0)])

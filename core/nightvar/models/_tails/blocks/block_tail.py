@@ -13,7 +13,7 @@ from nightvar._base.statuses import Statuses
 from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Tail
 from nightvar.models._base.residuals import FittedTail, Residuals
-from nightvar.models._tails.blocks.block_analysis import Analysis
+from nightvar.models._tails.blocks.block_analysis import BlockAnalysis
 from nightvar.models._tails.blocks.block_estimate import BlockEstimate
 from nightvar.models._tails.blocks.maxima import LEAST_BLOCKS, block_tables, ljung_box
 from nightvar.models._tails.clusters import Estimator, extremal_index
@@ -65,11 +65,11 @@ class BlockTail(Tail, ABC):
         return 1
 
     @abstractmethod
-    def analyse(self, tables: Floats) -> Analysis:
+    def analyse(self, tables: Floats) -> BlockAnalysis:
         """`tables` is samples x blocks x depth."""
 
-    def settled(self, analysis: Analysis) -> "BlockTail":
-        """With what was chosen for this one table held fixed."""
+    def settled(self, analysis: BlockAnalysis) -> "BlockTail":
+        """A copy with each automatic option fixed at what `analysis` chose, for refits to resamples."""
         return self
 
     def least_window(self, level: float) -> int:
@@ -103,7 +103,7 @@ class BlockTail(Tail, ABC):
         statuses.mark(undecided, "boundary", _DEPENDENT)
         return lengths
 
-    def _index(self, days: Residuals, sign: float, length: int) -> Floats:
+    def _extremal_indices(self, days: Residuals, sign: float, length: int) -> Floats:
         if not isinstance(self.extremal_index, str):
             return np.full(days.starts.size, self.extremal_index or 1.0)
         return extremal_index(
@@ -112,31 +112,34 @@ class BlockTail(Tail, ABC):
 
     def _one_side(self, samples: Residuals, sign: float) -> OneSide:
         count = samples.starts.size
-        statuses, parameters = Statuses.all_ok(count), dict[str, Floats]()
+        statuses = Statuses.all_ok(count)
+        parameters: dict[str, Floats] = {}
         lengths = self._lengths(samples, sign, statuses)
-        (location, scale, xi, index), fell_back = np.full((4, count), np.nan), np.zeros(count, bool)
+        location, scale, xi, index = np.full((4, count), np.nan)
+        fell_back = np.zeros(count, bool)
         for length in map(int, np.unique(lengths)):
             for which, days in self._blocked(samples, np.flatnonzero(lengths == length), length):
                 tables = _tables(days, sign, length, self.depth)
                 new, position = distinct(tables)
                 analysis = self.analyse(tables[new])
                 location[which], scale[which], xi[which] = analysis.next_block()[position].T
-                index[which], fell_back[which] = self._index(days, sign, length), analysis.fell_back[position]
+                index[which] = self._extremal_indices(days, sign, length)
+                fell_back[which] = analysis.fell_back[position]
                 for name, values in analysis.parameters().items():
                     parameters.setdefault(name, np.full(count, np.nan))[which] = values[position]
         parameters |= {"block": lengths.astype(np.float64)} if self.block == "auto" else {}
         parameters |= {"extremal_index": index} if self.extremal_index else {}
         statuses.mark(np.isnan(index), "failed", "no loss exceeds the thresholds of the extremal index")
-        statuses.mark(fell_back, "boundary", Analysis.FELL_BACK)
+        statuses.mark(fell_back, "boundary", BlockAnalysis.FELL_BACK)
         return OneSide(MaximumTail(location, scale, xi, lengths * index), statuses, parameters)
 
     def fit(self, sample: Floats, side: Side) -> TailFit:
         samples, sign = Residuals.of_rows(sample[None]), loss_sign(side)
-        found = self._one_side(samples, sign)
-        length = int(found.parameters["block"][0]) if self.block == "auto" else self.block
+        fitted = self._one_side(samples, sign)
+        length = int(fitted.parameters["block"][0]) if self.block == "auto" else self.block
         ((_, days),) = self._blocked(samples, np.zeros(1, np.int64), length)
         analysis = self.analyse(_tables(days, sign, length, self.depth))
-        return self._with_errors(found, analysis, length, sample.size)
+        return self._with_errors(fitted, analysis, length, sample.size)
 
     def fit_table(self, losses: Floats) -> TailFit:
         """From a row of extremes for each block. A row may have blanks, and so hold fewer."""
@@ -151,20 +154,21 @@ class BlockTail(Tail, ABC):
             )
         if (bad := np.isinf(losses).any(axis=1) | np.isnan(tables[0, :, 0])).any():
             raise InputError(f"Row {np.argmax(bad) + 1} of the table is empty, or holds an infinite value.")
-        analysis, statuses = self.analyse(tables), Statuses.all_ok(1)
+        analysis = self.analyse(tables)
+        statuses = Statuses.all_ok(1)
         if analysis.tables.shape[2] < self.depth and "r" not in analysis.chosen:
             raise InputError(f"{self.name} needs {self.depth} values of each block, not {losses.shape[1]}.")
-        statuses.mark(analysis.fell_back, "boundary", Analysis.FELL_BACK)
+        statuses.mark(analysis.fell_back, "boundary", BlockAnalysis.FELL_BACK)
         location, scale, xi = analysis.next_block().T
-        law = MaximumTail(location, scale, xi, np.array([self.block * (self.extremal_index or 1.0)]))
+        tail = MaximumTail(location, scale, xi, np.array([self.block * (self.extremal_index or 1.0)]))
         return self._with_errors(
-            OneSide(law, statuses, analysis.parameters()), analysis, self.block, len(losses) * self.block
+            OneSide(tail, statuses, analysis.parameters()), analysis, self.block, len(losses) * self.block
         )
 
-    def _with_errors(self, side: OneSide, analysis: Analysis, length: int, days: int) -> TailFit:
-        assert isinstance(side.law, MaximumTail)
+    def _with_errors(self, side: OneSide, analysis: BlockAnalysis, length: int, days: int) -> TailFit:
+        assert isinstance(side.distribution, MaximumTail)
         estimate = BlockEstimate(
-            self.settled(analysis).analyse, analysis, length, float(side.law.days[0]) / length
+            self.settled(analysis).analyse, analysis, length, float(side.distribution.days[0]) / length
         )
         _, described = analysis.path()
         side.parameters["loglik"] = described.loglik

@@ -17,7 +17,8 @@ def block_tables(values: Floats, stops: Ints, sign: float, blocks: int, length: 
     tables = np.full((stops.size, blocks, depth), -np.inf)
     for i in range(stops.size):
         for block in range(blocks):
-            first, top = stops[i] - (blocks - block) * length, tables[i, block]
+            first = stops[i] - (blocks - block) * length
+            top = tables[i, block]
             if depth == 1:
                 highest = -np.inf
                 for t in range(first, first + length):

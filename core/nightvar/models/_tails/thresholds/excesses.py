@@ -10,7 +10,15 @@ from nightvar._numerics.stats.order_statistics import largest
 from nightvar.models._base.residuals import Residuals
 from nightvar.models._tails import l_moments
 from nightvar.models._tails.clusters import cluster_peaks, count_above
-from nightvar.models._tails.likelihood import COEFFICIENTS, SCALE, XI, Form, Maxima, distinct, maximise
+from nightvar.models._tails.likelihood import (
+    COEFFICIENTS,
+    SCALE,
+    XI,
+    LikelihoodForm,
+    Optima,
+    distinct,
+    maximise,
+)
 
 LEAST_EXCESSES = 10
 
@@ -32,13 +40,14 @@ class Excesses:
 
     def peaks(self, samples: Residuals, sign: float, run: int) -> "Excesses":
         """The largest of each cluster."""
-        floors, most = self.thresholds + _TIE * np.abs(self.thresholds), self.table.shape[1]
+        floors = self.thresholds + _TIE * np.abs(self.thresholds)
+        most = self.table.shape[1]
         peaks = cluster_peaks(samples.values, samples.starts, samples.stops, sign, floors, run, most)
         return Excesses(self.thresholds, _above(-np.sort(-peaks, axis=1), self.thresholds), 0 * self.tied)
 
 
 def tail_sizes(samples: Residuals, share: float) -> Ints:
-    """Rounded up, so that the level 1 - share lies inside the tail."""
+    """The number of values in each sample's tail, rounded up so that the level 1 - share lies inside."""
     exact = tail_share(round(1 - share, 9))
     return -(-(samples.stops - samples.starts) * exact.numerator // exact.denominator)
 
@@ -70,7 +79,7 @@ def hill_curve(descending: Floats) -> Floats:
     return np.asarray(np.cumsum(logs[:, :-1], axis=1) / np.arange(1, logs.shape[1]) - logs[:, 1:])
 
 
-def maximise_pareto(table: Floats, xi: float | None) -> Maxima:
+def maximise_pareto(table: Floats, xi: float | None) -> Optima:
     """Rows that equal the one before are not fitted again."""
     new, position = distinct(table)
     scale, shape = l_moments.of_excesses(table[new], None)
@@ -81,7 +90,7 @@ def maximise_pareto(table: Floats, xi: float | None) -> Maxima:
     start[:, SCALE] = np.log(
         np.maximum(mean * np.maximum(1 - start[:, XI], 0.1), -1.1 * start[:, XI] * table[new, 0])
     )
-    form = Form(np.array([SCALE, XI] if xi is None else [SCALE]), in_blocks=False)
-    found = maximise(np.ascontiguousarray(table[:, None]), new, np.ones((new.size, 1)), start, form)
-    found.coefficients[np.isnan(found.loglik)] = np.nan
-    return Maxima(*(each[position] for each in found))
+    form = LikelihoodForm(np.array([SCALE, XI] if xi is None else [SCALE]), in_blocks=False)
+    optima = maximise(np.ascontiguousarray(table[:, None]), new, np.ones((new.size, 1)), start, form)
+    optima.coefficients[np.isnan(optima.loglik)] = np.nan
+    return Optima(*(column[position] for column in optima))

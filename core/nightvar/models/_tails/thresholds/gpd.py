@@ -34,7 +34,42 @@ from nightvar.models._tails.thresholds.threshold_tail import (
 @register
 @dataclass(frozen=True)
 class Gpd(ThresholdTail):
-    """The generalised Pareto law of the losses beyond a threshold: a share of the window, or a value."""
+    """The generalised Pareto distribution of losses beyond a threshold: a share of the window, or a value.
+
+        P(L > x) = rate * (1 + xi * ((x - u) / scale)**g)**(-1 / xi)
+
+    L is the loss, or after a volatility the standardised loss. u is the threshold, x lies above it, and
+    rate is the share of days beyond it. g is 1 unless `modified`. Each side has its own fit, and between
+    the two tails the distribution is the empirical one.
+
+    Parameters
+    ----------
+    tail
+        The share of the window that lies above the threshold, up to 0.5.
+    threshold
+        The value of u, in place of `tail`.
+    method
+        ``ml`` for maximum likelihood, or ``lmoments``.
+    xi
+        A fixed shape. With 0 the tail is exponential.
+    decluster, run
+        Fit only the largest loss of each cluster. A cluster ends after `run` days below the threshold.
+    modified
+        Estimate the power g too.
+
+    References
+    ----------
+    Davison and Smith (1990). McNeil and Frey (2000) for the fit to a filter's residuals, and Mendes (2015)
+    for the modified form.
+
+    Examples
+    --------
+    >>> fit = nightvar.fit(returns, "gpd(tail=0.1)")
+    >>> fit.params.round(3).to_dict()
+    {'threshold': 0.007, 'scale': 0.004, 'xi': 0.188, 'excesses': 103.0}
+    >>> fit.return_levels([250, 1000])["loss"].round(3).to_dict()
+    {250.0: 0.025, 1000.0: 0.037}
+    """
 
     name = "gpd"
     source = "Davison and Smith (1990); McNeil and Frey (2000)"
@@ -64,7 +99,7 @@ class Gpd(ThresholdTail):
         return super().least_level() if self.threshold is None else 0.0
 
     def excesses(self, samples: Residuals, sign: float) -> tuple[Excesses, dict[str, Floats]]:
-        """Those to fit, and the extremal index if they are the peaks of clusters."""
+        """The excesses to fit, and with `decluster` the extremal index."""
         if self.threshold is None:
             every = excesses_by_share(samples, sign, self.tail)
         else:
@@ -80,36 +115,41 @@ class Gpd(ThresholdTail):
             return _modified(table)
         if self.method == "lmoments":
             return dict(zip(("scale", "xi"), l_moments.of_excesses(table, self.xi), strict=True))
-        found = maximise_pareto(table, self.xi)
-        scale, xi = np.exp(found.coefficients[:, SCALE]), found.coefficients[:, XI]
-        return {"scale": scale, "xi": xi, "loglik": found.loglik}
+        optima = maximise_pareto(table, self.xi)
+        scale, xi = np.exp(optima.coefficients[:, SCALE]), optima.coefficients[:, XI]
+        return {"scale": scale, "xi": xi, "loglik": optima.loglik}
 
     def one_side(self, samples: Residuals, sign: float) -> OneSide:
         excesses, index = self.excesses(samples, sign)
-        found, statuses = self.estimates(excesses.table), Statuses.all_ok(excesses.thresholds.size)
+        estimates = self.estimates(excesses.table)
+        statuses = Statuses.all_ok(excesses.thresholds.size)
         if self.modified:
             few = f"the tail has fewer than {LEAST_SAMPLE} excesses"
             statuses.mark(excesses.counts < LEAST_SAMPLE, "failed", few)
-            statuses.mark(found.pop("on_bound") == 1, "boundary", "g or xi is at its bound")
-        side = pareto_side(samples, excesses, found["scale"], found["xi"], statuses, found.get("g"))
-        side.parameters.update(index | found)
+            statuses.mark(estimates.pop("on_bound") == 1, "boundary", "g or xi is at its bound")
+        side = pareto_side(
+            samples, excesses, estimates["scale"], estimates["xi"], statuses, estimates.get("g")
+        )
+        side.parameters.update(index | estimates)
         return side
 
     def _covariance(self, table: Floats, scale: float) -> Floats:
         if self.modified:
             fit = _modified_fit(table[0])
             return fit.covariance if fit else np.full((3, 3), np.nan)
-        covariance, free = np.full((2, 2), 0.0 if self.method == "ml" else np.nan), 1 + (self.xi is None)
+        covariance = np.full((2, 2), 0.0 if self.method == "ml" else np.nan)
+        free = 2 if self.xi is None else 1
         covariance[:free, :free] += covariances(maximise_pareto(table, self.xi).information)[0]
         return np.asarray(covariance * np.outer([scale, 1.0], [scale, 1.0]))
 
     def fit(self, sample: Floats, side: Side) -> TailFit:
         samples, sign = Residuals.of_rows(sample[None]), loss_sign(side)
-        found, table = self.one_side(samples, sign), self.excesses(samples, sign)[0].table
-        covariance = self._covariance(table, found.law.scale[0])
+        fitted = self.one_side(samples, sign)
+        table = self.excesses(samples, sign)[0].table
+        covariance = self._covariance(table, fitted.distribution.scale[0])
         errors = dict(zip(("scale", "xi", "g"), np.sqrt(np.diag(covariance)), strict=False))
-        estimate = _OfGpd(self, sign * sample, table[0], found, covariance)
-        return TailFit.of(found, errors, sample.size, len(covariance) - (self.xi is not None), estimate)
+        estimate = _GpdEstimate(self, sign * sample, table[0], fitted, covariance)
+        return TailFit.of(fitted, errors, sample.size, len(covariance) - (self.xi is not None), estimate)
 
 
 def _modified_fit(row: Floats) -> MgpdFit | None:
@@ -124,11 +164,17 @@ def _modified(table: Floats) -> dict[str, Floats]:
     rows = np.full((new.size, 5), np.nan)
     for row, fit in zip(rows, map(_modified_fit, table[new]), strict=True):
         if fit:
-            row[:] = fit.law.scale, fit.law.xi, fit.law.g, fit.loglik, bool(fit.boundary)
+            row[:] = (
+                fit.distribution.scale,
+                fit.distribution.xi,
+                fit.distribution.g,
+                fit.loglik,
+                bool(fit.boundary),
+            )
     return dict(zip(("scale", "xi", "g", "loglik", "on_bound"), rows[position].T, strict=True))
 
 
-class _OfGpd(ParetoEstimate):
+class _GpdEstimate(ParetoEstimate):
     def __init__(
         self, part: Gpd, sample: Floats, excesses: Floats, side: OneSide, covariance: Floats
     ) -> None:
@@ -137,17 +183,19 @@ class _OfGpd(ParetoEstimate):
 
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
         table = -np.sort(-random.choice(self.excesses, (draws, self.excesses.size)), axis=1)
-        found = self.part.estimates(table)
+        estimates = self.part.estimates(table)
         rates = random.binomial(self.sample.size, self.point[3], draws) / self.sample.size
-        power = [found["g"]] if self.part.modified else []
-        return np.column_stack([np.full(draws, self.point[0]), found["scale"], found["xi"], rates, *power])
+        power = [estimates["g"]] if self.part.modified else []
+        return np.column_stack(
+            [np.full(draws, self.point[0]), estimates["scale"], estimates["xi"], rates, *power]
+        )
 
     def simulated_uniforms(self, random: np.random.Generator, draws: int) -> Floats:
         table = self.simulated_excesses(random, draws)
-        found = self.part.estimates(table)
-        return pareto_uniforms(table, found["scale"], found["xi"], found.get("g"))
+        estimates = self.part.estimates(table)
+        return pareto_uniforms(table, estimates["scale"], estimates["xi"], estimates.get("g"))
 
-    def own_tests(self) -> list[Test]:
+    def parameter_tests(self) -> list[Test]:
         if self.part.modified:
             statistic = fit_mgpd(self.excesses, "excesses").lr_stat
             return [Test("gpd", statistic, float(special.chdtrc(1, statistic)), "g is 1")]

@@ -38,7 +38,35 @@ _WEIGHTS = {"ols": 0.0, "wls": 1.0, "inverse_wls": -1.0}
 @register
 @dataclass(frozen=True)
 class Hill(ThresholdTail):
-    """A power law beyond a threshold, by Hill's estimator; a correction regresses its bias away."""
+    """A power law beyond a threshold, by Hill's estimator; a correction regresses its bias away.
+
+        P(L > x) = (k / n) * (x / u)**(-1 / xi)
+        xi = mean(log(L[i] / u) for i = 1, ..., k)
+
+    L[1] >= L[2] >= ... are the n losses, or after a volatility the standardised ones. The threshold u is
+    L[k + 1], and x lies above it. Each side has its own fit.
+
+    Parameters
+    ----------
+    tail
+        k / n, up to 0.5.
+    correction
+        Regress the estimates for k = 1, 2, ... on k, and take the intercept for xi. ``ols`` weights them
+        equally, ``wls`` by k and ``inverse_wls`` by 1 / k. ``mm`` is a robust regression.
+    depth
+        The largest k / n in that regression.
+
+    References
+    ----------
+    Hill (1975). Huisman, Koedijk, Kool and Palm (2001) for the correction.
+
+    Examples
+    --------
+    >>> nightvar.fit(returns, "hill").params.round(2)["xi"].item()
+    0.41
+    >>> nightvar.fit(returns, "hill(correction=wls)").params.round(2)["xi"].item()
+    0.3
+    """
 
     name = "hill"
     source = "Hill (1975); Huisman, Koedijk, Kool and Palm (2001)"
@@ -61,18 +89,17 @@ class Hill(ThresholdTail):
 
     def one_side(self, samples: Residuals, sign: float) -> OneSide:
         excesses = excesses_by_share(samples, sign, self.tail)
-        xi = _plain(excesses) if self.correction == "none" else self._corrected(samples, sign)
-        statuses, no_loss = (
-            Statuses.all_ok(xi.size),
-            ~(excesses.thresholds > 0) | (np.isnan(xi) & (excesses.counts > 0)),
-        )
+        xi = _uncorrected(excesses) if self.correction == "none" else self._corrected(samples, sign)
+        statuses = Statuses.all_ok(xi.size)
+        no_loss = ~(excesses.thresholds > 0) | (np.isnan(xi) & (excesses.counts > 0))
         statuses.mark(no_loss, "failed", "Hill's estimator reaches values that are no loss")
         statuses.mark(xi < 0, "failed", "the corrected shape is negative, which no power law has")
-        # A power law is the generalised Pareto law whose scale is xi times its threshold.
+        # A power law is the generalised Pareto distribution whose scale is xi times its threshold.
         return pareto_side(samples, excesses, xi * excesses.thresholds, xi, statuses)
 
     def _corrected(self, samples: Residuals, sign: float) -> Floats:
-        sizes, xi = tail_sizes(samples, self.depth), np.empty(samples.starts.size)
+        sizes = tail_sizes(samples, self.depth)
+        xi = np.empty(samples.starts.size)
         for size in np.unique(sizes):
             same = sizes == size
             top = largest(samples.values, samples.starts[same], samples.stops[same], sign, int(size) + 1)
@@ -83,7 +110,7 @@ class Hill(ThresholdTail):
     def _intercepts(self, curves: Floats) -> Floats:
         if self.correction == "mm":
             return np.array(
-                [biweight_intercept(each) if np.isfinite(each).all() else np.nan for each in curves]
+                [biweight_intercept(curve) if np.isfinite(curve).all() else np.nan for curve in curves]
             )
         k = np.arange(1.0, curves.shape[1] + 1)
         root = k ** (_WEIGHTS[self.correction] / 2)
@@ -93,21 +120,24 @@ class Hill(ThresholdTail):
 
     def fit(self, sample: Floats, side: Side) -> TailFit:
         samples, sign = Residuals.of_rows(sample[None]), loss_sign(side)
-        found, excesses = self.one_side(samples, sign), excesses_by_share(samples, sign, self.tail)
-        # The points of the regression are correlated, so its errors would be wrong.
-        error = found.law.xi[0] / np.sqrt(excesses.counts[0]) if self.correction == "none" else np.nan
+        fitted = self.one_side(samples, sign)
+        excesses = excesses_by_share(samples, sign, self.tail)
+        # A correction has no standard error: it regresses estimates that are correlated with each other.
+        error = (
+            fitted.distribution.xi[0] / np.sqrt(excesses.counts[0]) if self.correction == "none" else np.nan
+        )
         errors = np.array([excesses.thresholds[0] * error, error])
-        estimate = _OfHill(self, sign * sample, excesses.table[0], found, np.outer(errors, errors))
-        return TailFit.of(found, {"scale": errors[0], "xi": errors[1]}, sample.size, 1, estimate)
+        estimate = _HillEstimate(self, sign * sample, excesses.table[0], fitted, np.outer(errors, errors))
+        return TailFit.of(fitted, {"scale": errors[0], "xi": errors[1]}, sample.size, 1, estimate)
 
 
-def _plain(excesses: Excesses) -> Floats:
+def _uncorrected(excesses: Excesses) -> Floats:
     logs = np.log1p(np.nan_to_num(excesses.table) / excesses.thresholds[:, None])
-    # In order, so that the blanks at a row's end cannot change the rounding.
+    # `cumsum` adds in order, unlike `sum`, so the padding at a row's end cannot change the rounding.
     return np.asarray(np.cumsum(logs, axis=1)[:, -1] / excesses.counts)
 
 
-class _OfHill(ParetoEstimate):
+class _HillEstimate(ParetoEstimate):
     def __init__(
         self, part: Hill, sample: Floats, excesses: Floats, side: OneSide, covariance: Floats
     ) -> None:
@@ -116,18 +146,19 @@ class _OfHill(ParetoEstimate):
 
     def resampled(self, random: np.random.Generator, draws: int) -> Floats:
         samples = (Residuals.of_rows(random.choice(self.sample, (1, self.sample.size))) for _ in range(draws))
-        sides = (self.part.one_side(each, 1.0) for each in samples)
+        sides = (self.part.one_side(sample, 1.0) for sample in samples)
         return np.vstack(
             [
-                np.where(each.statuses.failed(), np.nan, self.points_of(cast(ParetoTail, each.law)))
-                for each in sides
+                np.where(side.statuses.failed(), np.nan, self.points_of(cast(ParetoTail, side.distribution)))
+                for side in sides
             ]
         )
 
     def simulated_uniforms(self, random: np.random.Generator, draws: int) -> Floats:
-        table, thresholds = self.simulated_excesses(random, draws), np.full(draws, self.point[0])
-        xi = _plain(Excesses(thresholds, table, np.zeros(draws, np.int64)))
+        table = self.simulated_excesses(random, draws)
+        thresholds = np.full(draws, self.point[0])
+        xi = _uncorrected(Excesses(thresholds, table, np.zeros(draws, np.int64)))
         return pareto_uniforms(table, xi * thresholds, xi)
 
-    def own_tests(self) -> list[Test]:
+    def parameter_tests(self) -> list[Test]:
         return []

@@ -1,4 +1,4 @@
-"""The modified generalised Pareto law, G(x) = 1 - (1 + xi x^g / psi)^(-1/xi), with psi = scale^g."""
+"""The modified generalised Pareto distribution, G(x) = 1 - (1 + xi x^g / psi)^(-1/xi), with psi = scale^g."""
 
 import math
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ LEAST_SAMPLE = 20
 _LEAST_DISTINCT = 10
 _LEAST_G, _MOST_G = 0.05, 20.0
 _LEAST_XI = -0.95  # From -1 down, the likelihood has no maximum.
-_REACH = (-30.0, 600.0)
-_FLAT = 1e-5
+_LOG_THETA_BOUNDS = (-30.0, 600.0)  # Of log(1 + theta).
+_GRADIENT_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Mgpd:
 
 @dataclass(frozen=True, eq=False)
 class MgpdFit:
-    law: Mgpd
+    distribution: Mgpd
     loglik: float
     covariance: Floats
     """Of the scale, xi and g, from the observed information. NaN where that does not hold."""
@@ -48,11 +48,11 @@ class MgpdFit:
     def columns(self) -> dict[str, float]:
         errors = np.sqrt(np.diag(self.covariance)).tolist()
         return {
-            "g": self.law.g,
+            "g": self.distribution.g,
             "g_std_error": errors[2],
-            "xi": self.law.xi,
+            "xi": self.distribution.xi,
             "xi_std_error": errors[1],
-            "scale": self.law.scale,
+            "scale": self.distribution.scale,
             "scale_std_error": errors[0],
             "lr_stat": self.lr_stat,
             "lr_p": float(special.chdtrc(1, self.lr_stat)),
@@ -67,24 +67,24 @@ def fit_mgpd(sample: Floats, noun: str) -> MgpdFit:
     if np.count_nonzero(np.diff(logs) > 1e-9) + 1 < _LEAST_DISTINCT:
         raise NoFitError(f"The {noun} have fewer than {_LEAST_DISTINCT} distinct sizes: too few for a fit.")
     spread = -float(np.median(logs))
-    gpd = _climb(logs, [(1.0, -1.0), (1.0, spread)], (1.0, 1.0))
-    best = _climb(logs, [(1.0, gpd[1]), (0.7, -1.0), (3.0, 3 * spread)], (_LEAST_G, _MOST_G))
-    height, slope, xi, psi = _profile(best, logs)
+    gpd = _maximise(logs, [(1.0, -1.0), (1.0, spread)], (1.0, 1.0))
+    best = _maximise(logs, [(1.0, gpd[1]), (0.7, -1.0), (3.0, 3 * spread)], (_LEAST_G, _MOST_G))
+    mean_loglik, gradient, xi, psi = _profile(best, logs)
     g = math.exp(best[0])
     bounds = {
         f"g is at its limit of {g:g}.": not _LEAST_G * 1.000001 < g < _MOST_G / 1.000001,
         f"xi is at its limit of {_LEAST_XI}.": xi <= _LEAST_XI,
     }
     boundary = next((reason for reason, reached in bounds.items() if reached), "")
-    if not boundary and not np.abs(slope).max() < _FLAT:
+    if not boundary and not np.abs(gradient).max() < _GRADIENT_TOLERANCE:
         raise NoFitError(f"The fit to the {noun} did not converge.")
-    law = Mgpd(g, xi, float(sample.max()) * psi ** (1 / g))
-    loglik = sample.size * (height - math.log(sample.max()))
+    distribution = Mgpd(g, xi, float(sample.max()) * psi ** (1 / g))
+    loglik = sample.size * (mean_loglik - math.log(sample.max()))
     if boundary or xi <= REGULAR_XI:
-        return MgpdFit(law, loglik, np.full((3, 3), np.nan), math.nan, boundary)
-    gpd_height, _, gpd_xi, _ = _profile(gpd, logs)
-    ratio = max(2 * sample.size * (height - gpd_height), 0.0) if gpd_xi > _LEAST_XI else math.nan
-    return MgpdFit(law, loglik, _covariance(np.log(sample), law), ratio, boundary)
+        return MgpdFit(distribution, loglik, np.full((3, 3), np.nan), math.nan, boundary)
+    gpd_mean_loglik, _, gpd_xi, _ = _profile(gpd, logs)
+    ratio = max(2 * sample.size * (mean_loglik - gpd_mean_loglik), 0.0) if gpd_xi > _LEAST_XI else math.nan
+    return MgpdFit(distribution, loglik, _covariance(np.log(sample), distribution), ratio, boundary)
 
 
 def _profile(point: Floats, logs: Floats) -> tuple[float, Floats, float, float]:
@@ -93,41 +93,47 @@ def _profile(point: Floats, logs: Floats) -> tuple[float, Floats, float, float]:
     `point` is log g and log(1 + theta), with theta = xi / psi. Given those the best xi has a closed form
     (Grimshaw, 1993), and every point keeps the sample inside the support.
     """
-    g, theta = math.exp(point[0]), math.expm1(point[1] if abs(point[1]) > 1e-8 else 1e-8)
-    news = theta * np.exp(g * logs)
-    free_xi, mean_log = float(np.log1p(news).mean()), float(logs.mean())
+    g = math.exp(point[0])
+    theta = math.expm1(point[1] if abs(point[1]) > 1e-8 else 1e-8)
+    scaled_powers = theta * np.exp(g * logs)
+    free_xi = float(np.log1p(scaled_powers).mean())
+    mean_log = float(logs.mean())
     xi = max(free_xi, _LEAST_XI)
-    height = math.log(g * theta / xi) + (g - 1) * mean_log - (1 + 1 / xi) * free_xi
-    weights = (1 + 1 / xi) * news / (1 + news)
-    slope = [1 + g * (mean_log - weights @ logs / logs.size), (1 - weights.mean()) * (1 + 1 / theta)]
-    return height, np.array(slope), xi, xi / theta
+    mean_loglik = math.log(g * theta / xi) + (g - 1) * mean_log - (1 + 1 / xi) * free_xi
+    weights = (1 + 1 / xi) * scaled_powers / (1 + scaled_powers)
+    gradient = [1 + g * (mean_log - weights @ logs / logs.size), (1 - weights.mean()) * (1 + 1 / theta)]
+    return mean_loglik, np.array(gradient), xi, xi / theta
 
 
-def _climb(logs: Floats, starts: list[tuple[float, float]], g_bounds: tuple[float, float]) -> Floats:
-    def depth(point: Floats) -> tuple[float, Floats]:
-        height, slope, _, _ = _profile(point, logs)
-        return -height, -slope
+def _maximise(logs: Floats, starts: list[tuple[float, float]], g_bounds: tuple[float, float]) -> Floats:
+    def negated(point: Floats) -> tuple[float, Floats]:
+        mean_loglik, gradient, _, _ = _profile(point, logs)
+        return -mean_loglik, -gradient
 
-    bounds = [(math.log(g_bounds[0]), math.log(g_bounds[1])), _REACH]
-    ends = [
+    bounds = [(math.log(g_bounds[0]), math.log(g_bounds[1])), _LOG_THETA_BOUNDS]
+    results = [
         optimize.minimize(
-            depth,
-            np.array([math.log(g), min(reach, _REACH[1])]),
+            negated,
+            np.array([math.log(g), min(log_theta, _LOG_THETA_BOUNDS[1])]),
             jac=True,
             method="L-BFGS-B",
             bounds=bounds,
             options={"ftol": 1e-15, "gtol": 1e-8},
         )
-        for g, reach in starts
+        for g, log_theta in starts
     ]
-    return np.asarray(min(ends, key=lambda end: end.fun).x)
+    return np.asarray(min(results, key=lambda result: result.fun).x)
 
 
-def _covariance(logs: Floats, law: Mgpd) -> Floats:
-    """The density depends on g and log psi through w = g log x - log psi."""
-    xi, unit = law.xi, math.log(law.scale)
+def _covariance(logs: Floats, distribution: Mgpd) -> Floats:
+    """Of the scale, xi and g, from the observed information.
+
+    The density depends on g and log psi through w = g log x - log psi. `w_w`, `w_xi` and `xi_xi` are each
+    value's negative second derivatives.
+    """
+    xi, unit = distribution.xi, math.log(distribution.scale)
     logs = logs - unit
-    power = np.exp(law.g * logs)
+    power = np.exp(distribution.g * logs)
     share = power / (1 + xi * power)
     w_w = (1 + xi) * share / (1 + xi * power)
     w_xi = share - (1 + xi) * share**2
@@ -137,7 +143,7 @@ def _covariance(logs: Floats, law: Mgpd) -> Floats:
         xi_xi = 2 * np.log1p(xi * power) / xi**3 - 2 * share / xi**2 - (1 + 1 / xi) * share**2
     information = np.array(
         [
-            [logs.size / law.g**2 + w_w @ logs**2, w_xi @ logs, -w_w @ logs],
+            [logs.size / distribution.g**2 + w_w @ logs**2, w_xi @ logs, -w_w @ logs],
             [w_xi @ logs, xi_xi.sum(), -w_xi.sum()],
             [-w_w @ logs, -w_xi.sum(), w_w.sum()],
         ]
@@ -145,5 +151,5 @@ def _covariance(logs: Floats, law: Mgpd) -> Floats:
     if np.linalg.eigvalsh(information)[0] <= 0:
         return np.full((3, 3), np.nan)
     # In units of the fitted scale log psi is 0, so the log of the scale moves as log psi over g.
-    slopes = np.array([[0, 0, law.scale / law.g], [0, 1, 0], [1, 0, 0]])
-    return np.asarray(slopes @ np.linalg.solve(information, slopes.T))
+    jacobian = np.array([[0, 0, distribution.scale / distribution.g], [0, 1, 0], [1, 0, 0]])
+    return np.asarray(jacobian @ np.linalg.solve(information, jacobian.T))

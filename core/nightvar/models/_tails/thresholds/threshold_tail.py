@@ -57,13 +57,14 @@ def pareto_side(
     statuses: Statuses,
     g: Floats | None = None,
 ) -> OneSide:
-    sizes, counts = samples.stops - samples.starts, excesses.counts
+    sizes = samples.stops - samples.starts
+    counts = excesses.counts
     statuses.mark(counts < LEAST_EXCESSES, "failed", f"the tail has fewer than {LEAST_EXCESSES} excesses")
-    law = ParetoTail(excesses.thresholds, scale, xi, counts / sizes, excesses.tied / sizes)
-    parameters = {"threshold": law.location, "scale": scale, "xi": xi, "excesses": counts.astype(np.float64)}
+    tail = ParetoTail(excesses.thresholds, scale, xi, counts / sizes, excesses.tied / sizes)
+    parameters = {"threshold": tail.location, "scale": scale, "xi": xi, "excesses": counts.astype(np.float64)}
     if g is None:
-        return OneSide(law, statuses, parameters)
-    return OneSide(ModifiedTail(**vars(law), g=g), statuses, parameters | {"g": g})
+        return OneSide(tail, statuses, parameters)
+    return OneSide(ModifiedTail(**vars(tail), g=g), statuses, parameters | {"g": g})
 
 
 def pareto_uniforms(table: Floats, scale: Floats, xi: Floats, g: Floats | None = None) -> Floats:
@@ -74,19 +75,23 @@ class ParetoEstimate(TailEstimate, ABC):
     """A point is a threshold, a scale, a shape, the share of days above the threshold, and any power g."""
 
     def __init__(self, sample: Floats, excesses: Floats, side: OneSide, covariance: Floats) -> None:
-        """`covariance` is that of the scale, the shape and any further parameter of the law."""
-        self.fitted = cast(ParetoTail, side.law)
+        """`covariance` is that of the scale, the shape and any further parameter of the distribution."""
+        self.fitted = cast(ParetoTail, side.distribution)
         self.sample, self.excesses = sample, excesses[~np.isnan(excesses)]
-        point, rate = self.points_of(self.fitted)[0], self.fitted.rate[0]
-        whole, own = np.zeros((point.size, point.size)), [1, 2, *range(4, point.size)]
-        whole[np.ix_(own, own)], whole[3, 3] = covariance, rate * (1 - rate) / sample.size
-        super().__init__(point, whole)
+        point = self.points_of(self.fitted)[0]
+        rate = self.fitted.rate[0]
+        # The threshold counts as known, and the rate is a binomial share that is independent of the rest.
+        full_covariance = np.zeros((point.size, point.size))
+        of_excesses = [1, 2, *range(4, point.size)]
+        full_covariance[np.ix_(of_excesses, of_excesses)] = covariance
+        full_covariance[3, 3] = rate * (1 - rate) / sample.size
+        super().__init__(point, full_covariance)
 
     @staticmethod
-    def points_of(law: ParetoTail) -> Floats:
-        return np.column_stack([getattr(law, each.name) for each in fields(law) if each.name != "tied"])
+    def points_of(tail: ParetoTail) -> Floats:
+        return np.column_stack([getattr(tail, field.name) for field in fields(tail) if field.name != "tied"])
 
-    def law(self, points: Floats) -> ParetoTail:
+    def distribution(self, points: Floats) -> ParetoTail:
         threshold, scale, xi, rate, *more = points.T
         return type(self.fitted)(threshold, scale, xi, rate, np.full_like(rate, self.fitted.tied[0]), *more)
 
@@ -97,7 +102,8 @@ class ParetoEstimate(TailEstimate, ABC):
             )
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
-        tails, body = 1 - random.random(size), self.sample[self.sample <= self.point[0]]
+        tails = 1 - random.random(size)
+        body = self.sample[self.sample <= self.point[0]]
         rest = random.choice(body, size) if body.size else self.point[0]
         return np.where(tails <= self.point[3], self.fitted.quantile(tails), rest)
 
