@@ -52,7 +52,7 @@ class Fit:
     --------
     >>> fit = nightvar.fit(returns, "garch+t")
     >>> fit.status, fit.nobs, round(fit.persistence, 3)
-    @@
+    ('ok', 1022, 0.996)
     >>> fit.risk(0.99)[["var", "var_lower", "var_upper", "es"]].round(4)
              var  var_lower  var_upper      es
     level

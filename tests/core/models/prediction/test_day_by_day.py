@@ -76,7 +76,7 @@ def test_a_volatility_that_is_forecast_apart_looks_as_far_ahead_as_it_is_asked(m
     [
         ("garch", {"horizon": 251}, "from 1 to 250"),
         ("garch", {"level": 99}, "Did you mean 0.99"),
-        ("garch", {"seed": -1}, "seed must be"),
+        ("garch", {"seed": -1}, "seed`? must be"),
         ("garch(in_mean=volatility,init=first)", {}, "no closed form"),
     ],
 )

@@ -85,7 +85,7 @@ def test_canonical_names_are_fixed_points(name):
         ("garch(bip=boudt)", "need robust=true"),
         ("msgarch(1)", "With one, it is garch"),
         ("msgarch(form=path)", "only generates data"),
-        ("garch+gpd+covariance", "gives the joint law itself"),
+        ("garch+gpd+covariance", "gives the joint distribution itself"),
         ("garch(window=200)+t(window=300)", "different windows"),
     ],
 )
