@@ -42,7 +42,7 @@ def test_the_days_follow_the_recursion_and_give_the_likelihood(returns):
 def test_the_simulated_term_structure_agrees_with_the_exact(monkeypatch):
     fit = nightvar.fit(simulate_gjr(2000, 3), "garch")
     exact = fit.term_structure([1, 10, 63])
-    monkeypatch.setattr(ahead, "_geometric", lambda *_: {})
+    monkeypatch.setattr(ahead, "_closed_form", lambda *_: {})
     # Three standard errors of a standard deviation from 10,000 paths with a kurtosis of 4.
     np.testing.assert_allclose(fit.term_structure([1, 10, 63]).volatility, exact.volatility, rtol=0.026)
 
