@@ -114,7 +114,7 @@ class Generator:
                 f"{model.name} cannot generate data: that takes a mean, a volatility and a distribution that "
                 "need no sample, such as garch+t."
             )
-        if dependence and dependence.own_law and not model.capabilities.gaussian:
+        if dependence and dependence.own_distribution and not model.capabilities.gaussian:
             raise InputError(
                 f"{dependence.name} draws the shocks itself, so {likelihood.distribution.name} would not "
                 "shape the generated data. Use its option dist, or a copula."
@@ -187,13 +187,13 @@ class Generator:
         total, regimes = days + burn_in, None
         if self.dependence:
             drawn, regimes = self.dependence.generate(self.dependence_parameters, self.members, total, random)
-            scores = drawn if self.dependence.own_law else special.ndtri(drawn)
+            scores = drawn if self.dependence.own_distribution else special.ndtri(drawn)
         else:
             scores = random.standard_normal((total, 1))
         returns, variances = np.empty((2, total, self.members))
         for member, shocks in enumerate(scores.T):
             chain = self._chain(total, random)
-            if not (self.dependence and self.dependence.own_law):
+            if not (self.dependence and self.dependence.own_distribution):
                 shocks = np.choose(chain, [np.interp(shocks, _NODES, table) for table in self._quantiles])
             # The first pass finds the size of the returns, so that the second starts from there.
             size = float(np.mean(self._run(shocks, chain, 1.0)[0, total // 2 :] ** 2))

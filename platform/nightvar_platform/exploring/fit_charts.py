@@ -64,8 +64,8 @@ def residual_charts(assessment: Assessment) -> Iterator[Chart]:
         wide=True,
     )
     if not assessment.days.uses_sample:
-        note = "Points below the band on the left are losses that the fitted law makes too rare."
-        yield charts.normal_qq("QQ plot", note, normal_scores(pit), "Score under the fitted law")
+        note = "Points below the band on the left are losses that the fitted distribution makes too rare."
+        yield charts.normal_qq("QQ plot", note, normal_scores(pit), "Score under the fitted distribution")
         ranks = charts.thinned(pit.size)
         expected = (ranks + 0.5) / pit.size
         half = np.full(2, _KOLMOGOROV / np.sqrt(pit.size))
@@ -81,12 +81,14 @@ def residual_charts(assessment: Assessment) -> Iterator[Chart]:
             with np.errstate(all="ignore"):
                 return distribution.residual_law.cdf(at, np.zeros(z.size, np.int64))
 
-        label = "Next day's law" if assessment.days.model.regimes else "Fitted law"
+        label = "Next day's distribution" if assessment.days.model.regimes else "Fitted distribution"
         yield charts.histogram(
             "Histogram", "The central 99.8%.", residuals, label, cdf, axis("Standardised residual")
         )
-    note = "Points outside the band are tails that a normal law would miss."
-    yield charts.normal_qq("Residuals against the normal law", note, residuals, "Standardised residual")
+    note = "Points outside the band are tails that a normal distribution would miss."
+    yield charts.normal_qq(
+        "Residuals against the normal distribution", note, residuals, "Standardised residual"
+    )
 
 
 def volatility_charts(assessment: Assessment, units: Units) -> Iterator[Chart]:
@@ -168,7 +170,7 @@ def tail_charts(assessment: Assessment, units: Units) -> Iterator[Chart]:
             "Density of the extremes",
             "A kernel density falls short at a threshold.",
             x,
-            "Fitted law",
+            "Fitted distribution",
             lambda at: np.interp(at, x, probability),
             units.axis(loss),
         )

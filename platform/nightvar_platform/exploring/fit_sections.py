@@ -43,10 +43,10 @@ _FAULTS = {
     ("jarque_bera", "residuals"): "the residuals are not normal",
     ("ljung_box", "residuals"): "autocorrelation is left",
     ("ljung_box", "squares"): "volatility still clusters",
-    ("kolmogorov", "pit"): "the fitted law does not match the residuals",
+    ("kolmogorov", "pit"): "the fitted distribution does not match the residuals",
     ("arch_lm", "squares"): "volatility still clusters",
     ("joint_bias", "squares"): "losses and gains move volatility in a way that the model misses",
-    ("jarque_bera", "scores"): "the fitted law does not match the residuals",
+    ("jarque_bera", "scores"): "the fitted distribution does not match the residuals",
 }
 _OF_A_PART = (
     ("tail_tests", "kolmogorov", "the fitted tail does not match the extremes"),
@@ -104,7 +104,7 @@ def main_tests(assessment: Assessment) -> pd.DataFrame:
 def main_checks(assessment: Assessment, *, brief: bool = False) -> Table:
     tests = main_tests(assessment)
     if assessment.margins:
-        note = "A rejection rules out the normal law. It is no fault of a model that has another."
+        note = "A rejection rules out the normal distribution. It is no fault of a model that has another."
         return tests_table("Joint normality of the residuals", tests, note, brief=brief)
     scored = "of" in tests and (tests["of"] == "scores").any()
     note = "A score is the normal quantile of a probability transform (pit)." if scored else ""

@@ -99,7 +99,7 @@ def _pair(description: Description, first: str, second: str) -> Iterator[Chart]:
     for corner, label, colour in (("lower", "Both fall", RED), ("upper", "Both rise", BLUE)):
         side = of_pair[(of_pair["corner"] == corner) & (of_pair["n"] >= 10)]
         traces.append(joined(label, side["threshold"], side["correlation"], colour))
-    note = "On ten or more days when both pass the threshold. Under a normal law it fades towards both ends."
+    note = "On ten or more days when both pass the threshold. For normal returns it fades towards both ends."
     yield Chart("Exceedance correlation", note, traces, axis("Standard deviations"), axis(), wide=True)
 
 
@@ -116,7 +116,7 @@ def _system(description: Description) -> Iterator[Table | Chart]:
     )
     distances = description.table("mahalanobis")
     x, y = (np.sort(distances[key])[thinned(len(distances))] for key in ("expected", "distance"))
-    note = "Points above the line are joint moves that a normal law does not explain."
+    note = "Points above the line are joint moves that a normal distribution does not explain."
     yield Chart(
         "Mahalanobis distances",
         note,

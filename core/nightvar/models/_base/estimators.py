@@ -57,7 +57,7 @@ class Dependence(Part, ABC):
     """How the residuals of a portfolio's members move together. What precedes it describes each member."""
 
     slot: ClassVar[str] = "dependence"
-    own_law: ClassVar[bool] = False
+    own_distribution: ClassVar[bool] = False
     """Whether it gives the residuals' whole distribution, so that the margins only standardise them."""
 
     @property
@@ -73,12 +73,15 @@ class Dependence(Part, ABC):
 
     @abstractmethod
     def fit(self, margins: Margins) -> Fit:
-        """For one usable fit. The likelihood is the copula's, or with `own_law` that of the residuals."""
+        """For one usable fit. Its likelihood is the copula's, or with `own_distribution` the residuals'."""
 
     def generate(
         self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
     ) -> tuple[Floats, Ints | None]:
-        """Days x members of residuals, or without `own_law` of uniforms, and any regimes, numbered from 1."""
+        """Days x members of draws, and any regimes, numbered from 1.
+
+        The draws are residuals with `own_distribution`, and otherwise uniforms.
+        """
         raise InputError(f"{self.name} cannot generate data.")
 
 

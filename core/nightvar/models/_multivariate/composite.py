@@ -62,7 +62,7 @@ class Composite:
             second_step = dependence = replace(
                 self.dependence.fit(margins), model=format_part(self.dependence)
             )
-            if self.dependence.own_law:
+            if self.dependence.own_distribution:
                 # The dependence's density replaces the one that each margin gave its residuals.
                 second_step = replace(second_step, loglik=second_step.loglik - _residual_loglik(margins))
             fits.append(second_step)

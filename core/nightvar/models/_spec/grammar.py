@@ -116,7 +116,9 @@ def format_part(part: Part, window: int | None = None) -> str:
 def written_parts(parts: Sequence[Part]) -> list[Part]:
     """Those that a canonical name shows. It leaves out what every model has unless told otherwise."""
     implied = {"", "const"}
-    if any(isinstance(part, Tail) or (isinstance(part, Dependence) and part.own_law) for part in parts):
+    if any(
+        isinstance(part, Tail) or (isinstance(part, Dependence) and part.own_distribution) for part in parts
+    ):
         implied.add("normal")
     return [part for part in parts if format_part(part) not in implied]
 

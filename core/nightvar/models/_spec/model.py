@@ -214,8 +214,8 @@ def _assemble(parts: list[Part], to_generate: bool) -> Model:
         return Model(whole=last)
     if not isinstance(last, Dependence):
         return _of_one_series(parts, to_generate, needs_distribution=True)
-    margin = _of_one_series(leading, to_generate, needs_distribution=not last.own_law)
-    if last.own_law and margin.tail:
+    margin = _of_one_series(leading, to_generate, needs_distribution=not last.own_distribution)
+    if last.own_distribution and margin.tail:
         raise InputError(
             f"{last.name} gives the joint distribution itself, so {margin.tail.name} would change nothing. "
             "Use its option dist, or a copula."

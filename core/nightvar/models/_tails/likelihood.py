@@ -177,32 +177,35 @@ def maximise(tables: Floats, which: Ints, weights: Floats, starts: Floats, form:
     Each result depends on its own table and start alone.
     """
     free, size, count = form.free, form.free.size, which.size
-    found = Optima(starts.copy(), np.full(count, np.nan), np.zeros((count, size, size)))
-    region, scratch, slopes = _shape_bounds(free), new_scratch(size, 4), np.zeros((4, 3))
+    optima = Optima(starts.copy(), np.full(count, np.nan), np.zeros((count, size, size)))
+    region = _shape_bounds(free)
+    scratch = new_scratch(size, 4)
+    derivatives = np.zeros((4, 3))
     point, step, gradient = np.zeros(size), np.zeros(size), np.zeros(size)
     for i in range(count):
-        table, c, curvature = tables[which[i]], found.coefficients[i], found.information[i]
+        table = tables[which[i]]
+        coefficients, information = optima.coefficients[i], optima.information[i]
         current, slope, fraction = -math.inf, 0.0, 0.0
         for _ in range(_MOST_PASSES):
-            loglik = _loglik(table, weights[i], c, form, slopes, gradient, curvature)
+            loglik = _loglik(table, weights[i], coefficients, form, derivatives, gradient, information)
             if loglik > current and is_sufficient(_LINE_SEARCH, current, loglik, fraction * slope):
                 for k in range(size):
-                    point[k] = c[free[k]]
-                concave = newton_step(point, gradient, curvature, region, scratch, step)
+                    point[k] = coefficients[free[k]]
+                concave = newton_step(point, gradient, information, region, scratch, step)
                 current, slope, fraction = loglik, 0.0, first_fraction(_LINE_SEARCH, fraction)
                 for k in range(size):
                     slope += gradient[k] * step[k]
                 if concave and slope < _CONVERGED:
-                    found.loglik[i], fraction = loglik + slope / 2, 1.0
+                    optima.loglik[i], fraction = loglik + slope / 2, 1.0
             elif fraction * slope > _CONVERGED**2:
                 fraction *= shrinkage(_LINE_SEARCH, current, loglik, fraction * slope)
             else:
                 break
             for k in range(size):
-                c[free[k]] = point[k] + fraction * step[k]
-            if found.loglik[i] == found.loglik[i]:
+                coefficients[free[k]] = point[k] + fraction * step[k]
+            if optima.loglik[i] == optima.loglik[i]:
                 break
-    return found
+    return optima
 
 
 @kernel

@@ -36,7 +36,7 @@ _IDLE_DAYS = 20
 
 @dataclass(frozen=True)
 class DynamicDependence(Dependence):
-    own_law = True
+    own_distribution = True
 
     dist: DistributionName | None = field(default=None, kw_only=True)
     nu: float | None = field(default=None, kw_only=True)

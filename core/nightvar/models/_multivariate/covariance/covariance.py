@@ -88,7 +88,7 @@ class Covariance(Dependence):
 
     name = "covariance"
     source = "Bollerslev (1990)"
-    own_law = True
+    own_distribution = True
 
     dist: Literal["normal", "t", "ghskewt"] = "normal"
     nu: float | None = None
