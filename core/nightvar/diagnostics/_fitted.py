@@ -11,9 +11,8 @@ from scipy import special
 from nightvar._base.arrays import Floats
 from nightvar._base.checks import count, counts
 from nightvar._base.errors import InputError
-from nightvar._fitting.in_sample import FittedDays
+from nightvar._fitting.in_sample import days_of
 from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt, chi_square, varies
-from nightvar._numerics.stats.ranks import count_below, ranked
 from nightvar._numerics.stats.serial_tests import mincer_zarnowitz
 from nightvar.diagnostics._moments import kolmogorov, shape_tests
 from nightvar.diagnostics._outcomes import labelled, table_of
@@ -22,15 +21,9 @@ from nightvar.diagnostics._scatter import joint_normality
 from nightvar.diagnostics._serial import LAGS, UNCORRELATED, dependence_rows
 from nightvar.diagnostics._systems import system_rows
 from nightvar.models._base.fit import Fit
-from nightvar.models._multivariate.copulas.inference import CopulaFit
-from nightvar.models._multivariate.systems.system import SystemModel
-from nightvar.models._tails.blocks.block_estimate import BlockEstimate
-from nightvar.models._tails.tail_fit import TailFit
-from nightvar.models._tails.thresholds.threshold_tail import ParetoEstimate
-from nightvar.models._tails.upper_tails import growth, rate_above
 
 _EDGE = 1e-15
-_LINES, _DRAWS = 25, 100_000
+_LINES = 25
 
 
 def _check(fit: Fit) -> None:
@@ -45,10 +38,10 @@ def normal_scores(pit: Floats) -> Floats:
 
 
 def residual_tests(fit: Fit, *, lags: int | Iterable[int] = LAGS) -> pd.DataFrame:
-    """Test that a fit's standardised residuals have no pattern left, and that they follow the fitted law.
+    """Test that a fit's standardised residuals have no pattern left, and follow the fitted distribution.
 
-    The tests of the law treat the parameters as known, and so reject too seldom. They are left out where a
-    tail makes the sample itself the body of the law. Mincer-Zarnowitz has little power in sample.
+    The tests of the distribution treat the parameters as known, and so reject too seldom. They are left out
+    where a tail makes the sample itself the distribution's body. Mincer-Zarnowitz has little power in sample.
 
     Parameters
     ----------
@@ -62,36 +55,46 @@ def residual_tests(fit: Fit, *, lags: int | Iterable[int] = LAGS) -> pd.DataFram
     DataFrame
         The tests of `serial_tests`, ``durbin_watson``, ``mincer_zarnowitz``, ``kolmogorov`` of the
         probability transforms, and tests of normality of the residuals and of the ``scores``: the normal
-        quantiles of those transforms, which are standard normal under any correct law. A portfolio has rows
-        for each margin, and ``vecar`` and ``vecm`` have those of `vecar_tests`.
+        quantiles of those transforms, which are standard normal if the distribution is right. A portfolio
+        has rows for each margin, and ``vecar`` and ``vecm`` have those of `vecar_tests`.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> tests = diagnostics.residual_tests(nightvar.fit(returns, "garch+t"), lags=10)
+    >>> tests.query("test in ['ljung_box', 'kolmogorov']")[["test", "of", "p_value"]].round(2)
+              test         of  p_value
+    0    ljung_box  residuals     0.92
+    2    ljung_box    squares     0.59
+    14  kolmogorov        pit     0.74
     """
     _check(fit)
-    asked, days = counts("lags", lags), fit._usable_days()
-    assert isinstance(days, FittedDays)
-    if isinstance(whole := days.model.whole, SystemModel) and (members := days.windows.members):
-        found = whole.estimate(np.array(members.returns, order="C"), members.names)
-        return table_of([system_rows(list(members.names), found.regression)])
+    asked = counts("lags", lags)
+    days = days_of(fit)
+    whole, members = days.model.whole, days.windows.members
+    if whole and members and (regression := whole.regression(members)):
+        return table_of([system_rows(list(members.names), regression)])
     if not days.model.joint:
-        return table_of([_of_one(days.name, fit, asked)])
+        return table_of([_rows_of_one_series(days.name, fit, asked)])
     if not (margins := fit.margins):
         raise InputError(f"{fit.model} has no fitted margins, and so no residuals.")
-    groups = [_of_one(name, margin, asked) for name, margin in margins.items()]
+    groups = [_rows_of_one_series(name, margin, asked) for name, margin in margins.items()]
     if len(margins) > 1:
-        residuals = np.column_stack([each.in_sample()["residual"] for each in margins.values()])
+        residuals = np.column_stack([margin.in_sample()["residual"] for margin in margins.values()])
         groups.append(labelled(", ".join(margins), "residuals", [joint_normality(residuals)]))
     return table_of(groups)
 
 
-def _of_one(name: str, fit: Fit, lags: list[int]) -> list[Row]:
+def _rows_of_one_series(name: str, fit: Fit, lags: list[int]) -> list[Row]:
     days = fit.in_sample()
     residuals, pit = days["residual"].to_numpy(), days["pit"].to_numpy()
-    fitted = sum(
-        bool(re.fullmatch(r"s?(ar|ma)\d*", str(key))) and each != 0 for key, each in fit.params.items()
+    arma_terms = sum(
+        bool(re.fullmatch(r"s?(ar|ma)\d*", str(key))) and value != 0 for key, value in fit.params.items()
     )
-    rows = dependence_rows(name, residuals, lags, "residuals", fitted=fitted)
+    rows = dependence_rows(name, residuals, lags, "residuals", fitted=arma_terms)
     watson = attempt("durbin_watson", UNCORRELATED, residuals, _durbin_watson)
     rows += labelled(name, "residuals", [watson, *shape_tests(residuals)[1:4]])
-    if isinstance(fit._in_sample, FittedDays) and not fit._in_sample.uses_sample:
+    if not days_of(fit).uses_sample:
         null = "the fitted law holds"
         rows += labelled(name, "pit", [attempt("kolmogorov", null, pit, kolmogorov)])
         rows += labelled(
@@ -127,14 +130,21 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
     -------
     DataFrame
         The test ``likelihood_ratio``. Its p-value is too large if the restriction lies on a boundary.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> normal, student = nightvar.fit(returns, "garch"), nightvar.fit(returns, "garch+t")
+    >>> diagnostics.likelihood_ratio(normal, student)[["statistic", "rejected"]].round(1)
+       statistic  rejected
+    0       20.6      True
     """
-    for each in (restricted, full):
-        _check(each)
-        if np.isnan(each.aic) or each.tail:
-            raise InputError(f"{each.model} has no likelihood of all the returns.")
-    ours, theirs = restricted._usable_days(), full._usable_days()
-    assert isinstance(ours, FittedDays) and isinstance(theirs, FittedDays)
-    if not np.array_equal(ours.windows.returns, theirs.windows.returns):
+    for fit in (restricted, full):
+        _check(fit)
+        if np.isnan(fit.aic) or fit.tail:
+            raise InputError(f"{fit.model} has no likelihood of all the returns.")
+    restricted_days, full_days = days_of(restricted), days_of(full)
+    if not np.array_equal(restricted_days.windows.returns, full_days.windows.returns):
         raise InputError("The two models were fitted to different returns.")
     if (freedom := full.estimated - restricted.estimated) < 1:
         raise InputError(
@@ -142,9 +152,13 @@ def likelihood_ratio(restricted: Fit, full: Fit) -> pd.DataFrame:
         )
     outcome = chi_square(max(2 * (full.loglik - restricted.loglik), 0.0), freedom)
     row = attempt(
-        "likelihood_ratio", f"{restricted.model} is enough", ours.windows.returns, lambda _: outcome, 2
+        "likelihood_ratio",
+        f"{restricted.model} is enough",
+        restricted_days.windows.returns,
+        lambda _: outcome,
+        2,
     )
-    return table_of([labelled(ours.name, "returns", [row])])
+    return table_of([labelled(restricted_days.name, "returns", [row])])
 
 
 def tail_quantiles(fit: Fit) -> pd.DataFrame:
@@ -162,37 +176,23 @@ def tail_quantiles(fit: Fit) -> pd.DataFrame:
         A row for each excess, or for the `loss` of each `order` in each `block`: its `probability` under the
         fit, its rank's `empirical` one, the `expected` loss at that rank, and its empirical return `period`
         in days or blocks.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> points = diagnostics.tail_quantiles(nightvar.fit(returns, "gpd"))
+    >>> points[["loss", "expected"]].tail(2).round(3)
+          loss  expected
+    101  0.026     0.031
+    102  0.047     0.037
     """
     _check(fit)
-    if not isinstance(fit.tail, TailFit):
-        raise InputError(f"{fit.model} has no extreme-value tail.")
-    estimate, parts = fit.tail._usable_estimate(), []
     with np.errstate(all="ignore"):
-        if isinstance(estimate, ParetoEstimate):
-            empirical = _positions(estimate.excesses)
-            daily = (1 - empirical) * estimate.point[3]
-            points = {"order": 1, "loss": estimate.point[0] + estimate.excesses, "empirical": empirical}
-            points |= {"probability": estimate.uniforms(), "expected": estimate.fitted.quantile(daily)}
-            parts.append(points | {"period": 1 / daily})
-        else:
-            assert isinstance(estimate, BlockEstimate)
-            location, scale, xi = (each[0] for each in estimate.found.path()[0])
-            for order, losses in enumerate(estimate.found.tables[0].T, 1):
-                kept = np.flatnonzero(np.isfinite(losses))
-                probability = special.gammaincc(order, rate_above((losses - location) / scale, xi))[kept]
-                empirical = _positions(probability)
-                expected = location[kept] + scale[kept] * growth(
-                    special.gammainccinv(order, empirical), xi[kept]
-                )
-                points = {"order": order, "block": kept + 1, "loss": losses[kept], "probability": probability}
-                period = 1 / (1 - empirical) if order == 1 else np.nan
-                parts.append(points | {"empirical": empirical, "expected": expected, "period": period})
+        parts = fit.tail._usable_estimate().quantile_points() if fit.tail else []
+    if not parts:
+        raise InputError(f"{fit.model} has no extreme-value tail.")
     table = stacked(parts, ["order", "block", "loss", "probability", "empirical", "expected", "period"])
     return table.sort_values(["order", "empirical"], ignore_index=True)
-
-
-def _positions(values: Floats) -> Floats:
-    return np.asarray((np.argsort(np.argsort(values, kind="stable")) + 1) / (values.size + 1))
 
 
 def copula_contours(fit: Fit, *, corner: float = 1.0, members: int = 4) -> pd.DataFrame:
@@ -212,35 +212,29 @@ def copula_contours(fit: Fit, *, corner: float = 1.0, members: int = 4) -> pd.Da
     DataFrame
         ``first second u v fitted empirical``. The fitted values are exact for two members and fixed
         parameters, and otherwise come from 100,000 seeded draws.
+
+    Examples
+    --------
+    >>> from nightvar import diagnostics
+    >>> fit = nightvar.fit(panel[["USD", "JPY"]], "garch+copula")
+    >>> diagnostics.copula_contours(fit, corner=0.2)[["u", "v", "fitted", "empirical"]].tail(1).round(3)
+             u      v  fitted  empirical
+    624  0.196  0.196   0.079      0.089
     """
     _check(fit)
-    days, copula = fit._in_sample, fit.dependence
-    if not (isinstance(copula, CopulaFit) and isinstance(days, FittedDays) and days.windows.members):
+    if not (fit.dependence and days_of(fit).model.capabilities.testable_copula):
         raise InputError(f"{fit.model} has no part `copula`.")
     if not (isinstance(corner, int | float) and 0 < corner <= 1):
-        raise InputError(f"A corner must be above 0 and at most 1, not {corner!r}.")
-    (_, found, u), names = (
-        copula._usable_sample(),
-        days.windows.members.names[: count("members", members, 2)],
+        raise InputError(f"`corner` must be above 0 and at most 1, not {corner!r}.")
+    portfolio = days_of(fit).windows.members
+    assert portfolio
+    names = portfolio.names[: count("members", members, 2)]
+    pairs = list(map(list, combinations(range(len(names)), 2)))
+    lines = corner * (np.arange(_LINES) + 0.5) / _LINES
+    u, v = np.repeat(lines, _LINES), np.tile(lines, _LINES)
+    cdfs = fit.dependence._pair_cdfs(pairs, np.column_stack([u, v]))
+    parts = (
+        {"first": names[i], "second": names[j], "u": u, "v": v, "fitted": fitted, "empirical": empirical}
+        for (i, j), (fitted, empirical) in zip(pairs, cdfs, strict=True)
     )
-    lines, ranks = corner * (np.arange(_LINES) + 0.5) / _LINES, ranked(u)
-    lattice = np.column_stack([np.repeat(lines, _LINES), np.tile(lines, _LINES)])
-    exact, parts = u.shape[1] == 2 and not found.dynamics, []
-    with np.errstate(all="ignore"):
-        draws = u if exact else found.generate(_DRAWS, np.random.default_rng(0))
-        for pair in map(list, combinations(range(len(names)), 2)):
-            fitted = (
-                found.family.cdf(found.values, lattice)
-                if exact
-                else count_below(draws[:, pair], lattice) / _DRAWS
-            )
-            labels = {
-                "first": names[pair[0]],
-                "second": names[pair[1]],
-                "u": lattice[:, 0],
-                "v": lattice[:, 1],
-            }
-            parts.append(
-                labels | {"fitted": fitted, "empirical": count_below(ranks[:, pair], lattice) / len(u)}
-            )
     return stacked(parts, ["first", "second", "u", "v", "fitted", "empirical"])

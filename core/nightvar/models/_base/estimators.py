@@ -20,6 +20,8 @@ from nightvar.models._base.volatility import Volatility
 from nightvar.models._base.windows import Windows
 
 if TYPE_CHECKING:
+    from nightvar._numerics.stats.least_squares import Regression
+    from nightvar.data._inputs.members import Members
     from nightvar.models._base.fit import Fit
     from nightvar.models._multivariate.joint_distributions import Joint
     from nightvar.models._multivariate.margins import Margins
@@ -27,22 +29,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Tail(Part, ABC):
-    """A law estimated from the standardised residuals, or from the returns where nothing precedes it."""
+    """A distribution estimated from the standardised residuals, or from the returns if it stands alone."""
 
     _slot: ClassVar[str] = "tail"
     law: ClassVar[str]
+    """What the forecasts' column `law` calls the distribution."""
 
     @property
     def memoryless(self) -> bool:
-        """Whether a sample's law is the same whichever others are estimated with it, and is cheap to hold."""
+        """Whether a sample's estimate is cheap to hold, and does not depend on the other samples."""
         return False
 
     @abstractmethod
     def estimate(self, residuals: Residuals) -> FittedTail: ...
 
     def fit(self, sample: Floats, side: Side) -> Fit | None:
-        """With standard errors. None for a law without parameters."""
+        """With standard errors. None for a distribution without parameters."""
         return None
+
+    def fit_table(self, losses: Floats) -> Fit:
+        """With the capability `block_days`: the fit to a row of extremes for each block."""
+        raise InputError(f"{self.name} takes a series, not a table of extremes.")
 
 
 @dataclass(frozen=True)
@@ -50,8 +57,8 @@ class Dependence(Part, ABC):
     """How the residuals of a portfolio's members move together. What precedes it describes each member."""
 
     _slot: ClassVar[str] = "dependence"
-    own_law: ClassVar[bool] = False
-    """Whether it gives the residuals' whole law, so that the margins only standardise them."""
+    own_distribution: ClassVar[bool] = False
+    """Whether it gives the residuals' whole distribution, so that the margins only standardise them."""
 
     @property
     def regime_count(self) -> int:
@@ -59,19 +66,22 @@ class Dependence(Part, ABC):
         return 0
 
     def check_margin(self, volatility: Volatility | None, distribution: Distribution | None) -> None:
-        """Raise InputError if it makes no sense after these. None stands for what a margin lacks."""
+        """Raise InputError if it cannot follow such a margin. None stands for a part that is absent."""
 
     @abstractmethod
     def estimate(self, margins: Margins) -> Joint: ...
 
     @abstractmethod
     def fit(self, margins: Margins) -> Fit:
-        """For one usable fit. The likelihood is the copula's, or with `own_law` that of the residuals."""
+        """For one usable fit. Its likelihood is the copula's, or with `own_distribution` the residuals'."""
 
     def generate(
         self, parameters: Mapping[str, float], members: int, days: int, random: np.random.Generator
     ) -> tuple[Floats, Ints | None]:
-        """Days x members of residuals, or without `own_law` of uniforms, and any regimes, numbered from 1."""
+        """Days x members of draws, and any regimes, numbered from 1.
+
+        The draws are residuals with `own_distribution`, and otherwise uniforms.
+        """
         raise InputError(f"{self.name} cannot generate data.")
 
 
@@ -88,3 +98,11 @@ class WholeModel(Part, ABC):
 
     @abstractmethod
     def fit(self, windows: Windows) -> Fit: ...
+
+    def past_risk(self, windows: Windows, level: float, side: Side) -> tuple[Floats, Floats]:
+        """With the capability `fitted_per_level`: the VaR and ES of each day of the one fit in `windows`."""
+        raise InputError(f"{self.name} gives a VaR for the next day alone.")
+
+    def regression(self, members: Members) -> Regression | None:
+        """For a system of equations, its fit to the members' returns, whose residuals can be tested."""
+        return None

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from nightvar.models._base.capabilities import Capabilities
+
 
 @dataclass(frozen=True)
 class Part:
@@ -13,6 +15,10 @@ class Part:
     _slot: ClassVar[str]
     _unnamed_options: ClassVar[tuple[str, ...]] = ()
     """The leading options, which a canonical name gives by position, as in `garch(2,1)`."""
+
+    @property
+    def _capabilities(self) -> Capabilities:
+        return Capabilities()
 
     def least_window(self, level: float) -> int:
         """Return the fewest returns that give a usable forecast at this confidence level."""

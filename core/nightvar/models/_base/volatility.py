@@ -213,3 +213,10 @@ class Volatility(Parametric, ABC):
     ) -> dict[str, float]:
         """Return the fit's `diagnostics`: stationarity and moments. `expect` has one entry a regime."""
         return {}
+
+    def _intercept_and_decay(self, fitted: Mapping[str, float]) -> tuple[float, float] | None:
+        """omega and beta, if h[t] is omega + beta * h[t-1] plus a multiple of the last squared residual.
+
+        The term structure then has a closed form. Otherwise it is simulated.
+        """
+        return None

@@ -8,7 +8,9 @@ from scipy import special
 from nightvar._base.arrays import Floats
 from nightvar._numerics.compiler.expressions import Expr, log
 from nightvar._numerics.stats.distributions import normal_partial_mean
-from nightvar.models._base.kinds import Distribution, Symbols, Tail
+from nightvar.models._base.capabilities import Capabilities
+from nightvar.models._base.estimators import Tail
+from nightvar.models._base.parametric import Distribution, Symbols
 from nightvar.models._distributions.robust_normal import Estimator, RobustNormal
 from nightvar.models._spec.registry import register
 
@@ -39,6 +41,7 @@ class Normal(Distribution):
     """
 
     name = "normal"
+    _capabilities = Capabilities(gaussian=True)
 
     estimator: Estimator = field(default="ml", kw_only=True)
 

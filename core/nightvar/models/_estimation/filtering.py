@@ -141,10 +141,10 @@ def _best_submodels(
     """For each sample: the optimum, what it holds at zero, and its log-likelihood."""
     space, names, stops = search_space(likelihood), likelihood.names, samples.stops
     block_size = restart_block_size(stops)
-    _has_kink_at_zero = any(part._has_kink_at_zero for part in likelihood.parts)
+    kinked = any(part._has_kink_at_zero for part in likelihood.parts)
     at_a_kink = np.arange(len(names)) < kinked * len(likelihood.mean.parameters())
     program = likelihood.kernel("likelihood")
-    _roughness = likelihood.volatility._roughness
+    roughness = likelihood.volatility._roughness
     # Through a risk premium every parameter moves the residuals, and so runs into their corners.
     rough = roughness != "smooth" or (kinked and likelihood.volatility._has_risk_premium)
     submodels = []

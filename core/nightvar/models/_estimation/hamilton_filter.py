@@ -146,7 +146,7 @@ def hamilton_step(
 def relabelled(volatility: Switching, names: Sequence[str], points: Floats) -> Floats:
     """The same models, with the calmest regime first."""
     levels = volatility.levels(dict(zip(names, points.T, strict=True)))
-    _unnamed_options = np.argsort(levels, axis=1, kind="stable") + 1
+    orders = np.argsort(levels, axis=1, kind="stable") + 1
     reordered = points.copy()
     for order in permutations(volatility.numbers):
         old_number = {str(new): str(number) for new, number in enumerate(order, 1)}

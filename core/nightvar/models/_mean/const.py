@@ -3,6 +3,7 @@ from dataclasses import dataclass
 
 from nightvar._base.arrays import Floats
 from nightvar._numerics.compiler.expressions import Expr, Number
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Mean, Parameter, Symbols
 from nightvar.models._spec.registry import register
 
@@ -27,6 +28,7 @@ class Const(Mean):
     """
 
     name = "const"
+    _capabilities = Capabilities(constant_mean=True)
 
     def parameters(self) -> list[Parameter]:
         # In standard deviations from the window's mean. An optimum beyond that is spurious.

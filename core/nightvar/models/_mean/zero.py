@@ -1,7 +1,8 @@
 from dataclasses import dataclass
 
 from nightvar._numerics.compiler.expressions import Expr, Number
-from nightvar.models._base.kinds import Mean, Symbols
+from nightvar.models._base.capabilities import Capabilities
+from nightvar.models._base.parametric import Mean, Symbols
 from nightvar.models._spec.registry import register
 
 
@@ -26,6 +27,7 @@ class Zero(Mean):
 
     name = "zero"
     _has_free_level = False
+    _capabilities = Capabilities(constant_mean=True)
 
     def _known_mean_square(self, p: Symbols) -> Number:
         return 1.0

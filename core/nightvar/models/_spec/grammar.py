@@ -120,7 +120,9 @@ def format_part(part: Part, window: int | None = None, *, without: Collection[st
 def written_parts(parts: Sequence[Part]) -> list[Part]:
     """Return the parts that a canonical name shows, which are all but the implied defaults."""
     implied = {"", "const"}
-    if any(isinstance(part, Tail) or (isinstance(part, Dependence) and part.own_law) for part in parts):
+    if any(
+        isinstance(part, Tail) or (isinstance(part, Dependence) and part.own_distribution) for part in parts
+    ):
         implied.add("normal")
     return [part for part in parts if format_part(part) not in implied]
 

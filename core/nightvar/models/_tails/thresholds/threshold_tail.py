@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._base.levels import tail_share
 from nightvar._base.statuses import Statuses
+from nightvar.models._base.capabilities import Capabilities
 from nightvar.models._base.kinds import Tail
 from nightvar.models._base.residuals import FittedTail, Residuals
 from nightvar.models._tails.spliced import OneSide, Spliced
-from nightvar.models._tails.tail_fit import TailEstimate
+from nightvar.models._tails.tail_fit import TailEstimate, plotting_positions
 from nightvar.models._tails.thresholds.excesses import LEAST_EXCESSES, Excesses
 from nightvar.models._tails.upper_tails import ModifiedTail, ParetoTail, rate_above
 
@@ -24,6 +25,7 @@ WIDEST_TAIL = 0.5
 @dataclass(frozen=True)
 class ThresholdTail(Tail, ABC):
     law = "gpd"
+    _capabilities = Capabilities(fitted_per_side=True, empirical_body=True, extreme_value=True)
 
     tail: float = 0.1
 
@@ -55,13 +57,14 @@ def pareto_side(
     statuses: Statuses,
     g: Floats | None = None,
 ) -> OneSide:
-    sizes, counts = samples.stops - samples.starts, excesses.counts
+    sizes = samples.stops - samples.starts
+    counts = excesses.counts
     statuses.mark(counts < LEAST_EXCESSES, "failed", f"the tail has fewer than {LEAST_EXCESSES} excesses")
-    law = ParetoTail(excesses.thresholds, scale, xi, counts / sizes, excesses.tied / sizes)
-    parameters = {"threshold": law.location, "scale": scale, "xi": xi, "excesses": counts.astype(np.float64)}
+    tail = ParetoTail(excesses.thresholds, scale, xi, counts / sizes, excesses.tied / sizes)
+    parameters = {"threshold": tail.location, "scale": scale, "xi": xi, "excesses": counts.astype(np.float64)}
     if g is None:
-        return OneSide(law, statuses, parameters)
-    return OneSide(ModifiedTail(**vars(law), g=g), statuses, parameters | {"g": g})
+        return OneSide(tail, statuses, parameters)
+    return OneSide(ModifiedTail(**vars(tail), g=g), statuses, parameters | {"g": g})
 
 
 def pareto_uniforms(table: Floats, scale: Floats, xi: Floats, g: Floats | None = None) -> Floats:
@@ -72,19 +75,23 @@ class ParetoEstimate(TailEstimate, ABC):
     """A point is a threshold, a scale, a shape, the share of days above the threshold, and any power g."""
 
     def __init__(self, sample: Floats, excesses: Floats, side: OneSide, covariance: Floats) -> None:
-        """`covariance` is that of the scale, the shape and any further parameter of the law."""
-        self.fitted = cast(ParetoTail, side.law)
+        """`covariance` is that of the scale, the shape and any further parameter of the distribution."""
+        self.fitted = cast(ParetoTail, side.distribution)
         self.sample, self.excesses = sample, excesses[~np.isnan(excesses)]
-        point, rate = self.points_of(self.fitted)[0], self.fitted.rate[0]
-        whole, own = np.zeros((point.size, point.size)), [1, 2, *range(4, point.size)]
-        whole[np.ix_(own, own)], whole[3, 3] = covariance, rate * (1 - rate) / sample.size
-        super().__init__(point, whole)
+        point = self.points_of(self.fitted)[0]
+        rate = self.fitted.rate[0]
+        # The threshold counts as known, and the rate is a binomial share that is independent of the rest.
+        full_covariance = np.zeros((point.size, point.size))
+        of_excesses = [1, 2, *range(4, point.size)]
+        full_covariance[np.ix_(of_excesses, of_excesses)] = covariance
+        full_covariance[3, 3] = rate * (1 - rate) / sample.size
+        super().__init__(point, full_covariance)
 
     @staticmethod
-    def points_of(law: ParetoTail) -> Floats:
-        return np.column_stack([getattr(law, each.name) for each in fields(law) if each.name != "tied"])
+    def points_of(tail: ParetoTail) -> Floats:
+        return np.column_stack([getattr(tail, field.name) for field in fields(tail) if field.name != "tied"])
 
-    def law(self, points: Floats) -> ParetoTail:
+    def distribution(self, points: Floats) -> ParetoTail:
         threshold, scale, xi, rate, *more = points.T
         return type(self.fitted)(threshold, scale, xi, rate, np.full_like(rate, self.fitted.tied[0]), *more)
 
@@ -95,7 +102,8 @@ class ParetoEstimate(TailEstimate, ABC):
             )
 
     def losses(self, random: np.random.Generator, size: tuple[int, int]) -> Floats:
-        tails, body = 1 - random.random(size), self.sample[self.sample <= self.point[0]]
+        tails = 1 - random.random(size)
+        body = self.sample[self.sample <= self.point[0]]
         rest = random.choice(body, size) if body.size else self.point[0]
         return np.where(tails <= self.point[3], self.fitted.quantile(tails), rest)
 
@@ -105,3 +113,20 @@ class ParetoEstimate(TailEstimate, ABC):
 
     def uniforms(self) -> Floats:
         return np.asarray(1 - self.fitted.survival(self.point[0] + self.excesses) / self.point[3])
+
+    def describe_extremes(self) -> str:
+        return f"{self.excesses.size:,} excesses over {self.point[0]:.6g} in {self.sample.size:,} returns"
+
+    def quantile_points(self) -> list[dict[str, Any]]:
+        empirical = plotting_positions(self.excesses)
+        daily_tails = (1 - empirical) * self.point[3]
+        return [
+            {
+                "order": 1,
+                "loss": self.point[0] + self.excesses,
+                "probability": self.uniforms(),
+                "empirical": empirical,
+                "expected": self.fitted.quantile(daily_tails),
+                "period": 1 / daily_tails,
+            }
+        ]
