@@ -1,80 +1,70 @@
-"""The public interface as lines of `what: its members`. python tests/release/interface.py prints them."""
+"""The public interface as text. python tests/release/interface.py [AREA ...] prints it.
 
-import inspect
-from dataclasses import fields, is_dataclass
-from importlib import import_module
+A line reads `subject: member member ...`, under the heading `[area]`. A release is compatible with an
+earlier one if it has every member of every subject.
+"""
 
-import pandas as pd
-import typer.main
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
 
-import nightvar
-from nightvar.backtests._columns import VERDICT_COLUMNS
-from nightvar.models._multivariate.copulas.inference import CopulaFit
-from nightvar.models._multivariate.dependence_fit import CopulaFunctions
-from nightvar.models._spec.grammar import options_of
-from nightvar.models._spec.registry import registered_parts
-from nightvar.models._tails.tail_fit import TailFit
-from nightvar_platform.cli.app import app
-from nightvar_platform.study import settings as study
-from nightvar_platform.web.server import ROUTES
+# Last, so that PYTHONPATH can name the `support` package of the checkout that is being listed.
+sys.path.append(str(Path(__file__).parents[1]))
 
-MODULES = ["nightvar", "nightvar.backtests", "nightvar.data", "nightvar.diagnostics", "nightvar.models"]
+from release.lister import commands, exits, library, outputs, parts, results, study
+from support.workplace import Workplace
 
-
-def arguments(function):
-    """Those that can be given by position carry it."""
-    found = []
-    for position, each in enumerate(inspect.signature(function).parameters.values()):
-        plain = isinstance(each.default, bool | int | float | str | tuple | None)
-        default = f"={each.default!r}".replace(" ", "") if plain else ""
-        prefix = {each.KEYWORD_ONLY: "", each.VAR_KEYWORD: "**", each.VAR_POSITIONAL: "*"}
-        found.append(f"{prefix.get(each.kind, f'{position}.')}{each.name}{default}")
-    return found
+# Each takes an empty Workplace, and yields pairs of a subject and its members.
+AREAS = {
+    "names": lambda here: [*library.names(), *commands.names(), *outputs.routes()],
+    "signatures": lambda here: library.signatures(),
+    "parts": lambda here: parts.options(),
+    "results": results.members_and_columns,
+    "flags": commands.flags,
+    "study": study.keys_and_defaults,
+    "outputs": outputs.keys_and_columns,
+    "exits": exits.statuses_and_variables,
+}
 
 
-def python_names():
-    for module in map(import_module, MODULES):
-        yield module.__name__, module.__all__
-        for name in module.__all__:
-            thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            if inspect.isfunction(thing):
-                yield f"{path}()", arguments(thing)
-            elif inspect.isclass(thing) and module.__name__ != "nightvar.models":
-                yield from class_members(path, thing)
-    for path, kind in (("tail", TailFit), ("dependence", CopulaFunctions), ("dependence(copula)", CopulaFit)):
-        yield from class_members(f"nightvar.Fit.{path}", kind)
+def list_area(area):
+    """Return the members of each subject, as the installed nightvar has them."""
+    subjects = {}
+    with tempfile.TemporaryDirectory() as folder, closing(Workplace(Path(folder))) as here:
+        for subject, members in AREAS[area](here):
+            words = (str(member).replace(" ", "~") for member in members)
+            subjects.setdefault(subject, set()).update(words)
+    return subjects
 
 
-def class_members(path, kind):
-    own = {
-        name: each
-        for name, each in vars(kind).items()
-        if name[0] != "_" and not isinstance(each, classmethod)
-    }
-    stored = [each.name for each in fields(kind) if each.name[0] != "_"] if is_dataclass(kind) else []
-    yield path, dict.fromkeys([*stored, *own])
-    for name, each in own.items():
-        if inspect.isfunction(each):
-            yield f"{path}.{name}()", arguments(each)[1:]
+def read_list(path):
+    """Return the members of each subject of each area."""
+    areas = {}
+    for line in path.read_text().splitlines():
+        if line.startswith("["):
+            subjects = areas.setdefault(line.strip("[]"), {})
+        elif line and not line.startswith("#"):
+            subject, _, members = f"{line} ".partition(": ")
+            subjects.setdefault(subject, set()).update(members.split())
+    return areas
 
 
-def interface():
-    lines = dict(python_names())
-    for name, command in typer.main.get_command(app).commands.items():
-        lines[f"nightvar {name}"] = [spelling for each in command.params for spelling in each.opts]
-    lines["study.toml"] = study.every_key()
-    for table in (study.ModelTable, study.Simulation, study.Scenario):
-        lines[f"study.toml {table.__name__.lower()}"] = table.model_fields
-    for name, part in registered_parts().items():
-        if part.__module__.startswith("nightvar."):
-            lines[f"part {name}"] = [f"{option.name}={option.default}" for option in options_of(part)]
-    lines |= {f"GET {route}": takes for route, (_, takes) in ROUTES.items()}
-    returns = pd.Series(range(30), dtype=float)
-    lines["forecast columns"] = nightvar.forecast(returns, "historical", window=20, levels=0.9).columns
-    lines["verdict columns"] = VERDICT_COLUMNS
-    return {what: list(members) for what, members in lines.items()}
+def lacking(expected, actual):
+    """Return a line for each subject of `expected` that `actual` does not have whole."""
+    return [
+        format_line(subject, members - actual.get(subject, set()))
+        for subject, members in expected.items()
+        if subject not in actual or members - actual[subject]
+    ]
+
+
+def format_line(subject, members):
+    return " ".join([f"{subject}:", *sorted(members)])
 
 
 if __name__ == "__main__":
-    for what, members in interface().items():
-        print(f"{what}:", *members)
+    for area in sys.argv[1:] or AREAS:
+        print(f"[{area}]")
+        for subject, members in sorted(list_area(area).items()):
+            print(format_line(subject, members))

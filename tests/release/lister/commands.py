@@ -1,0 +1,78 @@
+"""The commands and their flags."""
+
+import typer
+import typer.main
+
+from release.lister.probes import READING_CHOICES, finished, modules_of, write_minutes, write_prices
+
+
+def _commands():
+    """The help leaves out hidden flags and has no fixed layout, so this asks the Typer application."""
+    (app,) = {
+        value
+        for module in modules_of("nightvar_platform.cli")
+        for value in vars(module).values()
+        if isinstance(value, typer.Typer)
+    }
+    group = typer.main.get_command(app)
+    return {"nightvar": group} | {f"nightvar {name}": command for name, command in group.commands.items()}
+
+
+def _flags_of(command):
+    return [flag for flag in command.params if flag.param_type_name == "option"]
+
+
+def names():
+    for name, command in _commands().items():
+        yield f"command {name}", [spelling for flag in _flags_of(command) for spelling in flag.opts]
+
+
+def flags(here):
+    for name, command in _commands().items():
+        positional = [argument for argument in command.params if argument.param_type_name == "argument"]
+        for position, argument in enumerate(positional):
+            yield f"{name} argument {position}", _traits(argument)
+        for flag in _flags_of(command):
+            yield f"{name} {flag.opts[0]}", [*flag.opts[1:], *_traits(flag)]
+    yield from _checked_later(here)
+    yield "nightvar takes", [flag for flag in ("-h", "--help") if finished(here, flag).returncode == 0]
+
+
+def _traits(parameter):
+    """How a flag or an argument is given. Where it is unset, the study's default applies."""
+    if getattr(parameter, "is_flag", False):
+        yield "switch"
+    else:
+        yield "value"
+    if parameter.multiple or parameter.nargs == -1:
+        yield "repeatable"
+    if not parameter.required:
+        unset = parameter.default is None or parameter.default is False
+        yield "unset" if unset else f"default={parameter.default}"
+    if parameter.envvar:
+        yield f"variable={parameter.envvar}"
+    yield from (f"choice={choice}" for choice in getattr(parameter.type, "choices", ()))
+
+
+def _checked_later(here):
+    """The choices of the flags that the parser takes as any text."""
+    about_the_file = finished(here, "run", "absent.csv").err
+    assert finished(here, "run", "absent.csv", "--kind", "nonsense").err != about_the_file
+    for option, values in READING_CHOICES.items():
+        flag = f"--{option.replace('_', '-')}"
+        for value in values:
+            if finished(here, "run", "absent.csv", flag, value).err == about_the_file:
+                yield f"nightvar run {flag}", [f"choice={value}"]
+
+    prices, minutes = write_prices(here), write_minutes(here)
+    small = ("-m", "historical", "--window", 480, "--level", 0.95, "--simulations", 99, "--jobs", 1)
+    for command, flag, values in (
+        (("run", prices, *small, "--side", "long", "--weights", "USD=1"), "--aggregation", ["linear", "exact"]),
+        (("run", prices, *small, "--series", "GBP"), "--side", ["long", "short"]),
+        (("drawdown", prices, "--series", "GBP"), "--definition", ["run", "peak_to_trough"]),
+        (("drawdown", prices, "--series", "GBP"), "--period", ["month", "quarter", "year", "10"]),
+        (("realized", minutes), "--price", ["last", "linear", "vwap"]),
+    ):
+        for value in values:
+            if finished(here, *command, flag, value).returncode == 0:
+                yield f"nightvar {command[0]} {flag}", [f"choice={value}"]
