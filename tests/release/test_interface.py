@@ -1,33 +1,76 @@
-"""Nothing leaves the public interface, and nothing enters it by accident."""
+"""Nothing leaves the public interface, and no name enters it by accident."""
 
+import hashlib
 import pkgutil
 import re
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-from release.interface import MODULES, interface
+from release.interface import AREAS, lacking, list_area, read_list
+from release.lister.library import MODULES, arguments
+from support.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
+HERE = Path(__file__).parent
+RELEASES = sorted(HERE.glob("interfaces/[0-9]*.txt"))
+NEXT = HERE / "interfaces/next.txt"
+# The SHA-256 of each file that a release froze. A new release adds lines here, and none ever changes.
+FROZEN = {
+    "interfaces/0001.txt": "",
+    "plugins_0001/first_release_parts.py": "",
+    "plugins_0001/program.py": "",
+}
 
-
-def items(lines):
-    return {(what, member) for what, members in lines.items() for member in ("", *members)}
-
-
-@pytest.fixture(scope="module")
-def promised():
-    lines = Path(__file__).with_name("interface.txt").read_text().splitlines()
-    return items({what: members.split() for what, _, members in (line.partition(":") for line in lines)})
-
-
-def test_all_that_was_promised_is_there(promised):
-    assert promised - items(interface()) == set()
+current = cache(list_area)
 
 
-def test_all_that_is_public_was_promised(promised):
-    assert items(interface()) - promised == set(), "Make it private, or add it to interface.txt"
+@pytest.mark.parametrize("area", AREAS)
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_all_that_was_released_is_there(release, area):
+    lost = lacking(read_list(release).get(area, {}), current(area))
+    assert not lost, "\n".join([f"Release {release.stem} had these, and programs rely on them:", *lost])
+
+
+def test_a_new_name_command_flag_or_route_is_declared():
+    declared = {}
+    for path in (*RELEASES, NEXT):
+        for subject, members in read_list(path)["names"].items():
+            declared.setdefault(subject, set()).update(members)
+    new = lacking(current("names"), declared)
+    assert not new, "\n".join(["Make these private, or add them to interfaces/next.txt:", *new])
+
+
+def test_all_that_is_declared_for_the_next_release_is_there():
+    assert lacking(read_list(NEXT)["names"], current("names")) == []
+
+
+def test_every_released_area_is_still_listed():
+    assert {area for release in RELEASES for area in read_list(release)} == set(AREAS)
+
+
+def test_the_frozen_files_are_unchanged():
+    files = [*RELEASES, *HERE.glob("plugins_[0-9]*/*.py")]
+    texts = {path.relative_to(HERE).as_posix(): path.read_text() for path in files}
+    assert {name: hashlib.sha256(text.encode()).hexdigest() for name, text in texts.items()} == FROZEN
+
+
+@pytest.mark.parametrize(
+    ("later", "compatible"),
+    [
+        (lambda a, b=1, d=0, *, c=2, e=0: None, True),
+        (lambda a=0, b=1, c=2: None, True),
+        (lambda a, d=0, b=1, *, c=2: None, False),
+        (lambda a, *, b=1, c=2: None, False),
+        (lambda a, /, b=1, *, c=2: None, False),
+        (lambda a, b=1, *, c=3: None, False),
+        (lambda a, b=1, *, c=2, e: None, False),
+        (lambda a, b, *, c=2: None, False),
+    ],
+)
+def test_a_signature_may_only_widen(later, compatible):
+    assert (set(arguments(lambda a, b=1, *, c=2: None)) <= set(arguments(later))) == compatible
 
 
 def test_the_manual_names_every_public_function_and_class():

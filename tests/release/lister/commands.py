@@ -3,7 +3,14 @@
 import typer
 import typer.main
 
-from release.lister.probes import READING_CHOICES, finished, modules_of, write_minutes, write_prices
+from release.lister.probes import (
+    READING_CHOICES,
+    alternatives,
+    finished,
+    modules_of,
+    write_minutes,
+    write_prices,
+)
 
 
 def _commands():
@@ -40,10 +47,7 @@ def flags(here):
 
 def _traits(parameter):
     """How a flag or an argument is given. Where it is unset, the study's default applies."""
-    if getattr(parameter, "is_flag", False):
-        yield "switch"
-    else:
-        yield "value"
+    yield "switch" if getattr(parameter, "is_flag", False) else "value"
     if parameter.multiple or parameter.nargs == -1:
         yield "repeatable"
     if not parameter.required:
@@ -51,7 +55,8 @@ def _traits(parameter):
         yield "unset" if unset else f"default={parameter.default}"
     if parameter.envvar:
         yield f"variable={parameter.envvar}"
-    yield from (f"choice={choice}" for choice in getattr(parameter.type, "choices", ()))
+    allowed = alternatives(parameter.type_descriptor.annotation)
+    yield from (f"choice={choice}" for choice in allowed if isinstance(choice, str))
 
 
 def _checked_later(here):
@@ -67,7 +72,11 @@ def _checked_later(here):
     prices, minutes = write_prices(here), write_minutes(here)
     small = ("-m", "historical", "--window", 480, "--level", 0.95, "--simulations", 99, "--jobs", 1)
     for command, flag, values in (
-        (("run", prices, *small, "--side", "long", "--weights", "USD=1"), "--aggregation", ["linear", "exact"]),
+        (
+            ("run", prices, *small, "--side", "long", "--weights", "USD=1"),
+            "--aggregation",
+            ["linear", "exact"],
+        ),
         (("run", prices, *small, "--series", "GBP"), "--side", ["long", "short"]),
         (("drawdown", prices, "--series", "GBP"), "--definition", ["run", "peak_to_trough"]),
         (("drawdown", prices, "--series", "GBP"), "--period", ["month", "quarter", "year", "10"]),

@@ -1,20 +1,20 @@
 """The built-in model parts: their options, defaults and allowed values."""
 
 from dataclasses import fields
-from typing import Literal, get_args, get_origin, get_type_hints
+from typing import get_type_hints
 
 import pandas as pd
 
 import nightvar
 from nightvar import models
-from release.lister.probes import modules_of
+from release.lister.probes import alternatives, modules_of
 
 _TOO_SHORT = pd.DataFrame({"a": [0.1, -0.1], "b": [0.2, 0.1]}, pd.bdate_range("2020-01-06", periods=2))
 # Options that are declared as free text, and yet take only certain words.
 _WORDS = {
     "families": ["gaussian", "t", "clayton", "gumbel", "frank", "joe", "bb1", "bb6", "bb7", "bb8", "all"]
 }
-_NUMBERS = {int: ["int"], float: ["int", "float"], str: ["text"]}
+_TYPES = {int: ["int"], float: ["int", "float"], str: ["text"]}
 
 
 def _built_in_parts():
@@ -34,19 +34,6 @@ def _complaint(model):
     except nightvar.InputError as error:
         return str(error)
     raise AssertionError("Two returns gave a forecast.")
-
-
-def _alternatives(annotation):
-    """Yield the words and the types that an annotation allows."""
-    if get_origin(annotation) is Literal:
-        yield from get_args(annotation)
-    elif annotation is bool:
-        yield from ("true", "false")
-    elif get_args(annotation):
-        for inner in get_args(annotation):
-            yield from _alternatives(inner)
-    else:
-        yield annotation
 
 
 def options():
@@ -70,12 +57,14 @@ def _options_of(part, accepted):
 
     hints, choices = get_type_hints(part), []
     for option in declared:
-        for value in [*_alternatives(hints[option.name]), *_WORDS.get(option.name, [])]:
+        for value in [*alternatives(hints[option.name]), *_WORDS.get(option.name, [])]:
             if isinstance(value, str):
                 choices.append(f"{option.name}={value}")
+            elif value is bool:
+                choices += [f"{option.name}=true", f"{option.name}=false"]
             else:
-                yield f"{part.name} types", [f"{option.name}={kind}" for kind in _NUMBERS.get(value, [])]
-    for choice in [*choices, "window=4000"]:
+                yield f"{part.name} types", [f"{option.name}={kind}" for kind in _TYPES.get(value, [])]
+    for choice in [*choices, "window=5000"]:
         # Some values need another beside them, as `bip` needs `robust=true`.
         spellings = [choice, *(f"{choice},{other}" for other in choices)]
         if any(accepted(f"{part.name}({spelling})") for spelling in spellings):

@@ -4,6 +4,7 @@ import pkgutil
 import socket
 from contextlib import contextmanager
 from importlib import import_module
+from typing import Literal, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,17 @@ def modules_of(package):
     """Import and return all the modules of a package, so that a search does not depend on its layout."""
     listed = pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
     return [import_module(module.name) for module in listed if not module.name.endswith("__main__")]
+
+
+def alternatives(annotation):
+    """Yield the words and the types that an annotation allows."""
+    if get_origin(annotation) is Literal:
+        yield from get_args(annotation)
+    elif get_args(annotation):
+        for inner in get_args(annotation):
+            yield from alternatives(inner)
+    else:
+        yield annotation
 
 
 def finished(here, *arguments, **variables):

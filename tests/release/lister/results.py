@@ -140,6 +140,10 @@ def _forecasts(returns):
     yield from _choices("drawdown_risk()", call, period=["month", "quarter", "year", 10])
     members = nightvar.generate("zero+garch+copula", GARCH_PARAMETERS | {"rho": 0.5}, 20)
     yield _columns("generate(copula)", members)
+    # The one value of an option that no forecast takes.
+    regimes = {f"{name}_{regime}": value for name, value in GARCH_PARAMETERS.items() for regime in (1, 2)}
+    generate = partial(nightvar.generate, parameters=regimes | {"p_11": 0.9, "p_22": 0.9}, days=20)
+    yield from _choices("generate()", generate, model=["zero+msgarch(form=path)"])
 
 
 def _validation(desk):
@@ -193,7 +197,7 @@ def _copulas(returns):
     copula = fit.dependence
     yield from _members("Fit.dependence of copula", copula, _COPULA)
     yield _columns("Fit.dependence of copula.in_sample()", copula.in_sample())
-    yield _columns("Fit.dependence of copula.distances()", copula.distances())
+    yield "Fit.dependence of copula.distances()", copula.distances().index
     yield _columns("Fit.dependence of copula.tests()", copula.tests(draws=20))
     vine = nightvar.fit(returns, "garch+t+vine(families=gaussian)").dependence
     yield from _members("Fit.dependence of vine", vine, _VINE)
