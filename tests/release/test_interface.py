@@ -18,9 +18,9 @@ RELEASES = sorted(HERE.glob("interfaces/[0-9]*.txt"))
 NEXT = HERE / "interfaces/next.txt"
 # The SHA-256 of each file that a release froze. A new release adds lines here, and none ever changes.
 FROZEN = {
-    "interfaces/0001.txt": "",
-    "plugins_0001/first_release_parts.py": "",
-    "plugins_0001/program.py": "",
+    "interfaces/0001.txt": "b3081cdac009a17a60bc1622bb090e2bb2cc12042464913f4d6a3e79c0f865ce",
+    "plugins_0001/first_release_parts.py": "1df667a8972dee1cd16db3f33cb218e3254865f820016b37132a49de19f6c0e7",
+    "plugins_0001/program.py": "bc1bdc2b99e6ef6b7e2e01b29126a0cc3ba0e133c4a5732602cfa04c7ff1ac32",
 }
 
 current = cache(list_area)

@@ -101,7 +101,8 @@ def test_the_forecast_is_that_of_the_equations(results, model, side, sign):
         "es": sign * mean + volatility * distribution.expect(lb=quantile, conditional=True),
         "pit": distribution.cdf((RETURNS.iloc[-1] - mean) / volatility),
     }
-    assert results[model]["forecasts"][side] == pytest.approx(expected, rel=1e-6)
+    # The mean is near zero, so errors are measured in volatilities.
+    assert results[model]["forecasts"][side] == pytest.approx(expected, rel=1e-6, abs=1e-6 * volatility)
 
 
 def test_a_binding_constraint_gives_its_reason(results):

@@ -1,11 +1,13 @@
 """The commands and their flags."""
 
+import pandas as pd
 import typer
 import typer.main
 
 from release.lister.probes import (
     READING_CHOICES,
     alternatives,
+    distinct,
     finished,
     modules_of,
     write_minutes,
@@ -42,6 +44,7 @@ def flags(here):
         for flag in _flags_of(command):
             yield f"{name} {flag.opts[0]}", [*flag.opts[1:], *_traits(flag)]
     yield from _checked_later(here)
+    yield from _defaults_set_later(here)
     yield "nightvar takes", [flag for flag in ("-h", "--help") if finished(here, flag).returncode == 0]
 
 
@@ -85,3 +88,15 @@ def _checked_later(here):
         for value in values:
             if finished(here, *command, flag, value).returncode == 0:
                 yield f"nightvar {command[0]} {flag}", [f"choice={value}"]
+
+
+def _defaults_set_later(here):
+    """What the unset flags mean in the commands that record no study."""
+    one_series = (write_prices(here), "--series", "GBP", "--start", "2020-07-01")
+    fit = here.json("fit", *one_series, "-m", "historical")["fits"][0]
+    yield "nightvar fit by default", distinct(pd.DataFrame(fit["risk"]), "level", "side")
+    rows = here.json("drawdown", *one_series)["rows"]
+    yield "nightvar drawdown by default", distinct(pd.DataFrame(rows), "level", "side", "definition")
+    here("report", 1)
+    reports = here.folder.glob("*/*/run-1/report.html")
+    yield "nightvar report by default", [path.relative_to(here.folder).as_posix() for path in reports]

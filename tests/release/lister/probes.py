@@ -85,6 +85,12 @@ def json_keys(path, value):
             yield from json_keys(f"{path}[]", item)
 
 
+def distinct(table, *columns):
+    """Yield `column=a,b,c` for each. The values make one member, since a further one is a change too."""
+    for column in columns:
+        yield f"{column}={','.join(map(str, sorted(set(table[column].dropna()))))}"
+
+
 def write_prices(here):
     """Two years of two currencies. One day is blank, so that the reader has a finding."""
     prices = ecb_prices(["USD", "GBP"], "2019-01-01", "2020-12-31")

@@ -197,7 +197,7 @@ def _copulas(returns):
     copula = fit.dependence
     yield from _members("Fit.dependence of copula", copula, _COPULA)
     yield _columns("Fit.dependence of copula.in_sample()", copula.in_sample())
-    yield "Fit.dependence of copula.distances()", copula.distances().index
+    yield "Fit.dependence of copula.distances() index", copula.distances().index
     yield _columns("Fit.dependence of copula.tests()", copula.tests(draws=20))
     vine = nightvar.fit(returns, "garch+t+vine(families=gaussian)").dependence
     yield from _members("Fit.dependence of vine", vine, _VINE)

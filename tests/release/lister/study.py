@@ -5,7 +5,7 @@ import json
 
 import pandas as pd
 
-from release.lister.probes import READING_CHOICES, finished, unanswered_port
+from release.lister.probes import READING_CHOICES, distinct, finished, unanswered_port
 
 # A value for every key, in groups that can share a file.
 _SAMPLES = [
@@ -104,7 +104,7 @@ def _accepted_keys(here):
 
 
 def _settings(study):
-    """The keys and values of a run's record of its study. A list is one value, since more is no better."""
+    """The keys and values of a run's record of its study. A list is one value: a longer one is a change."""
     for key, value in study.items():
         if isinstance(value, dict):
             yield from (f"{key}.{setting}" for setting in _settings(value))
@@ -130,8 +130,7 @@ def _defaults_of_a_run(here):
 
 def _cases(here):
     verdicts = pd.read_csv(io.StringIO(here("export", "verdicts").out))
-    for column in ("model", "window", "level", "horizon", "side"):
-        yield f"{column}={','.join(map(str, sorted(set(verdicts[column]))))}"
+    return distinct(verdicts, "model", "window", "level", "horizon", "side")
 
 
 def _simulations(here):
