@@ -1,15 +1,19 @@
 """The commands and their flags."""
 
+from functools import partial
+from itertools import chain
+
 import pandas as pd
 import typer
 import typer.main
 
 from release.lister.probes import (
-    READING_CHOICES,
+    accepted_of,
     alternatives,
     distinct,
     finished,
     modules_of,
+    reading_choices_in_groups,
     write_minutes,
     write_prices,
 )
@@ -66,28 +70,33 @@ def _checked_later(here):
     """The choices of the flags that the parser takes as any text."""
     about_the_file = finished(here, "run", "absent.csv").err
     assert finished(here, "run", "absent.csv", "--kind", "nonsense").err != about_the_file
-    for option, values in READING_CHOICES.items():
-        flag = f"--{option.replace('_', '-')}"
-        for value in values:
-            if finished(here, "run", "absent.csv", flag, value).err == about_the_file:
-                yield f"nightvar run {flag}", [f"choice={value}"]
+
+    def only_lacks_the_file(flags):
+        return finished(here, "run", "absent.csv", *chain(*flags)).err == about_the_file
+
+    for group in reading_choices_in_groups():
+        flags = [(f"--{option.replace('_', '-')}", value) for option, value in group]
+        for flag, value in accepted_of(flags, only_lacks_the_file):
+            yield f"nightvar run {flag}", [f"choice={value}"]
 
     prices, minutes = write_prices(here), write_minutes(here)
     small = ("-m", "historical", "--window", 480, "--level", 0.95, "--simulations", 99, "--jobs", 1)
-    for command, flag, values in (
-        (
-            ("run", prices, *small, "--side", "long", "--weights", "USD=1"),
-            "--aggregation",
-            ["linear", "exact"],
-        ),
-        (("run", prices, *small, "--series", "GBP"), "--side", ["long", "short"]),
-        (("drawdown", prices, "--series", "GBP"), "--definition", ["run", "peak_to_trough"]),
-        (("drawdown", prices, "--series", "GBP"), "--period", ["month", "quarter", "year", "10"]),
-        (("realized", minutes), "--price", ["last", "linear", "vwap"]),
+    run = ("run", prices, "--weights", "GBP=1", *small)
+    drawdown = ("drawdown", prices, "--series", "GBP", "--start", "2020-07-01")
+
+    def succeeds(command, flags):
+        return finished(here, *command, *chain(*flags)).returncode == 0
+
+    for command, flags in (
+        (run, [("--aggregation", "linear"), ("--side", "long")]),
+        (run, [("--aggregation", "exact"), ("--side", "short")]),
+        (drawdown, [("--period", "month"), ("--definition", "run")]),
+        (drawdown, [("--period", "quarter"), ("--definition", "peak_to_trough")]),
+        *((drawdown, [("--period", period)]) for period in ("year", "10")),
+        *((("realized", minutes), [("--price", price)]) for price in ("last", "linear", "vwap")),
     ):
-        for value in values:
-            if finished(here, *command, flag, value).returncode == 0:
-                yield f"nightvar {command[0]} {flag}", [f"choice={value}"]
+        for flag, value in accepted_of(flags, partial(succeeds, command)):
+            yield f"nightvar {command[0]} {flag}", [f"choice={value}"]
 
 
 def _defaults_set_later(here):

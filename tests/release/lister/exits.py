@@ -6,7 +6,15 @@ from contextlib import closing
 
 import pandas as pd
 
-from release.lister.probes import finished, json_keys, serving, unanswered_port, write_desk, write_prices
+from release.lister.probes import (
+    finished,
+    json_keys,
+    read_workbook,
+    serving,
+    unanswered_port,
+    write_desk,
+    write_prices,
+)
 from support.web import fetch
 
 _STUDY = ("--series", "GBP", "--window", 480, "--level", 0.95, "--simulations", 99, "--jobs", 1)
@@ -28,7 +36,10 @@ def _exit(situation, process):
 
 
 def _ordinary_ends(here):
-    yield _exit("a run", finished(here, *_RUN))
+    run = finished(here, *_RUN, NIGHTVAR_LOG_JSON="1")
+    yield _exit("a run", run)
+    logged = [json.loads(line) for line in run.err.splitlines() if line.startswith("{")]
+    yield "NIGHTVAR_LOG_JSON keys", [key for record in logged for key in record]
     yield _exit("status --watch of a whole run", finished(here, "status", "--watch"))
     yield _exit("verify", finished(here, "verify"))
     yield _exit("an unknown flag", finished(here, "run", "--nonsense"))
@@ -82,7 +93,7 @@ def _work_set_aside(here):
     yield _exit("a resumed run that stays partial", resumed)
     yield "attempts with NIGHTVAR_MAX_ATTEMPTS=3", [json.loads(resumed.out)["failures"][0]["attempts"]]
     here("export", "workbook", "-o", "partial.xlsx")
-    yield "export workbook, sheet Failed fits", pd.read_excel(here.folder / "partial.xlsx", "Failed fits")
+    yield "export workbook, sheet Failed fits", read_workbook(here.folder / "partial.xlsx")["Failed fits"]
 
 
 def _without_a_cluster(here):
@@ -115,9 +126,6 @@ def _variables(here):
 
     finished(here, "migrate", NIGHTVAR_DB="named.db")
     yield "NIGHTVAR_DB creates", [path.name for path in here.folder.glob("named.db")]
-
-    logged = finished(here, *_RUN, NIGHTVAR_LOG_JSON="1").err.splitlines()
-    yield "NIGHTVAR_LOG_JSON keys", [key for line in logged if line[:1] == "{" for key in json.loads(line)]
 
     # Neither starts Flower: the first lacks a broker, and the second's login lacks a password.
     heeded = finished(here, "flower").err != finished(here, "flower", NIGHTVAR_FLOWER_LOGIN="risk").err

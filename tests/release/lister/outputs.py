@@ -10,6 +10,7 @@ from release.lister.probes import (
     finished,
     json_keys,
     modules_of,
+    read_workbook,
     serving,
     write_desk,
     write_minutes,
@@ -69,6 +70,10 @@ def _header(text):
     return pd.read_csv(io.StringIO(text), nrows=0).columns
 
 
+def _first_sheet(path):
+    return next(iter(read_workbook(path).values()))
+
+
 def _exploring(here, prices):
     yield from _keys(here, "models")
     yield from _keys(here, "init", prices)
@@ -109,12 +114,12 @@ def _runs(here, prices):
     exports = [*((1, table) for table in _TABLES), (3, "forecasts"), (3, "contributions"), (4, "simulation")]
     for run, table in exports:
         yield f"export {table} of run {run}", _header(here("export", table, "--run", run).out)
-    for ending, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet), ("xlsx", pd.read_excel)):
+    for ending, read in (("csv", pd.read_csv), ("parquet", pd.read_parquet), ("xlsx", _first_sheet)):
         if finished(here, "export", "league", "--run", 1, "-o", f"league.{ending}").returncode == 0:
             yield f"export league as {ending}", read(here.folder / f"league.{ending}").columns
     for run in (1, 4):
         here("export", "workbook", "--run", run, "-o", "workbook.xlsx")
-        for sheet, table in pd.read_excel(here.folder / "workbook.xlsx", sheet_name=None).items():
+        for sheet, table in read_workbook(here.folder / "workbook.xlsx").items():
             yield f"export workbook, sheet {sheet}", table.columns
 
 

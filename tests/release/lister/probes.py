@@ -85,10 +85,28 @@ def json_keys(path, value):
             yield from json_keys(f"{path}[]", item)
 
 
+def reading_choices_in_groups():
+    """Yield lists of `(option, value)` that can be given together, and between them hold every choice."""
+    choices = {option: list(values) for option, values in READING_CHOICES.items()}
+    # These rule out the options for prices, so they wait until those are used up.
+    choices["kind"] = ["prices", "prices", *choices["kind"]]
+    for place in range(max(map(len, choices.values()))):
+        yield [(option, values[place]) for option, values in choices.items() if place < len(values)]
+
+
+def accepted_of(group, accepts):
+    """Try a group at once, which is quick. If that fails, find the items that pass alone."""
+    return group if accepts(group) else [item for item in group if accepts([item])]
+
+
 def distinct(table, *columns):
     """Yield `column=a,b,c` for each. The values make one member, since a further one is a change too."""
     for column in columns:
         yield f"{column}={','.join(map(str, sorted(set(table[column].dropna()))))}"
+
+
+def read_workbook(path):
+    return pd.read_excel(path, sheet_name=None, engine="calamine")
 
 
 def write_prices(here):

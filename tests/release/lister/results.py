@@ -135,7 +135,7 @@ def _forecasts(returns):
         yield _columns(f"{function.__name__}()", function(forecasts))
 
     for function in (nightvar.drawdowns, nightvar.drawdown_risk):
-        call = partial(function, returns["USD"])
+        call = partial(function, returns["USD"][:120])
         yield from _choices(f"{function.__name__}()", call, definitions=_DEFINITIONS, sides=_SIDES)
     yield from _choices("drawdown_risk()", call, period=["month", "quarter", "year", 10])
     members = nightvar.generate("zero+garch+copula", GARCH_PARAMETERS | {"rho": 0.5}, 20)

@@ -5,7 +5,7 @@ import json
 
 import pandas as pd
 
-from release.lister.probes import READING_CHOICES, distinct, finished, unanswered_port
+from release.lister.probes import accepted_of, distinct, finished, reading_choices_in_groups, unanswered_port
 
 # A value for every key, in groups that can share a file.
 _SAMPLES = [
@@ -94,11 +94,9 @@ def _accepted_keys(here):
     assert complaint("nonsense = 1") != about_the_file
 
     groups = [[line.strip() for line in sample.splitlines()] for sample in _SAMPLES]
-    groups += [[f'{key} = "{value}"'] for key, values in READING_CHOICES.items() for value in values]
-    for lines in groups:
-        if complaint(*lines) != about_the_file:
-            lines = [line for line in lines if complaint(line) == about_the_file]
-        for line in lines:
+    groups += [[f'{key} = "{value}"' for key, value in group] for group in reading_choices_in_groups()]
+    for group in groups:
+        for line in accepted_of(group, lambda lines: complaint(*lines) == about_the_file):
             key, _, value = line.partition(" = ")
             yield f"key {key} takes", [value.replace(" ", "")]
 
