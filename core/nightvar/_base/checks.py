@@ -6,6 +6,8 @@ from typing import Any
 
 from nightvar._base.errors import InputError, suggest
 
+_LARGEST_COUNT = 10**6
+
 
 def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -13,22 +15,19 @@ def as_list(value: Any) -> list[Any]:
 
 def chosen(name: str, given: str | Iterable[str], choices: Iterable[str]) -> list[str]:
     asked, known = list(dict.fromkeys(map(str, as_list(given)))), list(choices)
-    for each in asked or [""]:
-        if each not in known:
-            raise InputError(f"`{name}` cannot be '{each}'. {suggest(each, known)}")
+    for choice in asked or [""]:
+        if choice not in known:
+            raise InputError(f"`{name}` cannot be '{choice}'. {suggest(choice, known)}")
     return asked
 
 
 def counts(name: str, given: int | Iterable[int], least: int = 1) -> list[int]:
-    asked = as_list(given)
-    for each in asked or [None]:
-        if isinstance(each, bool) or not (isinstance(each, numbers.Integral) and least <= int(each) <= 10**6):
-            raise InputError(f"`{name}` must be a whole number from {least} to 1,000,000, not {each!r}.")
-    return [int(each) for each in asked]
+    """One count or several. An empty list is refused."""
+    return [count(name, value, least) for value in as_list(given) or [None]]
 
 
-def count(name: str, given: int, least: int = 1) -> int:
-    return counts(name, [given], least)[0]
+def count(name: str, given: Any, least: int = 1) -> int:
+    return whole_number(name, given, least, _LARGEST_COUNT)
 
 
 def bool_as_int(value: Any) -> Any:
@@ -47,5 +46,5 @@ def whole_number(name: str, value: Any, least: int = 0, most: int | None = None)
     """`value` as an int. `name` is the argument that holds it."""
     if not is_whole(value, least, most):
         allowed = f", {least:,} or more" if most is None else f" from {least:,} to {most:,}"
-        raise InputError(f"{name} must be a whole number{allowed}, not {value!r}.")
+        raise InputError(f"`{name}` must be a whole number{allowed}, not {value!r}.")
     return int(value)

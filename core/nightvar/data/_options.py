@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Literal, get_args
 
+from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError, suggest
 
 Kind = Literal["prices", "returns", "pnl"]
@@ -144,8 +145,7 @@ def _checked(name: str, value: object, default: object) -> object:
         if not isinstance(value, bool):
             raise InputError(f"{flag} is true or false, not {value!r}.")
     elif name in _LEAST:
-        if isinstance(value, bool) or not isinstance(value, int) or value < _LEAST[name]:
-            raise InputError(f"{flag} must be a whole number of at least {_LEAST[name]}, not {value!r}.")
+        return whole_number(name, value, _LEAST[name])
     elif not isinstance(value, str) or not value:
         raise InputError(f"{flag} takes a text, not {value!r}.")
     elif name in _CHOICES and value not in get_args(_CHOICES[name]):

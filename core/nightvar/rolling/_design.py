@@ -1,6 +1,5 @@
 """The models of a study and how they roll, checked once."""
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast, get_args
@@ -104,16 +103,16 @@ def make_design(
     median_shortfall: bool = False,
 ) -> Design:
     """`models` maps labels to names, or holds names, (label, name) pairs, or a study file's tables."""
-    _check_count("window", window, LONGEST_WINDOW)
-    _check_count("refit_every", refit_every, LONGEST_WINDOW)
+    window = whole_number("window", window, 1, LONGEST_WINDOW)
+    refit_every = whole_number("refit_every", refit_every, 1, LONGEST_WINDOW)
     horizons = _horizons(horizon)
-    _check_count("paths", paths, MOST_PATHS)
-    whole_number("seed", seed)
+    paths = whole_number("paths", paths, 1, MOST_PATHS)
+    seed = whole_number("seed", seed)
     if square_root and horizons == [1]:
         raise InputError("square_root scales a one-day forecast to a longer horizon. Give a horizon above 1.")
     cases = check_cases(levels, sides)
     highest = median_level(cases[0][0]) if median_shortfall else cases[0][0]
-    specs = _specs(models, int(window), bool(expanding), int(refit_every))
+    specs = _specs(models, window, bool(expanding), refit_every)
     for spec in specs:
         _check_window(spec, highest)
         spec.model.check_level(cases[-1][0])
@@ -127,8 +126,8 @@ def make_design(
         tuple(replace(spec, horizon=days) for spec in specs for days in horizons),
         cases,
         bool(square_root),
-        int(paths),
-        int(seed),
+        paths,
+        seed,
         bool(median_shortfall),
     )
 
@@ -140,18 +139,11 @@ def check_cases(
     return tuple((level, side) for side in _sides(sides) for level in ordered)
 
 
-def _check_count(name: str, value: Any, most: int) -> None:
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not 1 <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
-
-
 def _horizons(horizon: Any) -> list[int]:
     listed = as_list(horizon)
     if not 1 <= len(listed) <= MOST_HORIZONS:
         raise InputError(f"A study has from 1 to {MOST_HORIZONS} horizons, not {len(listed)}.")
-    for days in listed:
-        _check_count("horizon", days, LONGEST_PATH)
-    return sorted(set(map(int, listed)))
+    return sorted({whole_number("horizon", days, 1, LONGEST_PATH) for days in listed})
 
 
 def _sides(sides: Any) -> list[Side]:
@@ -172,7 +164,6 @@ def _as_table(item: Any) -> dict[str, Any]:
         raise InputError(f"`margins` maps members to models, and is not {table['margins']!r}.")
     if not isinstance(table.get("expanding", False), bool):
         raise InputError(f"`expanding` is true or false, not {table['expanding']!r}.")
-    _check_count("refit_every", table.get("refit_every", 1), LONGEST_WINDOW)
     return table
 
 
@@ -193,7 +184,7 @@ def _specs(models: ModelNames, window: int, expanding: bool, refit_every: int) -
             model,
             window if model.window is None else model.window,
             table.get("expanding", expanding),
-            int(table.get("refit_every", refit_every)),
+            whole_number("refit_every", table.get("refit_every", refit_every), 1, LONGEST_WINDOW),
         )
     return list(specs.values())
 

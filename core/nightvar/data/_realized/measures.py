@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError, suggest
 from nightvar._base.phrases import counted, first_few, quoted
 from nightvar.data._measure_names import REALIZED
@@ -100,8 +101,7 @@ class Sampling:
             raise InputError(
                 f"--interval is a time from 1s to below 24h, such as 5min, or tick; not {interval!r}."
             )
-        if not isinstance(grids, int | np.integer) or not 1 <= grids <= _MOST_GRIDS:
-            raise InputError(f"--grids must be a whole number from 1 to {_MOST_GRIDS:,}, not {grids!r}.")
+        grids = whole_number("grids", grids, 1, _MOST_GRIDS)
         if interval == "tick" and grids > 1:
             raise InputError("--interval tick takes every price, which leaves no grid for --grids to shift.")
         if price not in get_args(Price):
