@@ -7,7 +7,18 @@ _MOST_CHOICES_SHOWN = 20
 
 
 class InputError(ValueError):
-    """The data, a model or a setting cannot be used. The message names the cause and the place."""
+    """The data, a model or a setting cannot be used. The message names the cause and the place.
+
+    It names an argument in backticks, as `name` or `name=value`.
+
+    Examples
+    --------
+    >>> try:
+    ...     nightvar.forecast(returns, "historical", window=0)
+    ... except nightvar.InputError as error:
+    ...     print(error)
+    `window` must be a whole number from 1 to 100,000, not 0.
+    """
 
     # Tracebacks show the name that users can import.
     __module__ = "nightvar"

@@ -95,11 +95,11 @@ class ReadOptions:
     def _check_spellings(self) -> None:
         mark = self.separator_character
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n'):
-            raise InputError(f"--separator must be one punctuation mark, tab or space, not {mark!r}.")
+            raise InputError(f"`separator` must be one punctuation mark, tab or space, not {mark!r}.")
         spelling = self.date_format
         if spelling is not None and spelling not in DATE_FORMATS and "%y" not in spelling.lower():
             raise InputError(
-                f"Unknown --date-format {spelling!r}. {suggest(spelling, DATE_FORMATS)} "
+                f"Unknown `date_format` {spelling!r}. {suggest(spelling, DATE_FORMATS)} "
                 "Or give a pattern with a year, such as %d.%m.%Y."
             )
         if self.encoding is not None:
@@ -107,49 +107,48 @@ class ReadOptions:
                 "a".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(
-                    f"Unknown --encoding {self.encoding!r}. Usual ones are utf-8, utf-16 and cp1252."
+                    f"Unknown `encoding` {self.encoding!r}. Usual ones are utf-8, utf-16 and cp1252."
                 ) from None
 
     @property
     def on_prices(self) -> str | None:
-        """The first of the given flags that works on prices only."""
+        """The first of the given options that works on prices only, as a message names it."""
         given = {
-            "--fill": self.fill is not None,
-            "--differences": self.differences,
-            "--simple-returns": self.simple_returns,
-            "--non-positive": self.non_positive != "skip",
+            "fill": self.fill is not None,
+            "differences": self.differences,
+            "simple_returns": self.simple_returns,
+            "non_positive": self.non_positive != "skip",
         }
-        return next((flag for flag in given if given[flag]), None)
+        return next((f"`{name}`" for name in given if given[name]), None)
 
     def _check_combinations(self) -> None:
         if self.on_prices and self.kind not in (None, "prices"):
-            raise InputError(f"{self.on_prices} works on prices, so it cannot go with --kind {self.kind}.")
+            raise InputError(f"{self.on_prices} works on prices, so it cannot go with `kind={self.kind!r}`.")
         if self.differences and self.simple_returns:
-            raise InputError("Give either --differences or --simple-returns.")
+            raise InputError("Give either `differences` or `simple_returns`.")
         if self.differences and self.non_positive == "omit":
-            raise InputError("--differences keeps prices <= 0, so it cannot go with --non-positive omit.")
+            raise InputError("`differences` keeps prices <= 0, so it cannot go with `non_positive='omit'`.")
         if self.series_column is not None and self.layout not in (None, "long"):
-            raise InputError(f"--series-column is for long tables, not for --layout {self.layout}.")
+            raise InputError(f"`series_column` is for long tables, not for `layout={self.layout!r}`.")
         if self.value_column is not None and self.layout == "wide":
-            raise InputError("--value-column is not for --layout wide. Choose columns with --series.")
+            raise InputError("`value_column` is not for `layout='wide'`. Choose columns with `series`.")
 
 
 def _checked(name: str, value: object, default: object) -> object:
-    flag = "--" + name.replace("_", "-")
     if isinstance(default, tuple):
         items = (value,) if isinstance(value, str) else value
         if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
-            raise InputError(f"{flag} takes a list of texts, not {value!r}.")
+            raise InputError(f"`{name}` takes a list of texts, not {value!r}.")
         return tuple(dict.fromkeys(items))
     if isinstance(default, bool):
         if not isinstance(value, bool):
-            raise InputError(f"{flag} is true or false, not {value!r}.")
+            raise InputError(f"`{name}` is true or false, not {value!r}.")
     elif name in _LEAST:
         return whole_number(name, value, _LEAST[name])
     elif not isinstance(value, str) or not value:
-        raise InputError(f"{flag} takes a text, not {value!r}.")
+        raise InputError(f"`{name}` takes a text, not {value!r}.")
     elif name in _CHOICES and value not in get_args(_CHOICES[name]):
-        raise InputError(f"Unknown {flag} {value!r}. {suggest(value, get_args(_CHOICES[name]))}")
+        raise InputError(f"Unknown `{name}` {value!r}. {suggest(value, get_args(_CHOICES[name]))}")
     return value
 
 

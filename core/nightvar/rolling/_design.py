@@ -109,7 +109,9 @@ def make_design(
     paths = whole_number("paths", paths, 1, MOST_PATHS)
     seed = whole_number("seed", seed)
     if square_root and horizons == [1]:
-        raise InputError("square_root scales a one-day forecast to a longer horizon. Give a horizon above 1.")
+        raise InputError(
+            "`square_root` scales a one-day forecast to a longer horizon. Give a `horizon` above 1."
+        )
     cases = check_cases(levels, sides)
     highest = median_level(cases[0][0]) if median_shortfall else cases[0][0]
     specs = _specs(models, window, bool(expanding), refit_every)
@@ -120,7 +122,7 @@ def make_design(
     if simulates and paths * tail_share(highest) < _LEAST_PATHS_IN_TAIL:
         raise InputError(
             f"Of {paths:,} paths, fewer than {_LEAST_PATHS_IN_TAIL} would lie beyond level {highest}. "
-            "Give more paths."
+            "Give more `paths`."
         )
     return Design(
         tuple(replace(spec, horizon=days) for spec in specs for days in horizons),

@@ -124,7 +124,7 @@ def forecast(
     if not frames:
         told = list(left_out)[:3]
         if longest < min(spec.least_returns for spec in design.specs):
-            told = ["No series is long enough.", *told, "Use a shorter window."]
+            told = ["No series is long enough.", *told, "Use a shorter `window`."]
         raise InputError(" ".join(told))
     for message in left_out:
         warnings.warn(f"{message} It is left out for that window.", stacklevel=2)

@@ -201,10 +201,10 @@ AMBIGUOUS_NUMBERS = "date;A\n2020-01-02;1.234\n2020-01-03;1.235\n"
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (AMBIGUOUS_DATES, r"line 2: '03/04/2020' can be 2020-04-03 \(--date-format dmy\) or 2020-03-04"),
-        (AMBIGUOUS_NUMBERS, r"line 2: '1.234' can be 1.234 \(--decimal \.\) or 1234 \(--decimal ,\)"),
-        ('date,A\n2020-01-02,"1,234"\n2020-01-03,"1,235"\n', "--decimal"),
-        ("date,A\n2020-01-02,998\n2020-01-03,1.002\n", "--decimal"),
+        (AMBIGUOUS_DATES, r"line 2: '03/04/2020' can be 2020-04-03 \(`date_format='dmy'`\) or 2020-03-04"),
+        (AMBIGUOUS_NUMBERS, r"line 2: '1.234' can be 1.234 \(`decimal='\.'`\) or 1234 \(`decimal=','`\)"),
+        ('date,A\n2020-01-02,"1,234"\n2020-01-03,"1,235"\n', "`decimal="),
+        ("date,A\n2020-01-02,998\n2020-01-03,1.002\n", "`decimal="),
         ("date;A;B\n2020-01-02;1.5;1,5\n2020-01-03;1.6;1,6\n", "decimal point.*decimal comma"),
         (
             "date,A\n13/01/2020,1.5\n14/01/2020,1.5\n01/15/2020,1.6\n",
@@ -226,14 +226,14 @@ AMBIGUOUS_NUMBERS = "date;A\n2020-01-02;1.234\n2020-01-03;1.235\n"
         ("date,A,B\n2020-01-02,1.5,2.5\n2020-01-03,2.6\n", "line 3 has 2 cells, but the header has 3"),
         ('date,A\n2020-01-02,"1.5\n2020-01-03,1.6\n', "line 2: a quote opens"),
         ('date,A\n2020-01-02,"1.5\n2020-01-03,"1.6"\n', "line 2: a quote opens"),
-        ("2020-01-02,1.5,2.5\n2020-01-03,1.6,2.6\n", "--header-line 0"),
+        ("2020-01-02,1.5,2.5\n2020-01-03,1.6,2.6\n", "`header_line=0`"),
         ("name,2020-01-02,2020-01-03,2020-01-06,2020-01-07\nA,1,2,3,4\n", "dates run across"),
         ("obs,A\n1,1.5\n2,1.6\n3,1.7\n", "no column of dates"),
         ("A,B\n43001,1.5\n43950,1.6\n43100,1.7\n", "no column of dates"),
         ("date,A\n", "no data"),
         ("\n\n", "is empty"),
         ("<html><table>", "HTML"),
-        ("date,Газпром\n2020-01-02,1.5\n".encode("cp1251"), "line 1: .*--encoding"),
+        ("date,Газпром\n2020-01-02,1.5\n".encode("cp1251"), "line 1: .*`encoding="),
     ],
 )
 def test_doubt_is_an_error_that_names_the_cause(write, text, message):

@@ -57,13 +57,13 @@ def test_another_field_can_be_chosen(rates, write):
 
 def test_ohlc_in_an_unknown_language_is_not_taken_for_four_assets(rates):
     table = bars(rates["USD"]).iloc[:, :4].set_axis(["a", "b", "c", "d"], axis=1)
-    with pytest.raises(InputError, match=r"--value-column.*--layout wide"):
+    with pytest.raises(InputError, match=r"`value_column`.*`layout='wide'`"):
         load(table)
 
 
 def test_volume_is_never_a_series(rates, expected, same):
     table = bars(rates["USD"])
-    with pytest.raises(InputError, match="--value-column"):
+    with pytest.raises(InputError, match="`value_column`"):
         load(table[["Open", "High", "Low", "Volume"]])
     dataset = load(rates.assign(Volume=table["Volume"]))
     same(dataset.returns, expected)
@@ -156,7 +156,7 @@ def test_long_table_keeps_names_as_text(rates, write):
 
 def test_long_table_with_two_unknown_values_asks(rates, expected, same):
     table = stack(rates, ("date", "book", "a")).assign(b=1.5)
-    with pytest.raises(InputError, match=r"'a', 'b'.*--value-column"):
+    with pytest.raises(InputError, match=r"'a', 'b'.*`value_column`"):
         load(table)
     same(load(table, ReadOptions(series_column="book", value_column="a")).returns, expected)
 

@@ -47,7 +47,7 @@ def test_returns_and_pnl_keep_their_units(noise, scale, name, kind):
     ],
 )
 def test_an_unclear_kind_is_asked_for(noise, make):
-    with pytest.raises(InputError, match="--kind"):
+    with pytest.raises(InputError, match="`kind="):
         load(make(noise))
 
 
@@ -118,7 +118,9 @@ def test_a_price_below_zero_and_the_ways_on(walk):
     oil["2015-04-20"] = -37.63
     table = pd.concat([oil, walk(seed=1)], axis=1)
     assert list(load(table).returns) == ["A"]
-    with pytest.raises(InputError, match=r"'oil'.*-37.63 on 2015-04-20.*--differences.*--non-positive omit"):
+    with pytest.raises(
+        InputError, match=r"'oil'.*-37.63 on 2015-04-20.*`differences`.*`non_positive='omit'`"
+    ):
         load(oil)
     omitted = load(table, ReadOptions(non_positive="omit")).returns["oil"].dropna()
     np.testing.assert_allclose(omitted, np.log(oil[oil > 0]).diff().dropna())
@@ -215,9 +217,9 @@ def test_simple_returns(rates):
     dataset = read_dataset(rates, simple_returns=True)
     np.testing.assert_allclose(dataset.returns, rates.pct_change()[1:], rtol=0, atol=1e-14)
     assert dataset.kind == "returns" and "prices as simple returns" in dataset.summary
-    with pytest.raises(InputError, match="--simple-returns works on prices"):
+    with pytest.raises(InputError, match="`simple_returns` works on prices"):
         read_dataset(dataset.returns, simple_returns=True)
-    with pytest.raises(InputError, match="either --differences or --simple-returns"):
+    with pytest.raises(InputError, match="either `differences` or `simple_returns`"):
         read_dataset(rates, simple_returns=True, differences=True)
     with pytest.raises(InputError, match="`simple_returns` has no use with intraday"):
         nightvar.realized_measures(rates, simple_returns=True)

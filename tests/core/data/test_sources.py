@@ -41,7 +41,7 @@ def test_worksheet_is_the_one_with_the_table(rates, expected, tmp_path, same):
     same(load(path).returns, expected)
     with pd.ExcelWriter(path, mode="a") as book:
         rates[["JPY"]].to_excel(book, sheet_name="Yen")
-    with pytest.raises(InputError, match=r"'Rates', 'Yen'.*--sheet"):
+    with pytest.raises(InputError, match=r"'Rates', 'Yen'.*`sheet`"):
         load(path)
     same(load(path, ReadOptions(sheet="Yen")).returns, expected[["JPY"]])
     with pytest.raises(InputError, match="Did you mean 'Yen'"):
@@ -114,7 +114,7 @@ def test_query(database, expected, same):
     query = "SELECT * FROM prices WHERE ticker NOT LIKE ':x%'"
     same(load(database, ReadOptions(query=query)).returns, expected)
     for bad, message in [
-        (None, "--query"),
+        (None, "`query`"),
         ("SELECT * FROM price", "no such table"),
         ("DROP TABLE prices", "readonly"),
     ]:
@@ -194,14 +194,14 @@ def test_every_option_is_a_keyword_with_help():
     ("options", "message"),
     [
         ({"kind": "price"}, "Did you mean 'prices'"),
-        ({"max_gap": 0}, "--max-gap"),
-        ({"max_gap": True}, "--max-gap"),
-        ({"series": (1,)}, "--series"),
-        ({"separator": "ab"}, "--separator"),
-        ({"encoding": "rot13"}, "--encoding"),
-        ({"date_format": "dym"}, "--date-format"),
-        ({"non_positive": None}, "--non-positive"),
-        ({"fill": "carry", "kind": "returns"}, "--fill works on prices"),
+        ({"max_gap": 0}, "`max_gap`"),
+        ({"max_gap": True}, "`max_gap`"),
+        ({"series": (1,)}, "`series`"),
+        ({"separator": "ab"}, "`separator`"),
+        ({"encoding": "rot13"}, "`encoding`"),
+        ({"date_format": "dym"}, "`date_format`"),
+        ({"non_positive": None}, "`non_positive`"),
+        ({"fill": "carry", "kind": "returns"}, "`fill` works on prices"),
     ],
 )
 def test_bad_options(options, message):

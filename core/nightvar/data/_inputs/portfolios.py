@@ -35,7 +35,7 @@ def named_portfolios(weights: Weights) -> dict[str, Holdings]:
         return {DEFAULT_NAME: weights}
     if not isinstance(weights, Mapping) or not weights:
         raise InputError(
-            f"weights maps members to numbers, as in {{'A': 0.6, 'B': 0.4}}, and is not {weights!r}."
+            f"`weights` maps members to numbers, as in {{'A': 0.6, 'B': 0.4}}, and is not {weights!r}."
         )
     if all(isinstance(each, Mapping | pd.Series | pd.DataFrame) for each in weights.values()):
         return {str(name): each for name, each in weights.items() if not isinstance(each, float)}

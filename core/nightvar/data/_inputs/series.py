@@ -153,10 +153,10 @@ def within(dates: NDArray[Any], start: str | date | None, end: str | date | None
     if start is None and end is None:
         return np.ones(dates.size, bool)
     if dates.dtype.kind != "M":
-        raise InputError("start and end need returns that are indexed by dates.")
+        raise InputError("`start` and `end` need returns that are indexed by dates.")
     first, last = _day("start", start or date.min), _day("end", end or date.max)
     if first > last:
-        raise InputError(f"start ({first}) is after end ({last}).")
+        raise InputError(f"`start` ({first}) is after `end` ({last}).")
     days = dates.astype("datetime64[D]")
     return np.asarray((days >= first) & (days <= last))
 
@@ -165,5 +165,5 @@ def _day(name: str, value: str | date) -> np.datetime64:
     try:
         day = value if isinstance(value, date) else date.fromisoformat(value)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a date such as 2020-01-31, not {value!r}.") from None
+        raise InputError(f"`{name}` must be a date such as 2020-01-31, not {value!r}.") from None
     return np.datetime64(date(day.year, day.month, day.day))

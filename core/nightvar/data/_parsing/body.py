@@ -143,7 +143,7 @@ def _data_rows(body: Grid, dated: Bools, header: Header, origin: Origin) -> tupl
             harmless = is_note or (row[0].startswith("#") and not has_numbers) or row in header.rows
         if not harmless:
             problem = f"{quoted(cell)} is not a date" if cell else "the date is missing"
-            raise InputError(f"{origin.at(body.lines[index])}: {problem}. Correct it, or give --date-format.")
+            raise InputError(f"{origin.at(body.lines[index])}: {problem}. Correct it, or give `date_format`.")
         passed_over.append(int(body.lines[index]))
     if not passed_over:
         return np.flatnonzero(dated), []
@@ -168,7 +168,7 @@ def _check_widths(body: Grid, header: Header, origin: Origin, separator: str | N
         row = body.row(index)
         is_split = row[named - 1].lstrip("-").isdigit() and row[named][:1].isdigit()
         if any(row[width:]) or (any(row[named:]) and (is_split or len(row) > width)):
-            raise mismatch(index, "Put quotes around cells that hold the separator, or give --separator.")
+            raise mismatch(index, "Put quotes around cells that hold the separator, or give `separator`.")
     short = np.flatnonzero((body.widths < named) & (body.widths > header.date_column + 1))
     if not len(short) or not header.rows:
         return []

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from nightvar.data._parsing.words import plain
 
-EVIDENT = "evident"  # The key of a reading that no --date-format changes, such as that of 2020-01-31.
+EVIDENT = "evident"  # The key of a reading that no `date_format` changes, such as that of 2020-01-31.
 
 Readings = dict[str, date | None]  # By date format. None: the right shape, but no such day.
 

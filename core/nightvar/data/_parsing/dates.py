@@ -58,7 +58,7 @@ def choose_dates(
 
     for index, found in enumerate(options):
         if not any(found.values()):
-            raise InputError(f"{cite(index)} is not a valid date. Correct it, or give --date-format.")
+            raise InputError(f"{cite(index)} is not a valid date. Correct it, or give `date_format`.")
     unsettled = [index for index, found in enumerate(options) if EVIDENT not in found]
     if not unsettled:
         return _days(options, EVIDENT), None
@@ -66,10 +66,10 @@ def choose_dates(
     likeliest = date_format or support.most_common(1)[0][0]
     for index in unsettled:
         if not options[index].get(likeliest):
-            why = "as --date-format asks" if date_format else "as the other dates are"
+            why = "as `date_format` asks" if date_format else "as the other dates are"
             raise InputError(
                 f"{cite(index)} cannot be read {_FORMAT_NAMES[likeliest]}, {why}. "
-                "Write all dates in one way, and name it with --date-format."
+                "Write all dates in one way, and name it with `date_format`."
             )
     names = [date_format] if date_format else [n for n, count in support.items() if count == len(unsettled)]
     candidates = _plausible({name: _days(options, name) for name in names})
@@ -77,15 +77,15 @@ def choose_dates(
     for _, rival in others:
         if len(differing := np.flatnonzero(days != rival)):
             first = int(differing[0])
-            ways = " or ".join(f"{each[first]} (--date-format {n})" for n, each in candidates.items())
-            raise InputError(f"{cite(first)} can be {ways}, and no other date settles it. Give the flag.")
+            ways = " or ".join(f"{each[first]} (`date_format={n!r}`)" for n, each in candidates.items())
+            raise InputError(f"{cite(first)} can be {ways}, and no other date settles it. Give one of them.")
     # A spreadsheet in another locale converts the dates that it can, with day and month exchanged.
     # "Jan 20" is a month only if the dates then run in order.
     doubtful = len(unsettled) < len(options) or name == "ym"
     if doubtful and not date_format and not _in_order(days):
         raise InputError(
             f"{cite(unsettled[0])} is read {_FORMAT_NAMES[name]}, but the dates then are out of order: "
-            f"a spreadsheet may have changed some. If they are right, give --date-format {name}."
+            f"a spreadsheet may have changed some. If they are right, give `date_format={name!r}`."
         )
     return days, f"dates {_FORMAT_NAMES[name]}"
 

@@ -12,7 +12,7 @@ from nightvar.data._parsing.words import FIELD_ROLES, MOST_FIELDS, PRICE_ROLES, 
 
 
 def keep_price_rows(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, ReadOptions]:
-    """Keep the rows of the best close, or of the field that `--value-column` names, which is then spent."""
+    """Keep the rows of the best close, or of the field that `value_column` names, which is then spent."""
     if options.layout == "wide" or len(sheet.names) > MOST_FIELDS:
         return sheet, options
     for column in np.flatnonzero(sheet.text_columns()).tolist():

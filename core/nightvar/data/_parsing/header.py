@@ -41,7 +41,7 @@ def find_header(grid: Grid, options: ReadOptions, origin: Origin) -> Header:
     check_limit("series", int(grid.widths.max()) // _FIELDS_PER_SERIES, origin.label)
     top = int(np.searchsorted(grid.lines, options.header_line or 0))
     if options.header_line and (top == len(grid) or grid.lines[top] != options.header_line):
-        raise InputError(f"{origin.at(options.header_line)} is empty, so it cannot be the --header-line.")
+        raise InputError(f"{origin.at(options.header_line)} is empty, so it cannot be the `header_line`.")
     sample = grid[top : top + SAMPLE_ROWS]
     column = _date_column(sample, options, origin)
     start = top + _first_data_row(sample, column, options, origin)
@@ -57,15 +57,15 @@ def find_header(grid: Grid, options: ReadOptions, origin: Origin) -> Header:
         if len(_beside(first, column)) > 1:
             raise InputError(
                 f"{origin.at(grid.lines[start])}: no header names the columns. "
-                "Add one, or give --header-line 0 to number them."
+                "Add one, or give `header_line=0` to number them."
             )
         return Header(column, start, [""] * len(first), None, [])
     nearest = named[-1]
     if not options.header_line and _is_data(above[: nearest + 1], column):
         raise InputError(
             f"{origin.at(grid.lines[start - len(above) + nearest])} has numbers, but "
-            f"{quoted(_cell(above[nearest], column))} is not a date. Correct it, or give --date-format; "
-            "if this is the header, give --header-line."
+            f"{quoted(_cell(above[nearest], column))} is not a date. Correct it, or give `date_format`; "
+            "if this is the header, give `header_line`."
         )
     names, tickers = _names([above[index] for index in named], column, bool(options.header_line))
     names = names + [""] * (column + 1 - len(names))
@@ -105,7 +105,7 @@ def _date_column(sample: Grid, options: ReadOptions, origin: Origin) -> int:
         key = options.date_column.casefold()
         rows = [sample.row(index) for index in range(min(len(sample), 50))]
         names = next((row for row in rows if key in map(str.casefold, row)), max(rows, key=len))
-        return find_column(options.date_column, names, range(1, len(names) + 1), "--date-column", origin)
+        return find_column(options.date_column, names, range(1, len(names) + 1), "date_column", origin)
     columns = sorted({*range(min(width, _SAMPLE_COLUMNS)), *range(max(0, width - 3), width)})
     samples = {column: [cell.strip() for cell in sample.take([column]).to_pylist()] for column in columns}
     filled = {column: cells for column, cells in samples.items() if any(cells)}
@@ -129,7 +129,7 @@ def _date_column(sample: Grid, options: ReadOptions, origin: Origin) -> int:
 def no_dates(origin: Origin, first_row: Row) -> NoTableError:
     return NoTableError(
         f"{origin.label} has no column of dates; it begins {quoted(' | '.join(first_row))}. "
-        "If there is one, give --date-column, --date-format, --separator or --header-line."
+        "If there is one, give `date_column`, `date_format`, `separator` or `header_line`."
     )
 
 
@@ -155,7 +155,7 @@ def _first_data_row(sample: Grid, column: int, options: ReadOptions, origin: Ori
             return index
     raise NoTableError(
         f"{origin.label} has no dates in column {column + 1}, which ends on {quoted(cells[-1])}. "
-        "Give --date-column or --date-format."
+        "Give `date_column` or `date_format`."
     )
 
 

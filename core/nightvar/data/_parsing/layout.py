@@ -41,7 +41,7 @@ def find_layout(sheet: Sheet, options: ReadOptions, one_of_several: bool) -> Wid
     table = _Columns(sheet, options)
     if not table.usable:
         raise InputError(
-            f"{sheet.origin.label} has dates, but no column of values. If it has, give --separator."
+            f"{sheet.origin.label} has dates, but no column of values. If it has, give `separator`."
         )
     if options.layout == "wide":
         return table.wide(one_of_several)
@@ -86,7 +86,7 @@ class _Columns:
         if self.options.date_column is None:
             raise InputError(
                 f"{sheet.origin.label} has further dates in column {sheet.positions[twins[0]]}, so its "
-                "series may not share their rows. Give each its own file, or read one with --date-column."
+                "series may not share their rows. Give each its own file, or read one with `date_column`."
             )
         first = sum(position == index + 1 for index, position in enumerate(sheet.positions))
         return columns[first : min((twin for twin in twins if twin >= first), default=None)]
@@ -119,7 +119,7 @@ class _Columns:
         """The column that names each row's series, if the table is long."""
         sheet, options = self.sheet, self.options
         if options.series_column is not None:
-            return sheet.column(options.series_column, "--series-column")
+            return sheet.column(options.series_column, "series_column")
         days = sheet.dates.view(np.int64) - sheet.dates.view(np.int64).min()
         day_count = np.count_nonzero(np.bincount(days))
         stacked = day_count < 0.75 * len(days) or options.layout == "long"
@@ -141,7 +141,7 @@ class _Columns:
             most = max(entry[0] for entry in ranked)
             return -max(entry[1:] for entry in ranked if entry[0] >= 0.9 * most)[-1]
         if options.layout == "long":
-            raise InputError(f"{sheet.origin.label}: name the column of tickers with --series-column.")
+            raise InputError(f"{sheet.origin.label}: name the column of tickers with `series_column`.")
         return None
 
     def by_ticker(self) -> dict[str, list[int]]:
@@ -186,7 +186,7 @@ class _Columns:
         if self._has_bars():
             raise InputError(
                 f"{self.sheet.origin.label} looks like the open, high, low and close of one asset. Name the "
-                "close with --value-column, or give --layout wide if each column is a series."
+                "close with `value_column`, or give `layout='wide'` if each column is a series."
             )
         return False
 
@@ -225,7 +225,7 @@ class _Columns:
             names = [self.fields[index] for index in candidates]
             positions = [sheet.positions[index] for index in candidates]
             return candidates[
-                find_column(options.value_column, names, positions, "--value-column", sheet.origin)
+                find_column(options.value_column, names, positions, "value_column", sheet.origin)
             ]
         filled = [index for index in candidates if not self.is_empty[index]] or list(candidates)
         numeric = [index for index in filled if not self.is_text[index]]
@@ -243,7 +243,7 @@ class _Columns:
         raise InputError(
             f"{sheet.origin.label}: it is not evident which of "
             f"{listed([self.fields[index] for index in numeric or filled], 8)} holds the series. "
-            "Name it with --value-column."
+            "Name it with `value_column`."
         )
 
     def only_ticker(self) -> str | None:
@@ -271,7 +271,7 @@ class _Columns:
             if self.is_text[index] and not asked and self._is_label(index):
                 labels.append(name)
             elif self._is_volume(index) and not asked and self.options.layout != "wide":
-                skipped.append(Finding(name, "skipped", "Taken for a volume. If not, give --layout wide."))
+                skipped.append(Finding(name, "skipped", "Taken for a volume. If not, give `layout='wide'`."))
             else:
                 columns.append((name, index))
         if len(columns) == 1 and not sheet.tickers and columns[0][0] not in self.options.series:

@@ -92,7 +92,8 @@ def _decide(evidence: _Evidence, comma_separated: bool, place: Callable[[int], s
         comma_row, comma = evidence.example(lambda found: found.settles == ",")
         raise InputError(
             f"{place(point_row)} has a decimal point, {quoted(point)}, but {place(comma_row)} has a decimal "
-            f"comma, {quoted(comma)}. Give --decimal . or --decimal , to read the series that use that mark."
+            f"comma, {quoted(comma)}. "
+            "Give `decimal='.'` or `decimal=','` to read the series that use that mark."
         )
     doubtful = evidence.shapes(lambda found: found.ambiguous)
     if points or commas or not doubtful:
@@ -102,7 +103,7 @@ def _decide(evidence: _Evidence, comma_separated: bool, place: Callable[[int], s
     if comma_separated and not crosses_thousand and not any("," in shape for shape in doubtful):
         return "."
     row, text = evidence.example(lambda found: found.ambiguous)
-    ways = " or ".join(f"{bare} (--decimal {mark})" for mark, bare in spelling(text).bare.items())
+    ways = " or ".join(f"{bare} (`decimal={mark!r}`)" for mark, bare in spelling(text).bare.items())
     raise InputError(f"{place(row)}: {quoted(text)} can be {ways}, and no other number settles it.")
 
 

@@ -63,8 +63,8 @@ class Sheet:
         counts = ((np.count_nonzero(np.isinf(row)), row) for row in self.values)
         return np.array([bad > 0 and bad > np.count_nonzero(np.isfinite(row)) for bad, row in counts], bool)
 
-    def column(self, wanted: str, flag: str) -> int:
-        return find_column(wanted, self.names, self.positions, flag, self.origin)
+    def column(self, wanted: str, argument: str) -> int:
+        return find_column(wanted, self.names, self.positions, argument, self.origin)
 
     def unreadable(self, column: int, rows: Ints) -> str:
         """Describe the cells of `column` in `rows`, which are not numbers."""
@@ -72,14 +72,14 @@ class Sheet:
         more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
         return (
             f"{self.origin.at(self.lines[rows[0]])}: {quoted(cell)} is not a number{more}. "
-            f"If it means no value, give --missing {quoted(cell)}."
+            f"If it means no value, give `missing={quoted(cell)}`."
         )
 
 
 def find_column(
-    wanted: str, names: Sequence[str], positions: Sequence[int], flag: str, origin: Origin
+    wanted: str, names: Sequence[str], positions: Sequence[int], argument: str, origin: Origin
 ) -> int:
-    """The index in `names` of the column that a flag gives by name, in any case, or by number."""
+    """The index in `names` of the column that `argument` gives by name, in any case, or by number."""
     for spellings, key in (
         (list(names), wanted),
         ([name.casefold() for name in names], wanted.casefold()),
@@ -88,4 +88,4 @@ def find_column(
         if key in spellings:
             return spellings.index(key)
     choices = suggest(wanted, filter(None, names))
-    raise InputError(f"{origin.label} has no column {quoted(wanted)} for {flag}. {choices}")
+    raise InputError(f"{origin.label} has no column {quoted(wanted)} for `{argument}`. {choices}")

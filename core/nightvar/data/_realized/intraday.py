@@ -130,7 +130,7 @@ def _ticks(
         if options.non_positive != "omit":
             raise InputError(
                 f"{sheet.origin.at(sheet.lines[rows[faulty][0]])}: {name} is {prices[faulty][0]:g}, which is "
-                "no price. To leave out such values, give --non-positive omit."
+                "no price. To leave out such values, give `non_positive='omit'`."
             )
         notes.append(f"prices of zero or less left out of {name}")
     rows, prices = rows[prices > 0], prices[prices > 0]

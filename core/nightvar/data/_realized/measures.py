@@ -99,16 +99,18 @@ class Sampling:
         seconds = float(found[1]) * _UNITS[found[2]] if found else 0.0
         if interval != "tick" and not 1 <= seconds < DAY:
             raise InputError(
-                f"--interval is a time from 1s to below 24h, such as 5min, or tick; not {interval!r}."
+                f"`interval` is a time from 1s to below 24h, such as 5min, or tick; not {interval!r}."
             )
         grids = whole_number("grids", grids, 1, _MOST_GRIDS)
         if interval == "tick" and grids > 1:
-            raise InputError("--interval tick takes every price, which leaves no grid for --grids to shift.")
+            raise InputError(
+                "`interval='tick'` takes every price, which leaves no grid for `grids` to shift."
+            )
         if price not in get_args(Price):
-            raise InputError(f"There is no --price '{price}'. {suggest(str(price), get_args(Price))}")
+            raise InputError(f"There is no `price` '{price}'. {suggest(str(price), get_args(Price))}")
         if interval == "tick" and price != "last":
             raise InputError(
-                f"--interval tick takes every price as it is, so --price {price} does not apply."
+                f"`interval='tick'` takes every price as it is, so `price={price!r}` does not apply."
             )
         return cls(
             seconds, grids, None if hours is None else _hours(hours), price, bool(staggered), bool(overnight)
@@ -118,7 +120,7 @@ class Sampling:
 def _hours(text: str) -> tuple[float, float]:
     ends = [seconds_of(each.strip()) if ":" in each else math.nan for each in str(text).split("-")]
     if len(ends) != 2 or math.isnan(sum(ends)):
-        raise InputError(f"--hours takes the open and the close, such as 09:30-16:00, not {text!r}.")
+        raise InputError(f"`hours` takes the open and the close, such as 09:30-16:00, not {text!r}.")
     return ends[0], ends[1]
 
 
@@ -128,14 +130,14 @@ def daily_table(source: Source, sampling: Sampling, options: ReadOptions) -> tup
     tables = {name: _days(name, _within(ticks, sampling.hours), sampling) for name, ticks in series.items()}
     if not any(table[f"{name}_jump"].notna().any() for name, table in tables.items()):
         raise InputError(
-            f"No day has prices in {_FEWEST_RETURNS} intervals{' within --hours' if sampling.hours else ''}. "
-            "Give intraday prices, or a shorter --interval."
+            f"No day has prices in {_FEWEST_RETURNS} intervals{' within `hours`' if sampling.hours else ''}. "
+            "Give intraday prices, or a shorter `interval`."
         )
     table = pd.concat(tables.values(), axis=1, sort=True)
     if table.columns.has_duplicates:
         name = quoted(table.columns[table.columns.duplicated()][0])
         raise InputError(
-            f"{name} is a series, and the name of another's measure. Rename it, or give --series."
+            f"{name} is a series, and the name of another's measure. Rename it, or give `series`."
         )
     for name, own in tables.items():
         if thin := int(own[f"{name}_jump"].isna().sum()):
@@ -165,7 +167,7 @@ def _part(ticks: Ticks, which: Bools | slice) -> Ticks:
 def _days(name: str, ticks: Ticks, sampling: Sampling) -> pd.DataFrame:
     if sampling.price == "vwap" and (faulty := ~((ticks.volumes >= 0) & np.isfinite(ticks.volumes))).any():
         raise InputError(
-            f"--price vwap needs a volume of 0 or more beside each price, which {quoted(name)} lacks on "
+            f"`price='vwap'` needs a volume of 0 or more beside each price, which {quoted(name)} lacks on "
             f"{ticks.days[faulty][0]}. Give one series, or a long table, with a column named volume."
         )
     days, firsts = np.unique(ticks.days, return_index=True)

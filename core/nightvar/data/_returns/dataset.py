@@ -112,7 +112,7 @@ def _without_measures(panel: Panel, measures: Sequence[str]) -> Panel:
         return panel
     kept = [row for row, name in enumerate(panel.names) if name not in found]
     if not kept:
-        raise InputError(f"{panel.origin.label} has only measures, and no series. Name one with --series.")
+        raise InputError(f"{panel.origin.label} has only measures, and no series. Name one with `series`.")
     return replace(
         panel,
         names=[panel.names[row] for row in kept],

@@ -85,7 +85,7 @@ class _Converter:
             return slots, values, slots[:0]
         if breaks.all():
             raise _UnusableError(
-                "Every return spans a long gap. If that is as it should be, raise --max-gap."
+                "Every return spans a long gap. If that is as it should be, raise `max_gap`."
             )
         returns = self._changes(values)[~breaks]
         remarks += check_returns(days[1:][~breaks], returns, self.in_logs)
@@ -113,7 +113,7 @@ class _Converter:
         if self.options.non_positive == "skip":
             raise _UnusableError(
                 f"A zero or negative price has no log return: {told}. Take price differences with "
-                "--differences, or leave such values out with --non-positive omit."
+                "`differences`, or leave such values out with `non_positive='omit'`."
             )
         return "omitted", f"Zero or negative prices left out: {told}."
 
@@ -130,6 +130,6 @@ class _Converter:
             message = f"{counted(len(gaps), 'gap')} of more than {min(notable, limit)} days: {told}."
             if self.kind == "prices" and breaks.any():
                 lost = counted(int(breaks.sum()), "return")
-                message += f" {lost} across more than {limit} days left out (--max-gap)."
+                message += f" {lost} across more than {limit} days left out (`max_gap`)."
             remarks.append(("gap", message))
         return breaks

@@ -39,7 +39,7 @@ def find_kind(panel: Panel, options: ReadOptions) -> tuple[Kind, list[Finding]]:
         if options.on_prices and kind != "prices":
             raise InputError(
                 f"{options.on_prices} works on prices, and {panel.origin.label} "
-                f"looks like {kind}. If it holds prices, give --kind prices."
+                f"looks like {kind}. If it holds prices, give `kind='prices'`."
             )
     elif options.on_prices:
         kind = "prices"
@@ -51,7 +51,7 @@ def find_kind(panel: Panel, options: ReadOptions) -> tuple[Kind, list[Finding]]:
         named = f", though its name suggests {panel.hint}" if panel.hint and len(votes) == 1 else ""
         raise InputError(
             f"{panel.origin.label}: {told or 'the values hardly change'}{named}. "
-            "Give --kind prices, --kind returns or --kind pnl."
+            "Give `kind='prices'`, `kind='returns'` or `kind='pnl'`."
         )
     odd = _CHANGES if kind == "prices" else ("prices", "levels")
     findings = []
@@ -62,7 +62,7 @@ def find_kind(panel: Panel, options: ReadOptions) -> tuple[Kind, list[Finding]]:
             message = f"Read as {kind}, but it {_DESCRIPTIONS[look]}."
             findings.append(Finding(name, "kind", message))
         else:
-            message = f"The other series are {kind}, but it {_DESCRIPTIONS[look]}. To keep it, give --kind."
+            message = f"The other series are {kind}, but it {_DESCRIPTIONS[look]}. To keep it, give `kind`."
             findings.append(Finding(name, "skipped", message))
     return kind, findings
 

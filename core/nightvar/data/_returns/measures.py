@@ -34,7 +34,7 @@ def read_measures(source: Source, options: ReadOptions, measures: Collection[str
         if not any(may_hold(name, measure) for panel in panels for name in panel.names):
             raise InputError(
                 f"{label} has no column {quoted(measure)}, which a model reads. {suggest(measure, offered)} "
-                "Name the column in the model, or its file with --measures."
+                "Name the column in the model, or its file with `measures`."
             )
     joined = merge(panels, label)
     return pd.DataFrame(

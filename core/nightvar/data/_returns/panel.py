@@ -21,7 +21,7 @@ from nightvar.data._parsing.words import PRICE_ROLES, hinted_kind, namesakes, pl
 
 @dataclass(frozen=True)
 class Panel:
-    """`values` is series x dates. `offered` also has the names that `--series` left out.
+    """`values` is series x dates. `offered` also has the names that `series` left out.
 
     `lines` gives the line of each date (0 if it has many), and `hint` the kind that the headers suggest.
     """
@@ -147,7 +147,7 @@ class _Arrangement:
             self.findings.append(Finding(name, "skipped", reason))
             return None
         if not self.options.missing and (sentinels := blank_sentinels(cells)):
-            message = f"Read {sentinels} as no value. To keep such numbers, give --missing NA."
+            message = f"Read {sentinels} as no value. To keep such numbers, give `missing='NA'`."
             self.findings.append(Finding(name, "sentinel", message))
         present = ~np.isnan(cells)
         rows, cells = rows[present], cells[present]
@@ -173,7 +173,7 @@ class _Arrangement:
         elif plain(sheet.date_name) in ("year", "jahr", "annee"):
             advice = "If year, month and day have a column each, join them in one."
         elif count > len(np.unique(dates)) / 2:
-            advice = "If the table is long, name its column of tickers with --series-column."
+            advice = "If the table is long, name its column of tickers with `series_column`."
         return InputError(
             f"{sheet.origin.label}, {sheet.origin.unit}s {sheet.lines[rows[first]]} and "
             f"{sheet.lines[rows[second]]}: {quoted(name)} has two values for the duplicate date "
@@ -187,7 +187,7 @@ def _shifted(sheet: Sheet, days: Days) -> list[str]:
     counted_days = any(note.startswith("dates as ") for note in sheet.notes)
     sundays, saturdays = (np.is_busday(days, weekmask=day).mean() for day in ("Sun", "Sat"))
     if (sheet.timed or counted_days) and sundays > 0.05 and saturdays == 0:
-        return ["Sundays but no Saturdays: check the time zone or --date-format"]
+        return ["Sundays but no Saturdays: check the time zone or `date_format`"]
     return []
 
 

@@ -71,7 +71,7 @@ def _code_page(raw: bytes, label: str) -> str:
     line = raw.count(b"\n", 0, first.start() if first else 0) + 1
     raise InputError(
         f"{label}, line {line}: the text is not UTF-8, and its code page is not evident. "
-        "Name it, as in --encoding cp1250, cp1251 or cp932."
+        "Name it, as in `encoding='cp1250'`. Other usual ones are cp1251 and cp932."
     )
 
 
@@ -81,7 +81,7 @@ def _recode(raw: bytes, name: str, label: str) -> bytes:
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{label}, line {line}: the text is not valid {name}. Name its encoding with --encoding."
+            f"{label}, line {line}: the text is not valid {name}. Name its encoding with `encoding`."
         ) from None
 
 
@@ -100,5 +100,5 @@ def _refuse_binary(text: bytes, label: str) -> None:
     if b"\x00" in text:
         raise InputError(
             f"{label} holds zero bytes, so it is neither text, a workbook nor Parquet. "
-            "If it is text, name its encoding with --encoding."
+            "If it is text, name its encoding with `encoding`."
         )

@@ -37,7 +37,7 @@ _OTHER_FORMATS = {
     rb"\s*<(!doctype|html|\?xml|table|head)": "HTML or XML",
     rb'\s*(\[\s*)?\{\s*"': "JSON",
     rb"%PDF-": "a PDF document",
-    rb"SQLite format 3": "a SQLite database, which is read as sqlite:///FILE with --query",
+    rb"SQLite format 3": "a SQLite database, which is read as sqlite:///FILE with `query`",
 }
 _CHUNK_BYTES = 1 << 24
 _SMALL_BYTES = 1 << 28
@@ -52,7 +52,7 @@ def read_file(path: Path, options: ReadOptions) -> list[Sheet]:
     if is_workbook:
         return read_workbook(content, options, Origin(label, stem))
     if options.sheet is not None:
-        raise InputError(f"--sheet is for workbooks, and {label} is not one.")
+        raise InputError(f"`sheet` is for workbooks, and {label} is not one.")
     if content.startswith(_PARQUET):
         return [_read_parquet(content, options, Origin(label, stem))]
     for signature, what in _OTHER_FORMATS.items():

@@ -91,7 +91,7 @@ def _strings(column: pd.Series) -> Strings:
 
 def _date_column(columns: Sequence[pd.Series], names: list[str], options: ReadOptions, origin: Origin) -> int:
     if options.date_column is not None:
-        return find_column(options.date_column, names, range(1, len(names) + 1), "--date-column", origin)
+        return find_column(options.date_column, names, range(1, len(names) + 1), "date_column", origin)
     if temporal := [index for index, column in enumerate(columns) if _is_temporal(column)]:
         return next((index for index in temporal if role(names[index]) == "date"), temporal[0])
     samples = {

@@ -43,7 +43,7 @@ def parts_of(source: Source, options: ReadOptions) -> list[Part]:
     if not parts:
         raise InputError("The list of files is empty.")
     if options.query is not None and not any(isinstance(part, str) for part in parts):
-        raise InputError("--query needs a database URL as the source, such as sqlite:///prices.db.")
+        raise InputError("`query` needs a database URL as the source, such as sqlite:///prices.db.")
     check_limit("files", len(parts), "The source")
     check_limit("bytes", sum(part.stat().st_size for part in parts if isinstance(part, Path)), "The source")
     return parts

@@ -25,7 +25,7 @@ def run_query(url: str, query: str | None) -> tuple[pd.DataFrame, str]:
     # A password with a bare @ spills into the host and the name, so the label shows neither.
     label = f"the {backend} query"
     if query is None:
-        raise InputError('A database URL needs --query, such as "SELECT date, ticker, close FROM prices".')
+        raise InputError('A database URL needs `query`, such as "SELECT date, ticker, close FROM prices".')
     if "@" in (address.host or ""):
         raise InputError("The database URL has a second @. Write an @ in a password as %40.")
     file = address.database

@@ -35,7 +35,7 @@ def read_table(source: Source, options: ReadOptions = DEFAULTS) -> Table:
         raise InputError(f"One table is needed here, not {len(parts)} files.")
     sheet, *others = read_part(parts[0], options)
     if others:
-        raise InputError(f"{sheet.origin.label} has several columns of dates. Choose with --date-column.")
+        raise InputError(f"{sheet.origin.label} has several columns of dates. Choose with `date_column`.")
     notes = list(sheet.notes)
     columns: dict[str, Any] = {"date": sheet.dates.astype("datetime64[us]")}
     for index, is_text in enumerate(sheet.text_columns()):

@@ -49,7 +49,7 @@ def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> lis
         name = (numbered | {name: name for name in book.sheet_names}).get(options.sheet)
         if name is None:
             choices = suggest(options.sheet, book.sheet_names)
-            raise InputError(f"{origin.label} has no --sheet {quoted(options.sheet)}. {choices}")
+            raise InputError(f"{origin.label} has no `sheet` {quoted(options.sheet)}. {choices}")
         return _read(book, name, options, origin)
     tables: dict[str, list[Sheet] | InputError] = {}
     refusals = []
@@ -67,7 +67,7 @@ def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> lis
             n: t for n, t in tables.items() if isinstance(t, InputError) or len(t[0].dates) > 2
         } or tables
     if len(tables) > 1:
-        raise InputError(f"{origin.label} has tables on {listed(list(tables), 10)}. Choose with --sheet.")
+        raise InputError(f"{origin.label} has tables on {listed(list(tables), 10)}. Choose with `sheet`.")
     if not tables:
         raise refusals[0] if refusals else NoTableError(f"{origin.label} has no visible worksheet.")
     [table] = tables.values()
