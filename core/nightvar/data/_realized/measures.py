@@ -3,9 +3,10 @@
 import logging
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any, Literal, get_args
+from itertools import accumulate, pairwise
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,12 @@ from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError, suggest
 from nightvar._base.phrases import counted, first_few, quoted
+from nightvar._numerics import portable
 from nightvar.data._measure_names import REALIZED
 from nightvar.data._options import ReadOptions
 from nightvar.data._parsing.clock import DAY, seconds_of
 from nightvar.data._realized.intraday import Ticks, read_intraday
-from nightvar.data._realized.variations import jump_statistic, realized_range, variations
+from nightvar.data._realized.variations import four_thirds_power, jump_statistic, realized_range, variations
 from nightvar.data._sources.sheets import Source
 
 _log = logging.getLogger("nightvar.data")
@@ -90,6 +92,11 @@ class Sampling:
     price: str
     staggered: bool
     overnight: bool
+
+    @property
+    def step(self) -> int:
+        """How far apart the returns are that the bipower variation multiplies."""
+        return 1 + self.staggered
 
     @classmethod
     def of(
@@ -171,38 +178,73 @@ def _days(name: str, ticks: Ticks, sampling: Sampling) -> pd.DataFrame:
             f"{ticks.days[faulty][0]}. Give one series, or a long table, with a column named volume."
         )
     days, firsts = np.unique(ticks.days, return_index=True)
+    bounds = [*firsts, ticks.days.size]
+    logs = _log_prices(ticks)
+    measured = [
+        _measure_day(_part(ticks, slice(first, stop)), logs[:, first:stop], sampling)
+        for first, stop in pairwise(bounds)
+    ]
+    powers = _in_one_call(four_thirds_power, [day.moves for day in measured])
     rows = [
-        (ticks.prices[stop - 1], *_measures(_part(ticks, slice(first, stop)), sampling))
-        for first, stop in pairwise([*firsts, ticks.days.size])
+        (
+            ticks.prices[stop - 1],
+            day.variance,
+            day.bipower,
+            max(day.variance - day.bipower, 0.0),
+            jump_statistic(day.moves, day_powers, sampling.step),
+            day.range,
+        )
+        for stop, day, day_powers in zip(bounds[1:], measured, powers, strict=True)
     ]
     columns = [name, *(f"{name}_{ending}" for ending in REALIZED)]
     table = pd.DataFrame(rows, pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"), columns, float)
-    for ending in ("rv", "bv", "range") if sampling.overnight else ():
-        table[f"{name}_{ending}"] += np.log(ticks.prices[firsts] / table[name].shift()) ** 2
+    if sampling.overnight:
+        squared_moves = np.square(portable.log(ticks.prices[firsts] / table[name].shift()))
+        for ending in ("rv", "bv", "range"):
+            table[f"{name}_{ending}"] += squared_moves
     return table
 
 
-def _measures(day: Ticks, sampling: Sampling) -> tuple[float, ...]:
-    """Those of REALIZED."""
+def _log_prices(ticks: Ticks) -> Floats:
+    """A row each for the prices, the highs and the lows."""
+    if np.array_equal(ticks.highs, ticks.lows):
+        return np.broadcast_to(portable.log(ticks.prices), (3, ticks.prices.size))
+    return portable.log(np.array([ticks.prices, ticks.highs, ticks.lows]))
+
+
+def _in_one_call(function: Callable[[Floats], Floats], arrays: list[Floats]) -> list[Floats]:
+    """`function` of each array. A call of a portable function costs as much as thousands of values do."""
+    results = function(np.concatenate([np.empty(0), *arrays]))
+    bounds = accumulate((array.size for array in arrays), initial=0)
+    return [results[start:stop] for start, stop in pairwise(bounds)]
+
+
+class _MeasuredDay(NamedTuple):
+    variance: float
+    bipower: float
+    range: float
+    moves: Floats
+    """The absolute log returns on the unshifted grid."""
+
+
+def _measure_day(day: Ticks, logs: Floats, sampling: Sampling) -> _MeasuredDay:
     times = [_times(day.seconds, sampling, shift) for shift in range(sampling.grids)]
     # The last price at or before each time.
-    grids = [np.searchsorted(day.seconds, each + _SAME_MOMENT) - 1 for each in times]
+    grids = [np.searchsorted(day.seconds, grid_times + _SAME_MOMENT) - 1 for grid_times in times]
     grids = grids if sampling.seconds else [np.arange(day.seconds.size)]
     if np.count_nonzero(np.diff(grids[0])) < _FEWEST_RETURNS:
-        return (math.nan,) * len(REALIZED)
-    logs, step = np.log([day.prices, day.highs, day.lows]), 1 + sampling.staggered
-    moves = [
-        np.abs(np.diff(_sampled(day, logs[0], *each, sampling.price)))
-        for each in zip(times, grids, strict=True)
-    ]
-    variance, bipower = np.mean([variations(each, step) for each in moves], axis=0)
-    return (
-        variance,
-        bipower,
-        max(variance - bipower, 0.0),
-        jump_statistic(moves[0], step),
-        realized_range(logs, grids[0]),
-    )
+        return _MeasuredDay(math.nan, math.nan, math.nan, np.empty(0))
+    if sampling.price == "vwap":
+        sampled = _in_one_call(portable.log, [_weighted_averages(day, grid) for grid in grids])
+    elif sampling.price == "linear":
+        sampled = [_interpolated(day, logs[0], *pair) for pair in zip(times, grids, strict=True)]
+    else:
+        sampled = [logs[0][grid] for grid in grids]
+    moves = [np.abs(np.diff(log_prices)) for log_prices in sampled]
+    variances, bipowers = zip(*(variations(grid_moves, sampling.step) for grid_moves in moves), strict=True)
+    variance = math.fsum(variances) / sampling.grids
+    bipower = math.fsum(bipowers) / sampling.grids
+    return _MeasuredDay(variance, bipower, realized_range(logs, grids[0]), moves[0])
 
 
 def _times(seconds: Floats, sampling: Sampling, shift: int) -> Floats:
@@ -215,19 +257,19 @@ def _times(seconds: Floats, sampling: Sampling, shift: int) -> Floats:
     return np.asarray(points[points < reach])
 
 
-def _sampled(day: Ticks, logs: Floats, times: Floats, grid: Ints, price: str) -> Floats:
-    """The log price at each time."""
-    if price == "last":
-        return logs[grid]
-    if price == "linear":
-        following = np.minimum(grid + 1, logs.size - 1)
-        span = day.seconds[following] - day.seconds[grid]
-        share = np.divide(times - day.seconds[grid], span, out=np.zeros(times.size), where=span > 0)
-        return np.asarray(logs[grid] + share * (logs[following] - logs[grid]))
-    interval = np.searchsorted(grid, np.arange(logs.size))
-    values, volumes = (
-        np.bincount(interval, each, grid.size + 1)[:-1] for each in (day.prices * day.volumes, day.volumes)
-    )
+def _interpolated(day: Ticks, logs: Floats, times: Floats, grid: Ints) -> Floats:
+    """The log price at each time, on the line between the prices around it."""
+    following = np.minimum(grid + 1, logs.size - 1)
+    span = day.seconds[following] - day.seconds[grid]
+    share = np.divide(times - day.seconds[grid], span, out=np.zeros(times.size), where=span > 0)
+    return np.asarray(logs[grid] + share * (logs[following] - logs[grid]))
+
+
+def _weighted_averages(day: Ticks, grid: Ints) -> Floats:
+    """Each interval's average price, weighted by volume."""
+    interval = np.searchsorted(grid, np.arange(day.prices.size))
+    values = np.bincount(interval, day.prices * day.volumes, grid.size + 1)[:-1]
+    volumes = np.bincount(interval, day.volumes, grid.size + 1)[:-1]
     averages = np.divide(values, volumes, out=day.prices[grid], where=volumes > 0)
     # An interval without volume keeps the average before it.
-    return np.asarray(np.log(averages)[np.maximum.accumulate(np.arange(grid.size) * (volumes > 0))])
+    return np.asarray(averages[np.maximum.accumulate(np.arange(grid.size) * (volumes > 0))])

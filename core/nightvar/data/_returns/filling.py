@@ -3,6 +3,7 @@
 import numpy as np
 
 from nightvar._base.arrays import Bools, Days, Floats, Ints
+from nightvar._numerics import portable
 from nightvar.data._options import Fill
 
 
@@ -41,5 +42,5 @@ def fill_prices(
 def _estimates(prices: Floats, method: Fill, in_logs: bool) -> Floats:
     from nightvar.data._returns.kalman import kalman_fill  # Only these methods need numba.
 
-    levels = kalman_fill(np.log(prices) if in_logs else prices, smooth=method == "smoother")
-    return np.exp(levels) if in_logs else levels
+    levels = kalman_fill(portable.log(prices) if in_logs else prices, smooth=method == "smoother")
+    return portable.exp(levels) if in_logs else levels

@@ -6,6 +6,7 @@ import numpy as np
 
 from nightvar._base.arrays import Bools, Days, Floats, Ints
 from nightvar._base.phrases import counted, first_few
+from nightvar._numerics import portable
 from nightvar.data._finding import Finding
 from nightvar.data._gaps import DAILY_MAX_GAP, day_steps, longest_step, missed_period
 from nightvar.data._options import Kind, ReadOptions
@@ -50,7 +51,7 @@ def take_returns(panel: Panel, kind: Kind, options: ReadOptions, skip: set[str])
             continue
         findings += [Finding(name, *remark) for remark in remarks]
         values[len(names)] = np.nan
-        values[len(names), slots] = np.expm1(returns) if options.simple_returns else returns
+        values[len(names), slots] = returns
         used[slots] = True
         names.append(name)
         unscored[name] = panel.unscored.get(name, calendar[unsafe])
@@ -58,6 +59,10 @@ def take_returns(panel: Panel, kind: Kind, options: ReadOptions, skip: set[str])
     for row in values[: len(names)]:
         row[: len(kept)] = row[kept]
     return Returns(calendar[kept], names, values[: len(names), : len(kept)], unscored, findings)
+
+
+def _simple_returns(prices: Floats) -> Floats:
+    return np.diff(prices) / prices[:-1]
 
 
 class _Converter:
@@ -87,10 +92,11 @@ class _Converter:
             raise _UnusableError(
                 "Every return spans a long gap. If that is as it should be, raise `max_gap`."
             )
-        returns = self._changes(values)[~breaks]
-        remarks += check_returns(days[1:][~breaks], returns, self.in_logs)
+        changes = self._changes(values)
+        remarks += check_returns(days[1:][~breaks], changes[~breaks], self.in_logs)
         if self.options.fill is None:
-            return slots[1:][~breaks], returns, slots[:0]
+            returns = _simple_returns(values) if self.options.simple_returns else changes
+            return slots[1:][~breaks], returns[~breaks], slots[:0]
 
         slots, values, filled = fill_prices(
             self.calendar_slots[slots], values, breaks, self.options.fill, self.in_logs
@@ -102,10 +108,11 @@ class _Converter:
         if filled.any():
             told = f"{counted(int(filled.sum()), 'day')} filled; {counted(int(unsafe.sum()), 'return')}"
             remarks.append(("filled", f"{told} fitted but not scored."))
-        return slots[1:][whole], self._changes(values)[whole], slots[1:][unsafe]
+        returns = _simple_returns(values) if self.options.simple_returns else self._changes(values)
+        return slots[1:][whole], returns[whole], slots[1:][unsafe]
 
     def _changes(self, prices: Floats) -> Floats:
-        return np.diff(np.log(prices) if self.in_logs else prices)
+        return np.diff(portable.log(prices) if self.in_logs else prices)
 
     def _non_positive(self, slots: Ints, prices: Floats) -> Remark:
         bad = np.flatnonzero(prices <= 0)

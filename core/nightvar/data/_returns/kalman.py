@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
-from nightvar._base.arrays import Floats
+from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
+from nightvar._numerics import portable
 
 # The variances of the observation noise and of the slope, as multiples of the level's.
 NOISE_RATIOS = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
@@ -13,6 +14,9 @@ SLOPE_RATIOS = (0.0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0)
 WARM_UP = 20  # observations, before which a slope would be mostly noise
 
 _DIFFUSE = 1e8
+# A product of variances would overflow, so it is divided by this power of 2 whenever it passes it.
+_RESCALING_BITS = 256
+_RESCALING = float(2**_RESCALING_BITS)
 
 
 def kalman_fill(levels: Floats, smooth: bool = False) -> Floats:
@@ -26,30 +30,51 @@ def kalman_fill(levels: Floats, smooth: bool = False) -> Floats:
     seen = np.searchsorted(known, gaps) + smooth
     last = known[seen - 1]
     filled = levels.copy()
-    filled[gaps] = np.interp(gaps, known, levels[known]) if smooth else levels[last]
+    filled[gaps] = levels[last]
+    if smooth:
+        before = known[seen - 2]
+        slopes = (levels[last] - levels[before]) / (last - before)
+        filled[gaps] = levels[before] + slopes * (gaps - before)
 
-    best = np.full(len(gaps), np.inf)
-    for noise, slope in itertools.product(NOISE_RATIOS, SLOPE_RATIOS):
-        level, p_level, p_cross, squares, log_determinant = _filter(levels, noise, slope)
-        estimates = level[gaps]
+    pairs = list(itertools.product(NOISE_RATIOS, SLOPE_RATIOS))
+    estimates = np.empty((len(pairs), len(gaps)))
+    sums = np.empty((3, len(pairs), len(gaps)))
+    for row, (noise, slope) in enumerate(pairs):
+        path = _filter(levels, noise, slope)
+        level, p_level, p_cross = path[:3]
+        estimates[row] = level[gaps]
+        sums[:, row] = path[3:].take(last, axis=1)
         if smooth:
             covariance = p_level[gaps] + (last - gaps) * p_cross[gaps]
-            estimates += covariance / (p_level[last] + noise) * (levels[last] - level[last])
-        usable = (seen >= WARM_UP) & (squares[last] > 0)
-        # The level's variance is concentrated out. Two observations went into the start.
-        deviance = (seen - 2) * np.log(np.where(usable, squares[last], 1)) + log_determinant[last]
-        better = usable & (deviance < best)
-        best[better], filled[gaps[better]] = deviance[better], estimates[better]
+            estimates[row] += covariance / (p_level[last] + noise) * (levels[last] - level[last])
+
+    deviances = _deviances(seen, *sums)
+    usable = np.flatnonzero(deviances.min(axis=0) < np.inf)
+    filled[gaps[usable]] = estimates[deviances.argmin(axis=0)[usable], usable]
     return filled
+
+
+def _deviances(seen: Ints, squares: Floats, determinant: Floats, rescalings: Floats) -> Floats:
+    """Minus twice the log-likelihood, up to a constant. Infinite where a filter cannot be used yet."""
+    usable = (seen >= WARM_UP) & (squares > 0)
+    log_determinant = portable.log(determinant) + rescalings * (_RESCALING_BITS * portable.LN2)
+    # The level's variance is concentrated out. Two observations went into the start.
+    deviances = (seen - 2) * portable.log(np.where(usable, squares, 1.0)) + log_determinant
+    return np.where(usable, deviances, np.inf)
 
 
 @kernel
 def _filter(levels: Floats, noise: float, slope_variance: float) -> Floats:
-    """By day: the predicted level, its variance and covariance with the slope, and the deviance's sums."""
-    path = np.zeros((5, len(levels)))
+    """By day: the predicted level, its variance, its covariance with the slope, and what `_deviances` takes.
+
+    It multiplies the variances, since the compiler's logarithm differs between processors.
+    """
+    path = np.zeros((6, len(levels)))
+    path[4, 0] = 1.0
     level, slope = levels[0], 0.0
     p_level, p_cross, p_slope = noise, 0.0, _DIFFUSE
-    seen, squares, log_determinant = 1, 0.0, 0.0
+    seen, squares = 1, 0.0
+    determinant, rescalings = 1.0, 0.0
     for t in range(1, len(levels)):
         level += slope
         p_level += 2.0 * p_cross + p_slope + 1.0
@@ -62,8 +87,11 @@ def _filter(levels: Floats, noise: float, slope_variance: float) -> Floats:
         seen += 1
         if seen > 2:
             squares += error * error / variance
-            log_determinant += np.log(variance)
-        path[3, t], path[4, t] = squares, log_determinant
+            determinant *= variance
+            if determinant > _RESCALING:
+                determinant /= _RESCALING
+                rescalings += 1.0
+        path[3, t], path[4, t], path[5, t] = squares, determinant, rescalings
         level += p_level / variance * error
         slope += p_cross / variance * error
         p_slope -= p_cross * p_cross / variance

@@ -9,6 +9,7 @@ import numpy as np
 
 from nightvar._base.arrays import Bools, Days, Floats, Ints
 from nightvar._base.phrases import counted, first_few
+from nightvar._numerics import portable
 
 Remark = tuple[str, str]  # kind and message
 
@@ -25,6 +26,7 @@ _LEAST_SPIKE = 0.03
 _SPIKE_DAYS = 3
 _LARGE_SPIKE_DAYS = 20
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000])
+_LOG_SPLIT_RATIOS = portable.log(_SPLIT_RATIOS)
 
 
 def check_coverage(dates: Days, slots: Ints) -> Iterator[Remark]:
@@ -122,9 +124,10 @@ def _reversal(returns: list[float]) -> int:
 
 
 def _split_ratio(size: float) -> float | None:
-    ratio = float(_SPLIT_RATIOS[np.argmin(np.abs(np.log(_SPLIT_RATIOS) - size))])
+    distances = np.abs(_LOG_SPLIT_RATIOS - size)
+    ratio = float(_SPLIT_RATIOS[np.argmin(distances)])
     # Shares do fall by a third, so 3-for-2 must fit more closely.
-    return ratio if abs(np.log(ratio) - size) < (0.02 if ratio < 2 else 0.05) else None
+    return ratio if distances.min() < (0.02 if ratio < 2 else 0.05) else None
 
 
 def _as_split(log_return: float) -> str:
