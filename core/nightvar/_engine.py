@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from nightvar.backtests._settings import BacktestSettings
     from nightvar.backtests._tables import forecast_series_of, verdict_table
     from nightvar.backtests._verdicts import run_backtests
+    from nightvar.data._inputs.exogenous import Exogenous
     from nightvar.data._inputs.members import Members
     from nightvar.data._inputs.portfolios import (
         DEFAULT_NAME,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
         member_names,
         portfolio_histories,
     )
+    from nightvar.data._inputs.protocol import Packed
     from nightvar.data._inputs.series import History, dates_of, within
     from nightvar.data._options import NOT_FOR_INTRADAY, ReadOptions
     from nightvar.data._parsing.words import namesakes
@@ -53,7 +55,7 @@ if TYPE_CHECKING:
     from nightvar.rolling import _defaults as defaults
     from nightvar.rolling._chunks import MemberFits, Span, chunk_key, compute, family_spans, recipe, too_short
     from nightvar.rolling._design import LONGEST_WINDOW, MOST_PATHS, Design, ModelSpec, make_design
-    from nightvar.rolling._inputs import study_histories
+    from nightvar.rolling._forecast import study_histories
     from nightvar.rolling._results import Results
     from nightvar.rolling._tables import Forecasts
     from nightvar.simulation._experiment import Experiment, Outliers

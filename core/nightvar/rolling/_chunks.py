@@ -10,14 +10,14 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar._base.code_hash import Code, code_hash
 from nightvar._base.statuses import Statuses
-from nightvar.data._inputs.members import Members
-from nightvar.data._inputs.series import History, format_date
+from nightvar.data._inputs.protocol import Scope
+from nightvar.data._inputs.series import History
 from nightvar.models._base.windows import Windows
 from nightvar.rolling._design import Design, ModelSpec
 from nightvar.rolling._guards import screen
 from nightvar.rolling._results import Results
 
-# From here on, a year is too much to compute again every night.
+# With this many parameters, the open year takes too long to compute every night, so chunks are half years.
 _COSTLY_PARAMETERS = 7
 
 
@@ -31,20 +31,12 @@ class Span:
 
 def too_short(history: History, spec: ModelSpec) -> str | None:
     """Why the model cannot be backtested on the series, if it cannot."""
-    if history.scored_periods(spec.window, spec.horizon).any():
-        return None
-    if history.members and history.returns.size >= spec.least_returns:
-        return (
-            f"has no day to backtest: a forecast needs weights that are dated {spec.horizon} or more days "
-            f"before its last return, on {format_date(history.dates[-1])}, and prices that are not filled"
-        )
-    ahead = f" and a horizon of {spec.horizon} need" if spec.horizon > 1 else " needs"
-    return f"has {history.returns.size} returns, and a window of {spec.window}{ahead} more"
+    return history.why_unscored(spec.window, spec.horizon)
 
 
 def spans(history: History, spec: ModelSpec) -> list[Span]:
-    """Cut at each period's first refit day, so that a span does not move when days come or go elsewhere."""
-    # By the likelihood alone, so that models with a fit in common have the same spans.
+    """Cut at each year's first refit day, so that a span does not move when days come or go elsewhere."""
+    # Only the likelihood counts, so that models with a fit in common have the same spans.
     costly = spec.model.likelihood and len(spec.model.likelihood.names) >= _COSTLY_PARAMETERS
     refits = np.arange(spec.window - 1, history.returns.size, spec.refit_every)
     periods = history.periods(6 if costly else 12)[refits]
@@ -82,8 +74,16 @@ def family_spans(
     return sorted(by_span.items(), key=lambda item: item[0])
 
 
-def _reach(span: Span, spec: ModelSpec) -> int:
-    return 0 if spec.expanding else span.first + 1 - spec.window
+def _scope(span: Span, spec: ModelSpec, design: Design) -> Scope:
+    return Scope(
+        start=0 if spec.expanding else span.first + 1 - spec.window,
+        first=span.first,
+        stop=span.stop,
+        horizon=spec.horizon,
+        measures=spec.model.measures(),
+        joint=spec.model.joint,
+        simulated=design.request(spec).paths > 0,
+    )
 
 
 def recipe(spec: ModelSpec, design: Design) -> bytes:
@@ -101,30 +101,21 @@ def recipe(spec: ModelSpec, design: Design) -> bytes:
 
 def code_roots() -> list[Code]:
     """What computes a chunk around its model: `compute`, and the classes of its arguments."""
-    return [compute, History, Members, Span, ModelSpec, Design]
+    return [compute, History, Span, ModelSpec, Design]
 
 
-def chunk_key(history: History, span: Span, spec: ModelSpec, design: Design, how: bytes) -> str:
-    """A hash of the recipe `how` and of all that the span reads: its windows and its outcomes."""
-    reach = _reach(span, spec)
-    read = [history.returns[reach : span.stop + spec.horizon]]
-    members = history.members
-    if members and spec.model.joint:
-        read += [own[name][reach : span.stop] for own in members.measures for name in spec.model.measures()]
-    else:
-        read += [history.measures[name][reach : span.stop] for name in spec.model.measures()]
-    if members:
-        read += [
-            members.returns[reach : span.stop + spec.horizon].ravel(),
-            members.weights[span.first : span.stop].ravel(),
-        ]
-    if design.request(spec).paths:
-        # Dates matter only as the keys of random draws.
-        read.append(history.day_numbers()[span.first : span.stop].astype(np.float64))
-    layout = f"{span.first - reach} {span.stop - span.first} {read[0].size}"
-    layout += f" {members.names} {members.exact}" if members else ""
-    data = np.concatenate(read).astype("<f8").tobytes()
-    return hashlib.sha256(how + layout.encode() + data).hexdigest()[:32]
+def chunk_key(history: History, span: Span, spec: ModelSpec, design: Design, recipe: bytes) -> str:
+    """A hash of the recipe and of all that the span reads: its windows and its outcomes."""
+    digest = hashlib.sha256(recipe)
+    for part in history.key_parts(_scope(span, spec, design)):
+        if isinstance(part, str):
+            content = part.encode()
+        else:
+            content = part.astype(part.dtype.newbyteorder("<"), copy=False).tobytes()
+        # With its length, so that no value can pass from one part to the next unnoticed.
+        digest.update(b"%d:" % len(content))
+        digest.update(content)
+    return digest.hexdigest()[:32]
 
 
 MemberFits = dict[tuple[int, ...], dict[object, object]]
@@ -134,20 +125,17 @@ MemberFits = dict[tuple[int, ...], dict[object, object]]
 def compute(
     history: History, span: Span, specs: Iterable[ModelSpec], design: Design, shared: MemberFits | None = None
 ) -> Iterator[Results]:
-    """The chunk of each entry."""
+    """The chunk of each model."""
     made: dict[tuple[int, ...], tuple[Windows, Floats]] = {}
     for spec in specs:
         if spec.rolling not in made:
-            known = slice(_reach(span, spec), span.stop)
+            scope = _scope(span, spec, design)
             windows = Windows.rolling(
-                history.returns[known],
-                span.first + 1 - known.start,
-                spec.refit_every,
-                spec.expanding,
+                first_length=scope.first + 1 - scope.start,
+                refit_every=spec.refit_every,
+                expanding=spec.expanding,
                 request=design.request(spec),
-                days=history.day_numbers()[known],
-                measures={name: values[known] for name, values in history.measures.items()},
-                members=history.members.days(known) if history.members and spec.model.joint else None,
+                **history.sliced(scope),
             )
             if spec.model.joint and shared is not None:
                 windows = replace(windows, shared=shared.setdefault(spec.rolling, {}))
@@ -162,7 +150,8 @@ def _predict(spec: ModelSpec, windows: Windows, realized: Floats, design: Design
     prediction, cases = spec.model.predict(windows), design.cases
     # The widest tail first: what is sorted for it serves the narrower ones.
     risks = {case: prediction.risk(*case) for case in sorted(cases)}
-    var, es = (np.array([risks[case][measure] for case in cases]) for measure in (0, 1))
+    var = np.array([risks[case][0] for case in cases])
+    es = np.array([risks[case][1] for case in cases])
     statuses = Statuses.merge([prediction.statuses_at(*case) for case in cases], np.vstack)
     screen(windows, var, es, statuses)
 
@@ -172,8 +161,7 @@ def _predict(spec: ModelSpec, windows: Windows, realized: Floats, design: Design
     daily |= {"pit": prediction.pit(realized / growth), **prediction.columns}
     by_case = [prediction.columns_at(*case) for case in cases]
     for name in by_case[0]:
-        daily[name] = np.array([each[name] for each in by_case]) * (
-            growth if name.startswith(("var_", "es_")) else 1
-        )
+        scale = growth if name.startswith(("var_", "es_")) else 1
+        daily[name] = scale * np.array([columns[name] for columns in by_case])
     ms = kept * [prediction.median_shortfall(*case) for case in cases] if design.median_shortfall else None
     return Results(kept * var, kept * es, statuses, daily, prediction.parameters, prediction.law, ms)

@@ -9,12 +9,11 @@ from itertools import product
 import pandas as pd
 
 from nightvar._base.errors import InputError
-from nightvar.data._inputs.portfolios import Aggregation, Weights, families
-from nightvar.data._inputs.series import History
+from nightvar.data._inputs.portfolios import Aggregation, Weights, families, member_names, named_portfolios, portfolio_histories
+from nightvar.data._inputs.series import History, histories
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._chunks import MemberFits, compute, family_spans, too_short
 from nightvar.rolling._design import Design, ModelNames, make_design
-from nightvar.rolling._inputs import study_histories
 from nightvar.rolling._results import Results
 from nightvar.rolling._tables import Forecasts, Rows
 
@@ -118,17 +117,37 @@ def forecast(
             longest = max(longest, history.returns.size)
             reasons = filter(None, (too_short(history, spec) for spec in design.specs))
             left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
-        for each in _roll(family, design):
-            frame = each.frame(rows, design.regimes())
-            frames.append(frame.join(pd.DataFrame(each.contributions(rows))) if contributions else frame)
+        for forecasts in _roll(family, design):
+            frame = forecasts.frame(rows, design.regimes())
+            frames.append(frame.join(pd.DataFrame(forecasts.contributions(rows))) if contributions else frame)
     if not frames:
-        told = list(left_out)[:3]
+        sentences = list(left_out)[:3]
         if longest < min(spec.least_returns for spec in design.specs):
-            told = ["No series is long enough.", *told, "Use a shorter `window`."]
-        raise InputError(" ".join(told))
+            sentences = ["No series is long enough.", *sentences, "Use a shorter `window`."]
+        raise InputError(" ".join(sentences))
     for message in left_out:
         warnings.warn(f"{message} It is left out for that window.", stacklevel=2)
     return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+
+
+def study_histories(
+    returns: "pd.DataFrame | pd.Series[float]",
+    design: Design,
+    weights: Weights | None,
+    aggregation: Aggregation,
+    start: str | date | None,
+    end: str | date | None,
+    measures: pd.DataFrame | None,
+) -> Iterator[History]:
+    """The portfolios, or without any the columns themselves."""
+    portfolios = {} if weights is None else named_portfolios(weights)
+    design.check_portfolios({name: member_names(holdings) for name, holdings in portfolios.items()})
+    if weights is not None:
+        wanted = design.measures(joint=False), design.measures(joint=True)
+        return portfolio_histories(returns, portfolios, aggregation, start, end, measures, *wanted)
+    if aggregation != "linear":
+        raise InputError("An aggregation is that of a portfolio. Give its weights.")
+    return histories(returns, start, end, measures, design.measures())
 
 
 def _roll(family: list[History], design: Design) -> Iterator[Forecasts]:
@@ -139,5 +158,5 @@ def _roll(family: list[History], design: Design) -> Iterator[Forecasts]:
             for spec, results in zip(specs, compute(history, span, specs, design, shared), strict=True):
                 chunks[history.name, spec.label, spec.horizon].append(results)
     for history, spec in product(family, design.specs):
-        if own := chunks.pop((history.name, spec.label, spec.horizon), None):
-            yield Forecasts.of(history, spec, design, Results.join(own))
+        if pieces := chunks.pop((history.name, spec.label, spec.horizon), None):
+            yield Forecasts.of(history, spec, design, Results.join(pieces))

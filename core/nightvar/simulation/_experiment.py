@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightvar._base.arrays import Floats
+from nightvar.data._inputs.exogenous import Exogenous
 from nightvar.data._inputs.members import Members
 from nightvar.data._inputs.series import History
 from nightvar.simulation._generator import GeneratedPath, Generator
@@ -69,7 +70,7 @@ class Experiment:
                 members = Members(names, returns, equal) if names else None
                 total = members.total(members.gains(returns, equal)) if members else returns[:, 0].copy()
                 name = f"{outliers.name if outliers else CLEAN} #{number}"
-                yield History(name, dates, total, np.ones(days, bool), truth, members)
+                yield History(name, dates, total, np.ones(days, bool), Exogenous(truth), members)
 
     def _outlier_days(self, outliers: Outliers | None, number: int) -> Floats:
         """Days x members, with 1 for an outlier. The window and the test days each get their share."""

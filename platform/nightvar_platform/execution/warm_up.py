@@ -8,6 +8,7 @@ import numpy as np
 from nightvar._engine import (
     BacktestSettings,
     Design,
+    Exogenous,
     Forecasts,
     History,
     Members,
@@ -34,7 +35,7 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
     design = replace(design, paths=_PATHS)
     for spec in (replace(each, expanding=False, refit_every=_DAYS) for each in design.specs):
         size = spec.window + _DAYS
-        measures = {name: random.lognormal(size=size) for name in spec.model.measures()}
+        measures = Exogenous({name: random.lognormal(size=size) for name in spec.model.measures()})
         dates, returns = np.arange(size).astype("datetime64[D]"), random.standard_t(5, size)
         history = History("warm-up", dates, returns, np.ones(size, bool), measures)
         if spec.model.joint:

@@ -25,8 +25,8 @@ class Plan:
 
 def plan_study(study: Study, inputs: Inputs) -> Plan:
     """Settle the window, leave out what is too short, and refuse what is too large."""
-    found, reading = inputs.histories, inputs.reading
-    longest = max(history.returns.size for history in found)
+    histories, reading = inputs.histories, inputs.reading
+    longest = max(history.returns.size for history in histories)
     if study.window is None:
         uses_default = any(spec.model.window is None for spec in study.design().specs)
         shorten = uses_default and longest < defaults.WINDOW + min(study.horizon)
@@ -37,7 +37,7 @@ def plan_study(study: Study, inputs: Inputs) -> Plan:
             )
     design, findings, usable, days = study.design(), list(inputs.findings), [], 0
     shortest = min(design.specs, key=lambda spec: spec.least_returns)
-    for history in found:
+    for history in histories:
         counts = [int(history.scored_periods(spec.window, spec.horizon).sum()) for spec in design.specs]
         if not any(counts):
             findings.append(Finding(history.name, "skipped", f"It {too_short(history, shortest)}."))
@@ -55,7 +55,7 @@ def plan_study(study: Study, inputs: Inputs) -> Plan:
             advice = "the tests say little. A shorter --window leaves more."
             findings.append(Finding(history.name, "few", f"On only {min(periods)} forecasts, {advice}"))
     if not usable:
-        raise _nothing_to_backtest(study, found, shortest)
+        raise _nothing_to_backtest(study, histories, shortest)
     if (forecasts := days * len(design.cases)) > MOST_FORECASTS:
         raise InputError(
             f"The study has {forecasts:,} forecasts, and the limit is {MOST_FORECASTS:,}. Split it."
@@ -63,11 +63,11 @@ def plan_study(study: Study, inputs: Inputs) -> Plan:
     return Plan(study, design, usable, reading, findings, forecasts)
 
 
-def _nothing_to_backtest(study: Study, found: list[History], shortest: ModelSpec) -> InputError:
-    for history in found:
-        if history.members and history.returns.size >= shortest.least_returns:
-            return InputError(f"Portfolio '{history.name}' {too_short(history, shortest)}.")
-    longest = max(history.returns.size for history in found)
+def _nothing_to_backtest(study: Study, histories: list[History], shortest: ModelSpec) -> InputError:
+    for history in histories:
+        if history.returns.size >= shortest.least_returns:
+            return InputError(f"{history.noun} '{history.name}' {too_short(history, shortest)}.")
+    longest = max(history.returns.size for history in histories)
     within = " between --start and --end" if study.start or study.end else ""
     ahead = f" with a horizon of {shortest.horizon}" if shortest.horizon > 1 else ""
     return InputError(

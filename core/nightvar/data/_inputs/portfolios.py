@@ -17,7 +17,7 @@ from nightvar._base.arrays import Bools, Floats
 from nightvar._base.errors import InputError, suggest
 from nightvar.data._gaps import day_steps, longest_step, stated_max_gap
 from nightvar.data._inputs.members import Members
-from nightvar.data._inputs.series import History, dates_of, format_date, histories, measure_on, within
+from nightvar.data._inputs.series import History, dates_of, format_date, histories, measures_on, within
 
 Aggregation = Literal["linear", "exact"]
 Holdings = Mapping[str, float] | pd.Series | pd.DataFrame
@@ -87,19 +87,18 @@ def portfolio_histories(
             dates, values, scored = _align([series[each] for each in names], stated_max_gap(returns))
             kept = within(dates, start, end)
             dates, values = dates[kept], values[kept]
-            own = tuple(
-                {each: measure_on(measures, each, member, dates) for each in wanted_by_members}
-                for member in names
-            )
-            aligned[names] = dates, scored[kept], Members(names, values, values, aggregation == "exact", own)
+            member_measures = tuple(measures_on(measures, wanted_by_members, member, dates) for member in names)
+            # The returns stand in for the weights, which each portfolio then sets.
+            members = Members(names, values, values, aggregation == "exact", member_measures)
+            aligned[names] = dates, scored[kept], members
         dates, scored, members = aligned[names]
         held, known = _weights_by_day(name, holdings, names, dates)
         members = replace(members, weights=held)
         # A day's return is earned by the weights of the day before.
-        total = members.total(members.gains(members.returns, np.vstack([held[:1], held[:-1]])))
+        total = members.portfolio_returns(members.returns, np.vstack([held[:1], held[:-1]]))
         _check_exact(name, members, total, dates)
-        own_measures = {each: measure_on(measures, each, name, dates) for each in wanted}
-        yield History(name, dates, total, scored & np.append(known[:1], known[:-1]), own_measures, members)
+        scored = scored & np.append(known[:1], known[:-1])
+        yield History(name, dates, total, scored, measures_on(measures, wanted, name, dates), members)
 
 
 def _check_members(portfolio: str, names: list[str], columns: list[str]) -> None:

@@ -1,6 +1,6 @@
 """One series on its own calendar."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -11,25 +11,84 @@ from numpy.typing import NDArray
 
 from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar._base.errors import InputError, suggest
+from nightvar.data._inputs.exogenous import Exogenous
 from nightvar.data._inputs.members import Members
+from nightvar.data._inputs.protocol import Input, KeyPart, Packed, Scope
 from nightvar.data._measure_names import spellings
 from nightvar.data._unscored import unscored_days
 
 _UNDATED_YEAR = 250
 
+_KINDS: dict[str, type[Input]] = {"measures": Exogenous, "members": Members}
+"""The kinds of input that can go with the returns, by their fields in `History`."""
+
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """A series' returns and its other inputs. It slices, hashes and packs the returns, and asks the rest."""
+
     name: str
     dates: NDArray[Any]
     """Times without a zone, or whole numbers for undated data."""
     returns: Floats
     scored: Bools
     """False on a filled day, whose return is fitted but gets no forecast."""
-    measures: Mapping[str, Floats] = field(default_factory=dict)
-    """Further series that models read, on the same dates. NaN where one has no value."""
+    measures: Exogenous = field(default_factory=Exogenous)
     members: Members | None = None
     """Of a portfolio."""
+
+    def _other_inputs(self) -> list[Input]:
+        return [other for name in _KINDS if (other := getattr(self, name))]
+
+    def sliced(self, scope: Scope) -> dict[str, Any]:
+        arguments = {"returns": self.returns[scope.known], "days": _day_numbers(self.dates[scope.known])}
+        for other in self._other_inputs():
+            arguments |= other.sliced(scope)
+        return arguments
+
+    def key_parts(self, scope: Scope) -> Iterator[KeyPart]:
+        yield f"{scope.first - scope.start} {scope.stop - scope.first}"
+        yield self.returns[scope.with_outcomes]
+        if scope.simulated:
+            # Dates matter only as the keys of random draws.
+            yield _day_numbers(self.dates[scope.first : scope.stop])
+        for other in self._other_inputs():
+            yield from other.key_parts(scope)
+
+    def pack(self) -> Packed:
+        """Without the name, so that series with the same data are stored once."""
+        dates = self.dates.astype("datetime64[D]")
+        packed = Packed({}, {"dates": dates, "returns": self.returns, "scored": self.scored})
+        for other in self._other_inputs():
+            header, arrays = other.pack()
+            packed.header.update(header)
+            packed.arrays.update(arrays)
+        return packed
+
+    @classmethod
+    def unpack(cls, packed: Packed, name: str = "") -> "History":
+        others: dict[str, Any] = {key: kind.unpack(packed) for key, kind in _KINDS.items()}
+        dates = packed.arrays["dates"].astype("datetime64[us]")
+        return cls(name, dates, packed.arrays["returns"].copy(), packed.arrays["scored"], **others)
+
+    @property
+    def noun(self) -> str:
+        """What a message calls it."""
+        return "Portfolio" if self.members else "Series"
+
+    def why_unscored(self, window: int, horizon: int) -> str | None:
+        """Why no forecast can be backtested, if none can. It follows the name in a sentence."""
+        if self.scored_periods(window, horizon).any():
+            return None
+        if self.returns.size < window + horizon:
+            ahead = f" and a horizon of {horizon} need" if horizon > 1 else " needs"
+            return f"has {self.returns.size} returns, and a window of {window}{ahead} more"
+        if not self.members:
+            return f"has no day to backtest: every period after a window of {window} rests on a filled price"
+        return (
+            f"has no day to backtest: a forecast needs weights that are dated {horizon} or more days "
+            f"before its last return, on {format_date(self.dates[-1])}, and prices that are not filled"
+        )
 
     def scored_periods(self, window: int, horizon: int) -> Bools:
         """For each origin whose outcome is known, whether its period starts and ends on scored days."""
@@ -42,22 +101,21 @@ class History:
         padded = np.concatenate([returns, np.full((horizon, *returns.shape[1:]), np.nan)])
         sums = np.asarray(sum(padded[origins + day] for day in range(1, horizon + 1)))
         # A portfolio keeps the weights of the origin.
-        return (
-            self.members.total(self.members.gains(sums, self.members.weights[origins]))
-            if self.members
-            else sums
-        )
+        return self.members.portfolio_returns(sums, self.members.weights[origins]) if self.members else sums
 
     def day_numbers(self) -> Ints:
-        return (self.dates.astype("datetime64[D]") if self.dates.dtype.kind == "M" else self.dates).astype(
-            np.int64
-        )
+        return _day_numbers(self.dates)
 
     def periods(self, months: int) -> Ints:
         """Numbers the calendar's years, or halves of them."""
         if self.dates.dtype.kind == "M":
             return self.dates.astype("datetime64[M]").astype(np.int64) // months
         return self.dates.astype(np.int64) // (_UNDATED_YEAR * months // 12)
+
+
+def _day_numbers(dates: NDArray[Any]) -> Ints:
+    days = dates.astype("datetime64[D]") if dates.dtype.kind == "M" else dates
+    return days.astype(np.int64)
 
 
 def histories(
@@ -90,19 +148,23 @@ def histories(
                 f"Series '{name}' has an infinite return at {format_date(days[np.isinf(values)][0])}."
             )
         scored = ~np.isin(days, unscored[name]) if name in unscored else np.ones(days.size, bool)
-        yield History(
-            name, days, values, scored, {each: measure_on(measures, each, name, days) for each in wanted}
-        )
+        yield History(name, days, values, scored, measures_on(measures, wanted, name, days))
 
 
-def measure_on(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
+def measures_on(
+    measures: pd.DataFrame | None, wanted: Sequence[str], series: str, days: NDArray[Any]
+) -> Exogenous:
+    return Exogenous({name: _measure_on(measures, name, series, days) for name in wanted})
+
+
+def _measure_on(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
     *preferred, name = spellings(written, series)
     if not isinstance(measures, pd.DataFrame):
         raise InputError(
             f"A model reads the column '{name}'. Give `measures`: a DataFrame that holds it, by date."
         )
     columns = [str(column) for column in measures.columns]
-    name = next((each for each in preferred if each in columns), name)
+    name = next((column for column in preferred if column in columns), name)
     if name not in columns:
         raise InputError(
             f"A model reads the column '{name}', which the measures lack for the series '{series}'. "
@@ -110,10 +172,13 @@ def measure_on(measures: pd.DataFrame | None, written: str, series: str, days: N
         )
     values = _numbers(measures.iloc[:, columns.index(name)], f"Measure '{name}'")
     rows = pd.Index(dates_of(measures.index, "measures")).get_indexer(pd.Index(days))
-    found = np.where(rows < 0, np.nan, np.append(values, np.nan)[rows])
-    if days.size and np.isnan(found).all():
+    # A day that the measures lack has the row -1.
+    values = np.append(values, np.nan)[rows]
+    # The sign of a computed NaN depends on the processor, and would enter the keys.
+    values[np.isnan(values)] = np.nan
+    if days.size and np.isnan(values).all():
         raise InputError(f"Measure '{name}' has no value on any date of the series '{series}'.")
-    return found
+    return values
 
 
 def _numbers(column: "pd.Series[Any]", place: str) -> Floats:
