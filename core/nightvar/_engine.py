@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from nightvar.data._inputs.series import History, dates_of, within
     from nightvar.data._options import NOT_FOR_INTRADAY, ReadOptions
     from nightvar.data._parsing.words import namesakes
-    from nightvar.data._realized.measures import Sampling, daily_table
+    from nightvar.data._realized.measures import IntradaySampling, daily_table
     from nightvar.data._returns.dataset import load
     from nightvar.data._returns.measures import read_measures
     from nightvar.data._sources.encoding import to_utf8

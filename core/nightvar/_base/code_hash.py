@@ -33,12 +33,15 @@ def code_hash(*roots: Code, with_types: bool = False) -> str:
 
 
 def classes_in(value: object) -> Iterator[type]:
-    """The class of a dataclass instance, and those of all the instances that its fields hold."""
+    """The class of a dataclass instance, and those of all the instances that its fields hold.
+
+    Base classes count too, since a plug-in may inherit from a part in a third package.
+    """
     if isinstance(value, tuple):
         for item in value:
             yield from classes_in(item)
     elif is_dataclass(value) and not isinstance(value, type):
-        yield type(value)
+        yield from filter(is_dataclass, type(value).__mro__)
         for field in fields(value):
             yield from classes_in(getattr(value, field.name))
 
@@ -97,7 +100,7 @@ def _file_of(module: str) -> Path | None:
         stem = Path(folder, *below)
         for candidate in (stem / "__init__.py", stem.with_suffix(".py")):
             # Compared by name, since some file systems would take the class `Fit` for the module `fit`.
-            if candidate.is_file() and any(entry.stem == stem.name for entry in stem.parent.iterdir()):
+            if candidate.is_file() and any(file.stem == stem.name for file in stem.parent.iterdir()):
                 return candidate
     return None
 

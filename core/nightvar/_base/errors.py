@@ -24,6 +24,10 @@ class InputError(ValueError):
     __module__ = "nightvar"
 
 
+# That name hides the class from doctest.
+__test__ = {"InputError": InputError.__doc__}
+
+
 class NoFitError(Exception):
     """A sample has no estimate, and why. It becomes a status and a reason, and never reaches a user."""
 

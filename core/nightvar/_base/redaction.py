@@ -22,12 +22,14 @@ def redact_url(url: str) -> str:
 
 
 def redact_echoes(message: str, url: str) -> str:
-    """A driver's message without the passwords of `url`, of which it may repeat any piece in any spelling."""
-    secrets = [match[2] for each in (_IN_AUTHORITY, _IN_QUERY) for match in each.finditer(_unbroken(url))]
-    wholes = {*secrets, *(unquote(each) for each in secrets)}
+    """A driver's message without the passwords of `url`, of which it may repeat any piece in any encoding."""
+    secrets = [
+        match[2] for pattern in (_IN_AUTHORITY, _IN_QUERY) for match in pattern.finditer(_unbroken(url))
+    ]
+    wholes = {*secrets, *(unquote(secret) for secret in secrets)}
     # A connection string goes on after the password's semicolon.
-    wholes |= {each.partition(";")[0] for each in wholes}
-    forms = {form for each in wholes for form in (each, quote(each, safe=""), *re.split("[@/]", each))}
+    wholes |= {whole.partition(";")[0] for whole in wholes}
+    forms = {form for whole in wholes for form in (whole, quote(whole, safe=""), *re.split("[@/]", whole))}
     for form in sorted(filter(None, forms), key=len, reverse=True):
         message = message.replace(form, "***")
     return message
@@ -36,7 +38,7 @@ def redact_echoes(message: str, url: str) -> str:
 def without_password(url: str) -> str:
     """Left out, and not starred, so that the driver looks for it in its usual places."""
     address, _, query = redact_url(url).replace(":***@", "@").partition("?")
-    kept = "&".join(each for each in query.split("&") if not re.fullmatch(r"\w+=\*\*\*", each))
+    kept = "&".join(pair for pair in query.split("&") if not re.fullmatch(r"\w+=\*\*\*", pair))
     return f"{address}?{kept}" if kept else address
 
 

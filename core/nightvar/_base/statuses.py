@@ -26,11 +26,10 @@ class Statuses:
     @classmethod
     def merge(cls, several: Sequence["Statuses"], combine: Callable[[list[Codes]], Codes]) -> "Statuses":
         """Number the pairs alike, and then stack or join the codes."""
-        if all(each.pairs == several[0].pairs for each in several):
-            return cls(combine([each.codes for each in several]), list(several[0].pairs))
-        pairs = {
-            pair: code for code, pair in enumerate(dict.fromkeys(p for each in several for p in each.pairs))
-        }
+        if all(statuses.pairs == several[0].pairs for statuses in several):
+            return cls(combine([statuses.codes for statuses in several]), list(several[0].pairs))
+        distinct = dict.fromkeys(pair for statuses in several for pair in statuses.pairs)
+        pairs = {pair: code for code, pair in enumerate(distinct)}
         # Over many years, a large portfolio's failures can have more reasons than a byte can number.
         kind = np.min_scalar_type(len(pairs))
         codes = [
@@ -46,7 +45,7 @@ class Statuses:
         return np.asarray(self.severity() == STATUSES.index("failed"))
 
     def mark(self, where: Bools, status: Status, reason: str) -> None:
-        """Note `status` wherever the forecast does not already have one as grave."""
+        """Set `status` wherever the forecast does not already have one as grave."""
         if where.any() and (graver := where & (self.severity() < STATUSES.index(status))).any():
             if (status, reason) not in self.pairs:
                 self.pairs.append((status, reason))
@@ -59,7 +58,7 @@ class Statuses:
         return Statuses(self.codes.copy(), list(self.pairs))
 
     def overlaid(self, other: "Statuses") -> "Statuses":
-        """The graver of the two notes on each forecast, or else this one's."""
+        """The graver of the two statuses on each forecast, or else this one's."""
         both = self.copy()
         for code, (status, reason) in enumerate(other.pairs):
             both.mark(other.codes == code, status, reason)

@@ -84,7 +84,7 @@ class ReadOptions:
             value = getattr(self, option.name)
             if value is not None or option.default is not None:
                 object.__setattr__(self, option.name, _checked(option.name, value, option.default))
-        self._check_spellings()
+        self._check_formats()
         self._check_combinations()
 
     @property
@@ -92,14 +92,14 @@ class ReadOptions:
         """`separator`, with a name such as "tab" turned into its character."""
         return None if self.separator is None else SEPARATOR_NAMES.get(self.separator, self.separator)
 
-    def _check_spellings(self) -> None:
+    def _check_formats(self) -> None:
         mark = self.separator_character
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n'):
             raise InputError(f"`separator` must be one punctuation mark, tab or space, not {mark!r}.")
-        spelling = self.date_format
-        if spelling is not None and spelling not in DATE_FORMATS and "%y" not in spelling.lower():
+        pattern = self.date_format
+        if pattern is not None and pattern not in DATE_FORMATS and "%y" not in pattern.lower():
             raise InputError(
-                f"Unknown `date_format` {spelling!r}. {suggest(spelling, DATE_FORMATS)} "
+                f"Unknown `date_format` {pattern!r}. {suggest(pattern, DATE_FORMATS)} "
                 "Or give a pattern with a year, such as %d.%m.%Y."
             )
         if self.encoding is not None:

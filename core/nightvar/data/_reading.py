@@ -90,6 +90,17 @@ def read_returns(
     ------
     InputError
         If the source can be read in two ways, contradicts itself, or has no usable series.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> rows = ["Date;Gold", "30.01.2020;1.578,25", "31.01.2020;1.584,20", "03.02.2020;1.574,75"]
+    >>> _ = Path("gold.csv").write_text("\\n".join(rows))
+    >>> nightvar.read_returns("gold.csv", kind="prices").round(4)
+                  Gold
+    date
+    2020-01-31  0.0038
+    2020-02-03 -0.0060
     """
     dataset = read_dataset(**locals())
     _log.info("%s", dataset.summary)
@@ -125,6 +136,13 @@ def read_dataset(source: Source, **options: Any) -> Dataset:
     ------
     InputError
         If the source can be read in two ways, contradicts itself, or has no usable series.
+
+    Examples
+    --------
+    >>> prices = 100 * np.exp(panel.cumsum())
+    >>> dataset = nightvar.data.read_dataset(prices, series=["GBP", "USD"])
+    >>> print(dataset.summary)
+    the pandas object: 2 series of prices as log returns, 1,021 dates from 2006-01-03 to 2009-12-31
     """
     inspect.signature(read_returns).bind(source, **options)
     return load(source, ReadOptions(**options))

@@ -42,7 +42,7 @@ class ModelSpec:
 
     @property
     def rolling(self) -> tuple[int, ...]:
-        """Entries that agree in this see the same windows, and share whatever fit they have in common."""
+        """Models that agree in this see the same windows, and share whatever fit they have in common."""
         return self.window, self.expanding, self.refit_every, self.horizon, self.model.joint
 
 
@@ -66,12 +66,12 @@ class Design:
         )
 
     def measures(self, *, joint: bool | None = None) -> list[str]:
-        """Those of all the models, or with `joint` only those that members need, or only the others."""
+        """The exogenous variables that the models name. `joint` chooses portfolio models, or the others."""
         models = [spec.model for spec in self.specs if joint in (None, spec.model.joint)]
         return sorted({name for model in models for name in model.measures()})
 
     def regimes(self) -> int:
-        """The most that any model has."""
+        """The largest number of regimes among the models."""
         return max(spec.model.regimes for spec in self.specs)
 
     def check_portfolios(self, portfolios: Mapping[str, Sequence[str]]) -> None:

@@ -9,7 +9,14 @@ from itertools import product
 import pandas as pd
 
 from nightvar._base.errors import InputError
-from nightvar.data._inputs.portfolios import Aggregation, Weights, families, member_names, named_portfolios, portfolio_histories
+from nightvar.data._inputs.portfolios import (
+    Aggregation,
+    Weights,
+    families,
+    member_names,
+    named_portfolios,
+    portfolio_histories,
+)
 from nightvar.data._inputs.series import History, histories
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._chunks import MemberFits, compute, family_spans, too_short
@@ -95,6 +102,18 @@ def forecast(
     InputError
         If a setting cannot be used, or no series is long enough. Where only some are too short, they are
         left out with a warning.
+
+    Examples
+    --------
+    >>> table = nightvar.forecast(returns, ["historical", "riskmetrics"], window=500, levels=0.99)
+    >>> table.groupby("model")["hit"].agg(["size", "sum"])
+                 size  sum
+    model
+    historical    522   21
+    riskmetrics   522   13
+    >>> table[["model", "date", "realized", "var", "es"]].tail(1).round({"realized": 4, "var": 4, "es": 4})
+                model       date  realized     var      es
+    1043  riskmetrics 2009-12-31    0.0047  0.0144  0.0165
     """
     design = make_design(
         models,

@@ -23,7 +23,7 @@ def screen(windows: Windows, var: Floats, es: Floats, statuses: Statuses) -> Non
         windows.returns, windows.starts[windows.fit_of_origin], var / growth, es / growth
     )
     if windows.members:
-        # The window's moves say nothing about other weights than those that made them.
+        # Moves that were earned with other weights are no yardstick for today's forecast.
         faults[:, _weights_changed(windows.members.weights, windows)] = 0
     statuses.mark(
         faults == _EXPLODED, "failed", f"the ES is over {_TOO_LARGE:g} times the window's largest move"
@@ -57,7 +57,10 @@ def _compare_with_moves(returns: Floats, starts: Ints, var: Floats, es: Floats) 
 
 @kernel
 def _fault(window: Floats, var: float, es: float) -> int:
-    """Both scans run back from the origin, and for a sane forecast stop within a few days."""
+    """Whether the forecast is far too large or too small for the window's moves.
+
+    Both scans run back from the origin, and for a sane forecast stop within a few days.
+    """
     for t in range(window.size - 1, -1, -1):
         if _TOO_LARGE * abs(window[t]) >= es:
             break
@@ -65,7 +68,7 @@ def _fault(window: Floats, var: float, es: float) -> int:
         return _EXPLODED
     covered = dwarfing = 0
     for t in range(window.size - 1, -1, -1):
-        # Stale prices are what makes a forecast collapse, so they are no evidence for it.
+        # Zero returns are skipped: stale prices make a forecast collapse, and would then excuse it.
         if window[t] != 0.0:
             dwarfing += abs(window[t]) > _TOO_SMALL * var
             covered += abs(window[t]) <= _TOO_SMALL * var

@@ -21,6 +21,7 @@ class Results:
     each, and a contribution is cases x members x origins."""
     parameters: dict[str, Floats]
     law: str | None
+    """The distribution's name, for the column `law`."""
     ms: Floats | None = None
     """The median shortfall, where it was asked for."""
 
@@ -37,6 +38,10 @@ class Results:
         if len(chunks) == 1:
             return chunks[0]
         sizes = [chunk.var.shape[1] for chunk in chunks]
+        ms = None
+        if any(chunk.ms is not None for chunk in chunks):
+            # A chunk that could not be computed has no median shortfall. Its VaR, all NaN, stands in.
+            ms = np.hstack([chunk.var if chunk.ms is None else chunk.ms for chunk in chunks])
         return cls(
             np.hstack([chunk.var for chunk in chunks]),
             np.hstack([chunk.es for chunk in chunks]),
@@ -44,10 +49,7 @@ class Results:
             _join_columns([chunk.daily for chunk in chunks], sizes),
             _join_columns([chunk.parameters for chunk in chunks], sizes),
             next((chunk.law for chunk in chunks if chunk.law), None),
-            # A chunk that is absent has none, and its VaR is all NaN.
-            np.hstack([each.var if each.ms is None else each.ms for each in chunks])
-            if any(each.ms is not None for each in chunks)
-            else None,
+            ms,
         )
 
 

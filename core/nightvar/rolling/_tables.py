@@ -49,12 +49,12 @@ class Forecasts:
 
     def _daily(self, name: str, origins: Ints) -> Floats:
         """A row for each case, empty where that case has no forecast."""
-        found = np.full((len(self.cases), origins.size), np.nan)
+        values = np.full((len(self.cases), origins.size), np.nan)
         if name in self.results.daily:
-            found[:] = self.results.daily[name].take(origins, axis=-1)
+            values[:] = self.results.daily[name].take(origins, axis=-1)
             if self._absent.any():
-                found[self._absent[:, origins]] = np.nan
-        return found
+                values[self._absent[:, origins]] = np.nan
+        return values
 
     @cached_property
     def _absent(self) -> Bools:
@@ -91,12 +91,14 @@ class Forecasts:
     def frame(self, rows: Rows, regimes: int = 0) -> pd.DataFrame:
         """`regimes` is the most that any model of the study has, so that all its tables are alike."""
         origins, history, results = self._origins(rows), self.history, self.results
-        origin, (levels, sides) = origins + self.window - 1, zip(*self.cases, strict=True)
+        levels, sides = zip(*self.cases, strict=True)
+        origin = origins + self.window - 1
         ends = origin + self.horizon
         dates = pd.array(history.dates).take(np.where(ends < history.returns.size, ends, -1), allow_fill=True)
         realized = history.outcomes(origin, self.horizon)
         loss = np.outer([loss_sign(side) for side in sides], realized).ravel()
-        var, es = (each.take(origins, axis=1).ravel() for each in (results.var, results.es))
+        var = results.var.take(origins, axis=1).ravel()
+        es = results.es.take(origins, axis=1).ravel()
         codes = results.statuses.codes.take(origins, axis=1).ravel()
         statuses, reasons = zip(*results.statuses.pairs, strict=True)
         day = np.tile(np.arange(origins.size), len(levels))
@@ -121,15 +123,14 @@ class Forecasts:
         }
         if self.median_shortfall:
             columns["ms"] = var if results.ms is None else results.ms[:, origins].ravel()
-        further = [f"regime_{k}" for k in range(1, regimes + 1)] + ["var_error", "es_error"] * bool(
-            history.members
-        )
-        return pd.DataFrame(
-            columns | {name: self._daily(name, origins).ravel() for name in further}, copy=False
-        )
+        further = [f"regime_{k}" for k in range(1, regimes + 1)]
+        if history.members:
+            further += ["var_error", "es_error"]
+        columns |= {name: self._daily(name, origins).ravel() for name in further}
+        return pd.DataFrame(columns, copy=False)
 
     def contributions(self, rows: Rows) -> dict[str, Floats]:
-        """Each member's part of the VaR and of the ES, for the rows of `frame`. None, for most models."""
+        """Each member's part of the VaR and of the ES, for the rows of `frame`. Empty for most models."""
         origins, daily, members = self._origins(rows), self.results.daily, self.history.members
         if not members or "var_contribution" not in daily:
             return {}
@@ -149,13 +150,13 @@ class Forecasts:
         cases = self.frame("both")[
             ["series", "model", "window", "level", "horizon", "side", "origin", "date"]
         ]
-        found = cases.take(np.repeat(np.arange(len(cases)), len(names))).reset_index(drop=True)
-        found["member"] = _text(names, np.tile(np.arange(len(names)), len(cases)))
+        table = cases.take(np.repeat(np.arange(len(cases)), len(names))).reset_index(drop=True)
+        table["member"] = _text(names, np.tile(np.arange(len(names)), len(cases)))
         days = np.tile(self._origins("both") + self.window - 1, len(self.cases))
-        found["weight"] = members.weights[days].ravel() if members and parts else np.empty(0)
+        table["weight"] = members.weights[days].ravel() if members and parts else np.empty(0)
         for measure in ("var", "es"):
-            found[measure] = np.array([parts[f"{measure}[{name}]"] for name in names], np.float64).T.ravel()
-        return found
+            table[measure] = np.array([parts[f"{measure}[{name}]"] for name in names], np.float64).T.ravel()
+        return table
 
     def latest(self) -> list[dict[str, Any]]:
         """Tomorrow's forecasts as plain rows."""
@@ -173,7 +174,7 @@ class Forecasts:
         for row, (level, side) in enumerate(self.cases):
             status, reason = results.statuses.pairs[results.statuses.codes[row, -1]]
             case = {"level": level, "side": side, "origin": pd.Timestamp(self.history.dates[-1]).date()}
-            values = {name: float(each[row, 0]) for name, each in numbers.items()}
+            values = {name: float(column[row, 0]) for name, column in numbers.items()}
             rows.append(names | case | values | {"status": status, "reason": reason or None})
         return rows
 

@@ -44,13 +44,13 @@ def realized(
 
     Example: nightvar realized minutes.csv -o daily.csv, and then nightvar run daily.csv -m har+t
     """
-    from nightvar._engine import Sampling, daily_table
+    from nightvar._engine import IntradaySampling, daily_table
     from nightvar_platform.output.spreadsheet_text import spreadsheet_safe
     from nightvar_platform.output.writers import write_csv, write_table
 
     if output and output.resolve() in (Path(each).resolve() for each in source):
         raise InputError(f"{output} is the source. Give -o another file.")
-    sampling = Sampling.of(interval, grids, hours, price, staggered, overnight)
+    sampling = IntradaySampling.of(interval, grids, hours, price, staggered, overnight)
     table, summary = daily_table(source, sampling, ReadOptions(**given(settings)))
     warn(f"Read {summary}.")
     table = table.reset_index()

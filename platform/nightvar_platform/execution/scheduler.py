@@ -18,12 +18,12 @@ from nightvar_platform.store.ledger import add_task
 from nightvar_platform.store.records import pack_history
 from nightvar_platform.store.results import stored_keys
 from nightvar_platform.store.runs import Executor, Run, find_run
-from nightvar_platform.study.planning import Plan
+from nightvar_platform.study.planning import StudyPlan
 
 _TASKS_WORTH_SHARING = 10
 
 
-def submit(database: Database, plan: Plan, executor: Executor) -> Run:
+def submit(database: Database, plan: StudyPlan, executor: Executor) -> Run:
     """One transaction, so that a client that dies leaves a whole run or none."""
     design = plan.design
     layout = {

@@ -14,7 +14,7 @@ _FEW_PERIODS = 250
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     study: Study
     design: Design
     histories: list[History]
@@ -23,7 +23,7 @@ class Plan:
     forecasts: int
 
 
-def plan_study(study: Study, inputs: Inputs) -> Plan:
+def plan_study(study: Study, inputs: Inputs) -> StudyPlan:
     """Settle the window, leave out what is too short, and refuse what is too large."""
     histories, reading = inputs.histories, inputs.reading
     longest = max(history.returns.size for history in histories)
@@ -60,7 +60,7 @@ def plan_study(study: Study, inputs: Inputs) -> Plan:
         raise InputError(
             f"The study has {forecasts:,} forecasts, and the limit is {MOST_FORECASTS:,}. Split it."
         )
-    return Plan(study, design, usable, reading, findings, forecasts)
+    return StudyPlan(study, design, usable, reading, findings, forecasts)
 
 
 def _nothing_to_backtest(study: Study, histories: list[History], shortest: ModelSpec) -> InputError:

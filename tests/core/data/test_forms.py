@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from nightvar import InputError
+from nightvar._numerics import portable
 from nightvar.data._options import ReadOptions
 from nightvar.data._parsing import numerals
 from nightvar.data._returns.dataset import load
@@ -90,7 +91,8 @@ def test_any_combination_of_forms_gives_identical_returns(
 
     returns = load(write(text.getvalue().encode(encoding))).returns
 
-    wanted = exact.astype(float).apply(lambda prices: np.log(prices.dropna()).diff()).iloc[1:]
+    logs = exact.astype(float).apply(portable.log)
+    wanted = logs.apply(lambda column: column.dropna().diff()).iloc[1:]
     assert list(returns) == table[0][1:]
     assert list(returns.index) == list(wanted.index)
     np.testing.assert_array_equal(returns, wanted)

@@ -9,6 +9,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import nightvar
 from nightvar import InputError
+from nightvar._numerics import portable
 from nightvar.data import read_dataset
 from nightvar.data._options import ReadOptions
 from nightvar.data._returns import kalman
@@ -110,7 +111,7 @@ def test_a_fault_is_reported_and_left_in(walk, rows, change, kind, detail):
     found = findings(prices)
     assert set(found) - {"ended"} == {kind}
     assert detail in found[kind]
-    np.testing.assert_array_equal(load(prices).returns["A"], np.log(prices).diff().dropna())
+    np.testing.assert_array_equal(load(prices).returns["A"], np.diff(portable.log(prices.dropna())))
 
 
 def test_a_price_below_zero_and_the_ways_on(walk):

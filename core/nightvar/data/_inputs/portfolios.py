@@ -26,7 +26,7 @@ Weights = Holdings | Mapping[str, Holdings]
 
 DEFAULT_NAME = "portfolio"
 
-# Log returns that pass this on one day in a hundred are no fractions.
+# Log returns that exceed this on one day in a hundred are probably in percent.
 _LARGEST_FRACTION = 0.5
 
 
@@ -37,8 +37,8 @@ def named_portfolios(weights: Weights) -> dict[str, Holdings]:
         raise InputError(
             f"`weights` maps members to numbers, as in {{'A': 0.6, 'B': 0.4}}, and is not {weights!r}."
         )
-    if all(isinstance(each, Mapping | pd.Series | pd.DataFrame) for each in weights.values()):
-        return {str(name): each for name, each in weights.items() if not isinstance(each, float)}
+    if all(isinstance(value, Mapping | pd.Series | pd.DataFrame) for value in weights.values()):
+        return {str(name): value for name, value in weights.items() if not isinstance(value, float)}
     return {DEFAULT_NAME: dict[str, Any](weights)}
 
 
@@ -46,10 +46,10 @@ def member_names(holdings: Holdings) -> list[str]:
     return sorted(map(str, holdings.keys()))
 
 
-def families(found: Iterable[History]) -> Iterator[list[History]]:
+def families(series: Iterable[History]) -> Iterator[list[History]]:
     """Each series alone, and portfolios with the same members together."""
     by_members: dict[tuple[tuple[str, ...], bytes], list[History]] = {}
-    for history in found:
+    for history in series:
         if history.members:
             # The same names need not mean the same data: those of a simulation recur in every replication.
             data = hashlib.sha256(history.dates.tobytes() + history.members.returns.tobytes()).digest()
@@ -79,15 +79,19 @@ def portfolio_histories(
     for name, holdings in portfolios.items():
         _check_members(name, member_names(holdings), columns)
     used = {member for holdings in portfolios.values() for member in member_names(holdings)}
-    series = {each.name: each for each in histories(returns.loc[:, [name in used for name in columns]])}
+    series = {
+        history.name: history for history in histories(returns.loc[:, [name in used for name in columns]])
+    }
     aligned: dict[tuple[str, ...], tuple[NDArray[Any], Bools, Members]] = {}
     for name, holdings in portfolios.items():
         names = tuple(member_names(holdings))
         if names not in aligned:
-            dates, values, scored = _align([series[each] for each in names], stated_max_gap(returns))
+            dates, values, scored = _align([series[member] for member in names], stated_max_gap(returns))
             kept = within(dates, start, end)
             dates, values = dates[kept], values[kept]
-            member_measures = tuple(measures_on(measures, wanted_by_members, member, dates) for member in names)
+            member_measures = tuple(
+                measures_on(measures, wanted_by_members, member, dates) for member in names
+            )
             # The returns stand in for the weights, which each portfolio then sets.
             members = Members(names, values, values, aggregation == "exact", member_measures)
             aligned[names] = dates, scored[kept], members
@@ -113,26 +117,27 @@ def _check_members(portfolio: str, names: list[str], columns: list[str]) -> None
 
 def _align(series: list[History], max_gap: int | None) -> tuple[NDArray[Any], Floats, Bools]:
     """The shared dates, each member's whole return since the one before, and whether all are scored."""
-    shared = reduce(np.intersect1d, (each.dates for each in series))
+    shared = reduce(np.intersect1d, (member.dates for member in series))
     if not shared.size:
-        names = ", ".join(each.name for each in series[:10])
+        names = ", ".join(member.name for member in series[:10])
         raise InputError(f"The members {names} have no date on which all have a return.")
-    # Where the members start, or start again after a long gap, a return begins at a date that is not given.
+    # On the first date, and after a long gap, a return does not begin on the shared date before it.
     starts = np.append(True, np.zeros(shared.size - 1, bool))
     if shared.dtype.kind == "M" and shared.size > 1:
         steps = day_steps(shared.astype("datetime64[D]"))
         starts[1:] = steps > longest_step(steps, max_gap)
     values, scored, begun = [], np.ones(shared.size, bool), []
-    for each in series:
-        last = np.searchsorted(each.dates, shared)
-        whole = np.add.reduceat(each.returns[: last[-1] + 1], np.append(last[0], last[:-1] + 1))
-        values.append(np.where(starts, each.returns[last], whole))
-        scored &= each.scored[last]
-        # A member that was away for the gap, or had not begun, says nothing on where the return begins.
-        away = (last == 0) | (each.dates[last - 1] <= np.append(shared[0], shared[:-1])) & (
-            np.arange(shared.size) > 0
-        )
-        begun.append(np.where(away, np.nan, each.dates[last - 1].astype(np.int64)))
+    for member in series:
+        last = np.searchsorted(member.dates, shared)
+        whole = np.add.reduceat(member.returns[: last[-1] + 1], np.append(last[0], last[:-1] + 1))
+        values.append(np.where(starts, member.returns[last], whole))
+        scored &= member.scored[last]
+        # A member that has no earlier return, or none inside the gap, cannot tell where its return begins.
+        previous = member.dates[last - 1]
+        away = last == 0
+        away[1:] |= previous[1:] <= shared[:-1]
+        begun.append(np.where(away, np.nan, previous.astype(np.int64)))
+    # Such a date is kept only if all the members that can tell agree on where the return begins.
     agree = ~(np.fmax.reduce(begun) > np.fmin.reduce(begun))
     kept = ~starts | agree
     return shared[kept], np.column_stack(values)[kept], scored[kept]
@@ -141,7 +146,7 @@ def _align(series: list[History], max_gap: int | None) -> tuple[NDArray[Any], Fl
 def _weights_by_day(
     portfolio: str, holdings: Holdings, names: Sequence[str], dates: NDArray[Any]
 ) -> tuple[Floats, Bools]:
-    """The latest at each date, and whether anything is held. The first also serve the days before."""
+    """The latest weights at each date, and whether anything is held. Earlier days take the first weights."""
     if not isinstance(holdings, pd.DataFrame):
         given = {str(name): weight for name, weight in holdings.items()}
         for name, weight in given.items():
@@ -151,9 +156,8 @@ def _weights_by_day(
                 )
         if not any(given.values()):
             raise InputError(f"All the weights of portfolio '{portfolio}' are zero.")
-        return np.broadcast_to([float(given[name]) for name in names], (dates.size, len(names))), np.ones(
-            dates.size, bool
-        )
+        row = [float(given[name]) for name in names]
+        return np.broadcast_to(row, (dates.size, len(names))), np.ones(dates.size, bool)
     when = dates_of(holdings.index, f"weights of portfolio '{portfolio}'")
     if not when.size or when.dtype != dates.dtype:
         raise InputError(

@@ -14,7 +14,7 @@ from nightvar._base.errors import InputError, suggest
 from nightvar.data._inputs.exogenous import Exogenous
 from nightvar.data._inputs.members import Members
 from nightvar.data._inputs.protocol import Input, KeyPart, Packed, Scope
-from nightvar.data._measure_names import spellings
+from nightvar.data._measure_names import candidate_columns
 from nightvar.data._unscored import unscored_days
 
 _UNDATED_YEAR = 250
@@ -158,7 +158,7 @@ def measures_on(
 
 
 def _measure_on(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
-    *preferred, name = spellings(written, series)
+    *preferred, name = candidate_columns(written, series)
     if not isinstance(measures, pd.DataFrame):
         raise InputError(
             f"A model reads the column '{name}'. Give `measures`: a DataFrame that holds it, by date."

@@ -12,11 +12,11 @@ from nightvar._base.phrases import counted, quoted
 from nightvar.data._limits import check_limit
 from nightvar.data._options import ReadOptions
 from nightvar.data._parsing.clock import times_of_day
-from nightvar.data._parsing.date_spellings import has_time
+from nightvar.data._parsing.date_formats import has_time
 from nightvar.data._parsing.dates import choose_dates, readings
 from nightvar.data._parsing.grid import Grid, Strings, distinct, tidy
 from nightvar.data._parsing.header import Header, find_header
-from nightvar.data._parsing.number_spellings import is_number, spelling
+from nightvar.data._parsing.number_formats import is_number, number_format
 from nightvar.data._parsing.numerals import read_numbers
 from nightvar.data._parsing.sheet import NoTableError, Origin, Sheet
 from nightvar.data._parsing.words import role
@@ -35,14 +35,14 @@ class DateColumn:
     @property
     def dated(self) -> Bools:
         """Which rows have something in the shape of a date."""
-        return np.array([bool(found) for found in self.readings], dtype=bool)[self.codes]
+        return np.array([bool(reading) for reading in self.readings], dtype=bool)[self.codes]
 
     def read(self, rows: Ints, lines: Ints, origin: Origin) -> tuple[Days, list[str], bool]:
-        """The dates of `rows`, notes on their format, and whether they had times of day."""
+        """The dates of `rows`, details of their format, and whether they had times of day."""
         codes = self.codes[rows]
         used = np.flatnonzero(np.bincount(codes))
         texts = [self.texts[code] for code in used]
-        days, note = choose_dates(
+        days, detail = choose_dates(
             texts,
             [self.readings[code] for code in used],
             self.date_format,
@@ -50,11 +50,15 @@ class DateColumn:
         )
         by_code = np.empty(len(self.texts), dtype=days.dtype)
         by_code[used] = days
-        return by_code[codes], [note] if note else [], any(":" in text and has_time(text) for text in texts)
+        return (
+            by_code[codes],
+            [detail] if detail else [],
+            any(":" in text and has_time(text) for text in texts),
+        )
 
 
 def sheets_from_grid(
-    grid: Grid, options: ReadOptions, origin: Origin, notes: list[str], separator: str | None = None
+    grid: Grid, options: ReadOptions, origin: Origin, details: list[str], separator: str | None = None
 ) -> list[Sheet]:
     """The table in a text file or a worksheet (`separator` None), or several that stand side by side."""
     grid = grid.without_empty_rows()
@@ -64,32 +68,40 @@ def sheets_from_grid(
     word = header.names[header.date_column]
     cuts = [index for index, name in enumerate(header.names) if name == word]
     if len(cuts) < 2 or role(word) != "date" or options.date_column is not None or min(np.diff(cuts)) < 2:
-        return [_sheet(grid, header, options, origin, notes, separator)]
+        return [_sheet(grid, header, options, origin, details, separator)]
     # Each asset has dates of its own, and its name above them.
     titles = next((row for row in header.rows[::-1] if word not in row and any(row[cuts[1] :])), [])
-    notes = [*notes, f"{len(cuts):,} tables side by side"]
+    details = [*details, f"{len(cuts):,} tables side by side"]
     sheets = []
     for left, right in pairwise([*cuts, int(grid.widths.max())]):
         block = grid.columns(left, right).without_empty_rows()
         place = replace(origin, stem=next(map(tidy, filter(None, titles[left:right])), f"column {left + 1}"))
-        sheets.append(_sheet(block, find_header(block, options, place), options, place, notes, separator))
+        sheets.append(_sheet(block, find_header(block, options, place), options, place, details, separator))
     return sheets
 
 
 def _sheet(
-    grid: Grid, header: Header, options: ReadOptions, origin: Origin, notes: list[str], separator: str | None
+    grid: Grid,
+    header: Header,
+    options: ReadOptions,
+    origin: Origin,
+    details: list[str],
+    separator: str | None,
 ) -> Sheet:
-    notes = [*notes, *([f"data from {origin.unit} {grid.lines[header.start]}"] if header.start > 1 else [])]
+    details = [
+        *details,
+        *([f"data from {origin.unit} {grid.lines[header.start]}"] if header.start > 1 else []),
+    ]
     check_limit("series", len(set(header.tickers or header.names)) - 1, origin.label)
     body = grid[header.start :]
     column = DateColumn(body.take([header.date_column]), options.date_format)
     rows, passed_over = _data_rows(body, column.dated, header, origin)
-    dates, date_notes, timed = column.read(rows, body.lines, origin)
+    dates, date_details, timed = column.read(rows, body.lines, origin)
     body = body[rows]
-    notes += passed_over + date_notes + _check_widths(body, header, origin, separator)
+    details += passed_over + date_details + _check_widths(body, header, origin, separator)
     others = [index for index in range(len(header.names)) if index != header.date_column]
     check_limit("cells", len(body) * len(others), origin.label)
-    values, number_notes = read_numbers(
+    values, number_details = read_numbers(
         body,
         np.array(others, dtype=np.int64),
         options,
@@ -106,14 +118,14 @@ def _sheet(
         values=values,
         text=lambda index: body.take([others[index]]),
         times=lambda: times_of_day(body.take([header.date_column]), options.date_format),
-        notes=notes + number_notes,
+        details=details + number_details,
         tickers=header.tickers and [_name(header.tickers[index]) for index in others],
         timed=timed,
     )
 
 
 def _name(cell: str) -> str:
-    """A header on one line. A number that a worksheet holds as such gets its usual spelling back."""
+    """A header on one line. A number that a worksheet holds as such gets its usual format back."""
     return repr(float(cell)) if re.fullmatch(r"-?[0-9]+e-[0-9]+", cell) else tidy(cell)
 
 
@@ -129,7 +141,7 @@ def _data_rows(body: Grid, dated: Bools, header: Header, origin: Origin) -> tupl
     unlabelled = 0
     for index in np.flatnonzero(~dated).tolist():
         row = body.row(index)
-        filled = [cell for cell in row if not spelling(cell).missing]
+        filled = [cell for cell in row if not number_format(cell).missing]
         if not filled:
             continue
         cell = row[header.date_column] if header.date_column < len(row) else ""
@@ -139,16 +151,16 @@ def _data_rows(body: Grid, dated: Bools, header: Header, origin: Origin) -> tupl
             unlabelled += has_numbers and all(map(is_number, filled))
             harmless = not (has_numbers and re.search(r"^\d|\d\W\d", cell)) and unlabelled < 2
         else:
-            is_note = len(filled) == 1 and not has_numbers and not filled[0][0].isdigit()
-            harmless = is_note or (row[0].startswith("#") and not has_numbers) or row in header.rows
+            is_remark = len(filled) == 1 and not has_numbers and not filled[0][0].isdigit()
+            harmless = is_remark or (row[0].startswith("#") and not has_numbers) or row in header.rows
         if not harmless:
             problem = f"{quoted(cell)} is not a date" if cell else "the date is missing"
             raise InputError(f"{origin.at(body.lines[index])}: {problem}. Correct it, or give `date_format`.")
         passed_over.append(int(body.lines[index]))
     if not passed_over:
         return np.flatnonzero(dated), []
-    note = f"{counted(len(passed_over), 'undated ' + origin.unit)} left out (the first is {passed_over[0]})"
-    return np.flatnonzero(dated), [note]
+    detail = f"{counted(len(passed_over), 'undated ' + origin.unit)} left out (the first is {passed_over[0]})"
+    return np.flatnonzero(dated), [detail]
 
 
 def _check_widths(body: Grid, header: Header, origin: Origin, separator: str | None) -> list[str]:

@@ -29,12 +29,12 @@ def seconds_of(text: str, date_format: str | None = None) -> float:
     if date_format and "%" in date_format:
         stamp = datetime.strptime(text, date_format)
         return _seconds(stamp.hour, stamp.minute, stamp.second + stamp.microsecond / 1e6)
-    if (found := _CLOCK.search(text)) and not _ZONED_DAY.fullmatch(text):
-        hour, minute, second = found.group(1, 2, 3) if found[1] else found.group(5, 6, 7)
-        hours = int(hour) % 12 + 12 * (found[4] in "Pp") if found[4] else int(hour)
+    if (match := _CLOCK.search(text)) and not _ZONED_DAY.fullmatch(text):
+        hour, minute, second = match.group(1, 2, 3) if match[1] else match.group(5, 6, 7)
+        hours = int(hour) % 12 + 12 * (match[4] in "Pp") if match[4] else int(hour)
         return _seconds(hours, int(minute), float((second or "0").replace(",", ".")))
-    if date_format != "unix" and (found := _COMPACT.fullmatch(text)):
-        return _seconds(int(found[1]), int(found[2]), float(found[3] or 0))
+    if date_format != "unix" and (match := _COMPACT.fullmatch(text)):
+        return _seconds(int(match[1]), int(match[2]), float(match[3] or 0))
     return _counted(float(text.replace(",", "."))) if _NUMBER.fullmatch(text) else np.nan
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from nightvar._base.arrays import Days
 from nightvar._base.errors import InputError
 from nightvar._base.phrases import quoted
-from nightvar.data._parsing.date_spellings import (
+from nightvar.data._parsing.date_formats import (
     EVIDENT,
     Readings,
     numeric_readings,
     pattern_reading,
-    spelled_readings,
+    text_readings,
 )
 
 _FORMAT_NAMES = {
@@ -32,12 +32,12 @@ def readings(text: str, date_format: str | None) -> Readings:
     """What `text` could mean. Empty if it does not have the shape of a date."""
     if date_format and "%" in date_format:
         return pattern_reading(text, date_format)
-    return spelled_readings(text) or numeric_readings(text, date_format)
+    return text_readings(text) or numeric_readings(text, date_format)
 
 
-def is_spelled_date(text: str) -> bool:
+def is_text_date(text: str) -> bool:
     """Whether `text` has the shape of a date, and not of a number."""
-    return bool(spelled_readings(text))
+    return bool(text_readings(text))
 
 
 def is_numeric_date(text: str) -> bool:
@@ -48,7 +48,7 @@ def is_numeric_date(text: str) -> bool:
 def choose_dates(
     texts: Sequence[str], options: Sequence[Readings], date_format: str | None, place: Callable[[int], str]
 ) -> tuple[Days, str | None]:
-    """The day of each distinct text, given its readings, and a note on the format if it was not evident.
+    """The day of each distinct text, given its readings, and a phrase for the format if it was not evident.
 
     `texts` are in the order of the file, and `place(i)` says where `texts[i]` first stands.
     """
@@ -56,10 +56,10 @@ def choose_dates(
     def cite(index: int) -> str:
         return f"{place(index)}: {quoted(texts[index])}"
 
-    for index, found in enumerate(options):
-        if not any(found.values()):
+    for index, by_format in enumerate(options):
+        if not any(by_format.values()):
             raise InputError(f"{cite(index)} is not a valid date. Correct it, or give `date_format`.")
-    unsettled = [index for index, found in enumerate(options) if EVIDENT not in found]
+    unsettled = [index for index, by_format in enumerate(options) if EVIDENT not in by_format]
     if not unsettled:
         return _days(options, EVIDENT), None
     support = Counter(name for index in unsettled for name, day in options[index].items() if day)
@@ -74,10 +74,10 @@ def choose_dates(
     names = [date_format] if date_format else [n for n, count in support.items() if count == len(unsettled)]
     candidates = _plausible({name: _days(options, name) for name in names})
     (name, days), *others = candidates.items()
-    for _, rival in others:
-        if len(differing := np.flatnonzero(days != rival)):
+    for _, other_days in others:
+        if len(differing := np.flatnonzero(days != other_days)):
             first = int(differing[0])
-            ways = " or ".join(f"{each[first]} (`date_format={n!r}`)" for n, each in candidates.items())
+            ways = " or ".join(f"{dates[first]} (`date_format={n!r}`)" for n, dates in candidates.items())
             raise InputError(f"{cite(first)} can be {ways}, and no other date settles it. Give one of them.")
     # A spreadsheet in another locale converts the dates that it can, with day and month exchanged.
     # "Jan 20" is a month only if the dates then run in order.
@@ -92,7 +92,7 @@ def choose_dates(
 
 def _days(options: Sequence[Readings], name: str) -> Days:
     epoch = date(1970, 1, 1)
-    counts = [((found.get(EVIDENT) or found[name] or epoch) - epoch).days for found in options]
+    counts = [((by_format.get(EVIDENT) or by_format[name] or epoch) - epoch).days for by_format in options]
     return np.array(counts, dtype=np.int64).view("datetime64[D]")
 
 

@@ -12,7 +12,10 @@ from nightvar.data._parsing.words import FIELD_ROLES, MOST_FIELDS, PRICE_ROLES, 
 
 
 def keep_price_rows(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, ReadOptions]:
-    """Keep the rows of the best close, or of the field that `value_column` names, which is then spent."""
+    """Keep the rows of the best close, or of the field that `value_column` names.
+
+    That option is then removed from those returned.
+    """
     if options.layout == "wide" or len(sheet.names) > MOST_FIELDS:
         return sheet, options
     for column in np.flatnonzero(sheet.text_columns()).tolist():
@@ -34,7 +37,7 @@ def keep_price_rows(sheet: Sheet, options: ReadOptions) -> tuple[Sheet, ReadOpti
     return sheet, options
 
 
-def _only(sheet: Sheet, rows: Ints, note: str) -> Sheet:
+def _only(sheet: Sheet, rows: Ints, detail: str) -> Sheet:
     return replace(
         sheet,
         dates=sheet.dates[rows],
@@ -42,5 +45,5 @@ def _only(sheet: Sheet, rows: Ints, note: str) -> Sheet:
         values=sheet.values[:, rows],
         text=lambda column: sheet.text(column).take(rows),
         times=lambda: sheet.times()[rows],
-        notes=[*sheet.notes, note],
+        details=[*sheet.details, detail],
     )

@@ -22,7 +22,7 @@ _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200
 class Grid:
     """Row r has `widths[r]` cells, `stride` apart in `cells` from `starts[r]` on.
 
-    The last entry of `cells` is empty, and stands for every cell past the end of a row.
+    The last item of `cells` is empty, and stands for every cell past the end of a row.
     """
 
     cells: Strings

@@ -11,9 +11,9 @@ from nightvar._base.errors import InputError
 from nightvar._base.phrases import quoted
 from nightvar.data._limits import check_limit
 from nightvar.data._options import ReadOptions
-from nightvar.data._parsing.dates import is_numeric_date, is_spelled_date, readings
+from nightvar.data._parsing.dates import is_numeric_date, is_text_date, readings
 from nightvar.data._parsing.grid import Grid
-from nightvar.data._parsing.number_spellings import is_number
+from nightvar.data._parsing.number_formats import is_number
 from nightvar.data._parsing.sheet import NoTableError, Origin, find_column
 from nightvar.data._parsing.words import FIELD_ROLES, PRICE_ROLES, role
 
@@ -79,14 +79,14 @@ def likeliest_date_column(samples: dict[int, Row], date_format: str | None) -> i
     for column, cells in samples.items():
         named = any(role(cell) == "date" for cell in cells)
         patterned = date_format is not None and "%" in date_format
-        spelled = sum(bool(readings(c, date_format)) if patterned else is_spelled_date(c) for c in cells)
+        spelled = sum(bool(readings(c, date_format)) if patterned else is_text_date(c) for c in cells)
         numeric = [c for c in cells if (readings(c, date_format) if date_format else is_numeric_date(c))]
         # A price can look like a serial date, so a number needs a header or a steady run in front.
         trusted = named or (column == min(samples) and _is_run_of_dates(numeric, cells))
         count = max(spelled, len(numeric) if trusted else 0)
         ranked.append((count, (named and spelled == count, named, spelled == count, -column), column))
     most = max((count for count, _, _ in ranked), default=0)
-    return max(entry[1:] for entry in ranked if entry[0] > most / 2)[1] if most else None
+    return max(score[1:] for score in ranked if score[0] > most / 2)[1] if most else None
 
 
 def pair_up(upper: Row, lower: Row) -> tuple[Row, Row] | None:
@@ -111,9 +111,9 @@ def _date_column(sample: Grid, options: ReadOptions, origin: Origin) -> int:
     filled = {column: cells for column, cells in samples.items() if any(cells)}
     for index in range(min(len(sample), 10)):
         cells = sample.row(index, _SAMPLE_COLUMNS)
-        if len(cells) > 4 and all(map(is_spelled_date, cells[-4:])) and len(set(cells[-4:])) == 4:
+        if len(cells) > 4 and all(map(is_text_date, cells[-4:])) and len(set(cells[-4:])) == 4:
             below = sample.row(min(index + 1, len(sample) - 1), _SAMPLE_COLUMNS)
-            if not any(map(is_spelled_date, below)):
+            if not any(map(is_text_date, below)):
                 raise InputError(
                     f"{origin.at(sample.lines[index])}: the dates run across. Transpose the table, "
                     "so that they run down a column."
@@ -219,7 +219,7 @@ def _spread(row: Row) -> Row:
 
 def _is_header(row: Row, column: int) -> bool:
     """Whether the row names the dates, and is not a title such as "Date,2024-05-01"."""
-    return role(_cell(row, column)) == "date" and not any(map(is_spelled_date, _beside(row, column)))
+    return role(_cell(row, column)) == "date" and not any(map(is_text_date, _beside(row, column)))
 
 
 def _is_data(rows: list[Row], column: int) -> bool:

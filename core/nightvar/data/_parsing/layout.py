@@ -12,7 +12,7 @@ from nightvar._base.errors import InputError
 from nightvar._base.phrases import listed, quoted
 from nightvar.data._finding import Finding
 from nightvar.data._options import ReadOptions
-from nightvar.data._parsing.dates import is_spelled_date
+from nightvar.data._parsing.dates import is_text_date
 from nightvar.data._parsing.grid import distinct
 from nightvar.data._parsing.sheet import Sheet, find_column
 from nightvar.data._parsing.words import BAR_ROLES, FIELD_ROLES, MOST_FIELDS, PRICE_ROLES, role, split_field
@@ -23,7 +23,7 @@ class Wide:
     """Each series is a column: `columns` pairs a name with its index in the sheet."""
 
     columns: list[tuple[str, int]]
-    notes: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
     skipped: list[Finding] = field(default_factory=list)
 
 
@@ -33,11 +33,11 @@ class Long:
 
     series_column: int
     value_column: int
-    notes: list[str]
+    details: list[str]
 
 
 def find_layout(sheet: Sheet, options: ReadOptions, one_of_several: bool) -> Wide | Long:
-    """`one_of_several` files: then a header such as "return" cannot name the series."""
+    """If the sheet is `one_of_several` files, a header such as "return" cannot name its series."""
     table = _Columns(sheet, options)
     if not table.usable:
         raise InputError(
@@ -47,8 +47,8 @@ def find_layout(sheet: Sheet, options: ReadOptions, one_of_several: bool) -> Wid
         return table.wide(one_of_several)
     if options.layout != "ohlc" and (column := table.series_column()) is not None:
         value = table.value_column([index for index in table.usable if index != column])
-        note = f"long table of {quoted(sheet.names[value])} by {quoted(sheet.names[column])}"
-        return Long(column, value, [note])
+        detail = f"long table of {quoted(sheet.names[value])} by {quoted(sheet.names[column])}"
+        return Long(column, value, [detail])
     if groups := table.by_ticker():
         columns = [(ticker, table.value_column(members)) for ticker, members in groups.items()]
         return Wide(columns, [f"field {listed(sorted({table.fields[index] for _, index in columns}))}"])
@@ -102,7 +102,7 @@ class _Columns:
         between = index > 0 and self.is_text[index] and not self.is_text[:index].all()
         if not between or any(role(other) in ("ticker", *BAR_ROLES) for other in self.sheet.names):
             return False
-        return is_spelled_date(self.sheet.text(index)[0].as_py().strip())
+        return is_text_date(self.sheet.text(index)[0].as_py().strip())
 
     def _numbers_the_rows(self, index: int) -> bool:
         name, values = self.sheet.names[index], self.sheet.values[index]
@@ -138,8 +138,8 @@ class _Columns:
                 ranked.append((rows_told_apart, meaning == "ticker", meaning == "label", -index))
         if ranked:
             # A duplicate row or two must not turn the choice from the tickers to some other text.
-            most = max(entry[0] for entry in ranked)
-            return -max(entry[1:] for entry in ranked if entry[0] >= 0.9 * most)[-1]
+            most = max(score[0] for score in ranked)
+            return -max(score[1:] for score in ranked if score[0] >= 0.9 * most)[-1]
         if options.layout == "long":
             raise InputError(f"{sheet.origin.label}: name the column of tickers with `series_column`.")
         return None
@@ -152,14 +152,14 @@ class _Columns:
             if len(self.numeric) < 2 or any(self.role(index) in PRICE_ROLES for index in self.numeric):
                 return {}
             splits = {index: split_field(self.fields[index]) for index in self.usable}
-            found = {index: split for index, split in splits.items() if split}
-            roles = {role(name) for _, name in found.values()}
-            if len(found) < 0.8 * len(self.numeric) or len(roles) < 2 or roles.isdisjoint(PRICE_ROLES):
+            pairs = {index: split for index, split in splits.items() if split}
+            roles = {role(name) for _, name in pairs.values()}
+            if len(pairs) < 0.8 * len(self.numeric) or len(roles) < 2 or roles.isdisjoint(PRICE_ROLES):
                 return {}
-            if not all(index in found or self.role(index) in FIELD_ROLES for index in self.numeric):
+            if not all(index in pairs or self.role(index) in FIELD_ROLES for index in self.numeric):
                 return {}
-            tickers, members = [""] * len(self.fields), list(found)
-            for index, (ticker, name) in found.items():
+            tickers, members = [""] * len(self.fields), list(pairs)
+            for index, (ticker, name) in pairs.items():
                 tickers[index], self.fields[index] = ticker, name
         groups = defaultdict(list)
         for index in members:
@@ -191,7 +191,7 @@ class _Columns:
         return False
 
     def _has_high_and_low(self) -> bool:
-        """Whether the columns so named behave so."""
+        """Whether the column named high lies a little above the one named low."""
         named = {self.role(index): self.sheet.values[index] for index in reversed(self.numeric)}
         if "high" not in named or "low" not in named:
             return len(self.usable) <= MOST_FIELDS
@@ -283,9 +283,9 @@ class _Columns:
         return Wide(columns, [f"{listed(labels)} left out"] if labels else [], skipped)
 
     def _is_label(self, index: int) -> bool:
-        """Words, and not numbers in a spelling that cannot be read."""
+        """Words, and not numbers in a format that cannot be read."""
         texts, _ = distinct(self.sheet.text(index)[:200])
-        wordy = [not text.lstrip("+-($")[:1].isdigit() or is_spelled_date(text) for text in texts]
+        wordy = [not text.lstrip("+-($")[:1].isdigit() or is_text_date(text) for text in texts]
         return self.role(index) in ("date", "ticker", "label") or all(wordy)
 
     def _is_volume(self, index: int) -> bool:

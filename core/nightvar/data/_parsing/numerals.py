@@ -17,7 +17,7 @@ from nightvar._base.errors import InputError
 from nightvar._base.phrases import quoted
 from nightvar.data._options import ReadOptions
 from nightvar.data._parsing.grid import Grid, Strings, buffers, strings
-from nightvar.data._parsing.number_spellings import Spelling, spelling
+from nightvar.data._parsing.number_formats import NumberFormat, number_format
 
 UNREADABLE = np.inf  # Stands for a cell that is neither a number nor a mark for no value.
 
@@ -36,20 +36,20 @@ class _Evidence:
 
     def add(self, cells: Strings, shapes: list[str], codes: Ints, top: int, width: int) -> None:
         for code, count in enumerate(np.bincount(codes).tolist()):
-            if spelling(shape := shapes[code]).bare:
+            if number_format(shape := shapes[code]).bare:
                 if shape not in self.counts:
                     first = int(np.argmax(codes == code))
                     self.examples[shape] = top + first // width, cells[first].as_py()
                 self.counts[shape] += count
 
-    def shapes(self, test: Callable[[Spelling], bool]) -> list[str]:
-        return [shape for shape in self.counts if test(spelling(shape))]
+    def shapes(self, test: Callable[[NumberFormat], bool]) -> list[str]:
+        return [shape for shape in self.counts if test(number_format(shape))]
 
     def votes(self, mark: str) -> int:
-        settling = self.shapes(lambda found: found.settles == mark)
+        settling = self.shapes(lambda form: form.settles == mark)
         return self.bare[mark] + sum(self.counts[shape] for shape in settling)
 
-    def example(self, test: Callable[[Spelling], bool]) -> tuple[int, str]:
+    def example(self, test: Callable[[NumberFormat], bool]) -> tuple[int, str]:
         return min(self.examples[shape] for shape in self.shapes(test))
 
     @property
@@ -65,7 +65,7 @@ def read_numbers(
     comma_separated: bool,
     place: Callable[[int], str],
 ) -> tuple[Floats, list[str]]:
-    """The values of `columns`, one row of the result each, and notes on how they were read.
+    """The values of `columns`, one row of the result each, and details of how they were read.
 
     NaN is a mark for no value, and `UNREADABLE` any other text.
     """
@@ -78,45 +78,45 @@ def read_numbers(
     mark = options.decimal or _decide(evidence, comma_separated, place)
     if mark != trial:
         _convert(grid, columns, options, mark, values)
-    notes = ["decimal comma"] if mark == "," else []
-    if evidence.shapes(lambda found: found.percent):
-        notes.append("1% read as 0.01")
-    return values, notes
+    details = ["decimal comma"] if mark == "," else []
+    if evidence.shapes(lambda form: form.percent):
+        details.append("1% read as 0.01")
+    return values, details
 
 
 def _decide(evidence: _Evidence, comma_separated: bool, place: Callable[[int], str]) -> str:
     points, commas = evidence.votes("."), evidence.votes(",")
     # A few cells with the other mark are faults of their own series. Many put the whole table in doubt.
     if min(points, commas) > (points + commas) / 10:
-        point_row, point = evidence.example(lambda found: found.settles == ".")
-        comma_row, comma = evidence.example(lambda found: found.settles == ",")
+        point_row, point = evidence.example(lambda form: form.settles == ".")
+        comma_row, comma = evidence.example(lambda form: form.settles == ",")
         raise InputError(
             f"{place(point_row)} has a decimal point, {quoted(point)}, but {place(comma_row)} has a decimal "
             f"comma, {quoted(comma)}. "
             "Give `decimal='.'` or `decimal=','` to read the series that use that mark."
         )
-    doubtful = evidence.shapes(lambda found: found.ambiguous)
+    doubtful = evidence.shapes(lambda form: form.ambiguous)
     if points or commas or not doubtful:
         return evidence.likeliest
     # Where commas separate the cells, a point is decimal, unless 998 stands beside 1.002.
     crosses_thousand = "999" in evidence.counts and "9.999" in evidence.counts
     if comma_separated and not crosses_thousand and not any("," in shape for shape in doubtful):
         return "."
-    row, text = evidence.example(lambda found: found.ambiguous)
-    ways = " or ".join(f"{bare} (`decimal={mark!r}`)" for mark, bare in spelling(text).bare.items())
+    row, text = evidence.example(lambda form: form.ambiguous)
+    ways = " or ".join(f"{bare} (`decimal={mark!r}`)" for mark, bare in number_format(text).bare.items())
     raise InputError(f"{place(row)}: {quoted(text)} can be {ways}, and no other number settles it.")
 
 
 def _convert(grid: Grid, columns: Ints, options: ReadOptions, mark: str, values: Floats) -> _Evidence:
     evidence = _Evidence()
-    marks = [float(bare) for text in options.missing if (bare := spelling(text).bare.get(mark))]
+    marks = [float(bare) for text in options.missing if (bare := number_format(text).bare.get(mark))]
     height = max(_FEWEST_BLOCK_ROWS, _BLOCK_CELLS // len(columns))
     all_bare = True
     for top in range(0, len(grid), height):
         block = grid[top : top + height]
         cells = _without_marks(block.take(columns), options.missing)
         numbers = None
-        # Once the mark is seen, a block that Arrow can read as it stands has nothing more to tell.
+        # Once the decimal mark is known, a block that Arrow can read as it stands needs no shapes.
         if all_bare and evidence.votes(mark):
             numbers = _bare_numbers(cells, mark)
             all_bare = numbers is not None
@@ -173,18 +173,18 @@ def _shapes(cells: Strings) -> tuple[list[str], Ints]:
 
 def _numbers(cells: Strings, shapes: list[str], codes: Ints, mark: str) -> Floats:
     offsets, data = buffers(cells)
-    found = [spelling(shape) for shape in shapes]
+    forms = [number_format(shape) for shape in shapes]
     pointed = [shape if "." in shape else shape.replace(mark, ".") for shape in shapes]
-    is_bare = np.array([each.bare.get(mark) == shape for each, shape in zip(found, pointed, strict=True)])
+    is_bare = np.array([form.bare.get(mark) == shape for form, shape in zip(forms, pointed, strict=True)])
     numbers = _cast(offsets, _with_points(data, mark), is_bare[codes])
-    unreadable = np.array([mark not in each.bare and not each.missing for each in found])
+    unreadable = np.array([mark not in form.bare and not form.missing for form in forms])
     if unreadable.any():
         numbers[unreadable[codes]] = UNREADABLE
-    dressed = [code for code, each in enumerate(found) if mark in each.bare and not is_bare[code]]
-    for code, members in _members(codes, dressed):
-        # Copy each cell's digits into the bare spelling of its shape.
-        bare = found[code].bare[mark]
-        template = np.frombuffer((bare + "e-2" * found[code].percent).encode(), np.uint8)
+    decorated = [code for code, form in enumerate(forms) if mark in form.bare and not is_bare[code]]
+    for code, members in _members(codes, decorated):
+        # Copy each cell's digits into the bare format of its shape.
+        bare = forms[code].bare[mark]
+        template = np.frombuffer((bare + "e-2" * forms[code].percent).encode(), np.uint8)
         texts = np.tile(template, (len(members), 1))
         texts[:, _digit_places(bare)] = data[offsets[members, None] + _digit_places(shapes[code])]
         bounds = np.arange(len(members) + 1) * len(template)

@@ -17,17 +17,17 @@ def blank_sentinels(values: Floats) -> str | None:
     if not len(present):
         return None
     rest = values[np.isfinite(values) & ~np.isin(values, present)]
-    found = [mark for mark in present if _is_foreign(mark, int(np.sum(values == mark)), rest)]
-    if not found:
+    sentinels = [mark for mark in present if _is_foreign(mark, int(np.sum(values == mark)), rest)]
+    if not sentinels:
         return None
-    marked = np.isin(values, found)
+    marked = np.isin(values, sentinels)
     values[marked] = np.nan
-    return f"{' and '.join(f'{mark:.10g}' for mark in found)} ({np.count_nonzero(marked):,} of them)"
+    return f"{' and '.join(f'{mark:.10g}' for mark in sentinels)} ({np.count_nonzero(marked):,} of them)"
 
 
 def _is_foreign(mark: float, count: int, rest: Floats) -> bool:
     if not len(rest) or abs(mark) > 3 * np.abs(rest).max() or (mark < 0 < rest.min()):
         return True
-    # Within the range of a P&L, a value gives itself away only by recurring as no other does.
+    # Within the range of a P&L, a value is a sentinel only if it recurs far more often than any other.
     _, repeats = np.unique(rest[rest != 0], return_counts=True)
     return bool(rest.min() < 0 and count >= 5 * repeats.max())

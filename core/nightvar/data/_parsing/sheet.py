@@ -46,7 +46,7 @@ class Sheet:
     values: Floats
     text: Callable[[int], Strings]
     times: Callable[[], Floats]
-    notes: list[str]
+    details: list[str]
     tickers: list[str] | None = None
     timed: bool = False
     unscored: dict[str, Days] = field(default_factory=dict)
@@ -80,12 +80,12 @@ def find_column(
     wanted: str, names: Sequence[str], positions: Sequence[int], argument: str, origin: Origin
 ) -> int:
     """The index in `names` of the column that `argument` gives by name, in any case, or by number."""
-    for spellings, key in (
+    for labels, key in (
         (list(names), wanted),
         ([name.casefold() for name in names], wanted.casefold()),
         ([str(position) for position in positions], wanted),
     ):
-        if key in spellings:
-            return spellings.index(key)
+        if key in labels:
+            return labels.index(key)
     choices = suggest(wanted, filter(None, names))
     raise InputError(f"{origin.label} has no column {quoted(wanted)} for `{argument}`. {choices}")

@@ -74,16 +74,16 @@ _ROLES = {plain(word): meaning for meaning, words in _WORDS.items() for word in 
 def role(header: str) -> str | None:
     """What a column with this header holds: "date", "ticker", "label", one of `FIELD_ROLES`, or None."""
     word = plain(_DECORATION.sub("", header[:100]))
-    found = _ROLES.get(word) or _ROLES.get(word.removesuffix("price").removeprefix("daily"))
-    return "other" if found in PRICE_ROLES and "%" in header else found
+    meaning = _ROLES.get(word) or _ROLES.get(word.removesuffix("price").removeprefix("daily"))
+    return "other" if meaning in PRICE_ROLES and "%" in header else meaning
 
 
 def namesakes(names: Iterable[str]) -> Iterator[tuple[str, str]]:
     """Each name, and an earlier one that differs only in case, spaces, Unicode form or a final point."""
-    first_spellings: dict[str, str] = {}
+    first_names: dict[str, str] = {}
     for name in filter(None, names):
         loose = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(". ")
-        if (earlier := first_spellings.setdefault(loose, name)) != name:
+        if (earlier := first_names.setdefault(loose, name)) != name:
             yield name, earlier
 
 

@@ -37,30 +37,30 @@ class Ticks:
 
 
 def read_intraday(source: Source, options: ReadOptions) -> tuple[dict[str, Ticks], list[str]]:
-    """Each series, and notes on how the source was read."""
+    """Each series, and details of how the source was read."""
     for name in NOT_FOR_INTRADAY:
         if getattr(options, name):
             raise InputError(f"`{name}` has no use with intraday prices.")
     parts = parts_of(source, options)
     pieces: dict[str, list[Ticks]] = defaultdict(list)
-    offered, notes = [], []
+    offered, details = [], []
     for sheet in (sheet for part in parts for sheet in read_part(part, options)):
         sheet, seconds = _with_times(sheet)
         # To the layout, each moment is a date: that is what tells a long table from a wide one.
         moments = np.unique(sheet.dates.view(np.int64) * 1e5 + seconds, return_inverse=True)[1]
         layout = find_layout(replace(sheet, dates=moments.astype("datetime64[D]")), options, len(parts) > 1)
-        notes += sheet.notes + layout.notes
+        details += sheet.details + layout.details
         # In a file that runs backwards, so do the trades within one time stamp.
         order = np.arange(moments.size)[:: -1 if moments[0] > moments[-1] else 1]
         volumes = _volumes(sheet, layout)
         for name, column, rows in _series(sheet, layout, order):
             offered.append(name)
             if not options.series or name in options.series:
-                pieces[name].append(_ticks(sheet, seconds, volumes, column, rows, options, notes))
+                pieces[name].append(_ticks(sheet, seconds, volumes, column, rows, options, details))
     for name in options.series:
         if name not in pieces:
             raise InputError(f"The source has no series {quoted(name)}. {suggest(name, offered)}")
-    return {name: _joined(pieces[name]) for name in options.series or pieces}, list(dict.fromkeys(notes))
+    return {name: _joined(pieces[name]) for name in options.series or pieces}, list(dict.fromkeys(details))
 
 
 def _with_times(sheet: Sheet) -> tuple[Sheet, Floats]:
@@ -119,20 +119,20 @@ def _ticks(
     column: int,
     rows: Ints,
     options: ReadOptions,
-    notes: list[str],
+    details: list[str],
 ) -> Ticks:
     prices, name = sheet.values[column][rows], quoted(sheet.names[column])
     if np.isinf(prices).any():
         raise InputError(f"Column {name} of {sheet.unreadable(column, np.sort(rows[np.isinf(prices)]))}")
     if not options.missing and (sentinels := blank_sentinels(prices)):
-        notes.append(f"{sentinels} in {name} read as no value")
+        details.append(f"{sentinels} in {name} read as no value")
     if (faulty := prices <= 0).any():
         if options.non_positive != "omit":
             raise InputError(
                 f"{sheet.origin.at(sheet.lines[rows[faulty][0]])}: {name} is {prices[faulty][0]:g}, which is "
                 "no price. To leave out such values, give `non_positive='omit'`."
             )
-        notes.append(f"prices of zero or less left out of {name}")
+        details.append(f"prices of zero or less left out of {name}")
     rows, prices = rows[prices > 0], prices[prices > 0]
     return Ticks(sheet.dates[rows], seconds[rows], prices, *_extremes(sheet, rows, prices), volumes[rows])
 

@@ -76,15 +76,26 @@ def realized_measures(
     ------
     InputError
         If a setting or the source cannot be used.
+
+    Examples
+    --------
+    A price that gains 0.1% every five minutes for an hour has a realized variance of 12 x 0.001**2.
+
+    >>> times = pd.date_range("2024-03-01 09:00", "2024-03-01 10:00", freq="5min")
+    >>> prices = pd.Series(100 * np.exp(0.001 * np.arange(13)), times, name="A")
+    >>> nightvar.realized_measures(prices)[["A", "A_rv", "A_bv"]].round(6)
+                         A      A_rv      A_bv
+    date
+    2024-03-01  101.207229  0.000012  0.000017
     """
-    sampling = Sampling.of(interval, grids, hours, price, staggered, overnight)
+    sampling = IntradaySampling.of(interval, grids, hours, price, staggered, overnight)
     table, summary = daily_table(source, sampling, ReadOptions(**reading))
     _log.info("%s", summary)
     return table
 
 
 @dataclass(frozen=True)
-class Sampling:
+class IntradaySampling:
     seconds: float
     """Zero for every price."""
     grids: int
@@ -101,9 +112,9 @@ class Sampling:
     @classmethod
     def of(
         cls, interval: str, grids: int, hours: str | None, price: str, staggered: bool, overnight: bool
-    ) -> "Sampling":
-        found = re.fullmatch(rf"(\d+(?:\.\d+)?) ?({'|'.join(_UNITS)})", str(interval).strip().lower())
-        seconds = float(found[1]) * _UNITS[found[2]] if found else 0.0
+    ) -> "IntradaySampling":
+        match = re.fullmatch(rf"(\d+(?:\.\d+)?) ?({'|'.join(_UNITS)})", str(interval).strip().lower())
+        seconds = float(match[1]) * _UNITS[match[2]] if match else 0.0
         if interval != "tick" and not 1 <= seconds < DAY:
             raise InputError(
                 f"`interval` is a time from 1s to below 24h, such as 5min, or tick; not {interval!r}."
@@ -125,15 +136,15 @@ class Sampling:
 
 
 def _hours(text: str) -> tuple[float, float]:
-    ends = [seconds_of(each.strip()) if ":" in each else math.nan for each in str(text).split("-")]
+    ends = [seconds_of(end.strip()) if ":" in end else math.nan for end in str(text).split("-")]
     if len(ends) != 2 or math.isnan(sum(ends)):
         raise InputError(f"`hours` takes the open and the close, such as 09:30-16:00, not {text!r}.")
     return ends[0], ends[1]
 
 
-def daily_table(source: Source, sampling: Sampling, options: ReadOptions) -> tuple[pd.DataFrame, str]:
+def daily_table(source: Source, sampling: IntradaySampling, options: ReadOptions) -> tuple[pd.DataFrame, str]:
     """The table, and a line that says how it came about."""
-    series, notes = read_intraday(source, options)
+    series, details = read_intraday(source, options)
     tables = {name: _days(name, _within(ticks, sampling.hours), sampling) for name, ticks in series.items()}
     if not any(table[f"{name}_jump"].notna().any() for name, table in tables.items()):
         raise InputError(
@@ -146,12 +157,12 @@ def daily_table(source: Source, sampling: Sampling, options: ReadOptions) -> tup
         raise InputError(
             f"{name} is a series, and the name of another's measure. Rename it, or give `series`."
         )
-    for name, own in tables.items():
-        if thin := int(own[f"{name}_jump"].isna().sum()):
-            notes.append(f"{counted(thin, 'day')} of {quoted(name)} with too few prices for a measure")
+    for name, daily in tables.items():
+        if thin := int(daily[f"{name}_jump"].isna().sum()):
+            details.append(f"{counted(thin, 'day')} of {quoted(name)} with too few prices for a measure")
     span = f"{counted(len(table), 'day')} from {table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}"
     prices = counted(sum(ticks.prices.size for ticks in series.values()), "price")
-    summary = [f"{prices} of {len(series):,} series, {span}", first_few(notes, len(notes), 12)]
+    summary = [f"{prices} of {len(series):,} series, {span}", first_few(details, len(details), 12)]
     return table, "; ".join(filter(None, summary))
 
 
@@ -171,7 +182,7 @@ def _part(ticks: Ticks, which: Bools | slice) -> Ticks:
     return Ticks(**{name: values[which] for name, values in vars(ticks).items()})
 
 
-def _days(name: str, ticks: Ticks, sampling: Sampling) -> pd.DataFrame:
+def _days(name: str, ticks: Ticks, sampling: IntradaySampling) -> pd.DataFrame:
     if sampling.price == "vwap" and (faulty := ~((ticks.volumes >= 0) & np.isfinite(ticks.volumes))).any():
         raise InputError(
             f"`price='vwap'` needs a volume of 0 or more beside each price, which {quoted(name)} lacks on "
@@ -227,7 +238,7 @@ class _MeasuredDay(NamedTuple):
     """The absolute log returns on the unshifted grid."""
 
 
-def _measure_day(day: Ticks, logs: Floats, sampling: Sampling) -> _MeasuredDay:
+def _measure_day(day: Ticks, logs: Floats, sampling: IntradaySampling) -> _MeasuredDay:
     times = [_times(day.seconds, sampling, shift) for shift in range(sampling.grids)]
     # The last price at or before each time.
     grids = [np.searchsorted(day.seconds, grid_times + _SAME_MOMENT) - 1 for grid_times in times]
@@ -247,7 +258,7 @@ def _measure_day(day: Ticks, logs: Floats, sampling: Sampling) -> _MeasuredDay:
     return _MeasuredDay(variance, bipower, realized_range(logs, grids[0]), moves[0])
 
 
-def _times(seconds: Floats, sampling: Sampling, shift: int) -> Floats:
+def _times(seconds: Floats, sampling: IntradaySampling, shift: int) -> Floats:
     """The unshifted ones run from the first price to the last."""
     if not sampling.seconds:
         return seconds

@@ -20,7 +20,7 @@ from nightvar.data._returns.panel import Panel, merge, panel_from_sheet
 from nightvar.data._sources.sheets import Source, parts_of, read_part
 from nightvar.data._unscored import mark_unscored
 
-_MOST_NOTES = 12
+_MOST_DETAILS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,12 @@ class Dataset:
         One line that says how the source was read.
     findings
         On the quality of the data, in the order of the series.
+
+    Examples
+    --------
+    >>> dataset = nightvar.data.read_dataset(panel)
+    >>> dataset.kind, dataset.returns.shape
+    ('returns', (1022, 3))
     """
 
     returns: pd.DataFrame
@@ -66,7 +72,8 @@ def load(source: Source, options: ReadOptions = DEFAULTS, *, measures: Sequence[
                 f"{panel.origin.label} has no series {quoted(name)}. {suggest(name, panel.offered)}"
             )
     kind, doubts = find_kind(panel, options)
-    returns = take_returns(panel, kind, options, {each.series for each in doubts if each.kind == "skipped"})
+    of_another_kind = {finding.series for finding in doubts if finding.kind == "skipped"}
+    returns = take_returns(panel, kind, options, of_another_kind)
     findings = _by_series([*panel.findings, *doubts, *returns.findings], options.series or panel.offered)
     if not returns.names:
         reasons = skips(findings) or "It has no column of numbers."
@@ -90,14 +97,14 @@ def _read_panel(source: Source, options: ReadOptions) -> Panel:
     cells = 0
     for part in parts:
         try:
-            found = _panels(read_part(part, options), options, len(parts) > 1)
+            of_part = _panels(read_part(part, options), options, len(parts) > 1)
         except NoTableError as error:
             if len(parts) == 1 or not isinstance(part, Path):
                 raise
             passed_over.append(Finding(part.name, "skipped", str(error)))
             continue
-        panels += found
-        cells += sum(panel.values.size for panel in found)
+        panels += of_part
+        cells += sum(panel.values.size for panel in of_part)
         check_limit("cells", cells, "The source")
     if not panels:
         raise InputError(f"None of the {len(parts)} files holds a dated table. {passed_over[0].message}")
@@ -108,20 +115,20 @@ def _read_panel(source: Source, options: ReadOptions) -> Panel:
 
 
 def _without_measures(panel: Panel, measures: Sequence[str]) -> Panel:
-    if not (found := measure_columns(panel.offered, measures)):
+    if not (columns := measure_columns(panel.offered, measures)):
         return panel
-    kept = [row for row, name in enumerate(panel.names) if name not in found]
+    kept = [row for row, name in enumerate(panel.names) if name not in columns]
     if not kept:
         raise InputError(f"{panel.origin.label} has only measures, and no series. Name one with `series`.")
     return replace(
         panel,
         names=[panel.names[row] for row in kept],
         values=panel.values[kept],
-        notes=[
-            *panel.notes,
-            f"{listed([name for name in panel.offered if name in found])} taken as measures",
+        details=[
+            *panel.details,
+            f"{listed([name for name in panel.offered if name in columns])} taken as measures",
         ],
-        findings=[each for each in panel.findings if each.series not in found],
+        findings=[finding for finding in panel.findings if finding.series not in columns],
     )
 
 
@@ -131,21 +138,21 @@ def _panels(sheets: list[Sheet], options: ReadOptions, several_files: bool) -> l
 
 def _by_series(findings: list[Finding], names: Sequence[str]) -> list[Finding]:
     """In the order of the series. Of a skipped series, only the reason matters."""
-    skipped = {each.series for each in findings if each.kind == "skipped"}
+    skipped = {finding.series for finding in findings if finding.kind == "skipped"}
     ranks = {name: rank for rank, name in enumerate(names)}
-    kept = [each for each in findings if each.kind == "skipped" or each.series not in skipped]
-    return sorted(kept, key=lambda each: ranks.get(each.series, len(ranks)))
+    kept = [finding for finding in findings if finding.kind == "skipped" or finding.series not in skipped]
+    return sorted(kept, key=lambda finding: ranks.get(finding.series, len(ranks)))
 
 
 def skips(findings: list[Finding]) -> str:
     """The skipped series, grouped by reason."""
     names: dict[str, list[str]] = {}
-    for each in findings:
-        if each.kind == "skipped":
-            names.setdefault(each.message, []).append(each.series)
-    told = [f"{listed(series, 10)}: {reason}" for reason, series in list(names.items())[:3]]
+    for finding in findings:
+        if finding.kind == "skipped":
+            names.setdefault(finding.message, []).append(finding.series)
+    sentences = [f"{listed(series, 10)}: {reason}" for reason, series in list(names.items())[:3]]
     rest = sum(map(len, list(names.values())[3:]))
-    return " ".join([*told, f"And {rest:,} more."] if rest else told)
+    return " ".join([*sentences, f"And {rest:,} more."] if rest else sentences)
 
 
 def _summary(
@@ -157,10 +164,10 @@ def _summary(
     parts = [
         f"{panel.origin.label}: {len(returns.names):,} series of {what}, "
         f"{counted(len(returns.dates), 'date')} from {returns.dates[0]} to {returns.dates[-1]}",
-        first_few(panel.notes, len(panel.notes), _MOST_NOTES),
+        first_few(panel.details, len(panel.details), _MOST_DETAILS),
         f"gaps filled ({options.fill})" if options.fill else "",
     ]
-    for slug, told in (("sentinel", "with a number read as no value"), ("skipped", "skipped")):
-        if names := {each.series for each in findings if each.kind == slug}:
-            parts.append(f"{len(names):,} {told}")
+    for slug, phrase in (("sentinel", "with a number read as no value"), ("skipped", "skipped")):
+        if names := {finding.series for finding in findings if finding.kind == slug}:
+            parts.append(f"{len(names):,} {phrase}")
     return "; ".join(filter(None, parts))

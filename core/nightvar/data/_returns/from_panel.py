@@ -50,14 +50,15 @@ def take_returns(panel: Panel, kind: Kind, options: ReadOptions, skip: set[str])
             findings.append(Finding(name, "skipped", str(reason)))
             continue
         findings += [Finding(name, *remark) for remark in remarks]
-        values[len(names)] = np.nan
-        values[len(names), slots] = returns
+        row = values[len(names)]
+        row[:] = np.nan
+        row[slots] = returns
         used[slots] = True
         names.append(name)
         unscored[name] = panel.unscored.get(name, calendar[unsafe])
     kept = np.flatnonzero(used)
     for row in values[: len(names)]:
-        row[: len(kept)] = row[kept]
+        row[: len(kept)] = row.take(kept)
     return Returns(calendar[kept], names, values[: len(names), : len(kept)], unscored, findings)
 
 
@@ -76,13 +77,13 @@ class _Converter:
         slots = np.flatnonzero(~np.isnan(series))
         if not len(slots):
             raise _UnusableError("It has no values.")
-        values = series[slots]
+        values = series.take(slots)
         if self.in_logs and values.min() <= 0:
             remarks.append(self._non_positive(slots, values))
             slots, values = slots[values > 0], values[values > 0]
         if self.kind == "prices" and len(slots) < 2:
             raise _UnusableError("It has fewer than two prices, so no return.")
-        days = self.dates[slots]
+        days = self.dates.take(slots)
         breaks = self._long_gaps(days, remarks)
         remarks += check_coverage(self.dates, slots)
         if self.kind != "prices":
@@ -92,11 +93,13 @@ class _Converter:
             raise _UnusableError(
                 "Every return spans a long gap. If that is as it should be, raise `max_gap`."
             )
+        # Most series have no break, and a slice spares them the copies that a mask makes.
+        unbroken = ~breaks if breaks.any() else slice(None)
         changes = self._changes(values)
-        remarks += check_returns(days[1:][~breaks], changes[~breaks], self.in_logs)
+        remarks += check_returns(days[1:][unbroken], changes[unbroken], self.in_logs)
         if self.options.fill is None:
             returns = _simple_returns(values) if self.options.simple_returns else changes
-            return slots[1:][~breaks], returns[~breaks], slots[:0]
+            return slots[1:][unbroken], returns[unbroken], slots[:0]
 
         slots, values, filled = fill_prices(
             self.calendar_slots[slots], values, breaks, self.options.fill, self.in_logs
@@ -106,8 +109,8 @@ class _Converter:
         # comes a return that nobody earned, and that the smoother has seen.
         unsafe = filled[1:] if self.options.fill == "carry" else filled[1:] | filled[:-1]
         if filled.any():
-            told = f"{counted(int(filled.sum()), 'day')} filled; {counted(int(unsafe.sum()), 'return')}"
-            remarks.append(("filled", f"{told} fitted but not scored."))
+            how_many = f"{counted(int(filled.sum()), 'day')} filled; {counted(int(unsafe.sum()), 'return')}"
+            remarks.append(("filled", f"{how_many} fitted but not scored."))
         returns = _simple_returns(values) if self.options.simple_returns else self._changes(values)
         return slots[1:][whole], returns[whole], slots[1:][unsafe]
 
@@ -116,13 +119,13 @@ class _Converter:
 
     def _non_positive(self, slots: Ints, prices: Floats) -> Remark:
         bad = np.flatnonzero(prices <= 0)
-        told = first_few([f"{prices[i]:g} on {self.dates[slots[i]]}" for i in bad[:3]], len(bad))
+        examples = first_few([f"{prices[i]:g} on {self.dates[slots[i]]}" for i in bad[:3]], len(bad))
         if self.options.non_positive == "skip":
             raise _UnusableError(
-                f"A zero or negative price has no log return: {told}. Take price differences with "
+                f"A zero or negative price has no log return: {examples}. Take price differences with "
                 "`differences`, or leave such values out with `non_positive='omit'`."
             )
-        return "omitted", f"Zero or negative prices left out: {told}."
+        return "omitted", f"Zero or negative prices left out: {examples}."
 
     def _long_gaps(self, days: Days, remarks: list[Remark]) -> Bools:
         """Which steps from one value to the next are too long for a return."""
@@ -133,8 +136,8 @@ class _Converter:
         breaks = steps > limit
         if len(gaps := np.flatnonzero(breaks | (steps > notable))):
             longest = gaps[np.argsort(-steps[gaps], kind="stable")[:3]]
-            told = first_few([f"{days[gap]} to {days[gap + 1]}" for gap in longest], len(gaps))
-            message = f"{counted(len(gaps), 'gap')} of more than {min(notable, limit)} days: {told}."
+            examples = first_few([f"{days[gap]} to {days[gap + 1]}" for gap in longest], len(gaps))
+            message = f"{counted(len(gaps), 'gap')} of more than {min(notable, limit)} days: {examples}."
             if self.kind == "prices" and breaks.any():
                 lost = counted(int(breaks.sum()), "return")
                 message += f" {lost} across more than {limit} days left out (`max_gap`)."

@@ -45,12 +45,12 @@ def find_kind(panel: Panel, options: ReadOptions) -> tuple[Kind, list[Finding]]:
         kind = "prices"
     else:
         examples = {look: name for name, look in reversed(looks.items())}
-        told = ", and ".join(
+        evidence = ", and ".join(
             f"{quoted(examples[look])} {_DESCRIPTIONS[look]}" for look, _ in votes.most_common(2)
         )
         named = f", though its name suggests {panel.hint}" if panel.hint and len(votes) == 1 else ""
         raise InputError(
-            f"{panel.origin.label}: {told or 'the values hardly change'}{named}. "
+            f"{panel.origin.label}: {evidence or 'the values hardly change'}{named}. "
             "Give `kind='prices'`, `kind='returns'` or `kind='pnl'`."
         )
     odd = _CHANGES if kind == "prices" else ("prices", "levels")
@@ -90,7 +90,7 @@ def _look(series: Floats) -> Look:
     values = series[~np.isnan(series)]
     if len(values) < 2 or values.min() == values.max():
         return "flat"
-    # In a level, today is nearer to tomorrow than to a distant day. In returns it is a toss-up.
+    # A price is nearer to the next day's than to a distant day's. A return is so only half of the time.
     step = max(1, len(values) // _SAMPLE)
     days = np.arange(0, len(values) - 1, step)
     today = values[days]

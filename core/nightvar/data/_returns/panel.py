@@ -33,7 +33,7 @@ class Panel:
     values: Floats
     offered: list[str]
     hint: Kind | None
-    notes: list[str]
+    details: list[str]
     findings: list[Finding]
     unscored: dict[str, Days]
 
@@ -63,7 +63,7 @@ def panel_from_sheet(sheet: Sheet, options: ReadOptions, one_of_several: bool) -
         values=values,
         offered=arrange.offered,
         hint=_hint(headers, sheet.origin.stem),
-        notes=sheet.notes + layout.notes + arrange.notes + _shifted(sheet, days),
+        details=sheet.details + layout.details + arrange.details + _shifted(sheet, days),
         findings=arrange.findings,
         unscored=sheet.unscored,
     )
@@ -78,7 +78,7 @@ class _Arrangement:
         self.names: list[str] = []
         self.offered: list[str] = []
         self.findings: list[Finding] = []
-        self.notes = ["times of day dropped"] if sheet.timed else []
+        self.details = ["times of day dropped"] if sheet.timed else []
 
     def wide(self, layout: Wide) -> Floats:
         values = self.sheet.values
@@ -86,7 +86,7 @@ class _Arrangement:
         for name, index in layout.columns:
             columns[name].append(index)
         self.findings += [] if self.wanted else layout.skipped
-        self._note_order()
+        self._report_order()
         rows = np.arange(len(self.slots))
         chosen = sorted((columns[name], name) for name in self._choose(list(columns)))
         for (index, *twins), name in chosen:
@@ -110,7 +110,7 @@ class _Arrangement:
                 raise InputError(f"{place}: {quoted(sheet.names[layout.series_column])} is empty.")
         chosen = self._choose([name for name in names if name])
         check_limit("cells", len(chosen) * self.length, sheet.origin.label)
-        self._note_namesakes(names)
+        self._report_namesakes(names)
         order = np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable")
         rows = dict(zip(names, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=True))
         values = np.empty((len(chosen), self.length))
@@ -126,7 +126,7 @@ class _Arrangement:
         check_limit("series", len(chosen), self.sheet.origin.label)
         return chosen
 
-    def _note_namesakes(self, names: list[str]) -> None:
+    def _report_namesakes(self, names: list[str]) -> None:
         """A ticker typed in two ways splits its series in two."""
         for name, other in namesakes(names):
             for one, twin in ((name, other), (other, name)):
@@ -134,14 +134,14 @@ class _Arrangement:
                     message = f"The table also has {quoted(twin)}, which is read as another series."
                     self.findings.append(Finding(one, "name", message))
 
-    def _note_order(self) -> None:
+    def _report_order(self) -> None:
         steps = np.diff(self.slots)
         if np.any(steps < 0):
-            self.notes.append("rows sorted by date" if np.any(steps > 0) else "newest first")
+            self.details.append("rows sorted by date" if np.any(steps > 0) else "newest first")
 
     def _series(self, name: str, column: int, rows: Ints) -> Floats | None:
         """One series on the panel's dates, or None if it must be skipped."""
-        cells = self.sheet.values[column][rows]
+        cells = self.sheet.values[column].take(rows)
         if np.isinf(cells).any():
             reason = self.sheet.unreadable(column, rows[np.isinf(cells)])
             self.findings.append(Finding(name, "skipped", reason))
@@ -151,7 +151,7 @@ class _Arrangement:
             self.findings.append(Finding(name, "sentinel", message))
         present = ~np.isnan(cells)
         rows, cells = rows[present], cells[present]
-        slots = self.slots[rows]
+        slots = self.slots.take(rows)
         series = np.full(self.length, np.nan)
         series[slots] = cells
         if repeats := len(cells) - int(np.count_nonzero(~np.isnan(series))):
@@ -183,8 +183,8 @@ class _Arrangement:
 
 
 def _shifted(sheet: Sheet, days: Days) -> list[str]:
-    """Midnight in Tokyo is the day before in UTC, and so is a serial of 1904 read as one of 1900."""
-    counted_days = any(note.startswith("dates as ") for note in sheet.notes)
+    """A warning if the dates seem a day early, as when Tokyo's midnight is in UTC or a serial is of 1904."""
+    counted_days = any(detail.startswith("dates as ") for detail in sheet.details)
     sundays, saturdays = (np.is_busday(days, weekmask=day).mean() for day in ("Sun", "Sat"))
     if (sheet.timed or counted_days) and sundays > 0.05 and saturdays == 0:
         return ["Sundays but no Saturdays: check the time zone or `date_format`"]
@@ -219,7 +219,7 @@ def merge(panels: Sequence[Panel], label: str) -> Panel:
         for name, days in panel.unscored.items():
             unscored[name] = np.union1d(days, unscored.get(name, days))
     hints = {panel.hint for panel in panels}
-    notes = dict.fromkeys(note for panel in panels for note in panel.notes)
+    details = dict.fromkeys(detail for panel in panels for detail in panel.details)
     return Panel(
         origin=Origin(label),
         dates=dates,
@@ -228,7 +228,7 @@ def merge(panels: Sequence[Panel], label: str) -> Panel:
         values=values,
         offered=list(dict.fromkeys(name for panel in panels for name in panel.offered)),
         hint=hints.pop() if len(hints) == 1 else None,
-        notes=list(notes),
+        details=list(details),
         findings=findings,
         unscored=unscored,
     )
@@ -243,5 +243,5 @@ def _disagreement(panels: Sequence[Panel], name: str, day: np.datetime64) -> Inp
             if not np.isnan(value):
                 line = panel.lines[slot]
                 places.setdefault(value, panel.origin.at(line) if line else panel.origin.label)
-    told = " but ".join(f"{value:.15g} in {place}" for value, place in list(places.items())[:2])
-    return InputError(f"{quoted(name)} on {day} is {told}. Keep one, or give the series different names.")
+    conflict = " but ".join(f"{value:.15g} in {place}" for value, place in list(places.items())[:2])
+    return InputError(f"{quoted(name)} on {day} is {conflict}. Keep one, or give the series different names.")

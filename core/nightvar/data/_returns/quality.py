@@ -68,14 +68,14 @@ def _check_standstills(dates: Days, still: Bools) -> Iterator[Remark]:
     run, share = int(lengths[longest]), lengths.sum() / len(still)
     if run < _STALE_RUN and (share < _STALE_SHARE or lengths.sum() < _STALE_RUN):
         return
-    told = (
+    evidence = (
         f"{share:.1%} of returns are zero; the longest run is {run:,}, "
         f"from {dates[starts[longest]]} to {dates[starts[longest] + run - 1]}."
     )
     if share >= _PEG_SHARE or run >= _PEG_RUN:
-        yield "peg", f"Pegged or suspended: {told}"
+        yield "peg", f"Pegged or suspended: {evidence}"
     else:
-        yield "stale", f"Stale values: {told}"
+        yield "stale", f"Stale values: {evidence}"
 
 
 def _check_outliers(dates: Days, returns: Floats, scale: float, are_log_returns: bool) -> Iterator[Remark]:

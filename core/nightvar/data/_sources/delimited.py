@@ -8,7 +8,7 @@ import numpy as np
 from nightvar._base.arrays import Bools, Codes, Ints
 from nightvar._base.errors import InputError
 from nightvar.data._limits import check_limit
-from nightvar.data._parsing.dates import is_numeric_date, is_spelled_date
+from nightvar.data._parsing.dates import is_numeric_date, is_text_date
 from nightvar.data._parsing.grid import Grid, strings
 
 # On equal evidence the earlier wins: commas and spaces also occur inside numbers and dates.
@@ -50,7 +50,7 @@ def _find_separator(text: bytes) -> str:
 
 
 def _is_date(cell: str) -> bool:
-    return is_numeric_date(cell.strip()) or is_spelled_date(cell.strip())
+    return is_numeric_date(cell.strip()) or is_text_date(cell.strip())
 
 
 def _split(text: bytes, separator: int, label: str) -> Grid:

@@ -55,7 +55,7 @@ def _decodes(raw: bytes, name: str) -> bool:
 
 
 def _code_page(raw: bytes, label: str) -> str:
-    """The code page that spells most known headers; else Western European, if it reads well."""
+    """The code page under which most headers are known words; else Western European, if it reads well."""
     head = raw[:_SAMPLE_BYTES]
     _refuse_binary(head, label)
 

@@ -62,8 +62,8 @@ def read_file(path: Path, options: ReadOptions) -> list[Sheet]:
     grid, separator = split_text(content, options.separator_character, label)
     del content
     word = next((word for word, mark in SEPARATOR_NAMES.items() if mark == separator), repr(separator))
-    notes = [f"{word}-separated", encoding]
-    return sheets_from_grid(grid, options, Origin(label, stem, "line"), notes, separator)
+    details = [f"{word}-separated", encoding]
+    return sheets_from_grid(grid, options, Origin(label, stem, "line"), details, separator)
 
 
 def _content(path: Path) -> tuple[bytes, bool]:

@@ -14,14 +14,14 @@ from nightvar.data._parsing.body import DateColumn
 from nightvar.data._parsing.clock import times_of_day
 from nightvar.data._parsing.grid import Grid, Strings, as_text, tidy
 from nightvar.data._parsing.header import SAMPLE_ROWS, likeliest_date_column, no_dates, pair_up
-from nightvar.data._parsing.number_spellings import spelling
+from nightvar.data._parsing.number_formats import number_format
 from nightvar.data._parsing.numerals import read_numbers
 from nightvar.data._parsing.sheet import NoTableError, Origin, Sheet, find_column
 from nightvar.data._parsing.words import role
 from nightvar.data._unscored import unscored_days
 
 
-def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, notes: list[str]) -> Sheet:
+def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, details: list[str]) -> Sheet:
     """Read `frame`, whose index counts as its first columns unless it only numbers the rows."""
     if frame.empty:
         raise NoTableError(f"{origin.label} is empty.")
@@ -39,12 +39,12 @@ def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, 
 
     date_column = _date_column(columns, names, options, origin)
     others = [index for index in range(len(columns)) if index != date_column]
-    values, number_notes = _values([columns[index] for index in others], options, origin)
+    values, number_details = _values([columns[index] for index in others], options, origin)
     lines = np.arange(1, len(frame) + 1)
     rows = np.flatnonzero(columns[date_column].notna().to_numpy() | ~np.isnan(values).all(axis=0))
     if not len(rows):
         raise NoTableError(f"{origin.label} is empty.")
-    dates, date_notes, timed = _dates(columns[date_column].iloc[rows], lines[rows], options, origin)
+    dates, date_details, timed = _dates(columns[date_column].iloc[rows], lines[rows], options, origin)
     return Sheet(
         origin=origin,
         date_name=names[date_column],
@@ -55,7 +55,7 @@ def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, 
         values=values if len(rows) == len(frame) else values[:, rows],
         text=lambda index: _strings(columns[others[index]]).take(rows),
         times=lambda: _times(columns[date_column].iloc[rows], options),
-        notes=notes + date_notes + number_notes,
+        details=details + date_details + number_details,
         tickers=tickers and [tickers[index] for index in others],
         timed=timed,
         unscored=unscored,
@@ -99,10 +99,10 @@ def _date_column(columns: Sequence[pd.Series], names: list[str], options: ReadOp
         for index, column in enumerate(columns)
         if index == 0 or role(names[index]) == "date" or not _is_numeric(column)
     }
-    found = likeliest_date_column(samples, options.date_format)
-    if found is None:
+    likeliest = likeliest_date_column(samples, options.date_format)
+    if likeliest is None:
         raise no_dates(origin, names)
-    return found
+    return likeliest
 
 
 def _dates(
@@ -135,7 +135,7 @@ def _values(columns: Sequence[pd.Series], options: ReadOptions, origin: Origin) 
     if not height:
         raise InputError(f"{origin.label} has dates, but no column of values.")
     values = np.empty((len(columns), height))
-    marks = [float(bare) for text in options.missing if (bare := spelling(text).bare.get("."))]
+    marks = [float(bare) for text in options.missing if (bare := number_format(text).bare.get("."))]
     textual = []
     for index, column in enumerate(columns):
         if _is_numeric(column):
@@ -144,11 +144,11 @@ def _values(columns: Sequence[pd.Series], options: ReadOptions, origin: Origin) 
                 values[index, np.isin(values[index], marks)] = np.nan
         else:
             textual.append(index)
-    values[textual], notes = read_numbers(
+    values[textual], details = read_numbers(
         Grid.from_columns([_strings(columns[index]) for index in textual], height),
         np.arange(len(textual)),
         options,
         comma_separated=False,
         place=lambda row: origin.at(row + 1),
     )
-    return values, notes
+    return values, details

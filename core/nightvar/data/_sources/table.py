@@ -17,14 +17,14 @@ from nightvar.data._sources.sheets import Source, parts_of, read_part
 
 
 @dataclass(frozen=True)
-class Table:
+class DatedTable:
     """`frame` has the column "date", then the source's other columns; its index is the line number."""
 
     frame: pd.DataFrame
     summary: str
 
 
-def read_table(source: Source, options: ReadOptions = DEFAULTS) -> Table:
+def read_table(source: Source, options: ReadOptions = DEFAULTS) -> DatedTable:
     """Read one table's header, dates and numbers as `load` does. Rows keep their order, and may repeat.
 
     A column is float64 if most of its cells are numbers, and text in such a column is an error.
@@ -36,7 +36,7 @@ def read_table(source: Source, options: ReadOptions = DEFAULTS) -> Table:
     sheet, *others = read_part(parts[0], options)
     if others:
         raise InputError(f"{sheet.origin.label} has several columns of dates. Choose with `date_column`.")
-    notes = list(sheet.notes)
+    details = list(sheet.details)
     columns: dict[str, Any] = {"date": sheet.dates.astype("datetime64[us]")}
     for index, is_text in enumerate(sheet.text_columns()):
         values = sheet.values[index]
@@ -52,11 +52,11 @@ def read_table(source: Source, options: ReadOptions = DEFAULTS) -> Table:
         if len(faults := np.flatnonzero(np.isinf(values))):
             raise InputError(f"Column {quoted(name)} of {sheet.unreadable(index, faults)}")
         if not options.missing and (sentinels := blank_sentinels(values)):
-            notes.append(f"{sentinels} in {quoted(name)} read as no value")
+            details.append(f"{sentinels} in {quoted(name)} read as no value")
         columns[name] = values
     frame = pd.DataFrame(columns, index=pd.Index(sheet.lines, name="line"))
     span = f"{counted(len(frame), 'row')}, {sheet.dates.min()} to {sheet.dates.max()}"
-    return Table(frame, "; ".join(filter(None, [f"{sheet.origin.label}: {span}", ", ".join(notes)])))
+    return DatedTable(frame, "; ".join(filter(None, [f"{sheet.origin.label}: {span}", ", ".join(details)])))
 
 
 def _name(sheet: Sheet, index: int) -> str:

@@ -24,10 +24,10 @@ def check_extent(archive: ZipFile, label: str) -> None:
             continue
         width = height = 0
         with archive.open(name) as stream:
-            while found := _CELL_ADDRESS.findall(stream.read(1 << 22) + stream.readline(200)):
-                letters = max({column for column, _ in found}, key=lambda column: (len(column), column))
+            while addresses := _CELL_ADDRESS.findall(stream.read(1 << 22) + stream.readline(200)):
+                letters = max({column for column, _ in addresses}, key=lambda column: (len(column), column))
                 width = max(width, sum((c - 64) * 26**power for power, c in enumerate(letters[::-1])))
-                height = max(height, int(found[-1][1]))
+                height = max(height, int(addresses[-1][1]))
                 check_limit("workbook cells", width * height, label)
 
 
@@ -53,14 +53,14 @@ def _choose(book: CalamineWorkbook, options: ReadOptions, origin: Origin) -> lis
         return _read(book, name, options, origin)
     tables: dict[str, list[Sheet] | InputError] = {}
     refusals = []
-    for each in book.sheets_metadata:
-        if each.visible == SheetVisibleEnum.Visible and each.typ == SheetTypeEnum.WorkSheet:
+    for sheet in book.sheets_metadata:
+        if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet:
             try:
-                tables[each.name] = _read(book, each.name, options, origin)
+                tables[sheet.name] = _read(book, sheet.name, options, origin)
             except NoTableError as error:
                 refusals.append(error)
             except InputError as error:
-                tables[each.name] = error
+                tables[sheet.name] = error
     # A cover sheet may well carry a date or two.
     if len(tables) > 1:
         tables = {

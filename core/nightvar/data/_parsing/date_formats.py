@@ -57,11 +57,11 @@ _LATEST_SHORT_YEAR = date.today().year + 10
 
 def has_time(text: str) -> bool:
     """Whether `text` carries a time of day other than midnight."""
-    found = _TIME.search(text)
-    return found is not None and (found[1] or found[2] or "").strip("0:.,") != ""
+    match = _TIME.search(text)
+    return match is not None and (match[1] or match[2] or "").strip("0:.,") != ""
 
 
-def spelled_readings(text: str) -> Readings:
+def text_readings(text: str) -> Readings:
     """The readings of a date written with separators or a month's name. Empty if it is no date."""
     if iso := _ISO.fullmatch(text):
         return {EVIDENT: _day(*iso.groups())}
@@ -97,12 +97,12 @@ def _without_time(text: str) -> Readings:
 
 def numeric_readings(text: str, date_format: str | None = None) -> Readings:
     """The readings of a date written as one number: 20200131, 202001, 2020, a serial or a Unix time."""
-    found = _NUMBER.fullmatch(text)
-    if not found:
+    match = _NUMBER.fullmatch(text)
+    if not match:
         return {}
-    digits, fraction = found[1], found[2] or ""
-    if found[3]:
-        digits = digits[: -int(found[3])] or "0"
+    digits, fraction = match[1], match[2] or ""
+    if match[3]:
+        digits = digits[: -int(match[3])] or "0"
     if date_format in _EPOCHS:
         return {date_format: _since_epoch(int(digits), date_format)}
     if {len(digits), len(fraction)} == {2, 4}:
@@ -110,7 +110,7 @@ def numeric_readings(text: str, date_format: str | None = None) -> Readings:
         return {"ym": _day(year, month)} if int(year) in _YEARS and "." in text else {}
     if len(digits) == 5 and 15_000 < int(digits) < 80_000:
         return {"excel": _since_epoch(int(digits), "excel")}
-    if fraction.strip("0") or found[3] or digits.startswith("-"):
+    if fraction.strip("0") or match[3] or digits.startswith("-"):
         return {}
     return _compact(digits)
 

@@ -34,7 +34,7 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 @dataclass(frozen=True)
-class Spelling:
+class NumberFormat:
     """`bare` has, for each decimal mark that fits, the cell's digits as a program would write them."""
 
     bare: dict[str, str]
@@ -52,32 +52,32 @@ class Spelling:
 
 
 @lru_cache(maxsize=1 << 16)
-def spelling(cell: str) -> Spelling:
+def number_format(cell: str) -> NumberFormat:
     """Take apart a cell such as "(1.234,50 EUR)". Text has no reading and is not missing."""
     text = cell.strip()
     word = text if len(text) < 20 and not any(map(str.isdigit, text)) else ""
     if _MISSING_SIGNS.fullmatch(_CURRENCY.sub("", text).strip() if "-" in word else text):
-        return Spelling({}, missing=True)
+        return NumberFormat({}, missing=True)
     if plain(word) in _MISSING_WORDS:
-        return Spelling({}, missing=True)
+        return NumberFormat({}, missing=True)
     parts = _PARTS.fullmatch(text.translate(_MINUS_SIGNS)) if len(text) < 100 else None
     # A whole number joined to a currency's code is a name, such as EUR1.
     if parts is None or (parts["before"][-1:].isalpha() and parts["body"].isdigit()):
-        return Spelling({})
+        return NumberFormat({})
     around = re.sub(
         r"""[\s="'\u200b\u200e\u200f]""", "", _CURRENCY.sub("", f"{parts['before']}#{parts['after']}")
     )
     percent = around.count("%") == 1 and "e" not in parts["body"].lower()
     negative = _NEGATIVE.get(around.replace("%", "") if percent else around)
     if negative is None:
-        return Spelling({})
+        return NumberFormat({})
     bare = {}
     for mark, grammar in _GRAMMARS.items():
         if grammar.fullmatch(parts["body"]):
             digits = re.sub(rf"[^\d{mark}eE+-]", "", parts["body"]).replace(",", ".")
             bare[mark] = "-" * negative + digits
-    return Spelling(bare, percent=percent)
+    return NumberFormat(bare, percent=percent)
 
 
 def is_number(cell: str) -> bool:
-    return bool(spelling(cell).bare)
+    return bool(number_format(cell).bare)
