@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 
 from support.series import ecb_prices
+from support.source_copy import change_code, comment_every_file, copy_source, file_of_part
 from support.workplace import Workplace, assert_identical
 
 STUDY = ("-m", "garch+t", "-m", "historical")
@@ -57,6 +58,18 @@ def test_a_corrected_price(nightly, here):
 
 def test_another_model_leaves_the_rest_alone(nightly):
     assert run_on(nightly, TWENTY_YEARS[:-1], "-m", "riskmetrics") == (2 * 17, 6 * 17)
+
+
+def test_comments_compute_nothing_and_changed_code_only_its_own_model(here, tmp_path_factory):
+    study = ("run", here.prices(["USD"], "2016-01-01"), *STUDY, "--jobs", 1)
+    assert here.json(*study)["chunks_reused"] == 0
+    source = copy_source(tmp_path_factory.mktemp("source"))
+    comment_every_file(source)
+    status = here.json(*study, environment={"PYTHONPATH": str(source)})
+    assert status["chunks_reused"] == status["chunks"] == 4
+
+    change_code(file_of_part(source, "t"), methods_only=True)
+    assert here.json(*study, environment={"PYTHONPATH": str(source)})["chunks_reused"] == 2
 
 
 def test_a_costly_model_is_cut_every_half_year(here):
