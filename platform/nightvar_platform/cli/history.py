@@ -58,7 +58,6 @@ def runs(
 ) -> None:
     """List the runs, newest first."""
     from nightvar_platform.execution.status import timestamp
-    from nightvar_platform.store import schema
     from nightvar_platform.store.database import database_url
     from nightvar_platform.store.migrate import open_database
     from nightvar_platform.store.runs import list_runs
@@ -66,7 +65,7 @@ def runs(
     found = []
     if db is not None or Path(str(database_url(db).database)).exists():
         with open_database(db).read() as connection:
-            found = list_runs(connection, *([schema.runs.c.name == name] if name else []), limit=limit)
+            found = list_runs(connection, name, limit)
     counts = ("series", "chunks", "chunks_reused", "forecasts")
     rows = [
         {"run": run.id, "name": run.name, "state": run.state, "created": timestamp(run.created_at)}

@@ -36,9 +36,9 @@ def serve(
     import asyncio
 
     from nightvar_platform.logs import log_to_stderr
+    from nightvar_platform.store.database import ReadOnlyDatabase
     from nightvar_platform.store.migrate import open_database
     from nightvar_platform.web import server
-    from nightvar_platform.web.visit import ReadOnlyDatabase
 
     log_to_stderr(log_json)
     database = open_database(db)

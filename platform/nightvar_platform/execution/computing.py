@@ -4,17 +4,14 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import groupby
-from typing import Any
-
-import sqlalchemy as sql
-from sqlalchemy import Connection, Row
 
 from nightvar._engine import Design, History, MemberFits, Span, compute, families
-from nightvar_platform.store.database import Database, insert_new
+from nightvar_platform.store.database import Database
 from nightvar_platform.store.ledger import Claim
+from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.records import pack_results
-from nightvar_platform.store.results import load_history
-from nightvar_platform.store.schema import chunks, run_chunks
+from nightvar_platform.store.results import load_history, missing_chunks
+from nightvar_platform.store.saving import save_chunks
 
 _SAVE_EVERY_SECONDS = 1.0
 
@@ -24,7 +21,7 @@ def compute_chunks(database: Database, claim: Claim, design: Design, stopping: C
     unsaved: dict[str, bytes] = {}
     saved_at = time.monotonic()
     try:
-        missing = database.patiently(partial(_missing_chunks, task_id=claim.task_id))
+        missing = database.patiently(partial(missing_chunks, task_id=claim.task_id))
         for group in _sharing_fits(database, claim.run_id, missing):
             shared: MemberFits = {}
             for history, span, rows in group:
@@ -42,10 +39,10 @@ def compute_chunks(database: Database, claim: Claim, design: Design, stopping: C
 
 
 def _sharing_fits(
-    database: Database, run_id: int, missing: list[Row[Any]]
-) -> Iterator[list[tuple[History, Span, list[Row[Any]]]]]:
+    database: Database, run_id: int, missing: list[StoredRow]
+) -> Iterator[list[tuple[History, Span, list[StoredRow]]]]:
     """Span by span: the chunks of one series, or of the portfolios that have the same members."""
-    rows_of: dict[str, list[Row[Any]]] = {}
+    rows_of: dict[str, list[StoredRow]] = {}
 
     def loaded() -> Iterator[History]:
         for position, rows in groupby(missing, key=lambda row: row.position):
@@ -54,26 +51,16 @@ def _sharing_fits(
             yield history
 
     for family in families(loaded()):
-        by_span: dict[Span, list[tuple[History, Span, list[Row[Any]]]]] = {}
+        by_span: dict[Span, list[tuple[History, Span, list[StoredRow]]]] = {}
         for history in family:
             for span, rows in groupby(rows_of[history.name], key=lambda row: Span(row.first, row.stop)):
                 by_span.setdefault(span, []).append((history, span, list(rows)))
         yield from by_span.values()
 
 
-def _missing_chunks(connection: Connection, task_id: int) -> list[Row[Any]]:
-    stored = sql.exists().where(chunks.c.key == run_chunks.c.key)
-    order = (run_chunks.c.position, run_chunks.c.first, run_chunks.c.stop, run_chunks.c.model)
-    return list(
-        connection.execute(
-            sql.select(run_chunks).where(run_chunks.c.task_id == task_id, ~stored).order_by(*order)
-        )
-    )
-
-
-def _save(database: Database, records: dict[str, bytes]) -> None:
-    # In key order, so that two workers with the same chunks cannot deadlock.
-    rows = [{"key": key, "record": record} for key, record in sorted(records.items())]
-    records.clear()
-    if rows:
-        database.patiently(partial(insert_new, table=chunks, rows=rows), write=True)
+def _save(database: Database, unsaved: dict[str, bytes]) -> None:
+    # Emptied first, so that a failed save is not tried a second time on the way out.
+    records = dict(unsaved)
+    unsaved.clear()
+    if records:
+        database.patiently(partial(save_chunks, records=records), write=True)

@@ -13,15 +13,13 @@ from multiprocessing.connection import Connection as Pipe
 from multiprocessing.connection import wait
 from typing import Any, get_args
 
-from sqlalchemy import URL, Connection
-
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.execution.policy import policy
 from nightvar_platform.execution.status import Status, read_status
 from nightvar_platform.execution.tasks import perform
 from nightvar_platform.execution.versions import numerical_version
 from nightvar_platform.store import ledger, services
-from nightvar_platform.store.database import Database
+from nightvar_platform.store.database import URL, Connection, Database
 from nightvar_platform.store.runs import Run
 
 _POLL_SECONDS = 0.1

@@ -3,61 +3,41 @@
 Each function computes with no transaction open, and returns the writes to make when its task completes.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any
-
-import pandas as pd
-import sqlalchemy as sql
-from sqlalchemy import Connection
 
 from nightvar._engine import RUN_WIDE_COLUMNS, BacktestSettings, adjust_across_series, run_backtests
-from nightvar_platform.store.database import Database, insert_new
+from nightvar_platform.store.database import Connection, Database
 from nightvar_platform.store.last_days import last_day
-from nightvar_platform.store.results import load_forecasts, load_verdicts
+from nightvar_platform.store.progress import any_set_aside
+from nightvar_platform.store.results import load_forecasts, load_verdicts, positions_of_task, verdict_keys
 from nightvar_platform.store.runs import Run, end_run
-from nightvar_platform.store.schema import last_days, latest, run_series, simulations, tasks, verdicts
+from nightvar_platform.store.saving import Records, RunWideResults, SeriesResults
 from nightvar_platform.study.inputs import experiment_of
 from nightvar_platform.study.settings import Study
 
 Writes = Callable[[Connection], None]
 
 
-def _nulled(row: Mapping[Any, Any]) -> dict[str, Any]:
-    """PostgreSQL would store NaN where SQLite stores NULL."""
-    return {name: None if value is pd.NA or value != value else value for name, value in row.items()}
-
-
-def judge_series(database: Database, run: Run, task_id: int, settings: BacktestSettings) -> Writes:
-    members = sql.select(run_series.c.position).where(run_series.c.task_id == task_id)
-    positions = database.patiently(lambda connection: list(connection.scalars(members)))
-    rows: dict[sql.Table, list[dict[str, Any]]] = {verdicts: [], latest: [], last_days: []}
-    for position in positions:
+def backtest_series(database: Database, run: Run, task_id: int, settings: BacktestSettings) -> Writes:
+    results = SeriesResults(run.id)
+    for position in database.patiently(partial(positions_of_task, task_id=task_id)):
         models = database.patiently(partial(load_forecasts, run=run, position=position))
         cases = [
-            (tested, each.results.statuses, i)
-            for each in models
-            for i, tested in enumerate(each.forecast_series())
+            (tested, forecasts.results.statuses, case)
+            for forecasts in models
+            for case, tested in enumerate(forecasts.forecast_series())
         ]
-        judged = run_backtests([tested for tested, _, _ in cases], settings)
-        today = [last_day(*case) for case in cases]
-        tomorrow = [row for forecasts in models for row in forecasts.latest()]
-        for table, found in ((verdicts, judged), (latest, tomorrow), (last_days, today)):
-            place = {"run_id": run.id, "position": position}
-            rows[table] += [place | {"number": number} | _nulled(row) for number, row in enumerate(found)]
-
-    def write(connection: Connection) -> None:
-        for table, new in rows.items():
-            # A resumed run judges a series again once its missing chunks are there.
-            connection.execute(
-                table.delete().where(table.c.run_id == run.id, table.c.position.in_(positions))
-            )
-            insert_new(connection, table, new)
-
-    return write
+        results.add(
+            position,
+            verdicts=run_backtests([tested for tested, _, _ in cases], settings),
+            latest=[row for forecasts in models for row in forecasts.latest()],
+            last_days=[last_day(*case) for case in cases],
+        )
+    return results.save
 
 
-def _simulation_rows(database: Database, run: Run, study: Study) -> list[dict[str, Any]]:
+def _simulation_rows(database: Database, run: Run, study: Study) -> Records:
     from nightvar._engine import summarise
 
     replications = (
@@ -66,34 +46,18 @@ def _simulation_rows(database: Database, run: Run, study: Study) -> list[dict[st
         for forecasts in database.patiently(partial(load_forecasts, run=run, position=position))
     )
     summary = summarise(replications, experiment_of(study).generator.parameters)
-    return [
-        {"run_id": run.id, "number": i} | _nulled(row) for i, row in enumerate(summary.to_dict("records"))
-    ]
+    return summary.to_dict("records")
 
 
-def conclude_run(database: Database, run: Run, study: Study) -> Writes:
-    summary = _simulation_rows(database, run, study) if study.simulate else []
-    places = sql.select(verdicts.c.position, verdicts.c.number).where(verdicts.c.run_id == run.id)
-    keys = database.patiently(lambda connection: sorted(connection.execute(places)))
-    concluded = adjust_across_series(
-        database.patiently(partial(load_verdicts, run_id=run.id)), study.backtest
-    )
-    rows = [
-        {"at_position": position, "at_number": number} | _nulled(row)
-        for (position, number), row in zip(
-            keys, concluded[list(RUN_WIDE_COLUMNS)].to_dict("records"), strict=True
-        )
-    ]
+def finish_run(database: Database, run: Run, study: Study) -> Writes:
+    simulation = _simulation_rows(database, run, study) if study.simulate else []
+    keys = database.patiently(partial(verdict_keys, run_id=run.id))
+    verdicts = database.patiently(partial(load_verdicts, run_id=run.id))
+    adjusted = adjust_across_series(verdicts, study.backtest)[list(RUN_WIDE_COLUMNS)]
+    results = RunWideResults(run.id, keys, adjusted.to_dict("records"), simulation)
 
     def write(connection: Connection) -> None:
-        place = (verdicts.c.position == sql.bindparam("at_position")) & (
-            verdicts.c.number == sql.bindparam("at_number")
-        )
-        if rows:
-            connection.execute(verdicts.update().where(verdicts.c.run_id == run.id, place), rows)
-        connection.execute(simulations.delete().where(simulations.c.run_id == run.id))
-        insert_new(connection, simulations, summary)
-        set_aside = sql.exists().where(tasks.c.run_id == run.id, tasks.c.state == "failed")
-        end_run(connection, run.id, "partial" if connection.scalar(sql.select(set_aside)) else "done")
+        results.save(connection)
+        end_run(connection, run.id, "partial" if any_set_aside(connection, run.id) else "done")
 
     return write

@@ -6,18 +6,16 @@ from dataclasses import asdict, dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection
-
 from nightvar._engine import Design, History, ModelSpec, Span, chunk_key, families, family_spans, recipe
 from nightvar_platform.execution.costs import computing_seconds, judging_seconds
 from nightvar_platform.execution.policy import policy
 from nightvar_platform.execution.versions import library_versions, numerical_version_of
-from nightvar_platform.store import schema
-from nightvar_platform.store.database import Database, insert_new, lock_store, now
+from nightvar_platform.store import saving
+from nightvar_platform.store.database import Connection, Database, lock_store
 from nightvar_platform.store.ledger import add_task
 from nightvar_platform.store.records import pack_history
 from nightvar_platform.store.results import stored_keys
-from nightvar_platform.store.runs import Executor, Run, find_run
+from nightvar_platform.store.runs import Executor, Run, add_run, find_run, set_totals
 from nightvar_platform.study.planning import Plan
 
 _TASKS_WORTH_SHARING = 10
@@ -31,7 +29,7 @@ def submit(database: Database, plan: Plan, executor: Executor) -> Run:
         "cases": design.cases,
         "regimes": design.regimes(),
     }
-    about = {
+    description = {
         "name": plan.study.name,
         "state": "running",
         "executor": executor,
@@ -46,17 +44,12 @@ def submit(database: Database, plan: Plan, executor: Executor) -> Run:
     }
     with database.write() as connection:
         lock_store(connection, shared=True)
-        new = schema.runs.insert().values(
-            **about, data_hash="", chunks=0, chunks_reused=0, created_at=now(connection)
-        )
-        run_id = connection.execute(new.returning(schema.runs.c.id)).scalar_one()
+        run_id = add_run(connection, description)
         writer = _TaskWriter(connection, run_id, design)
         for family in families(plan.histories):
             writer.add_family(family)
-        totals = writer.finish()
-        connection.execute(schema.runs.update().where(schema.runs.c.id == run_id).values(**totals))
-        findings = [{"run_id": run_id, "number": i, **asdict(each)} for i, each in enumerate(plan.findings)]
-        insert_new(connection, schema.findings, findings)
+        writer.finish()
+        saving.save_findings(connection, run_id, [asdict(finding) for finding in plan.findings])
         return find_run(connection, run_id)
 
 
@@ -104,17 +97,17 @@ class _TaskWriter:
             position = self.positions.setdefault(history.name, len(self.positions))
             key = input_key(record)
             self.data_hash.update(f"{history.name}\0{key}".encode())
-            insert_new(self.connection, schema.inputs, [{"key": key, "record": record}])
+            saving.save_input(self.connection, key, record)
             row = {"run_id": self.run_id, "position": position, "name": history.name, "input_key": key}
             self.to_judge.add([row], history.name, judging_seconds(history, self.design))
         self._add_chunks(family)
         if max(self.batch_seconds, self.to_judge.seconds) >= policy().task_seconds:
             self._close_batch()
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self) -> None:
         self._close_batch()
         add_task(self.connection, self.run_id, "finish", self.batch, "the ranking of the models", 1)
-        return {**self.counts, "data_hash": self.data_hash.hexdigest()}
+        set_totals(self.connection, self.run_id, data_hash=self.data_hash.hexdigest(), **self.counts)
 
     def _row(self, history: History, span: Span, spec: ModelSpec) -> dict[str, Any]:
         number = self.numbers[spec.label, spec.horizon]
@@ -122,7 +115,6 @@ class _TaskWriter:
             "run_id": self.run_id,
             "position": self.positions[history.name],
             "model": number,
-            "task_id": None,
             "first": span.first,
             "stop": span.stop,
             "key": chunk_key(history, span, spec, self.design, self.recipes[number]),
@@ -137,7 +129,7 @@ class _TaskWriter:
         ]
         stored = stored_keys(self.connection, [each.row["key"] for each in planned])
         reused = [each.row for each in planned if each.row["key"] in stored]
-        insert_new(self.connection, schema.run_chunks, reused)
+        saving.assign_chunks(self.connection, reused, task_id=None)
         self.counts.update(chunks=len(planned), chunks_reused=len(reused))
         # A span's models and portfolios stay in one task, where those with a fit in common can share it.
         for span, group in groupby(
@@ -158,9 +150,7 @@ class _TaskWriter:
         if bundle.rows:
             label = f"{len(bundle.rows)} chunks of {bundle.about()}"
             task_id = add_task(self.connection, self.run_id, "compute", self.batch, label, len(bundle.rows))
-            insert_new(
-                self.connection, schema.run_chunks, [row | {"task_id": task_id} for row in bundle.rows]
-            )
+            saving.assign_chunks(self.connection, bundle.rows, task_id)
 
     def _close_batch(self) -> None:
         self._close_computation()
@@ -168,7 +158,5 @@ class _TaskWriter:
         if bundle.rows:
             label = f"the verdicts on {bundle.about()}"
             task_id = add_task(self.connection, self.run_id, "reduce", self.batch, label, len(bundle.rows))
-            insert_new(
-                self.connection, schema.run_series, [row | {"task_id": task_id} for row in bundle.rows]
-            )
+            saving.assign_series(self.connection, bundle.rows, task_id)
             self.batch, self.batch_seconds = self.batch + 1, 0.0

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-import sqlalchemy as sql
-from sqlalchemy import Connection
-
 from nightvar_platform.execution.policy import policy
-from nightvar_platform.store.database import now
-from nightvar_platform.store.ledger import DECLINED, OPEN
+from nightvar_platform.store.database import Connection, clock
+from nightvar_platform.store.ledger import OPEN
+from nightvar_platform.store.listing import StoredRow
+from nightvar_platform.store.progress import failed_tasks, reason_declined, task_totals
 from nightvar_platform.store.runs import Run, find_run
-from nightvar_platform.store.schema import tasks
 from nightvar_platform.store.services import live_services
 
 _RATE_SECONDS = 60.0
@@ -75,25 +73,15 @@ def timestamp(seconds: float) -> str:
 
 def read_status(connection: Connection, run_id: int) -> Status:
     run = find_run(connection, run_id)
-    clock = run.finished_at or connection.execute(sql.select(now(connection))).scalar_one()
-    recent = sql.case((tasks.c.changed_at > clock - _RATE_SECONDS, tasks.c.size), else_=0)
-    sums = (
-        sql.func.count().label("tasks"),
-        sql.func.sum(tasks.c.size).label("size"),
-        sql.func.sum(recent).label("recent"),
-    )
-    groups = connection.execute(
-        sql.select(tasks.c.stage, tasks.c.state, *sums, sql.func.max(tasks.c.changed_at).label("changed_at"))
-        .where(tasks.c.run_id == run_id)
-        .group_by(tasks.c.stage, tasks.c.state)
-    ).all()
+    until = run.finished_at or clock(connection)
+    groups = task_totals(connection, run_id, recent_since=until - _RATE_SECONDS)
 
     def total(what: str, stage: str | None, *states: str) -> int:
         return sum(
             getattr(each, what) for each in groups if stage in (None, each.stage) and each.state in states
         )
 
-    seconds = max(clock - run.created_at, 1e-3)
+    seconds = max(until - run.created_at, 1e-3)
     period = min(seconds, _RATE_SECONDS) if run.state == "running" else seconds
     done = "recent" if run.state == "running" else "size"
     rates = {stage: total(done, stage, "done") / period for stage in ("compute", "reduce")}
@@ -106,7 +94,7 @@ def read_status(connection: Connection, run_id: int) -> Status:
     if run.state == "running":
         warnings = _missing_services(run, live, computing=stage == "compute")
         warnings = warnings or _declined(connection, run_id)
-        idle = clock - max([run.created_at, *(each.changed_at for each in groups if each.state == "done")])
+        idle = until - max([run.created_at, *(each.changed_at for each in groups if each.state == "done")])
         if (
             not warnings
             and not total("tasks", None, "running")
@@ -131,7 +119,7 @@ def read_status(connection: Connection, run_id: int) -> Status:
     )
 
 
-def _missing_services(run: Run, live: list[sql.Row[Any]], computing: bool) -> list[str]:
+def _missing_services(run: Run, live: list[StoredRow], computing: bool) -> list[str]:
     if run.executor == "local":
         working = any(service.run_id == run.id for service in live)
         return (
@@ -154,16 +142,10 @@ def _missing_services(run: Run, live: list[sql.Row[Any]], computing: bool) -> li
 
 def _declined(connection: Connection, run_id: int) -> list[str]:
     """Heartbeats do not show that a service lacks a model plug-in, or has another version of it."""
-    handed_back = (tasks.c.run_id == run_id) & tasks.c.state.in_(OPEN) & tasks.c.reason.startswith(DECLINED)
-    return list(
-        connection.scalars(sql.select(tasks.c.reason).where(handed_back).order_by(tasks.c.id).limit(1))
-    )
+    reason = reason_declined(connection, run_id)
+    return [reason] if reason else []
 
 
 def _failures(connection: Connection, run_id: int) -> list[Failure]:
-    """What was set aside, then what is being tried again."""
-    troubled = sql.select(tasks).where(
-        tasks.c.run_id == run_id, tasks.c.state != "done", ~tasks.c.reason.startswith(DECLINED)
-    )
-    rows = connection.execute(troubled.order_by(tasks.c.state != "failed", tasks.c.id).limit(_MOST_FAILURES))
-    return [Failure(row.label, row.reason, row.attempts, row.state == "failed") for row in rows]
+    tasks = failed_tasks(connection, run_id, _MOST_FAILURES)
+    return [Failure(task.label, task.reason, task.attempts, task.state == "failed") for task in tasks]

@@ -7,23 +7,20 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Literal
 
-from sqlalchemy import Connection
-
 from nightvar._engine import Design, InputError
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.execution.computing import compute_chunks
 from nightvar_platform.execution.policy import policy
-from nightvar_platform.execution.reducer import Writes, conclude_run, judge_series
+from nightvar_platform.execution.reducer import Writes, backtest_series, finish_run
 from nightvar_platform.execution.versions import numerical_version_of
 from nightvar_platform.logs import log, logging_ids
 from nightvar_platform.store import ledger
-from nightvar_platform.store.database import Database
+from nightvar_platform.store.database import Connection, Database
 from nightvar_platform.store.ledger import Claim
-from nightvar_platform.store.runs import Run, list_runs
-from nightvar_platform.store.schema import runs
+from nightvar_platform.store.runs import Run, run_if_stored
 from nightvar_platform.study.settings import Study, study_from
 
-Outcome = Literal["done", "stopped", "declined", "failed"]
+TaskOutcome = Literal["done", "stopped", "declined", "failed"]
 
 
 def study_of(run: Run) -> tuple[Study, Design]:
@@ -35,7 +32,7 @@ def study_of(run: Run) -> tuple[Study, Design]:
     return study, design
 
 
-def perform(database: Database, claim: Claim, stopping: Callable[[], bool] = lambda: False) -> Outcome:
+def perform(database: Database, claim: Claim, stopping: Callable[[], bool] = lambda: False) -> TaskOutcome:
     """A fault in the work is recorded against the task. Only a fault of the database is raised."""
     with logging_ids(run=claim.run_id, task=claim.task_id):
         started = time.monotonic()
@@ -55,12 +52,12 @@ def perform(database: Database, claim: Claim, stopping: Callable[[], bool] = lam
         return outcome
 
 
-def _attempt(database: Database, claim: Claim, stopping: Callable[[], bool]) -> Outcome:
-    found = database.patiently(lambda connection: list_runs(connection, runs.c.id == claim.run_id))
-    if not found:
+def _attempt(database: Database, claim: Claim, stopping: Callable[[], bool]) -> TaskOutcome:
+    run = database.patiently(partial(run_if_stored, run_id=claim.run_id))
+    if run is None:
         return "stopped"
     try:
-        study, design = study_of(found[0])
+        study, design = study_of(run)
     except InputError as error:
         log.warning("Leaving this task to another process. %s", error)
         reason = f"{ledger.DECLINED} {ledger.process_name()}: {error}"
@@ -70,14 +67,14 @@ def _attempt(database: Database, claim: Claim, stopping: Callable[[], bool]) -> 
 
     writes: Writes | None = None
     if claim.stage == "reduce":
-        writes = judge_series(database, found[0], claim.task_id, study.backtest)
+        writes = backtest_series(database, run, claim.task_id, study.backtest)
     elif claim.stage == "finish":
-        writes = conclude_run(database, found[0], study)
+        writes = finish_run(database, run, study)
     elif not compute_chunks(database, claim, design, stopping):
         database.patiently(partial(ledger.hand_back, claim=claim), write=True)
         return "stopped"
 
-    def complete(connection: Connection) -> Outcome:
+    def complete(connection: Connection) -> TaskOutcome:
         if not ledger.complete(connection, claim):
             return "stopped"
         if writes:

@@ -4,7 +4,6 @@ import random
 from dataclasses import dataclass, field
 
 import numpy as np
-import sqlalchemy as sql
 
 from nightvar._engine import Results, Span, compute
 from nightvar_platform.errors import ServiceError
@@ -12,8 +11,8 @@ from nightvar_platform.execution.scheduler import input_key
 from nightvar_platform.execution.versions import numerical_version_of
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.records import pack_results, unpack_history, unpack_results
+from nightvar_platform.store.results import chunk_record, stored_chunks, stored_input
 from nightvar_platform.store.runs import Run
-from nightvar_platform.store.schema import chunks, inputs, run_chunks, run_series
 from nightvar_platform.study.settings import study_from
 
 TOLERANCE = 1e-6
@@ -32,21 +31,10 @@ def verify_run(database: Database, run: Run, sample: int, seed: int | None) -> V
     design = study_from(run.study).design()
     outcome = Verification(numerical_version_of(design) == run.numerical_version)
     with database.read() as connection:
-        stored = (
-            sql.select(run_chunks)
-            .join(chunks, chunks.c.key == run_chunks.c.key)
-            .where(run_chunks.c.run_id == run.id)
-        )
-        rows = sorted(connection.execute(stored))
+        rows = stored_chunks(connection, run.id)
         for row in random.Random(seed).sample(rows, min(sample, len(rows))):
-            series = connection.execute(
-                sql.select(run_series.c.name, inputs)
-                .join(inputs, inputs.c.key == run_series.c.input_key)
-                .where(run_series.c.run_id == run.id, run_series.c.position == row.position)
-            ).one()
-            record = connection.execute(
-                sql.select(chunks.c.record).where(chunks.c.key == row.key)
-            ).scalar_one()
+            series = stored_input(connection, run.id, row.position)
+            record = chunk_record(connection, row.key)
             spec = design.specs[row.model]
             outcome.checked += 1
             if input_key(series.record) != series.key:

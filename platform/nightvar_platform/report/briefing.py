@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
-import sqlalchemy as sql
-from sqlalchemy import Connection, Row
 
 from nightvar._engine import counted, first_few
 from nightvar_platform.report.columns import amount, case_name
 from nightvar_platform.store import summaries
-from nightvar_platform.store.schema import last_days
-from nightvar_platform.store.summaries import AMBER, GREEN, RED, ZONES, count_rows, first_rows
+from nightvar_platform.store.database import Connection
+from nightvar_platform.store.listing import Listing, StoredRow
+from nightvar_platform.store.summaries import AMBER, GREEN, RED, ZONES
 
 MOST_NAMES = 8
 _MOST_HITS = 4
@@ -50,17 +50,16 @@ class Card:
 
 
 def naming(
-    connection: Connection,
     text: str,
-    query: sql.Select[Any],
-    mention: Callable[[Row[Any]], Mention] = lambda row: Mention(row.series),
+    listing: Listing,
+    mention: Callable[[StoredRow], Mention] = lambda row: Mention(row.series),
     *,
     most: int = MOST_NAMES,
     zone: str | None = None,
     stacked: bool = False,
 ) -> list[Line]:
-    """A line that names the first series of a query, or none if it finds nothing."""
-    rows, total = first_rows(connection, query, most)
+    """A line that names the first series of a listing, or no line if it is empty."""
+    rows, total = listing.excerpt(most)
     return [Line(text, [mention(row) for row in rows], total, zone, stacked)] if rows else []
 
 
@@ -99,41 +98,40 @@ def recommendation(league: pd.DataFrame) -> Card:
     return Card("model", title, headline, [Line(" ".join(said))], "amber" if doubtful else "plain")
 
 
-def _against(best: Mapping[Any, Any], rival: Mapping[Any, Any]) -> str:
-    if rival["pass_rate"] < best["pass_rate"]:
-        return f" ({best['pass_rate']:.0%}), against {rival['pass_rate']:.0%} for the next, {rival['model']}."
-    if rival["pass_rate"] == best["pass_rate"] and best["mean_rank"] < rival["mean_rank"]:
-        return f", as does {rival['model']}, and its VaR is the more accurate."
-    if best["red"] < rival["red"]:
-        return f", and is less often red than {rival['model']}."
-    return f". {rival['model']} is close: see the league table."
+def _against(best: Mapping[Any, Any], second: Mapping[Any, Any]) -> str:
+    if second["pass_rate"] < best["pass_rate"]:
+        return f" ({best['pass_rate']:.0%}), against {second['pass_rate']:.0%} for the next, {second['model']}."
+    if second["pass_rate"] == best["pass_rate"] and best["mean_rank"] < second["mean_rank"]:
+        return f", as does {second['model']}, and its VaR is the more accurate."
+    if best["red"] < second["red"]:
+        return f", and is less often red than {second['model']}."
+    return f". {second['model']} is close: see the league table."
 
 
 def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Card:
-    standing = summaries.standings(run_id, focus)
-    s, ordered = standing.c, summaries.worst_first(standing)
     day = summaries.last_date(connection, run_id)
+    series = partial(summaries.series_worst_first, connection, run_id, focus)
 
-    def named(text: str, chosen: sql.ColumnElement[bool], zone: int, model: str | None = None) -> list[Line]:
-        def mention(row: Row[Any]) -> Mention:
-            own = (last_days.c.run_id == run_id) & (last_days.c.position == row.position)
-            end = connection.scalar(sql.select(sql.func.max(last_days.c.date)).where(own))
+    def named(text: str, listing: Listing, zone: int, model: str | None = None) -> list[Line]:
+        def mention(row: StoredRow) -> Mention:
+            end = summaries.last_date(connection, run_id, row.position)
             return Mention(row.series, f"to {end}" if end and end != day else "", {"model": model})
 
-        return naming(connection, text, ordered.where(chosen), mention, zone=ZONES[zone])
+        return naming(text, listing, mention, zone=ZONES[zone])
 
-    red, amber = named("Red:", s.focus == RED, RED, focus), named("Amber:", s.focus == AMBER, AMBER, focus)
-    green = count_rows(connection, ordered.where(s.focus == GREEN))
+    red = named("Red:", series(zone=RED), RED, focus)
+    amber = named("Amber:", series(zone=AMBER), AMBER, focus)
+    green = series(zone=GREEN).count()
     counts = [f"{found[0].total:,} {zone}" for zone, found in (("red", red), ("amber", amber)) if found]
     headline = ", ".join(counts + [f"{green:,} green"] * bool(green))
     if not counts:
         headline = f"All {green:,} are green" if green > 1 else "Green" if green else "No verdicts"
     under = f" under {focus}" if focus else ""
     lines = [Line(f"Each series' worst level{under}, over its latest 250 days."), *red, *amber]
-    lines += named("Red only under other models:", (s.focus < RED) & (s.worst == RED), RED)
-    lines += named("Amber only under other models:", (s.focus < AMBER) & (s.worst == AMBER), AMBER)
+    lines += named("Red only under other models:", series(zone_of_others=RED), RED)
+    lines += named("Amber only under other models:", series(zone_of_others=AMBER), AMBER)
     for zone in (RED, AMBER):
-        lines += named(f"P&L attribution is {ZONES[zone]}:", s.attribution == zone, zone)
+        lines += named(f"P&L attribution is {ZONES[zone]}:", series(attribution_zone=zone), zone)
     tone = "red" if red else "amber" if amber else "green" if green else "plain"
     return Card("lights", "Traffic lights", headline, lines, tone)
 
@@ -142,33 +140,36 @@ def last_day(connection: Connection, run_id: int, focus: str | None) -> Card:
     if (day := summaries.last_date(connection, run_id)) is None:
         return Card("last-day", "Last day", "Unknown", [Line("No series could be judged.")])
 
-    def view(row: Row[Any]) -> dict[str, Any]:
+    def view(row: StoredRow) -> dict[str, Any]:
         return {"model": row.model, "case": case_name(row.level, row.horizon, row.side)}
 
-    def sized(row: Row[Any]) -> Mention:
+    def sized(row: StoredRow) -> Mention:
         case = case_name(row.level, row.horizon, row.side)
         return Mention(row.series, f"lost {amount(row.loss)}, VaR {amount(row.var)} at {case}", view(row))
 
-    hits = summaries.last_hits(run_id, day, focus, in_focus=True)
+    hits = summaries.last_hits(connection, run_id, day, focus, in_focus=True)
     text = f"Losses beyond the VaR{f' of {focus}' if focus else ''}:"
-    ours = naming(connection, text, hits, sized, most=_MOST_HITS, stacked=True)
-    lines = list(ours) or [Line(f"No loss exceeded the VaR{f' of {focus}' if focus else ''}.")]
-    hits = summaries.last_hits(run_id, day, focus, in_focus=False)
-    lines += naming(
-        connection, "Hit only under other models:", hits, lambda row: Mention(row.series, "", view(row))
-    )
+    focus_hits = naming(text, hits, sized, most=_MOST_HITS, stacked=True)
+    lines = list(focus_hits) or [Line(f"No loss exceeded the VaR{f' of {focus}' if focus else ''}.")]
+    hits = summaries.last_hits(connection, run_id, day, focus, in_focus=False)
+    lines += naming("Hit only under other models:", hits, lambda row: Mention(row.series, "", view(row)))
     gaps = naming(
-        connection, "A VaR or the P&L is missing, which counts as a hit:", summaries.last_gaps(run_id, day)
+        "A VaR or the P&L is missing, which counts as a hit:", summaries.last_gaps(connection, run_id, day)
     )
     lines += gaps
     lines += naming(
-        connection,
         "No data for this day:",
-        summaries.series_ends(run_id, day),
+        summaries.series_ended(connection, run_id, day),
         lambda row: Mention(row.series, f"ends {row.date}"),
         most=_MOST_HITS,
     )
-    headline = f"{ours[0].total:,} series hit" if ours else "Forecasts are missing" if gaps else "No hits"
+    headline = (
+        f"{focus_hits[0].total:,} series hit"
+        if focus_hits
+        else "Forecasts are missing"
+        if gaps
+        else "No hits"
+    )
     return Card(
-        "last-day", f"Last day: {day:%a} {day}", headline, lines, "amber" if ours or gaps else "green"
+        "last-day", f"Last day: {day:%a} {day}", headline, lines, "amber" if focus_hits or gaps else "green"
     )

@@ -1,13 +1,11 @@
 """What differs between two runs, in plain words."""
 
-from typing import Any
-
-from sqlalchemy import Connection, Row
-
 from nightvar._engine import counted, first_few
 from nightvar_platform.report.briefing import MOST_NAMES, Card, Line, Mention, leader, naming
 from nightvar_platform.report.columns import case_name
 from nightvar_platform.store import browsing, summaries
+from nightvar_platform.store.database import Connection
+from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.runs import Run
 
 _MOST_MOVES = 3
@@ -21,26 +19,25 @@ FIRST_RUN = Card(
 
 def changes(connection: Connection, before: Run, after: Run, focus: str | None) -> Card:
     """`focus` is the model that `after` recommends."""
-    changed = browsing.changed_verdicts(before.id, after.id)
-    counts = browsing.count_changes(connection, changed)
+    counts = browsing.count_changes(connection, before.id, after.id)
     lines = [Line(" ".join([_data(connection, before, after), *_set_up(before, after)]))]
     if (earlier := leader(summaries.league(connection, before.id))) != focus:
         lines.append(Line(f"The recommended model was {earlier}, and is now {focus}."))
-    moves = browsing.gravest_first(changed, focus).where(changed.c.step != 0)
-    lines += naming(connection, "", moves, _move, most=_MOST_MOVES, stacked=True)
+    moves = browsing.changed_verdicts(connection, before.id, after.id, focus, zones_only=True)
+    lines += naming("", moves, _move, most=_MOST_MOVES, stacked=True)
     if counts["failing"] or counts["passing"]:
         lines.append(
             Line(f"Main tests: {counts['failing']:,} newly failed, {counts['passing']:,} newly passed.")
         )
-    lines += naming(connection, "New series:", browsing.series_only_in(after.id, before.id))
-    lines += naming(connection, "Series no longer there:", browsing.series_only_in(before.id, after.id))
+    lines += naming("New series:", browsing.series_only_in(connection, after.id, before.id))
+    lines += naming("Series no longer there:", browsing.series_only_in(connection, before.id, after.id))
     headline = "No traffic light changed"
     if counts["worse"] or counts["better"]:
         headline = f"{counted(counts['worse'], 'light')} worse, {counts['better']:,} better"
     return Card("changes", f"Since run {before.id}", headline, lines, "amber" if counts["worse"] else "plain")
 
 
-def _move(row: Row[Any]) -> Mention:
+def _move(row: StoredRow) -> Mention:
     case = case_name(row.level, row.horizon, row.side)
     note = f"{row.zone_before} to {row.zone_after}, {row.model} at {case}"
     return Mention(row.series, note, {"model": row.model, "case": case})

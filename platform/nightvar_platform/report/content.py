@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import sqlalchemy as sql
 
 from nightvar._engine import (
     BacktestSettings,
@@ -25,10 +24,10 @@ from nightvar_platform.execution.status import Status, timestamp
 from nightvar_platform.execution.versions import library_versions, numerical_version
 from nightvar_platform.report.columns import percent
 from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
-from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.last_days import last_day
 from nightvar_platform.store.results import load_forecasts, load_verdicts, series_positions
+from nightvar_platform.store.saving import temporary_run
 
 if TYPE_CHECKING:
     from nightvar.backtests import Validation
@@ -115,19 +114,7 @@ def labelled(verdicts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _overview_in_memory(verdicts: pd.DataFrame, forecast_series: Sequence[ForecastSeries]) -> Overview:
-    """A validation stores nothing, so its rows go into a passing database, and meet the same queries."""
-    positions = {name: position for position, name in enumerate(verdicts["series"].unique())}
-    tables: dict[sql.Table, list[dict[Any, Any]]] = {
-        schema.verdicts: verdicts.astype(object).where(verdicts.notna(), None).to_dict("records"),
-        schema.last_days: [last_day(forecasts) for forecasts in forecast_series],
-    }
-    engine = sql.create_engine("sqlite://")
-    try:
-        with engine.begin() as connection:
-            schema.metadata.create_all(connection, [*tables, schema.findings])
-            for table, rows in tables.items():
-                places = ({"run_id": 0, "position": positions[row["series"]]} | row for row in rows)
-                connection.execute(table.insert(), [row | {"number": i} for i, row in enumerate(places)])
-            return read_overview(connection, 0, "validation", _MOST_ROWS)
-    finally:
-        engine.dispose()
+    """A validation stores nothing, so its rows go into a temporary database that the same queries read."""
+    last_days = [last_day(forecasts) for forecasts in forecast_series]
+    with temporary_run(verdicts, last_days) as (connection, run_id):
+        return read_overview(connection, run_id, "validation", _MOST_ROWS)

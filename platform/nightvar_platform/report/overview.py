@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import pandas as pd
-from sqlalchemy import Connection
 
 from nightvar._engine import counted
 from nightvar_platform.execution.status import Failure, Status, timestamp
@@ -14,10 +13,11 @@ from nightvar_platform.report.briefing import Card
 from nightvar_platform.report.changes import FIRST_RUN, changes
 from nightvar_platform.report.columns import percent
 from nightvar_platform.store import summaries
-from nightvar_platform.store.browsing import previous_run
+from nightvar_platform.store.database import Connection
+from nightvar_platform.store.listing import Excerpt
 from nightvar_platform.store.results import load_simulation
-from nightvar_platform.store.runs import Run
-from nightvar_platform.store.summaries import ZONES, Rows, first_rows
+from nightvar_platform.store.runs import Run, previous_run
+from nightvar_platform.store.summaries import ZONES
 
 Kind = Literal["backtest", "validation", "simulation"]
 
@@ -41,8 +41,8 @@ class Overview:
     map: dict[str, dict[str, Cell]]
     """By series and model, the worst series first."""
     series_count: int
-    findings: tuple[Rows, int]
-    failed_fits: tuple[Rows, int]
+    findings: Excerpt
+    failed_fits: Excerpt
     title: str = ""
     summary: list[str] = field(default_factory=list)
     reading: list[str] = field(default_factory=list)
@@ -71,15 +71,15 @@ def read_overview(connection: Connection, run_id: int, kind: Kind, most_rows: in
             briefing.traffic_lights(connection, run_id, focus),
             briefing.last_day(connection, run_id, focus),
         ]
-    ordered = summaries.worst_first(summaries.standings(run_id, focus))
-    shown, total = first_rows(connection, ordered, min(most_rows, _MOST_CELLS // max(len(league), 1)))
+    ordered = summaries.series_worst_first(connection, run_id, focus)
+    shown, total = ordered.excerpt(min(most_rows, _MOST_CELLS // max(len(league), 1)))
     names = {row.position: row.series for row in shown}
     cells: dict[str, dict[str, Cell]] = {name: {} for name in names.values()}
     for row in summaries.map_cells(connection, run_id, list(names)):
         zone = None if row.worst is None else ZONES[row.worst]
         cells[names[row.position]][row.model] = Cell(zone, bool(row.failed), bool(row.recommended))
-    findings = first_rows(connection, summaries.data_findings(run_id), most_rows)
-    failed_fits = first_rows(connection, summaries.failed_fits(run_id), most_rows)
+    findings = summaries.data_findings(connection, run_id).excerpt(most_rows)
+    failed_fits = summaries.failed_fits(connection, run_id).excerpt(most_rows)
     return Overview(kind, league, leader, cards, cells, total, findings, failed_fits)
 
 

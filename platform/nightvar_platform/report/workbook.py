@@ -1,10 +1,8 @@
 """A run as one workbook: the report's first screen, and a sheet for each table that is read with it."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-import sqlalchemy as sql
 
 from nightvar._engine import InputError
 from nightvar.backtests import league_table
@@ -15,9 +13,9 @@ from nightvar_platform.report import simulation
 from nightvar_platform.report.columns import LEAGUE_COLUMNS
 from nightvar_platform.report.glossary import TESTS
 from nightvar_platform.report.overview import overview_of_run
-from nightvar_platform.store import schema, summaries
+from nightvar_platform.store import summaries
 from nightvar_platform.store.database import Database
-from nightvar_platform.store.results import load_findings, load_verdicts
+from nightvar_platform.store.results import load_findings, load_last_days, load_latest, load_verdicts
 from nightvar_platform.store.runs import Run
 
 # The other verdict columns are in `export verdicts`. They would make a large run's workbook take minutes.
@@ -31,20 +29,12 @@ def write_workbook(database: Database, run: Run, path: Path) -> None:
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"A workbook needs a file that ends in .xlsx, not {path}.")
     with database.read() as connection:
-
-        def table(query: sql.Select[Any]) -> pd.DataFrame:
-            rows = connection.execute(query)
-            return pd.DataFrame(rows.all(), columns=list(rows.keys()))
-
-        def stored(source: sql.Table) -> sql.Select[Any]:
-            query = sql.select(*(each for each in source.c if not each.primary_key))
-            return query.where(source.c.run_id == run.id).order_by(*source.primary_key)
-
         overview = overview_of_run(connection, read_status(connection, run.id), most_rows=1)
         verdicts = load_verdicts(connection, run.id)
-        last_day = table(stored(schema.last_days)).drop(columns=["stale", "failed", "reason"])
+        last_day = load_last_days(connection, run.id).drop(columns=["stale", "failed", "reason"])
         last_day["hit"] = last_day["loss"].astype("Float64") > last_day["var"].astype("Float64")
-        tomorrow, failed_fits = table(stored(schema.latest)), table(summaries.failed_fits(run.id))
+        tomorrow = load_latest(connection, run.id)
+        failed_fits = summaries.failed_fits(connection, run.id).frame()
         findings = load_findings(connection, run.id)
 
     simulated = overview.kind == "simulation"

@@ -7,17 +7,9 @@ import sqlalchemy as sql
 from sqlalchemy import ColumnElement, Connection, func
 
 from nightvar._engine import VERDICT_COLUMNS, InputError, suggest
-from nightvar_platform.store.runs import Run, list_runs
-from nightvar_platform.store.schema import run_series, runs, verdicts
+from nightvar_platform.store.listing import Listing
+from nightvar_platform.store.schema import run_series, verdicts
 from nightvar_platform.store.summaries import ZONES, flag, severity
-
-ENDED = ("done", "partial")
-
-
-def previous_run(connection: Connection, run: Run) -> Run | None:
-    """The study's latest earlier run that has verdicts."""
-    earlier = (runs.c.name == run.name, runs.c.id < run.id, runs.c.state.in_(ENDED))
-    return next(iter(list_runs(connection, *earlier, limit=1)), None)
 
 
 def position_of(connection: Connection, run_id: int, series: str) -> int | None:
@@ -26,19 +18,21 @@ def position_of(connection: Connection, run_id: int, series: str) -> int | None:
     return found
 
 
-def series_only_in(run_id: int, other_id: int) -> sql.Select[Any]:
+def series_only_in(connection: Connection, run_id: int, other_id: int) -> Listing:
     s = run_series.c
-    theirs = sql.select(s.name).where(s.run_id == other_id)
-    return (
-        sql.select(s.name.label("series"))
-        .where(s.run_id == run_id, s.name.not_in(theirs))
-        .order_by(s.position)
-    )
+    in_other = sql.select(s.name).where(s.run_id == other_id)
+    query = sql.select(s.name.label("series")).where(s.run_id == run_id, s.name.not_in(in_other))
+    return Listing(connection, query.order_by(s.position))
 
 
 def chosen_verdicts(
-    run_id: int, columns: Iterable[str], equal: Mapping[str, Any], search: str = "", sort: str = ""
-) -> sql.Select[Any]:
+    connection: Connection,
+    run_id: int,
+    columns: Iterable[str],
+    equal: Mapping[str, Any],
+    search: str = "",
+    sort: str = "",
+) -> Listing:
     """`search` is part of a series' or a model's name. `sort` is a column, behind a minus to descend."""
     v = verdicts.c
     if (zone := equal.get("zone")) and zone not in ZONES:
@@ -54,10 +48,10 @@ def chosen_verdicts(
             raise InputError(f"Verdicts have no column '{name}' to sort by. {suggest(name, VERDICT_COLUMNS)}")
         key = severity(v[name]) if name.endswith("zone") else v[name]
         query = query.order_by((key.asc() if name == sort else key.desc()).nulls_last())
-    return query.order_by(v.position, v.number)
+    return Listing(connection, query.order_by(v.position, v.number))
 
 
-def changed_verdicts(before: int, after: int) -> sql.Subquery:
+def _changes(before: int, after: int) -> sql.Subquery:
     """The cases of both runs whose zone or result differs. `step` is positive for a worse zone."""
     v = verdicts.c
 
@@ -83,15 +77,20 @@ def changed_verdicts(before: int, after: int) -> sql.Subquery:
     return sql.select(*b, step).where(differs).subquery()
 
 
-def gravest_first(changed: sql.Subquery, focus: str | None = None) -> sql.Select[Any]:
-    c = changed.c
+def changed_verdicts(
+    connection: Connection, before: int, after: int, focus: str | None = None, *, zones_only: bool = False
+) -> Listing:
+    """The cases whose zone or result differs between two runs. Those that got worse come first."""
+    changes = _changes(before, after)
+    c = changes.c
+    query = sql.select(changes).where(c.step != 0) if zones_only else sql.select(changes)
     order = [flag(c.step > 0).desc(), flag(c.step < 0).desc(), flag(c.model == focus).desc()]
     order += [severity(c.zone_after).desc().nulls_last(), c.level.desc()]
-    return sql.select(changed).order_by(*order, c.series, c.model, c.horizon, c.side)
+    return Listing(connection, query.order_by(*order, c.series, c.model, c.horizon, c.side))
 
 
-def count_changes(connection: Connection, changed: sql.Subquery) -> dict[str, int]:
-    c = changed.c
+def count_changes(connection: Connection, before: int, after: int) -> dict[str, int]:
+    c = _changes(before, after).c
     kinds = {
         "worse": c.step > 0,
         "better": c.step < 0,

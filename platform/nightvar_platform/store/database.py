@@ -17,12 +17,27 @@ from nightvar_platform.execution.policy import policy
 from nightvar_platform.logs import log
 from nightvar_platform.output.files import expand_home
 
+# Other packages take the types from here, since they may not import SQLAlchemy.
+__all__ = [
+    "DEFAULT_PATH",
+    "URL",
+    "Connection",
+    "Database",
+    "ReadOnlyDatabase",
+    "clock",
+    "database_url",
+    "insert_new",
+    "lock_store",
+    "now",
+]
+
 DEFAULT_PATH = Path(".nightvar/nightvar.db")
 
 Result = TypeVar("Result")
 
 _SQLITE_LOCK_SECONDS = 600
 _LEAST_IDLE_SECONDS = 10
+_FIRST_PAUSE_SECONDS = 0.1
 _ADVISORY_LOCK = 0x6E766172
 _POSTGRES_DISK_FULL = "53100"
 
@@ -60,7 +75,7 @@ class Database:
                 url, connect_args={"timeout": _SQLITE_LOCK_SECONDS}, hide_parameters=True
             )
         else:
-            # Without these a vanished server would be waited for until the kernel gives up.
+            # Without timeouts, a vanished server would be waited for until the kernel gives up.
             timeouts = {
                 "connect_timeout": 10,
                 "keepalives_idle": 20,
@@ -89,13 +104,14 @@ class Database:
     def write(self) -> Iterator[Connection]:
         with self._explaining(), self._engine.begin() as connection:
             if self.is_sqlite:
-                # A reader that later writes fails at once if another writer came first. This one waits.
+                # Take the write lock now, and wait for it. Taken later, it would fail at once if in use.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
     def patiently(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
-        """Do `action`, through an outage of the server if need be. It must be safe to repeat."""
-        deadline, pause = time.monotonic() + policy().outage_seconds, 0.1
+        """Do `action` in a transaction, retrying while the server is down. It must be safe to repeat."""
+        deadline = time.monotonic() + policy().outage_seconds
+        pause = _FIRST_PAUSE_SECONDS
         while True:
             try:
                 with self.write() if write else self.read() as connection:
@@ -103,7 +119,7 @@ class Database:
             except TransientError as error:
                 if time.monotonic() + pause > deadline:
                     raise
-                if pause == 0.1:
+                if pause == _FIRST_PAUSE_SECONDS:
                     log.warning("%s Trying again for up to %g s.", error, policy().outage_seconds)
                 time.sleep(pause)
                 pause = min(2 * pause, policy().heartbeat_seconds)
@@ -129,6 +145,25 @@ class Database:
         return ServiceError(f"Cannot use the database {self.name}: {cause}.")
 
 
+class ReadOnlyDatabase(Database):
+    """For the web server: the database itself refuses every write."""
+
+    def __init__(self, url: URL) -> None:
+        super().__init__(url)
+        event.listen(self._engine, "connect", self._forbid_writes)
+
+    def _forbid_writes(self, connection: Any, _: object) -> None:
+        connection.execute(
+            "PRAGMA query_only = ON" if self.is_sqlite else "SET default_transaction_read_only = on"
+        )
+        connection.commit()
+
+    def patiently(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
+        """Try only once, since a person at a browser would rather hear of an outage than wait."""
+        with self.read() as connection:
+            return action(connection)
+
+
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.isolation_level = None
     connection.execute("PRAGMA foreign_keys = ON")
@@ -136,7 +171,7 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     deadline = time.monotonic() + _SQLITE_LOCK_SECONDS
     while connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
         try:
-            # This one takes effect only on a new file, and lets `delete` hand space back.
+            # auto_vacuum takes effect only on a new file, and lets `delete` hand space back.
             connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
             connection.execute("PRAGMA journal_mode = WAL")
             break
@@ -165,8 +200,13 @@ def now(connection: Connection) -> ColumnElement[float]:
     return sql.literal_column("((julianday('now') - 2440587.5) * 86400)", sql.Double)
 
 
+def clock(connection: Connection) -> float:
+    """The value of `now`."""
+    return connection.execute(sql.select(now(connection))).scalar_one()
+
+
 def lock_store(connection: Connection, *, shared: bool) -> None:
-    """Until the transaction ends. On SQLite every writer is alone already."""
+    """Lock the whole store until the transaction ends. SQLite needs none: it admits one writer at a time."""
     if _on_postgres(connection):
         lock = sql.func.pg_advisory_xact_lock_shared if shared else sql.func.pg_advisory_xact_lock
         connection.execute(sql.select(lock(_ADVISORY_LOCK)))

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from itertools import groupby
-from typing import Any
 
 import pandas as pd
 import sqlalchemy as sql
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 
 from nightvar._engine import VERDICT_COLUMNS, Forecasts, History, Results, verdict_table
 from nightvar_platform.store import schema
+from nightvar_platform.store.listing import Listing, StoredRow
 from nightvar_platform.store.records import unpack_history, unpack_results
 from nightvar_platform.store.runs import Run
 from nightvar_platform.store.schema import chunks, inputs, run_chunks, run_series, tasks, verdicts
@@ -22,6 +22,11 @@ def series_positions(connection: Connection, run_id: int) -> dict[str, int]:
     return {row.name: row.position for row in connection.execute(query.order_by(run_series.c.position))}
 
 
+def positions_of_task(connection: Connection, task_id: int) -> list[int]:
+    """The series that a reduce task backtests."""
+    return list(connection.scalars(sql.select(run_series.c.position).where(run_series.c.task_id == task_id)))
+
+
 def stored_keys(connection: Connection, keys: Sequence[str]) -> set[str]:
     found: set[str] = set()
     for first in range(0, len(keys), _KEYS_PER_QUERY):
@@ -30,13 +35,34 @@ def stored_keys(connection: Connection, keys: Sequence[str]) -> set[str]:
     return found
 
 
+def missing_chunks(connection: Connection, task_id: int) -> list[StoredRow]:
+    """The task's chunks that are not stored yet, by series, span and model."""
+    stored = sql.exists().where(chunks.c.key == run_chunks.c.key)
+    order = (run_chunks.c.position, run_chunks.c.first, run_chunks.c.stop, run_chunks.c.model)
+    query = sql.select(run_chunks).where(run_chunks.c.task_id == task_id, ~stored)
+    return list(connection.execute(query.order_by(*order)))
+
+
+def stored_chunks(connection: Connection, run_id: int) -> list[StoredRow]:
+    """The run's chunks that are stored, without their records, in a fixed order."""
+    query = sql.select(run_chunks).join(chunks, chunks.c.key == run_chunks.c.key)
+    return sorted(connection.execute(query.where(run_chunks.c.run_id == run_id)))
+
+
+def chunk_record(connection: Connection, key: str) -> bytes:
+    record: bytes = connection.execute(sql.select(chunks.c.record).where(chunks.c.key == key)).scalar_one()
+    return record
+
+
+def stored_input(connection: Connection, run_id: int, position: int) -> StoredRow:
+    """A series' `name`, with the `key` and the `record` of its input."""
+    query = sql.select(run_series.c.name, inputs).join(inputs, inputs.c.key == run_series.c.input_key)
+    query = query.where(run_series.c.run_id == run_id, run_series.c.position == position)
+    return connection.execute(query).one()
+
+
 def load_history(connection: Connection, run_id: int, position: int) -> History:
-    query = sql.select(run_series.c.name, inputs.c.record).join(
-        inputs, inputs.c.key == run_series.c.input_key
-    )
-    row = connection.execute(
-        query.where(run_series.c.run_id == run_id, run_series.c.position == position)
-    ).one()
+    row = stored_input(connection, run_id, position)
     return unpack_history(row.name, row.record)
 
 
@@ -44,7 +70,8 @@ def load_forecasts(
     connection: Connection, run: Run, position: int, labels: Collection[str] = ()
 ) -> list[Forecasts]:
     """Each model's forecasts for one series, or those of the models in `labels`."""
-    history, models = load_history(connection, run.id, position), run.layout["models"]
+    history = load_history(connection, run.id, position)
+    models = run.layout["models"]
     cases = [(level, side) for level, side in run.layout["cases"]]
     query = (
         sql.select(run_chunks, chunks.c.record, tasks.c.state, tasks.c.reason)
@@ -60,14 +87,15 @@ def load_forecasts(
     found = []
     for index, rows in groupby(connection.execute(query), key=lambda row: row.model):
         results = Results.join([_results(row, len(cases)) for row in rows])
-        model, with_ms = models[index], run.study["median_shortfall"]
+        model = models[index]
+        with_ms = run.study["median_shortfall"]
         found.append(
             Forecasts(history, model["label"], model["window"], model["horizon"], cases, results, with_ms)
         )
     return found
 
 
-def _results(row: Row[Any], cases: int) -> Results:
+def _results(row: StoredRow, cases: int) -> Results:
     # A later run may have stored the chunk since, but this run's verdicts were reached without it.
     if row.state == "failed":
         return Results.absent(cases, row.stop - row.first, f"set aside: {row.reason}")
@@ -82,21 +110,31 @@ def load_verdicts(connection: Connection, run_id: int) -> pd.DataFrame:
     return verdict_table(rows)  # type: ignore[arg-type]
 
 
+def verdict_keys(connection: Connection, run_id: int) -> list[tuple[int, int]]:
+    """The position and the number of each row of `load_verdicts`."""
+    query = sql.select(verdicts.c.position, verdicts.c.number).where(verdicts.c.run_id == run_id)
+    return sorted((row.position, row.number) for row in connection.execute(query))
+
+
+def _table_of_run(connection: Connection, table: sql.Table, run_id: int) -> pd.DataFrame:
+    query = sql.select(*(column for column in table.c if not column.primary_key))
+    return Listing(connection, query.where(table.c.run_id == run_id).order_by(*table.primary_key)).frame()
+
+
+def load_latest(connection: Connection, run_id: int) -> pd.DataFrame:
+    return _table_of_run(connection, schema.latest, run_id)
+
+
+def load_last_days(connection: Connection, run_id: int) -> pd.DataFrame:
+    return _table_of_run(connection, schema.last_days, run_id)
+
+
 def load_simulation(connection: Connection, run_id: int) -> pd.DataFrame:
     """Empty for a study of data."""
     table = schema.simulations
-    columns = [each for each in table.c if not each.primary_key]
-    rows = connection.execute(
-        sql.select(*columns).where(table.c.run_id == run_id).order_by(table.c.number)
-    ).all()
-    return pd.DataFrame(rows, columns=[each.name for each in columns]).astype(
-        {each.name: each.type.python_type for each in columns}
-    )
+    types = {column.name: column.type.python_type for column in table.c if not column.primary_key}
+    return _table_of_run(connection, table, run_id).astype(types)
 
 
 def load_findings(connection: Connection, run_id: int) -> pd.DataFrame:
-    table, columns = schema.findings, ["series", "kind", "message"]
-    query = sql.select(*(table.c[name] for name in columns)).where(table.c.run_id == run_id)
-    return pd.DataFrame(
-        connection.execute(query.order_by(table.c.number)).all(), columns=columns, dtype="str"
-    )
+    return _table_of_run(connection, schema.findings, run_id).astype("str")

@@ -1,5 +1,6 @@
-"""Find, cancel, reopen and delete runs."""
+"""Add, find, cancel, reopen and delete runs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,10 +10,15 @@ from sqlalchemy import Connection
 from nightvar._engine import InputError, suggest
 from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database, lock_store, now
+from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.schema import runs, tasks
 
 Executor = Literal["local", "cluster"]
 
+ENDED = ("done", "partial")
+"""The states of a run that has verdicts."""
+
+_ON_CLUSTER = (runs.c.state == "running") & (runs.c.executor == "cluster")
 _LARGEST_ID = 2**31 - 1
 
 
@@ -50,12 +56,49 @@ class Run:
         return sorted({each["horizon"] for each in self.layout["models"]})
 
 
-def list_runs(
+def _newest_runs(
     connection: Connection, *conditions: sql.ColumnElement[bool], limit: int | None = None
 ) -> list[Run]:
-    """The newest first."""
     rows = connection.execute(sql.select(runs).where(*conditions).order_by(runs.c.id.desc()).limit(limit))
     return [Run(**row) for row in rows.mappings()]
+
+
+def list_runs(connection: Connection, name: str | None, limit: int) -> list[Run]:
+    """The runs of one study or of all, the newest first."""
+    return _newest_runs(connection, *([runs.c.name == name] if name else []), limit=limit)
+
+
+def run_headlines(connection: Connection, name: str | None) -> Listing:
+    """As `list_runs`, with only the columns that a list of runs shows."""
+    columns = "id name state created_at finished_at series chunks chunks_reused forecasts"
+    query = sql.select(*(runs.c[column] for column in columns.split()))
+    if name:
+        query = query.where(runs.c.name == name)
+    return Listing(connection, query.order_by(runs.c.id.desc()))
+
+
+def run_if_stored(connection: Connection, run_id: int) -> Run | None:
+    return next(iter(_newest_runs(connection, runs.c.id == run_id)), None)
+
+
+def previous_run(connection: Connection, run: Run) -> Run | None:
+    """The study's latest earlier run that has verdicts."""
+    earlier = (runs.c.name == run.name, runs.c.id < run.id, runs.c.state.in_(ENDED))
+    return next(iter(_newest_runs(connection, *earlier, limit=1)), None)
+
+
+def other_ended_runs(connection: Connection, run_id: int, limit: int) -> list[Run]:
+    return _newest_runs(connection, runs.c.id != run_id, runs.c.state.in_(ENDED), limit=limit)
+
+
+def runs_on_cluster(connection: Connection) -> list[int]:
+    """The ids of the runs that a cluster is working on, the oldest first."""
+    return list(connection.scalars(sql.select(runs.c.id).where(_ON_CLUSTER).order_by(runs.c.id)))
+
+
+def name_if_on_cluster(connection: Connection, run_id: int) -> str | None:
+    name: str | None = connection.scalar(sql.select(runs.c.name).where(runs.c.id == run_id, _ON_CLUSTER))
+    return name
 
 
 def find_run(connection: Connection, run_id: int | None, name: str | None = None) -> Run:
@@ -63,7 +106,7 @@ def find_run(connection: Connection, run_id: int | None, name: str | None = None
     conditions = [runs.c.name == name] if name else []
     if run_id is not None:
         conditions.append(runs.c.id == run_id if 0 < run_id <= _LARGEST_ID else sql.false())
-    if found := list_runs(connection, *conditions, limit=1):
+    if found := _newest_runs(connection, *conditions, limit=1):
         return found[0]
     names = list(connection.scalars(sql.select(runs.c.name).distinct().order_by(runs.c.name)))
     if not names:
@@ -75,6 +118,20 @@ def find_run(connection: Connection, run_id: int | None, name: str | None = None
     )
 
 
+def add_run(connection: Connection, description: Mapping[str, Any]) -> int:
+    """Insert a run and return its id. `set_totals` completes it, once its chunks are known."""
+    totals = {"data_hash": "", "chunks": 0, "chunks_reused": 0}
+    insertion = runs.insert().values(**description, **totals, created_at=now(connection))
+    return int(connection.execute(insertion.returning(runs.c.id)).scalar_one())
+
+
+def set_totals(
+    connection: Connection, run_id: int, *, data_hash: str, chunks: int, chunks_reused: int
+) -> None:
+    totals = {"data_hash": data_hash, "chunks": chunks, "chunks_reused": chunks_reused}
+    connection.execute(runs.update().where(runs.c.id == run_id).values(**totals))
+
+
 def end_run(connection: Connection, run_id: int, state: str) -> bool:
     """Returns False if the run had ended already."""
     ending = runs.update().where(runs.c.id == run_id, runs.c.state == "running")
@@ -82,7 +139,7 @@ def end_run(connection: Connection, run_id: int, state: str) -> bool:
 
 
 def reopen_run(connection: Connection, run: Run, executor: Executor) -> None:
-    """Make all that is not done, and all that was judged without it, ready to be tried again."""
+    """Make the unfinished tasks pending again, and so too the backtests that lacked their chunks."""
     connection.execute(
         runs.update().where(runs.c.id == run.id).values(state="running", executor=executor, finished_at=None)
     )

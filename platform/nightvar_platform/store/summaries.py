@@ -9,11 +9,10 @@ from typing import Any
 
 import pandas as pd
 import sqlalchemy as sql
-from sqlalchemy import ColumnElement, Connection, Row, Table, func
+from sqlalchemy import ColumnElement, Connection, Table, func
 
+from nightvar_platform.store.listing import Listing, StoredRow
 from nightvar_platform.store.schema import findings, last_days, verdicts
-
-Rows = Sequence[Row[*tuple[Any, ...]]]
 
 #: A zone's index is its severity.
 ZONES = ("green", "amber", "red")
@@ -27,19 +26,6 @@ def severity(zone: ColumnElement[Any]) -> ColumnElement[Any]:
 def flag(condition: ColumnElement[Any]) -> ColumnElement[Any]:
     """1 or 0, since PostgreSQL cannot add booleans."""
     return sql.case((condition, 1), else_=0)
-
-
-def count_rows(connection: Connection, query: sql.Select[Any]) -> int:
-    return connection.execute(sql.select(func.count()).select_from(query.subquery())).scalar_one()
-
-
-def first_rows(
-    connection: Connection, query: sql.Select[Any], most: int, offset: int = 0
-) -> tuple[Rows, int]:
-    """Some rows of an ordered query, and how many there are in all."""
-    rows = connection.execute(query.limit(most).offset(offset)).all()
-    whole = not offset and len(rows) < most
-    return rows, len(rows) if whole else count_rows(connection, query.order_by(None))
 
 
 def _in_focus(table: Table, focus: str | None) -> ColumnElement[bool]:
@@ -87,7 +73,7 @@ def league(connection: Connection, run_id: int) -> pd.DataFrame:
     return table.sort_values(order, ascending=[False, True, True, True, True], ignore_index=True)
 
 
-def standings(run_id: int, focus: str | None) -> sql.Subquery:
+def _worst_zones(run_id: int, focus: str | None) -> sql.Subquery:
     """A row for each series: its worst zone under the `focus`, under any model, and in P&L attribution."""
     v = verdicts.c
     return (
@@ -106,14 +92,32 @@ def standings(run_id: int, focus: str | None) -> sql.Subquery:
     )
 
 
-def worst_first(standing: sql.Subquery) -> sql.Select[Any]:
-    s = standing.c
-    return sql.select(s.position, s.series).order_by(
-        s.focus.desc().nulls_last(), s.reds.desc(), s.ambers.desc(), s.position
-    )
+def series_worst_first(
+    connection: Connection,
+    run_id: int,
+    focus: str | None,
+    *,
+    zone: int | None = None,
+    zone_of_others: int | None = None,
+    attribution_zone: int | None = None,
+) -> Listing:
+    """Each series' `position` and name, of all series or of those in a zone.
+
+    `zone` is the worst under the `focus`. `zone_of_others` is a worse one, which only other models reach.
+    """
+    worst = _worst_zones(run_id, focus).c
+    query = sql.select(worst.position, worst.series)
+    if zone is not None:
+        query = query.where(worst.focus == zone)
+    if zone_of_others is not None:
+        query = query.where(worst.focus < zone_of_others, worst.worst == zone_of_others)
+    if attribution_zone is not None:
+        query = query.where(worst.attribution == attribution_zone)
+    order = (worst.focus.desc().nulls_last(), worst.reds.desc(), worst.ambers.desc(), worst.position)
+    return Listing(connection, query.order_by(*order))
 
 
-def map_cells(connection: Connection, run_id: int, positions: Collection[int]) -> Rows:
+def map_cells(connection: Connection, run_id: int, positions: Collection[int]) -> Sequence[StoredRow]:
     """For each of these series and each model: the worst zone, and how many cases fail the main tests."""
     v = verdicts.c
     query = sql.select(
@@ -126,44 +130,48 @@ def map_cells(connection: Connection, run_id: int, positions: Collection[int]) -
     return connection.execute(query.group_by(v.position, v.model)).all()
 
 
-def last_date(connection: Connection, run_id: int) -> date | None:
-    """The latest day of any series. None if no series was judged."""
-    day: date | None = connection.scalar(
-        sql.select(func.max(last_days.c.date)).where(last_days.c.run_id == run_id)
-    )
+def last_date(connection: Connection, run_id: int, position: int | None = None) -> date | None:
+    """The last day of one series, or the latest of all. None if no series was backtested."""
+    query = sql.select(func.max(last_days.c.date)).where(last_days.c.run_id == run_id)
+    if position is not None:
+        query = query.where(last_days.c.position == position)
+    day: date | None = connection.scalar(query)
     return day
 
 
-def series_ends(run_id: int, before: date) -> sql.Select[Any]:
-    """The series that have nothing on a day, with their own last day."""
-    d, end = last_days.c, func.max(last_days.c.date)
+def series_ended(connection: Connection, run_id: int, before: date) -> Listing:
+    """The series that end before a day, with their last `date`."""
+    d = last_days.c
+    end = func.max(d.date)
     query = sql.select(d.series, end.label("date")).where(d.run_id == run_id).group_by(d.position, d.series)
-    return query.having(end < before).order_by(end.desc(), d.position)
+    return Listing(connection, query.having(end < before).order_by(end.desc(), d.position))
 
 
-def last_hits(run_id: int, day: date, focus: str | None, in_focus: bool) -> sql.Select[Any]:
-    """Each series' gravest hit on a day: under the `focus`, or else under the other models alone."""
-    d, ours = last_days.c, flag(_in_focus(last_days, focus))
-    gravest = func.row_number().over(
-        partition_by=d.position, order_by=[ours.desc(), d.level.desc(), d.var, d.number]
+def last_hits(
+    connection: Connection, run_id: int, day: date, focus: str | None, *, in_focus: bool
+) -> Listing:
+    """Each series' worst hit on a day: under the `focus`, or else under the other models alone."""
+    d = last_days.c
+    focused = flag(_in_focus(last_days, focus))
+    worst = func.row_number().over(
+        partition_by=d.position, order_by=[focused.desc(), d.level.desc(), d.var, d.number]
     )
-    hits = sql.select(last_days, ours.label("ours"), gravest.label("place"))
+    hits = sql.select(last_days, focused.label("focused"), worst.label("place"))
     h = hits.where(d.run_id == run_id, d.date == day, d.loss > d.var).subquery().c
     ratio = h.loss / sql.case((h.var > 0, h.var))
     query = sql.select(h.series, h.model, h.level, h.horizon, h.side, h.loss, h.var)
-    return query.where(h.place == 1, h.ours == int(in_focus)).order_by(
-        h.level.desc(), ratio.desc().nulls_last(), h.position
-    )
+    query = query.where(h.place == 1, h.focused == int(in_focus))
+    return Listing(connection, query.order_by(h.level.desc(), ratio.desc().nulls_last(), h.position))
 
 
-def last_gaps(run_id: int, day: date) -> sql.Select[Any]:
+def last_gaps(connection: Connection, run_id: int, day: date) -> Listing:
     """The series that lack a forecast or the outcome on a day."""
     d = last_days.c
     query = sql.select(d.series).where(d.run_id == run_id, d.date == day, d.loss.is_(None) | d.var.is_(None))
-    return query.group_by(d.position, d.series).order_by(d.position)
+    return Listing(connection, query.group_by(d.position, d.series).order_by(d.position))
 
 
-def failed_fits(run_id: int) -> sql.Select[Any]:
+def failed_fits(connection: Connection, run_id: int) -> Listing:
     """For each series and model, the days without a fit at the level that has the most."""
     d = last_days.c
     most = func.row_number().over(
@@ -172,9 +180,10 @@ def failed_fits(run_id: int) -> sql.Select[Any]:
     troubled = sql.select(last_days, most.label("place")).where(d.run_id == run_id, d.stale + d.failed > 0)
     t = troubled.subquery().c
     query = sql.select(t.series, t.model, t.failed, t.stale, t.reason).where(t.place == 1)
-    return query.order_by(t.failed.desc(), t.stale.desc(), t.position, t.number)
+    return Listing(connection, query.order_by(t.failed.desc(), t.stale.desc(), t.position, t.number))
 
 
-def data_findings(run_id: int) -> sql.Select[Any]:
+def data_findings(connection: Connection, run_id: int) -> Listing:
     f = findings.c
-    return sql.select(f.series, f.kind, f.message).where(f.run_id == run_id).order_by(f.number)
+    query = sql.select(f.series, f.kind, f.message).where(f.run_id == run_id)
+    return Listing(connection, query.order_by(f.number))

@@ -6,12 +6,13 @@ from datetime import date
 from typing import Any
 
 import pandas as pd
-import sqlalchemy as sql
 
 from nightvar._engine import VERDICT_COLUMNS
 from nightvar_platform.execution.status import read_status, timestamp
-from nightvar_platform.store import browsing, schema, summaries
+from nightvar_platform.store import browsing, summaries
+from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.results import load_forecasts
+from nightvar_platform.store.runs import run_headlines
 from nightvar_platform.web.visit import NotFoundError, Visit
 
 Json = dict[str, Any]
@@ -31,9 +32,9 @@ def _rows(rows: Iterable[Mapping[Any, Any]]) -> list[Json]:
     return [{name: _plain(value) for name, value in row.items()} for row in rows]
 
 
-def _page(visit: Visit, query: sql.Select[Any]) -> Json:
-    limit, offset = visit.number("limit", _USUAL_ROWS, 1, _MOST_ROWS), visit.number("offset", 0)
-    rows, total = summaries.first_rows(visit.connection, query, limit, offset)
+def _page(visit: Visit, listing: Listing) -> Json:
+    limit = visit.number("limit", _USUAL_ROWS, 1, _MOST_ROWS)
+    rows, total = listing.excerpt(limit, offset=visit.number("offset", 0))
     return {"total": total, "rows": _rows(row._asdict() for row in rows)}
 
 
@@ -42,13 +43,18 @@ def _whole(table: pd.DataFrame) -> Json:
 
 
 def runs(visit: Visit) -> Json:
-    r = schema.runs.c
-    counts = (r.series, r.chunks, r.chunks_reused, r.forecasts)
-    query = sql.select(r.id.label("run"), r.name, r.state, r.created_at.label("created"), *counts)
-    if name := visit.text("name"):
-        query = query.where(r.name == name)
-    found = _page(visit, query.order_by(r.id.desc()))
-    return found | {"rows": [row | {"created": timestamp(row["created"])} for row in found["rows"]]}
+    page = _page(visit, run_headlines(visit.connection, visit.text("name")))
+    rows = [
+        {
+            "run": row["id"],
+            "name": row["name"],
+            "state": row["state"],
+            "created": timestamp(row["created_at"]),
+        }
+        | {count: row[count] for count in ("series", "chunks", "chunks_reused", "forecasts")}
+        for row in page["rows"]
+    ]
+    return page | {"rows": rows}
 
 
 def run(visit: Visit, run_id: str) -> Json:
@@ -75,7 +81,7 @@ def changes(visit: Visit, run_id: str) -> Json:
     after = visit.ended_run(run_id)
     if (before := visit.earlier_run(after)) is None:
         return {"since": None, "total": 0, "rows": []}
-    found = _page(visit, browsing.gravest_first(browsing.changed_verdicts(before.id, after.id)))
+    found = _page(visit, browsing.changed_verdicts(visit.connection, before.id, after.id))
     for row in found["rows"]:
         del row["step"]
         row |= {name: row[name] == 1 for name in ("passed_before", "passed_after") if row[name] is not None}

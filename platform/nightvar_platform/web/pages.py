@@ -5,8 +5,6 @@ from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
-import sqlalchemy as sql
-
 from nightvar._engine import VERDICT_COLUMNS
 from nightvar_platform.execution.status import Status, read_status, timestamp
 from nightvar_platform.output.status_lines import duration, failure_line, progress_line
@@ -16,9 +14,10 @@ from nightvar_platform.report.charts import chart_of
 from nightvar_platform.report.columns import SERIES_COLUMNS, Column
 from nightvar_platform.report.overview import Overview, overview_of_run, periods_note, what_ran
 from nightvar_platform.report.page import as_script, in_league_order, league_links, templates, view_query
-from nightvar_platform.store import browsing, schema, summaries
+from nightvar_platform.store import browsing, summaries
+from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.results import load_forecasts
-from nightvar_platform.store.runs import Run, list_runs
+from nightvar_platform.store.runs import ENDED, Run, other_ended_runs, previous_run, run_headlines
 from nightvar_platform.store.summaries import ZONES
 from nightvar_platform.web import downloads
 from nightvar_platform.web.visit import LARGEST, NotFoundError, Visit
@@ -58,25 +57,22 @@ def _varied(visit: Visit) -> Callable[..., str]:
     return lambda **changed: "?" + urlencode({k: v for k, v in {**visit.arguments, **changed}.items() if v})
 
 
-def _paged(visit: Visit, query: sql.Select[Any]) -> dict[str, Any]:
+def _paged(visit: Visit, listing: Listing) -> dict[str, Any]:
     page = visit.number("page", 1, 1, LARGEST // ROWS)
-    rows, total = summaries.first_rows(visit.connection, query, ROWS, (page - 1) * ROWS)
+    rows, total = listing.excerpt(ROWS, (page - 1) * ROWS)
     return {"rows": rows, "total": total, "page": page, "size": ROWS, "varied": _varied(visit)}
 
 
 def runs(visit: Visit) -> str:
-    r = schema.runs.c
-    query = sql.select(r.id, r.name, r.state, r.series, r.forecasts, r.created_at, r.finished_at)
-    if name := visit.text("name"):
-        query = query.where(r.name == name)
-    found = _paged(visit, query.order_by(r.id.desc()))
+    name = visit.text("name")
+    found = _paged(visit, run_headlines(visit.connection, name))
     live = {row.id: read_status(visit.connection, row.id) for row in found["rows"] if row.state == "running"}
     return render("runs.html", name=name, live=live, **found)
 
 
 def _overview(visit: Visit, status: Status) -> Overview:
     """Kept, since adding up a large run takes a second or two. A resumed run ends at another time."""
-    before = browsing.previous_run(visit.connection, status.run)
+    before = previous_run(visit.connection, status.run)
     key = (visit.database.name, status.run.id, status.run.finished_at, before and before.finished_at)
     if (found := _overviews.get(key)) is None:
         if len(_overviews) >= _OVERVIEWS_KEPT:
@@ -87,7 +83,7 @@ def _overview(visit: Visit, status: Status) -> Overview:
 
 def overview(visit: Visit, run_id: str) -> str:
     status = read_status(visit.connection, visit.run(run_id).id)
-    if (run := status.run).state not in browsing.ENDED:
+    if (run := status.run).state not in ENDED:
         return render("progress.html", run=run, status=status, summary=what_ran(run))
     found = _overview(visit, status)
     judged = partial(_link, run)
@@ -98,21 +94,21 @@ def overview(visit: Visit, run_id: str) -> str:
 
 def verdicts(visit: Visit, run_id: str) -> str:
     run = visit.ended_run(run_id)
-    query = visit.verdicts(run, [column.name for column in _TABLE], "-zone")
+    listing = visit.verdicts(run, [column.name for column in _TABLE], "-zone")
     shown = [column for column in _TABLE if column.name != "horizon" or run.horizons != [1]]
     asked = {name: visit.text(name) for name in ("search", "model", "zone")}
     asked["sort"] = visit.text("sort") or "-zone"
     return render(
-        "verdicts.html", run=run, table=shown, link=partial(_link, run), **asked, **_paged(visit, query)
+        "verdicts.html", run=run, table=shown, link=partial(_link, run), **asked, **_paged(visit, listing)
     )
 
 
 def series(visit: Visit, run_id: str) -> str:
     run = visit.ended_run(run_id)
     position, model = visit.position(run), visit.model(run)
-    query = browsing.chosen_verdicts(run.id, VERDICT_COLUMNS, {"position": position})
+    listing = browsing.chosen_verdicts(visit.connection, run.id, VERDICT_COLUMNS, {"position": position})
     labels = list(run.models)
-    rows = in_league_order(visit.connection.execute(query).mappings().all(), labels)
+    rows = in_league_order(listing.records(), labels)
     if not rows:
         raise NotFoundError(
             f"Run {run.id} has no verdicts on '{visit.text('series')}': its work was set aside."
@@ -127,13 +123,13 @@ def series(visit: Visit, run_id: str) -> str:
 
 def compare(visit: Visit, run_id: str) -> str:
     run, connection = visit.ended_run(run_id), visit.connection
-    r, before = schema.runs.c, visit.earlier_run(run)
-    others = list_runs(connection, r.id != run.id, r.state.in_(browsing.ENDED), limit=ROWS)
+    before = visit.earlier_run(run)
+    others = other_ended_runs(connection, run.id, limit=ROWS)
     if before is None:
         return render("compare.html", run=run, before=None, others=others)
     old, new = (summaries.league(connection, each.id) for each in (before, run))
     leagues = [table.set_index("model").to_dict("index") for table in (old, new)]
-    changed = browsing.gravest_first(browsing.changed_verdicts(before.id, run.id), leader(new))
+    changed = browsing.changed_verdicts(connection, before.id, run.id, leader(new))
     return render(
         "compare.html",
         run=run,

@@ -1,16 +1,14 @@
 """What a view is given: one request's arguments, and a database that cannot be written."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import sqlalchemy as sql
-from sqlalchemy import URL, Connection, event
-
 from nightvar._engine import InputError, suggest
 from nightvar_platform.store import browsing
-from nightvar_platform.store.database import Database, Result
-from nightvar_platform.store.runs import Run, find_run
+from nightvar_platform.store.database import Connection, Database
+from nightvar_platform.store.listing import Listing
+from nightvar_platform.store.runs import ENDED, Run, find_run, previous_run
 
 LARGEST = 2**31 - 1
 
@@ -21,23 +19,6 @@ class NotFoundError(InputError):
 
 class NotEndedError(InputError):
     pass
-
-
-class ReadOnlyDatabase(Database):
-    def __init__(self, url: URL) -> None:
-        super().__init__(url)
-        event.listen(self._engine, "connect", self._forbid_writes)
-
-    def _forbid_writes(self, connection: Any, _: object) -> None:
-        connection.execute(
-            "PRAGMA query_only = ON" if self.is_sqlite else "SET default_transaction_read_only = on"
-        )
-        connection.commit()
-
-    def patiently(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
-        """A reader would rather hear of an outage than wait for its end."""
-        with self.read() as connection:
-            return action(connection)
 
 
 @dataclass(frozen=True)
@@ -65,7 +46,7 @@ class Visit:
             raise NotFoundError(f"There is no run {run_id}.") from None
 
     def ended_run(self, run_id: str | int) -> Run:
-        if (run := self.run(run_id)).state not in browsing.ENDED:
+        if (run := self.run(run_id)).state not in ENDED:
             raise NotEndedError(f"Run {run.id} is {run.state}, so its results are not whole.")
         return run
 
@@ -73,7 +54,7 @@ class Visit:
         """The one named by `since`, or else the study's previous."""
         if since := self.number("since", 0, least=1):
             return self.ended_run(since)
-        return browsing.previous_run(self.connection, run)
+        return previous_run(self.connection, run)
 
     def position(self, run: Run) -> int:
         name = self.text("series", required=True)
@@ -87,10 +68,10 @@ class Visit:
             raise NotFoundError(f"Run {run.id} has no model '{name}'. {suggest(name, labels)}")
         return name
 
-    def verdicts(self, run: Run, columns: list[str], default_sort: str = "") -> sql.Select[Any]:
+    def verdicts(self, run: Run, columns: list[str], default_sort: str = "") -> Listing:
         equal: dict[str, Any] = {"model": self.model(run), "zone": self.text("zone")}
         if self.text("series"):
             equal["position"] = self.position(run)
         return browsing.chosen_verdicts(
-            run.id, columns, equal, self.text("search"), self.text("sort") or default_sort
+            self.connection, run.id, columns, equal, self.text("search"), self.text("sort") or default_sort
         )

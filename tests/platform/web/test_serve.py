@@ -20,11 +20,10 @@ from nightvar.backtests._columns import VERDICT_COLUMNS
 from nightvar_platform.cli.stack import free_port, is_listening
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.store import schema
-from nightvar_platform.store.database import database_url
+from nightvar_platform.store.database import ReadOnlyDatabase, database_url
 from nightvar_platform.store.migrate import open_database
 from nightvar_platform.web.access import Access
 from nightvar_platform.web.server import ROUTES, application
-from nightvar_platform.web.visit import ReadOnlyDatabase
 from support.paths import ROOT
 from support.servers import wait_until
 from support.web import HOSTILE, chromium, drawn, fetch, two_nights, watched_page
