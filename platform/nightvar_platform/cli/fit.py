@@ -74,8 +74,8 @@ def fit(
     from nightvar._engine import LONGEST_WINDOW, MOST_PATHS
     from nightvar_platform.exploring import terminal
     from nightvar_platform.exploring.assessment import Request, assess_all
-    from nightvar_platform.exploring.document import Units
     from nightvar_platform.exploring.reading import read
+    from nightvar_platform.output.formats import Units
     from nightvar_platform.study.positions import named_numbers
 
     if draws and not 20 <= draws <= 100_000:

@@ -10,9 +10,10 @@ import pandas as pd
 from nightvar._engine import InputError, reaching_zone
 from nightvar.data import Finding
 from nightvar_platform.output.files import safe_file_name
+from nightvar_platform.output.formats import case_name
 from nightvar_platform.output.terminal import print_json, print_table, say, warn
 from nightvar_platform.report import Report, write_report
-from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS, case_name, cells
+from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS, cells
 
 _MOST_FINDINGS = 25
 _MOST_NAMES = 8

@@ -11,7 +11,7 @@ from scipy import special
 from nightvar._engine import Floats, Ints, obstacle
 from nightvar_platform.exploring.document import Chart, Trace
 
-BLUE, RED, GREY, INK, AMBER, PURPLE = "#1f5fa8", "#b3261e", "#aab3bd", "#1c2530", "#c98500", "#6b4fa0"
+BLUE, RED, GREY, INK, AMBER, PURPLE = "#1f5fa8", "#b3261e", "#aab3bd", "#1c2530", "#c98a00", "#6b4fa0"
 COLOURS = (BLUE, AMBER, PURPLE, "#1b6e3c", RED)
 DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
 

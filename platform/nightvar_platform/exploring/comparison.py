@@ -8,22 +8,10 @@ import pandas as pd
 from nightvar._engine import InputError, loss_sign
 from nightvar_platform.exploring.assessment import Assessment, Case
 from nightvar_platform.exploring.charts import COLOURS, DATES, GREY, line
-from nightvar_platform.exploring.document import (
-    Chart,
-    Column,
-    Section,
-    Table,
-    Units,
-    day,
-    fixed,
-    number,
-    p_value,
-    present,
-    tabulated,
-    whole,
-)
+from nightvar_platform.exploring.document import Chart, ColumnFormat, Section, TextTable, present, tabulated
 from nightvar_platform.exploring.fit_sections import status
 from nightvar_platform.exploring.likelihoods import likelihood_of
+from nightvar_platform.output.formats import Units, day, fixed, number, p_value, whole
 
 _MOST_PARAMETERS = 20
 IN_SAMPLE = (
@@ -42,7 +30,7 @@ def by_series(fits: Sequence[Assessment]) -> dict[str, list[Assessment]]:
 
 def comparison(fits: Sequence[Assessment], units: Units, *, drawn: bool = True) -> Section:
     dates = max((each.days.dates for each in fits), key=len)
-    items: list[Table | Chart] = []
+    items: list[TextTable | Chart] = []
     for case in dict.fromkeys(case for each in fits for case in each.cases):
         own = [each for each in fits if case in each.cases and "risk" in each.tables]
         items += [_risks(own, case, units), *(_drawn(own, case, units) if drawn else ())]
@@ -59,7 +47,7 @@ def _named(case: Case) -> str:
     return f"{100 * case[0]:g}%, {case[1]}"
 
 
-def _risks(fits: Sequence[Assessment], case: Case, units: Units) -> Table:
+def _risks(fits: Sequence[Assessment], case: Case, units: Units) -> TextTable:
     rows = []
     for each in fits:
         row = {"label": each.label}
@@ -68,12 +56,12 @@ def _risks(fits: Sequence[Assessment], case: Case, units: Units) -> Table:
                 row |= own if (own["level"], own["side"]) == case else {}  # type: ignore[arg-type]
         rows.append(row)
     columns = [
-        Column("Model", "label"),
-        *(Column(name, name.lower(), units) for name in ("VaR", "ES", "MS")),
-        Column("Hits", "hits", whole),
-        Column("Expected", "expected", lambda value: f"{value:,.1f}"),
-        Column("Kupiec", "kupiec_p_exact", p_value),
-        Column("TBF", "tbf_p_exact", p_value),
+        ColumnFormat("Model", "label"),
+        *(ColumnFormat(name, name.lower(), units) for name in ("VaR", "ES", "MS")),
+        ColumnFormat("Hits", "hits", whole),
+        ColumnFormat("Expected", "expected", lambda value: f"{value:,.1f}"),
+        ColumnFormat("Kupiec", "kupiec_p_exact", p_value),
+        ColumnFormat("TBF", "tbf_p_exact", p_value),
     ]
     table = pd.DataFrame(rows, columns=[each.key for each in columns])
     return tabulated(f"{_named(case)}: the next day, and the hits in sample", table, columns)
@@ -96,7 +84,7 @@ def _drawn(fits: Sequence[Assessment], case: Case, units: Units) -> Iterator[Cha
         yield Chart(f"VaR in sample at {_named(case)}", note, traces, DATES, units.axis(), wide=True)
 
 
-def _likelihoods(fits: Sequence[Assessment]) -> Iterator[Table]:
+def _likelihoods(fits: Sequence[Assessment]) -> Iterator[TextTable]:
     """A table for each set of observations that has several."""
     groups: dict[str | None, list[Assessment]] = {}
     for each in fits:
@@ -112,10 +100,10 @@ def _likelihoods(fits: Sequence[Assessment]) -> Iterator[Table]:
                 for each in sorted(own, key=lambda each: each.fit.aic)
             ]
             headings = ["Model", "Parameters", "Log-likelihood", "AIC", "BIC"]
-            yield Table(f"Likelihood of {observations}, by AIC", headings, rows)
+            yield TextTable(f"Likelihood of {observations}, by AIC", headings, rows)
 
 
-def _parameters(fits: Sequence[Assessment]) -> Table:
+def _parameters(fits: Sequence[Assessment]) -> TextTable:
     rows = []
     for each in fits:
         table = each.tables["parameters"].dropna(subset="estimate")
@@ -134,7 +122,7 @@ def _parameters(fits: Sequence[Assessment]) -> Table:
         if cells:
             rows.append([each.title, ", ".join(cells)])
     note = "Brackets hold standard errors, robust where there are any."
-    return Table("Parameters", ["Model", "Estimates"], rows, (0, 1), note)
+    return TextTable("Parameters", ["Model", "Estimates"], rows, (0, 1), note)
 
 
 def _bracketed(error: float) -> str:

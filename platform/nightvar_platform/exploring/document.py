@@ -1,26 +1,20 @@
-"""What a page is made of, and how its numbers are written. The terminal prints the same tables."""
+"""What a page of `describe` or `fit` is made of. The terminal prints the same tables."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-Record = Mapping[Any, Any]
-Spelling = Callable[[Any], str]
+from nightvar_platform.output.formats import NOTHING, Formatter, Marked, day, formatted, number, p_value
+
+TableRow = Mapping[Any, Any]
 Trace = dict[str, Any]
-
-NOTHING = "-"
-
-
-class Marked(str):
-    """A cell that deserves a second look."""
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -43,7 +37,7 @@ class Chart:
 @dataclass(frozen=True)
 class Section:
     title: str
-    items: Sequence[Table | Chart]
+    items: Sequence[TextTable | Chart]
     lead: str = ""
     figures: Sequence[tuple[str, str]] = ()
     """A few headline numbers, each with its name."""
@@ -58,72 +52,20 @@ class Menu:
     views: Mapping[str, Sequence[Section]] = field(default_factory=dict)
 
 
-class Column(NamedTuple):
+class ColumnFormat(NamedTuple):
     heading: str
     key: str
-    spell: Spelling = str
-
-
-def number(value: float, digits: int = 4) -> str:
-    if math.isinf(value):
-        return "infinite"
-    if not 1e-4 <= abs(value) < 1e9:
-        return f"{value:.{digits - 1}e}" if value else "0"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
-
-
-def fixed(value: float) -> str:
-    return f"{value:z,.2f}"
-
-
-def fine(value: float) -> str:
-    return f"{value:z.3f}"
-
-
-def whole(value: float) -> str:
-    return f"{value:,.0f}"
-
-
-def share(value: float) -> str:
-    return f"{value:z.1%}"
-
-
-def p_value(value: float) -> str:
-    text = "<0.001" if value < 0.001 else f"{value:.3f}"
-    return Marked(text) if value < 0.05 else text
-
-
-def day(value: Any) -> str:
-    return str(np.datetime64(value, "D"))
-
-
-def spelt(value: Any, spell: Spelling) -> str:
-    return NOTHING if pd.isna(value) else spell(value)
-
-
-@dataclass(frozen=True)
-class Units:
-    percent: bool
-
-    def __call__(self, value: float) -> str:
-        for size, name in ((1e9, "bn"), (1e6, "m")):
-            if not self.percent and size <= abs(value) < 1000 * size:
-                return number(value / size, 3) + name
-        if not self.percent or math.isinf(value):
-            return number(value, 3)
-        return f"{value:z.{1 if abs(value) >= 0.1 else 2 if abs(value) >= 0.001 else 3}%}"
-
-    def axis(self, title: str = "", **more: Any) -> dict[str, Any]:
-        formats = {"tickformat": ".2~%", "hoverformat": ".3~%"} if self.percent else {}
-        return {"title": title} | formats | more
+    formatter: Formatter = str
 
 
 def tabulated(
-    title: str, frame: pd.DataFrame, columns: Sequence[Column], note: str = "", folded: bool = False
-) -> Table:
-    rows = [[spelt(row[each.key], each.spell) for each in columns] for row in frame.to_dict("records")]
-    text = [i for i, each in enumerate(columns) if not i or each.spell in (str, day)]
-    return Table(title, [each.heading for each in columns], rows, text, note, folded)
+    title: str, frame: pd.DataFrame, columns: Sequence[ColumnFormat], note: str = "", folded: bool = False
+) -> TextTable:
+    rows = [
+        [formatted(row[each.key], each.formatter) for each in columns] for row in frame.to_dict("records")
+    ]
+    text = [i for i, each in enumerate(columns) if not i or each.formatter in (str, day)]
+    return TextTable(title, [each.heading for each in columns], rows, text, note, folded)
 
 
 _TESTS = {
@@ -155,20 +97,20 @@ _PEOPLE = (
 _TESTS |= {name: name.title().replace("_", "-") for name in _PEOPLE}
 
 
-def _test_name(row: Record) -> str:
+def _test_name(row: TableRow) -> str:
     name = _TESTS.get(row["test"], row["test"].replace("_", " ").capitalize())
     return name + ("" if pd.isna(row.get("lags")) else f" ({row['lags']})")
 
 
-def _evidence(row: Record) -> str:
+def _evidence(row: TableRow) -> str:
     if not pd.isna(row["p_value"]) or pd.isna(row.get("critical_5")):
-        return spelt(row["p_value"], p_value)
+        return formatted(row["p_value"], p_value)
     return Marked("<0.05") if row["rejected"] else ">0.05"
 
 
 def tests_table(
     title: str, frame: pd.DataFrame, note: str = "", *, brief: bool = False, folded: bool = False
-) -> Table:
+) -> TextTable:
     """A `brief` one fits 80 columns. A column that all rows share is left out."""
     labels = [key for key in ("series", "of") if key in frame and frame[key].nunique() > 1]
     further = {"critical_5": "5% limit", "estimate": "Estimate"}
@@ -178,13 +120,18 @@ def tests_table(
         evidence = _evidence(row)
         null = f"not tested: {row['reason']}" if row.get("reason") else row["null"]
         verdict = Marked("rejected") if isinstance(evidence, Marked) else "stands"
-        cells = [_test_name(row), *(row[key] for key in labels), spelt(row["statistic"], number), evidence]
-        cells += [spelt(row[key], lambda value: number(value, 3)) for key in extras]
+        cells = [
+            _test_name(row),
+            *(row[key] for key in labels),
+            formatted(row["statistic"], number),
+            evidence,
+        ]
+        cells += [formatted(row[key], lambda value: number(value, 3)) for key in extras]
         rows.append([*cells, null] if brief else [*cells, null, NOTHING if evidence == NOTHING else verdict])
     headings = ["Test (lags)" if "lags" in frame else "Test", *map(str.capitalize, labels), "Statistic", "p"]
     headings += [*(further[key] for key in extras), "Null hypothesis", *["At 5%"] * (not brief)]
     text = [*range(1 + len(labels)), *range(3 + len(labels) + len(extras), len(headings))]
-    return Table(title, headings, rows, text, note, folded)
+    return TextTable(title, headings, rows, text, note, folded)
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -198,12 +145,14 @@ def plain_value(value: Any) -> Any:
     return value.isoformat().removesuffix("T00:00:00") if isinstance(value, pd.Timestamp) else value
 
 
-def present(items: Iterable[Table | Chart]) -> list[Table | Chart]:
+def present(items: Iterable[TextTable | Chart]) -> list[TextTable | Chart]:
     """Those that have something to show."""
     return [
         each
         for each in items
         if (
-            each.rows if isinstance(each, Table) else any(pd.notna(trace["y"]).any() for trace in each.traces)
+            each.rows
+            if isinstance(each, TextTable)
+            else any(pd.notna(trace["y"]).any() for trace in each.traces)
         )
     ]

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from nightvar._engine import counted
-from nightvar_platform.exploring.document import number, records
+from nightvar_platform.exploring.document import records
+from nightvar_platform.output.formats import number
 from nightvar_platform.output.terminal import print_table, say
 
 _Row = dict[str, Any]

@@ -23,7 +23,8 @@ from nightvar_platform.exploring.charts import (
     line,
     log_axis,
 )
-from nightvar_platform.exploring.document import Chart, Trace, Units
+from nightvar_platform.exploring.document import Chart, Trace
+from nightvar_platform.output.formats import Units
 
 _UNIT = {"range": [0, 1]}
 _CONTOURS = {1.0: (0.1, 0.1, 0.9), 0.2: (0.005, 0.005, 0.02)}

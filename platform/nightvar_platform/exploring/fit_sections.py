@@ -11,20 +11,14 @@ from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.charts import correlograms
 from nightvar_platform.exploring.document import (
     Chart,
-    Column,
+    ColumnFormat,
     Section,
-    Table,
-    Units,
-    day,
-    fixed,
-    number,
-    p_value,
+    TextTable,
     present,
-    spelt,
     tabulated,
     tests_table,
-    whole,
 )
+from nightvar_platform.output.formats import Units, day, fixed, formatted, number, p_value, whole
 
 _EMPTY = pd.DataFrame()
 _LAGS = 10
@@ -101,7 +95,7 @@ def main_tests(assessment: Assessment) -> pd.DataFrame:
     return tests[main & (tests["lags"].fillna(_LAGS) == _LAGS)]
 
 
-def main_checks(assessment: Assessment, *, brief: bool = False) -> Table:
+def main_checks(assessment: Assessment, *, brief: bool = False) -> TextTable:
     tests = main_tests(assessment)
     if assessment.margins:
         note = "A rejection rules out the normal distribution. It is no fault of a model that has another."
@@ -122,18 +116,22 @@ def verdict(assessment: Assessment) -> str:
     return "No main check rejects the model at 5%." if checks else ""
 
 
-def parameters(assessment: Assessment) -> Table:
+def parameters(assessment: Assessment) -> TextTable:
     table = assessment.tables["parameters"]
     columns = [
-        Column("Estimate", "estimate", lambda value: whole(value) if value.is_integer() else number(value)),
-        Column("Std error", "std_error", number),
-        Column("Robust", "robust_std_error", number),
-        Column("z", "z", fixed),
-        Column("p", "p_value", lambda value: str(p_value(value))),
+        ColumnFormat(
+            "Estimate", "estimate", lambda value: whole(value) if value.is_integer() else number(value)
+        ),
+        ColumnFormat("Std error", "std_error", number),
+        ColumnFormat("Robust", "robust_std_error", number),
+        ColumnFormat("z", "z", fixed),
+        ColumnFormat("p", "p_value", lambda value: str(p_value(value))),
     ]
     known = [column for column in columns if table[column.key].notna().any()]
     note = "z and p test against zero, with the robust error where there is one."
-    return tabulated("Parameters", table if known else table[:0], [Column("Name", "name"), *known], note)
+    return tabulated(
+        "Parameters", table if known else table[:0], [ColumnFormat("Name", "name"), *known], note
+    )
 
 
 def _implied_name(key: str) -> str:
@@ -142,7 +140,7 @@ def _implied_name(key: str) -> str:
     return _IMPLIED.get(stem, stem.replace("_", " ").capitalize().replace("Acf", "ACF")) + bracket + rest
 
 
-def measures(assessment: Assessment) -> Table:
+def measures(assessment: Assessment) -> TextTable:
     figures = assessment.figures()
     rows = [
         [label, formatter(figures[key])]
@@ -155,7 +153,7 @@ def measures(assessment: Assessment) -> Table:
     ]
     scope = "the filter alone" if assessment.days.fits else "the extremes alone"
     note = f"The likelihood is that of {scope}." if assessment.fit.tail else ""
-    return Table(
+    return TextTable(
         "Quality of the fit, and what it implies", ["Measure", "Value"], rows, note=note, folded=True
     )
 
@@ -167,7 +165,7 @@ def risk_figures(assessment: Assessment, units: Units) -> Iterator[tuple[str, st
             interval = f" ({units(ends[0])} to {units(ends[1])})" if all(map(math.isfinite, ends)) else ""
             yield (
                 f"Next {100 * row['level']:g}% {name}, {row['side']}{interval.replace(' to ', _TO)}",
-                spelt(row[key], units),
+                formatted(row[key], units),
             )
 
 
@@ -180,35 +178,35 @@ def tail_units(assessment: Assessment, units: Units) -> Units:
     return Units(units.percent and not assessment.days.fits)
 
 
-def return_levels(assessment: Assessment, units: Units) -> Table:
+def return_levels(assessment: Assessment, units: Units) -> TextTable:
     loss_units = tail_units(assessment, units)
     table = assessment.tables.get("return_levels", _EMPTY)
     columns = [
-        Column(f"Once in so many {fit_charts.period_name(assessment)}", "period", whole),
-        Column("Loss", "loss", loss_units),
-        Column("95% from", "loss_lower", loss_units),
-        Column("to", "loss_upper", loss_units),
+        ColumnFormat(f"Once in so many {fit_charts.period_name(assessment)}", "period", whole),
+        ColumnFormat("Loss", "loss", loss_units),
+        ColumnFormat("95% from", "loss_lower", loss_units),
+        ColumnFormat("to", "loss_upper", loss_units),
     ]
     return tabulated(
         "Return levels", table, columns, "In units of the day's volatility." * bool(assessment.days.fits)
     )
 
 
-def term_structure(assessment: Assessment, units: Units) -> Table:
+def term_structure(assessment: Assessment, units: Units) -> TextTable:
     table = assessment.tables.get("term_structure", _EMPTY) if assessment.days.fits else _EMPTY
     columns = [
-        Column("Days", "horizon", whole),
-        Column("Volatility", "volatility", units),
-        Column("Root rule", "square_root", units),
-        Column("From calm", "calm", units),
-        Column("From turmoil", "turbulent", units),
+        ColumnFormat("Days", "horizon", whole),
+        ColumnFormat("Volatility", "volatility", units),
+        ColumnFormat("Root rule", "square_root", units),
+        ColumnFormat("From calm", "calm", units),
+        ColumnFormat("From turmoil", "turbulent", units),
     ]
     return tabulated(
         "Volatility of the summed return", table, [column for column in columns if column.key in table]
     )
 
 
-def further_tests(assessment: Assessment, *, brief: bool = False) -> Iterator[Table]:
+def further_tests(assessment: Assessment, *, brief: bool = False) -> Iterator[TextTable]:
     for key, title in (("tail_tests", "Tests of the tail"), ("copula_tests", "Tests of the copula")):
         yield tests_table(title, assessment.tables.get(key, _EMPTY), brief=brief)
 
@@ -221,7 +219,7 @@ def fit_sections(assessment: Assessment, units: Units) -> list[Section]:
         figures.append(("AIC", whole(assessment.fit.aic)))
     all_tests = assessment.tables.get("residual_tests", _EMPTY)
     of_tail, of_copula = further_tests(assessment)
-    checks: list[Table | Chart] = [
+    checks: list[TextTable | Chart] = [
         main_checks(assessment),
         *fit_charts.residual_charts(assessment),
         *(
@@ -235,12 +233,12 @@ def fit_sections(assessment: Assessment, units: Units) -> list[Section]:
             folded=True,
         ),
     ]
-    tail: list[Table | Chart] = [
+    tail: list[TextTable | Chart] = [
         *fit_charts.tail_charts(assessment, tail_units(assessment, units)),
         return_levels(assessment, units),
         of_tail,
     ]
-    volatility: list[Table | Chart] = [
+    volatility: list[TextTable | Chart] = [
         *fit_charts.volatility_charts(assessment, units),
         term_structure(assessment, units),
     ]

@@ -11,38 +11,35 @@ from nightvar_platform.exploring.charts import BLUE, DATES, RED, axis, diagonal,
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import (
     Chart,
-    Column,
+    ColumnFormat,
     Menu,
     Section,
-    Table,
-    Units,
-    fine,
-    fixed,
-    number,
-    p_value,
+    TextTable,
     present,
-    share,
     tabulated,
     tests_table,
-    whole,
 )
+from nightvar_platform.output.formats import Units, fine, fixed, number, p_value, share, whole
 
 _MOST_DOTS = 2500
 
 
-def dependence_table(table: pd.DataFrame, *, brief: bool = False) -> Table:
+def dependence_table(table: pd.DataFrame, *, brief: bool = False) -> TextTable:
     columns = [
-        Column("First", "first"),
-        Column("Second", "second"),
-        Column("Dates", "n", whole),
-        *(Column(key.capitalize(), key, fixed) for key in ("pearson", "kendall", "spearman")),
-        *([] if brief else [Column("Robust", "robust", fixed)]),
-        Column("Both fall", "lower", share),
-        Column("Both rise", "upper", share),
+        ColumnFormat("First", "first"),
+        ColumnFormat("Second", "second"),
+        ColumnFormat("Dates", "n", whole),
+        *(ColumnFormat(key.capitalize(), key, fixed) for key in ("pearson", "kendall", "spearman")),
+        *([] if brief else [ColumnFormat("Robust", "robust", fixed)]),
+        ColumnFormat("Both fall", "lower", share),
+        ColumnFormat("Both rise", "upper", share),
         *(
             []
             if brief
-            else [Column("Fall, rise", "lower_upper", share), Column("Rise, fall", "upper_lower", share)]
+            else [
+                ColumnFormat("Fall, rise", "lower_upper", share),
+                ColumnFormat("Rise, fall", "upper_lower", share),
+            ]
         ),
     ]
     note = (
@@ -55,10 +52,16 @@ def dependence_table(table: pd.DataFrame, *, brief: bool = False) -> Table:
 def joint_blocks(description: Description) -> Iterator[Section | Menu]:
     if not description.paired:
         return
-    columns = [Column("Cause", "cause"), Column("Effect", "series"), Column("Wald", "statistic", number)]
+    columns = [
+        ColumnFormat("Cause", "cause"),
+        ColumnFormat("Effect", "series"),
+        ColumnFormat("Wald", "statistic", number),
+    ]
     note = "The null is that two lags of the cause foretell nothing. Clustered volatility makes p too small."
     causes = description.table("granger_tests").sort_values("p_value")
-    granger = tabulated("Granger causality", causes, [*columns, Column("p", "p_value", p_value)], note, True)
+    granger = tabulated(
+        "Granger causality", causes, [*columns, ColumnFormat("p", "p_value", p_value)], note, True
+    )
     lead = "Each pair is read on the dates that the two share."
     yield Section("The series together", [dependence_table(description.table("dependence")), granger], lead)
     pairs = {
@@ -103,7 +106,7 @@ def _pair(description: Description, first: str, second: str) -> Iterator[Chart]:
     yield Chart("Exceedance correlation", note, traces, axis("Standard deviations"), axis(), wide=True)
 
 
-def _system(description: Description) -> Iterator[Table | Chart]:
+def _system(description: Description) -> Iterator[TextTable | Chart]:
     shared = together(description.reading.returns[description.system])
     vectors = description.table("cointegrating_vectors")
     gaps = shared.levels[1:] @ vectors["ols"].to_numpy()
@@ -127,12 +130,14 @@ def _system(description: Description) -> Iterator[Table | Chart]:
     note = "An estimate is Johansen's eigenvalue, or the threshold between the two speeds of adjustment."
     yield tests_table("Tests of cointegration", description.table("cointegration_tests"), note)
     columns = [
-        Column("OLS", "ols", fine),
-        Column("Dynamic OLS", "dols", fine),
-        Column("Johansen", "johansen", fine),
+        ColumnFormat("OLS", "ols", fine),
+        ColumnFormat("Dynamic OLS", "dols", fine),
+        ColumnFormat("Johansen", "johansen", fine),
     ]
     note = "They mean something only if the tests find cointegration."
-    yield tabulated("Weights in the relation", vectors, [Column("Series", "series"), *columns], note, True)
+    yield tabulated(
+        "Weights in the relation", vectors, [ColumnFormat("Series", "series"), *columns], note, True
+    )
     yield tests_table(
         "Joint normality, and checks of a vector autoregression",
         description.table("vecar_tests"),

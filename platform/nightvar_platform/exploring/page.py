@@ -1,28 +1,22 @@
-"""Write a page: one file that needs no network, and runs no script but its own."""
+"""The pages of `describe` and `fit`."""
 
-import base64
-import hashlib
-import html
-from collections.abc import Mapping, Sequence
-from importlib.resources import files
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 import nightvar
 from nightvar._engine import redact
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
 from nightvar_platform.exploring.description import Description
-from nightvar_platform.exploring.document import Chart, Marked, Menu, Section, Table, Units
+from nightvar_platform.exploring.document import Chart, Menu, Section, TextTable
 from nightvar_platform.exploring.fit_sections import fit_sections
 from nightvar_platform.exploring.joint_sections import joint_blocks
 from nightvar_platform.exploring.reading import Reading
 from nightvar_platform.exploring.series_sections import overview, series_sections
-from nightvar_platform.output.files import replacing
+from nightvar_platform.output.chart_data import PackedArrays, as_script
+from nightvar_platform.output.formats import Units
+from nightvar_platform.output.pages import PLOTTING, standalone_page, write_page
 
 _MOST_FINDINGS = 1000
 
@@ -62,68 +56,40 @@ def _margins(fits: list[Assessment], units: Units) -> Menu:
 
 
 class _Figures:
-    """The charts' data. An array that several traces share, such as the dates, is stored once."""
+    """The charts of a page. The template adds each one as it places it."""
 
     def __init__(self) -> None:
-        self.charts: list[dict[str, Any]] = []
-        self._arrays: dict[tuple[str, str], int] = {}
+        self._charts: list[dict[str, Any]] = []
+        self._arrays = PackedArrays()
 
     def add(self, chart: Chart) -> int:
-        self.charts.append(self._packed({"traces": chart.traces, "x": chart.x, "y": chart.y}))
-        return len(self.charts) - 1
+        self._charts.append(self._arrays.embed({"traces": chart.traces, "x": chart.x, "y": chart.y}))
+        return len(self._charts) - 1
 
-    def content(self) -> dict[str, Any]:
-        return {"charts": self.charts, "arrays": list(self._arrays)}
-
-    def _packed(self, value: Any) -> Any:
-        if isinstance(value, str):
-            # Plotly reads text as markup.
-            return html.escape(value, quote=False)
-        if isinstance(value, Mapping):
-            return {key: self._packed(each) for key, each in value.items()}
-        if isinstance(value, np.ndarray) and value.dtype.kind in "Mfiu":
-            dated = value.dtype.kind == "M"
-            with np.errstate(over="ignore"):
-                numbers = value.astype("datetime64[ms]").astype("<f8") if dated else value.astype("<f4")
-            key = numbers.dtype.name, base64.b64encode(numbers.tobytes()).decode()
-            return {"array": self._arrays.setdefault(key, len(self._arrays))}
-        if isinstance(value, np.ndarray):
-            return self._packed(value.tolist())
-        return [self._packed(each) for each in value] if isinstance(value, list | tuple) else value
+    def as_script(self) -> str:
+        return as_script({"charts": self._charts, "arrays": self._arrays.packed()})
 
 
 def _write(
     path: Path, kicker: str, reading: Reading, blocks: Sequence[Section | Menu], left_out: list[str]
 ) -> None:
-    loaders = [PackageLoader(f"nightvar_platform.{each}") for each in ("exploring", "report")]
-    templates = Environment(
-        loader=ChoiceLoader(loaders), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    for kind in (Chart, Marked, Menu):
-        templates.tests[kind.__name__] = lambda value, kind=kind: isinstance(value, kind)
-    scripts = [
-        (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
-        (files("nightvar_platform.exploring") / "templates" / "exploring.js").read_text(encoding="utf-8"),
-    ]
-    hashes = (base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts)
     findings = reading.dataset.findings
     rows = [[each.series, each.kind, each.message] for each in findings[:_MOST_FINDINGS]]
     note = f"And {len(findings) - len(rows):,} more, which --json lists." * (len(findings) > len(rows))
-    remarks = Table(
+    remarks = TextTable(
         f"Remarks on the data ({len(findings):,})", ["Series", "Kind", "Remark"], rows, (0, 1, 2), note, True
     )
-    page = templates.get_template("exploring.html").render(
-        title=reading.study.name,
-        kicker=kicker,
-        reading=redact(reading.dataset.summary),
-        percent=reading.in_percent,
-        left_out=left_out,
-        blocks=blocks,
-        remarks=remarks,
-        version=nightvar.__version__,
-        figures=_Figures(),
-        scripts=[Markup(each) for each in scripts],
-        allowed=Markup(" ".join(f"'sha256-{each}'" for each in hashes)),
-    )
-    with replacing(path) as partial:
-        partial.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
+    content = {
+        "title": reading.study.name,
+        "kicker": kicker,
+        "reading": redact(reading.dataset.summary),
+        "percent": reading.in_percent,
+        "left_out": left_out,
+        "blocks": blocks,
+        "remarks": remarks,
+        "version": nightvar.__version__,
+        "figures": _Figures(),
+        "Chart": Chart,
+        "Menu": Menu,
+    }
+    write_page(standalone_page("exploring/exploring.html", content, (*PLOTTING, "documents.js")), path)

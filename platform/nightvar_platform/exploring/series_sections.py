@@ -28,53 +28,50 @@ from nightvar_platform.exploring.charts import (
 from nightvar_platform.exploring.description import Description
 from nightvar_platform.exploring.document import (
     Chart,
-    Column,
-    Marked,
-    Record,
+    ColumnFormat,
     Section,
-    Table,
+    TableRow,
+    TextTable,
     Trace,
-    Units,
-    day,
-    fine,
-    fixed,
     present,
-    share,
-    spelt,
     tabulated,
     tests_table,
-    whole,
 )
+from nightvar_platform.output.formats import Marked, Units, day, fine, fixed, formatted, share, whole
 
 _SIDES = {"long": ("Losses", RED), "short": ("Gains", BLUE)}
 _ROLLING, _DECAY = 63, 0.94
 _SPAN = 5
 
 
-def overview(found: Description, *, brief: bool = False) -> Table:
+def overview(found: Description, *, brief: bool = False) -> TextTable:
     units = Units(found.reading.in_percent)
     columns = [
-        Column("Series", "series"),
-        Column("Returns", "n", whole),
-        Column("Mean", "mean", units),
-        *([] if brief else [Column("S.d.", "sd", units)]),
-        Column("Annual vol.", "annual_volatility", units),
-        Column("Skew", "skewness", fixed),
-        Column("Ex. kurt.", "excess_kurtosis", fixed),
-        Column("Worst", "min", units),
-        Column("Best", "max", units),
-        *([] if brief else [Column("Zeros", "zeros", share)]),
-        *([] if brief else [Column("From", "first", day), Column("To", "last", day)]),
+        ColumnFormat("Series", "series"),
+        ColumnFormat("Returns", "n", whole),
+        ColumnFormat("Mean", "mean", units),
+        *([] if brief else [ColumnFormat("S.d.", "sd", units)]),
+        ColumnFormat("Annual vol.", "annual_volatility", units),
+        ColumnFormat("Skew", "skewness", fixed),
+        ColumnFormat("Ex. kurt.", "excess_kurtosis", fixed),
+        ColumnFormat("Worst", "min", units),
+        ColumnFormat("Best", "max", units),
+        *([] if brief else [ColumnFormat("Zeros", "zeros", share)]),
+        *([] if brief else [ColumnFormat("From", "first", day), ColumnFormat("To", "last", day)]),
     ]
     return tabulated("", found.summary, columns)
 
 
-def facts(found: Description, name: str) -> Table:
+def facts(found: Description, name: str) -> TextTable:
     rows = [
-        [row["fact"], spelt(row["holds"], lambda holds: "yes" if holds else Marked("no")), row["evidence"]]
+        [
+            row["fact"],
+            formatted(row["holds"], lambda holds: "yes" if holds else Marked("no")),
+            row["evidence"],
+        ]
         for row in found.of(name, "stylised_facts").to_dict("records")
     ]
-    return Table("Traits that most returns share", ["Trait", "Here", "Evidence"], rows, (0, 1, 2))
+    return TextTable("Traits that most returns share", ["Trait", "Here", "Evidence"], rows, (0, 1, 2))
 
 
 def series_sections(found: Description, name: str) -> list[Section]:
@@ -88,14 +85,14 @@ def series_sections(found: Description, name: str) -> list[Section]:
         ),
         (f"Worst, {day(values.idxmin())}", units(row["min"])),
         (f"Best, {day(values.idxmax())}", units(row["max"])),
-        ("Excess kurtosis", spelt(row["excess_kurtosis"], fixed)),
+        ("Excess kurtosis", formatted(row["excess_kurtosis"], fixed)),
     ]
     lead = f"{row['n']:,} returns from {day(row['first'])} to {day(row['last'])}."
 
     def own(table: str) -> pd.DataFrame:
         return found.of(name, table)
 
-    memory: list[Table | Chart] = [
+    memory: list[TextTable | Chart] = [
         *charts.correlograms(own("correlogram"), "returns"),
         _weekdays(own("by_weekday"), units),
         tests_table("Tests of autocorrelation and clustering", own("serial_tests"), folded=True),
@@ -127,7 +124,7 @@ def series_sections(found: Description, name: str) -> list[Section]:
     return [each for each in sections if each.items]
 
 
-def _history(values: "pd.Series[float]", row: Record, units: Units) -> Iterator[Chart]:
+def _history(values: "pd.Series[float]", row: TableRow, units: Units) -> Iterator[Chart]:
     dates, root = values.index, math.sqrt(row["periods_a_year"])
     yield Chart("Returns", "", [line("", dates, values, BLUE, 0.7)], DATES, units.axis(), wide=True)
     note = "The change in the log price." if units.percent else "The running total."
@@ -141,8 +138,8 @@ def _history(values: "pd.Series[float]", row: Record, units: Units) -> Iterator[
 
 
 def _distribution(
-    values: "pd.Series[float]", row: Record, own: Callable[[str], pd.DataFrame], units: Units
-) -> Iterator[Table | Chart]:
+    values: "pd.Series[float]", row: TableRow, own: Callable[[str], pd.DataFrame], units: Units
+) -> Iterator[TextTable | Chart]:
     x, mean, sd = np.asarray(values, np.float64), row["mean"], row["sd"]
     note = "The central 99.8% of the returns."
     yield charts.histogram(
@@ -151,16 +148,16 @@ def _distribution(
     note = "Points outside the band are moves that a normal law does not explain."
     yield charts.normal_qq("Against the normal law", note, (x - mean) / sd, "Standard deviations")
     columns = [
-        *(Column(heading, key, units) for heading, key in (("Mean", "mean"), ("Median", "median"))),
+        *(ColumnFormat(heading, key, units) for heading, key in (("Mean", "mean"), ("Median", "median"))),
         *(
-            Column(heading, key, units)
+            ColumnFormat(heading, key, units)
             for heading, key in (("S location", "s_location"), ("MM location", "mm_location"))
         ),
         *(
-            Column(heading, key, units)
+            ColumnFormat(heading, key, units)
             for heading, key in (("S.d.", "sd"), ("MAD", "mad"), ("S scale", "s_scale"))
         ),
-        Column("Outliers", "outliers", whole),
+        ColumnFormat("Outliers", "outliers", whole),
     ]
     note = (
         "The MAD is scaled to match a normal standard deviation. Outliers lie over five MADs from the median."
@@ -169,9 +166,9 @@ def _distribution(
         "Classical and robust estimates", own("robust_summary").assign(mean=mean, sd=sd), columns, note
     )
     columns = [
-        Column("L-scale", "l2", units),
-        Column("L-skewness", "l_skewness", fine),
-        Column("L-kurtosis", "l_kurtosis", fine),
+        ColumnFormat("L-scale", "l2", units),
+        ColumnFormat("L-skewness", "l_skewness", fine),
+        ColumnFormat("L-kurtosis", "l_kurtosis", fine),
     ]
     note = "A normal law has an L-skewness of 0 and an L-kurtosis of 0.123."
     yield tabulated("L-moments", own("l_moments"), columns, note, True)
@@ -252,18 +249,22 @@ def _weekdays(table: pd.DataFrame, units: Units) -> Chart:
     )
 
 
-def _parts(title: str, table: pd.DataFrame, units: Units, folded: bool = False) -> Table:
+def _parts(title: str, table: pd.DataFrame, units: Units, folded: bool = False) -> TextTable:
     columns = [
-        *([Column("", "part")] if folded else [Column("From", "first", day), Column("To", "last", day)]),
-        Column("Returns", "n", whole),
-        *(Column(heading, key, units) for heading, key in (("Mean", "mean"), ("MAD", "mad"))),
-        Column("Annual vol.", "annual_volatility", units),
-        Column("Ratio", "variability", fixed),
-        Column("Skew", "skewness", fixed),
-        Column("Ex. kurt.", "excess_kurtosis", fixed),
-        Column("Worst", "min", units),
-        Column("ACF", "acf", fine),
-        Column("ACF, squares", "acf_squares", fine),
+        *(
+            [ColumnFormat("", "part")]
+            if folded
+            else [ColumnFormat("From", "first", day), ColumnFormat("To", "last", day)]
+        ),
+        ColumnFormat("Returns", "n", whole),
+        *(ColumnFormat(heading, key, units) for heading, key in (("Mean", "mean"), ("MAD", "mad"))),
+        ColumnFormat("Annual vol.", "annual_volatility", units),
+        ColumnFormat("Ratio", "variability", fixed),
+        ColumnFormat("Skew", "skewness", fixed),
+        ColumnFormat("Ex. kurt.", "excess_kurtosis", fixed),
+        ColumnFormat("Worst", "min", units),
+        ColumnFormat("ACF", "acf", fine),
+        ColumnFormat("ACF, squares", "acf_squares", fine),
     ]
     note = "The ratio is the whole sample's volatility over the part's. Autocorrelations are at lag 1."
     known = [each for each in columns if table[each.key].notna().any()]

@@ -12,18 +12,10 @@ from nightvar_platform.exploring import fit_sections
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
 from nightvar_platform.exploring.description import Description
-from nightvar_platform.exploring.document import (
-    Column,
-    Marked,
-    Table,
-    Units,
-    fixed,
-    p_value,
-    tabulated,
-    tests_table,
-)
+from nightvar_platform.exploring.document import ColumnFormat, TextTable, tabulated, tests_table
 from nightvar_platform.exploring.joint_sections import dependence_table
 from nightvar_platform.exploring.series_sections import facts, overview
+from nightvar_platform.output.formats import Marked, Units, fixed, p_value
 from nightvar_platform.output.terminal import console, plain, say
 
 _WIDTH = 80
@@ -47,7 +39,7 @@ def _paragraph(text: str) -> None:
         say(line)
 
 
-def _print(table: Table, most: int = _MOST_ROWS) -> None:
+def _print(table: TextTable, most: int = _MOST_ROWS) -> None:
     if not table.rows:
         return
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -116,7 +108,7 @@ def print_description(found: Description) -> None:
     _close(found.left_out)
 
 
-def _side_by_side(found: Description, tests: pd.DataFrame) -> Table:
+def _side_by_side(found: Description, tests: pd.DataFrame) -> TextTable:
     shown = {
         "Normal": ("jarque_bera", "returns", "p_value"),
         "No ACF": ("ljung_box", "returns", "p_value"),
@@ -129,12 +121,14 @@ def _side_by_side(found: Description, tests: pd.DataFrame) -> Table:
         table[heading] = tests[(tests["test"] == test) & (tests["of"] == of)].set_index("series")[key]
     losses = found.table("hill").query("side == 'long' and survival <= 0.05")
     table["Tail xi"] = losses.groupby("series")["xi"].last()
-    columns = [Column(str(name), str(name), p_value if i < 4 else fixed) for i, name in enumerate(table)]
+    columns = [
+        ColumnFormat(str(name), str(name), p_value if i < 4 else fixed) for i, name in enumerate(table)
+    ]
     note = (
         "The p-values of Jarque-Bera, Ljung-Box (10), ARCH-LM (10), and Dickey-Fuller on the levels. "
         "Then GPH on absolute returns, and Hill on the worst 5%."
     )
-    return tabulated("Tests", table.reset_index(), [Column("Series", "series"), *columns], note)
+    return tabulated("Tests", table.reset_index(), [ColumnFormat("Series", "series"), *columns], note)
 
 
 def print_comparison(fits: Sequence[Assessment], left_out: Sequence[str], units: Units) -> None:
@@ -144,7 +138,7 @@ def print_comparison(fits: Sequence[Assessment], left_out: Sequence[str], units:
         section = comparison(own, units, drawn=False)
         say()
         _paragraph(f"{section.title}: {section.lead}")
-        for table in (each for each in section.items if isinstance(each, Table)):
+        for table in (each for each in section.items if isinstance(each, TextTable)):
             _print(table, len(table.rows))
         for line in section.alerts:
             say()

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from nightvar._engine import counted, first_few
-from nightvar_platform.report.columns import amount, case_name
+from nightvar_platform.output.formats import amount, case_name
 from nightvar_platform.store import summaries
 from nightvar_platform.store.database import Connection
 from nightvar_platform.store.listing import Listing, StoredRow
@@ -100,7 +100,9 @@ def recommendation(league: pd.DataFrame) -> Card:
 
 def _against(best: Mapping[Any, Any], second: Mapping[Any, Any]) -> str:
     if second["pass_rate"] < best["pass_rate"]:
-        return f" ({best['pass_rate']:.0%}), against {second['pass_rate']:.0%} for the next, {second['model']}."
+        return (
+            f" ({best['pass_rate']:.0%}), against {second['pass_rate']:.0%} for the next, {second['model']}."
+        )
     if second["pass_rate"] == best["pass_rate"] and best["mean_rank"] < second["mean_rank"]:
         return f", as does {second['model']}, and its VaR is the more accurate."
     if best["red"] < second["red"]:

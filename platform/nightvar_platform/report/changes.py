@@ -1,8 +1,8 @@
 """What differs between two runs, in plain words."""
 
 from nightvar._engine import counted, first_few
+from nightvar_platform.output.formats import case_name
 from nightvar_platform.report.briefing import MOST_NAMES, Card, Line, Mention, leader, naming
-from nightvar_platform.report.columns import case_name
 from nightvar_platform.store import browsing, summaries
 from nightvar_platform.store.database import Connection
 from nightvar_platform.store.listing import StoredRow

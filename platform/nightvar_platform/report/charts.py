@@ -1,8 +1,6 @@
-"""The data behind one series' charts, packed small enough to mail. charts.js draws them."""
+"""The data behind one series' charts. charts.js draws them."""
 
-import base64
 import re
-import zlib
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -13,11 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar._engine import VALUES, YEAR, Floats, Forecasts, ForecastSeries, traffic_light
-from nightvar_platform.report.columns import SERIES_COLUMNS, amount, case_name, percent
+from nightvar._engine import VALUES, YEAR, Forecasts, ForecastSeries, traffic_light
+from nightvar_platform.output.chart_data import PackedArrays
+from nightvar_platform.output.formats import amount, case_name, percent
+from nightvar_platform.report.columns import SERIES_COLUMNS
 from nightvar_platform.report.glossary import TESTS, facts, p_value, reasons
 
-Chart = dict[str, Any]
+ChartData = dict[str, Any]
 
 # A float32 keeps 11 of its 23 bits, which is right to 1 in 4,000. Hits are found before the rounding.
 _DROPPED_BITS = 12
@@ -29,39 +29,13 @@ _MOST_MEMBERS = 50
 _NO_PARAMETER = re.compile(r"(loglik|filtered_\d+)(\[.*)?")
 
 
-class _Arrays:
-    """Each distinct array is sent once, as the deflated byte planes of its zigzag-coded differences."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[bytes, int] = {}
-
-    def whole(self, values: NDArray[Any]) -> int:
-        return self._numbers.setdefault(values.astype("<i4").tobytes(), len(self._numbers))
-
-    def real(self, values: Floats) -> int:
-        with np.errstate(over="ignore"):
-            bits = values.astype("<f4").view("<i4")
-        return self.whole((bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS)
-
-    def days(self, dates: NDArray[Any]) -> int:
-        return self.whole(dates.astype("datetime64[D]"))
-
-    def packed(self) -> list[str]:
-        found = []
-        for raw in self._numbers:
-            steps = np.diff(np.frombuffer(raw, "<i4"), prepend=np.int32(0))
-            planes = ((steps << 1) ^ (steps >> 31)).view(np.uint8).reshape(-1, 4).T.tobytes()
-            found.append(base64.b64encode(zlib.compress(planes, 4)).decode())
-        return found
-
-
 def chart_of(
     verdicts: Sequence[Mapping[Any, Any]],
     forecast_series: Sequence[ForecastSeries],
     models: Sequence[Forecasts],
-) -> Chart:
+) -> ChartData:
     """`verdicts` are those of one series. The models that have `forecast_series` can be drawn."""
-    arrays = _Arrays()
+    arrays = PackedArrays(_DROPPED_BITS)
     drawn = {(each.model, case_name(each.level, each.horizon, each.side)): each for each in forecast_series}
     fitted = {(each.model, each.horizon): each for each in models}
     cases = []
@@ -89,7 +63,7 @@ def chart_of(
     }
 
 
-def _lines(forecasts: ForecastSeries, arrays: _Arrays) -> Chart:
+def _lines(forecasts: ForecastSeries, arrays: PackedArrays) -> ChartData:
     light, pit = traffic_light(forecasts), forecasts.pit[np.isfinite(forecasts.pit)]
     lines = {
         "level": percent(forecasts.level),
@@ -130,7 +104,7 @@ def _origins(forecasts: Forecasts) -> tuple[NDArray[Any], NDArray[Any]]:
     return days, np.unique(np.linspace(0, days.size - 1, _PATH_POINTS).round().astype(np.int64))
 
 
-def _fit(forecasts: Forecasts, arrays: _Arrays) -> Chart:
+def _fit(forecasts: Forecasts, arrays: PackedArrays) -> ChartData:
     results, (days, some) = forecasts.results, _origins(forecasts)
     parameters = [
         (name, values)
@@ -148,7 +122,7 @@ def _fit(forecasts: Forecasts, arrays: _Arrays) -> Chart:
     }
 
 
-def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: _Arrays) -> Chart:
+def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: PackedArrays) -> ChartData:
     """A portfolio's VaR and ES by member, the largest part of the latest VaR first."""
     members, results = forecasts.history.members, forecasts.results
     if not members:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from nightvar_platform.output.formats import p_value, percent
+
 
 @dataclass(frozen=True)
 class Column:
@@ -21,7 +23,7 @@ class Column:
         if self.form == "level":
             return percent(value)
         if self.form == "p":
-            return "<0.001" if value < 0.001 else f"{value:.3f}"
+            return p_value(value)
         return ("yes" if value else "no") if self.form == "yes" else format(value, self.form)
 
 
@@ -91,18 +93,3 @@ SIMULATION_COLUMNS = (
 def cells(table: pd.DataFrame, columns: Sequence[Column]) -> list[list[str]]:
     rows = table[[column.name for column in columns]].astype(object).itertuples(index=False)
     return [[column.cell(value) for column, value in zip(columns, row, strict=True)] for row in rows]
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.10g}%"
-
-
-def case_name(level: float, horizon: int, side: str) -> str:
-    return f"{percent(level)} {side}" + (f", {horizon} days" if horizon > 1 else "")
-
-
-def amount(value: float) -> str:
-    """A return or a sum of money, in the units of the data."""
-    if pd.isna(value):
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}"

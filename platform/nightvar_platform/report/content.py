@@ -22,7 +22,7 @@ from nightvar._engine import (
 from nightvar.backtests import league_table
 from nightvar_platform.execution.status import Status, timestamp
 from nightvar_platform.execution.versions import library_versions, numerical_version
-from nightvar_platform.report.columns import percent
+from nightvar_platform.output.formats import percent
 from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.last_days import last_day

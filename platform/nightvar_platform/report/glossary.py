@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nightvar._engine import BACKTESTS, counted
-from nightvar_platform.report.columns import amount
+from nightvar_platform.output.formats import amount
 
 
 @dataclass(frozen=True)

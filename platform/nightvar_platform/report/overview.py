@@ -8,10 +8,10 @@ import pandas as pd
 
 from nightvar._engine import counted
 from nightvar_platform.execution.status import Failure, Status, timestamp
+from nightvar_platform.output.formats import percent
 from nightvar_platform.report import briefing
 from nightvar_platform.report.briefing import Card
 from nightvar_platform.report.changes import FIRST_RUN, changes
-from nightvar_platform.report.columns import percent
 from nightvar_platform.store import summaries
 from nightvar_platform.store.database import Connection
 from nightvar_platform.store.listing import Excerpt

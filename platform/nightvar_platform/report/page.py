@@ -1,19 +1,14 @@
 """Write report.html and verdicts.csv."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-import pandas as pd
-from jinja2 import ChoiceLoader, Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
-from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
-from nightvar._engine import cache_root, counted
-from nightvar_platform.output.files import replacing
+from nightvar_platform.output.chart_data import as_script
+from nightvar_platform.output.pages import PLOTTING, standalone_page, write_page
 from nightvar_platform.output.writers import write_table
 from nightvar_platform.report import columns, simulation
 from nightvar_platform.report.charts import chart_of
@@ -24,32 +19,14 @@ from nightvar_platform.store.summaries import ZONES
 
 Link = Callable[..., str | None]
 
-PLOTLY = files("plotly") / "package_data" / "plotly.min.js"
+TEMPLATE_NAMES = {"columns": columns, "simulation": simulation, "tests": TESTS}
+"""What report/parts.html needs from any page that imports it."""
+CHART_SCRIPTS = (*PLOTTING, "charts.js")
 
 # With 5 MB of Plotly and at most 2 MB of tables, the file stays under 15 MB.
 _CHART_BYTES = 7_000_000
 _MOST_SERIES = 100
 _MOST_REPLICATIONS = 6
-
-
-@cache
-def templates(*packages: str) -> Environment:
-    """The report's templates, and those of `packages`."""
-    loaders = [PackageLoader(name) for name in (*packages, "nightvar_platform.report")]
-    found = Environment(
-        loader=ChoiceLoader(loaders),
-        bytecode_cache=FileSystemBytecodeCache(str(folder)) if (folder := cache_root()) else None,
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    found.globals.update(columns=columns, simulation=simulation, tests=TESTS, counted=counted, known=pd.notna)
-    return found
-
-
-def as_script(content: object) -> Markup:
-    return htmlsafe_json_dumps(content, separators=(",", ":"), allow_nan=False)
 
 
 def view_query(series: str, **view: Any) -> str:
@@ -103,18 +80,14 @@ def render_report(report: Report) -> str:
     def link(series: str, **view: Any) -> str | None:
         return f"#{view_query(series, **view)}" if series in charts else None
 
-    return (
-        templates()
-        .get_template("report.html")
-        .render(
-            overview=report.overview,
-            charts=charts,
-            link=link,
-            league_links=league_links(report.overview, link),
-            significance=report.significance,
-            plotly=Markup(PLOTLY.read_text(encoding="utf-8")),
-        )
-    )
+    content = {
+        "overview": report.overview,
+        "charts": charts,
+        "link": link,
+        "league_links": league_links(report.overview, link),
+        "significance": report.significance,
+    }
+    return standalone_page("report/report.html", TEMPLATE_NAMES | content, CHART_SCRIPTS if charts else ())
 
 
 def write_report(report: Report, folder: Path) -> dict[str, Path]:
@@ -123,7 +96,5 @@ def write_report(report: Report, folder: Path) -> dict[str, Path]:
     if len(report.simulation):
         written["simulation"] = folder.resolve() / "simulation.csv"
         write_table([report.simulation], written["simulation"])
-    page = render_report(report)
-    with replacing(written["report"]) as partial:
-        partial.write_text(page, encoding="utf-8")
+    write_page(render_report(report), written["report"])
     return written

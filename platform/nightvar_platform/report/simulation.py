@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from nightvar._engine import first_few
+from nightvar_platform.output.formats import percent
 from nightvar_platform.report.briefing import Card, Line
-from nightvar_platform.report.columns import percent
 
 _MOST_SCENARIOS = 6
 

@@ -9,6 +9,7 @@ from nightvar._engine import InputError
 from nightvar_platform.execution.status import read_status
 from nightvar_platform.output.exports import tables_of
 from nightvar_platform.output.files import safe_file_name
+from nightvar_platform.output.pages import write_page
 from nightvar_platform.output.writers import write_table
 from nightvar_platform.report.content import report_of_run
 from nightvar_platform.report.page import render_report
@@ -44,7 +45,7 @@ def download(visit: Visit, run_id: str, what: str, ending: str) -> Download:
         path = Path(folder, name)
         if name == "report.html":
             report = report_of_run(visit.database, read_status(visit.connection, run.id))
-            path.write_text(render_report(report), encoding="utf-8")
+            write_page(render_report(report), path)
         elif name == "workbook.xlsx":
             write_workbook(visit.database, run, path)
         else:

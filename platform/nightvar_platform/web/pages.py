@@ -1,19 +1,27 @@
 """The pages. Each reads the rows that it shows, and a series' page the chunks of one model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
 from nightvar._engine import VERDICT_COLUMNS
 from nightvar_platform.execution.status import Status, read_status, timestamp
+from nightvar_platform.output.chart_data import as_script
+from nightvar_platform.output.pages import served_page
 from nightvar_platform.output.status_lines import duration, failure_line, progress_line
 from nightvar_platform.report.briefing import leader
 from nightvar_platform.report.changes import changes
 from nightvar_platform.report.charts import chart_of
 from nightvar_platform.report.columns import SERIES_COLUMNS, Column
 from nightvar_platform.report.overview import Overview, overview_of_run, periods_note, what_ran
-from nightvar_platform.report.page import as_script, in_league_order, league_links, templates, view_query
+from nightvar_platform.report.page import (
+    CHART_SCRIPTS,
+    TEMPLATE_NAMES,
+    in_league_order,
+    league_links,
+    view_query,
+)
 from nightvar_platform.store import browsing, summaries
 from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.results import load_forecasts
@@ -38,10 +46,15 @@ _TABLE = (
 _overviews: dict[tuple[Any, ...], Overview] = {}
 
 
-def render(template: str, **content: Any) -> str:
-    page = templates("nightvar_platform.web").get_template(template)
-    words = {"duration": duration, "progress_line": progress_line, "failure_line": failure_line}
-    return page.render({"run": None, "when": _when, "tab": template.removesuffix(".html")} | words | content)
+def render(template: str, scripts: Sequence[str] = (), **content: Any) -> str:
+    formatters = {
+        "duration": duration,
+        "progress_line": progress_line,
+        "failure_line": failure_line,
+        "when": _when,
+    }
+    layout = {"run": None, "tab": template.removesuffix(".html")}
+    return served_page(f"web/{template}", TEMPLATE_NAMES | formatters | layout | content, scripts)
 
 
 def _when(seconds: float) -> str:
@@ -67,7 +80,7 @@ def runs(visit: Visit) -> str:
     name = visit.text("name")
     found = _paged(visit, run_headlines(visit.connection, name))
     live = {row.id: read_status(visit.connection, row.id) for row in found["rows"] if row.state == "running"}
-    return render("runs.html", name=name, live=live, **found)
+    return render("runs.html", ["live.js"], name=name, live=live, **found)
 
 
 def _overview(visit: Visit, status: Status) -> Overview:
@@ -84,7 +97,7 @@ def _overview(visit: Visit, status: Status) -> Overview:
 def overview(visit: Visit, run_id: str) -> str:
     status = read_status(visit.connection, visit.run(run_id).id)
     if (run := status.run).state not in ENDED:
-        return render("progress.html", run=run, status=status, summary=what_ran(run))
+        return render("progress.html", ["live.js"], run=run, status=status, summary=what_ran(run))
     found = _overview(visit, status)
     judged = partial(_link, run)
     return render(
@@ -118,7 +131,9 @@ def series(visit: Visit, run_id: str) -> str:
     models = load_forecasts(visit.connection, run, position, [model])
     chart = chart_of(rows, [forecasts for each in models for forecasts in each.forecast_series()], models)
     name, periods = visit.text("series"), periods_note(set(run.horizons))
-    return render("series.html", run=run, name=name, charts={name: as_script(chart)}, periods=periods)
+    return render(
+        "series.html", CHART_SCRIPTS, run=run, name=name, charts={name: as_script(chart)}, periods=periods
+    )
 
 
 def compare(visit: Visit, run_id: str) -> str:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
-from importlib.resources import files
 from typing import Any
 from urllib.parse import quote
 
@@ -20,7 +19,7 @@ from tornado.web import Application, RequestHandler
 from nightvar._engine import InputError
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.logs import log
-from nightvar_platform.report.page import PLOTLY
+from nightvar_platform.output.pages import STATIC_FILES, static_text
 from nightvar_platform.store.database import Database
 from nightvar_platform.web import api, pages
 from nightvar_platform.web.access import Access
@@ -48,14 +47,6 @@ ROUTES: dict[str, tuple[View, Sequence[str]]] = {
     rf"/api/v1{_RUN}/files/([a-z]+)\.([a-z]+)": (download, ("series", "model")),
 }
 
-_STATIC = {
-    "plotly.js": PLOTLY,
-    **{
-        name: files("nightvar_platform.report") / "templates" / name
-        for name in ("report.css", "backtest.css", "charts.js")
-    },
-    **{name: files("nightvar_platform.web") / "templates" / name for name in ("serve.css", "live.js")},
-}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
     "img-src data: blob:; connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
@@ -145,7 +136,7 @@ class _Page(_Guarded):
 
 @cache
 def _static(name: str) -> bytes:
-    return _STATIC[name].read_bytes()
+    return static_text(name).encode()
 
 
 class _Static(_Guarded):
@@ -184,7 +175,7 @@ def application(database: Database, access: Access) -> Application:
         for path, (view, takes) in ROUTES.items()
     ]
     routes += [
-        (f"/static/({'|'.join(map(re.escape, _STATIC))})", _Static),
+        (f"/static/({'|'.join(map(re.escape, STATIC_FILES))})", _Static),
         ("/healthcheck", _Health),
         (".*", _Guarded),
     ]

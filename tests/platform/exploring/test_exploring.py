@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 import nightvar
 from nightvar import diagnostics
@@ -47,7 +47,7 @@ def page():
 
 
 def drawn(page, title):
-    return page.locator(f'.plot[aria-label="{title}"]:visible').evaluate("plot => plot.data")
+    return page.locator(f'.plot[aria-label="{title}"][data-ready]:visible').evaluate("plot => plot.data")
 
 
 def test_the_description_holds_the_numbers_of_the_library(here, awkward, page):
@@ -66,11 +66,12 @@ def test_the_description_holds_the_numbers_of_the_library(here, awkward, page):
     (line,) = drawn(page, "Summed returns")
     assert line["y"] == pytest.approx(list(returns[HOSTILE].cumsum()), rel=1e-6)
     assert line["x"] == [day.timestamp() * 1000 for day in returns.index]
+    expect(page.locator(".plot:not([data-ready]):visible")).to_have_count(0, timeout=60_000)
     assert page.locator('.plot[aria-label="Ranks"] .ytitle').text_content() == HOSTILE
     assert page.locator(".plot:visible").count() == page.locator(".plot:visible .plot-container").count() > 15
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     policy = page.locator("meta[http-equiv]").get_attribute("content")
-    assert re.match(r"default-src 'none'; script-src( 'sha256-\S+'){2};", policy)
+    assert re.match(r"default-src 'none'; script-src( 'sha256-\S+'){3};", policy)
 
 
 def test_the_fit_of_a_portfolio(here, awkward, page):

@@ -1,54 +1,25 @@
 "use strict";
-// Draws what charts.py packed. A report keeps its view after the # of its address, and `serve` after the ?.
+// Draws one series' backtests, from the data of report/charts.py.
+// A report keeps its view after the # of its address, and `serve` after the ?.
 const byId = (name) => document.getElementById(name);
 const section = byId("charts");
 const served = "served" in document.body.dataset;
 const sources = new Map([...section.querySelectorAll("script[data-series]")].map(
   (script) => [decodeURIComponent(script.dataset.series), script]));
 const ZONES = ["green", "amber", "red"];
-const [INK, GREY, BLUE, PURPLE, AMBER, RED] = ["#1c2530", "#aab3bd", "#1f5fa8", "#6b4fa0", "#c98a00", "#b3261e"];
 const LINES = [[BLUE, "solid"], [AMBER, "dash"], [PURPLE, "dot"], ["#12827a", "dashdot"], [INK, "longdash"]];
-const DROPPED_BITS = 12;
-const MILLISECONDS_A_DAY = 86400000;
 const TIME = { type: "date", hoverformat: "%Y-%m-%d" };
 let latestView = 0;
-
-async function unpack(text) {
-  const packed = new Blob([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))]);
-  const stream = packed.stream().pipeThrough(new DecompressionStream("deflate"));
-  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const count = planes.length / 4;
-  let value = 0;
-  return Int32Array.from({ length: count }, (_, i) => {
-    const step = planes[i] | planes[count + i] << 8 | planes[2 * count + i] << 16 | planes[3 * count + i] << 24;
-    return (value += (step >>> 1) ^ -(step & 1));
-  });
-}
-
-async function arraysOf(chart) {
-  const arrays = await Promise.all(chart.arrays.map(unpack));
-  return {
-    whole: (number) => Array.from(arrays[number]),
-    real: (number) => Array.from(new Float32Array(arrays[number].map((bits) => bits << DROPPED_BITS).buffer)),
-    days: (number) => Array.from(arrays[number], (day) => day * MILLISECONDS_A_DAY),
-  };
-}
 
 // Names from the data go into text nodes, or through this: Plotly would read them as markup.
 const plain = (name) => name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function plot(element, traces, xaxis, yaxis = {}, layout = {}) {
-  const grid = { gridcolor: "#eef1f4", zeroline: false, automargin: true };
-  return Plotly.newPlot(element, traces.map((trace) => ({ mode: "lines", ...trace })), {
-    margin: { l: 40, r: 10, t: 10, b: 25 },
-    font: { family: "system-ui, sans-serif", color: INK, size: 11 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    // On a phone a swipe must scroll the page.
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    xaxis: { ...grid, ...xaxis },
-    yaxis: { ...grid, hoverformat: ",.3~r", exponentformat: "none", separatethousands: true, ...yaxis },
-    ...layout,
-  }, { responsive: true, displayModeBar: false, showTips: false });
+  const numbers = { hoverformat: ",.3~r", exponentformat: "none", separatethousands: true };
+  return drawPlot(
+    element, traces.map((trace) => ({ mode: "lines", ...trace })),
+    { zeroline: false, ...xaxis }, { zeroline: false, ...numbers, ...yaxis },
+    { margin: { l: 40, r: 10, t: 10, b: 25 }, ...layout });
 }
 
 function fillRows(table, rows) {
@@ -61,30 +32,30 @@ function fillRows(table, rows) {
   });
 }
 
-function drawReturns(shown, read) {
-  const x = read.days(shown.days);
-  const bound = (number) => read.real(number).map((value) => shown.sign * value);
+function drawReturns(shown, arrays) {
+  const x = arrays[shown.days];
+  const bound = (number) => arrays[number].map((value) => shown.sign * value);
   const hits = (name, days, values, symbol) => ({
     name: `${name} (${days.length})`, x: days.map((day) => x[day]), y: days.map((day) => values[day]),
     mode: "markers", marker: { color: RED, symbol, size: 7, line: { color: RED, width: 1.4 } },
   });
-  const realized = read.real(shown.realized);
+  const realized = arrays[shown.realized];
   const es = bound(shown.es);
   const traces = [
     { name: "Return or P&amp;L", x, y: realized, line: { color: GREY, width: 0.7 } },
     { name: `${shown.level} VaR`, x, y: bound(shown.var), line: { color: BLUE, width: 1.3 } },
     { name: "ES", x, y: es, line: { color: PURPLE, width: 1, dash: "dot" }, visible: es.some(Number.isFinite) },
-    hits("Hits", read.whole(shown.hits), realized, "x-thin"),
+    hits("Hits", arrays[shown.hits], realized, "x-thin"),
   ];
   if ("actual" in shown) {
-    traces.push(hits("Hits of actual P&amp;L", read.whole(shown.actualHits), read.real(shown.actual), "circle-open"));
+    traces.push(hits("Hits of actual P&amp;L", arrays[shown.actualHits], arrays[shown.actual], "circle-open"));
   }
   return plot("chart", traces, { ...TIME, range: [x[0], x.at(-1) + (x.at(-1) - x[0]) / 150] });
 }
 
-function drawLight(shown, read) {
-  const x = read.days(shown.days);
-  const [counts, zones] = [read.whole(shown.exceptions), read.whole(shown.zones)];
+function drawLight(shown, arrays) {
+  const x = arrays[shown.days];
+  const [counts, zones] = [arrays[shown.exceptions], arrays[shown.zones]];
   const fills = ["#cfe8d8", "#f7d77e", "#e8968f"].map((fillcolor, zone) => ({
     x, y: counts.map((count, day) => (zones[day] === zone ? count : 0)),
     fillpattern: { shape: ["", "/", "x"][zone], bgcolor: fillcolor, fgcolor: "#fff", size: 7, solidity: 0.2 },
@@ -117,37 +88,37 @@ function drawTransform(counts) {
   ], { range: [0, 1], tickformat: ".0%" }, { hoverformat: "," }, { bargap: 0.08 });
 }
 
-function drawRegimes(fit, read) {
+function drawRegimes(fit, arrays) {
   return plot("regimes", fit.regimes.map((number, k) => ({
-    name: `Regime ${k + 1}`, x: read.days(fit.regimeDays), y: read.real(number), stackgroup: "all", line: { width: 0 },
+    name: `Regime ${k + 1}`, x: arrays[fit.regimeDays], y: arrays[number], stackgroup: "all", line: { width: 0 },
     fillpattern: { shape: ["", "/", ".", "x", "-"][k % 5], bgcolor: ["#d5e3f3", "#8f7bb8", "#f0c75e", "#6dbab3", GREY][k % 5], fgcolor: INK, size: 6, solidity: 0.15 },
     fillcolor: "#d5e3f3",
   })), TIME, { range: [0, 1], tickformat: ".0%", hoverformat: ".1%" });
 }
 
-function drawPaths(fit, read) {
-  // All are placed before any is drawn, so that each knows its width.
+function drawPaths(fit, arrays) {
+  // All are placed before any is drawn, so that verdict knows its width.
   const places = fit.parameters.map(([name]) => {
     const figure = byId("paths").appendChild(document.createElement("figure"));
     figure.appendChild(document.createElement("figcaption")).textContent = name;
     return figure.appendChild(Object.assign(document.createElement("div"), { className: "plot" }));
   });
   return fit.parameters.map(([, number], i) => {
-    const y = read.real(number);
+    const y = arrays[number];
     const constant = y.every((value) => value === y[0]);
-    return plot(places[i], [{ x: read.days(fit.days), y, line: { color: BLUE, width: 1.2 } }],
+    return plot(places[i], [{ x: arrays[fit.days], y, line: { color: BLUE, width: 1.2 } }],
       { ...TIME, nticks: 4 }, constant ? { tickvals: [y[0]], ticktext: [y[0].toPrecision(3)] } : { nticks: 4, exponentformat: "power" });
   });
 }
 
-function drawMembers(shown, fit, read) {
+function drawMembers(shown, fit, arrays) {
   fillRows("members", shown.members);
   return plot("parts", shown.parts.map(([name, number], i) => ({
-    name: plain(name), x: read.days(fit.days), y: read.real(number), line: { color: LINES[i][0], dash: LINES[i][1], width: 1.3 },
+    name: plain(name), x: arrays[fit.days], y: arrays[number], line: { color: LINES[i][0], dash: LINES[i][1], width: 1.3 },
   })), TIME, {}, { showlegend: true });
 }
 
-function draw(shown, fit, read) {
+function draw(shown, fit, arrays) {
   for (const old of byId("paths").querySelectorAll(".plot")) Plotly.purge(old);
   byId("paths").replaceChildren();
   byId("paths-note").textContent = fit?.moreParameters ? `${fit.moreParameters} more are in nightvar export parameters.` : "";
@@ -156,13 +127,13 @@ function draw(shown, fit, read) {
     : shown.moreMembers ? `${shown.moreMembers} more members are in nightvar export contributions.` : "";
   const parts = [
     ["pit-figure", shown.pit, () => drawTransform(shown.pit)],
-    ["regimes-figure", fit?.regimes.length, () => drawRegimes(fit, read)],
-    ["members-part", shown.members?.length, () => drawMembers(shown, fit, read)],
-    ["paths-part", fit?.parameters.length, () => drawPaths(fit, read)],
+    ["regimes-figure", fit?.regimes.length, () => drawRegimes(fit, arrays)],
+    ["members-part", shown.members?.length, () => drawMembers(shown, fit, arrays)],
+    ["paths-part", fit?.parameters.length, () => drawPaths(fit, arrays)],
   ];
   for (const [name, present] of parts) byId(name).hidden = !present;
   const extras = parts.filter(([, present]) => present).flatMap(([, , action]) => action());
-  return Promise.all([drawReturns(shown, read), drawLight(shown, read), ...extras]);
+  return Promise.all([drawReturns(shown, arrays), drawLight(shown, arrays), ...extras]);
 }
 
 function showTests(shown) {
@@ -179,39 +150,39 @@ function showTests(shown) {
 }
 
 function setMenu(name, choices, chosen) {
-  byId(name).replaceChildren(...[...new Set(choices)].map((each) => new Option(each, each, false, each === chosen)));
+  byId(name).replaceChildren(...[...new Set(choices)].map((text) => new Option(text, text, false, text === chosen)));
 }
 
-// Whatever the address leaves open is settled by the worst light.
+// Where the address names no model or case, the one in the worst zone is shown.
 async function show(view) {
   const thisView = ++latestView;
   delete section.dataset.ready;
   const chart = JSON.parse((sources.get(view.get("series")) ?? sources.values().next().value).textContent);
   const narrowed = (cases, test) => (cases.some(test) ? cases.filter(test) : cases);
-  let cases = narrowed(chart.cases, (each) => each.model === view.get("model"));
-  cases = narrowed(narrowed(cases, (each) => "days" in each), (each) => each.name === view.get("case"));
-  const shown = cases.reduce((worst, each) => (ZONES.indexOf(each.zone) > ZONES.indexOf(worst.zone) ? each : worst));
-  const read = await arraysOf(chart);
+  let cases = narrowed(chart.cases, (verdict) => verdict.model === view.get("model"));
+  cases = narrowed(narrowed(cases, (verdict) => "days" in verdict), (verdict) => verdict.name === view.get("case"));
+  const shown = cases.reduce((worst, verdict) => (ZONES.indexOf(verdict.zone) > ZONES.indexOf(worst.zone) ? verdict : worst));
+  const arrays = await Promise.all(chart.arrays.map(unpack));
   if (thisView !== latestView) return;
 
   setMenu("series", sources.keys(), chart.name);
-  setMenu("model", chart.cases.map((each) => each.model), shown.model);
-  setMenu("case", chart.cases.filter((each) => each.model === shown.model).map((each) => each.name), shown.name);
+  setMenu("model", chart.cases.map((verdict) => verdict.model), shown.model);
+  setMenu("case", chart.cases.filter((verdict) => verdict.model === shown.model).map((verdict) => verdict.name), shown.name);
   byId("charts-title").textContent = `${chart.name}: ${shown.model} at ${shown.name}`;
   Object.assign(byId("zone"), { className: shown.zone ?? "", textContent: shown.zone ? `The light is ${shown.zone}.` : "" });
   byId("facts").textContent = shown.facts ?? "This file has no room for this model's charts. nightvar serve shows them.";
-  const rivals = chart.cases.filter((each) => each.name === shown.name);
-  fillRows("verdicts", rivals.map((each) => each.cells)).forEach((row, i) => {
-    const link = Object.assign(document.createElement("a"), { textContent: rivals[i].model });
-    link.href = address({ series: chart.name, model: rivals[i].model, case: shown.name });
-    row.cells[0].replaceChildren(link, rivals[i].recommended && rivals.length > 1 ? " ★ recommended" : "");
-    row.cells[1].className = rivals[i].zone ?? "";
-    row.classList.toggle("shown", rivals[i] === shown);
+  const sameCase = chart.cases.filter((verdict) => verdict.name === shown.name);
+  fillRows("verdicts", sameCase.map((verdict) => verdict.cells)).forEach((row, i) => {
+    const link = Object.assign(document.createElement("a"), { textContent: sameCase[i].model });
+    link.href = address({ series: chart.name, model: sameCase[i].model, case: shown.name });
+    row.cells[0].replaceChildren(link, sameCase[i].recommended && sameCase.length > 1 ? " ★ recommended" : "");
+    row.cells[1].className = sameCase[i].zone ?? "";
+    row.classList.toggle("shown", sameCase[i] === shown);
   });
   byId("drawn").hidden = byId("tests-part").hidden = !("days" in shown);
   if ("days" in shown) {
     showTests(shown);
-    await draw(shown, chart.fits.find((each) => each.model === shown.model), read);
+    await draw(shown, chart.fits.find((fit) => fit.model === shown.model), arrays);
   }
   if (thisView === latestView) section.dataset.ready = "";
 }
