@@ -4,4 +4,6 @@ MODELS = ("historical", "riskmetrics", "garch+normal", "garch+t", "gjr+t", "garc
 LEVELS = (0.99, 0.975, 0.95)
 SIDES = ("long",)
 WINDOW = 1000
+REFIT_EVERY = 1
+HORIZON = 1
 PATHS = 10_000

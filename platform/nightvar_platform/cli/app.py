@@ -1,9 +1,10 @@
 """All the commands, in the order that the help lists them."""
 
-from collections.abc import Callable
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 import nightvar
 from nightvar_platform.cli import (
@@ -20,6 +21,8 @@ from nightvar_platform.cli import (
     studies,
     validate,
 )
+from nightvar_platform.output.argument_names import ArgumentNames, naming_arguments
+from nightvar_platform.study.keys import SETTINGS, is_study_file
 
 app = typer.Typer(
     help="Backtest Value-at-Risk and Expected Shortfall models. To begin: nightvar demo",
@@ -43,6 +46,27 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+class _Command(TyperCommand):
+    """Its errors and findings name its flags, or the keys of the study file that it was given."""
+
+    def invoke(self, ctx: Any) -> Any:
+        with naming_arguments(self._argument_names(ctx.params)):
+            return super().invoke(ctx)
+
+    def _argument_names(self, values: Mapping[str, Any]) -> ArgumentNames:
+        flags = {}
+        for option in self.params:
+            if isinstance(option, TyperOption) and not option.hidden:
+                flag = option.opts[0]
+                # Both `levels` and `level` are given by --level.
+                flags[str(option.name)] = flags[flag.removeprefix("--").replace("-", "_")] = flag
+        first_source = next(iter(values.get("source", ())), values.get("generator", ""))
+        if not is_study_file(first_source):
+            return ArgumentNames(flags)
+        # A flag overrides the file, so where one was given it is the thing to change.
+        return ArgumentNames(flags, [key for key in SETTINGS if values.get(key) in (None, (), [])])
 
 
 _GROUPS: dict[str, list[Callable[..., None]]] = {
@@ -78,4 +102,4 @@ _GROUPS: dict[str, list[Callable[..., None]]] = {
 }
 for group, commands in _GROUPS.items():
     for command in commands:
-        app.command(rich_help_panel=group)(command)
+        app.command(cls=_Command, rich_help_panel=group)(command)

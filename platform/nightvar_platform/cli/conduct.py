@@ -18,6 +18,7 @@ from nightvar_platform.execution.status import Status, read_status
 from nightvar_platform.execution.tasks import study_of
 from nightvar_platform.execution.warm_up import warm_up
 from nightvar_platform.logs import log, log_to_stderr
+from nightvar_platform.output.argument_names import reworded, reworded_findings
 from nightvar_platform.output.status_lines import duration, failure_line
 from nightvar_platform.output.terminal import print_json, say, warn
 from nightvar_platform.report import report_of_run
@@ -63,6 +64,7 @@ def start_run(
     out = Path(study.out) if study.out else None
     conduct = Conduct(study.jobs, study.broker, detach, out, as_json, log_json, study.fail_on)
     plan = plan_study(study, read_inputs(study))
+    plan = replace(plan, reading=reworded(plan.reading), findings=reworded_findings(plan.findings))
     warn(f"{'Generated' if study.simulate else 'Read'} {plan.reading}.")
     outcome.print_findings(plan.findings)
     database = open_database(study.db, create=True)

@@ -1,14 +1,14 @@
 """The command that explores data, and what it shares with `fit` and `init`."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from nightvar._engine import BacktestSettings, InputError
-from nightvar_platform.cli.options import Json, given, with_settings_flags
+from nightvar._engine import InputError
+from nightvar_platform.cli.options import Json, with_settings
 from nightvar_platform.output.terminal import print_json, warn
+from nightvar_platform.study.keys import keys_in
 
 if TYPE_CHECKING:
     from nightvar_platform.exploring.reading import Reading
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 Source = Annotated[
     list[str], typer.Argument(help="A study.toml, or data: files, a folder or a database URL.")
 ]
-Start = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Use no return before this day.")]
-End = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Use no return after this day.")]
 Page = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="FILE.html", help="Write a page with every chart and test."),
@@ -26,7 +24,7 @@ Detail = Annotated[int, typer.Option(min=1, metavar="N", help="How many series t
 
 _MOST_FINDINGS = 25
 
-with_reading_flags = with_settings_flags(without=[each.name for each in fields(BacktestSettings)])
+READING_KEYS = ("start", "end", *keys_in("read"))
 
 
 def check_page(output: Path | None) -> None:
@@ -43,11 +41,9 @@ def tell_reading(reading: "Reading") -> None:
         warn(f"  And {len(findings) - _MOST_FINDINGS:,} more, which --json lists.")
 
 
-@with_reading_flags
+@with_settings(READING_KEYS)
 def describe(
     source: Source,
-    start: Start = None,
-    end: End = None,
     detail: Detail = 20,
     periods_a_year: Annotated[
         float | None, typer.Option(metavar="N", help="For annual figures. Default: by the dates, as 252.")
@@ -70,9 +66,7 @@ def describe(
 
     if periods_a_year is not None and not 0 < periods_a_year < 1e9:
         raise InputError(f"--periods-a-year must be a positive number such as 252, not {periods_a_year:g}.")
-    found = Description(
-        read(source, given({"start": start, "end": end} | settings), output), detail, periods_a_year
-    )
+    found = Description(read(source, settings, output), detail, periods_a_year)
     tell_reading(found.reading)
     if output:
         from nightvar_platform.exploring.page import write_description

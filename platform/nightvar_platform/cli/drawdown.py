@@ -6,28 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import nightvar
-from nightvar._engine import InputError, counted, defaults
-from nightvar_platform.cli.describe import End, Source, Start, tell_reading, with_reading_flags
-from nightvar_platform.cli.options import Json, given
+from nightvar._engine import InputError, counted
+from nightvar_platform.cli.describe import READING_KEYS, Source, tell_reading
+from nightvar_platform.cli.options import Json, given, with_settings
 from nightvar_platform.output.terminal import print_json, say, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@with_reading_flags
+@with_settings(["levels", "sides", *READING_KEYS])
 def drawdown(
     source: Source,
-    levels: Annotated[
-        list[float] | None,
-        typer.Option(
-            "--level", help=f"Repeatable. Default: the study's, or {', '.join(map(str, defaults.LEVELS))}."
-        ),
-    ] = None,
-    sides: Annotated[
-        list[str] | None,
-        typer.Option("--side", help="long, or short for drawups. Repeatable. Default: the study's, or long."),
-    ] = None,
     definitions: Annotated[
         list[str] | None,
         typer.Option("--definition", help="run (of losses) or peak_to_trough. Repeatable. Default: both."),
@@ -35,8 +25,6 @@ def drawdown(
     period: Annotated[
         str, typer.Option(help="For MDaR and CMDaR: month, quarter, year or a number of days.")
     ] = "month",
-    start: Start = None,
-    end: End = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Write the measures: .csv, .parquet or .xlsx."),
@@ -49,14 +37,20 @@ def drawdown(
 ) -> None:
     """Measure drawdown risk: DaR, CDaR, MDaR and CMDaR.
 
+    The short side measures drawups.
+
     Example: nightvar drawdown prices.csv --series USD --period quarter
     """
     from nightvar_platform.exploring.document import records
     from nightvar_platform.exploring.drawdowns import print_drawdowns, summaries
     from nightvar_platform.exploring.reading import read
 
-    reading = read(source, given({"start": start, "end": end} | settings), None, held=True)
-    study, returns = reading.study, reading.held_returns()
+    # These go to the drawdown functions, which check them, and not into the study.
+    levels = settings.pop("levels", None)
+    sides = settings.pop("sides", None)
+    reading = read(source, settings, None, held=True)
+    study = reading.study
+    returns = reading.held_returns()
     _check_files([*source, *study.source], [path for path in (output, episodes_file) if path])
     choice = given({"definitions": definitions, "sides": sides or study.sides})
     length = int(period) if period.isdecimal() and len(period) < 10 else period

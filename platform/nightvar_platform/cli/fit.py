@@ -7,16 +7,15 @@ import typer
 
 from nightvar._engine import InputError
 from nightvar_platform.cli.describe import (
+    READING_KEYS,
     Detail,
-    End,
     Page,
     Source,
-    Start,
     check_page,
     tell_reading,
-    with_reading_flags,
 )
-from nightvar_platform.cli.options import Json, given
+from nightvar_platform.cli.options import Json, with_settings
+from nightvar_platform.output.argument_names import reworded
 from nightvar_platform.output.terminal import print_json, warn
 
 if TYPE_CHECKING:
@@ -25,36 +24,19 @@ if TYPE_CHECKING:
 _LEVEL = 0.99
 
 
-@with_reading_flags
+@with_settings(
+    ["models", "levels", "sides", "weights", "measures", *READING_KEYS],
+    {"levels": f"the study's, or {_LEVEL}"},
+)
 def fit(
     source: Source,
-    models: Annotated[
-        list[str] | None,
-        typer.Option("--model", "-m", metavar="M", help="Repeatable. Default: the study's, as in run."),
-    ] = None,
-    levels: Annotated[
-        list[float] | None, typer.Option("--level", help="Repeatable. Default: the study's, or 0.99.")
-    ] = None,
-    sides: Annotated[
-        list[str] | None,
-        typer.Option("--side", help="long or short. Repeatable. Default: the study's, or long."),
-    ] = None,
     window: Annotated[
         int | None, typer.Option(metavar="N", help="Fit the latest N returns. Default: all.")
-    ] = None,
-    weights: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A=0.6,B=0.4", help="Fit this portfolio, in place of the series."),
-    ] = None,
-    measures: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The columns that har reads. Default: the source's.")
     ] = None,
     draws: Annotated[
         int | None,
         typer.Option(metavar="N", help="Refits for the tests of a tail or a copula. 0 skips them."),
     ] = None,
-    start: Start = None,
-    end: End = None,
     detail: Detail = 20,
     output: Page = None,
     as_json: Json = False,
@@ -76,22 +58,21 @@ def fit(
     from nightvar_platform.exploring.assessment import Request, assess_all
     from nightvar_platform.exploring.reading import read
     from nightvar_platform.output.formats import Units
-    from nightvar_platform.study.positions import named_numbers
 
     if draws and not 20 <= draws <= 100_000:
         raise InputError(f"--draws must be 0, or from 20 to 100,000, not {draws}.")
     if window is not None and not 1 <= window <= LONGEST_WINDOW:
         raise InputError(f"--window must be from 1 to {LONGEST_WINDOW:,}, not {window}.")
-    flags: dict[str, Any] = {"models": models, "levels": levels, "sides": sides, "start": start, "end": end}
-    flags |= {"measures": measures, "weights": weights and named_numbers(weights, "--weights")}
-    # Nothing rolls here. With these, no model is refused for the way that a study would roll it.
-    flags |= {"window": LONGEST_WINDOW, "paths": MOST_PATHS, "horizon": 1}
-    flags |= {"square_root": False, "median_shortfall": False}
-    reading = read(source, given(flags | settings), output, held=True, levels=[_LEVEL])
-    design, kept = reading.study.design(), as_json or output is not None
+    # A fit does not roll, so these settings keep a model from being refused for how a study would roll it.
+    settings |= {"window": LONGEST_WINDOW, "paths": MOST_PATHS, "horizon": 1}
+    settings |= {"square_root": False, "median_shortfall": False}
+    reading = read(source, settings, output, held=True, levels=[_LEVEL])
+    design = reading.study.design()
+    kept = as_json or output is not None
     labelled = dict(_with_window(spec, window) for spec in design.specs)
     request = Request(labelled, design.cases, draws, detail, reading.study.backtest, kept)
     fits, left_out = assess_all(reading, request)
+    left_out = list(map(reworded, left_out))
     tell_reading(reading)
     if output:
         from nightvar_platform.exploring import page

@@ -7,16 +7,15 @@ from typing import Annotated, Any
 import typer
 
 from nightvar._engine import InputError
-from nightvar_platform.cli.describe import End, Start, tell_reading, with_reading_flags
-from nightvar_platform.cli.options import Json, given
+from nightvar_platform.cli.describe import READING_KEYS, tell_reading
+from nightvar_platform.cli.options import Json, with_settings
 from nightvar_platform.output.terminal import print_json, say
+from nightvar_platform.study.keys import is_study_file
 
 
-@with_reading_flags
+@with_settings(READING_KEYS)
 def init(
     source: Annotated[list[str], typer.Argument(help="Data: files, a folder or a database URL.")],
-    start: Start = None,
-    end: End = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE.toml", help="The file to write.")
     ] = Path("study.toml"),
@@ -32,8 +31,8 @@ def init(
 
     nightvar init desk.xlsx --kind pnl --sheet Daily --output desk.toml
     """
-    for each in (each for each in source if each.lower().endswith(".toml")):
-        raise InputError(f"{each} is a study already. Give init the data.")
+    if study_file := next(filter(is_study_file, source), None):
+        raise InputError(f"{study_file} is a study already. Give init the data.")
     if output.suffix.lower() != ".toml" or output.is_dir():
         raise InputError(f"--output names the file to write, such as study.toml, and not '{output}'.")
     if output.exists() and not force:
@@ -42,7 +41,7 @@ def init(
     from nightvar_platform.exploring.study_file import study_text
     from nightvar_platform.output.files import replacing
 
-    reading = read(source, given({"start": start, "end": end} | settings), output)
+    reading = read(source, settings, output)
     text = study_text(reading, output.parent)
     with replacing(output) as partial:
         partial.write_text(text, encoding="utf-8")

@@ -1,31 +1,50 @@
-"""Options that several commands share."""
+"""Options that several commands share, and the flags of a study's settings."""
 
+import functools
 import inspect
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import Field, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
-from nightvar._engine import BacktestSettings, ReadOptions
+from nightvar._engine import InputError
+from nightvar_platform.study.keys import SETTINGS, Setting
 
-Command = TypeVar("Command", bound=Callable[..., None])
+Command = Callable[..., None]
 
-Db = Annotated[
-    str | None,
-    typer.Option(
-        envvar="NIGHTVAR_DB", metavar="URL", help="A SQLite file or PostgreSQL URL. Default: in .nightvar/."
-    ),
-]
-Broker = Annotated[
-    str | None, typer.Option(envvar="NIGHTVAR_BROKER", metavar="URL", help="The cluster's Redis.")
-]
-Jobs = Annotated[int | None, typer.Option(min=1, max=1024, help="Processes. Default: one for each core.")]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Where report.html and verdicts.csv go. Default: nightvar-out/STUDY."),
-]
+# Settings of the group "run" stand among the command's other options.
+_PANELS = {"read": "Reading the data", "backtest": "Verdicts", "run": None}
+
+
+def _flag_type(setting: Setting) -> Any:
+    return setting.flag_type or setting.type
+
+
+def _option(setting: Setting) -> Any:
+    description = setting.explanation
+    if get_origin(_flag_type(setting)) is list and "repeatable" not in description.lower():
+        description += " Repeatable."
+    # Commands that have no study take these too, so the flag itself must check the limits.
+    limits = setting.limits if setting.group == "run" else {}
+    return typer.Option(
+        *(setting.flags or ["--" + setting.name.replace("_", "-")]),
+        help=description,
+        metavar=setting.metavar,
+        envvar=setting.envvar,
+        min=limits.get("ge"),
+        max=limits.get("le"),
+        rich_help_panel=_PANELS.get(setting.group, "The study"),
+    )
+
+
+Db = Annotated[str | None, _option(SETTINGS["db"])]
+BrokerUrl = Annotated[str | None, _option(SETTINGS["broker"])]
+Jobs = Annotated[int | None, _option(SETTINGS["jobs"])]
+Out = Annotated[Path | None, _option(SETTINGS["out"])]
+FailOn = Annotated[Literal["amber", "red"] | None, _option(SETTINGS["fail_on"])]
+
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object on standard output, and nothing else.")
 ]
@@ -35,47 +54,70 @@ LogJson = Annotated[
 Detach = Annotated[
     bool, typer.Option("--detach", help="Hand the run to the cluster, and do not wait for it.")
 ]
-FailOn = Annotated[
-    Literal["amber", "red"] | None, typer.Option(help="Exit with 4 if any verdict reaches this zone.")
-]
 RunId = Annotated[
     int | None, typer.Argument(metavar="[RUN]", help="A number from `nightvar runs`. Default: the latest.")
 ]
 Name = Annotated[str | None, typer.Option(metavar="STUDY", help="Look only at the runs of this study.")]
 
-_PANELS: dict[type, str] = {ReadOptions: "Reading the data", BacktestSettings: "Verdicts"}
 
+def with_settings(
+    keys: Sequence[str], default_texts: Mapping[str, str] | None = None
+) -> Callable[[Command], Command]:
+    """Give a command a flag for each key. Its `**settings` gets those that were given, as study.toml has them.
 
-def study_option(description: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel="The study")
-
-
-def with_settings_flags(*, without: Collection[str] = ()) -> Callable[[Command], Command]:
-    """Replace a command's `**settings` by a flag for each field of ReadOptions and BacktestSettings."""
+    `default_texts` is for the help, where this command has another default than `run`.
+    """
+    settings = [
+        replace(SETTINGS[key], default_text=default_texts[key])
+        if default_texts and key in default_texts
+        else SETTINGS[key]
+        for key in keys
+    ]
 
     def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_flags(**arguments: Any) -> None:
+            flags = given({key: arguments.pop(key) for key in keys})
+            command(**arguments, **{key: _as_key(SETTINGS[key], value) for key, value in flags.items()})
+
         signature = inspect.signature(command)
-        parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-        for settings, panel in _PANELS.items():
-            parameters += [
-                _flag(setting, panel) for setting in fields(settings) if setting.name not in without
-            ]
-        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {each.name: each.annotation for each in parameters}
-        return command
+        *parameters, _ = signature.parameters.values()
+        parameters += map(_parameter, settings)
+        with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return with_flags
 
     return decorate
 
 
-def _flag(setting: "Field[Any]", panel: str) -> inspect.Parameter:
-    simple = next(
-        (kind for kind in (bool, int, float) if kind in (setting.type, *get_args(setting.type))), str
+def _parameter(setting: Setting) -> inspect.Parameter:
+    """Its default is None, so that a flag that is not given leaves the study file's key alone."""
+    annotation = Annotated[_flag_type(setting) | None, _option(setting)]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        setting.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
-    kind: Any = list[str] if isinstance(setting.default, tuple) else simple
-    description = setting.metadata["help"] + (f" Default: {setting.default}." if setting.default else "")
-    option = typer.Option("--" + setting.name.replace("_", "-"), help=description, rich_help_panel=panel)
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(setting.name, keyword, default=None, annotation=Annotated[kind | None, option])
+
+
+def _as_key(setting: Setting, value: Any) -> Any:
+    if dict[str, float] in (setting.type, *get_args(setting.type)):
+        from nightvar_platform.study.positions import named_numbers
+
+        return named_numbers(value, f"--{setting.name}")
+    if setting.name == "outliers":
+        return list(map(_scenario, value))
+    return str(value) if isinstance(value, Path) else value
+
+
+def _scenario(text: str) -> dict[str, float]:
+    from nightvar_platform.study.positions import named_numbers
+
+    share, _, size = text.lower().partition("x")
+    try:
+        return named_numbers([f"share={share},size={size}"], "--outliers")
+    except InputError:
+        raise InputError(
+            f"--outliers takes a share of days and a size, such as 1%x5, not '{text}'."
+        ) from None
 
 
 def given(flags: Mapping[str, Any]) -> dict[str, Any]:

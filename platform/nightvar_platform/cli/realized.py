@@ -1,20 +1,19 @@
 """The command that turns intraday prices into daily realized measures."""
 
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from nightvar._engine import NOT_FOR_INTRADAY, BacktestSettings, InputError, ReadOptions
-from nightvar_platform.cli.options import given, with_settings_flags
+from nightvar._engine import NOT_FOR_INTRADAY, InputError, ReadOptions
+from nightvar_platform.cli.options import with_settings
+from nightvar_platform.output.argument_names import reworded
 from nightvar_platform.output.terminal import warn
+from nightvar_platform.study.keys import keys_in
 
-_NOT_FOR_INTRADAY = (*NOT_FOR_INTRADAY, *(each.name for each in fields(BacktestSettings)))
 
-
-@with_settings_flags(without=_NOT_FOR_INTRADAY)
+@with_settings(keys_in("read", without=NOT_FOR_INTRADAY))
 def realized(
     source: Annotated[list[str], typer.Argument(help="Intraday prices: files, a folder or a database URL.")],
     output: Annotated[
@@ -51,8 +50,8 @@ def realized(
     if output and output.resolve() in (Path(each).resolve() for each in source):
         raise InputError(f"{output} is the source. Give -o another file.")
     sampling = Sampling.of(interval, grids, hours, price, staggered, overnight)
-    table, summary = daily_table(source, sampling, ReadOptions(**given(settings)))
-    warn(f"Read {summary}.")
+    table, summary = daily_table(source, sampling, ReadOptions(**settings))
+    warn(f"Read {reworded(summary)}.")
     table = table.reset_index()
     if output is None or output.suffix.lower() != ".parquet":
         table = table.rename(columns=spreadsheet_safe)

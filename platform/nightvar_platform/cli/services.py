@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from nightvar._engine import InputError
-from nightvar_platform.cli.options import Broker, Db, Jobs, LogJson
+from nightvar_platform.cli.options import BrokerUrl, Db, Jobs, LogJson
 from nightvar_platform.output.terminal import say
 from nightvar_platform.web.access import is_loopback
 
@@ -35,7 +35,7 @@ def _become(service: str, broker: str | None, **settings: object) -> NoReturn:
 def worker(
     jobs: Jobs = None,
     db: Db = None,
-    broker: Broker = None,
+    broker: BrokerUrl = None,
     log_json: LogJson = False,
     alive_file: AliveFile = None,
 ) -> None:
@@ -46,7 +46,7 @@ def worker(
 def reducer(
     jobs: Annotated[int, typer.Option(min=1, max=1024, help="Processes that compute verdicts.")] = 1,
     db: Db = None,
-    broker: Broker = None,
+    broker: BrokerUrl = None,
     log_json: LogJson = False,
     alive_file: AliveFile = None,
 ) -> None:
@@ -61,7 +61,7 @@ def flower(
         str | None,
         typer.Option(envvar="NIGHTVAR_FLOWER_LOGIN", metavar="USER:PASSWORD", help="Ask for this login."),
     ] = None,
-    broker: Broker = None,
+    broker: BrokerUrl = None,
     log_json: LogJson = False,
     db: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:

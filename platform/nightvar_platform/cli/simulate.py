@@ -4,39 +4,21 @@ from typing import Annotated, Any
 
 import typer
 
-from nightvar._engine import InputError
-from nightvar_platform.cli.options import Broker, Db, Detach, Jobs, Json, LogJson, Out, given, study_option
+from nightvar_platform.cli.options import Detach, Json, LogJson, with_settings
+from nightvar_platform.study.keys import keys_in
+
+_TABLE_KEYS = keys_in("simulate", without=["generator", "burn_in"])
+_STUDY_KEYS = ("models", "window", "refit_every", "levels", "sides", "seed", "name")
+_DEFAULT_TEXTS = {"models": "the generator", "refit_every": "fit once", "name": "simulation, or the file's"}
 
 
+@with_settings([*_TABLE_KEYS, *_STUDY_KEYS, *keys_in("run", without=["fail_on"])], _DEFAULT_TEXTS)
 def simulate(
     generator: Annotated[str, typer.Argument(help="A study.toml, or the model that generates the data.")],
-    parameters: Annotated[
-        list[str] | None,
-        study_option("The generator's, as fit names them.", "--parameters", "-p", metavar="A=1,B=2"),
-    ] = None,
-    models: Annotated[
-        list[str] | None, study_option("To compare. Repeatable. Default: the generator.", "--model", "-m")
-    ] = None,
-    replications: Annotated[int | None, study_option("Series in each scenario. Default: 200.")] = None,
-    window: Annotated[int | None, study_option("Returns in each fit. Default: 1000.")] = None,
-    test_days: Annotated[int | None, study_option("Forecasts on each series. Default: 500.")] = None,
-    refit_every: Annotated[int | None, study_option("Days between fits. Default: fit once.")] = None,
-    outliers: Annotated[
-        list[str] | None,
-        study_option("A scenario: 1%x5 moves 1% of days by 5 volatilities. Repeatable.", metavar="1%x5"),
-    ] = None,
-    members: Annotated[int | None, study_option("Of a generated portfolio. Default: 2.")] = None,
-    levels: Annotated[list[float] | None, study_option("Repeatable.", "--level")] = None,
-    sides: Annotated[list[str] | None, study_option("long or short. Repeatable.", "--side")] = None,
-    seed: Annotated[int | None, study_option("All results depend on it alone. Default: 0.")] = None,
-    name: Annotated[str | None, study_option("The study's name.", metavar="STUDY")] = None,
-    jobs: Jobs = None,
-    db: Db = None,
-    broker: Broker = None,
     detach: Detach = False,
-    out: Out = None,
     as_json: Json = False,
     log_json: LogJson = False,
+    **settings: Any,
 ) -> None:
     """Compare models on series from a known one: bias, RMSE, regimes found, and VaR hit rates.
 
@@ -45,40 +27,8 @@ def simulate(
     """
     from nightvar_platform.cli.conduct import start_run
     from nightvar_platform.study.loading import load_simulated_study
-    from nightvar_platform.study.positions import named_numbers
 
-    own: dict[str, Any] = {
-        "parameters": named_numbers(parameters, "--parameters") if parameters else None,
-        "replications": replications,
-        "test_days": test_days,
-        "outliers": [_scenario(each) for each in outliers or ()],
-        "members": members,
-    }
-    flags: dict[str, Any] = {"models": models, "window": window, "refit_every": refit_every, "levels": levels}
-    flags |= {
-        "sides": sides,
-        "seed": seed,
-        "name": name,
-        "jobs": jobs,
-        "db": db,
-        "broker": broker,
-        "out": out and str(out),
-    }
+    table = {key: settings.pop(key) for key in _TABLE_KEYS if key in settings}
     start_run(
-        load_simulated_study(generator, given(own), given(flags)),
-        detach=detach,
-        as_json=as_json,
-        log_json=log_json,
+        load_simulated_study(generator, table, settings), detach=detach, as_json=as_json, log_json=log_json
     )
-
-
-def _scenario(text: str) -> dict[str, float]:
-    from nightvar_platform.study.positions import named_numbers
-
-    share, _, size = text.lower().partition("x")
-    try:
-        return named_numbers([f"share={share},size={size}"], "--outliers")
-    except InputError:
-        raise InputError(
-            f"--outliers takes a share of days and a size, such as 1%x5, not '{text}'."
-        ) from None

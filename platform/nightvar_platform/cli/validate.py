@@ -1,13 +1,15 @@
 """The command that judges another system's forecasts."""
 
-from dataclasses import fields
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
 from nightvar._engine import BacktestSettings, InputError
-from nightvar_platform.cli.options import FailOn, Json, Out, given, with_settings_flags
+from nightvar_platform.cli.options import FailOn, Json, Out, with_settings
+from nightvar_platform.output.argument_names import reworded
 from nightvar_platform.output.terminal import warn
+from nightvar_platform.study.keys import keys_in
 
 _NOT_FOR_FORECASTS = (
     "kind",
@@ -22,7 +24,7 @@ _NOT_FOR_FORECASTS = (
 )
 
 
-@with_settings_flags(without=_NOT_FOR_FORECASTS)
+@with_settings(keys_in("read", "backtest", without=_NOT_FOR_FORECASTS))
 def validate(
     file: Annotated[
         str, typer.Argument(help="A table with the columns date, pnl and var, and perhaps more.")
@@ -51,26 +53,26 @@ def validate(
     from nightvar_platform.report import report_of_validation
 
     outcome.check_folder(out)
-    flags = given(settings)
-    judging = BacktestSettings(
-        **{each.name: flags[each.name] for each in fields(BacktestSettings) if each.name in flags}
+    backtest = BacktestSettings(**{key: settings[key] for key in keys_in("backtest") if key in settings})
+    found = backtests.validate(
+        file, columns=_column_mapping(columns or []), level=level, horizon=horizon, **settings
     )
-    found = backtests.validate(file, columns=_roles(columns or []), level=level, horizon=horizon, **flags)
+    found = replace(found, summary=list(map(reworded, found.summary)))
     for line in found.summary:
         warn(line)
-    report = report_of_validation(file, found, judging)
+    report = report_of_validation(file, found, backtest)
     content = {"reading": found.summary, "rows": outcome.records(found.verdicts)} if as_json else None
     reached = outcome.present(report, out, fail_on, content, f"Verdicts: {len(found.verdicts):,}.")
     raise typer.Exit(4 if reached else 0)
 
 
-def _roles(pairs: list[str]) -> dict[str, str]:
-    roles: dict[str, str] = {}
+def _column_mapping(pairs: list[str]) -> dict[str, str]:
+    mapping: dict[str, str] = {}
     for pair in pairs:
         role, _, name = pair.partition("=")
-        if not name or role in roles:
+        if not name or role in mapping:
             raise InputError(
                 f"--column takes ROLE=NAME, such as pnl=Profit, once for each role; not '{pair}'."
             )
-        roles[role] = name
-    return roles
+        mapping[role] = name
+    return mapping

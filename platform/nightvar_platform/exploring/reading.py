@@ -1,7 +1,7 @@
 """The returns that a source, or a study file, holds between two dates."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from nightvar._engine import Holdings, InputError, dates_of, portfolio_histories, within
 from nightvar.data import Dataset
+from nightvar_platform.output.argument_names import reworded, reworded_findings
 from nightvar_platform.study.inputs import portfolios_of, read_source, span_of
 from nightvar_platform.study.loading import load_study
 from nightvar_platform.study.settings import Study
@@ -60,6 +61,9 @@ def read(
         raise InputError(f"{out} is the source. Name another file.")
     portfolios = (portfolios_of(study) if held else None) or {}
     dataset, measures = read_source(study, portfolios)
+    dataset = replace(
+        dataset, summary=reworded(dataset.summary), findings=reworded_findings(dataset.findings)
+    )
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]
     if not returns.notna().any(axis=None):
         raise InputError(f"No series has a return{span_of(study)}.")

@@ -7,20 +7,23 @@ from typing import Any
 
 from nightvar._engine import InputError
 from nightvar_platform.output.files import expand_home
+from nightvar_platform.study.keys import SETTINGS, is_study_file
 from nightvar_platform.study.settings import VERSION, Study, study_from
 
 _LARGEST_FILE = 10_000_000
 
 
-def load_simulated_study(generator: str, own: Mapping[str, Any], flags: Mapping[str, Any]) -> Study:
-    """`generator` is a study.toml or a model. `own` holds keys of the table `simulate`."""
-    if not _is_study_file(generator):
-        return study_from({"name": "simulation", **flags, "simulate": {"generator": generator, **own}})
+def load_simulated_study(generator: str, table_flags: Mapping[str, Any], flags: Mapping[str, Any]) -> Study:
+    """`generator` is a study.toml or a model. `table_flags` holds keys of the table `simulate`."""
+    if not is_study_file(generator):
+        return study_from(
+            {"name": "simulation", **flags, "simulate": {"generator": generator, **table_flags}}
+        )
     if not isinstance(table := _read_toml(Path(generator)).get("simulate"), dict):
         raise InputError(f"{generator} has no table [simulate]. A study of data goes to `nightvar run`.")
-    if "parameters" in own and isinstance(table.get("parameters"), dict):
-        own = {**own, "parameters": table["parameters"] | own["parameters"]}
-    return load_study([generator], {**flags, "simulate": table | dict(own)})
+    if "parameters" in table_flags and isinstance(table.get("parameters"), dict):
+        table_flags = {**table_flags, "parameters": table["parameters"] | table_flags["parameters"]}
+    return load_study([generator], {**flags, "simulate": table | dict(table_flags)})
 
 
 def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
@@ -31,11 +34,13 @@ def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
     first = Path(sources[0])
     name = "query" if "://" in sources[0] else first.resolve().name.removesuffix(".gz")
     name = Path(name).stem or "study"
-    if any(map(_is_study_file, sources[1:])):
+    if any(map(is_study_file, sources[1:])):
         raise InputError("Give one study file, and give it first. Data after it replaces its `source`.")
-    if not _is_study_file(sources[0]):
+    if not is_study_file(sources[0]):
         return study_from({"name": name, "source": sources, **flags})
-    keys, flags = _read_toml(first), {**flags, "source": sources[1:]} if sources[1:] else flags
+    keys = _read_toml(first)
+    if sources[1:]:
+        flags = {**flags, "source": sources[1:]}
     try:
         study = study_from({"name": name, **keys, **flags})
         study.design()
@@ -47,16 +52,12 @@ def load_study(sources: list[str], flags: Mapping[str, Any]) -> Study:
 
     paths: dict[str, Any] = {
         key: beside_the_file(keys[key])
-        for key in ("measures", "positions", "db", "out")
-        if key in keys and key not in flags
+        for key, setting in SETTINGS.items()
+        if setting.is_path and key in keys and key not in flags
     }
     if "source" not in flags:
         paths["source"] = list(map(beside_the_file, study.source))
     return study.model_copy(update=paths)
-
-
-def _is_study_file(source: str) -> bool:
-    return source.lower().endswith(".toml")
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from nightvar._engine import (
     LONGEST_WINDOW,
@@ -18,6 +18,7 @@ from nightvar._engine import (
     redact_url,
     suggest,
 )
+from nightvar_platform.study.keys import SETTINGS, SimulationKeys, StudyKeys, declared, keys_in
 
 VERSION = 1
 
@@ -43,16 +44,6 @@ class Scenario(_Strict):
     same_days: bool = True
 
 
-class Simulation(_Strict):
-    generator: str
-    parameters: dict[str, float] = {}
-    replications: int = Field(200, ge=1, le=100_000)
-    test_days: int = Field(500, ge=1, le=100_000)
-    burn_in: int = Field(500, ge=0, le=100_000)
-    outliers: Annotated[list[Scenario], _ONE_OR_MANY, Field(max_length=50)] = []
-    members: int | None = None
-
-
 def _labelled(value: Any) -> Any:
     return {"model": value} if isinstance(value, str) else value
 
@@ -64,52 +55,47 @@ def _iso_date(value: Any) -> Any:
         raise ValueError("must be a date such as 2020-01-31") from None
 
 
-class Study(_Strict):
-    name: str = Field(min_length=1, max_length=200)
-    source: Annotated[list[str], _ONE_OR_MANY] = []
-    simulate: Simulation | None = None
-    measures: str | None = Field(None, min_length=1)
-    models: Annotated[list[Annotated[ModelTable, BeforeValidator(_labelled)]], _ONE_OR_MANY] = [
-        ModelTable(model=name) for name in defaults.MODELS
-    ]
-    levels: Annotated[list[float], _ONE_OR_MANY] = list(defaults.LEVELS)
-    sides: Annotated[list[str], _ONE_OR_MANY] = list(defaults.SIDES)
-    window: int | None = None
-    expanding: bool = False
-    refit_every: int = 1
-    horizon: Annotated[list[int], _ONE_OR_MANY] = [1]
-    square_root: bool = False
-    paths: int = defaults.PATHS
-    median_shortfall: bool = False
-    start: Annotated[date | None, BeforeValidator(_iso_date)] = None
-    end: Annotated[date | None, BeforeValidator(_iso_date)] = None
-    weights: dict[str, float] | None = None
-    portfolios: dict[str, dict[str, float]] | None = None
-    positions: str | None = Field(None, min_length=1)
-    aggregation: Literal["linear", "exact"] = "linear"
+def _model_of(keys: type, **tables: Any) -> type[_Strict]:
+    """The model that checks the declared `keys`. `tables` has the types that they name only in quotes."""
+    definitions: dict[str, Any] = {}
+    for setting in declared(keys):
+        kind = tables.get(setting.name, setting.type)
+        if get_origin(kind) is list:
+            kind = Annotated[kind, _ONE_OR_MANY]
+        elif date in get_args(kind):
+            kind = Annotated[kind, BeforeValidator(_iso_date)]
+        default = list(setting.default) if isinstance(setting.default, tuple) else setting.default
+        options: dict[str, Any] = {
+            "validate_default": True,
+            "exclude": setting.group == "run",
+            **setting.limits,
+        }
+        definitions[setting.name] = kind, Field(default, **options)
+    return create_model(keys.__name__.removesuffix("Keys"), __base__=_Strict, **definitions)
+
+
+# A type checker cannot follow `create_model`, so it reads the declarations themselves.
+if TYPE_CHECKING:
+
+    class Simulation(SimulationKeys, _Strict): ...
+
+    class _DeclaredStudy(StudyKeys, _Strict): ...
+
+else:
+    Simulation = _model_of(SimulationKeys, outliers=list[Scenario])
+    _DeclaredStudy = _model_of(
+        StudyKeys, simulate=Simulation | None, models=list[Annotated[ModelTable, BeforeValidator(_labelled)]]
+    )
+
+
+class Study(_DeclaredStudy):
     read: ReadOptions
     backtest: BacktestSettings
 
-    # How to run it. These change no number, and are not stored.
-    jobs: int | None = Field(None, ge=1, le=1024, exclude=True)
-    db: str | None = Field(None, exclude=True)
-    broker: str | None = Field(None, exclude=True)
-    out: str | None = Field(None, exclude=True)
-    fail_on: Literal["amber", "red"] | None = Field(None, exclude=True)
-
     def design(self) -> Design:
+        arguments = {key: value for key in keys_in("design") if (value := getattr(self, key)) is not None}
         return make_design(
-            [each.model_dump() for each in self.models],
-            window=defaults.WINDOW if self.window is None else self.window,
-            levels=self.levels,
-            sides=self.sides,
-            expanding=self.expanding,
-            refit_every=self.refit_every,
-            horizon=self.horizon,
-            square_root=self.square_root,
-            paths=self.paths,
-            seed=self.backtest.seed,
-            median_shortfall=self.median_shortfall,
+            [table.model_dump() for table in self.models], seed=self.backtest.seed, **arguments
         )
 
     def stored(self) -> dict[str, Any]:
@@ -123,8 +109,7 @@ class Study(_Strict):
 
 
 def every_key() -> list[str]:
-    own = [name for name in Study.model_fields if name not in _GROUPS]
-    return ["version", *own, *(option.name for kind in _GROUPS.values() for option in fields(kind))]
+    return ["version", *(name for name, setting in SETTINGS.items() if setting.group != "simulate")]
 
 
 def study_from(keys: Mapping[str, Any]) -> Study:
@@ -152,7 +137,7 @@ def study_from(keys: Mapping[str, Any]) -> Study:
 def _as_simulation(study: Study, keys: Mapping[str, Any]) -> Study:
     """Unless the study says otherwise, the generator is fitted, once for each series."""
     assert study.simulate
-    for key in ("measures", "start", "end", "weights", "portfolios", "positions"):
+    for key in keys_in("data"):
         if key in keys:
             raise InputError(f"A simulation reads no data, and so takes no `{key}`.")
     if len(study.horizon) > 1:
