@@ -100,7 +100,7 @@ class Workplace:
         return self._database
 
     def query(self, text):
-        return self.database.patiently(
+        return self.database.with_retry(
             lambda connection: connection.execute(sql.text(text.replace(":", r"\:"))).all()
         )
 
@@ -108,13 +108,13 @@ class Workplace:
         """`what` follows SELECT count(*) FROM. Zero before the tables exist."""
         if self.database.is_sqlite and not Path(self.database.name).exists():
             return 0
-        self._has_tables = self._has_tables or self.database.patiently(
+        self._has_tables = self._has_tables or self.database.with_retry(
             lambda connection: sql.inspect(connection).has_table("runs")
         )
         return self.query(f"SELECT count(*) FROM {what}")[0][0] if self._has_tables else 0
 
     def results(self, run_id=None, tables=("forecasts", "latest", "verdicts", "parameters")):
-        run = self.database.patiently(lambda connection: find_run(connection, run_id))
+        run = self.database.with_retry(lambda connection: find_run(connection, run_id))
         return {what: pd.concat(tables_of(self.database, run, what), ignore_index=True) for what in tables}
 
     def close(self):

@@ -14,7 +14,7 @@ from nightvar_platform.execution.policy import policy
 from nightvar_platform.execution.tasks import perform
 from nightvar_platform.logs import log, logging_ids
 from nightvar_platform.store.database import Database, database_url
-from nightvar_platform.store.ledger import claim_task
+from nightvar_platform.store.task_queue import claim_task
 
 BROKER_URL = check_broker_url(os.environ["NIGHTVAR_BROKER"])
 DATABASE = os.environ.get("NIGHTVAR_DB") or None
@@ -35,17 +35,17 @@ def _connections(pid: int) -> tuple[Database, Broker]:
     return Database(database_url(DATABASE)), Broker(BROKER_URL)
 
 
-def _carry_out(run: int, task: int) -> str:
+def _perform_task(run: int, task: int) -> str:
     database, broker = _connections(os.getpid())
     with logging_ids(run=run, task=task):
         try:
-            claim = database.patiently(partial(claim_task, task_id=task, expected="sent"), write=True)
+            claim = database.with_retry(partial(claim_task, task_id=task, expected="sent"), write=True)
             outcome = perform(database, claim) if claim else "nothing to do"
         except ServiceError as error:
             log.error("%s", error)
             raise TaskFailedError(str(error)) from None
     if outcome == "declined":
-        # Otherwise this process, never busy, would take every message before those that can do the work.
+        # Without a pause, this idle process would take every message from those that can do the work.
         time.sleep(policy().heartbeat_seconds)
     # Only for speed: the reducer's sweep sends whatever this does not.
     with suppress(ServiceError):
@@ -56,4 +56,4 @@ def _carry_out(run: int, task: int) -> str:
 
 
 for stage in QUEUES:
-    app.task(name=f"nightvar.{stage}", throws=(TaskFailedError,))(_carry_out)
+    app.task(name=f"nightvar.{stage}", throws=(TaskFailedError,))(_perform_task)

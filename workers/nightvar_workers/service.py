@@ -63,19 +63,19 @@ class _Housekeeper(threading.Thread):
 
     def run(self) -> None:
         log.info("The %s is ready, with %d processes, on %s.", self.kind, self.jobs, self.database.name)
-        trouble = None
+        last_error = None
         while True:
             try:
                 with self.busy:
                     self._round()
-                if trouble:
+                if last_error:
                     log.info("The database and the broker answer again.")
-                trouble = None
+                last_error = None
             except Exception as error:
-                # Whatever it was, recovery depends on this thread going on.
-                if str(error) != trouble:
+                # Catch every error, since recovery from faults depends on this thread.
+                if str(error) != last_error:
                     log.warning("%s", error, exc_info=not isinstance(error, ServiceError))
-                trouble = str(error)
+                last_error = str(error)
             if self.stopped.wait(min(_SWEEP_SECONDS, policy().heartbeat_seconds)):
                 return
 
@@ -83,7 +83,7 @@ class _Housekeeper(threading.Thread):
         if time.monotonic() - self.beat_at >= policy().heartbeat_seconds:
             self.broker.ping()
             with self.database.write() as connection:
-                services.beat(connection, self.kind, self.jobs, numerical_version())
+                services.heartbeat(connection, self.kind, self.jobs, numerical_version())
             self.beat_at = time.monotonic()
             if alive_file := os.environ.get("NIGHTVAR_ALIVE_FILE"):
                 Path(alive_file).touch()

@@ -1,6 +1,6 @@
 """All the commands, in the order that the help lists them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -21,6 +21,7 @@ from nightvar_platform.cli import (
     studies,
     validate,
 )
+from nightvar_platform.cli.options import Command
 from nightvar_platform.output.argument_names import ArgumentNames, naming_arguments
 from nightvar_platform.study.keys import SETTINGS, is_study_file
 
@@ -69,7 +70,7 @@ class _Command(TyperCommand):
         return ArgumentNames(flags, [key for key in SETTINGS if values.get(key) in (None, (), [])])
 
 
-_GROUPS: dict[str, list[Callable[..., None]]] = {
+_GROUPS: dict[str, Sequence[Command]] = {
     "Studies": [
         studies.demo,
         studies.run,

@@ -32,11 +32,11 @@ def check_page(output: Path | None) -> None:
         raise InputError(f"--output names the page to write, such as page.html, and not '{output}'.")
 
 
-def tell_reading(reading: "Reading") -> None:
+def print_reading(reading: "Reading") -> None:
     warn(f"Read {reading.dataset.summary}.")
     findings = reading.dataset.findings
-    for each in sorted(findings, key=lambda each: each.kind != "skipped")[:_MOST_FINDINGS]:
-        warn(f"  {each.series} ({each.kind}): {each.message}")
+    for finding in sorted(findings, key=lambda finding: finding.kind != "skipped")[:_MOST_FINDINGS]:
+        warn(f"  {finding.series} ({finding.kind}): {finding.message}")
     if len(findings) > _MOST_FINDINGS:
         warn(f"  And {len(findings) - _MOST_FINDINGS:,} more, which --json lists.")
 
@@ -66,17 +66,17 @@ def describe(
 
     if periods_a_year is not None and not 0 < periods_a_year < 1e9:
         raise InputError(f"--periods-a-year must be a positive number such as 252, not {periods_a_year:g}.")
-    found = Description(read(source, settings, output), detail, periods_a_year)
-    tell_reading(found.reading)
+    description = Description(read(source, settings, output), detail, periods_a_year)
+    print_reading(description.reading)
     if output:
         from nightvar_platform.exploring.page import write_description
 
-        write_description(found, output)
+        write_description(description, output)
     if as_json:
-        print_json(found.content())
+        print_json(description.content())
     else:
         from nightvar_platform.exploring.terminal import print_description
 
-        print_description(found)
+        print_description(description)
     if output:
         warn(f"Wrote {output}.")

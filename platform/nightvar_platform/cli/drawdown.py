@@ -7,7 +7,7 @@ import typer
 
 import nightvar
 from nightvar._engine import InputError, counted
-from nightvar_platform.cli.describe import READING_KEYS, Source, tell_reading
+from nightvar_platform.cli.describe import READING_KEYS, Source, print_reading
 from nightvar_platform.cli.options import Json, given, with_settings
 from nightvar_platform.output.terminal import print_json, say, warn
 
@@ -57,7 +57,7 @@ def drawdown(
     risk = nightvar.drawdown_risk(returns, levels=levels or study.levels, period=length, **choice)
     episodes = nightvar.drawdowns(returns, **choice)
     written = [_write(table, path) for table, path in ((risk, output), (episodes, episodes_file)) if path]
-    tell_reading(reading)
+    print_reading(reading)
     if as_json:
         print_json(reading.content() | {"episodes": summaries(risk, episodes), "rows": records(risk)})
     elif not written:
@@ -70,7 +70,7 @@ def drawdown(
 
 
 def _check_files(source: list[str], files: list[Path]) -> None:
-    taken = [Path(each).resolve() for each in source]
+    taken = [Path(name).resolve() for name in source]
     for path in files:
         if path.resolve() in taken:
             raise InputError(f"{path} is already the source or an output. Name another file.")

@@ -12,7 +12,7 @@ from nightvar_platform.cli.describe import (
     Page,
     Source,
     check_page,
-    tell_reading,
+    print_reading,
 )
 from nightvar_platform.cli.options import Json, with_settings
 from nightvar_platform.output.argument_names import reworded
@@ -73,19 +73,21 @@ def fit(
     request = Request(labelled, design.cases, draws, detail, reading.study.backtest, kept)
     fits, left_out = assess_all(reading, request)
     left_out = list(map(reworded, left_out))
-    tell_reading(reading)
+    print_reading(reading)
     if output:
         from nightvar_platform.exploring import page
 
         (page.write_comparison if request.compares else page.write_fits)(reading, fits, left_out, output)
     if as_json:
-        print_json(reading.content() | {"left_out": left_out, "fits": [each.content() for each in fits]})
+        print_json(
+            reading.content() | {"left_out": left_out, "fits": [assessment.content() for assessment in fits]}
+        )
     else:
         show = terminal.print_comparison if request.compares else terminal.print_fits
         show(fits, left_out, Units(reading.in_percent))
     if output:
         warn(f"Wrote {output}.")
-    if any(each.fit.status == "failed" for each in fits):
+    if any(assessment.fit.status == "failed" for assessment in fits):
         raise typer.Exit(3)
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from nightvar_platform.store.runs import Run
 
 NamedRun = Annotated[int, typer.Argument(metavar="RUN", help="A number from `nightvar runs`.")]
-Table = Literal[
+ExportName = Literal[
     "forecasts",
     "latest",
     "verdicts",
@@ -29,7 +29,7 @@ Table = Literal[
     "workbook",
 ]
 # Accepted so that one set of flags serves a whole script. These commands need only the database.
-Unused = Annotated[str | None, typer.Option("--broker", hidden=True)]
+IgnoredBroker = Annotated[str | None, typer.Option("--broker", hidden=True)]
 
 
 def _open_run(db: str | None, run_id: int | None, name: str | None = None) -> tuple["Database", "Run"]:
@@ -54,7 +54,7 @@ def runs(
     limit: Annotated[int, typer.Option(min=1, max=10**9, help="How many to list.")] = 50,
     db: Db = None,
     as_json: Json = False,
-    broker: Unused = None,
+    broker: IgnoredBroker = None,
 ) -> None:
     """List the runs, newest first."""
     from nightvar_platform.execution.status import timestamp
@@ -62,15 +62,15 @@ def runs(
     from nightvar_platform.store.migrate import open_database
     from nightvar_platform.store.runs import list_runs
 
-    found = []
+    stored = []
     if db is not None or Path(str(database_url(db).database)).exists():
         with open_database(db).read() as connection:
-            found = list_runs(connection, name, limit)
+            stored = list_runs(connection, name, limit)
     counts = ("series", "chunks", "chunks_reused", "forecasts")
     rows = [
         {"run": run.id, "name": run.name, "state": run.state, "created": timestamp(run.created_at)}
         | {count: getattr(run, count) for count in counts}
-        for run in found
+        for run in stored
     ]
     if as_json:
         print_json({"runs": rows})
@@ -88,7 +88,7 @@ def status(
     watch: Annotated[bool, typer.Option("--watch", help="Follow the run until it ends.")] = False,
     db: Db = None,
     as_json: Json = False,
-    broker: Unused = None,
+    broker: IgnoredBroker = None,
 ) -> None:
     """Show a run's progress, throughput, time left and failures."""
     from nightvar_platform.cli import progress
@@ -97,26 +97,26 @@ def status(
 
     database, run = _open_run(db, run_id, name)
     if watch:
-        found = progress.watch(database, run.id)
+        run_status = progress.watch(database, run.id)
     else:
         with database.read() as connection:
-            found = read_status(connection, run.id)
+            run_status = read_status(connection, run.id)
     if as_json:
-        print_json(found.as_json())
+        print_json(run_status.as_json())
     else:
-        run = found.run
-        say(f"Run {run.id} of '{run.name}' is {run.state} after {duration(found.seconds)}.")
-        say(f"{progress_line(found)}.")
+        run = run_status.run
+        say(f"Run {run.id} of '{run.name}' is {run.state} after {duration(run_status.seconds)}.")
+        say(f"{progress_line(run_status)}.")
         say(f"{run.forecasts:,} forecasts in all, and {run.chunks_reused:,} chunks reused.")
         if run.state == "running" and run.executor == "cluster":
-            say(f"Alive: {found.workers} workers, {found.reducers} reducers.")
-        for line in (*found.warnings, *map(failure_line, found.failures)):
+            say(f"Alive: {run_status.workers} workers, {run_status.reducers} reducers.")
+        for line in (*run_status.warnings, *map(failure_line, run_status.failures)):
             say(line)
     if watch:
-        raise typer.Exit({"done": 0, "partial": 3}.get(found.run.state, 1))
+        raise typer.Exit({"done": 0, "partial": 3}.get(run_status.run.state, 1))
 
 
-def cancel(run_id: NamedRun, db: Db = None, broker: Unused = None) -> None:
+def cancel(run_id: NamedRun, db: Db = None, broker: IgnoredBroker = None) -> None:
     """Stop a run. What it has finished is kept, and `resume` goes on with it."""
     from nightvar_platform.store.runs import end_run
 
@@ -127,7 +127,7 @@ def cancel(run_id: NamedRun, db: Db = None, broker: Unused = None) -> None:
     say(f"Run {run.id} is cancelled.")
 
 
-def delete(run_id: NamedRun, db: Db = None, broker: Unused = None) -> None:
+def delete(run_id: NamedRun, db: Db = None, broker: IgnoredBroker = None) -> None:
     """Delete a run, and free the chunks that no other run uses."""
     from nightvar_platform.store.runs import delete_run
 
@@ -138,7 +138,7 @@ def delete(run_id: NamedRun, db: Db = None, broker: Unused = None) -> None:
 
 
 def export(
-    table: Annotated[Table, typer.Argument(help="What to export.")],
+    table: Annotated[ExportName, typer.Argument(help="What to export.")],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="A .csv, .parquet or .xlsx file. Default: print CSV."),
@@ -150,7 +150,7 @@ def export(
         list[str] | None, typer.Option("--model", "-m", help="Only this model. Repeatable.")
     ] = None,
     db: Db = None,
-    broker: Unused = None,
+    broker: IgnoredBroker = None,
 ) -> None:
     """Write one of a run's tables. `latest` holds the forecasts for tomorrow, and `workbook` the main tables.
 
@@ -178,7 +178,7 @@ def export(
 
 
 def report(
-    run_id: RunId = None, name: Name = None, out: Out = None, db: Db = None, broker: Unused = None
+    run_id: RunId = None, name: Name = None, out: Out = None, db: Db = None, broker: IgnoredBroker = None
 ) -> None:
     """Write a run's report.html and verdicts.csv."""
     from nightvar_platform.cli.outcome import check_folder, default_folder
@@ -189,10 +189,10 @@ def report(
     database, run = _open_run(db, run_id, name)
     _require_ended(run)
     with database.read() as connection:
-        found = read_status(connection, run.id)
+        run_status = read_status(connection, run.id)
     # An old run must not replace the report of the study's latest.
     folder = out or default_folder(run.name) / f"run-{run.id}"
-    say(f"Report: {write_report(report_of_run(database, found), folder)['report']}")
+    say(f"Report: {write_report(report_of_run(database, run_status), folder)['report']}")
 
 
 def verify(
@@ -202,24 +202,24 @@ def verify(
     seed: Annotated[int | None, typer.Option(help="Fixes which chunks. Default: others each time.")] = None,
     db: Db = None,
     as_json: Json = False,
-    broker: Unused = None,
+    broker: IgnoredBroker = None,
 ) -> None:
     """Recompute a sample of a run's chunks from its stored input. Exits with 1 if any differs."""
     from nightvar_platform.execution.verify import TOLERANCE, verify_run
 
     database, run = _open_run(db, run_id, name)
-    found = verify_run(database, run, sample, seed)
+    verification = verify_run(database, run, sample, seed)
     if as_json:
-        print_json({"run": run.id, **vars(found)})
+        print_json({"run": run.id, **vars(verification)})
     else:
-        if not found.same_code:
+        if not verification.same_code:
             say(f"Run {run.id} was computed by other code: numerical version {run.numerical_version}.")
-        close = found.checked - found.identical - len(found.mismatches)
+        close = verification.checked - verification.identical - len(verification.mismatches)
         say(
-            f"Recomputed {found.checked:,} of the {run.chunks:,} chunks of run {run.id}: "
-            f"{found.identical:,} are identical, {close:,} agree to {TOLERANCE:g} "
-            f"and {len(found.mismatches):,} differ."
+            f"Recomputed {verification.checked:,} of the {run.chunks:,} chunks of run {run.id}: "
+            f"{verification.identical:,} are identical, {close:,} agree to {TOLERANCE:g} "
+            f"and {len(verification.mismatches):,} differ."
         )
-        for line in found.mismatches:
+        for line in verification.mismatches:
             say(f"  {line}")
-    raise typer.Exit(1 if found.mismatches else 0)
+    raise typer.Exit(1 if verification.mismatches else 0)

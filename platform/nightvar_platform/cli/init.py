@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from nightvar._engine import InputError
-from nightvar_platform.cli.describe import READING_KEYS, tell_reading
+from nightvar_platform.cli.describe import READING_KEYS, print_reading
 from nightvar_platform.cli.options import Json, with_settings
 from nightvar_platform.output.terminal import print_json, say
 from nightvar_platform.study.keys import is_study_file
@@ -45,7 +45,7 @@ def init(
     text = study_text(reading, output.parent)
     with replacing(output) as partial:
         partial.write_text(text, encoding="utf-8")
-    tell_reading(reading)
+    print_reading(reading)
     if as_json:
         print_json(reading.content() | {"study": str(output.resolve())})
     else:

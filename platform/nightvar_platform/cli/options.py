@@ -63,8 +63,9 @@ Name = Annotated[str | None, typer.Option(metavar="STUDY", help="Look only at th
 def with_settings(
     keys: Sequence[str], default_texts: Mapping[str, str] | None = None
 ) -> Callable[[Command], Command]:
-    """Give a command a flag for each key. Its `**settings` gets those that were given, as study.toml has them.
+    """Give a command a flag for each key.
 
+    Its `**settings` gets those that were given, in the form that study.toml has.
     `default_texts` is for the help, where this command has another default than `run`.
     """
     settings = [

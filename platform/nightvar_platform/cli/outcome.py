@@ -20,7 +20,7 @@ _MOST_NAMES = 8
 
 
 def check_folder(out: Path | None) -> None:
-    """Before the work, so that a night's run does not end on a misspelt path."""
+    """Called before the work, so that a night's run does not fail at its end on a wrong path."""
     for folder in (out, *out.parents) if out else ():
         if folder.exists() and not folder.is_dir():
             raise InputError(f"--out must be a folder, and {folder} is a file.")
@@ -30,7 +30,7 @@ def default_folder(name: str) -> Path:
     return Path("nightvar-out") / safe_file_name(name)
 
 
-def _some(names: Sequence[str]) -> str:
+def _first_names(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMES
     return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
@@ -44,10 +44,10 @@ def print_findings(findings: Sequence[Finding]) -> None:
     for finding in findings:
         by_kind.setdefault(finding.kind, []).append(finding)
     warn(f"{len(findings):,} findings on the data. `nightvar export findings` lists them all.")
-    for kind, found in by_kind.items():
-        names = list(dict.fromkeys(finding.series for finding in found))
-        warn(f"  {kind} in {len(names):,} series: {_some(names)}")
-        warn(f"    {found[0].series}: {found[0].message}")
+    for kind, of_kind in by_kind.items():
+        names = list(dict.fromkeys(finding.series for finding in of_kind))
+        warn(f"  {kind} in {len(names):,} series: {_first_names(names)}")
+        warn(f"    {of_kind[0].series}: {of_kind[0].message}")
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -110,5 +110,7 @@ def present(
             f"{row['series']} ({row['model']}, {case_name(row['level'], row['horizon'], row['side'])})"
             for row in reached.to_dict("records")
         ]
-        warn(f"{len(reached):,} verdicts are {fail_on}{' or red' * (fail_on == 'amber')}: {_some(cases)}.")
+        warn(
+            f"{len(reached):,} verdicts are {fail_on}{' or red' * (fail_on == 'amber')}: {_first_names(cases)}."
+        )
     return bool(len(reached))

@@ -22,7 +22,7 @@ class ProgressDisplay:
         from rich.progress import BarColumn, Progress, TextColumn
 
         self._started = self._line_at = time.monotonic()
-        self._told: set[str] = set()
+        self._printed: set[str] = set()
         # No refresh thread, since the local pool forks.
         self._bar = Progress(
             BarColumn(bar_width=20),
@@ -49,12 +49,13 @@ class ProgressDisplay:
             return
         # Services that were started with the run take a moment to report.
         settled = time.monotonic() - self._started > _WARN_AFTER_SECONDS
-        news = [*(status.warnings if settled else []), *map(failure_line, status.failures)]
-        for line in news:
-            if line not in self._told:
+        messages = [*(status.warnings if settled else []), *map(failure_line, status.failures)]
+        for line in messages:
+            if line not in self._printed:
                 warn(line)
-        self._told = set(news)
-        done, total = status.chunks_done + status.series_judged, status.run.chunks + status.run.series
+        self._printed = set(messages)
+        done = status.chunks_done + status.series_judged
+        total = status.run.chunks + status.run.series
         self._bar.update(
             self._task, completed=done, total=total, description=progress_line(status), refresh=True
         )
@@ -66,7 +67,7 @@ class ProgressDisplay:
 def watch(database: Database, run_id: int) -> Status:
     with ProgressDisplay() as display:
         while True:
-            status = database.patiently(partial(read_status, run_id=run_id))
+            status = database.with_retry(partial(read_status, run_id=run_id))
             if status.run.state != "running":
                 return status
             display.show(status)

@@ -47,7 +47,7 @@ def realized(
     from nightvar_platform.output.spreadsheet_text import spreadsheet_safe
     from nightvar_platform.output.writers import write_csv, write_table
 
-    if output and output.resolve() in (Path(each).resolve() for each in source):
+    if output and output.resolve() in (Path(name).resolve() for name in source):
         raise InputError(f"{output} is the source. Give -o another file.")
     sampling = Sampling.of(interval, grids, hours, price, staggered, overnight)
     table, summary = daily_table(source, sampling, ReadOptions(**settings))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from nightvar_platform.cli.history import Unused
+from nightvar_platform.cli.history import IgnoredBroker
 from nightvar_platform.cli.options import Db, LogJson
 from nightvar_platform.cli.services import SERVE_PORT, Port
 from nightvar_platform.web.access import Access
@@ -28,7 +28,7 @@ def serve(
     ] = None,
     db: Db = None,
     log_json: LogJson = False,
-    broker: Unused = None,
+    broker: IgnoredBroker = None,
 ) -> None:
     """Browse the runs, their verdicts and any series' charts, read-only. There is a JSON API too."""
     access = Access(address, login, hosts or ())

@@ -20,7 +20,7 @@ AliveFile = Annotated[
 Port = Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")]
 
 
-def _become(service: str, broker: str | None, **settings: object) -> NoReturn:
+def _exec_service(service: str, broker: str | None, **settings: object) -> NoReturn:
     """Replace this process by the service. Settings go by environment, where `ps` does not show passwords."""
     if not broker:
         raise InputError(
@@ -40,7 +40,7 @@ def worker(
     alive_file: AliveFile = None,
 ) -> None:
     """Compute forecasts for a cluster. SIGTERM lets it finish what it holds, and then stop."""
-    _become("worker", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
+    _exec_service("worker", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
 
 
 def reducer(
@@ -51,7 +51,7 @@ def reducer(
     alive_file: AliveFile = None,
 ) -> None:
     """Compute a cluster's verdicts, and send again whatever work was lost. Several may run at once."""
-    _become("reducer", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
+    _exec_service("reducer", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
 
 
 def flower(
@@ -73,7 +73,9 @@ def flower(
             f"Others could reach Flower on '{address}', so it needs a login: "
             "give --login USER:PASSWORD or NIGHTVAR_FLOWER_LOGIN."
         )
-    _become("flower", broker, flower_address=address, flower_port=port, flower_login=login, log_json=log_json)
+    _exec_service(
+        "flower", broker, flower_address=address, flower_port=port, flower_login=login, log_json=log_json
+    )
 
 
 def up(

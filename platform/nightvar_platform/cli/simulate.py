@@ -25,7 +25,7 @@ def simulate(
     Example: nightvar simulate zero+garch -p omega=0.05,alpha=0.1,beta=0.85 --outliers 1%x5
     -m zero+garch -m "zero+garch(robust=true)"
     """
-    from nightvar_platform.cli.conduct import start_run
+    from nightvar_platform.cli.running import start_run
     from nightvar_platform.study.loading import load_simulated_study
 
     table = {key: settings.pop(key) for key in _TABLE_KEYS if key in settings}

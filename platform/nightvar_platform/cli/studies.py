@@ -40,7 +40,7 @@ def run(
 
     Example: nightvar run prices.csv -m garch+t -m historical --level 0.99
     """
-    from nightvar_platform.cli.conduct import start_run
+    from nightvar_platform.cli.running import start_run
     from nightvar_platform.study.loading import load_study
 
     start_run(load_study(source, settings), detach=detach, as_json=as_json, log_json=log_json)
@@ -49,7 +49,7 @@ def run(
 @with_settings(keys_in("run", without=["fail_on"]))
 def demo(as_json: Json = False, **settings: Any) -> None:
     """Run a real study: 17 currencies since 1999, six models, refitted every day."""
-    from nightvar_platform.cli.conduct import start_run
+    from nightvar_platform.cli.running import start_run
     from nightvar_platform.study.loading import load_study
 
     warn(f"{ECB_CREDIT}.")
@@ -71,6 +71,6 @@ def resume(
     fail_on: FailOn = None,
 ) -> None:
     """Finish a run that was interrupted, cancelled or partial: on the cluster with --broker, else here."""
-    from nightvar_platform.cli.conduct import Conduct, resume_run
+    from nightvar_platform.cli.running import RunOptions, resume_run
 
-    resume_run(db, run_id, name, Conduct(jobs, broker, detach, out, as_json, log_json, fail_on))
+    resume_run(db, run_id, name, RunOptions(jobs, broker, detach, out, as_json, log_json, fail_on))

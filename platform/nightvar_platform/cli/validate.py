@@ -1,4 +1,4 @@
-"""The command that judges another system's forecasts."""
+"""The command that backtests another system's forecasts."""
 
 from dataclasses import replace
 from typing import Annotated, Any
@@ -54,15 +54,17 @@ def validate(
 
     outcome.check_folder(out)
     backtest = BacktestSettings(**{key: settings[key] for key in keys_in("backtest") if key in settings})
-    found = backtests.validate(
+    validation = backtests.validate(
         file, columns=_column_mapping(columns or []), level=level, horizon=horizon, **settings
     )
-    found = replace(found, summary=list(map(reworded, found.summary)))
-    for line in found.summary:
+    validation = replace(validation, summary=list(map(reworded, validation.summary)))
+    for line in validation.summary:
         warn(line)
-    report = report_of_validation(file, found, backtest)
-    content = {"reading": found.summary, "rows": outcome.records(found.verdicts)} if as_json else None
-    reached = outcome.present(report, out, fail_on, content, f"Verdicts: {len(found.verdicts):,}.")
+    report = report_of_validation(file, validation, backtest)
+    content = (
+        {"reading": validation.summary, "rows": outcome.records(validation.verdicts)} if as_json else None
+    )
+    reached = outcome.present(report, out, fail_on, content, f"Verdicts: {len(validation.verdicts):,}.")
     raise typer.Exit(4 if reached else 0)
 
 

@@ -37,7 +37,7 @@ def check_broker_url(url: str) -> str:
 def celery_app(url: str) -> Any:
     app = Celery("nightvar", set_as_current=False)
     app.conf.update(
-        # Both directions by name, since CELERY_BROKER_URL in the environment would override broker_url.
+        # The read and write URLs are set too, since CELERY_BROKER_URL would override broker_url.
         broker_url=url,
         broker_read_url=url,
         broker_write_url=url,

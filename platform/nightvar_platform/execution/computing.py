@@ -7,11 +7,11 @@ from itertools import groupby
 
 from nightvar._engine import Design, History, MemberFits, Span, compute, families
 from nightvar_platform.store.database import Database
-from nightvar_platform.store.ledger import Claim
 from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.records import pack_results
 from nightvar_platform.store.results import load_history, missing_chunks
 from nightvar_platform.store.saving import save_chunks
+from nightvar_platform.store.task_queue import Claim
 
 _SAVE_EVERY_SECONDS = 1.0
 
@@ -21,7 +21,7 @@ def compute_chunks(database: Database, claim: Claim, design: Design, stopping: C
     unsaved: dict[str, bytes] = {}
     saved_at = time.monotonic()
     try:
-        missing = database.patiently(partial(missing_chunks, task_id=claim.task_id))
+        missing = database.with_retry(partial(missing_chunks, task_id=claim.task_id))
         for group in _sharing_fits(database, claim.run_id, missing):
             shared: MemberFits = {}
             for history, span, rows in group:
@@ -41,12 +41,12 @@ def compute_chunks(database: Database, claim: Claim, design: Design, stopping: C
 def _sharing_fits(
     database: Database, run_id: int, missing: list[StoredRow]
 ) -> Iterator[list[tuple[History, Span, list[StoredRow]]]]:
-    """Span by span: the chunks of one series, or of the portfolios that have the same members."""
+    """Group the chunks that can share fits: those of one span, of one series or one set of members."""
     rows_of: dict[str, list[StoredRow]] = {}
 
     def loaded() -> Iterator[History]:
         for position, rows in groupby(missing, key=lambda row: row.position):
-            history = database.patiently(partial(load_history, run_id=run_id, position=position))
+            history = database.with_retry(partial(load_history, run_id=run_id, position=position))
             rows_of[history.name] = list(rows)
             yield history
 
@@ -63,4 +63,4 @@ def _save(database: Database, unsaved: dict[str, bytes]) -> None:
     records = dict(unsaved)
     unsaved.clear()
     if records:
-        database.patiently(partial(save_chunks, records=records), write=True)
+        database.with_retry(partial(save_chunks, records=records), write=True)

@@ -10,27 +10,34 @@ _SECONDS_PER_SIMULATED_DAY = 4e-9
 _SECONDS_PER_MEMBER_AND_DRAW = 2e-8
 _SWITCHING_COST = 30
 _SECONDS_PER_CHUNK = 5e-4
-_SECONDS_PER_JUDGED_FORECAST = 2e-6
+_SECONDS_PER_TESTED_FORECAST = 2e-6
 
 
 def computing_seconds(history: History, span: Span, specs: Sequence[ModelSpec], design: Design) -> float:
-    origins, members = span.stop - span.first, len(history.members.names) if history.members else 1
+    origins = span.stop - span.first
+    members = len(history.members.names) if history.members else 1
     seconds = _SECONDS_PER_CHUNK * len(specs)
     for spec in specs:
         request = design.request(spec)
-        each = members * _SECONDS_PER_MEMBER_AND_DRAW if spec.model.joint else _SECONDS_PER_SIMULATED_DAY
-        seconds += origins * request.paths * request.horizon * each
-    sharing = {(each.model.likelihood, each.rolling): each for each in specs}
+        unit_seconds = (
+            members * _SECONDS_PER_MEMBER_AND_DRAW if spec.model.joint else _SECONDS_PER_SIMULATED_DAY
+        )
+        seconds += origins * request.paths * request.horizon * unit_seconds
+    sharing = {(spec.model.likelihood, spec.rolling): spec for spec in specs}
     for spec in sharing.values():
         likelihood = spec.model.likelihood
         parameters = len(likelihood.names) if likelihood else 0
-        each = _SECONDS_PER_OBSERVATION + parameters * _SECONDS_PER_PARAMETER_AND_OBSERVATION
+        unit_seconds = _SECONDS_PER_OBSERVATION + parameters * _SECONDS_PER_PARAMETER_AND_OBSERVATION
         # A switching model is fitted from many starts, the more so when refits are far apart.
-        each *= _SWITCHING_COST * min(spec.refit_every, 16) if likelihood and likelihood.regimes else 1
+        unit_seconds *= (
+            _SWITCHING_COST * min(spec.refit_every, 16) if likelihood and likelihood.regimes else 1
+        )
         days = span.stop if spec.expanding else spec.window
-        seconds += -(-origins // spec.refit_every) * days * each * (members if spec.model.joint else 1)
+        seconds += (
+            -(-origins // spec.refit_every) * days * unit_seconds * (members if spec.model.joint else 1)
+        )
     return seconds
 
 
-def judging_seconds(history: History, design: Design) -> float:
-    return history.returns.size * len(design.specs) * len(design.cases) * _SECONDS_PER_JUDGED_FORECAST
+def backtesting_seconds(history: History, design: Design) -> float:
+    return history.returns.size * len(design.specs) * len(design.cases) * _SECONDS_PER_TESTED_FORECAST

@@ -3,12 +3,12 @@
 from nightvar_platform.execution.broker import Broker
 from nightvar_platform.execution.policy import policy
 from nightvar_platform.logs import log, logging_ids
-from nightvar_platform.store import ledger
+from nightvar_platform.store import task_queue
 from nightvar_platform.store.database import Connection, Database
-from nightvar_platform.store.ledger import Stage
 from nightvar_platform.store.progress import sent_by_stage, unclaimed_for
 from nightvar_platform.store.runs import name_if_on_cluster, runs_on_cluster
 from nightvar_platform.store.services import live_services
+from nightvar_platform.store.task_queue import Stage
 
 _LEAST_QUEUED = 2
 _QUEUED_PER_SLOT = 2
@@ -23,7 +23,7 @@ def top_up(database: Database, broker: Broker, run_id: int) -> None:
     if not wanted:
         return
     with database.write() as connection:
-        taken = ledger.mark_sent(connection, wanted)
+        taken = task_queue.mark_sent(connection, wanted)
     # After the commit, since a worker claims only what is marked. A crash here loses messages: see `sweep`.
     for task in taken:
         broker.send(task.stage, run_id, task.id, f"{name}: {task.label}")
@@ -36,7 +36,7 @@ def _sendable(connection: Connection, run_id: int) -> list[int]:
     for stage, kind in _SERVED_BY.items():
         slots = sum(service.slots for service in live if service.kind == kind)
         if (room := max(_LEAST_QUEUED, _QUEUED_PER_SLOT * slots) - sent.get(stage, 0)) > 0:
-            wanted += [task.id for task in ledger.ready(connection, run_id, stage, room)]
+            wanted += [task.id for task in task_queue.ready_tasks(connection, run_id, stage, room)]
     return wanted
 
 
@@ -46,7 +46,7 @@ def sweep(database: Database, broker: Broker) -> None:
         run_ids = runs_on_cluster(connection)
     for run_id in run_ids:
         with database.write() as connection:
-            ledger.expire_leases(connection, run_id)
+            task_queue.expire_leases(connection, run_id)
         _recover_lost_messages(database, broker, run_id)
         top_up(database, broker, run_id)
 
@@ -57,5 +57,5 @@ def _recover_lost_messages(database: Database, broker: Broker, run_id: int) -> N
         overdue = unclaimed_for(connection, run_id, policy().heartbeat_seconds)
     if overdue and (lost := overdue - broker.queued()):
         with database.write() as connection, logging_ids(run=run_id):
-            if count := ledger.mark_unsent(connection, list(lost)):
+            if count := task_queue.mark_unsent(connection, list(lost)):
                 log.warning("%d messages were lost, and will be sent again.", count)

@@ -18,12 +18,13 @@ from nightvar_platform.execution.policy import policy
 from nightvar_platform.execution.status import Status, read_status
 from nightvar_platform.execution.tasks import perform
 from nightvar_platform.execution.versions import numerical_version
-from nightvar_platform.store import ledger, services
+from nightvar_platform.store import services, task_queue
 from nightvar_platform.store.database import URL, Connection, Database
 from nightvar_platform.store.runs import Run
 
 _POLL_SECONDS = 0.1
-_NAP_SECONDS, _MOST_NAPS = 0.01, 20
+_SLEEP_SECONDS = 0.01
+_MOST_SLEEPS = 20
 _DRAIN_SECONDS = 30.0
 _MOST_IDLE_DEATHS = 20
 _TIMED_OUT = 124
@@ -37,15 +38,15 @@ def all_cores() -> int:
 
 
 def run_locally(database: Database, run: Run, jobs: int, show: Callable[[Status], None]) -> Status:
-    """Until the run ends. On any exception, Ctrl-C included, the processes first store what is finished."""
+    """Compute until the run ends. On any exception, even Ctrl-C, the processes first store their work."""
     pool = _Pool(database, run.id)
     swept_at = -policy().heartbeat_seconds
     try:
         while True:
             if time.monotonic() - swept_at >= policy().heartbeat_seconds:
-                database.patiently(partial(_sweep, run_id=run.id, jobs=jobs), write=True)
+                database.with_retry(partial(_sweep, run_id=run.id, jobs=jobs), write=True)
                 swept_at = time.monotonic()
-            status = database.patiently(partial(read_status, run_id=run.id))
+            status = database.with_retry(partial(read_status, run_id=run.id))
             show(status)
             if status.run.state != "running":
                 return status
@@ -56,14 +57,14 @@ def run_locally(database: Database, run: Run, jobs: int, show: Callable[[Status]
 
 
 def _sweep(connection: Connection, run_id: int, jobs: int) -> None:
-    services.beat(connection, "local", jobs, numerical_version(), run_id)
-    ledger.expire_leases(connection, run_id)
+    services.heartbeat(connection, "local", jobs, numerical_version(), run_id)
+    task_queue.expire_leases(connection, run_id)
 
 
 class _Pool:
     def __init__(self, database: Database, run_id: int) -> None:
         self.database, self.run_id = database, run_id
-        # Without a lock, which a killed child could leave held.
+        # A raw value has no lock, which a killed child could leave held.
         self.stop = _CONTEXT.RawValue("b", False)
         self.children: dict[Pipe, Any] = {}
         self.idle_deaths = 0
@@ -71,29 +72,31 @@ class _Pool:
     def fill(self, size: int) -> None:
         while len(self.children) < size:
             self.database.close()
-            complaints, sender = _CONTEXT.Pipe(duplex=False)
+            error_pipe, sender = _CONTEXT.Pipe(duplex=False)
             arguments = (self.database.url, self.run_id, self.stop, sender, os.getpid())
             child = _CONTEXT.Process(target=_serve, args=arguments, daemon=True)
             child.start()
             sender.close()
-            self.children[complaints] = child
+            self.children[error_pipe] = child
 
     def watch(self) -> None:
-        """Wait a moment. A child speaks only to report a failure of the database, and otherwise dies."""
+        """Wait briefly on the pipes. A message is a failure of the database, and a closed pipe an exit."""
         for pipe in [pipe for pipe in wait(list(self.children), _POLL_SECONDS) if isinstance(pipe, Pipe)]:
             child = self.children.pop(pipe)
             try:
                 raise ServiceError(pipe.recv())
             except EOFError:
-                self._bury(child)
+                self._record_death(child)
 
-    def _bury(self, child: Any) -> None:
+    def _record_death(self, child: Any) -> None:
         child.join()
         how = f"signal {-child.exitcode}" if child.exitcode < 0 else f"exit status {child.exitcode}"
         reason = (
             "it ran past the time limit" if child.exitcode == _TIMED_OUT else f"its process died with {how}"
         )
-        busy = self.database.patiently(partial(ledger.fail_process, pid=child.pid, reason=reason), write=True)
+        busy = self.database.with_retry(
+            partial(task_queue.fail_process, pid=child.pid, reason=reason), write=True
+        )
         self.idle_deaths = 0 if busy else self.idle_deaths + 1
         if self.idle_deaths > _MOST_IDLE_DEATHS:
             raise ServiceError(f"Processes keep dying before they take any work, the last with {how}.")
@@ -114,7 +117,7 @@ class _Pool:
             pass  # The heartbeat then lapses by itself, and the first error is the one to report.
 
 
-def _serve(url: URL, run_id: int, stop: Any, complaints: Pipe, parent: int) -> None:
+def _serve(url: URL, run_id: int, stop: Any, error_pipe: Pipe, parent: int) -> None:
     def ask_to_stop(*_: object) -> None:
         asked.append(True)
 
@@ -122,37 +125,38 @@ def _serve(url: URL, run_id: int, stop: Any, complaints: Pipe, parent: int) -> N
         return bool(stop.value or asked) or os.getppid() != parent
 
     asked: list[bool] = []
-    # A terminal or a service manager signals the whole group.
+    # A terminal or a service manager signals the whole group, and this process must first save its work.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, ask_to_stop)
     database = Database(url)
-    naps = 0
+    sleeps = 0
     try:
         while not stopping():
-            task_id = database.patiently(partial(_next_task, run_id=run_id))
-            # Asking costs milliseconds, so an idle process asks ever less often. It still stops at once.
-            naps = min(naps + 1, _MOST_NAPS) if task_id is None else 0
+            task_id = database.with_retry(partial(_next_task, run_id=run_id))
+            # A query costs milliseconds, so an idle process polls ever less often.
+            # It sleeps in short steps, so that it can still stop at once.
+            sleeps = min(sleeps + 1, _MOST_SLEEPS) if task_id is None else 0
             if task_id is None:
-                for _ in range(naps):
-                    time.sleep(0 if stopping() else _NAP_SECONDS)
+                for _ in range(sleeps):
+                    time.sleep(0 if stopping() else _SLEEP_SECONDS)
                 continue
-            claiming = partial(ledger.claim_task, task_id=task_id, expected="pending")
-            claim = database.patiently(claiming, write=True)
+            claiming = partial(task_queue.claim_task, task_id=task_id, expected="pending")
+            claim = database.with_retry(claiming, write=True)
             with _time_limit():
                 outcome = perform(database, claim, stopping) if claim else None
             if outcome == "declined":
                 raise ServiceError("The installed code changed during the run.")
             if claim and (claim.stage, outcome) == ("finish", "done"):
-                return  # which wakes the parent
+                return  # Exiting closes the pipe, which wakes the parent.
     except ServiceError as error:
-        complaints.send(str(error))
+        error_pipe.send(str(error))
     finally:
         database.close()
 
 
 @contextmanager
 def _time_limit() -> Iterator[None]:
-    """From a thread, since a kernel would not return to Python to handle a signal."""
+    """Exit if the block takes too long. A thread does so, since a running kernel handles no signal."""
     timer = threading.Timer(policy().time_limit_seconds, os._exit, [_TIMED_OUT])
     timer.start()
     try:
@@ -162,7 +166,7 @@ def _time_limit() -> Iterator[None]:
 
 
 def _next_task(connection: Connection, run_id: int) -> int | None:
-    for stage in reversed(get_args(ledger.Stage)):
-        for task in ledger.ready(connection, run_id, stage, limit=1):
+    for stage in reversed(get_args(task_queue.Stage)):
+        for task in task_queue.ready_tasks(connection, run_id, stage, limit=1):
             return int(task.id)
     return None

@@ -21,8 +21,8 @@ Writes = Callable[[Connection], None]
 
 def backtest_series(database: Database, run: Run, task_id: int, settings: BacktestSettings) -> Writes:
     results = SeriesResults(run.id)
-    for position in database.patiently(partial(positions_of_task, task_id=task_id)):
-        models = database.patiently(partial(load_forecasts, run=run, position=position))
+    for position in database.with_retry(partial(positions_of_task, task_id=task_id)):
+        models = database.with_retry(partial(load_forecasts, run=run, position=position))
         cases = [
             (tested, forecasts.results.statuses, case)
             for forecasts in models
@@ -43,7 +43,7 @@ def _simulation_rows(database: Database, run: Run, study: Study) -> Records:
     replications = (
         forecasts
         for position in range(run.series)
-        for forecasts in database.patiently(partial(load_forecasts, run=run, position=position))
+        for forecasts in database.with_retry(partial(load_forecasts, run=run, position=position))
     )
     summary = summarise(replications, experiment_of(study).generator.parameters)
     return summary.to_dict("records")
@@ -51,8 +51,8 @@ def _simulation_rows(database: Database, run: Run, study: Study) -> Records:
 
 def finish_run(database: Database, run: Run, study: Study) -> Writes:
     simulation = _simulation_rows(database, run, study) if study.simulate else []
-    keys = database.patiently(partial(verdict_keys, run_id=run.id))
-    verdicts = database.patiently(partial(load_verdicts, run_id=run.id))
+    keys = database.with_retry(partial(verdict_keys, run_id=run.id))
+    verdicts = database.with_retry(partial(load_verdicts, run_id=run.id))
     adjusted = adjust_across_series(verdicts, study.backtest)[list(RUN_WIDE_COLUMNS)]
     results = RunWideResults(run.id, keys, adjusted.to_dict("records"), simulation)
 

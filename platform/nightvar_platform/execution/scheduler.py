@@ -7,22 +7,22 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from nightvar._engine import Design, History, ModelSpec, Span, chunk_key, families, family_spans, recipe
-from nightvar_platform.execution.costs import computing_seconds, judging_seconds
+from nightvar_platform.execution.costs import backtesting_seconds, computing_seconds
 from nightvar_platform.execution.policy import policy
 from nightvar_platform.execution.versions import library_versions, numerical_version_of
 from nightvar_platform.store import saving
 from nightvar_platform.store.database import Connection, Database, lock_store
-from nightvar_platform.store.ledger import add_task
 from nightvar_platform.store.records import pack_history
 from nightvar_platform.store.results import stored_keys
 from nightvar_platform.store.runs import Executor, Run, add_run, find_run, set_totals
+from nightvar_platform.store.task_queue import add_task
 from nightvar_platform.study.planning import Plan
 
 _TASKS_WORTH_SHARING = 10
 
 
 def submit(database: Database, plan: Plan, executor: Executor) -> Run:
-    """One transaction, so that a client that dies leaves a whole run or none."""
+    """Store the run in one transaction, so that a client that dies leaves a whole run or none."""
     design = plan.design
     layout = {
         "models": [vars(spec) | {"model": spec.model.name} for spec in design.specs],
@@ -57,7 +57,7 @@ def input_key(record: bytes) -> str:
     return hashlib.sha256(record).hexdigest()[:32]
 
 
-class _Planned(NamedTuple):
+class _PlannedChunk(NamedTuple):
     span: Span
     history: History
     spec: ModelSpec
@@ -65,31 +65,36 @@ class _Planned(NamedTuple):
 
 
 @dataclass
-class _Bundle:
+class _TaskDraft:
+    """The chunks or series gathered for the next task, with their estimated cost."""
+
     rows: list[dict[str, Any]] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     seconds: float = 0.0
 
     def add(self, rows: list[dict[str, Any]], name: str, seconds: float) -> None:
         self.rows += rows
-        self.names += [name] * (self.names[-1:] != [name])
+        if self.names[-1:] != [name]:
+            self.names.append(name)
         self.seconds += seconds
 
-    def about(self) -> str:
+    def series_range(self) -> str:
         return self.names[0] if len(self.names) == 1 else f"{self.names[0]} to {self.names[-1]}"
 
 
 class _TaskWriter:
-    """A batch is a few series: the tasks that compute their chunks, and one that then judges them."""
+    """A batch is a few series: the tasks that compute their chunks, and one that then backtests them."""
 
     def __init__(self, connection: Connection, run_id: int, design: Design) -> None:
         self.connection, self.run_id, self.design = connection, run_id, design
         self.recipes = [recipe(spec, design) for spec in design.specs]
         self.numbers = {(spec.label, spec.horizon): number for number, spec in enumerate(design.specs)}
-        self.batch, self.batch_seconds = 0, 0.0
-        self.to_compute, self.to_judge = _Bundle(), _Bundle()
+        self.batch = 0
+        self.batch_seconds = 0.0
+        self.to_compute, self.to_backtest = _TaskDraft(), _TaskDraft()
         self.counts: Counter[str] = Counter(chunks=0, chunks_reused=0)
-        self.data_hash, self.positions = hashlib.sha256(), dict[str, int]()
+        self.data_hash = hashlib.sha256()
+        self.positions: dict[str, int] = {}
 
     def add_family(self, family: list[History]) -> None:
         for history in family:
@@ -99,9 +104,9 @@ class _TaskWriter:
             self.data_hash.update(f"{history.name}\0{key}".encode())
             saving.save_input(self.connection, key, record)
             row = {"run_id": self.run_id, "position": position, "name": history.name, "input_key": key}
-            self.to_judge.add([row], history.name, judging_seconds(history, self.design))
+            self.to_backtest.add([row], history.name, backtesting_seconds(history, self.design))
         self._add_chunks(family)
-        if max(self.batch_seconds, self.to_judge.seconds) >= policy().task_seconds:
+        if max(self.batch_seconds, self.to_backtest.seconds) >= policy().task_seconds:
             self._close_batch()
 
     def finish(self) -> None:
@@ -122,21 +127,20 @@ class _TaskWriter:
 
     def _add_chunks(self, family: list[History]) -> None:
         planned = [
-            _Planned(span, history, spec, self._row(history, span, spec))
+            _PlannedChunk(span, history, spec, self._row(history, span, spec))
             for span, users in family_spans(family, self.design)
             for history, specs in users
             for spec in specs
         ]
-        stored = stored_keys(self.connection, [each.row["key"] for each in planned])
-        reused = [each.row for each in planned if each.row["key"] in stored]
+        stored = stored_keys(self.connection, [chunk.row["key"] for chunk in planned])
+        reused = [chunk.row for chunk in planned if chunk.row["key"] in stored]
         saving.assign_chunks(self.connection, reused, task_id=None)
         self.counts.update(chunks=len(planned), chunks_reused=len(reused))
         # A span's models and portfolios stay in one task, where those with a fit in common can share it.
-        for span, group in groupby(
-            (each for each in planned if each.row["key"] not in stored), lambda each: each.span
-        ):
-            for history, own in groupby(group, lambda each: each.history):
-                _, _, missing, rows = zip(*own, strict=True)
+        missing_chunks = (chunk for chunk in planned if chunk.row["key"] not in stored)
+        for span, group in groupby(missing_chunks, lambda chunk: chunk.span):
+            for history, of_history in groupby(group, lambda chunk: chunk.history):
+                _, _, missing, rows = zip(*of_history, strict=True)
                 seconds = computing_seconds(history, span, missing, self.design)
                 self.batch_seconds += seconds
                 self.to_compute.add(list(rows), history.name, seconds)
@@ -146,17 +150,18 @@ class _TaskWriter:
                 self._close_computation()
 
     def _close_computation(self) -> None:
-        bundle, self.to_compute = self.to_compute, _Bundle()
-        if bundle.rows:
-            label = f"{len(bundle.rows)} chunks of {bundle.about()}"
-            task_id = add_task(self.connection, self.run_id, "compute", self.batch, label, len(bundle.rows))
-            saving.assign_chunks(self.connection, bundle.rows, task_id)
+        draft, self.to_compute = self.to_compute, _TaskDraft()
+        if draft.rows:
+            label = f"{len(draft.rows)} chunks of {draft.series_range()}"
+            task_id = add_task(self.connection, self.run_id, "compute", self.batch, label, len(draft.rows))
+            saving.assign_chunks(self.connection, draft.rows, task_id)
 
     def _close_batch(self) -> None:
         self._close_computation()
-        bundle, self.to_judge = self.to_judge, _Bundle()
-        if bundle.rows:
-            label = f"the verdicts on {bundle.about()}"
-            task_id = add_task(self.connection, self.run_id, "reduce", self.batch, label, len(bundle.rows))
-            saving.assign_series(self.connection, bundle.rows, task_id)
-            self.batch, self.batch_seconds = self.batch + 1, 0.0
+        draft, self.to_backtest = self.to_backtest, _TaskDraft()
+        if draft.rows:
+            label = f"the verdicts on {draft.series_range()}"
+            task_id = add_task(self.connection, self.run_id, "reduce", self.batch, label, len(draft.rows))
+            saving.assign_series(self.connection, draft.rows, task_id)
+            self.batch += 1
+            self.batch_seconds = 0.0

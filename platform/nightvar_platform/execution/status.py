@@ -6,11 +6,11 @@ from typing import Any
 
 from nightvar_platform.execution.policy import policy
 from nightvar_platform.store.database import Connection, clock
-from nightvar_platform.store.ledger import OPEN
 from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.progress import failed_tasks, reason_declined, task_totals
 from nightvar_platform.store.runs import Run, find_run
 from nightvar_platform.store.services import live_services
+from nightvar_platform.store.task_queue import OPEN
 
 _RATE_SECONDS = 60.0
 _MOST_FAILURES = 50
@@ -78,7 +78,7 @@ def read_status(connection: Connection, run_id: int) -> Status:
 
     def total(what: str, stage: str | None, *states: str) -> int:
         return sum(
-            getattr(each, what) for each in groups if stage in (None, each.stage) and each.state in states
+            getattr(group, what) for group in groups if stage in (None, group.stage) and group.state in states
         )
 
     seconds = max(until - run.created_at, 1e-3)
@@ -94,7 +94,7 @@ def read_status(connection: Connection, run_id: int) -> Status:
     if run.state == "running":
         warnings = _missing_services(run, live, computing=stage == "compute")
         warnings = warnings or _declined(connection, run_id)
-        idle = until - max([run.created_at, *(each.changed_at for each in groups if each.state == "done")])
+        idle = until - max([run.created_at, *(group.changed_at for group in groups if group.state == "done")])
         if (
             not warnings
             and not total("tasks", None, "running")
@@ -125,7 +125,8 @@ def _missing_services(run: Run, live: list[StoredRow], computing: bool) -> list[
         return (
             [] if working else [f"No process is working on this run. Go on with `nightvar resume {run.id}`."]
         )
-    warnings, needed = [], run.numerical_version.split(".")[0]
+    warnings = []
+    needed = run.numerical_version.split(".")[0]
     for kind in ("worker", "reducer") if computing else ("reducer",):
         versions = {service.name: service.numerical_version for service in live if service.kind == kind}
         warnings += [

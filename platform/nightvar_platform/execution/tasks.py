@@ -14,10 +14,10 @@ from nightvar_platform.execution.policy import policy
 from nightvar_platform.execution.reducer import Writes, backtest_series, finish_run
 from nightvar_platform.execution.versions import numerical_version_of
 from nightvar_platform.logs import log, logging_ids
-from nightvar_platform.store import ledger
+from nightvar_platform.store import task_queue
 from nightvar_platform.store.database import Connection, Database
-from nightvar_platform.store.ledger import Claim
 from nightvar_platform.store.runs import Run, run_if_stored
+from nightvar_platform.store.task_queue import Claim
 from nightvar_platform.study.settings import Study, study_from
 
 TaskOutcome = Literal["done", "stopped", "declined", "failed"]
@@ -41,28 +41,30 @@ def perform(database: Database, claim: Claim, stopping: Callable[[], bool] = lam
                 outcome = _attempt(database, claim, lambda: stopping() or lost.is_set())
         except ServiceError as error:
             with suppress(ServiceError), database.write() as connection:
-                ledger.fail(connection, claim, str(error).rstrip("."))
+                task_queue.fail(connection, claim, str(error).rstrip("."))
             raise
         except Exception as error:
             log.error("%s raised an error.", claim.label, exc_info=error)
             reason = f"{type(error).__name__}: {error}".rstrip(".")
-            database.patiently(partial(ledger.fail, claim=claim, reason=reason), write=True)
+            database.with_retry(partial(task_queue.fail, claim=claim, reason=reason), write=True)
             return "failed"
         log.info("%s: %s in %.2f s.", claim.label, outcome, time.monotonic() - started)
         return outcome
 
 
 def _attempt(database: Database, claim: Claim, stopping: Callable[[], bool]) -> TaskOutcome:
-    run = database.patiently(partial(run_if_stored, run_id=claim.run_id))
+    run = database.with_retry(partial(run_if_stored, run_id=claim.run_id))
     if run is None:
         return "stopped"
     try:
         study, design = study_of(run)
     except InputError as error:
         log.warning("Leaving this task to another process. %s", error)
-        reason = f"{ledger.DECLINED} {ledger.process_name()}: {error}"
+        reason = f"{task_queue.DECLINED} {task_queue.process_name()}: {error}"
         delay = policy().heartbeat_seconds / 5
-        database.patiently(partial(ledger.hand_back, claim=claim, reason=reason, delay=delay), write=True)
+        database.with_retry(
+            partial(task_queue.hand_back, claim=claim, reason=reason, delay=delay), write=True
+        )
         return "declined"
 
     writes: Writes | None = None
@@ -71,17 +73,17 @@ def _attempt(database: Database, claim: Claim, stopping: Callable[[], bool]) -> 
     elif claim.stage == "finish":
         writes = finish_run(database, run, study)
     elif not compute_chunks(database, claim, design, stopping):
-        database.patiently(partial(ledger.hand_back, claim=claim), write=True)
+        database.with_retry(partial(task_queue.hand_back, claim=claim), write=True)
         return "stopped"
 
     def complete(connection: Connection) -> TaskOutcome:
-        if not ledger.complete(connection, claim):
+        if not task_queue.complete(connection, claim):
             return "stopped"
         if writes:
             writes(connection)
         return "done"
 
-    return database.patiently(complete, write=True)
+    return database.with_retry(complete, write=True)
 
 
 @contextmanager
@@ -92,7 +94,7 @@ def _lease_kept(database: Database, claim: Claim) -> Iterator[threading.Event]:
     def keep() -> None:
         while not lost.is_set() and not finished.wait(policy().heartbeat_seconds):
             with suppress(ServiceError), database.write() as connection:
-                if not ledger.renew(connection, claim):
+                if not task_queue.renew(connection, claim):
                     lost.set()
 
     keeper = threading.Thread(target=keep, name="lease", daemon=True)

@@ -59,11 +59,14 @@ def _difference(record: bytes, fresh: Results) -> str | None:
         return "the stored chunk is damaged"
     if not np.array_equal(stored.statuses.severity(), fresh.statuses.severity()):
         return "the statuses differ"
-    ours, theirs = (
-        {"var": each.var, "es": each.es} | each.daily | each.parameters for each in (fresh, stored)
+    fresh_arrays, stored_arrays = (
+        {"var": results.var, "es": results.es} | results.daily | results.parameters
+        for results in (fresh, stored)
     )
-    for name, values in theirs.items():
+    for name, values in stored_arrays.items():
         allowed = TOLERANCE * np.max(np.abs(values), where=np.isfinite(values), initial=0.0)
-        if name not in ours or not np.allclose(ours[name], values, rtol=0, atol=allowed, equal_nan=True):
+        if name not in fresh_arrays or not np.allclose(
+            fresh_arrays[name], values, rtol=0, atol=allowed, equal_nan=True
+        ):
             return f"{name} differs"
     return None

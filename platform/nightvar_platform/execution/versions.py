@@ -22,10 +22,10 @@ def numerical_version() -> str:
 
 
 def numerical_version_of(design: Design) -> str:
-    """The same, then a hash that covers the study's parts from other packages too."""
+    """`numerical_version`, a dot, and a hash of the study's models, which covers plug-ins too."""
     return f"{numerical_version()}.{_digest(*(spec.model.identity for spec in design.specs))}"
 
 
 def library_versions() -> dict[str, str]:
-    own = {"nightvar": nightvar.__version__, "python": platform.python_version()}
-    return own | {name: version(name) for name in _LIBRARIES}
+    base = {"nightvar": nightvar.__version__, "python": platform.python_version()}
+    return base | {name: version(name) for name in _LIBRARIES}

@@ -29,10 +29,11 @@ def warm_up_models(models: list[str] | None) -> None:
 
 def warm_up(design: Design, settings: BacktestSettings) -> None:
     """Run each model and the backtests on a little made-up data."""
-    forecast_series, random = [], np.random.default_rng(0)
+    forecast_series = []
+    random = np.random.default_rng(0)
     # One fit and few paths reach all the code.
     design = replace(design, paths=_PATHS)
-    for spec in (replace(each, expanding=False, refit_every=_DAYS) for each in design.specs):
+    for spec in (replace(spec, expanding=False, refit_every=_DAYS) for spec in design.specs):
         size = spec.window + _DAYS
         measures = {name: random.lognormal(size=size) for name in spec.model.measures()}
         dates, returns = np.arange(size).astype("datetime64[D]"), random.standard_t(5, size)
@@ -52,5 +53,5 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
             continue
         forecast_series += Forecasts.of(history, spec, design, results).forecast_series()
     run_backtests(forecast_series, replace(settings, simulations=_SIMULATIONS))
-    # What is loaded by now lasts. A collection in a fork would scan it all, and so copy its pages.
+    # Keep the garbage collector off what is loaded: scanning it in a fork would copy its memory pages.
     gc.freeze()

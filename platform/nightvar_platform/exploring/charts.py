@@ -84,7 +84,12 @@ def normal_qq(title: str, note: str, scores: Floats, label: str) -> Chart:
 
 
 def histogram(
-    title: str, note: str, values: Floats, law: str, cdf: Callable[[Floats], Floats], x: dict[str, Any]
+    title: str,
+    note: str,
+    values: Floats,
+    distribution: str,
+    cdf: Callable[[Floats], Floats],
+    x: dict[str, Any],
 ) -> Chart:
     from scipy.stats import gaussian_kde
 
@@ -96,28 +101,28 @@ def histogram(
     traces = [
         bars("", middles, np.histogram(values, edges)[0] / values.size, "#c9d3de"),
         line("Kernel density", middles, gaussian_kde(values / width)(middles / width)),
-        line(law, middles, np.diff(cdf(edges)), RED, dash="dash"),
+        line(distribution, middles, np.diff(cdf(edges)), RED, dash="dash"),
     ]
     return Chart(title, note, traces, x, axis("Share", tickformat=".1~%"))
 
 
 def correlograms(table: pd.DataFrame, what: str) -> list[Chart]:
-    notes = {
+    captions = {
         "returns": (what, "Bars outside the band show that the past foretells the mean."),
         "squares": (f"squared {what}", "Bars outside the band show that volatility clusters."),
         "absolute": (f"absolute {what}", "A slow decay shows long memory in volatility."),
     }
     return [
         Chart(
-            f"Autocorrelation of {notes[str(of)][0]}",
-            notes[str(of)][1],
+            f"Autocorrelation of {captions[str(of)][0]}",
+            captions[str(of)][1],
             [
-                band(own["lag"], -own["band"], own["band"]),
-                bars("ACF", own["lag"], own["acf"]),
-                dots("Partial", own["lag"], own["pacf"], AMBER, 5, 1),
+                band(rows["lag"], -rows["band"], rows["band"]),
+                bars("ACF", rows["lag"], rows["acf"]),
+                dots("Partial", rows["lag"], rows["pacf"], AMBER, 5, 1),
             ],
             axis("Lag"),
             axis(),
         )
-        for of, own in table.groupby("of", sort=False)
+        for of, rows in table.groupby("of", sort=False)
     ]

@@ -22,25 +22,31 @@ IN_SAMPLE = (
 
 
 def by_series(fits: Sequence[Assessment]) -> dict[str, list[Assessment]]:
-    found: dict[str, list[Assessment]] = {}
-    for each in fits:
-        found.setdefault(each.name, []).append(each)
-    return found
+    grouped: dict[str, list[Assessment]] = {}
+    for assessment in fits:
+        grouped.setdefault(assessment.name, []).append(assessment)
+    return grouped
 
 
 def comparison(fits: Sequence[Assessment], units: Units, *, drawn: bool = True) -> Section:
-    dates = max((each.days.dates for each in fits), key=len)
+    dates = max((assessment.days.dates for assessment in fits), key=len)
     items: list[TextTable | Chart] = []
-    for case in dict.fromkeys(case for each in fits for case in each.cases):
-        own = [each for each in fits if case in each.cases and "risk" in each.tables]
-        items += [_risks(own, case, units), *(_drawn(own, case, units) if drawn else ())]
+    for case in dict.fromkeys(case for assessment in fits for case in assessment.cases):
+        with_risk = [
+            assessment for assessment in fits if case in assessment.cases and "risk" in assessment.tables
+        ]
+        items += [_risks(with_risk, case, units), *(_drawn(with_risk, case, units) if drawn else ())]
     lead = f"{dates.size:,} returns from {day(dates[0])} to {day(dates[-1])}."
-    alerts = [f"{each.title}: {text}" for each in fits for text in (*status(each), *_lacking(each))]
+    alerts = [
+        f"{assessment.title}: {text}"
+        for assessment in fits
+        for text in (*status(assessment), *_lacking(assessment))
+    ]
     return Section(fits[0].name, present([*items, *_likelihoods(fits), _parameters(fits)]), lead, (), alerts)
 
 
-def _lacking(found: Assessment) -> list[str]:
-    return [text for text in found.left_out if text.startswith("No VaR")]
+def _lacking(assessment: Assessment) -> list[str]:
+    return [text for text in assessment.left_out if text.startswith("No VaR")]
 
 
 def _named(case: Case) -> str:
@@ -49,11 +55,13 @@ def _named(case: Case) -> str:
 
 def _risks(fits: Sequence[Assessment], case: Case, units: Units) -> TextTable:
     rows = []
-    for each in fits:
-        row = {"label": each.label}
-        for table in (each.tables[key] for key in ("risk", "in_sample_tests") if key in each.tables):
-            for own in table.to_dict("records"):
-                row |= own if (own["level"], own["side"]) == case else {}  # type: ignore[arg-type]
+    for assessment in fits:
+        row = {"label": assessment.label}
+        for table in (
+            assessment.tables[key] for key in ("risk", "in_sample_tests") if key in assessment.tables
+        ):
+            for record in table.to_dict("records"):
+                row |= record if (record["level"], record["side"]) == case else {}  # type: ignore[arg-type]
         rows.append(row)
     columns = [
         ColumnFormat("Model", "label"),
@@ -63,23 +71,23 @@ def _risks(fits: Sequence[Assessment], case: Case, units: Units) -> TextTable:
         ColumnFormat("Kupiec", "kupiec_p_exact", p_value),
         ColumnFormat("TBF", "tbf_p_exact", p_value),
     ]
-    table = pd.DataFrame(rows, columns=[each.key for each in columns])
+    table = pd.DataFrame(rows, columns=[column.key for column in columns])
     return tabulated(f"{_named(case)}: the next day, and the hits in sample", table, columns)
 
 
 def _drawn(fits: Sequence[Assessment], case: Case, units: Units) -> Iterator[Chart]:
     paths = {}
-    for each in fits:
+    for assessment in fits:
         try:
-            paths[each.label] = each.cases[case].in_sample(case[0]).reset_index()
+            paths[assessment.label] = assessment.cases[case].in_sample(case[0]).reset_index()
         except InputError:
             continue
     if paths:
         days, sign = max(paths.values(), key=len), loss_sign(case[1])
         traces = [line("Return", days["date"], days["realized"], GREY, 0.5)]
-        for k, (label, own) in enumerate(paths.items()):
+        for k, (label, path) in enumerate(paths.items()):
             dash = ("solid", "dash", "dot")[k // len(COLOURS) % 3]
-            traces.append(line(label, own["date"], sign * own["var"], COLOURS[k % len(COLOURS)], 1.1, dash))
+            traces.append(line(label, path["date"], sign * path["var"], COLOURS[k % len(COLOURS)], 1.1, dash))
         note = "Click a model's name to hide its line."
         yield Chart(f"VaR in sample at {_named(case)}", note, traces, DATES, units.axis(), wide=True)
 
@@ -87,17 +95,17 @@ def _drawn(fits: Sequence[Assessment], case: Case, units: Units) -> Iterator[Cha
 def _likelihoods(fits: Sequence[Assessment]) -> Iterator[TextTable]:
     """A table for each set of observations that has several."""
     groups: dict[str | None, list[Assessment]] = {}
-    for each in fits:
-        groups.setdefault(likelihood_of(each.fit, each.days), []).append(each)
-    for observations, own in groups.items():
-        if observations and len(own) > 1:
+    for assessment in fits:
+        groups.setdefault(likelihood_of(assessment.fit, assessment.days), []).append(assessment)
+    for observations, comparable in groups.items():
+        if observations and len(comparable) > 1:
             rows = [
                 [
-                    each.label,
-                    whole(each.fit.estimated),
-                    *map(fixed, (each.fit.loglik, each.fit.aic, each.fit.bic)),
+                    assessment.label,
+                    whole(assessment.fit.estimated),
+                    *map(fixed, (assessment.fit.loglik, assessment.fit.aic, assessment.fit.bic)),
                 ]
-                for each in sorted(own, key=lambda each: each.fit.aic)
+                for assessment in sorted(comparable, key=lambda assessment: assessment.fit.aic)
             ]
             headings = ["Model", "Parameters", "Log-likelihood", "AIC", "BIC"]
             yield TextTable(f"Likelihood of {observations}, by AIC", headings, rows)
@@ -105,8 +113,8 @@ def _likelihoods(fits: Sequence[Assessment]) -> Iterator[TextTable]:
 
 def _parameters(fits: Sequence[Assessment]) -> TextTable:
     rows = []
-    for each in fits:
-        table = each.tables["parameters"].dropna(subset="estimate")
+    for assessment in fits:
+        table = assessment.tables["parameters"].dropna(subset="estimate")
         # An exact zero is a term that the model's own choice left out.
         table = table[(table["estimate"] != 0) | table["std_error"].notna()]
         errors = table["robust_std_error"].fillna(table["std_error"])
@@ -120,7 +128,7 @@ def _parameters(fits: Sequence[Assessment]) -> TextTable:
         if more := len(cells[_MOST_PARAMETERS:]):
             cells[_MOST_PARAMETERS:] = [f"and {more:,} more"]
         if cells:
-            rows.append([each.title, ", ".join(cells)])
+            rows.append([assessment.title, ", ".join(cells)])
     note = "Brackets hold standard errors, robust where there are any."
     return TextTable("Parameters", ["Model", "Estimates"], rows, (0, 1), note)
 

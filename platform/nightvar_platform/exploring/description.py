@@ -20,7 +20,7 @@ _Compute = Callable[[pd.DataFrame], pd.DataFrame]
 
 def _both_sides(function: Callable[..., pd.DataFrame], returns: pd.DataFrame) -> pd.DataFrame:
     tables = [function(returns, side=side).assign(side=side) for side in ("long", "short")]
-    return pd.concat([each for each in tables if len(each)] or tables, ignore_index=True)
+    return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
 def _unit_roots(returns: pd.DataFrame) -> pd.DataFrame:
@@ -46,7 +46,8 @@ _OF_A_SYSTEM = ("vecar_tests", "mahalanobis", "cointegration_tests", "cointegrat
 
 class Description:
     def __init__(self, reading: Reading, most: int, periods_a_year: float | None) -> None:
-        self.reading, self.left_out = reading, list[str]()
+        self.reading = reading
+        self.left_out: list[str] = []
         self.summary = summary = diagnostics.summary(reading.returns, periods_a_year=periods_a_year)
         if reading.in_percent:
             summary["annual_return"] = np.expm1(summary["annual_mean"].clip(upper=700))

@@ -15,6 +15,8 @@ Trace = dict[str, Any]
 
 @dataclass(frozen=True)
 class TextTable:
+    """A table whose cells are formatted already."""
+
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -53,6 +55,8 @@ class Menu:
 
 
 class ColumnFormat(NamedTuple):
+    """How `tabulated` shows the column `key` of a data frame."""
+
     heading: str
     key: str
     formatter: Formatter = str
@@ -62,10 +66,11 @@ def tabulated(
     title: str, frame: pd.DataFrame, columns: Sequence[ColumnFormat], note: str = "", folded: bool = False
 ) -> TextTable:
     rows = [
-        [formatted(row[each.key], each.formatter) for each in columns] for row in frame.to_dict("records")
+        [formatted(row[column.key], column.formatter) for column in columns]
+        for row in frame.to_dict("records")
     ]
-    text = [i for i, each in enumerate(columns) if not i or each.formatter in (str, day)]
-    return TextTable(title, [each.heading for each in columns], rows, text, note, folded)
+    text = [i for i, column in enumerate(columns) if not i or column.formatter in (str, day)]
+    return TextTable(title, [column.heading for column in columns], rows, text, note, folded)
 
 
 _TESTS = {
@@ -90,11 +95,11 @@ _TESTS = {
     "mtar_t_max": "M-TAR t-max",
     "mtar_asymmetry": "M-TAR asymmetry",
 }
-_PEOPLE = (
+_NAMED_AFTER_AUTHORS = (
     *("box_pierce", "durbin_watson", "engle_granger", "jarque_bera", "ljung_box"),
     *("mincer_zarnowitz", "phillips_ouliaris", "phillips_perron", "shapiro_wilk"),
 )
-_TESTS |= {name: name.title().replace("_", "-") for name in _PEOPLE}
+_TESTS |= {name: name.title().replace("_", "-") for name in _NAMED_AFTER_AUTHORS}
 
 
 def _test_name(row: TableRow) -> str:
@@ -148,11 +153,11 @@ def plain_value(value: Any) -> Any:
 def present(items: Iterable[TextTable | Chart]) -> list[TextTable | Chart]:
     """Those that have something to show."""
     return [
-        each
-        for each in items
+        item
+        for item in items
         if (
-            each.rows
-            if isinstance(each, TextTable)
-            else any(pd.notna(trace["y"]).any() for trace in each.traces)
+            item.rows
+            if isinstance(item, TextTable)
+            else any(pd.notna(trace["y"]).any() for trace in item.traces)
         )
     ]

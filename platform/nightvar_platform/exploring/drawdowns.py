@@ -27,20 +27,20 @@ _TITLES = {
 def summaries(risk: pd.DataFrame, episodes: pd.DataFrame) -> list[_Row]:
     """One for each series, definition and side, even if it has no episode."""
     groups = {case: table.drop(columns=_CASE) for case, table in episodes.groupby(_CASE)}
-    found = []
+    rows = []
     for labels in records(risk[_CASE].drop_duplicates()):
-        own = groups.get(tuple(labels.values()), episodes[:0])
-        found.append(
+        of_case = groups.get(tuple(labels.values()), episodes[:0])
+        rows.append(
             labels
             | {
-                "count": len(own),
-                "mean_duration": float(own["duration"].mean()) if len(own) else None,
-                "longest_duration": int(own["duration"].max()) if len(own) else None,
-                "largest": records(own.nsmallest(_LARGEST, "rank")),
-                "open": next(iter(records(own[own["open"]])), None),
+                "count": len(of_case),
+                "mean_duration": float(of_case["duration"].mean()) if len(of_case) else None,
+                "longest_duration": int(of_case["duration"].max()) if len(of_case) else None,
+                "largest": records(of_case.nsmallest(_LARGEST, "rank")),
+                "open": next(iter(records(of_case[of_case["open"]])), None),
             }
         )
-    return found
+    return rows
 
 
 def print_drawdowns(risk: pd.DataFrame, episodes: pd.DataFrame) -> None:
@@ -67,23 +67,23 @@ def _print_episodes(summary: _Row) -> None:
         shown = [*shown, summary["open"]]
     rows = [
         [
-            f"{each['rank']:,}",
-            number(each["loss"]),
-            each["start"],
-            each["trough"],
-            "still open" if each["open"] else each["end"],
-            f"{each['duration']:,}",
+            f"{episode['rank']:,}",
+            number(episode["loss"]),
+            episode["start"],
+            episode["trough"],
+            "still open" if episode["open"] else episode["end"],
+            f"{episode['duration']:,}",
         ]
-        for each in shown
+        for episode in shown
     ]
     print_table(["Rank", "Loss", "Start", "Extreme", "End", "Days"], rows, text_columns=(2, 3, 4))
 
 
 def _print_measures(rows: list[_Row]) -> None:
-    notes: dict[str, int] = {}
+    footnotes: dict[str, int] = {}
     lines: dict[tuple[float, str], dict[str, str]] = {}
     for row in rows:
-        mark = f"[{notes.setdefault(row['reason'], len(notes) + 1)}]" if row["reason"] else ""
+        mark = f"[{footnotes.setdefault(row['reason'], len(footnotes) + 1)}]" if row["reason"] else ""
         value = "" if row["value"] is None else number(row["value"])
         lines.setdefault((row["level"], row["method"]), {})[row["measure"]] = f"{mark} {value}".strip()
     say()
@@ -94,23 +94,24 @@ def _print_measures(rows: list[_Row]) -> None:
     )
     say()
     fits = {row["measure"]: row for row in rows if row["method"] == "mgpd" and row["g"] is not None}
-    if laws := [
-        _law(name, fits[key]) for name, key in (("episodes", "dar"), ("periods", "mdar")) if key in fits
+    if distributions := [
+        _mgpd_row(name, fits[key]) for name, key in (("episodes", "dar"), ("periods", "mdar")) if key in fits
     ]:
-        print_table(["MGPD of", "n", "g (s.e.)", "xi (s.e.)", "scale (s.e.)", "p, g=1"], laws)
+        print_table(["MGPD of", "n", "g (s.e.)", "xi (s.e.)", "scale (s.e.)", "p, g=1"], distributions)
         say()
-    for reason, note in notes.items():
-        _paragraph(f"[{note}] {reason}")
-    if notes:
+    for reason, footnote in footnotes.items():
+        _paragraph(f"[{footnote}] {reason}")
+    if footnotes:
         say()
 
 
-def _law(name: str, row: _Row) -> list[str]:
-    def shown(column: str, spelling: str) -> str:
-        return "-" if row[column] is None else format(row[column], spelling)
+def _mgpd_row(name: str, row: _Row) -> list[str]:
+    def shown(column: str, form: str) -> str:
+        return "-" if row[column] is None else format(row[column], form)
 
-    spellings = {"g": ".3f", "xi": ".3f", "scale": ".3g"}
+    formats = {"g": ".3f", "xi": ".3f", "scale": ".3g"}
     estimates = [
-        f"{shown(each, form)} ({shown(each + '_std_error', form)})" for each, form in spellings.items()
+        f"{shown(parameter, form)} ({shown(parameter + '_std_error', form)})"
+        for parameter, form in formats.items()
     ]
     return [name, f"{row['n']:,}", *estimates, shown("lr_p", ".3f")]

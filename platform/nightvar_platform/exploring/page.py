@@ -21,17 +21,26 @@ from nightvar_platform.output.pages import PLOTTING, standalone_page, write_page
 _MOST_FINDINGS = 1000
 
 
-def write_description(found: Description, path: Path) -> None:
+def write_description(description: Description, path: Path) -> None:
     blocks: list[Section | Menu] = []
-    if len(found.summary) > 1 or not found.detailed:
-        blocks.append(Section("At a glance", [overview(found)]))
-    blocks.append(Menu("Series", {name: series_sections(found, name) for name in found.detailed}))
-    _write(path, "Description of the data", found.reading, [*blocks, *joint_blocks(found)], found.left_out)
+    if len(description.summary) > 1 or not description.detailed:
+        blocks.append(Section("At a glance", [overview(description)]))
+    blocks.append(Menu("Series", {name: series_sections(description, name) for name in description.detailed}))
+    _write(
+        path,
+        "Description of the data",
+        description.reading,
+        [*blocks, *joint_blocks(description)],
+        description.left_out,
+    )
 
 
 def write_fits(reading: Reading, fits: list[Assessment], left_out: list[str], path: Path) -> None:
     units = Units(reading.in_percent)
-    blocks = [Menu("Series", {each.name: fit_sections(each, units) for each in fits}), _margins(fits, units)]
+    blocks = [
+        Menu("Series", {assessment.name: fit_sections(assessment, units) for assessment in fits}),
+        _margins(fits, units),
+    ]
     _write(path, f"Fit of {fits[0].fit.model}", reading, blocks, left_out)
 
 
@@ -39,8 +48,14 @@ def write_comparison(reading: Reading, fits: list[Assessment], left_out: list[st
     units = Units(reading.in_percent)
     blocks: list[Section | Menu] = [
         Section("", [], IN_SAMPLE),
-        Menu("Series", {name: [comparison(own, units)] for name, own in by_series(fits).items()}),
-        Menu("Fit", {f"{each.name}: {each.title}": fit_sections(each, units) for each in fits}),
+        Menu("Series", {name: [comparison(of_series, units)] for name, of_series in by_series(fits).items()}),
+        Menu(
+            "Fit",
+            {
+                f"{assessment.name}: {assessment.title}": fit_sections(assessment, units)
+                for assessment in fits
+            },
+        ),
         _margins(fits, units),
     ]
     _write(path, "Fits side by side", reading, blocks, left_out)
@@ -48,9 +63,9 @@ def write_comparison(reading: Reading, fits: list[Assessment], left_out: list[st
 
 def _margins(fits: list[Assessment], units: Units) -> Menu:
     views = {
-        each.name + f" in {whole.name}: {whole.title}" * (len(fits) > 1): fit_sections(each, units)
+        margin.name + f" in {whole.name}: {whole.title}" * (len(fits) > 1): fit_sections(margin, units)
         for whole in fits
-        for each in whole.margins
+        for margin in whole.margins
     }
     return Menu("Margin", views)
 
@@ -74,7 +89,7 @@ def _write(
     path: Path, kicker: str, reading: Reading, blocks: Sequence[Section | Menu], left_out: list[str]
 ) -> None:
     findings = reading.dataset.findings
-    rows = [[each.series, each.kind, each.message] for each in findings[:_MOST_FINDINGS]]
+    rows = [[finding.series, finding.kind, finding.message] for finding in findings[:_MOST_FINDINGS]]
     note = f"And {len(findings) - len(rows):,} more, which --json lists." * (len(findings) > len(rows))
     remarks = TextTable(
         f"Remarks on the data ({len(findings):,})", ["Series", "Kind", "Remark"], rows, (0, 1, 2), note, True

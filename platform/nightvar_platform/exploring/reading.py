@@ -32,11 +32,13 @@ class Reading:
         """Of the portfolios, or without any of the series."""
         if not self.portfolios:
             return self.returns
-        found = portfolio_histories(self.returns, self.portfolios, self.study.aggregation)
-        return pd.DataFrame({each.name: pd.Series(each.returns, each.dates) for each in found})
+        histories = portfolio_histories(self.returns, self.portfolios, self.study.aggregation)
+        return pd.DataFrame(
+            {history.name: pd.Series(history.returns, history.dates) for history in histories}
+        )
 
     def content(self) -> dict[str, Any]:
-        findings = [asdict(each) for each in self.dataset.findings]
+        findings = [asdict(finding) for finding in self.dataset.findings]
         return {"reading": self.dataset.summary, "kind": self.dataset.kind, "findings": findings}
 
 
@@ -57,7 +59,7 @@ def read(
         study = study.model_copy(update={"levels": levels})
     if study.simulate:
         raise InputError(f"{source[0]} is a simulation, and reads no data.")
-    if out and out.resolve() in [Path(each).resolve() for each in (*source, *study.source)]:
+    if out and out.resolve() in [Path(name).resolve() for name in (*source, *study.source)]:
         raise InputError(f"{out} is the source. Name another file.")
     portfolios = (portfolios_of(study) if held else None) or {}
     dataset, measures = read_source(study, portfolios)

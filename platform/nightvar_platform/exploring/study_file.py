@@ -49,9 +49,9 @@ def study_text(reading: Reading, folder: Path) -> str:
         raise InputError(
             f"A backtest needs over {_LEAST_WINDOW} returns, and the longest series has {longest}."
         )
-    window = next(each for each in (defaults.WINDOW, _SHORT_WINDOW, _LEAST_WINDOW) if longest > each)
+    window = next(length for length in (defaults.WINDOW, _SHORT_WINDOW, _LEAST_WINDOW) if longest > length)
     names = list(reading.returns.columns)
-    sources = [_seen_from(folder, each) for each in study.source]
+    sources = [_seen_from(folder, source) for source in study.source]
     options = {key: getattr(study.read, key) for key in keys_in("read")}
     reading_keys = [_line(key, value) for key, value in options.items() if value != SETTINGS[key].default]
     if study.read.kind is None and not (study.read.differences or study.read.simple_returns):
@@ -60,7 +60,7 @@ def study_text(reading: Reading, folder: Path) -> str:
         )
     if not study.read.series:
         reading_keys.append(f"# series = {toml_value(names[:_EXAMPLES])}  # Default: all.")
-    first, last = (each.date() for each in reading.returns.index[[0, -1]])
+    first, last = (timestamp.date() for timestamp in reading.returns.index[[0, -1]])
     short = list(counts.index[counts <= window])
     too_short = f" Too short: {listed(short)}." if short else ""
     weights = dict.fromkeys(names[:2], 0.5)
@@ -79,7 +79,7 @@ source = {toml_value(sources[0] if len(sources) == 1 else sources)}
 {portfolio}
 # The models. `nightvar models` lists the parts, which are joined by +.
 models = [
-{chr(10).join(f"    {toml_value(each.model)}," for each in study.models)}
+{chr(10).join(f"    {toml_value(table.model)}," for table in study.models)}
     # {{ model = "historical(window=250)", label = "Desk model" }},
 ]
 

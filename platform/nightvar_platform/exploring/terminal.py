@@ -83,32 +83,32 @@ def _close(left_out: Sequence[str]) -> None:
         _paragraph(line)
 
 
-def print_description(found: Description) -> None:
-    _print(overview(found, brief=True))
-    if found.detailed:
-        tests = pd.concat([found.table(name) for name in _TESTS], ignore_index=True)
+def print_description(description: Description) -> None:
+    _print(overview(description, brief=True))
+    if description.detailed:
+        tests = pd.concat([description.table(name) for name in _TESTS], ignore_index=True)
         serial = tests["test"].isin(("ljung_box", "arch_lm"))
         tests = tests[
             tests["test"].isin(_SHOWN) & (tests["of"] != "levels, trend") & ~(serial & (tests["lags"] != 10))
         ]
-        if len(found.detailed) == 1:
-            _print(facts(found, found.detailed[0]))
+        if len(description.detailed) == 1:
+            _print(facts(description, description.detailed[0]))
             _print(tests_table("Tests", tests, brief=True))
         else:
-            _print(_side_by_side(found, tests))
-    if found.paired:
-        pairs = found.table("dependence").sort_values("kendall", key=abs, ascending=False)
+            _print(_side_by_side(description, tests))
+    if description.paired:
+        pairs = description.table("dependence").sort_values("kendall", key=abs, ascending=False)
         _print(dependence_table(pairs, brief=True), _MOST_PAIRS)
-        causes = found.table("granger_tests").sort_values("p_value")
+        causes = description.table("granger_tests").sort_values("p_value")
         _print(tests_table("Granger causality", causes.drop(columns="series"), brief=True), 4)
-    if found.system:
-        tests = found.table("cointegration_tests")
+    if description.system:
+        tests = description.table("cointegration_tests")
         main = tests[tests["test"].isin(("engle_granger", "johansen_trace", "tar_phi", "mtar_phi"))]
-        _print(tests_table(f"Cointegration of {', '.join(found.system)}", main, brief=True))
-    _close(found.left_out)
+        _print(tests_table(f"Cointegration of {', '.join(description.system)}", main, brief=True))
+    _close(description.left_out)
 
 
-def _side_by_side(found: Description, tests: pd.DataFrame) -> TextTable:
+def _side_by_side(description: Description, tests: pd.DataFrame) -> TextTable:
     shown = {
         "Normal": ("jarque_bera", "returns", "p_value"),
         "No ACF": ("ljung_box", "returns", "p_value"),
@@ -116,10 +116,10 @@ def _side_by_side(found: Description, tests: pd.DataFrame) -> TextTable:
         "Unit root": ("adf", "levels", "p_value"),
         "Memory d": ("gph", "absolute", "estimate"),
     }
-    table = pd.DataFrame(index=pd.Index(found.detailed, name="series"))
+    table = pd.DataFrame(index=pd.Index(description.detailed, name="series"))
     for heading, (test, of, key) in shown.items():
         table[heading] = tests[(tests["test"] == test) & (tests["of"] == of)].set_index("series")[key]
-    losses = found.table("hill").query("side == 'long' and survival <= 0.05")
+    losses = description.table("hill").query("side == 'long' and survival <= 0.05")
     table["Tail xi"] = losses.groupby("series")["xi"].last()
     columns = [
         ColumnFormat(str(name), str(name), p_value if i < 4 else fixed) for i, name in enumerate(table)
@@ -134,11 +134,11 @@ def _side_by_side(found: Description, tests: pd.DataFrame) -> TextTable:
 def print_comparison(fits: Sequence[Assessment], left_out: Sequence[str], units: Units) -> None:
     say()
     _paragraph(IN_SAMPLE)
-    for own in by_series(fits).values():
-        section = comparison(own, units, drawn=False)
+    for of_series in by_series(fits).values():
+        section = comparison(of_series, units, drawn=False)
         say()
         _paragraph(f"{section.title}: {section.lead}")
-        for table in (each for each in section.items if isinstance(each, TextTable)):
+        for table in (item for item in section.items if isinstance(item, TextTable)):
             _print(table, len(table.rows))
         for line in section.alerts:
             say()
@@ -147,34 +147,37 @@ def print_comparison(fits: Sequence[Assessment], left_out: Sequence[str], units:
 
 
 def print_fits(fits: Sequence[Assessment], left_out: Sequence[str], units: Units) -> None:
-    for found in fits:
+    for assessment in fits:
         say()
         for line in (
-            f"{found.name}: {fit_sections.lead(found)} {fit_sections.verdict(found)}",
-            *fit_sections.status(found),
+            f"{assessment.name}: {fit_sections.lead(assessment)} {fit_sections.verdict(assessment)}",
+            *fit_sections.status(assessment),
         ):
             _paragraph(line)
-        _print(replace(fit_sections.parameters(found), title="", note=""))
-        measures = fit_sections.measures(found)
-        figures = [*fit_sections.risk_figures(found, units), *measures.rows]
+        _print(replace(fit_sections.parameters(assessment), title="", note=""))
+        measures = fit_sections.measures(assessment)
+        figures = [*fit_sections.risk_figures(assessment, units), *measures.rows]
         _print(
             replace(
                 measures,
                 title="",
                 rows=figures,
-                note=f"{fit_sections.intervals(found)} {measures.note}".strip(),
+                note=f"{fit_sections.intervals(assessment)} {measures.note}".strip(),
             )
         )
-        _print(fit_sections.main_checks(found, brief=True))
+        _print(fit_sections.main_checks(assessment, brief=True))
         if len(fits) == 1:
             for table in (
-                *fit_sections.further_tests(found, brief=True),
-                fit_sections.return_levels(found, units),
+                *fit_sections.further_tests(assessment, brief=True),
+                fit_sections.return_levels(assessment, units),
             ):
                 _print(table)
-            _print(fit_sections.term_structure(found, units))
-        lines = [f"{each.name}: {fit_sections.verdict(each) or each.fit.reason}" for each in found.margins]
-        for line in (*lines, *found.left_out):
+            _print(fit_sections.term_structure(assessment, units))
+        lines = [
+            f"{margin.name}: {fit_sections.verdict(margin) or margin.fit.reason}"
+            for margin in assessment.margins
+        ]
+        for line in (*lines, *assessment.left_out):
             say()
             _paragraph(line)
     _close(left_out)

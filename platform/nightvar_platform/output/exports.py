@@ -91,5 +91,7 @@ def _pieces(
     table: Callable[[Forecasts], pd.DataFrame],
 ) -> Iterator[pd.DataFrame]:
     for position in positions:
-        if found := database.patiently(partial(load_forecasts, run=run, position=position, labels=models)):
-            yield pd.concat(map(table, found), ignore_index=True)
+        if forecasts := database.with_retry(
+            partial(load_forecasts, run=run, position=position, labels=models)
+        ):
+            yield pd.concat(map(table, forecasts), ignore_index=True)

@@ -2,14 +2,14 @@
 
 from nightvar._engine import counted, first_few
 from nightvar_platform.output.formats import case_name
-from nightvar_platform.report.briefing import MOST_NAMES, Card, Line, Mention, leader, naming
-from nightvar_platform.store import browsing, summaries
+from nightvar_platform.report.summary import MOST_NAMES, Card, Line, Mention, leader, line_naming
+from nightvar_platform.store import aggregates, browsing
 from nightvar_platform.store.database import Connection
 from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.runs import Run
 
 _MOST_MOVES = 3
-# Tonight's file may well have another name, and the rest is told in other words.
+# A nightly file often changes its name. Changes of models and series get sentences of their own.
 _NOT_SETTINGS = {"name", "source", "models", "series"}
 
 FIRST_RUN = Card(
@@ -20,31 +20,31 @@ FIRST_RUN = Card(
 def changes(connection: Connection, before: Run, after: Run, focus: str | None) -> Card:
     """`focus` is the model that `after` recommends."""
     counts = browsing.count_changes(connection, before.id, after.id)
-    lines = [Line(" ".join([_data(connection, before, after), *_set_up(before, after)]))]
-    if (earlier := leader(summaries.league(connection, before.id))) != focus:
+    lines = [Line(" ".join([_change_of_data(connection, before, after), *_changes_of_study(before, after)]))]
+    if (earlier := leader(aggregates.league(connection, before.id))) != focus:
         lines.append(Line(f"The recommended model was {earlier}, and is now {focus}."))
     moves = browsing.changed_verdicts(connection, before.id, after.id, focus, zones_only=True)
-    lines += naming("", moves, _move, most=_MOST_MOVES, stacked=True)
+    lines += line_naming("", moves, _zone_change, most=_MOST_MOVES, stacked=True)
     if counts["failing"] or counts["passing"]:
         lines.append(
             Line(f"Main tests: {counts['failing']:,} newly failed, {counts['passing']:,} newly passed.")
         )
-    lines += naming("New series:", browsing.series_only_in(connection, after.id, before.id))
-    lines += naming("Series no longer there:", browsing.series_only_in(connection, before.id, after.id))
+    lines += line_naming("New series:", browsing.series_only_in(connection, after.id, before.id))
+    lines += line_naming("Series no longer there:", browsing.series_only_in(connection, before.id, after.id))
     headline = "No traffic light changed"
     if counts["worse"] or counts["better"]:
         headline = f"{counted(counts['worse'], 'light')} worse, {counts['better']:,} better"
     return Card("changes", f"Since run {before.id}", headline, lines, "amber" if counts["worse"] else "plain")
 
 
-def _move(row: StoredRow) -> Mention:
+def _zone_change(row: StoredRow) -> Mention:
     case = case_name(row.level, row.horizon, row.side)
     note = f"{row.zone_before} to {row.zone_after}, {row.model} at {case}"
     return Mention(row.series, note, {"model": row.model, "case": case})
 
 
-def _data(connection: Connection, before: Run, after: Run) -> str:
-    old, new = (summaries.last_date(connection, run.id) for run in (before, after))
+def _change_of_data(connection: Connection, before: Run, after: Run) -> str:
+    old, new = (aggregates.last_date(connection, run.id) for run in (before, after))
     if before.data_hash == after.data_hash:
         return "The data are the same: no new day has come in."
     if old == new:
@@ -52,7 +52,7 @@ def _data(connection: Connection, before: Run, after: Run) -> str:
     return f"The data ended on {old}, and now end on {new}."
 
 
-def _set_up(before: Run, after: Run) -> list[str]:
+def _changes_of_study(before: Run, after: Run) -> list[str]:
     old, new = before.models, after.models
     keys = sorted((before.study.keys() | after.study.keys()) - _NOT_SETTINGS)
     differences = {
@@ -65,16 +65,16 @@ def _set_up(before: Run, after: Run) -> list[str]:
             if before.study.get(key) != after.study.get(key)
         ],
     }
-    said = [
-        f"{what}: {first_few(each, len(each), MOST_NAMES)}." for what, each in differences.items() if each
+    sentences = [
+        f"{what}: {first_few(names, len(names), MOST_NAMES)}." for what, names in differences.items() if names
     ]
     if before.numerical_version.split(".")[0] != after.numerical_version.split(".")[0]:
-        said.append("The numerical code is of another version.")
+        sentences.append("The numerical code is of another version.")
     if before.state == "partial":
-        said.append(f"Run {before.id} was incomplete.")
-    return said
+        sentences.append(f"Run {before.id} was incomplete.")
+    return sentences
 
 
 def _setting(key: str, old: object, new: object) -> str:
-    values = " to ".join("unset" if each is None else str(each) for each in (old, new))
+    values = " to ".join("unset" if value is None else str(value) for value in (old, new))
     return f"{key} from {values}" if len(values) <= 60 else key

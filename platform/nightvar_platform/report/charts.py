@@ -36,8 +36,11 @@ def chart_of(
 ) -> ChartData:
     """`verdicts` are those of one series. The models that have `forecast_series` can be drawn."""
     arrays = PackedArrays(_DROPPED_BITS)
-    drawn = {(each.model, case_name(each.level, each.horizon, each.side)): each for each in forecast_series}
-    fitted = {(each.model, each.horizon): each for each in models}
+    drawn = {
+        (tested.model, case_name(tested.level, tested.horizon, tested.side)): tested
+        for tested in forecast_series
+    }
+    fitted = {(forecasts.model, forecasts.horizon): forecasts for forecasts in models}
     cases = []
     for row in verdicts:
         name = case_name(row["level"], row["horizon"], row["side"])
@@ -58,13 +61,16 @@ def chart_of(
         "name": verdicts[0]["series"],
         "cases": cases,
         # Each model's parameters at its shortest horizon. Only those of caviar differ at another.
-        "fits": [_fit(next(own), arrays) for _, own in groupby(models, lambda each: each.model)],
+        "fits": [
+            _fit(next(horizons), arrays) for _, horizons in groupby(models, lambda forecasts: forecasts.model)
+        ],
         "arrays": arrays.packed(),
     }
 
 
 def _lines(forecasts: ForecastSeries, arrays: PackedArrays) -> ChartData:
-    light, pit = traffic_light(forecasts), forecasts.pit[np.isfinite(forecasts.pit)]
+    light = traffic_light(forecasts)
+    pit = forecasts.pit[np.isfinite(forecasts.pit)]
     lines = {
         "level": percent(forecasts.level),
         "sign": -1 if forecasts.side == "long" else 1,
@@ -105,7 +111,8 @@ def _origins(forecasts: Forecasts) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _fit(forecasts: Forecasts, arrays: PackedArrays) -> ChartData:
-    results, (days, some) = forecasts.results, _origins(forecasts)
+    results = forecasts.results
+    days, sampled = _origins(forecasts)
     parameters = [
         (name, values)
         for name, values in results.parameters.items()
@@ -114,11 +121,13 @@ def _fit(forecasts: Forecasts, arrays: PackedArrays) -> ChartData:
     regimes = [values for name, values in results.daily.items() if re.fullmatch(r"regime_\d+", name)]
     return {
         "model": forecasts.model,
-        "days": arrays.days(days[some]),
-        "parameters": [[name, arrays.real(each[some])] for name, each in parameters[:_MOST_PARAMETERS]],
+        "days": arrays.days(days[sampled]),
+        "parameters": [
+            [name, arrays.real(values[sampled])] for name, values in parameters[:_MOST_PARAMETERS]
+        ],
         "moreParameters": max(len(parameters) - _MOST_PARAMETERS, 0),
         "regimeDays": arrays.days(days) if regimes else None,
-        "regimes": [arrays.real(np.atleast_2d(each)[0].round(3)) for each in regimes],
+        "regimes": [arrays.real(np.atleast_2d(probabilities)[0].round(3)) for probabilities in regimes],
     }
 
 
@@ -129,14 +138,15 @@ def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: PackedArrays)
         return {}
     if "var_contribution" not in results.daily:
         return {"members": []}
-    case = [each == (tested.level, tested.side) for each in forecasts.cases].index(True)
+    case = [pair == (tested.level, tested.side) for pair in forecasts.cases].index(True)
     var, es = (
         np.where(np.isnan(results.var[case]), np.nan, results.daily[f"{name}_contribution"][case])
         for name in ("var", "es")
     )
-    order, (_, some) = np.argsort(-np.abs(var[:, -1]), kind="stable"), _origins(forecasts)
+    order = np.argsort(-np.abs(var[:, -1]), kind="stable")
+    _, sampled = _origins(forecasts)
     shares = [
-        "-" if np.isnan(each) else f"{each:.0%}" for each in var[:, -1] / (results.var[case, -1] or np.nan)
+        "-" if np.isnan(share) else f"{share:.0%}" for share in var[:, -1] / (results.var[case, -1] or np.nan)
     ]
     rows = [
         [members.names[j], *map(amount, (members.weights[-1, j], var[j, -1], es[j, -1])), shares[j]]
@@ -145,5 +155,5 @@ def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: PackedArrays)
     return {
         "members": rows,
         "moreMembers": len(order) - len(rows),
-        "parts": [[members.names[j], arrays.real(var[j, some])] for j in order[:_MOST_MEMBER_LINES]],
+        "parts": [[members.names[j], arrays.real(var[j, sampled])] for j in order[:_MOST_MEMBER_LINES]],
     }

@@ -55,22 +55,22 @@ class Report:
 
 def report_of_run(database: Database, status: Status) -> Report:
     run = status.run
-    positions = database.patiently(partial(series_positions, run_id=run.id))
+    positions = database.with_retry(partial(series_positions, run_id=run.id))
 
     def load(series: str) -> tuple[list[ForecastSeries], list[Forecasts]]:
-        models = database.patiently(partial(load_forecasts, run=run, position=positions[series]))
+        models = database.with_retry(partial(load_forecasts, run=run, position=positions[series]))
         return [case for forecasts in models for case in forecasts.forecast_series()], models
 
-    overview = database.patiently(partial(overview_of_run, status=status, most_rows=_MOST_ROWS))
-    verdicts = database.patiently(partial(load_verdicts, run_id=run.id))
+    overview = database.with_retry(partial(overview_of_run, status=status, most_rows=_MOST_ROWS))
+    verdicts = database.with_retry(partial(load_verdicts, run_id=run.id))
     return Report(overview, verdicts, load, run.study.get("stress_period"), run.study["significance"])
 
 
 def report_of_validation(source: str, validation: "Validation", settings: BacktestSettings) -> Report:
-    verdicts, judged = validation.verdicts, forecast_series_of(validation.forecasts)
-    labels = model_labels([(forecasts.model, forecasts.window) for forecasts in judged])
+    verdicts, validated = validation.verdicts, forecast_series_of(validation.forecasts)
+    labels = model_labels([(forecasts.model, forecasts.window) for forecasts in validated])
     forecast_series = [
-        replace(forecasts, model=label) for forecasts, label in zip(judged, labels, strict=True)
+        replace(forecasts, model=label) for forecasts, label in zip(validated, labels, strict=True)
     ]
     provenance = {"Time": timestamp(time.time()), "Source": redact_url(source)}
     if "://" not in source and Path(source).is_file():
@@ -81,14 +81,14 @@ def report_of_validation(source: str, validation: "Validation", settings: Backte
         "Numerical version": numerical_version(),
         "Libraries": listed(library_versions()),
     }
-    found = _overview_in_memory(labelled(verdicts), forecast_series)
+    of_verdicts = _overview_in_memory(labelled(verdicts), forecast_series)
     levels = ", ".join(map(percent, sorted(set(verdicts["level"]), reverse=True)))
     what = (
         f"Another system's VaR at {levels}, set against its P&L: "
-        f"{counted(len(found.league), 'model')} on {found.series_count:,} series."
+        f"{counted(len(of_verdicts.league), 'model')} on {of_verdicts.series_count:,} series."
     )
     overview = replace(
-        found,
+        of_verdicts,
         title="query" if "://" in source else Path(source).stem,
         summary=[what, validation.summary[0]],
         reading=validation.summary[1:],

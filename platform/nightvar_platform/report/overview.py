@@ -9,15 +9,15 @@ import pandas as pd
 from nightvar._engine import counted
 from nightvar_platform.execution.status import Failure, Status, timestamp
 from nightvar_platform.output.formats import percent
-from nightvar_platform.report import briefing
-from nightvar_platform.report.briefing import Card
+from nightvar_platform.report import summary
 from nightvar_platform.report.changes import FIRST_RUN, changes
-from nightvar_platform.store import summaries
+from nightvar_platform.report.summary import Card
+from nightvar_platform.store import aggregates
+from nightvar_platform.store.aggregates import ZONES
 from nightvar_platform.store.database import Connection
 from nightvar_platform.store.listing import Excerpt
 from nightvar_platform.store.results import load_simulation
 from nightvar_platform.store.runs import Run, previous_run
-from nightvar_platform.store.summaries import ZONES
 
 Kind = Literal["backtest", "validation", "simulation"]
 
@@ -54,46 +54,46 @@ class Overview:
 
     def worst_first(self) -> list[str]:
         """The order in which series deserve a chart. The last day's hits and changes come early."""
-        news = [line for card in self.cards for line in card.lines if line.stacked]
-        named = [each.series for line in news for each in line.mentions]
+        events = [line for card in self.cards for line in card.lines if line.stacked]
+        named = [mention.series for line in events for mention in line.mentions]
         return list(dict.fromkeys([*list(self.map)[:1], *named, *self.map]))
 
 
 def read_overview(connection: Connection, run_id: int, kind: Kind, most_rows: int) -> Overview:
-    league = summaries.league(connection, run_id)
-    leader = briefing.leader(league)
+    league = aggregates.league(connection, run_id)
+    leader = summary.leader(league)
     # Each of another system's models may be in use, whichever is best.
     focus = None if kind == "validation" else leader
     cards = []
     if kind != "simulation":
         cards = [
-            briefing.recommendation(league),
-            briefing.traffic_lights(connection, run_id, focus),
-            briefing.last_day(connection, run_id, focus),
+            summary.recommendation(league),
+            summary.traffic_lights(connection, run_id, focus),
+            summary.last_day(connection, run_id, focus),
         ]
-    ordered = summaries.series_worst_first(connection, run_id, focus)
+    ordered = aggregates.series_worst_first(connection, run_id, focus)
     shown, total = ordered.excerpt(min(most_rows, _MOST_CELLS // max(len(league), 1)))
     names = {row.position: row.series for row in shown}
     cells: dict[str, dict[str, Cell]] = {name: {} for name in names.values()}
-    for row in summaries.map_cells(connection, run_id, list(names)):
+    for row in aggregates.map_cells(connection, run_id, list(names)):
         zone = None if row.worst is None else ZONES[row.worst]
         cells[names[row.position]][row.model] = Cell(zone, bool(row.failed), bool(row.recommended))
-    findings = summaries.data_findings(connection, run_id).excerpt(most_rows)
-    failed_fits = summaries.failed_fits(connection, run_id).excerpt(most_rows)
+    findings = aggregates.data_findings(connection, run_id).excerpt(most_rows)
+    failed_fits = aggregates.failed_fits(connection, run_id).excerpt(most_rows)
     return Overview(kind, league, leader, cards, cells, total, findings, failed_fits)
 
 
 def overview_of_run(connection: Connection, status: Status, most_rows: int) -> Overview:
     run = status.run
-    found = read_overview(
+    overview = read_overview(
         connection, run.id, "simulation" if "simulate" in run.study else "backtest", most_rows
     )
-    cards = found.cards
+    cards = overview.cards
     if cards:
         before = previous_run(connection, run)
-        cards = [*cards, changes(connection, before, run, found.leader) if before else FIRST_RUN]
+        cards = [*cards, changes(connection, before, run, overview.leader) if before else FIRST_RUN]
     return replace(
-        found,
+        overview,
         title=run.name,
         summary=what_ran(run),
         provenance=_provenance(run),
@@ -105,7 +105,8 @@ def overview_of_run(connection: Connection, status: Status, most_rows: int) -> O
 
 
 def what_ran(run: Run) -> list[str]:
-    study, cases = run.study, run.layout["cases"]
+    study = run.study
+    cases = run.layout["cases"]
     fits = ", or ".join(dict.fromkeys(map(_refits, run.models.values())))
     if "simulate" in study and study["refit_every"] > study["simulate"]["test_days"]:
         fits = "fitted once on each"
@@ -155,8 +156,9 @@ def _provenance(run: Run) -> dict[str, str]:
         "Source": "; ".join(run.study.get("source", ["simulated"])),
         "Data hash": run.data_hash,
         "Models": "; ".join(
-            " = ".join(dict.fromkeys([label, each["model"]])) + f", window {each['window']}, {_refits(each)}"
-            for label, each in run.models.items()
+            " = ".join(dict.fromkeys([label, model["model"]]))
+            + f", window {model['window']}, {_refits(model)}"
+            for label, model in run.models.items()
         ),
         "Settings": listed(settings),
         "Seed": run.seed,

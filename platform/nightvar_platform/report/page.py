@@ -15,7 +15,7 @@ from nightvar_platform.report.charts import chart_of
 from nightvar_platform.report.content import Report, labelled
 from nightvar_platform.report.glossary import TESTS
 from nightvar_platform.report.overview import Overview
-from nightvar_platform.store.summaries import ZONES
+from nightvar_platform.store.aggregates import ZONES
 
 Link = Callable[..., str | None]
 
@@ -36,12 +36,12 @@ def view_query(series: str, **view: Any) -> str:
 def league_links(overview: Overview, link: Link) -> dict[str, str | None]:
     """From each model to the charted series on which it does worst."""
     charted = [(series, cells) for series, cells in overview.map.items() if link(series)]
-    found = {}
+    links = {}
     for model in overview.league["model"]:
         zones = {series: cells[model].zone or "green" for series, cells in charted if model in cells}
         worst = max(zones, key=lambda series: ZONES.index(zones[series]), default=None)
-        found[model] = None if worst is None else link(worst, model=model)
-    return found
+        links[model] = None if worst is None else link(worst, model=model)
+    return links
 
 
 def in_league_order(verdicts: Sequence[Any], models: Sequence[str]) -> list[Any]:
@@ -51,23 +51,24 @@ def in_league_order(verdicts: Sequence[Any], models: Sequence[str]) -> list[Any]
 
 def _charts(report: Report) -> dict[str, Markup]:
     """As many series as fit, the worst first."""
-    overview, verdicts = report.overview, labelled(report.verdicts)
-    order, known = list(overview.league["model"]), set(verdicts["series"])
+    overview = report.overview
+    verdicts = labelled(report.verdicts)
+    order = list(overview.league["model"])
+    known = set(verdicts["series"])
     wanted = [series for series in overview.worst_first() if series in known]
     charts: dict[str, Markup] = {}
     room = _CHART_BYTES
     for series in wanted[: _MOST_REPLICATIONS if overview.kind == "simulation" else _MOST_SERIES]:
         rows = in_league_order(verdicts[verdicts["series"] == series].to_dict("records"), order)
         forecast_series, models = report.load(series)
-        chart, kept = as_script(chart_of(rows, forecast_series, models)), order
+        chart = as_script(chart_of(rows, forecast_series, models))
+        kept = order
         while not charts and len(chart) > room and len(kept) > 1:
             # Even one series is too much, so only its best models are drawn.
             kept = kept[: len(kept) // 2]
-            some = (
-                [each for each in forecast_series if each.model in kept],
-                [m for m in models if m.model in kept],
-            )
-            chart = as_script(chart_of(rows, *some))
+            kept_series = [tested for tested in forecast_series if tested.model in kept]
+            kept_models = [forecasts for forecasts in models if forecasts.model in kept]
+            chart = as_script(chart_of(rows, kept_series, kept_models))
         if (room := room - len(chart)) < 0 and charts:
             break
         charts[series] = chart

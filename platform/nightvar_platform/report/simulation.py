@@ -9,7 +9,7 @@ import pandas as pd
 
 from nightvar._engine import first_few
 from nightvar_platform.output.formats import percent
-from nightvar_platform.report.briefing import Card, Line
+from nightvar_platform.report.summary import Card, Line
 
 _MOST_SCENARIOS = 6
 
@@ -34,34 +34,36 @@ def _name(quantity: str, name: object) -> str:
 
 
 def blocks(summary: pd.DataFrame, quantity: str) -> list[Block]:
-    found = []
+    arranged = []
     for name, rows in _comparable(summary, quantity).groupby("name", sort=False):
         marks = rows[["q05", "median", "q95", "truth"]]
         low, high = (0.0, 1.0) if quantity == "classified" else (marks.min().min(), marks.max().max())
         strips = (100 * (marks - low) / (high - low or np.inf)).round(1).to_dict("records")
         listed = [row | {"strip": strip} for row, strip in zip(rows.to_dict("records"), strips, strict=True)]
-        found.append(Block(_name(quantity, name), listed))
-    return found
+        arranged.append(Block(_name(quantity, name), listed))
+    return arranged
 
 
 def cards(summary: pd.DataFrame) -> list[Card]:
     """For each scenario, what a reader would otherwise work out from the tables."""
-    found = []
+    scenario_cards = []
     for scenario, rows in list(summary[summary["n"] > 0].groupby("scenario", sort=False))[:_MOST_SCENARIOS]:
-        said = [*_of_estimates(_comparable(rows, "parameter"))]
+        sentences = [*_of_estimates(_comparable(rows, "parameter"))]
         if len(classified := _comparable(rows, "classified")):
             worst = classified.iloc[classified["mean"].argmin()]
-            said.append(f"Hardest to find is {worst['name']}: {worst['mean']:.0%} under {worst['model']}.")
+            sentences.append(
+                f"Hardest to find is {worst['name']}: {worst['mean']:.0%} under {worst['model']}."
+            )
         if len(rates := _comparable(rows, "hit rate")):
             rates = rates[rates["name"] == rates["name"].iloc[rates["truth"].argmin()]]
             means = [f"{row.mean:.2%} under {row.model}" for row in rates.itertuples()]
-            said.append(
+            sentences.append(
                 f"The {_name('hit rate', rates['name'].iloc[0])} VaR should be hit on "
                 f"{percent(rates['truth'].iloc[0])} of days. The mean is {first_few(means, len(means), 4)}."
             )
         title = "No outliers" if scenario == "clean" else "Outliers: share of days x size in volatilities"
-        found.append(Card("scenario", title, str(scenario), [Line(text) for text in said]))
-    return found
+        scenario_cards.append(Card("scenario", title, str(scenario), [Line(text) for text in sentences]))
+    return scenario_cards
 
 
 def _of_estimates(estimates: pd.DataFrame) -> Iterator[str]:

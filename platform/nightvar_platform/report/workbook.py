@@ -13,7 +13,7 @@ from nightvar_platform.report import simulation
 from nightvar_platform.report.columns import LEAGUE_COLUMNS
 from nightvar_platform.report.glossary import TESTS
 from nightvar_platform.report.overview import overview_of_run
-from nightvar_platform.store import summaries
+from nightvar_platform.store import aggregates
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.results import load_findings, load_last_days, load_latest, load_verdicts
 from nightvar_platform.store.runs import Run
@@ -34,16 +34,18 @@ def write_workbook(database: Database, run: Run, path: Path) -> None:
         last_day = load_last_days(connection, run.id).drop(columns=["stale", "failed", "reason"])
         last_day["hit"] = last_day["loss"].astype("Float64") > last_day["var"].astype("Float64")
         tomorrow = load_latest(connection, run.id)
-        failed_fits = summaries.failed_fits(connection, run.id).frame()
+        failed_fits = aggregates.failed_fits(connection, run.id).frame()
         findings = load_findings(connection, run.id)
 
     simulated = overview.kind == "simulation"
     summary = [("Study", overview.title), ("What ran", " ".join(overview.summary))]
     summary += [("Horizon", overview.periods)] if overview.periods else []
-    summary += [("This run is incomplete", f"{each.work}: {each.reason}") for each in overview.failures]
+    summary += [
+        ("This run is incomplete", f"{failure.work}: {failure.reason}") for failure in overview.failures
+    ]
     for card in simulation.cards(overview.simulation) if simulated else overview.cards:
         summary += [(card.title, card.headline), *(("", str(line)) for line in card.lines)]
-    meanings = [(each.name, each.meaning) for each in LEAGUE_COLUMNS if each.meaning]
+    meanings = [(column.name, column.meaning) for column in LEAGUE_COLUMNS if column.meaning]
     meanings += [(test.column, f"{test.name}: {test.question}") for test in TESTS if test.main]
     sheets = {
         "Summary": pd.DataFrame(summary, columns=["topic", "summary"]),

@@ -7,15 +7,17 @@ import sqlalchemy as sql
 from sqlalchemy import ColumnElement, Connection, func
 
 from nightvar._engine import VERDICT_COLUMNS, InputError, suggest
+from nightvar_platform.store.aggregates import ZONES, flag, severity
 from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.schema import run_series, verdicts
-from nightvar_platform.store.summaries import ZONES, flag, severity
 
 
 def position_of(connection: Connection, run_id: int, series: str) -> int | None:
     s = run_series.c
-    found: int | None = connection.scalar(sql.select(s.position).where(s.run_id == run_id, s.name == series))
-    return found
+    position: int | None = connection.scalar(
+        sql.select(s.position).where(s.run_id == run_id, s.name == series)
+    )
+    return position
 
 
 def series_only_in(connection: Connection, run_id: int, other_id: int) -> Listing:

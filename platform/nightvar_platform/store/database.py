@@ -108,7 +108,7 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
-    def patiently(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
+    def with_retry(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
         """Do `action` in a transaction, retrying while the server is down. It must be safe to repeat."""
         deadline = time.monotonic() + policy().outage_seconds
         pause = _FIRST_PAUSE_SECONDS
@@ -158,7 +158,7 @@ class ReadOnlyDatabase(Database):
         )
         connection.commit()
 
-    def patiently(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
+    def with_retry(self, action: Callable[[Connection], Result], *, write: bool = False) -> Result:
         """Try only once, since a person at a browser would rather hear of an outage than wait."""
         with self.read() as connection:
             return action(connection)

@@ -9,7 +9,7 @@ from nightvar._engine import ForecastSeries, Statuses
 
 
 def last_day(forecasts: ForecastSeries, statuses: Statuses | None = None, case: int = 0) -> dict[str, Any]:
-    """The track's last outcome, and how its fits went. Another system's forecasts come without `statuses`."""
+    """The last outcome, and the counts of bad fits. Another system's forecasts have no `statuses`."""
     row: dict[str, Any] = {
         name: getattr(forecasts, name) for name in ("series", "model", "level", "horizon", "side")
     }

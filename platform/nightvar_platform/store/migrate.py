@@ -34,14 +34,14 @@ def migrate(database: Database) -> None:
     # Files are named after their revisions, so the usual case need not import Alembic.
     revisions = sorted(file.name.split("_")[0] for file in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
     with database.read() as connection:
-        found = None
+        revision = None
         if sql.inspect(connection).has_table(VERSION_TABLE):
-            found = connection.scalar(sql.text(f"SELECT version_num FROM {VERSION_TABLE}"))
-    if found == revisions[-1]:
+            revision = connection.scalar(sql.text(f"SELECT version_num FROM {VERSION_TABLE}"))
+    if revision == revisions[-1]:
         return
-    if found is not None and found not in revisions:
+    if revision is not None and revision not in revisions:
         raise InputError(
-            f"The database {database.name} has format {found}, from a newer nightvar. Upgrade this one."
+            f"The database {database.name} has format {revision}, from a newer nightvar. Upgrade this one."
         )
 
     from alembic import command

@@ -6,9 +6,9 @@ import sqlalchemy as sql
 from sqlalchemy import Connection, func
 
 from nightvar_platform.store.database import now
-from nightvar_platform.store.ledger import DECLINED, OPEN
 from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.schema import tasks
+from nightvar_platform.store.task_queue import DECLINED, OPEN
 
 
 def task_totals(connection: Connection, run_id: int, recent_since: float) -> Sequence[StoredRow]:

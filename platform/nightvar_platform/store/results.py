@@ -28,11 +28,11 @@ def positions_of_task(connection: Connection, task_id: int) -> list[int]:
 
 
 def stored_keys(connection: Connection, keys: Sequence[str]) -> set[str]:
-    found: set[str] = set()
+    stored: set[str] = set()
     for first in range(0, len(keys), _KEYS_PER_QUERY):
         some = keys[first : first + _KEYS_PER_QUERY]
-        found.update(connection.scalars(sql.select(chunks.c.key).where(chunks.c.key.in_(some))))
-    return found
+        stored.update(connection.scalars(sql.select(chunks.c.key).where(chunks.c.key.in_(some))))
+    return stored
 
 
 def missing_chunks(connection: Connection, task_id: int) -> list[StoredRow]:
@@ -82,17 +82,17 @@ def load_forecasts(
     )
     if labels:
         query = query.where(
-            run_chunks.c.model.in_([i for i, each in enumerate(models) if each["label"] in labels])
+            run_chunks.c.model.in_([i for i, model in enumerate(models) if model["label"] in labels])
         )
-    found = []
+    loaded = []
     for index, rows in groupby(connection.execute(query), key=lambda row: row.model):
         results = Results.join([_results(row, len(cases)) for row in rows])
         model = models[index]
         with_ms = run.study["median_shortfall"]
-        found.append(
+        loaded.append(
             Forecasts(history, model["label"], model["window"], model["horizon"], cases, results, with_ms)
         )
-    return found
+    return loaded
 
 
 def _results(row: StoredRow, cases: int) -> Results:

@@ -47,13 +47,13 @@ class Run:
     def models(self) -> dict[str, dict[str, Any]]:
         """By label: each one's `model`, `window`, `expanding` and `refit_every`."""
         return {
-            each["label"]: {key: value for key, value in each.items() if key not in ("label", "horizon")}
-            for each in self.layout["models"]
+            model["label"]: {key: value for key, value in model.items() if key not in ("label", "horizon")}
+            for model in self.layout["models"]
         }
 
     @property
     def horizons(self) -> list[int]:
-        return sorted({each["horizon"] for each in self.layout["models"]})
+        return sorted({model["horizon"] for model in self.layout["models"]})
 
 
 def _newest_runs(
@@ -106,8 +106,8 @@ def find_run(connection: Connection, run_id: int | None, name: str | None = None
     conditions = [runs.c.name == name] if name else []
     if run_id is not None:
         conditions.append(runs.c.id == run_id if 0 < run_id <= _LARGEST_ID else sql.false())
-    if found := _newest_runs(connection, *conditions, limit=1):
-        return found[0]
+    if matching := _newest_runs(connection, *conditions, limit=1):
+        return matching[0]
     names = list(connection.scalars(sql.select(runs.c.name).distinct().order_by(runs.c.name)))
     if not names:
         raise InputError("The database has no runs. Start one with `nightvar run`.")

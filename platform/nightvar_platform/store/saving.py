@@ -92,7 +92,7 @@ class RunWideResults:
 
 @contextmanager
 def temporary_run(verdicts: pd.DataFrame, last_days: Records) -> Iterator[tuple[Connection, int]]:
-    """A database in memory and a run's id, so that the summaries can be read of verdicts never stored."""
+    """A database in memory and a run's id, so that verdicts that are not stored can be queried."""
     run_id = 0
     positions = {name: position for position, name in enumerate(verdicts["series"].unique())}
     tables: dict[sql.Table, Records] = {

@@ -41,23 +41,24 @@ def read_inputs(study: Study) -> Inputs:
     if study.simulate:
         experiment = experiment_of(study)
         return Inputs(list(experiment.histories()), experiment.summary(study.simulate.generator), [])
-    portfolios, design = portfolios_of(study), study.design()
-    design.check_portfolios({name: member_names(each) for name, each in (portfolios or {}).items()})
+    portfolios = portfolios_of(study)
+    design = study.design()
+    design.check_portfolios({name: member_names(holdings) for name, holdings in (portfolios or {}).items()})
     dataset, measures = read_source(study, portfolios or {})
-    found = study_histories(
+    prepared = study_histories(
         dataset.returns, design, portfolios, study.aggregation, study.start, study.end, measures
     )
     summary = dataset.summary + (f"; used{span_of(study)}" if study.start or study.end else "")
     summary += f"; as {counted(len(portfolios), 'portfolio')}" if portfolios else ""
-    histories = list(found)
-    return Inputs(histories, summary, [*dataset.findings, *_narrowed(histories, dataset.returns)])
+    histories = list(prepared)
+    return Inputs(histories, summary, [*dataset.findings, *_ended_early(histories, dataset.returns)])
 
 
 def span_of(study: Study) -> str:
     return (f" from {study.start}" if study.start else "") + (f" up to {study.end}" if study.end else "")
 
 
-def _narrowed(histories: list[History], returns: pd.DataFrame) -> Iterator[Finding]:
+def _ended_early(histories: list[History], returns: pd.DataFrame) -> Iterator[Finding]:
     """A portfolio ends with its first member to end, even one that it no longer holds."""
     for history in histories:
         if history.members and history.dates.size:
@@ -72,16 +73,16 @@ def read_source(study: Study, portfolios: Mapping[str, Holdings]) -> tuple[Datas
     """The returns and the measures. With portfolios, only their members are read, and all must be usable."""
     if not portfolios:
         return _with_measures(study, study.read)
-    held = sorted({name for each in portfolios.values() for name in member_names(each)})
+    held = sorted({name for holdings in portfolios.values() for name in member_names(holdings)})
     for name in (name for name in study.read.series if name not in held):
         raise InputError(
             f"A study with portfolios takes only those, and none holds '{name}'. "
             "To include it, make it a portfolio of its own."
         )
     dataset, measures = _with_measures(study, replace(study.read, series=tuple(held)))
-    for each in dataset.findings:
-        if each.kind == "skipped" and each.series in held and each.series not in dataset.returns:
-            raise InputError(f"A portfolio holds '{each.series}', which cannot be used: {each.message}")
+    for finding in dataset.findings:
+        if finding.kind == "skipped" and finding.series in held and finding.series not in dataset.returns:
+            raise InputError(f"A portfolio holds '{finding.series}', which cannot be used: {finding.message}")
     if study.aggregation == "exact" and dataset.kind == "pnl":
         raise InputError("Exact aggregation compounds log returns, and P&L just adds up. Leave it out.")
     if study.aggregation == "exact" and study.read.simple_returns:
@@ -95,17 +96,17 @@ def _with_measures(study: Study, read: ReadOptions) -> tuple[Dataset, pd.DataFra
     if not wanted:
         return load(source, read), None
     if study.measures is None:
-        # The measures first: were one misspelled, its column would be read as a series, to a stranger error.
+        # Read the measures first. A misspelled one would else be read as a series, with a confusing error.
         measures = read_measures(source, read, wanted)
         return load(source, read, measures=wanted), measures
-    return load(source, read), _from_their_own_file(study.measures, read, wanted)
+    return load(source, read), _read_measures_file(study.measures, read, wanted)
 
 
-def _from_their_own_file(path: str, read: ReadOptions, wanted: list[str]) -> pd.DataFrame:
-    """Its form need not be the source's, so the study's options settle only what the file leaves open."""
+def _read_measures_file(path: str, read: ReadOptions, wanted: list[str]) -> pd.DataFrame:
+    """The file's format may differ from the source's, so the study's options are only a fallback."""
     if "://" in path:
         raise InputError(
-            "--measures takes a file or a folder. From a database, select them in the source's --query."
+            "`measures` takes a file or a folder. From a database, select them in the source's `query`."
         )
     try:
         return read_measures(path, ReadOptions(missing=read.missing), wanted)
@@ -122,32 +123,41 @@ def portfolios_of(study: Study) -> dict[str, Holdings] | None:
         study.portfolios or {},
         read_positions(expand_home(study.positions)) if study.positions else {},
     ]
-    names = [name for each in given for name in each]
+    names = [name for named in given for name in named]
     for name in (name for name, count in Counter(names).items() if count > 1):
         raise InputError(f"Two portfolios are named '{name}'.")
-    return {name: holdings for each in given for name, holdings in each.items()} or None
+    return {name: holdings for named in given for name, holdings in named.items()} or None
 
 
 def experiment_of(study: Study) -> "Experiment":
     from nightvar._engine import Experiment, Generator, Outliers
 
     assert study.simulate and study.window
-    own, design = study.simulate, study.design()
-    generator = Generator.of(own.generator, own.parameters, own.members)
-    outliers = tuple(dict.fromkeys(Outliers(**each.model_dump()) for each in own.outliers))
-    found = Experiment(
-        generator, own.replications, study.window, own.test_days, own.burn_in, outliers, study.backtest.seed
+    table = study.simulate
+    design = study.design()
+    generator = Generator.of(table.generator, table.parameters, table.members)
+    outliers = tuple(dict.fromkeys(Outliers(**scenario.model_dump()) for scenario in table.outliers))
+    experiment = Experiment(
+        generator,
+        table.replications,
+        study.window,
+        table.test_days,
+        table.burn_in,
+        outliers,
+        study.backtest.seed,
     )
     for spec in design.specs:
         if spec.window != study.window or spec.model.measures():
             raise InputError(
                 f"In a simulation all models have one window and read no measure, unlike {spec.label}."
             )
-    if (
-        count := own.replications * (1 + len(outliers)) * (study.window + own.test_days) * generator.members
-    ) > _MOST_GENERATED:
+    scenarios = 1 + len(outliers)
+    count = table.replications * scenarios * (study.window + table.test_days) * generator.members
+    if count > _MOST_GENERATED:
         raise InputError(
             f"The simulation has {count:,} returns, and the limit is {_MOST_GENERATED:,}. Split it."
         )
-    design.check_portfolios({"the generated portfolio": found.member_names} if found.member_names else {})
-    return found
+    design.check_portfolios(
+        {"the generated portfolio": experiment.member_names} if experiment.member_names else {}
+    )
+    return experiment

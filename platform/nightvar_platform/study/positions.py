@@ -31,17 +31,17 @@ def _number(text: str) -> float | None:
 
 def named_numbers(texts: Iterable[str], flag: str) -> dict[str, float]:
     """From `A=0.6,B=0.4`."""
-    found: dict[str, float] = {}
+    numbers: dict[str, float] = {}
     for item in (item for text in texts for item in _BETWEEN_ITEMS.split(text)):
-        name, _, written = (each.strip() for each in item.rpartition("="))
+        name, _, written = (part.strip() for part in item.rpartition("="))
         if not name or (value := _number(written)) is None:
             raise InputError(
                 f"{flag} takes NAME=NUMBER, joined by commas, such as A=0.6,B=-1/3. Not '{item}'."
             )
-        if name in found:
+        if name in numbers:
             raise InputError(f"{flag} names '{name}' twice.")
-        found[name] = value
-    return found
+        numbers[name] = value
+    return numbers
 
 
 def read_positions(path: Path) -> dict[str, Holdings]:

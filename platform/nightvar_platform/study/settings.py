@@ -100,11 +100,11 @@ class Study(_DeclaredStudy):
 
     def stored(self) -> dict[str, Any]:
         """The keys of a study.toml that would give this study, without any password."""
-        own = self.model_dump(mode="json", exclude=set(_GROUPS)) | {
+        keys = self.model_dump(mode="json", exclude=set(_GROUPS)) | {
             "source": list(map(redact_url, self.source)),
             "measures": self.measures and redact_url(self.measures),
         }
-        flat = {"version": VERSION} | own | asdict(self.read) | asdict(self.backtest)
+        flat = {"version": VERSION} | keys | asdict(self.read) | asdict(self.backtest)
         return {key: value for key, value in flat.items() if value not in (None, (), [])}
 
 
@@ -114,16 +114,18 @@ def every_key() -> list[str]:
 
 def study_from(keys: Mapping[str, Any]) -> Study:
     """Validate the flat keys of a study.toml."""
-    own = {key: value for key, value in keys.items() if key != "version"}
-    for key in own:
+    values = {key: value for key, value in keys.items() if key != "version"}
+    for key in values:
         if key not in every_key():
             raise InputError(f"There is no key '{key}'. {suggest(key, every_key())}")
-        if "\\x00" in ascii(own[key]).replace("\\\\", ""):
+        if "\\x00" in ascii(values[key]).replace("\\\\", ""):
             raise InputError(f"{key}: holds a NUL character.")
     for group, kind in _GROUPS.items():
-        own[group] = kind(**{each.name: own.pop(each.name) for each in fields(kind) if each.name in own})
+        values[group] = kind(
+            **{option.name: values.pop(option.name) for option in fields(kind) if option.name in values}
+        )
     try:
-        study = Study(**own)
+        study = Study(**values)
     except ValidationError as error:
         problem = error.errors()[0]
         place = " ".join(f"number {part + 1}" if isinstance(part, int) else part for part in problem["loc"])

@@ -39,10 +39,10 @@ class Access:
 
     def knows_host(self, header: str) -> bool:
         """A foreign page can point its own name at this machine, but cannot change the name that is sent."""
-        if not (found := _HOST.fullmatch(header.lower())):
+        if not (match := _HOST.fullmatch(header.lower())):
             return False
-        name = found["six"] or found["name"]
-        return is_loopback(name) or name in (each.lower() for each in (self.address, *self.hosts))
+        name = match["six"] or match["name"]
+        return is_loopback(name) or name in (host.lower() for host in (self.address, *self.hosts))
 
     def admits(self, authorization: str) -> bool:
         if not self.login:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from nightvar._engine import VERDICT_COLUMNS
 from nightvar_platform.execution.status import read_status, timestamp
-from nightvar_platform.store import browsing, summaries
+from nightvar_platform.store import aggregates, browsing
 from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.results import load_forecasts
 from nightvar_platform.store.runs import run_headlines
-from nightvar_platform.web.visit import NotFoundError, Visit
+from nightvar_platform.web.request_context import NotFoundError, RequestContext
 
 Json = dict[str, Any]
 
@@ -32,9 +32,9 @@ def _rows(rows: Iterable[Mapping[Any, Any]]) -> list[Json]:
     return [{name: _plain(value) for name, value in row.items()} for row in rows]
 
 
-def _page(visit: Visit, listing: Listing) -> Json:
-    limit = visit.number("limit", _USUAL_ROWS, 1, _MOST_ROWS)
-    rows, total = listing.excerpt(limit, offset=visit.number("offset", 0))
+def _page(request: RequestContext, listing: Listing) -> Json:
+    limit = request.number("limit", _USUAL_ROWS, 1, _MOST_ROWS)
+    rows, total = listing.excerpt(limit, offset=request.number("offset", 0))
     return {"total": total, "rows": _rows(row._asdict() for row in rows)}
 
 
@@ -42,8 +42,8 @@ def _whole(table: pd.DataFrame) -> Json:
     return {"total": len(table), "rows": _rows(table.to_dict("records"))}
 
 
-def runs(visit: Visit) -> Json:
-    page = _page(visit, run_headlines(visit.connection, visit.text("name")))
+def runs(request: RequestContext) -> Json:
+    page = _page(request, run_headlines(request.connection, request.text("name")))
     rows = [
         {
             "run": row["id"],
@@ -57,32 +57,37 @@ def runs(visit: Visit) -> Json:
     return page | {"rows": rows}
 
 
-def run(visit: Visit, run_id: str) -> Json:
-    return read_status(visit.connection, visit.run(run_id).id).as_json()
+def run(request: RequestContext, run_id: str) -> Json:
+    return read_status(request.connection, request.run(run_id).id).as_json()
 
 
-def league(visit: Visit, run_id: str) -> Json:
-    return _whole(summaries.league(visit.connection, visit.ended_run(run_id).id))
+def league(request: RequestContext, run_id: str) -> Json:
+    return _whole(aggregates.league(request.connection, request.ended_run(run_id).id))
 
 
-def verdicts(visit: Visit, run_id: str) -> Json:
-    return _page(visit, visit.verdicts(visit.ended_run(run_id), list(VERDICT_COLUMNS)))
+def verdicts(request: RequestContext, run_id: str) -> Json:
+    return _page(request, request.verdicts(request.ended_run(run_id), list(VERDICT_COLUMNS)))
 
 
-def forecasts(visit: Visit, run_id: str) -> Json:
-    found = visit.ended_run(run_id)
-    position, model = visit.position(found), visit.model(found, required=True)
-    if horizons := load_forecasts(visit.connection, found, position, [model]):
-        return _whole(pd.concat([each.frame("both", found.layout["regimes"]) for each in horizons]))
-    raise NotFoundError(f"'{model}' was not run on '{visit.text('series')}', which is too short for it.")
+def forecasts(request: RequestContext, run_id: str) -> Json:
+    ended = request.ended_run(run_id)
+    position = request.position(ended)
+    model = request.model(ended, required=True)
+    if horizons := load_forecasts(request.connection, ended, position, [model]):
+        return _whole(
+            pd.concat(
+                [model_at_horizon.frame("both", ended.layout["regimes"]) for model_at_horizon in horizons]
+            )
+        )
+    raise NotFoundError(f"'{model}' was not run on '{request.text('series')}', which is too short for it.")
 
 
-def changes(visit: Visit, run_id: str) -> Json:
-    after = visit.ended_run(run_id)
-    if (before := visit.earlier_run(after)) is None:
+def changes(request: RequestContext, run_id: str) -> Json:
+    after = request.ended_run(run_id)
+    if (before := request.earlier_run(after)) is None:
         return {"since": None, "total": 0, "rows": []}
-    found = _page(visit, browsing.changed_verdicts(visit.connection, before.id, after.id))
-    for row in found["rows"]:
+    page = _page(request, browsing.changed_verdicts(request.connection, before.id, after.id))
+    for row in page["rows"]:
         del row["step"]
         row |= {name: row[name] == 1 for name in ("passed_before", "passed_after") if row[name] is not None}
-    return {"since": before.id} | found
+    return {"since": before.id} | page

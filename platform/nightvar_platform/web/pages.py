@@ -10,7 +10,6 @@ from nightvar_platform.execution.status import Status, read_status, timestamp
 from nightvar_platform.output.chart_data import as_script
 from nightvar_platform.output.pages import served_page
 from nightvar_platform.output.status_lines import duration, failure_line, progress_line
-from nightvar_platform.report.briefing import leader
 from nightvar_platform.report.changes import changes
 from nightvar_platform.report.charts import chart_of
 from nightvar_platform.report.columns import SERIES_COLUMNS, Column
@@ -22,13 +21,14 @@ from nightvar_platform.report.page import (
     league_links,
     view_query,
 )
-from nightvar_platform.store import browsing, summaries
+from nightvar_platform.report.summary import leader
+from nightvar_platform.store import aggregates, browsing
+from nightvar_platform.store.aggregates import ZONES
 from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.results import load_forecasts
 from nightvar_platform.store.runs import ENDED, Run, other_ended_runs, previous_run, run_headlines
-from nightvar_platform.store.summaries import ZONES
 from nightvar_platform.web import downloads
-from nightvar_platform.web.visit import LARGEST, NotFoundError, Visit
+from nightvar_platform.web.request_context import LARGEST, NotFoundError, RequestContext
 
 ROWS = 50
 
@@ -65,84 +65,93 @@ def _link(run: Run, series: str, **view: Any) -> str:
     return f"/runs/{run.id}/series?{view_query(series, **view)}"
 
 
-def _varied(visit: Visit) -> Callable[..., str]:
+def _address_with(request: RequestContext) -> Callable[..., str]:
     """This page's address, with some arguments changed."""
-    return lambda **changed: "?" + urlencode({k: v for k, v in {**visit.arguments, **changed}.items() if v})
+    return lambda **changed: "?" + urlencode({k: v for k, v in {**request.arguments, **changed}.items() if v})
 
 
-def _paged(visit: Visit, listing: Listing) -> dict[str, Any]:
-    page = visit.number("page", 1, 1, LARGEST // ROWS)
+def _paged(request: RequestContext, listing: Listing) -> dict[str, Any]:
+    page = request.number("page", 1, 1, LARGEST // ROWS)
     rows, total = listing.excerpt(ROWS, (page - 1) * ROWS)
-    return {"rows": rows, "total": total, "page": page, "size": ROWS, "varied": _varied(visit)}
+    return {"rows": rows, "total": total, "page": page, "size": ROWS, "address_with": _address_with(request)}
 
 
-def runs(visit: Visit) -> str:
-    name = visit.text("name")
-    found = _paged(visit, run_headlines(visit.connection, name))
-    live = {row.id: read_status(visit.connection, row.id) for row in found["rows"] if row.state == "running"}
-    return render("runs.html", ["live.js"], name=name, live=live, **found)
+def runs(request: RequestContext) -> str:
+    name = request.text("name")
+    paged = _paged(request, run_headlines(request.connection, name))
+    live = {
+        row.id: read_status(request.connection, row.id) for row in paged["rows"] if row.state == "running"
+    }
+    return render("runs.html", ["live.js"], name=name, live=live, **paged)
 
 
-def _overview(visit: Visit, status: Status) -> Overview:
-    """Kept, since adding up a large run takes a second or two. A resumed run ends at another time."""
-    before = previous_run(visit.connection, status.run)
-    key = (visit.database.name, status.run.id, status.run.finished_at, before and before.finished_at)
-    if (found := _overviews.get(key)) is None:
+def _overview(request: RequestContext, status: Status) -> Overview:
+    """Cached, since adding up a large run takes seconds. The key has its end, which resuming changes."""
+    before = previous_run(request.connection, status.run)
+    key = (request.database.name, status.run.id, status.run.finished_at, before and before.finished_at)
+    if (cached := _overviews.get(key)) is None:
         if len(_overviews) >= _OVERVIEWS_KEPT:
             _overviews.clear()
-        found = _overviews[key] = overview_of_run(visit.connection, status, _OVERVIEW_ROWS)
-    return found
+        cached = _overviews[key] = overview_of_run(request.connection, status, _OVERVIEW_ROWS)
+    return cached
 
 
-def overview(visit: Visit, run_id: str) -> str:
-    status = read_status(visit.connection, visit.run(run_id).id)
+def overview(request: RequestContext, run_id: str) -> str:
+    status = read_status(request.connection, request.run(run_id).id)
     if (run := status.run).state not in ENDED:
         return render("progress.html", ["live.js"], run=run, status=status, summary=what_ran(run))
-    found = _overview(visit, status)
-    judged = partial(_link, run)
+    content = _overview(request, status)
+    link = partial(_link, run)
     return render(
-        "overview.html", run=run, overview=found, link=judged, league_links=league_links(found, judged)
+        "overview.html", run=run, overview=content, link=link, league_links=league_links(content, link)
     )
 
 
-def verdicts(visit: Visit, run_id: str) -> str:
-    run = visit.ended_run(run_id)
-    listing = visit.verdicts(run, [column.name for column in _TABLE], "-zone")
+def verdicts(request: RequestContext, run_id: str) -> str:
+    run = request.ended_run(run_id)
+    listing = request.verdicts(run, [column.name for column in _TABLE], "-zone")
     shown = [column for column in _TABLE if column.name != "horizon" or run.horizons != [1]]
-    asked = {name: visit.text(name) for name in ("search", "model", "zone")}
-    asked["sort"] = visit.text("sort") or "-zone"
+    asked = {name: request.text(name) for name in ("search", "model", "zone")}
+    asked["sort"] = request.text("sort") or "-zone"
     return render(
-        "verdicts.html", run=run, table=shown, link=partial(_link, run), **asked, **_paged(visit, listing)
+        "verdicts.html", run=run, table=shown, link=partial(_link, run), **asked, **_paged(request, listing)
     )
 
 
-def series(visit: Visit, run_id: str) -> str:
-    run = visit.ended_run(run_id)
-    position, model = visit.position(run), visit.model(run)
-    listing = browsing.chosen_verdicts(visit.connection, run.id, VERDICT_COLUMNS, {"position": position})
+def series(request: RequestContext, run_id: str) -> str:
+    run = request.ended_run(run_id)
+    position = request.position(run)
+    model = request.model(run)
+    listing = browsing.chosen_verdicts(request.connection, run.id, VERDICT_COLUMNS, {"position": position})
     labels = list(run.models)
     rows = in_league_order(listing.records(), labels)
     if not rows:
         raise NotFoundError(
-            f"Run {run.id} has no verdicts on '{visit.text('series')}': its work was set aside."
+            f"Run {run.id} has no verdicts on '{request.text('series')}': its work was set aside."
         )
     if model not in {row["model"] for row in rows}:
         model = max(rows, key=lambda row: ZONES.index(row["zone"] or "green"))["model"]
-    models = load_forecasts(visit.connection, run, position, [model])
-    chart = chart_of(rows, [forecasts for each in models for forecasts in each.forecast_series()], models)
-    name, periods = visit.text("series"), periods_note(set(run.horizons))
+    models = load_forecasts(request.connection, run, position, [model])
+    chart = chart_of(
+        rows,
+        [forecasts for model_at_horizon in models for forecasts in model_at_horizon.forecast_series()],
+        models,
+    )
+    name = request.text("series")
+    periods = periods_note(set(run.horizons))
     return render(
         "series.html", CHART_SCRIPTS, run=run, name=name, charts={name: as_script(chart)}, periods=periods
     )
 
 
-def compare(visit: Visit, run_id: str) -> str:
-    run, connection = visit.ended_run(run_id), visit.connection
-    before = visit.earlier_run(run)
+def compare(request: RequestContext, run_id: str) -> str:
+    run = request.ended_run(run_id)
+    connection = request.connection
+    before = request.earlier_run(run)
     others = other_ended_runs(connection, run.id, limit=ROWS)
     if before is None:
         return render("compare.html", run=run, before=None, others=others)
-    old, new = (summaries.league(connection, each.id) for each in (before, run))
+    old, new = (aggregates.league(connection, compared.id) for compared in (before, run))
     leagues = [table.set_index("model").to_dict("index") for table in (old, new)]
     changed = browsing.changed_verdicts(connection, before.id, run.id, leader(new))
     return render(
@@ -151,14 +160,14 @@ def compare(visit: Visit, run_id: str) -> str:
         before=before,
         others=others if before in others else [before, *others],
         card=changes(connection, before, run, leader(new)),
-        leagues={model: [each.get(model) for each in leagues] for model in leagues[1] | leagues[0]},
+        leagues={model: [league.get(model) for league in leagues] for model in leagues[1] | leagues[0]},
         link=partial(_link, run),
-        **_paged(visit, changed),
+        **_paged(request, changed),
     )
 
 
-def files(visit: Visit, run_id: str) -> str:
-    run = visit.ended_run(run_id)
+def files(request: RequestContext, run_id: str) -> str:
+    run = request.ended_run(run_id)
     tables = {
         name: text
         for name, text in downloads.OF_A_RUN.items()

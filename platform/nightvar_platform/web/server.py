@@ -24,7 +24,7 @@ from nightvar_platform.store.database import Database
 from nightvar_platform.web import api, pages
 from nightvar_platform.web.access import Access
 from nightvar_platform.web.downloads import Download, download
-from nightvar_platform.web.visit import NotEndedError, NotFoundError, Visit
+from nightvar_platform.web.request_context import NotEndedError, NotFoundError, RequestContext
 
 View = Callable[..., Any]
 
@@ -108,28 +108,28 @@ class _Page(_Guarded):
             arguments[name] = self.decode_argument(values[0], name)
         database: Database = self.settings["database"]
         with database.read() as connection:
-            found = self.view(Visit(database, connection, arguments), *parts)
-        return json.dumps(found, allow_nan=False) if isinstance(found, dict) else found
+            answer = self.view(RequestContext(database, connection, arguments), *parts)
+        return json.dumps(answer, allow_nan=False) if isinstance(answer, dict) else answer
 
     async def get(self, *parts: str) -> None:
         try:
-            found = await asyncio.get_running_loop().run_in_executor(self.threads, self._answer, parts)
+            answer = await asyncio.get_running_loop().run_in_executor(self.threads, self._answer, parts)
         except InputError as error:
             return self.refuse({NotFoundError: 404, NotEndedError: 409}.get(type(error), 400), str(error))
         except ServiceError as error:
             log.warning("%s", error)
             return self.refuse(503, "The database or the disk cannot be used just now. The log says why.")
-        if isinstance(found, Download):
-            return await self._send(found)
+        if isinstance(answer, Download):
+            return await self._send(answer)
         if self.request.path.startswith("/api/"):
             self.set_header("Content-Type", "application/json")
-        return self.write(found)
+        return self.write(answer)
 
-    async def _send(self, found: Download) -> None:
+    async def _send(self, attachment: Download) -> None:
         self.set_header("Content-Type", "application/octet-stream")
-        self.set_header("Content-Disposition", f"attachment; filename*=UTF-8''{quote(found.name)}")
-        with found.file, suppress(StreamClosedError):
-            while block := found.file.read(_BLOCK_BYTES):
+        self.set_header("Content-Disposition", f"attachment; filename*=UTF-8''{quote(attachment.name)}")
+        with attachment.file, suppress(StreamClosedError):
+            while block := attachment.file.read(_BLOCK_BYTES):
                 self.write(block)
                 await self.flush()
 
@@ -187,7 +187,8 @@ async def serve_until_stopped(database: Database, access: Access, port: int) -> 
         sockets = bind_sockets(port, access.address)
     except OSError as error:
         raise InputError(f"Cannot listen on {access.address}, port {port}: {error.strerror}.") from None
-    server, stop = HTTPServer(application(database, access), max_body_size=_LARGEST_BODY), asyncio.Event()
+    server = HTTPServer(application(database, access), max_body_size=_LARGEST_BODY)
+    stop = asyncio.Event()
     server.add_sockets(sockets)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

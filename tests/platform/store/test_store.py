@@ -13,7 +13,7 @@ from nightvar.rolling._results import Results
 from nightvar_platform.errors import ServiceError
 from nightvar_platform.execution.scheduler import submit
 from nightvar_platform.execution.tasks import perform
-from nightvar_platform.store import ledger, schema
+from nightvar_platform.store import schema, task_queue
 from nightvar_platform.store.migrate import VERSION_TABLE, migrate, open_database
 from nightvar_platform.store.records import pack_results, unpack_results
 from nightvar_platform.study.inputs import Inputs
@@ -60,8 +60,8 @@ def test_the_tasks_make_a_fit_once_for_the_models_that_share_it(database, monkey
     inputs = Inputs(list(histories(ecb_returns(["USD"], "2018-01-01"))), "", [])
     run = submit(database, plan_study(study, inputs), "local")
     with database.write() as connection:
-        ready = ledger.ready(connection, run.id, "compute", run.chunks)
-        claims = [ledger.claim_task(connection, task.id, "pending") for task in ready]
+        ready = task_queue.ready_tasks(connection, run.id, "compute", run.chunks)
+        claims = [task_queue.claim_task(connection, task.id, "pending") for task in ready]
     for claim in claims:
         perform(database, claim)
     assert 3 * len(fitted) == run.chunks > 0
@@ -75,21 +75,21 @@ def test_a_lapsed_claim_changes_nothing(database):
         "local",
     )
     with database.write() as connection:
-        (task,) = ledger.ready(connection, run.id, "compute", 9)
-        assert ledger.ready(connection, run.id, "reduce", 9) == []
-        first = ledger.claim_task(connection, task.id, "pending")
-        assert ledger.claim_task(connection, task.id, "pending") is None
-        ledger.expire_leases(connection, run.id)
-        assert ledger.renew(connection, first)
+        (task,) = task_queue.ready_tasks(connection, run.id, "compute", 9)
+        assert task_queue.ready_tasks(connection, run.id, "reduce", 9) == []
+        first = task_queue.claim_task(connection, task.id, "pending")
+        assert task_queue.claim_task(connection, task.id, "pending") is None
+        task_queue.expire_leases(connection, run.id)
+        assert task_queue.renew(connection, first)
 
         connection.execute(schema.tasks.update().values(due_at=0.0))
-        ledger.expire_leases(connection, run.id)
-        assert ledger.ready(connection, run.id, "compute", 9) == [], "it must back off first"
-        second = ledger.claim_task(connection, task.id, "pending")
-        assert not ledger.renew(connection, first)
-        assert not ledger.complete(connection, first)
-        assert ledger.complete(connection, second)
-        assert len(ledger.ready(connection, run.id, "reduce", 9)) == 1
+        task_queue.expire_leases(connection, run.id)
+        assert task_queue.ready_tasks(connection, run.id, "compute", 9) == [], "it must back off first"
+        second = task_queue.claim_task(connection, task.id, "pending")
+        assert not task_queue.renew(connection, first)
+        assert not task_queue.complete(connection, first)
+        assert task_queue.complete(connection, second)
+        assert len(task_queue.ready_tasks(connection, run.id, "reduce", 9)) == 1
 
 
 def test_the_record_format():

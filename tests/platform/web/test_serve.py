@@ -176,7 +176,7 @@ def test_every_page_opens_and_nothing_can_be_written(night, store):
         closing(ReadOnlyDatabase(database_url(url))) as database,
         pytest.raises(ServiceError, match=r"read-?only"),
     ):
-        database.patiently(lambda connection: connection.execute(schema.runs.delete()))
+        database.with_retry(lambda connection: connection.execute(schema.runs.delete()))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What a view is given: one request's arguments, and a database that cannot be written."""
+"""What a view is given: one request's arguments, and the database to read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class NotEndedError(InputError):
 
 
 @dataclass(frozen=True)
-class Visit:
+class RequestContext:
     database: Database
     connection: Connection
     arguments: Mapping[str, str]

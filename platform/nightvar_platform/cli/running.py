@@ -1,4 +1,4 @@
-"""See a run through: start or reopen it, wait for it, and present the outcome."""
+"""Start or reopen a run, wait for it, and present the outcome."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -31,7 +31,9 @@ from nightvar_platform.study.settings import Study
 
 
 @dataclass(frozen=True)
-class Conduct:
+class RunOptions:
+    """Where a run is computed, and how its outcome is shown. None of this changes a number."""
+
     jobs: int | None
     broker: str | None
     detach: bool
@@ -62,67 +64,68 @@ def start_run(
     study: Study, *, detach: bool = False, as_json: bool = False, log_json: bool = False, credit: str = ""
 ) -> None:
     out = Path(study.out) if study.out else None
-    conduct = Conduct(study.jobs, study.broker, detach, out, as_json, log_json, study.fail_on)
+    options = RunOptions(study.jobs, study.broker, detach, out, as_json, log_json, study.fail_on)
     plan = plan_study(study, read_inputs(study))
     plan = replace(plan, reading=reworded(plan.reading), findings=reworded_findings(plan.findings))
     warn(f"{'Generated' if study.simulate else 'Read'} {plan.reading}.")
     outcome.print_findings(plan.findings)
     database = open_database(study.db, create=True)
-    run = submit(
-        database, replace(plan, reading=f"{plan.reading}. {credit}") if credit else plan, conduct.executor
-    )
+    if credit:
+        plan = replace(plan, reading=f"{plan.reading}. {credit}")
+    run = submit(database, plan, options.executor)
+    # The inputs are stored now, and the forked processes need no copy of them.
     del plan
     warn(
         f"Run {run.id} of '{run.name}': {run.series:,} series x {counted(len(run.models), 'model')}, "
         f"{run.forecasts:,} forecasts in {run.chunks:,} chunks, of which {run.chunks_reused:,} are reused."
     )
-    _see_through(database, run, conduct)
+    _run_to_end(database, run, options)
 
 
-def resume_run(db: str | None, run_id: int | None, name: str | None, conduct: Conduct) -> None:
+def resume_run(db: str | None, run_id: int | None, name: str | None, options: RunOptions) -> None:
     database = open_database(db)
     with database.write() as connection:
         run = find_run(connection, run_id, name)
         if run.state != "done":
-            if conduct.executor == "local":
+            if options.executor == "local":
                 try:
                     study_of(run)
                 except InputError as error:
                     raise InputError(
                         f"{error} Run the study again, or resume it with that version."
                     ) from None
-            reopen_run(connection, run, conduct.executor)
+            reopen_run(connection, run, options.executor)
             run = find_run(connection, run.id)
-    _see_through(database, run, conduct)
+    _run_to_end(database, run, options)
 
 
-def _see_through(database: Database, run: Run, conduct: Conduct) -> None:
-    log_to_stderr(conduct.log_json)
-    log.setLevel("INFO" if conduct.log_json else "WARNING")
-    with _telling_how_to_go_on(database, run):
-        if run.state == "running" and conduct.broker:
+def _run_to_end(database: Database, run: Run, options: RunOptions) -> None:
+    log_to_stderr(options.log_json)
+    log.setLevel("INFO" if options.log_json else "WARNING")
+    with _explaining_how_to_resume(database, run):
+        if run.state == "running" and options.broker:
             from nightvar_platform.execution.broker import Broker
             from nightvar_platform.execution.dispatch import top_up
 
-            broker = Broker(conduct.broker)
+            broker = Broker(options.broker)
             broker.ping()
             top_up(database, broker, run.id)
-        if conduct.detach:
-            _print_detached(database.patiently(partial(read_status, run_id=run.id)), conduct.as_json)
+        if options.detach:
+            _print_detached(database.with_retry(partial(read_status, run_id=run.id)), options.as_json)
             return
         if run.state == "running" and run.executor == "local":
             study, design = study_of(run)
             with compiling():
                 warm_up(design, study.backtest)
             with ProgressDisplay() as display:
-                status = run_locally(database, run, conduct.jobs or all_cores(), display.show)
+                status = run_locally(database, run, options.jobs or all_cores(), display.show)
         else:
             status = watch(database, run.id)
-        _present(database, status, conduct)
+        _present(database, status, options)
 
 
 @contextmanager
-def _telling_how_to_go_on(database: Database, run: Run) -> Iterator[None]:
+def _explaining_how_to_resume(database: Database, run: Run) -> Iterator[None]:
     go_on = f"What is finished is stored: `nightvar resume {run.id}` goes on from there."
     try:
         yield
@@ -147,10 +150,10 @@ def _print_detached(status: Status, as_json: bool) -> None:
         say(f"Run {status.run.id} is with the cluster. See `nightvar status {status.run.id} --watch`.")
 
 
-def _present(database: Database, status: Status, conduct: Conduct) -> None:
+def _present(database: Database, status: Status, options: RunOptions) -> None:
     run = status.run
     if run.state == "cancelled":
-        if conduct.as_json:
+        if options.as_json:
             print_json(status.as_json())
         warn(f"Run {run.id} was cancelled. `nightvar resume {run.id}` goes on with it.")
         raise typer.Exit(1)
@@ -161,7 +164,7 @@ def _present(database: Database, status: Status, conduct: Conduct) -> None:
     ending += f" `nightvar resume {run.id}` tries again what was set aside." if run.state == "partial" else ""
     report = report_of_run(database, status)
     reached = outcome.present(
-        report, conduct.out, conduct.fail_on, status.as_json() if conduct.as_json else None, ending
+        report, options.out, options.fail_on, status.as_json() if options.as_json else None, ending
     )
     # A red verdict on an incomplete run may stem from the missing work, so that is reported first.
     raise typer.Exit(3 if run.state == "partial" else 4 if reached else 0)

@@ -11,12 +11,13 @@ from typing import Any, Literal
 from uuid import uuid4
 
 import sqlalchemy as sql
-from sqlalchemy import ColumnElement, Connection, Row
+from sqlalchemy import ColumnElement, Connection
 
 from nightvar._engine import redact
 from nightvar_platform.execution.policy import policy
 from nightvar_platform.logs import log, logging_ids
 from nightvar_platform.store.database import now
+from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.runs import end_run
 from nightvar_platform.store.schema import chunks, run_chunks, run_series, runs, tasks
 
@@ -49,7 +50,7 @@ def add_task(connection: Connection, run_id: int, stage: Stage, batch: int, labe
     return int(connection.execute(fresh.returning(tasks.c.id), fields).scalar_one())
 
 
-def ready(connection: Connection, run_id: int, stage: Stage, limit: int) -> list[Row[Any]]:
+def ready_tasks(connection: Connection, run_id: int, stage: Stage, limit: int) -> list[StoredRow]:
     """Pending tasks that wait for nothing: a batch is reduced once computed, and a run finished last."""
     other = tasks.alias("other")
     unfinished = sql.exists().where(other.c.run_id == run_id, other.c.state.in_(OPEN))
@@ -65,7 +66,7 @@ def ready(connection: Connection, run_id: int, stage: Stage, limit: int) -> list
     )
 
 
-def _change(connection: Connection, *conditions: ColumnElement[bool], **values: Any) -> list[Row[Any]]:
+def _change(connection: Connection, *conditions: ColumnElement[bool], **values: Any) -> list[StoredRow]:
     change = tasks.update().where(*conditions).values(**values, changed_at=now(connection))
     return list(connection.execute(change.returning(*tasks.c)))
 
@@ -78,8 +79,8 @@ def _held(claim: Claim) -> ColumnElement[bool]:
     return (tasks.c.id == claim.task_id) & (tasks.c.state == "running") & (tasks.c.owner == claim.owner)
 
 
-def mark_sent(connection: Connection, task_ids: list[int]) -> list[Row[Any]]:
-    """Those of the tasks that no other sender took first."""
+def mark_sent(connection: Connection, task_ids: list[int]) -> list[StoredRow]:
+    """Mark the tasks as sent, and return those that no other sender took first."""
     taken = _change(connection, _unlocked(tasks.c.id.in_(task_ids), tasks.c.state == "pending"), state="sent")
     return sorted(taken, key=lambda task: task.id)
 
@@ -109,7 +110,7 @@ def claim_task(connection: Connection, task_id: int, expected: Literal["pending"
 
 
 def renew(connection: Connection, claim: Claim) -> bool:
-    """Extend the lease. False means stop: the task is another's now, or the run has ended."""
+    """Extend the lease. False means stop: another process has the task now, or the run has ended."""
     extended = tasks.update().where(_held(claim), _run_is_on())
     return bool(connection.execute(extended.values(due_at=now(connection) + policy().lease_seconds)).rowcount)
 
@@ -163,19 +164,18 @@ def _count_failures(connection: Connection, which: ColumnElement[bool], reason: 
     return bool(failed)
 
 
-def _split(connection: Connection, task: Row[Any]) -> int:
+def _split(connection: Connection, task: StoredRow) -> int:
     """A task for each unfinished chunk or series, so that only the one at fault is set aside."""
     if task.stage == "reduce":
-        members, query = run_series, sql.select(run_series)
+        members = run_series
+        query = sql.select(run_series)
     else:
         stored = sql.exists().where(chunks.c.key == run_chunks.c.key)
         same_series = (run_series.c.run_id == run_chunks.c.run_id) & (
             run_series.c.position == run_chunks.c.position
         )
-        members, query = (
-            run_chunks,
-            sql.select(run_chunks, run_series.c.name).join(run_series, same_series).where(~stored),
-        )
+        members = run_chunks
+        query = sql.select(run_chunks, run_series.c.name).join(run_series, same_series).where(~stored)
     layout = connection.execute(sql.select(runs.c.layout).where(runs.c.id == task.run_id)).scalar_one()
     parts = connection.execute(query.where(members.c.task_id == task.id)).mappings().all()
     for part in parts:
@@ -183,7 +183,7 @@ def _split(connection: Connection, task: Row[Any]) -> int:
         if task.stage == "compute":
             origins = f"from return {part['first'] + 1} to {part['stop']}"
             label = f"{layout['models'][part['model']]['label']} on {part['name']}, {origins}"
-        own_task = add_task(connection, task.run_id, task.stage, task.batch, label, 1)
+        new_task = add_task(connection, task.run_id, task.stage, task.batch, label, 1)
         this_part = [column == part[column.name] for column in members.primary_key]
-        connection.execute(members.update().where(*this_part).values(task_id=own_task))
+        connection.execute(members.update().where(*this_part).values(task_id=new_task))
     return len(parts)

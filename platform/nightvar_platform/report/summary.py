@@ -9,10 +9,10 @@ import pandas as pd
 
 from nightvar._engine import counted, first_few
 from nightvar_platform.output.formats import amount, case_name
-from nightvar_platform.store import summaries
+from nightvar_platform.store import aggregates
+from nightvar_platform.store.aggregates import AMBER, GREEN, RED, ZONES
 from nightvar_platform.store.database import Connection
 from nightvar_platform.store.listing import Listing, StoredRow
-from nightvar_platform.store.summaries import AMBER, GREEN, RED, ZONES
 
 MOST_NAMES = 8
 _MOST_HITS = 4
@@ -36,7 +36,10 @@ class Line:
     stacked: bool = False
 
     def __str__(self) -> str:
-        names = [f"{each.series} ({each.note})" if each.note else each.series for each in self.mentions]
+        names = [
+            f"{mention.series} ({mention.note})" if mention.note else mention.series
+            for mention in self.mentions
+        ]
         return f"{self.text} {first_few(names, self.total, len(names))}".strip()
 
 
@@ -49,7 +52,7 @@ class Card:
     tone: str = "plain"
 
 
-def naming(
+def line_naming(
     text: str,
     listing: Listing,
     mention: Callable[[StoredRow], Mention] = lambda row: Mention(row.series),
@@ -64,38 +67,40 @@ def naming(
 
 
 def leader(league: pd.DataFrame) -> str | None:
-    """The head of the league. With one series, its own recommendation, so that the two never disagree."""
+    """The first model of the league. With one series, that series' recommended model, so that both agree."""
     if league.empty:
         return None
-    alone = league[league["recommended"] > 0] if league["recommended"].sum() == 1 else league
-    return str(alone["model"].iloc[0])
+    candidates = league[league["recommended"] > 0] if league["recommended"].sum() == 1 else league
+    return str(candidates["model"].iloc[0])
 
 
 def recommendation(league: pd.DataFrame) -> Card:
     if (name := leader(league)) is None:
         return Card("model", "Recommended model", "None", [Line("No series could be judged.")], "red")
     rows = league.to_dict("records")
-    (best,), others = [row for row in rows if row["model"] == name], [r for r in rows if r["model"] != name]
+    (best,) = [row for row in rows if row["model"] == name]
+    others = [row for row in rows if row["model"] != name]
     passes = round(best["pass_rate"] * best["verdicts"])
     cases = f"{passes:,} of {counted(best['verdicts'], 'case')}"
-    said = [f"It passes the main tests in {cases}{_against(best, others[0])}"] if others else []
+    sentences = [f"It passes the main tests in {cases}{_against(best, others[0])}"] if others else []
     if doubtful := rows[0]["pass_rate"] < 0.5:
         warning = "No model passes in even half of its cases" if others else "That is under half"
-        said.append(f"{warning}, so rely on it with care.")
-    calmest = min((row for row in rows if row["verdicts"] >= best["verdicts"]), key=lambda row: row["red"])
-    if calmest["red"] < best["red"]:
-        said.append(
-            f"It has {counted(best['red'], 'red light')}, and {calmest['model']} has {calmest['red']:,}."
-        )
+        sentences.append(f"{warning}, so rely on it with care.")
+    fewest_reds = min(
+        (row for row in rows if row["verdicts"] >= best["verdicts"]), key=lambda row: row["red"]
+    )
+    if fewest_reds["red"] < best["red"]:
+        red_lights = counted(best["red"], "red light")
+        sentences.append(f"It has {red_lights}, and {fewest_reds['model']} has {fewest_reds['red']:,}.")
     if pd.notna(best["hit_ratio"]):
-        said.append(f"Losses exceed its VaR {best['hit_ratio']:.2f} times as often as they should.")
+        sentences.append(f"Losses exceed its VaR {best['hit_ratio']:.2f} times as often as they should.")
     if pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
         more = "more" if capital > 1 else "less"
-        said.append(f"It needs {abs(capital - 1):.0%} {more} capital than the average model.")
+        sentences.append(f"It needs {abs(capital - 1):.0%} {more} capital than the average model.")
     title, headline = (
         ("Recommended model", name) if others else (f"The only model: {name}", f"Passes in {cases}")
     )
-    return Card("model", title, headline, [Line(" ".join(said))], "amber" if doubtful else "plain")
+    return Card("model", title, headline, [Line(" ".join(sentences))], "amber" if doubtful else "plain")
 
 
 def _against(best: Mapping[Any, Any], second: Mapping[Any, Any]) -> str:
@@ -111,20 +116,20 @@ def _against(best: Mapping[Any, Any], second: Mapping[Any, Any]) -> str:
 
 
 def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Card:
-    day = summaries.last_date(connection, run_id)
-    series = partial(summaries.series_worst_first, connection, run_id, focus)
+    day = aggregates.last_date(connection, run_id)
+    series = partial(aggregates.series_worst_first, connection, run_id, focus)
 
     def named(text: str, listing: Listing, zone: int, model: str | None = None) -> list[Line]:
         def mention(row: StoredRow) -> Mention:
-            end = summaries.last_date(connection, run_id, row.position)
+            end = aggregates.last_date(connection, run_id, row.position)
             return Mention(row.series, f"to {end}" if end and end != day else "", {"model": model})
 
-        return naming(text, listing, mention, zone=ZONES[zone])
+        return line_naming(text, listing, mention, zone=ZONES[zone])
 
     red = named("Red:", series(zone=RED), RED, focus)
     amber = named("Amber:", series(zone=AMBER), AMBER, focus)
     green = series(zone=GREEN).count()
-    counts = [f"{found[0].total:,} {zone}" for zone, found in (("red", red), ("amber", amber)) if found]
+    counts = [f"{lines[0].total:,} {zone}" for zone, lines in (("red", red), ("amber", amber)) if lines]
     headline = ", ".join(counts + [f"{green:,} green"] * bool(green))
     if not counts:
         headline = f"All {green:,} are green" if green > 1 else "Green" if green else "No verdicts"
@@ -139,29 +144,29 @@ def traffic_lights(connection: Connection, run_id: int, focus: str | None) -> Ca
 
 
 def last_day(connection: Connection, run_id: int, focus: str | None) -> Card:
-    if (day := summaries.last_date(connection, run_id)) is None:
+    if (day := aggregates.last_date(connection, run_id)) is None:
         return Card("last-day", "Last day", "Unknown", [Line("No series could be judged.")])
 
     def view(row: StoredRow) -> dict[str, Any]:
         return {"model": row.model, "case": case_name(row.level, row.horizon, row.side)}
 
-    def sized(row: StoredRow) -> Mention:
+    def with_amounts(row: StoredRow) -> Mention:
         case = case_name(row.level, row.horizon, row.side)
         return Mention(row.series, f"lost {amount(row.loss)}, VaR {amount(row.var)} at {case}", view(row))
 
-    hits = summaries.last_hits(connection, run_id, day, focus, in_focus=True)
+    hits = aggregates.last_hits(connection, run_id, day, focus, in_focus=True)
     text = f"Losses beyond the VaR{f' of {focus}' if focus else ''}:"
-    focus_hits = naming(text, hits, sized, most=_MOST_HITS, stacked=True)
+    focus_hits = line_naming(text, hits, with_amounts, most=_MOST_HITS, stacked=True)
     lines = list(focus_hits) or [Line(f"No loss exceeded the VaR{f' of {focus}' if focus else ''}.")]
-    hits = summaries.last_hits(connection, run_id, day, focus, in_focus=False)
-    lines += naming("Hit only under other models:", hits, lambda row: Mention(row.series, "", view(row)))
-    gaps = naming(
-        "A VaR or the P&L is missing, which counts as a hit:", summaries.last_gaps(connection, run_id, day)
+    hits = aggregates.last_hits(connection, run_id, day, focus, in_focus=False)
+    lines += line_naming("Hit only under other models:", hits, lambda row: Mention(row.series, "", view(row)))
+    gaps = line_naming(
+        "A VaR or the P&L is missing, which counts as a hit:", aggregates.last_gaps(connection, run_id, day)
     )
     lines += gaps
-    lines += naming(
+    lines += line_naming(
         "No data for this day:",
-        summaries.series_ended(connection, run_id, day),
+        aggregates.series_ended(connection, run_id, day),
         lambda row: Mention(row.series, f"ends {row.date}"),
         most=_MOST_HITS,
     )
