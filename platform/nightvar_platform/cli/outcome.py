@@ -110,7 +110,6 @@ def present(
             f"{row['series']} ({row['model']}, {case_name(row['level'], row['horizon'], row['side'])})"
             for row in reached.to_dict("records")
         ]
-        warn(
-            f"{len(reached):,} verdicts are {fail_on}{' or red' * (fail_on == 'amber')}: {_first_names(cases)}."
-        )
+        zones = "amber or red" if fail_on == "amber" else "red"
+        warn(f"{len(reached):,} verdicts are {zones}: {_first_names(cases)}.")
     return bool(len(reached))

@@ -1,6 +1,6 @@
 """What to compute: a study, from flags, a study.toml, or both."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
@@ -119,7 +119,7 @@ def study_from(keys: Mapping[str, Any]) -> Study:
         if key not in every_key():
             raise InputError(f"There is no key '{key}'. {suggest(key, every_key())}")
         if "\\x00" in ascii(values[key]).replace("\\\\", ""):
-            raise InputError(f"{key}: holds a NUL character.")
+            raise InputError(f"`{key}`: holds a NUL character.")
     for group, kind in _GROUPS.items():
         values[group] = kind(
             **{option.name: values.pop(option.name) for option in fields(kind) if option.name in values}
@@ -128,12 +128,20 @@ def study_from(keys: Mapping[str, Any]) -> Study:
         study = Study(**values)
     except ValidationError as error:
         problem = error.errors()[0]
-        place = " ".join(f"number {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
+        place = _place(problem["loc"])
         given = "" if problem["type"] == "missing" else f" (it is {redact_url(repr(problem['input']))})"
         raise InputError(f"{place}: {problem['msg'].removeprefix('Value error, ')}{given}.") from None
     if bool(study.source) == bool(study.simulate):
         raise InputError("A study has either a `source` of data, or a table `simulate`.")
     return _as_simulation(study, keys) if study.simulate else study
+
+
+def _place(path: Sequence[int | str]) -> str:
+    """Where pydantic found a fault. The setting is marked, so that the command line can name its flag."""
+    if path[0] == "simulate" and len(path) > 1 and path[1] in keys_in("simulate"):
+        path = path[1:]
+    within = (f"number {part + 1}" if isinstance(part, int) else part for part in path[1:])
+    return " ".join([f"`{path[0]}`", *within])
 
 
 def _as_simulation(study: Study, keys: Mapping[str, Any]) -> Study:
