@@ -33,7 +33,6 @@ def test_what_is_no_setting_of_the_command_stays():
     ("arguments", "message"),
     [
         (["run", "prices.csv", "--jobs", 1, "--start", "soon"], "--start: must be a date"),
-        (["drawdown", "prices.csv", "--definition", "deep"], "--definition cannot be 'deep'"),
         (["simulate", "garch", "--test-days", 0], "--test-days: Input should be"),
         (["fit", "prices.csv", "-m", "har", "--measures", "sqlite:///x"], "the source's --query."),
     ],

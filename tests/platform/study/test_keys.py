@@ -21,7 +21,7 @@ def test_a_default_is_the_one_that_the_library_has(key):
 
 
 def test_the_burn_in_is_the_one_that_the_library_has():
-    assert SETTINGS["burn_in"].default == inspect.signature(nightvar.simulate).parameters["burn_in"].default
+    assert SETTINGS["burn_in"].default == inspect.signature(nightvar.generate).parameters["burn_in"].default
 
 
 def test_run_has_a_flag_for_every_key_that_is_no_table():

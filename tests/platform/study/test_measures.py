@@ -79,7 +79,7 @@ def test_the_file_lies_beside_the_study_and_has_its_own_form(tmp_path):
         ({"USD_rv": RV.USD}, {}, "lack for the series 'GBP'"),
         ({"rv": RV.USD.astype(object).mask(RV.index == "2019-03-01", "oops")}, {}, "'oops' is not a number"),
         ({}, {"measures": "nowhere.csv"}, "no file nowhere.csv"),
-        ({}, {"measures": "sqlite:///rv.db"}, "--measures takes a file"),
+        ({}, {"measures": "sqlite:///rv.db"}, "`measures` takes a file"),
     ],
 )
 def test_bad_measures(columns, flags, message, tmp_path):
