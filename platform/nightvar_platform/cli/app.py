@@ -1,6 +1,6 @@
 """All the commands, in the order that the help lists them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import typer
@@ -70,37 +70,40 @@ class _Command(TyperCommand):
         return ArgumentNames(flags, [key for key in SETTINGS if values.get(key) in (None, (), [])])
 
 
-_GROUPS: dict[str, Sequence[Command]] = {
-    "Studies": [
-        studies.demo,
-        studies.run,
-        simulate.simulate,
-        validate.validate,
-        realized.realized,
-        drawdown.drawdown,
-        models.models,
-    ],
-    "Exploring": [describe.describe, fit.fit, init.init],
-    "Runs": [
-        history.runs,
-        history.status,
-        studies.resume,
-        history.cancel,
-        history.delete,
-        history.export,
-        history.report,
-        serve.serve,
-        history.verify,
-    ],
-    "Cluster": [
-        services.up,
-        services.worker,
-        services.reducer,
-        services.flower,
-        services.migrate,
-        services.warm_up,
-    ],
-}
-for group, commands in _GROUPS.items():
+def _add(panel: str, *commands: Command) -> None:
     for command in commands:
-        app.command(cls=_Command, rich_help_panel=group)(command)
+        app.command(cls=_Command, rich_help_panel=panel)(command)
+
+
+_add(
+    "Studies",
+    studies.demo,
+    studies.run,
+    simulate.simulate,
+    validate.validate,
+    realized.realized,
+    drawdown.drawdown,
+    models.models,
+)
+_add("Exploring", describe.describe, fit.fit, init.init)
+_add(
+    "Runs",
+    history.runs,
+    history.status,
+    studies.resume,
+    history.cancel,
+    history.delete,
+    history.export,
+    history.report,
+    serve.serve,
+    history.verify,
+)
+_add(
+    "Cluster",
+    services.up,
+    services.worker,
+    services.reducer,
+    services.flower,
+    services.migrate,
+    services.warm_up,
+)
