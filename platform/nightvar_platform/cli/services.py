@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from nightvar._engine import InputError
-from nightvar_platform.cli.options import Broker, Db, Jobs, LogJson
+from nightvar_platform.cli.options import BrokerUrl, Db, Jobs, LogJson
 from nightvar_platform.output.terminal import say
 from nightvar_platform.web.access import is_loopback
 
@@ -20,7 +20,7 @@ AliveFile = Annotated[
 Port = Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")]
 
 
-def _become(service: str, broker: str | None, **settings: object) -> NoReturn:
+def _exec_service(service: str, broker: str | None, **settings: object) -> NoReturn:
     """Replace this process by the service. Settings go by environment, where `ps` does not show passwords."""
     if not broker:
         raise InputError(
@@ -35,23 +35,23 @@ def _become(service: str, broker: str | None, **settings: object) -> NoReturn:
 def worker(
     jobs: Jobs = None,
     db: Db = None,
-    broker: Broker = None,
+    broker: BrokerUrl = None,
     log_json: LogJson = False,
     alive_file: AliveFile = None,
 ) -> None:
     """Compute forecasts for a cluster. SIGTERM lets it finish what it holds, and then stop."""
-    _become("worker", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
+    _exec_service("worker", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
 
 
 def reducer(
     jobs: Annotated[int, typer.Option(min=1, max=1024, help="Processes that compute verdicts.")] = 1,
     db: Db = None,
-    broker: Broker = None,
+    broker: BrokerUrl = None,
     log_json: LogJson = False,
     alive_file: AliveFile = None,
 ) -> None:
     """Compute a cluster's verdicts, and send again whatever work was lost. Several may run at once."""
-    _become("reducer", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
+    _exec_service("reducer", broker, db=db, jobs=jobs, log_json=log_json, alive_file=alive_file)
 
 
 def flower(
@@ -61,7 +61,7 @@ def flower(
         str | None,
         typer.Option(envvar="NIGHTVAR_FLOWER_LOGIN", metavar="USER:PASSWORD", help="Ask for this login."),
     ] = None,
-    broker: Broker = None,
+    broker: BrokerUrl = None,
     log_json: LogJson = False,
     db: Annotated[str | None, typer.Option(hidden=True)] = None,
 ) -> None:
@@ -73,7 +73,9 @@ def flower(
             f"Others could reach Flower on '{address}', so it needs a login: "
             "give --login USER:PASSWORD or NIGHTVAR_FLOWER_LOGIN."
         )
-    _become("flower", broker, flower_address=address, flower_port=port, flower_login=login, log_json=log_json)
+    _exec_service(
+        "flower", broker, flower_address=address, flower_port=port, flower_login=login, log_json=log_json
+    )
 
 
 def up(

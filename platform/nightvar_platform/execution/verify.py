@@ -4,7 +4,6 @@ import random
 from dataclasses import dataclass, field
 
 import numpy as np
-import sqlalchemy as sql
 
 from nightvar._engine import Results, Span, compute
 from nightvar_platform.errors import ServiceError
@@ -12,8 +11,8 @@ from nightvar_platform.execution.scheduler import input_key
 from nightvar_platform.execution.versions import numerical_version_of
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.records import pack_results, unpack_history, unpack_results
+from nightvar_platform.store.results import chunk_record, stored_chunks, stored_input
 from nightvar_platform.store.runs import Run
-from nightvar_platform.store.schema import chunks, inputs, run_chunks, run_series
 from nightvar_platform.study.settings import study_from
 
 TOLERANCE = 1e-6
@@ -32,21 +31,10 @@ def verify_run(database: Database, run: Run, sample: int, seed: int | None) -> V
     design = study_from(run.study).design()
     outcome = Verification(numerical_version_of(design) == run.numerical_version)
     with database.read() as connection:
-        stored = (
-            sql.select(run_chunks)
-            .join(chunks, chunks.c.key == run_chunks.c.key)
-            .where(run_chunks.c.run_id == run.id)
-        )
-        rows = sorted(connection.execute(stored))
+        rows = stored_chunks(connection, run.id)
         for row in random.Random(seed).sample(rows, min(sample, len(rows))):
-            series = connection.execute(
-                sql.select(run_series.c.name, inputs)
-                .join(inputs, inputs.c.key == run_series.c.input_key)
-                .where(run_series.c.run_id == run.id, run_series.c.position == row.position)
-            ).one()
-            record = connection.execute(
-                sql.select(chunks.c.record).where(chunks.c.key == row.key)
-            ).scalar_one()
+            series = stored_input(connection, run.id, row.position)
+            record = chunk_record(connection, row.key)
             spec = design.specs[row.model]
             outcome.checked += 1
             if input_key(series.record) != series.key:
@@ -71,11 +59,14 @@ def _difference(record: bytes, fresh: Results) -> str | None:
         return "the stored chunk is damaged"
     if not np.array_equal(stored.statuses.severity(), fresh.statuses.severity()):
         return "the statuses differ"
-    ours, theirs = (
-        {"var": each.var, "es": each.es} | each.daily | each.parameters for each in (fresh, stored)
+    fresh_arrays, stored_arrays = (
+        {"var": results.var, "es": results.es} | results.daily | results.parameters
+        for results in (fresh, stored)
     )
-    for name, values in theirs.items():
+    for name, values in stored_arrays.items():
         allowed = TOLERANCE * np.max(np.abs(values), where=np.isfinite(values), initial=0.0)
-        if name not in ours or not np.allclose(ours[name], values, rtol=0, atol=allowed, equal_nan=True):
+        if name not in fresh_arrays or not np.allclose(
+            fresh_arrays[name], values, rtol=0, atol=allowed, equal_nan=True
+        ):
             return f"{name} differs"
     return None

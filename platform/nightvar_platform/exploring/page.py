@@ -1,43 +1,46 @@
-"""Write a page: one file that needs no network, and runs no script but its own."""
+"""The pages of `describe` and `fit`."""
 
-import base64
-import hashlib
-import html
-from collections.abc import Mapping, Sequence
-from importlib.resources import files
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 import nightvar
 from nightvar._engine import redact
 from nightvar_platform.exploring.assessment import Assessment
 from nightvar_platform.exploring.comparison import IN_SAMPLE, by_series, comparison
 from nightvar_platform.exploring.description import Description
-from nightvar_platform.exploring.document import Chart, Marked, Menu, Section, Table, Units
+from nightvar_platform.exploring.document import Chart, Menu, Section, TextTable
 from nightvar_platform.exploring.fit_sections import fit_sections
 from nightvar_platform.exploring.joint_sections import joint_blocks
 from nightvar_platform.exploring.reading import Reading
 from nightvar_platform.exploring.series_sections import overview, series_sections
-from nightvar_platform.output.files import replacing
+from nightvar_platform.output.chart_data import PackedArrays, as_script
+from nightvar_platform.output.formats import Units
+from nightvar_platform.output.pages import PLOTTING, standalone_page, write_page
 
 _MOST_FINDINGS = 1000
 
 
-def write_description(found: Description, path: Path) -> None:
+def write_description(description: Description, path: Path) -> None:
     blocks: list[Section | Menu] = []
-    if len(found.summary) > 1 or not found.detailed:
-        blocks.append(Section("At a glance", [overview(found)]))
-    blocks.append(Menu("Series", {name: series_sections(found, name) for name in found.detailed}))
-    _write(path, "Description of the data", found.reading, [*blocks, *joint_blocks(found)], found.left_out)
+    if len(description.summary) > 1 or not description.detailed:
+        blocks.append(Section("At a glance", [overview(description)]))
+    blocks.append(Menu("Series", {name: series_sections(description, name) for name in description.detailed}))
+    _write(
+        path,
+        "Description of the data",
+        description.reading,
+        [*blocks, *joint_blocks(description)],
+        description.left_out,
+    )
 
 
 def write_fits(reading: Reading, fits: list[Assessment], left_out: list[str], path: Path) -> None:
     units = Units(reading.in_percent)
-    blocks = [Menu("Series", {each.name: fit_sections(each, units) for each in fits}), _margins(fits, units)]
+    blocks = [
+        Menu("Series", {assessment.name: fit_sections(assessment, units) for assessment in fits}),
+        _margins(fits, units),
+    ]
     _write(path, f"Fit of {fits[0].fit.model}", reading, blocks, left_out)
 
 
@@ -45,8 +48,14 @@ def write_comparison(reading: Reading, fits: list[Assessment], left_out: list[st
     units = Units(reading.in_percent)
     blocks: list[Section | Menu] = [
         Section("", [], IN_SAMPLE),
-        Menu("Series", {name: [comparison(own, units)] for name, own in by_series(fits).items()}),
-        Menu("Fit", {f"{each.name}: {each.title}": fit_sections(each, units) for each in fits}),
+        Menu("Series", {name: [comparison(of_series, units)] for name, of_series in by_series(fits).items()}),
+        Menu(
+            "Fit",
+            {
+                f"{assessment.name}: {assessment.title}": fit_sections(assessment, units)
+                for assessment in fits
+            },
+        ),
         _margins(fits, units),
     ]
     _write(path, "Fits side by side", reading, blocks, left_out)
@@ -54,76 +63,48 @@ def write_comparison(reading: Reading, fits: list[Assessment], left_out: list[st
 
 def _margins(fits: list[Assessment], units: Units) -> Menu:
     views = {
-        each.name + f" in {whole.name}: {whole.title}" * (len(fits) > 1): fit_sections(each, units)
+        margin.name + f" in {whole.name}: {whole.title}" * (len(fits) > 1): fit_sections(margin, units)
         for whole in fits
-        for each in whole.margins
+        for margin in whole.margins
     }
     return Menu("Margin", views)
 
 
 class _Figures:
-    """The charts' data. An array that several traces share, such as the dates, is stored once."""
+    """The charts of a page. The template adds each one as it places it."""
 
     def __init__(self) -> None:
-        self.charts: list[dict[str, Any]] = []
-        self._arrays: dict[tuple[str, str], int] = {}
+        self._charts: list[dict[str, Any]] = []
+        self._arrays = PackedArrays()
 
     def add(self, chart: Chart) -> int:
-        self.charts.append(self._packed({"traces": chart.traces, "x": chart.x, "y": chart.y}))
-        return len(self.charts) - 1
+        self._charts.append(self._arrays.embed({"traces": chart.traces, "x": chart.x, "y": chart.y}))
+        return len(self._charts) - 1
 
-    def content(self) -> dict[str, Any]:
-        return {"charts": self.charts, "arrays": list(self._arrays)}
-
-    def _packed(self, value: Any) -> Any:
-        if isinstance(value, str):
-            # Plotly reads text as markup.
-            return html.escape(value, quote=False)
-        if isinstance(value, Mapping):
-            return {key: self._packed(each) for key, each in value.items()}
-        if isinstance(value, np.ndarray) and value.dtype.kind in "Mfiu":
-            dated = value.dtype.kind == "M"
-            with np.errstate(over="ignore"):
-                numbers = value.astype("datetime64[ms]").astype("<f8") if dated else value.astype("<f4")
-            key = numbers.dtype.name, base64.b64encode(numbers.tobytes()).decode()
-            return {"array": self._arrays.setdefault(key, len(self._arrays))}
-        if isinstance(value, np.ndarray):
-            return self._packed(value.tolist())
-        return [self._packed(each) for each in value] if isinstance(value, list | tuple) else value
+    def as_script(self) -> str:
+        return as_script({"charts": self._charts, "arrays": self._arrays.packed()})
 
 
 def _write(
     path: Path, kicker: str, reading: Reading, blocks: Sequence[Section | Menu], left_out: list[str]
 ) -> None:
-    loaders = [PackageLoader(f"nightvar_platform.{each}") for each in ("exploring", "report")]
-    templates = Environment(
-        loader=ChoiceLoader(loaders), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    for kind in (Chart, Marked, Menu):
-        templates.tests[kind.__name__] = lambda value, kind=kind: isinstance(value, kind)
-    scripts = [
-        (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
-        (files("nightvar_platform.exploring") / "templates" / "exploring.js").read_text(encoding="utf-8"),
-    ]
-    hashes = (base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts)
     findings = reading.dataset.findings
-    rows = [[each.series, each.kind, each.message] for each in findings[:_MOST_FINDINGS]]
+    rows = [[finding.series, finding.kind, finding.message] for finding in findings[:_MOST_FINDINGS]]
     note = f"And {len(findings) - len(rows):,} more, which --json lists." * (len(findings) > len(rows))
-    remarks = Table(
+    remarks = TextTable(
         f"Remarks on the data ({len(findings):,})", ["Series", "Kind", "Remark"], rows, (0, 1, 2), note, True
     )
-    page = templates.get_template("exploring.html").render(
-        title=reading.study.name,
-        kicker=kicker,
-        reading=redact(reading.dataset.summary),
-        percent=reading.in_percent,
-        left_out=left_out,
-        blocks=blocks,
-        remarks=remarks,
-        version=nightvar.__version__,
-        figures=_Figures(),
-        scripts=[Markup(each) for each in scripts],
-        allowed=Markup(" ".join(f"'sha256-{each}'" for each in hashes)),
-    )
-    with replacing(path) as partial:
-        partial.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
+    content = {
+        "title": reading.study.name,
+        "kicker": kicker,
+        "reading": redact(reading.dataset.summary),
+        "percent": reading.in_percent,
+        "left_out": left_out,
+        "blocks": blocks,
+        "remarks": remarks,
+        "version": nightvar.__version__,
+        "figures": _Figures(),
+        "Chart": Chart,
+        "Menu": Menu,
+    }
+    write_page(standalone_page("exploring/exploring.html", content, (*PLOTTING, "documents.js")), path)

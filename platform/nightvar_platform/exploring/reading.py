@@ -1,7 +1,7 @@
 """The returns that a source, or a study file, holds between two dates."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from nightvar._engine import Holdings, InputError, dates_of, portfolio_histories, within
 from nightvar.data import Dataset
+from nightvar_platform.output.argument_names import reworded, reworded_findings
 from nightvar_platform.study.inputs import portfolios_of, read_source, span_of
 from nightvar_platform.study.loading import load_study
 from nightvar_platform.study.settings import Study
@@ -31,11 +32,13 @@ class Reading:
         """Of the portfolios, or without any of the series."""
         if not self.portfolios:
             return self.returns
-        found = portfolio_histories(self.returns, self.portfolios, self.study.aggregation)
-        return pd.DataFrame({each.name: pd.Series(each.returns, each.dates) for each in found})
+        histories = portfolio_histories(self.returns, self.portfolios, self.study.aggregation)
+        return pd.DataFrame(
+            {history.name: pd.Series(history.returns, history.dates) for history in histories}
+        )
 
     def content(self) -> dict[str, Any]:
-        findings = [asdict(each) for each in self.dataset.findings]
+        findings = [asdict(finding) for finding in self.dataset.findings]
         return {"reading": self.dataset.summary, "kind": self.dataset.kind, "findings": findings}
 
 
@@ -56,10 +59,13 @@ def read(
         study = study.model_copy(update={"levels": levels})
     if study.simulate:
         raise InputError(f"{source[0]} is a simulation, and reads no data.")
-    if out and out.resolve() in [Path(each).resolve() for each in (*source, *study.source)]:
+    if out and out.resolve() in [Path(name).resolve() for name in (*source, *study.source)]:
         raise InputError(f"{out} is the source. Name another file.")
     portfolios = (portfolios_of(study) if held else None) or {}
     dataset, measures = read_source(study, portfolios)
+    dataset = replace(
+        dataset, summary=reworded(dataset.summary), findings=reworded_findings(dataset.findings)
+    )
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]
     if not returns.notna().any(axis=None):
         raise InputError(f"No series has a return{span_of(study)}.")

@@ -1,8 +1,6 @@
-"""The data behind one series' charts, packed small enough to mail. charts.js draws them."""
+"""The data behind one series' charts. charts.js draws them."""
 
-import base64
 import re
-import zlib
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -13,11 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar._engine import VALUES, YEAR, Floats, Forecasts, ForecastSeries, traffic_light
-from nightvar_platform.report.columns import SERIES_COLUMNS, amount, case_name, percent
+from nightvar._engine import VALUES, YEAR, Forecasts, ForecastSeries, traffic_light
+from nightvar_platform.output.chart_data import PackedArrays
+from nightvar_platform.output.formats import amount, case_name, percent
+from nightvar_platform.report.columns import SERIES_COLUMNS
 from nightvar_platform.report.glossary import TESTS, facts, p_value, reasons
 
-Chart = dict[str, Any]
+ChartData = dict[str, Any]
 
 # A float32 keeps 11 of its 23 bits, which is right to 1 in 4,000. Hits are found before the rounding.
 _DROPPED_BITS = 12
@@ -29,41 +29,18 @@ _MOST_MEMBERS = 50
 _NO_PARAMETER = re.compile(r"(loglik|filtered_\d+)(\[.*)?")
 
 
-class _Arrays:
-    """Each distinct array is sent once, as the deflated byte planes of its zigzag-coded differences."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[bytes, int] = {}
-
-    def whole(self, values: NDArray[Any]) -> int:
-        return self._numbers.setdefault(values.astype("<i4").tobytes(), len(self._numbers))
-
-    def real(self, values: Floats) -> int:
-        with np.errstate(over="ignore"):
-            bits = values.astype("<f4").view("<i4")
-        return self.whole((bits + (1 << (_DROPPED_BITS - 1))) >> _DROPPED_BITS)
-
-    def days(self, dates: NDArray[Any]) -> int:
-        return self.whole(dates.astype("datetime64[D]"))
-
-    def packed(self) -> list[str]:
-        found = []
-        for raw in self._numbers:
-            steps = np.diff(np.frombuffer(raw, "<i4"), prepend=np.int32(0))
-            planes = ((steps << 1) ^ (steps >> 31)).view(np.uint8).reshape(-1, 4).T.tobytes()
-            found.append(base64.b64encode(zlib.compress(planes, 4)).decode())
-        return found
-
-
 def chart_of(
     verdicts: Sequence[Mapping[Any, Any]],
     forecast_series: Sequence[ForecastSeries],
     models: Sequence[Forecasts],
-) -> Chart:
+) -> ChartData:
     """`verdicts` are those of one series. The models that have `forecast_series` can be drawn."""
-    arrays = _Arrays()
-    drawn = {(each.model, case_name(each.level, each.horizon, each.side)): each for each in forecast_series}
-    fitted = {(each.model, each.horizon): each for each in models}
+    arrays = PackedArrays(_DROPPED_BITS)
+    drawn = {
+        (tested.model, case_name(tested.level, tested.horizon, tested.side)): tested
+        for tested in forecast_series
+    }
+    fitted = {(forecasts.model, forecasts.horizon): forecasts for forecasts in models}
     cases = []
     for row in verdicts:
         name = case_name(row["level"], row["horizon"], row["side"])
@@ -84,13 +61,16 @@ def chart_of(
         "name": verdicts[0]["series"],
         "cases": cases,
         # Each model's parameters at its shortest horizon. Only those of caviar differ at another.
-        "fits": [_fit(next(own), arrays) for _, own in groupby(models, lambda each: each.model)],
+        "fits": [
+            _fit(next(horizons), arrays) for _, horizons in groupby(models, lambda forecasts: forecasts.model)
+        ],
         "arrays": arrays.packed(),
     }
 
 
-def _lines(forecasts: ForecastSeries, arrays: _Arrays) -> Chart:
-    light, pit = traffic_light(forecasts), forecasts.pit[np.isfinite(forecasts.pit)]
+def _lines(forecasts: ForecastSeries, arrays: PackedArrays) -> ChartData:
+    light = traffic_light(forecasts)
+    pit = forecasts.pit[np.isfinite(forecasts.pit)]
     lines = {
         "level": percent(forecasts.level),
         "sign": -1 if forecasts.side == "long" else 1,
@@ -130,8 +110,9 @@ def _origins(forecasts: Forecasts) -> tuple[NDArray[Any], NDArray[Any]]:
     return days, np.unique(np.linspace(0, days.size - 1, _PATH_POINTS).round().astype(np.int64))
 
 
-def _fit(forecasts: Forecasts, arrays: _Arrays) -> Chart:
-    results, (days, some) = forecasts.results, _origins(forecasts)
+def _fit(forecasts: Forecasts, arrays: PackedArrays) -> ChartData:
+    results = forecasts.results
+    days, sampled = _origins(forecasts)
     parameters = [
         (name, values)
         for name, values in results.parameters.items()
@@ -140,29 +121,32 @@ def _fit(forecasts: Forecasts, arrays: _Arrays) -> Chart:
     regimes = [values for name, values in results.daily.items() if re.fullmatch(r"regime_\d+", name)]
     return {
         "model": forecasts.model,
-        "days": arrays.days(days[some]),
-        "parameters": [[name, arrays.real(each[some])] for name, each in parameters[:_MOST_PARAMETERS]],
+        "days": arrays.days(days[sampled]),
+        "parameters": [
+            [name, arrays.real(values[sampled])] for name, values in parameters[:_MOST_PARAMETERS]
+        ],
         "moreParameters": max(len(parameters) - _MOST_PARAMETERS, 0),
         "regimeDays": arrays.days(days) if regimes else None,
-        "regimes": [arrays.real(np.atleast_2d(each)[0].round(3)) for each in regimes],
+        "regimes": [arrays.real(np.atleast_2d(probabilities)[0].round(3)) for probabilities in regimes],
     }
 
 
-def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: _Arrays) -> Chart:
+def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: PackedArrays) -> ChartData:
     """A portfolio's VaR and ES by member, the largest part of the latest VaR first."""
     members, results = forecasts.history.members, forecasts.results
     if not members:
         return {}
     if "var_contribution" not in results.daily:
         return {"members": []}
-    case = [each == (tested.level, tested.side) for each in forecasts.cases].index(True)
+    case = [pair == (tested.level, tested.side) for pair in forecasts.cases].index(True)
     var, es = (
         np.where(np.isnan(results.var[case]), np.nan, results.daily[f"{name}_contribution"][case])
         for name in ("var", "es")
     )
-    order, (_, some) = np.argsort(-np.abs(var[:, -1]), kind="stable"), _origins(forecasts)
+    order = np.argsort(-np.abs(var[:, -1]), kind="stable")
+    _, sampled = _origins(forecasts)
     shares = [
-        "-" if np.isnan(each) else f"{each:.0%}" for each in var[:, -1] / (results.var[case, -1] or np.nan)
+        "-" if np.isnan(share) else f"{share:.0%}" for share in var[:, -1] / (results.var[case, -1] or np.nan)
     ]
     rows = [
         [members.names[j], *map(amount, (members.weights[-1, j], var[j, -1], es[j, -1])), shares[j]]
@@ -171,5 +155,5 @@ def _members(forecasts: Forecasts, tested: ForecastSeries, arrays: _Arrays) -> C
     return {
         "members": rows,
         "moreMembers": len(order) - len(rows),
-        "parts": [[members.names[j], arrays.real(var[j, some])] for j in order[:_MOST_MEMBER_LINES]],
+        "parts": [[members.names[j], arrays.real(var[j, sampled])] for j in order[:_MOST_MEMBER_LINES]],
     }

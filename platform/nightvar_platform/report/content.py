@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import sqlalchemy as sql
 
 from nightvar._engine import (
     BacktestSettings,
@@ -23,12 +22,12 @@ from nightvar._engine import (
 from nightvar.backtests import league_table
 from nightvar_platform.execution.status import Status, timestamp
 from nightvar_platform.execution.versions import library_versions, numerical_version
-from nightvar_platform.report.columns import percent
+from nightvar_platform.output.formats import percent
 from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
-from nightvar_platform.store import schema
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.last_days import last_day
 from nightvar_platform.store.results import load_forecasts, load_verdicts, series_positions
+from nightvar_platform.store.saving import temporary_run
 
 if TYPE_CHECKING:
     from nightvar.backtests import Validation
@@ -56,22 +55,22 @@ class Report:
 
 def report_of_run(database: Database, status: Status) -> Report:
     run = status.run
-    positions = database.patiently(partial(series_positions, run_id=run.id))
+    positions = database.with_retry(partial(series_positions, run_id=run.id))
 
     def load(series: str) -> tuple[list[ForecastSeries], list[Forecasts]]:
-        models = database.patiently(partial(load_forecasts, run=run, position=positions[series]))
+        models = database.with_retry(partial(load_forecasts, run=run, position=positions[series]))
         return [case for forecasts in models for case in forecasts.forecast_series()], models
 
-    overview = database.patiently(partial(overview_of_run, status=status, most_rows=_MOST_ROWS))
-    verdicts = database.patiently(partial(load_verdicts, run_id=run.id))
+    overview = database.with_retry(partial(overview_of_run, status=status, most_rows=_MOST_ROWS))
+    verdicts = database.with_retry(partial(load_verdicts, run_id=run.id))
     return Report(overview, verdicts, load, run.study.get("stress_period"), run.study["significance"])
 
 
 def report_of_validation(source: str, validation: "Validation", settings: BacktestSettings) -> Report:
-    verdicts, judged = validation.verdicts, forecast_series_of(validation.forecasts)
-    labels = model_labels([(forecasts.model, forecasts.window) for forecasts in judged])
+    verdicts, validated = validation.verdicts, forecast_series_of(validation.forecasts)
+    labels = model_labels([(forecasts.model, forecasts.window) for forecasts in validated])
     forecast_series = [
-        replace(forecasts, model=label) for forecasts, label in zip(judged, labels, strict=True)
+        replace(forecasts, model=label) for forecasts, label in zip(validated, labels, strict=True)
     ]
     provenance = {"Time": timestamp(time.time()), "Source": redact_url(source)}
     if "://" not in source and Path(source).is_file():
@@ -82,14 +81,14 @@ def report_of_validation(source: str, validation: "Validation", settings: Backte
         "Numerical version": numerical_version(),
         "Libraries": listed(library_versions()),
     }
-    found = _overview_in_memory(labelled(verdicts), forecast_series)
+    of_verdicts = _overview_in_memory(labelled(verdicts), forecast_series)
     levels = ", ".join(map(percent, sorted(set(verdicts["level"]), reverse=True)))
     what = (
         f"Another system's VaR at {levels}, set against its P&L: "
-        f"{counted(len(found.league), 'model')} on {found.series_count:,} series."
+        f"{counted(len(of_verdicts.league), 'model')} on {of_verdicts.series_count:,} series."
     )
     overview = replace(
-        found,
+        of_verdicts,
         title="query" if "://" in source else Path(source).stem,
         summary=[what, validation.summary[0]],
         reading=validation.summary[1:],
@@ -115,19 +114,7 @@ def labelled(verdicts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _overview_in_memory(verdicts: pd.DataFrame, forecast_series: Sequence[ForecastSeries]) -> Overview:
-    """A validation stores nothing, so its rows go into a passing database, and meet the same queries."""
-    positions = {name: position for position, name in enumerate(verdicts["series"].unique())}
-    tables: dict[sql.Table, list[dict[Any, Any]]] = {
-        schema.verdicts: verdicts.astype(object).where(verdicts.notna(), None).to_dict("records"),
-        schema.last_days: [last_day(forecasts) for forecasts in forecast_series],
-    }
-    engine = sql.create_engine("sqlite://")
-    try:
-        with engine.begin() as connection:
-            schema.metadata.create_all(connection, [*tables, schema.findings])
-            for table, rows in tables.items():
-                places = ({"run_id": 0, "position": positions[row["series"]]} | row for row in rows)
-                connection.execute(table.insert(), [row | {"number": i} for i, row in enumerate(places)])
-            return read_overview(connection, 0, "validation", _MOST_ROWS)
-    finally:
-        engine.dispose()
+    """A validation stores nothing, so its rows go into a temporary database that the same queries read."""
+    last_days = [last_day(forecasts) for forecasts in forecast_series]
+    with temporary_run(verdicts, last_days) as (connection, run_id):
+        return read_overview(connection, run_id, "validation", _MOST_ROWS)
