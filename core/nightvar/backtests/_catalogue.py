@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Needs = Literal["var", "pit", "es"]
+Question = Literal["how often", "when", "how far"]
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,12 @@ class Backtest:
     label, question, reading
         How a report shows it: a name, the question that a small p-value answers with no, and the suffix of
         the p-value to read. A test without a label is only in the tables.
-    decisive
-        Whether it enters `overall_p`.
+    decides
+        The question of the verdict that it answers, if any. `overall_p` joins the three questions.
     adjusted
-        Whether it has a column `<name>_q`, adjusted for the false discovery rate.
+        The suffix of the p-value that the column `<name>_q` adjusts for the false discovery rate, if any.
+    simulated
+        Whether those p-values come from random draws, so that a verdict may need more of them.
     setting
         The setting that turns it on, if it is off by default.
     """
@@ -45,8 +48,9 @@ class Backtest:
     label: str = ""
     question: str = ""
     reading: str = "p_exact"
-    decisive: bool = False
-    adjusted: bool = False
+    decides: Question | None = None
+    adjusted: str | None = None
+    simulated: bool = False
     setting: str | None = None
 
     @property
@@ -57,6 +61,10 @@ class Backtest:
     def pvalue(self) -> str:
         """The column of the p-value to read."""
         return f"{self.name}_{self.reading}"
+
+    @property
+    def has_pvalue(self) -> bool:
+        return "p" in self.suffixes.split()
 
 
 _BOOTSTRAPPED = "stat p p_boot p_boot_twosided p_recentred p_recentred_twosided"
@@ -69,8 +77,8 @@ BACKTESTS = (
         "_var.coverage:kupiec",
         label="Kupiec",
         question="Is the number of hits right?",
-        decisive=True,
-        adjusted=True,
+        decides="how often",
+        adjusted="p_exact",
     ),
     Backtest(
         "independence",
@@ -83,15 +91,15 @@ BACKTESTS = (
         "_var.coverage:christoffersen",
         label="Conditional coverage",
         question="Are hits both right in number and independent?",
-        adjusted=True,
+        adjusted="p_exact",
     ),
     Backtest(
         "dq",
         "_var.dynamic_quantile:dynamic_quantile",
         label="Dynamic quantile",
-        question="Are hits unpredictable from earlier hits and the VaR?",
-        decisive=True,
-        adjusted=True,
+        question="Are hits unpredictable from earlier hits and the VaR? Noise in an estimate fails it too.",
+        adjusted="p_exact",
+        simulated=True,
     ),
     Backtest("dq_lagged", "_var.dynamic_quantile:dynamic_quantile", suffixes="stat p"),
     Backtest("dq_squared", "_var.dynamic_quantile:dynamic_quantile", suffixes="stat p"),
@@ -215,9 +223,11 @@ BACKTESTS = (
         suffixes=_THREE_NULLS,
         label="Minimally biased ES",
         question="Is the Expected Shortfall large enough?",
-        reading="p",
-        decisive=True,
-        adjusted=True,
+        # The same null for every model, whatever distribution it states.
+        reading="p_t",
+        decides="how far",
+        adjusted="p",
+        simulated=True,
     ),
     Backtest("minbias_abs", "_es.shortfall:simulate_shortfall", needs="es", suffixes=_THREE_NULLS),
     Backtest(
@@ -269,5 +279,34 @@ BACKTESTS = (
         label="ES e-value",
         question="Is the ES high enough? Stays valid when read every night.",
         reading="p",
+    ),
+    Backtest(
+        "reaction",
+        "_var.reaction:reaction",
+        suffixes="stat p",
+        label="Reaction",
+        question="Are hits as rare after turbulent days as after calm ones?",
+        reading="p",
+        decides="when",
+        adjusted="p",
+        simulated=True,
+    ),
+    Backtest(
+        "headroom",
+        "_var.loopholes:headroom",
+        suffixes="stat p",
+        label="Headroom",
+        question="Without any hit: has some loss come near enough to the VaR?",
+        reading="p",
+        decides="how often",
+    ),
+    Backtest(
+        "unanswered",
+        "_var.loopholes:unanswered",
+        suffixes="p",
+        label="Missing forecasts",
+        question="Are the hits few enough if days without a VaR count as hits?",
+        reading="p",
+        decides="how often",
     ),
 )

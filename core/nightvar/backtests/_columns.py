@@ -21,7 +21,9 @@ def _of(kind: type, names: str) -> dict[str, type]:
 KEYS = ["series", "model", "window", "level", "horizon", "side"]
 
 #: The p-value behind each column that is adjusted for the false discovery rate.
-ADJUSTED = {"overall_q": "overall_p"} | {f"{test.name}_q": test.pvalue for test in BACKTESTS if test.adjusted}
+ADJUSTED = {"overall_q": "overall_p"} | {
+    f"{test.name}_q": f"{test.name}_{test.adjusted}" for test in BACKTESTS if test.adjusted
+}
 
 #: The columns that `run_backtests` leaves empty and `adjust_across_series` fills.
 RUN_WIDE_COLUMNS: tuple[str, ...] = (*ADJUSTED, "passed_fdr")
@@ -39,6 +41,9 @@ VERDICT_COLUMNS: dict[str, type] = {
     "expected": float,
     "missing": int,
     "zone": str,
+    "verdict": str,
+    "period": str,
+    "phases": int,
     **_test_columns(),
     # The verdict
     "overall_p": float,
@@ -58,6 +63,7 @@ VERDICT_COLUMNS: dict[str, type] = {
     **_of(float, "fz_dm_stat fz_dm_p fz_mcs_p"),
     **_of(float, "vol_mse vol_qlike vol_hmse vol_hmae vol_medae"),
     "recommended": bool,
+    "recommendation": str,
     # Regulation
     **_of(int, "zone_days zone_exceptions actual_exceptions hypothetical_exceptions"),
     **_of(float, "zone_probability basel_multiplier frtb_multiplier"),

@@ -7,6 +7,9 @@ from numbers import Real
 from nightvar._base.checks import whole_number
 from nightvar._base.errors import InputError
 
+#: A Monte Carlo test needs 3 / significance draws to reject.
+LEAST_SIGNIFICANCE = 1e-6
+
 _FEWEST_SIMULATIONS = 99
 _MOST_SIMULATIONS = 99_999
 
@@ -17,7 +20,7 @@ class BacktestSettings:
 
     seed: int = field(default=0, metadata={"help": "Seed of the random draws."})
     significance: float = field(
-        default=0.05, metadata={"help": "A model passes if its overall p-value is above this."}
+        default=0.05, metadata={"help": "A model fails if its overall p-value is at most this."}
     )
     simulations: int = field(
         default=999, metadata={"help": "Draws behind each Monte Carlo or bootstrap p-value."}
@@ -31,9 +34,10 @@ class BacktestSettings:
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed)
-        if not isinstance(self.significance, Real) or not 0 < self.significance < 0.5:
+        if not isinstance(self.significance, Real) or not LEAST_SIGNIFICANCE <= self.significance < 0.5:
             raise InputError(
-                f"`significance` must lie between 0 and 0.5, such as 0.05, not {self.significance!r}."
+                f"`significance` must be at least {LEAST_SIGNIFICANCE:f} and below 0.5, such as 0.05, "
+                f"not {self.significance!r}."
             )
         whole_number("simulations", self.simulations, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
         if not isinstance(self.es_regression, bool):

@@ -1,6 +1,7 @@
 """Between pandas and the tests: a forecast table in, a verdict table out."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.errors import InputError
-from nightvar.backtests._base.periods import without_overlap
-from nightvar.backtests._base.series import OPTIONAL_VALUES, VALUES, ForecastSeries
+from nightvar.backtests._base.past import with_pasts
+from nightvar.backtests._base.periods import implied_origins, open_days_between
+from nightvar.backtests._base.series import OPTIONAL_VALUES, VALUES, ForecastSeries, day_text
 from nightvar.backtests._columns import KEYS, VERDICT_COLUMNS
-from nightvar.backtests._comparison.league import adjust_across_series
+from nightvar.backtests._decision import adjust_across_series
 from nightvar.backtests._settings import BacktestSettings
 
 _ESSENTIAL = ("level", "realized", "var")
@@ -34,6 +36,7 @@ def backtest(
     simulations: int = BacktestSettings.simulations,
     stress_period: str | None = BacktestSettings.stress_period,
     es_regression: bool = BacktestSettings.es_regression,
+    returns: "pd.DataFrame | pd.Series[float] | None" = None,
 ) -> pd.DataFrame:
     """Test and compare forecasts of VaR and ES.
 
@@ -42,17 +45,21 @@ def backtest(
     forecasts
         The result of `nightvar.forecast`, or any table with `level`, `realized` and `var` (a positive loss).
         ``date series model window side es volatility pit law shape skew`` are used where present. With a
-        `horizon` above 1, only periods that do not overlap are judged, by `origin` and `date`.
+        `horizon` above 1, `origin` and `date` tell which periods overlap.
     seed
         Of the random draws. The same forecasts and settings give the same verdicts, bit for bit.
     significance
-        A model passes if its `overall_p` is above this.
+        A model fails if its `overall_p` is at most this.
     simulations
-        The draws behind each Monte Carlo or bootstrap p-value, from 99 to 99,999.
+        The draws behind each Monte Carlo or bootstrap p-value, from 99 to 99,999. More are made where a
+        verdict needs them.
     stress_period
         Of the stressed VaR, as ``"2008-01-01:2008-12-31"``. By default the worst 250 days.
     es_regression
         Also run the ES regressions of Bayer and Dimitriadis (2022), which are slow.
+    returns
+        The series' whole histories, which the stressed VaR searches. A table from `nightvar.forecast` brings
+        them along. One that was read from a file lacks the first window.
 
     Returns
     -------
@@ -72,7 +79,7 @@ def backtest(
         stress_period=stress_period,
         es_regression=es_regression,
     )
-    return backtest_all(forecast_series_of(forecasts), settings)
+    return backtest_all(with_pasts(forecast_series_of(forecasts), forecasts, returns), settings)
 
 
 def backtest_all(forecast_series: Iterable[ForecastSeries], settings: BacktestSettings) -> pd.DataFrame:
@@ -83,7 +90,8 @@ def backtest_all(forecast_series: Iterable[ForecastSeries], settings: BacktestSe
     for forecasts in forecast_series:
         by_series.setdefault(forecasts.series, []).append(forecasts)
     rows = [row for group in by_series.values() for row in run_backtests(group, settings)]
-    return adjust_across_series(verdict_table(rows), settings)
+    in_order = [forecasts for group in by_series.values() for forecasts in group]
+    return adjust_across_series(verdict_table(rows), settings, in_order.__getitem__)
 
 
 def verdict_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
@@ -98,10 +106,7 @@ def verdict_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def forecast_series_of(forecasts: pd.DataFrame) -> list[ForecastSeries]:
-    """Split a forecast table into forecast series, in order of first appearance.
-
-    Rows without a date are left out, and so are the periods of several days that overlap the chosen ones.
-    """
+    """Split a forecast table, in order of first appearance. Rows without a date are left out."""
     if not isinstance(forecasts, pd.DataFrame):
         raise InputError(f"The forecasts must be a DataFrame, not a {type(forecasts).__name__}.")
     if forecasts.columns.has_duplicates:
@@ -145,27 +150,37 @@ def forecast_series_of(forecasts: pd.DataFrame) -> list[ForecastSeries]:
         )
         _check_conventions(case)
         forecast_series.append(case)
-    return _separated(forecast_series, groups, forecasts)
+    return _with_origins(forecast_series, groups, forecasts)
 
 
-def _separated(
-    forecast_series: list[ForecastSeries], rows: list[Ints], forecasts: pd.DataFrame
+def _with_origins(
+    forecast_series: list[ForecastSeries], groups: list[Ints], forecasts: pd.DataFrame
 ) -> list[ForecastSeries]:
-    families: dict[tuple[str, int], list[int]] = {}
-    for number, case in enumerate(forecast_series):
-        if case.horizon > 1:
-            families.setdefault((case.series, case.horizon), []).append(number)
-    separated: dict[int, ForecastSeries] = {}
-    for numbers in families.values():
-        origins = None
-        if "origin" in forecasts and "date" in forecasts:
-            origins = [
-                _origins(forecasts["origin"].iloc[rows[number]], forecast_series[number])
-                for number in numbers
-            ]
-        chosen = without_overlap([forecast_series[number] for number in numbers], origins)
-        separated.update(zip(numbers, chosen, strict=True))
-    return [separated.get(number, case) for number, case in enumerate(forecast_series)]
+    calendars: dict[tuple[str, int], list[NDArray[Any]]] = {}
+    for case in forecast_series:
+        calendars.setdefault((case.series, case.horizon), []).append(case.dates)
+    completed = []
+    for case, rows in zip(forecast_series, groups, strict=True):
+        if case.horizon == 1:
+            origins = None
+        elif "origin" in forecasts and "date" in forecasts:
+            origins = _origins(forecasts["origin"].iloc[rows], case)
+        else:
+            origins = _unstated_origins(case, np.unique(np.concatenate(calendars[case.series, case.horizon])))
+        completed.append(case if origins is None else replace(case, origins=origins))
+    return completed
+
+
+def _unstated_origins(forecasts: ForecastSeries, calendar: NDArray[Any]) -> NDArray[Any]:
+    origins = implied_origins(forecasts.dates, forecasts.horizon, calendar)
+    if origins is None:
+        day = day_text(forecasts.dates[1:][open_days_between(forecasts.dates) < forecasts.horizon][0])
+        raise InputError(
+            f"{forecasts.place}: the rows are neither daily nor {forecasts.horizon} days apart, as at {day}, "
+            "so it is not known which periods overlap. "
+            "Add a column 'origin' with the last day before each period."
+        )
+    return origins
 
 
 def _origins(column: "pd.Series", forecasts: ForecastSeries) -> NDArray[Any]:

@@ -9,6 +9,8 @@ from itertools import product
 import pandas as pd
 
 from nightvar._base.errors import InputError
+from nightvar.backtests._base.past import attach_pasts
+from nightvar.backtests._base.series import Past
 from nightvar.data._inputs.portfolios import (
     Aggregation,
     Weights,
@@ -131,9 +133,11 @@ def forecast(
     frames, longest = [], 0
     rows: Rows = "both" if ahead else "backtest"
     left_out: dict[str, None] = {}
+    pasts: dict[str, Past] = {}
     for family in families(study_histories(returns, design, weights, aggregation, start, end, measures)):
         for history in family:
             longest = max(longest, history.returns.size)
+            pasts[history.name] = Past.of(history)
             reasons = filter(None, (too_short(history, spec) for spec in design.specs))
             left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)
         for forecasts in _roll(family, design):
@@ -146,7 +150,9 @@ def forecast(
         raise InputError(" ".join(sentences))
     for message in left_out:
         warnings.warn(f"{message} It is left out for that window.", stacklevel=2)
-    return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+    table = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+    attach_pasts(table, pasts)
+    return table
 
 
 def study_histories(

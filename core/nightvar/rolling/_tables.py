@@ -11,8 +11,7 @@ import pyarrow as pa
 
 from nightvar._base.arrays import Bools, Codes, Floats, Ints
 from nightvar._base.sides import Side, loss_sign
-from nightvar.backtests._base.periods import separate_periods
-from nightvar.backtests._base.series import ForecastSeries
+from nightvar.backtests._base.series import ForecastSeries, Past
 from nightvar.data._inputs.series import History
 from nightvar.rolling._results import Results
 
@@ -62,8 +61,7 @@ class Forecasts:
 
     def forecast_series(self) -> list[ForecastSeries]:
         origins, history, results = self._origins("backtest"), self.history, self.results
-        if self.horizon > 1:
-            origins = origins[separate_periods(origins, origins + self.horizon)]
+        past = Past.of(history)
         daily = {name: self._daily(name, origins) for name in ("mean", "volatility", "pit")}
         shapes = {name: self._daily(name, origins) for name in ("shape", "skew") if name in results.daily}
         return [
@@ -75,6 +73,8 @@ class Forecasts:
                 horizon=self.horizon,
                 side=side,
                 dates=history.dates[origins + self.window - 1 + self.horizon],
+                origins=history.dates[origins + self.window - 1] if self.horizon > 1 else None,
+                past=past,
                 realized=history.outcomes(origins + self.window - 1, self.horizon),
                 var=results.var[row, origins],
                 es=results.es[row, origins],

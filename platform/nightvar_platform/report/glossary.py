@@ -19,7 +19,7 @@ class ShownTest:
 
 
 _LABELLED = [
-    ShownTest(test.pvalue, test.label, test.question, test.decisive) for test in BACKTESTS if test.label
+    ShownTest(test.pvalue, test.label, test.question, bool(test.decides)) for test in BACKTESTS if test.label
 ]
 TESTS = (
     ShownTest("overall_p", "Overall", "Do the main tests, in bold, together accept the model?", main=True),

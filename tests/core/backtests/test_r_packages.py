@@ -9,6 +9,7 @@ from pytest import approx
 from scipy.special import chdtri, ndtr
 
 from nightvar import backtest
+from nightvar.backtests._es import regression
 
 LEVELS = {"01": 0.99, "025": 0.975, "05": 0.95}
 CASES = list(product(["backtest_garch_t", "backtest_normal250"], LEVELS))
@@ -16,7 +17,7 @@ CASES = list(product(["backtest_garch_t", "backtest_normal250"], LEVELS))
 
 @pytest.fixture(scope="module", params=CASES, ids="-".join)
 def case(request, reference_data):
-    """Our verdict, and each package's results."""
+    """Our verdict, each package's results, and the forecasts."""
     name, tail = request.param
     folder = reference_data / "reference"
     data = pd.read_csv(folder / "data" / f"{name}.csv")
@@ -34,7 +35,7 @@ def case(request, reference_data):
     files = {package: json.loads((folder / f"{package}.json").read_text()) for package in ("GAS", "esback")}
     files["rugarch"] = json.loads((folder / "rugarch.json").read_text())["backtests"]
     results = {package: file[name] | file[name][f"alpha_{tail}"] for package, file in files.items()}
-    return backtest(forecasts, es_regression=True, simulations=4999).iloc[0], results
+    return backtest(forecasts, es_regression=True, simulations=4999).iloc[0], results, forecasts
 
 
 def test_rugarch(case):
@@ -80,10 +81,20 @@ def test_esback_residuals_within_three_errors_of_the_two_bootstraps(case):
             assert p == approx(theirs[f"pvalue_{sides}_{kind}"], abs=3 * error)
 
 
-def test_esback_regressions_within_the_spread_of_its_seeds(case):
-    ours, theirs = case[0], case[1]["esback"]["esr_backtest"]
+def test_esback_regressions_agree_but_for_its_halved_term(case, monkeypatch):
+    """The reference was made with esreg 0.6.2, which halves one second derivative. Version 0.6.3 mends it."""
+    ours, theirs, forecasts = case[0], case[1]["esback"]["esr_backtest"], case[2]
+    correct = regression.loss_hessian
+
+    def halved(q, e, off, density, tail):
+        in_quantile, in_both, in_es = correct(q, e, off, density, tail)
+        return in_quantile, in_both, (in_es + 1 / e**2) / 2
+
+    monkeypatch.setattr(regression, "loss_hessian", halved)
+    with_their_term = backtest(forecasts, es_regression=True, simulations=99).iloc[0]
+    assert with_their_term["esr_strict_stat"] != approx(ours["esr_strict_stat"], rel=1e-3)
     for number, name, df in ((1, "strict", 2), (2, "auxiliary", 2), (3, "intercept", 1)):
         seeds = chdtri(df, theirs[f"version{number}_{name}"]["pvalue_twosided_asymptotic"])
         # esback's own statistics differ by up to 2% from seed to seed.
-        assert chdtri(df, ours[f"esr_{name}_p"]) == approx(seeds.mean(), rel=0.02)
+        assert chdtri(df, with_their_term[f"esr_{name}_p"]) == approx(seeds.mean(), rel=0.02)
     assert ours["esr_intercept_p_onesided"] == approx(ours["esr_intercept_p"] / 2)

@@ -72,7 +72,7 @@ def test_any_number_of_hits_and_days(n, hits):
         assert row["kupiec_stat"] == approx(-2 * n * np.log(0.05))
         assert n < 25 or (row["passed"], row["zone"]) == (False, "red")
     if hits == "usual" and n == 20_000:
-        assert [name for name in STATISTICS if row[f"{name}_stat"] is None] == ["dm", "fz_dm"]
+        assert [name for name in STATISTICS if row[f"{name}_stat"] is None] == ["headroom", "dm", "fz_dm"]
 
 
 VALUES = st.sampled_from([np.nan, 0.0, 1.0, -1.0, 0.5, 2.0, 1e-200, 1e200])
@@ -111,10 +111,12 @@ def test_days_without_a_usable_es_are_left_out_of_the_es_tests_with_a_reason():
 def test_the_overall_p_value_is_bonferroni_over_the_tests_that_exist():
     forecasts = student_forecasts(scale=0.65)
     row, bare = verdict(forecasts), verdict(replace(forecasts, es=np.full(500, np.nan)))
-    assert row["overall_p"] == 3 * min(row["kupiec_p_exact"], row["dq_p_exact"], row["minbias_p"])
-    assert bare["overall_p"] == 2 * min(row["kupiec_p_exact"], row["dq_p_exact"])
-    assert not verdict(forecasts, significance=row["overall_p"])["passed"]
-    assert verdict(forecasts, significance=row["overall_p"] / 2)["passed"]
+    assert row["overall_p"] == 3 * min(row["kupiec_p_exact"], row["reaction_p"], row["minbias_p_t"])
+    assert bare["overall_p"] == 2 * min(row["kupiec_p_exact"], row["reaction_p"])
+    mild = student_forecasts(scale=0.8)
+    threshold = verdict(mild)["overall_p"]
+    assert not verdict(mild, significance=threshold)["passed"]
+    assert verdict(mild, significance=0.99 * threshold)["passed"]
 
 
 def test_the_short_side_mirrors_the_long():
@@ -156,7 +158,7 @@ def test_rows_depend_on_neither_the_process_nor_the_order_nor_the_caches():
         "forecasts = [student_forecasts(model=str(s), scale=s) for s in (0.9, 1.0, 1.1)]; "
         "print(json.dumps(run_backtests(forecasts)))"
     )
-    fresh = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT)
+    fresh = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT / "tests")
     assert json.loads(fresh) == ours
 
 
@@ -188,6 +190,7 @@ def test_backtest_takes_every_setting():
         {"seed": -1},
         {"seed": 1.5},
         {"significance": 0.95},
+        {"significance": 1e-9},
         {"simulations": 10},
         {"es_regression": "yes"},
         {"stress_period": "2008"},
@@ -200,19 +203,19 @@ def test_bad_settings(setting):
         BacktestSettings(**setting)
 
 
-def test_judge_refuses_mixed_series_and_repeats():
+def test_mixed_series_and_repeats_are_refused():
     forecasts = student_forecasts()
     with pytest.raises(InputError, match="one series"):
         run_backtests([forecasts, replace(forecasts, series="other")])
-    with pytest.raises(InputError, match="two forecast series"):
+    with pytest.raises(InputError, match="two models"):
         run_backtests([forecasts, forecasts])
 
 
 def table_of(forecasts):
     return (
-        pd.DataFrame(vars(forecasts))
+        pd.DataFrame({field.name: getattr(forecasts, field.name) for field in fields(forecasts)})
         .rename(columns={"dates": "date"})
-        .drop(columns=["actual", "risk_theoretical"])
+        .drop(columns=["actual", "risk_theoretical", "origins", "past"])
     )
 
 

@@ -97,6 +97,15 @@ def simulated(n: int, tail: float, seed: int, draws: int, panel: int) -> Histori
     return Histories(n, record, spans)
 
 
+def fresh(n: int, tail: float, key: int, draws: int) -> Histories:
+    """Histories from a record of their own, which is used once and not kept."""
+    expected = draws * n * tail
+    record = _record(math.ceil(expected + 10 * math.sqrt(expected)) + 10, tail, key)
+    spans = np.empty((draws, 3), dtype=np.int64)
+    _find_spans(record.days, 0, n * np.arange(draws), n, spans)
+    return Histories(n, record, spans)
+
+
 @kernel
 def _find_spans(days: Ints, hit: int, origins: Ints, n: int, spans: Ints) -> None:
     """One walk from the first `hit` on: bisection would miss the cache at most of its steps."""
@@ -111,5 +120,9 @@ def _find_spans(days: Ints, hit: int, origins: Ints, n: int, spans: Ints) -> Non
 
 @lru_cache(maxsize=12)
 def _draw(hits: int, tail: float, seed: int) -> Record:
-    rng = np.random.default_rng(stream_key(seed, "hits", tail))
+    return _record(hits, tail, stream_key(seed, "hits", tail))
+
+
+def _record(hits: int, tail: float, key: int) -> Record:
+    rng = np.random.default_rng(key)
     return Record(tail, np.cumsum(rng.geometric(tail, hits)) - 1, 1 - rng.random(hits))

@@ -119,11 +119,6 @@ def _plug_in(name: str) -> PlugInDistribution | None:
     return None if name in ("empirical", "simulated") else find_distribution(name)
 
 
-def has_null(name: str | None) -> bool:
-    """Whether a forecast's `law` names a parametric family that can be simulated."""
-    return name is not None and (name in _BUILT_IN or _plug_in(name) is not None)
-
-
 def slice_of(depth: Floats) -> NDArray[np.int16]:
     """Return the slice of the tail in which each hit falls."""
     return np.minimum(-np.log(depth) / _SLICE_WIDTH, _SLICES - 1).astype(np.int16)

@@ -1,13 +1,14 @@
 """The scored days of a forecast series, as the tests see them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from nightvar._base.arrays import Bools, Floats
+from nightvar._numerics.stats.streams import stream_key
 from nightvar.backtests._base.cells import NotComputable
-from nightvar.backtests._base.histories import Histories, observed, panel_of, simulated
+from nightvar.backtests._base.histories import Histories, fresh, observed, panel_of, simulated
 from nightvar.backtests._base.series import ForecastSeries
 from nightvar.backtests._base.vectors import all_positive
 from nightvar.backtests._settings import BacktestSettings
@@ -20,6 +21,19 @@ class Sample:
     forecasts: ForecastSeries
     days: Bools
     settings: BacktestSettings
+    batch: int = 0
+    """Above 0, the number of a further set of random draws."""
+
+    @cached_property
+    def phases(self) -> list["Sample"]:
+        """The sample in parts within which no periods overlap."""
+        if len(self.forecasts.phases) == 1:
+            return [self]
+        return [
+            replace(self, forecasts=self.forecasts.on(rows), days=self.days[rows])
+            for rows in self.forecasts.phases
+            if self.days[rows].any()
+        ]
 
     @cached_property
     def n(self) -> int:
@@ -63,6 +77,10 @@ class Sample:
     def null(self) -> Histories:
         """Histories of a correct model, as long as the sample."""
         seed, draws = int(self.settings.seed), int(self.settings.simulations)
+        if self.batch:
+            # Keyed by the first outcomes too, so that the series of a run do not share one sampling error.
+            key = stream_key(seed, "further hits", self.batch, panel_of(self.forecasts.realized))
+            return fresh(self.n, self.tail, key, draws)
         return simulated(self.n, self.tail, seed, draws, panel_of(self.forecasts.realized))
 
     def take(self, values: Floats) -> Floats:

@@ -1,17 +1,48 @@
 """One model's forecasts for one series: what the verdicts are computed from."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nightvar._base.arrays import Bools, Floats
+from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar._base.errors import InputError
+from nightvar.backtests._base.periods import Dates, period_named, period_of, phases_of, separate_periods
+
+if TYPE_CHECKING:
+    from nightvar.data._inputs.series import History
 
 SIDES = ("long", "short")
 VALUES = ("realized", "var", "es", "mean", "volatility", "pit")
 OPTIONAL_VALUES = ("shape", "skew", "actual", "risk_theoretical")
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Every one-day outcome of a series, the first window's included."""
+
+    dates: Dates
+    returns: Floats
+    history: "History | None" = None
+    """Of a portfolio, whose past moves must be revalued at its latest weights."""
+
+    @classmethod
+    def of(cls, history: "History") -> "Past":
+        real = history.scored
+        return cls(history.dates[real], history.returns[real], history if history.members else None)
+
+    def until(self, last: np.generic) -> "Past":
+        stop = int(np.searchsorted(self.dates, last, side="right"))
+        return replace(self, dates=self.dates[:stop], returns=self.returns[:stop])
+
+    def revalued(self) -> Floats:
+        """What the position that is held after the last day would have made of each day."""
+        if self.history is None or self.history.members is None:
+            return self.returns
+        members, rows = self.history.members, np.searchsorted(self.history.dates, self.dates)
+        weights = np.broadcast_to(members.weights[rows[-1]], (rows.size, len(members.names)))
+        return members.total(members.gains(members.returns[rows], weights))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +54,9 @@ class ForecastSeries:
     Attributes
     ----------
     horizon
-        The days that each forecast covers. The periods must not overlap: see `separate_periods`.
+        The steps of the dates that each forecast covers.
+    origins
+        At a horizon above 1, the last date before each period, which tells the periods that overlap.
     dates
         Strictly increasing `datetime64` values, or integers for undated data.
     var, es
@@ -36,6 +69,8 @@ class ForecastSeries:
         The actual P&L, where `realized` is the hypothetical one.
     risk_theoretical
         The risk model's P&L, for the attribution test against `realized`.
+    past
+        The series' whole history, where it is known. Its worst year may lie before the first forecast.
     """
 
     series: str
@@ -44,7 +79,7 @@ class ForecastSeries:
     level: float
     horizon: int
     side: str
-    dates: NDArray[Any]
+    dates: Dates
     realized: Floats
     var: Floats
     es: Floats
@@ -56,6 +91,8 @@ class ForecastSeries:
     skew: Floats | None = None
     actual: Floats | None = None
     risk_theoretical: Floats | None = None
+    origins: Dates | None = None
+    past: Past | None = None
 
     def __post_init__(self) -> None:
         place = self.place
@@ -75,6 +112,9 @@ class ForecastSeries:
         if not rising.all():
             day = day_text(self.dates[1:][~rising][0])
             raise InputError(f"{place}, level {self.level}: the date {day} is repeated or out of order.")
+        if self.origins is not None and (late := self.origins >= self.dates).any():
+            day = day_text(self.dates[late][0])
+            raise InputError(f"{place}: the origin of the forecast for {day} is not before that date.")
 
     @property
     def place(self) -> str:
@@ -96,10 +136,34 @@ class ForecastSeries:
         """The days that have both a forecast and an outcome."""
         return np.isfinite(self.realized) & np.isfinite(self.var)
 
-    def on(self, days: Bools) -> "ForecastSeries":
+    @property
+    def case(self) -> tuple[float, int, str]:
+        """What the models that are compared have in common."""
+        return self.tail, self.horizon, self.side
+
+    @cached_property
+    def period(self) -> str:
+        """What the horizon counts, such as "day" or "month"."""
+        if self.origins is None or self.dates.dtype.kind != "M" or self.dates.size == 0:
+            return period_of(self.dates)
+        lengths = (self.dates - self.origins) / np.timedelta64(1, "D")
+        return period_named(np.median(lengths) / self.horizon)
+
+    @cached_property
+    def phases(self) -> list[Ints]:
+        """The rows, in groups within which no periods overlap."""
+        if self.origins is None or self.dates.size == 0:
+            return [np.arange(self.dates.size)]
+        return phases_of(self.origins, self.dates)
+
+    def on(self, rows: Bools | Ints) -> "ForecastSeries":
         """The forecast series on some of its days."""
-        arrays = {name: getattr(self, name) for name in ("dates", *VALUES, *OPTIONAL_VALUES)}
-        return replace(self, **{name: values[days] for name, values in arrays.items() if values is not None})
+        arrays = {name: getattr(self, name) for name in ("dates", "origins", *VALUES, *OPTIONAL_VALUES)}
+        return replace(self, **{name: values[rows] for name, values in arrays.items() if values is not None})
+
+    def separated(self) -> "ForecastSeries":
+        """The last period, and those before it that follow each other without overlap."""
+        return self if self.origins is None else self.on(separate_periods(self.origins, self.dates))
 
     def loss_of(self, pnl: Floats) -> Floats:
         """The loss that a return or P&L means on this side."""

@@ -4,9 +4,15 @@ from collections.abc import Callable
 from functools import lru_cache, wraps
 
 import numpy as np
+import pandas as pd
 
 from nightvar._base.arrays import Floats
 from nightvar.backtests._base.cells import Cells
+
+
+def floats_of(column: "pd.Series") -> Floats:
+    """From whatever a CSV file or an SQL driver made of a column of numbers or booleans."""
+    return np.array(column.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan))
 
 
 def all_positive(values: Floats) -> bool:

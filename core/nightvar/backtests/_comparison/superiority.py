@@ -12,11 +12,15 @@ from nightvar._numerics.stats.streams import draw_index
 from nightvar.backtests._base.cells import NotComputable
 
 
-def diebold_mariano(difference: Floats) -> float:
-    """The mean loss difference over its Newey-West standard error (Diebold and Mariano, 1995)."""
+def diebold_mariano(difference: Floats, overlap: int = 1) -> float:
+    """The mean loss difference over its Newey-West standard error (Diebold and Mariano, 1995).
+
+    `overlap` is the number of periods that share a day. The lags are those of separate periods, in days.
+    """
     n = difference.size
     mean = difference.mean()
-    variance = covariance_of_sums((difference - mean)[:, None], newey_west_bandwidth(n))[0, 0]
+    lags = overlap * newey_west_bandwidth(n // overlap)
+    variance = covariance_of_sums((difference - mean)[:, None], lags)[0, 0]
     if variance <= 1e-20 * inner(difference, difference):
         raise NotComputable("the difference of the losses is constant")
     return float(n * mean / math.sqrt(variance))
@@ -32,13 +36,13 @@ def _add_blocks(block_sums: Floats, blocks: int, key: int, out: Floats) -> None:
                 out[draw, model] += block_sums[start, model]
 
 
-def bootstrap_errors(losses: Floats, draws: int, key: int) -> Floats:
+def bootstrap_errors(losses: Floats, draws: int, key: int, overlap: int = 1) -> Floats:
     """Resampled minus observed mean losses, (draws, models), from circular blocks of sqrt(n) days.
 
-    `losses` has a row for each model.
+    `losses` has a row for each model. Where periods overlap, n and the blocks count separate periods.
     """
     n = losses.shape[1]
-    length = math.isqrt(n)
+    length = math.isqrt(n * overlap)
     blocks = round(n / length)
     centred = losses - losses.mean(axis=1, keepdims=True)
     running = np.cumsum(np.concatenate([centred, centred[:, :length]], axis=1), axis=1)

@@ -11,7 +11,6 @@ from nightvar._base.jit import kernel
 from nightvar._numerics.stats.inner_product import inner
 from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.histories import Histories, observed
-from nightvar.backtests._base.nulls import has_null
 from nightvar.backtests._base.pvalues import chi_square, monte_carlo, two_sided_normal
 from nightvar.backtests._base.sample import Sample
 from nightvar.backtests._base.vectors import same_at_every_level
@@ -19,6 +18,9 @@ from nightvar.backtests._base.vectors import same_at_every_level
 _FEWEST_DAYS = 20
 _VIOLATION_LAGS = 5
 _ROUNDING = 2.0**-53
+# Only under these is a probability of exactly 0 or 1 known to come from rounding.
+_UNBOUNDED = ("normal", "t", "skewt", "ged", "skewnormal")
+_EXTREME_VALUE = ("gpd", "gev")
 
 
 # Several tests in a row ask for the same sample.
@@ -28,14 +30,19 @@ def _tail_probability(sample: Sample) -> Floats:
     sample.need_days(_FEWEST_DAYS)
     forecasts = sample.forecasts
     pit = sample.take(forecasts.pit)
+    probability = pit if forecasts.side == "long" else 1 - pit
+    # An empirical distribution gives half an observation to a loss beyond its window's largest.
+    record = min(0.5 / (forecasts.window or sample.n), sample.tail / 2)
+    if forecasts.law in _EXTREME_VALUE:
+        # With a negative shape the tail ends, at a point that is known no better than that largest loss.
+        ends = True if forecasts.shape is None else ~(sample.take(forecasts.shape) >= 0)
+        probability = np.maximum(probability, np.where(ends, record, _ROUNDING))
+        return np.where(probability < 1, probability, 1 - record)
     margin = np.minimum(pit, 1 - pit)
     if margin.min() >= _ROUNDING:
-        return pit if forecasts.side == "long" else 1 - pit
-    # A parametric model gives 0 or 1 by rounding. An empirical one may give it to any record loss.
-    edge = _ROUNDING if has_null(forecasts.law) else 0.5 / (forecasts.window or sample.n)
-    edge = min(edge, margin[margin > 0].min(initial=1.0))
-    pit = np.where(margin > 0, pit, np.abs(pit - edge))
-    return np.clip(pit if forecasts.side == "long" else 1 - pit, edge, 1 - _ROUNDING)
+        return probability
+    edge = min(_ROUNDING if forecasts.law in _UNBOUNDED else record, margin[margin > 0].min(initial=1.0))
+    return np.clip(probability, edge, 1 - max(edge, _ROUNDING))
 
 
 @lru_cache(maxsize=1)

@@ -55,7 +55,9 @@ def volatility_tests(
     families: dict[tuple[str, int], dict[tuple[str, int | None], ForecastSeries]] = {}
     for case in forecast_series_of(forecasts):
         # Every level and side has the same volatility.
-        families.setdefault((case.series, case.horizon), {}).setdefault((case.model, case.window), case)
+        families.setdefault((case.series, case.horizon), {}).setdefault(
+            (case.model, case.window), case.separated()
+        )
     if "volatility" not in forecasts:
         raise InputError("The forecasts lack the column 'volatility'.")
     rows = [

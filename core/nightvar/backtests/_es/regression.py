@@ -159,6 +159,17 @@ def _truncated_variance(residuals: Floats, cuts: Floats) -> Floats:
     return np.asarray(np.interp(cuts, grid, width**2 * (second - first**2)))
 
 
+def loss_hessian(
+    q: Floats, e: Floats, off: Floats, density: Floats, tail: float
+) -> tuple[Floats, Floats, Floats]:
+    """The second derivatives of a day's expected FZ0 loss: in the quantile, in both, and in the ES.
+
+    `off` is 0 where the quantile equation is right. Its term in the last comes from G2(z) = -1 / z, whose
+    second derivative is -2 / z^3.
+    """
+    return -density / (tail * e), off / e**2, 1 / e**2 - 2 * q * off / e**3
+
+
 def _sandwich(y: Floats, xq: Floats, xe: Floats, q: Floats, e: Floats, tail: float) -> Floats:
     mean, scale = _location_and_scale(y, xq)
     residuals, cuts = (y - mean) / scale, (q - mean) / scale
@@ -173,9 +184,7 @@ def _sandwich(y: Floats, xq: Floats, xe: Floats, q: Floats, e: Floats, tail: flo
             [[np.einsum("ti,t,tj->ij", xq, qq, xq), corner], [corner.T, np.einsum("ti,t,tj->ij", xe, ee, xe)]]
         )
 
-    # The last term vanishes if the quantile equation is right. Differentiating the loss gives it twice
-    # this weight; this one reproduces esback, and is less exposed to the noise in `off`.
-    bread = blocks(-_density_at_quantile(y, xq, tail) / (tail * e), off / e**2, 1 / e**2 - q * off / e**3)
+    bread = blocks(*loss_hessian(q, e, off, _density_at_quantile(y, xq, tail), tail))
     meat = blocks(
         (odds + (1 - 2 * tail) * off / tail) / e**2,
         -(odds * (gap + q * off) - off * gap) / e**3,

@@ -51,13 +51,13 @@ def _simulate_sums(
     slices: NDArray[np.int16],
     spans: Ints,
     daily: Floats,
-    own: Floats,
+    predictive: Floats,
     stated: Floats,
     out: Floats,
 ) -> None:
-    """The `_Sums` under the table `own`, then their last two under each column of `stated`.
+    """The `_Sums` under the table `predictive`, then their last two under each column of `stated`.
 
-    `daily` holds g, VaR/ES, 1/ES, 1/volatility and the day's place between the columns of `own`.
+    `daily` holds g, VaR/ES, 1/ES, 1/volatility and the day's place between the columns of `predictive`.
     """
     for row in range(spans.shape[0]):
         begin, end, origin = spans[row, 0], spans[row, 1], spans[row, 2]
@@ -66,7 +66,7 @@ def _simulate_sums(
             # Unsigned indices spare numba the test for counting from the end.
             day, cut = np.uint32(days[np.uint64(hit)] - origin), np.uint16(slices[np.uint64(hit)])
             g, weight, column = daily[day, 0], daily[day, 2], np.uint32(daily[day, 4])
-            left, right = own[cut, column], own[cut, column + np.uint32(1)]
+            left, right = predictive[cut, column], predictive[cut, column + np.uint32(1)]
             y = g * (left + (daily[day, 4] - column) * (right - left))
             w, light, heavy = (y - g) * daily[day, 3], g * stated[cut, 0], g * stated[cut, 1]
             s1, s2, s3, s4 = s1 + daily[day, 1], s2 + g, s3 + y * y, s4 + g * y
@@ -107,11 +107,11 @@ class _Statistics:
         _simulate_sums(
             null.record.days, null.record.slices, null.spans, self.daily, table, stated_excesses(tail), out
         )
-        own = _Sums(*out[:9])
+        predictive = _Sums(*out[:9])
         return {
-            "p": own,
-            "p_normal": own._replace(y_over_es=out[9], y=out[10]),
-            "p_t": own._replace(y_over_es=out[11], y=out[12]),
+            "p": predictive,
+            "p_normal": predictive._replace(y_over_es=out[9], y=out[10]),
+            "p_t": predictive._replace(y_over_es=out[11], y=out[12]),
         }
 
     def acerbi_szekely(self, sums: _Sums) -> dict[str, Floats]:

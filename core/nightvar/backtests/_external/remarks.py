@@ -6,19 +6,17 @@ import numpy as np
 import pandas as pd
 
 from nightvar._base.phrases import counted
+from nightvar.backtests._base.periods import DAY
 from nightvar.backtests._base.series import ForecastSeries
-from nightvar.backtests._columns import KEYS
-from nightvar.backtests._regulatory.rules import YEAR
+from nightvar.backtests._regulatory.zones import YEAR
 
 # More weekdays in a row than any market's holidays take.
 _LONGEST_CLOSURE = 7
 _FEW = 20
 
 
-def remarks(
-    forecasts: pd.DataFrame, forecast_series: list[ForecastSeries], verdicts: pd.DataFrame
-) -> list[str]:
-    doubts = [*_warnings(forecast_series), *_period_lines(forecasts, forecast_series)]
+def remarks(forecast_series: list[ForecastSeries], verdicts: pd.DataFrame) -> list[str]:
+    doubts = [*_warnings(forecast_series), *_period_lines(forecast_series)]
     return list(dict.fromkeys([*doubts, *_desk_lines(verdicts), *_attribution_lines(verdicts)]))
 
 
@@ -68,16 +66,18 @@ def _longest_hole(forecasts: ForecastSeries) -> Iterator[str]:
         )
 
 
-def _period_lines(forecasts: pd.DataFrame, forecast_series: list[ForecastSeries]) -> Iterator[str]:
-    """How many rows a longer horizon left, and whether their P&L can be for that horizon at all."""
-    cases = forecasts[forecasts["horizon"] > 1].groupby(KEYS, dropna=False, sort=False)
-    longer = [case for case in forecast_series if case.horizon > 1]
-    for (_, rows), case in zip(cases, longer, strict=True):
-        desk, horizon, periods = case.series, case.horizon, case.dates.size
-        yield f"'{desk}': {periods:,} of {len(rows):,} rows are judged, as {horizon}-day periods."
-        pnl = rows.sort_values("date")["realized"].dropna().to_numpy()
+def _period_lines(forecast_series: list[ForecastSeries]) -> Iterator[str]:
+    """What the periods are, and whether the P&L can be for their horizon at all."""
+    for forecasts in forecast_series:
+        desk, horizon, phases = forecasts.series, forecasts.horizon, len(forecasts.phases)
+        if forecasts.period != DAY:
+            yield f"'{desk}' has a row for each {forecasts.period}, so the rules for daily data are left out."
+        if phases == 1:
+            continue
+        yield f"'{desk}': its periods overlap, so each test is the median over {phases} sets that do not."
+        pnl = forecasts.realized[np.isfinite(forecasts.realized)]
         # Sums that share half their days or more correlate by at least 1/2, and daily P&L hardly at all.
-        if pnl.size >= max(1.9 * periods, 100) and np.var(np.diff(pnl)) > 1.6 * np.var(pnl):
+        if pnl.size >= 100 and np.var(np.diff(pnl)) > 1.6 * np.var(pnl):
             yield f"Check the P&L of '{desk}': it looks like one day's, not the sum of {horizon} days."
 
 

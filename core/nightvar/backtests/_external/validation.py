@@ -120,7 +120,7 @@ def validate(
         summary.extend(_make_positive(forecasts, measure, sources))
     forecast_series = forecast_series_of(forecasts)
     verdicts = backtest_all(forecast_series, settings)
-    return Validation(verdicts, forecasts, [*summary, *remarks(forecasts, forecast_series, verdicts)])
+    return Validation(verdicts, forecasts, [*summary, *remarks(forecast_series, verdicts)])
 
 
 def _describe(mapped: ColumnMapping, frame: pd.DataFrame, horizon: int) -> Iterator[str]:

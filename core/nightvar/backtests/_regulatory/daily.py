@@ -10,7 +10,8 @@ from scipy.special import chdtrc
 from nightvar._base.arrays import Floats
 from nightvar.backtests._base.series import ForecastSeries
 from nightvar.backtests._columns import KEYS
-from nightvar.backtests._regulatory.rules import ZONES, is_exception, traffic_light
+from nightvar.backtests._regulatory.rules import is_exception, traffic_light
+from nightvar.backtests._regulatory.zones import ZONES
 from nightvar.backtests._tables import forecast_series_of
 from nightvar.backtests._var.coverage import kupiec_ratio
 
@@ -53,7 +54,8 @@ def exceptions(forecasts: pd.DataFrame) -> pd.DataFrame:
         ``series model window level horizon side date realized var es``, and the `cause`: ``loss``,
         ``missing var`` or ``missing pnl``. `excess` is the loss minus VaR, and `ratio` the loss over VaR.
         `wait` counts the scored days since the previous hit, and `wait_stat` and `wait_p` are Kupiec's test
-        of it. `pnl` is ``actual`` or ``hypothetical`` where there are both.
+        of it. Where periods overlap, it counts those of the hit's own phase.
+        `pnl` is ``actual`` or ``hypothetical`` where there are both.
     """
     return exceptions_of(forecast_series_of(forecasts))
 
@@ -73,8 +75,12 @@ def _listed(forecasts: ForecastSeries, pnl: Floats, kind: str | None) -> pd.Data
     days = is_exception(forecasts, pnl)
     scored = np.isfinite(pnl) & np.isfinite(forecasts.var)
     loss, var, hit = forecasts.loss_of(pnl)[days], forecasts.var[days], scored[days]
-    wait = np.full(loss.size, np.nan)
-    wait[hit] = np.diff(np.cumsum(scored)[days][hit], prepend=0)
+    waits = np.full(pnl.size, np.nan)
+    for phase in forecasts.phases:
+        counted = phase[scored[phase]]
+        hits = np.flatnonzero(days[counted])
+        waits[counted[hits]] = np.diff(hits, prepend=-1)
+    wait = waits[days]
     stat = kupiec_ratio(1.0, wait, forecasts.tail)
     return _labelled(
         forecasts,
@@ -98,13 +104,13 @@ def zone_history(forecasts: pd.DataFrame) -> pd.DataFrame:
     Parameters
     ----------
     forecasts
-        A table as for `nightvar.backtest`. At a horizon above 1, each separate period counts as a day.
+        A table as for `nightvar.backtest`. Where periods overlap, the zones allow for that.
 
     Returns
     -------
     DataFrame
         ``series model window level horizon side date``, the number of `exceptions` in the last `days`, the
-        binomial `probability` of at most that many, and the `zone`. `basel_multiplier`, `frtb_multiplier` and
+        `probability` of at most that many, and the `zone`. `basel_multiplier`, `frtb_multiplier` and
         `capital` exist only for 250 one-day forecasts at level 0.99.
     """
     return zones_of(forecast_series_of(forecasts))

@@ -1,30 +1,33 @@
 """The Basel traffic light, its multipliers, the FRTB desk limits and the P&L attribution test."""
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import bdtr
 
 from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar._numerics.stats.ranks import mid_ranks
 from nightvar.backtests._base.cells import Cells, NotComputable, Verdict
+from nightvar.backtests._base.periods import DAY
 from nightvar.backtests._base.series import ForecastSeries
+from nightvar.backtests._regulatory.zones import YEAR, ZONES, zones
 
-YEAR = 250
-ZONES = ("green", "amber", "red")
 #: Capital is for ten days, by the square root of time.
 TEN_DAYS = math.sqrt(10)
-ONE_DAY_ONLY = "only at a horizon of 1 day"
 
-_ZONE_BOUNDS = np.array([0.95, 0.9999])
 _BASEL_MULTIPLIERS = np.array([3.0] * 5 + [3.4, 3.5, 3.65, 3.75, 3.85, 4.0])
 _FRTB_MULTIPLIERS = np.array([1.5] * 5 + [1.7, 1.76, 1.83, 1.88, 1.92, 2.0])
 _DESK_LIMITS = {0.01: 12, 0.025: 30}
 _CAPITAL_TAIL = 0.01
 _CAPITAL_DAYS = 60
+
+
+def not_daily(forecasts: ForecastSeries) -> str | None:
+    """Why the rules for one-day forecasts do not apply, if they do not."""
+    if forecasts.period != DAY:
+        return f"only for daily data, and this has a row for each {forecasts.period}"
+    return "only at a horizon of 1 day" if forecasts.horizon > 1 else None
 
 
 def is_exception(forecasts: ForecastSeries, pnl: Floats) -> Bools:
@@ -38,13 +41,6 @@ def _trailing_sum(values: NDArray[Any], days: int) -> NDArray[Any]:
     return total
 
 
-@lru_cache(maxsize=16)
-def _cumulative_probabilities(tail: float) -> Floats:
-    """P(X <= k) in d days, at [d, k]."""
-    days, counts = np.ogrid[: YEAR + 1, : YEAR + 1]
-    return np.asarray(bdtr(np.minimum(counts, days), days, tail), dtype=np.float64)
-
-
 def _exception_counts(forecasts: ForecastSeries) -> Ints:
     """Over the 250 days up to each day. With two kinds of P&L the larger count decides."""
     counts = _trailing_sum(is_exception(forecasts, forecasts.realized), YEAR)
@@ -53,17 +49,10 @@ def _exception_counts(forecasts: ForecastSeries) -> Ints:
     return counts
 
 
-def _zones(tail: float, days: Ints, exceptions: Ints) -> tuple[Floats, Ints]:
-    """The cumulative probability of each count, and its index in `ZONES`."""
-    probability = _cumulative_probabilities(tail)[days, exceptions]
-    # In the first days even no exception at all has a cumulative probability above 95%.
-    return probability, np.searchsorted(_ZONE_BOUNDS, probability, side="right") * (exceptions > 0)
-
-
 def _charges(forecasts: ForecastSeries, exceptions: Ints) -> dict[str, Floats]:
     """The multipliers and the capital of each day: NaN but for 250 one-day forecasts at 99%."""
     basel, frtb, capital = np.full((3, exceptions.size), np.nan)
-    if forecasts.tail == _CAPITAL_TAIL and forecasts.horizon == 1:
+    if forecasts.tail == _CAPITAL_TAIL and not not_daily(forecasts):
         step = np.minimum(exceptions[YEAR - 1 :], _BASEL_MULTIPLIERS.size - 1)
         basel[YEAR - 1 :], frtb[YEAR - 1 :] = _BASEL_MULTIPLIERS[step], _FRTB_MULTIPLIERS[step]
         capital = _capital(forecasts.var, basel)
@@ -73,7 +62,7 @@ def _charges(forecasts: ForecastSeries, exceptions: Ints) -> dict[str, Floats]:
 def traffic_light(forecasts: ForecastSeries) -> dict[str, NDArray[Any]]:
     """The supervisor's view at the close of each day, column by column."""
     days, exceptions = np.minimum(np.arange(1, len(forecasts.dates) + 1), YEAR), _exception_counts(forecasts)
-    probability, zone = _zones(forecasts.tail, days, exceptions)
+    probability, zone = zones(forecasts.tail, len(forecasts.phases), days, exceptions)
     light: dict[str, NDArray[Any]] = {"days": days, "exceptions": exceptions, "probability": probability}
     return light | {"zone": zone} | _charges(forecasts, exceptions)
 
@@ -89,17 +78,17 @@ def supervise(forecasts: ForecastSeries, verdict: Verdict) -> Floats | None:
     """Add the regulatory cells as they stand on the last day. Returns the daily capital, if there is any."""
     counts = _exception_counts(forecasts)
     days, exceptions = min(counts.size, YEAR), int(counts[-1])
-    (probability,), (zone,) = _zones(forecasts.tail, np.array([days]), counts[-1:])
+    (probability,), (zone,) = zones(forecasts.tail, len(forecasts.phases), np.array([days]), counts[-1:])
     verdict.cells.update(
         zone=ZONES[zone], zone_days=days, zone_exceptions=exceptions, zone_probability=probability
     )
     if forecasts.actual is not None:
         for kind, pnl in (("actual", forecasts.actual), ("hypothetical", forecasts.realized)):
             verdict.cells[f"{kind}_exceptions"] = int(is_exception(forecasts, pnl)[-YEAR:].sum())
-    if forecasts.horizon > 1:
-        # The zone is a binomial test, which holds for any independent periods. The rest is set for days.
-        verdict.explain("zone", f"over the latest {days} periods, so not the supervisor's one-day zone")
-        verdict.explain("multipliers, capital, desk, pla", ONE_DAY_ONLY)
+    if reason := not_daily(forecasts):
+        # The zone is a test of the count, which holds for any periods. The rest is set for days.
+        verdict.explain("zone", f"over the latest {days} forecasts, and not the supervisor's one-day zone")
+        verdict.explain("multipliers, capital, desk, pla", reason)
         return None
 
     capital = None

@@ -1,28 +1,58 @@
 """Stressed VaR: historical simulation on a period of stress."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 from datetime import date
-from typing import Any
+from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nightvar._base.arrays import Floats
 from nightvar._base.levels import tail_share
+from nightvar._base.sides import Side, loss_sign
 from nightvar._numerics.stats.order_statistics import largest, quantile_and_tail_mean
-from nightvar.backtests._base.cells import Cells, NotComputable
-from nightvar.backtests._base.series import ForecastSeries, day_text
-from nightvar.backtests._regulatory.rules import ONE_DAY_ONLY, YEAR
+from nightvar.backtests._base.cells import Cells, NotComputable, Verdict
+from nightvar.backtests._base.periods import Dates
+from nightvar.backtests._base.series import ForecastSeries, Past, day_text
+from nightvar.backtests._regulatory.rules import TEN_DAYS, not_daily
+from nightvar.backtests._regulatory.zones import YEAR
 from nightvar.backtests._settings import BacktestSettings
 
+_FIRST_WINDOW_UNKNOWN = "from the table's days alone, since the first window is not known without `returns`"
 
-def stressed_risk(forecast_series: Sequence[ForecastSeries], settings: BacktestSettings) -> Cells:
-    """The empirical VaR and ES of the stress period, from all outcomes at one level and side."""
-    if forecast_series[0].horizon > 1:
-        raise NotComputable(ONE_DAY_ONLY)
-    dates, loss = _outcomes(forecast_series)
-    tail = tail_share(forecast_series[0].level)
+
+def add_stress(verdicts: Mapping[ForecastSeries, Verdict], settings: BacktestSettings) -> None:
+    """Add the stressed figures to the verdicts of one series. They are the series', and no model's."""
+    daily = [forecasts for forecasts in verdicts if not not_daily(forecasts)]
+    for forecasts, verdict in verdicts.items():
+        if reason := not_daily(forecasts):
+            verdict.explain("stress", reason)
+    if not daily:
+        return
+    whole = daily[0].past
+    past = whole or _outcomes(daily)
+    returns = past.revalued()
+
+    @cache
+    def stressed(level: float, side: Side) -> Cells:
+        try:
+            return stressed_risk(past.dates, loss_sign(side) * returns, level, settings)
+        except NotComputable as reason:
+            return {"stress": reason}
+
+    for forecasts in daily:
+        verdict = verdicts[forecasts]
+        verdict.add(stressed(forecasts.level, forecasts.side))
+        if whole is None and forecasts.window:
+            verdict.explain("stress", _FIRST_WINDOW_UNKNOWN)
+        multiplier, var = verdict.cells.get("basel_multiplier"), verdict.cells.get("stressed_var")
+        if multiplier and var is not None:
+            verdict.cells["stressed_capital"] = TEN_DAYS * multiplier * max(var, 0.0)
+
+
+def stressed_risk(dates: Dates, loss: Floats, level: float, settings: BacktestSettings) -> Cells:
+    """The empirical VaR and ES of the stress period."""
+    tail = tail_share(level)
     bounds = settings.stress_bounds()
     if bounds is None:
         if loss.size < YEAR:
@@ -36,7 +66,7 @@ def stressed_risk(forecast_series: Sequence[ForecastSeries], settings: BacktestS
         first, last = np.array(bounds, dtype=days.dtype)
         chosen = np.flatnonzero((days >= first) & (days <= last))
         if chosen.size * tail < 1:
-            raise NotComputable(f"fewer than {math.ceil(1 / tail)} backtest days in the stress period")
+            raise NotComputable(f"fewer than {math.ceil(1 / tail)} days in the stress period")
 
     beyond = math.floor(chosen.size * tail)
     worst = largest(loss[chosen], np.array([0]), np.array([chosen.size]), 1.0, beyond + 1)
@@ -49,17 +79,19 @@ def stressed_risk(forecast_series: Sequence[ForecastSeries], settings: BacktestS
     }
 
 
-def _outcomes(forecast_series: Sequence[ForecastSeries]) -> tuple[NDArray[Any], Floats]:
-    first, *others = sorted(forecast_series, key=lambda forecasts: (forecasts.model, forecasts.window or 0))
+def _outcomes(forecast_series: Collection[ForecastSeries]) -> Past:
+    """Every day on which any of them has an outcome."""
+    first, *others = sorted(forecast_series, key=lambda case: (case.model, case.window or 0, case.case))
     known = np.isfinite(first.realized)
-    dates, loss = first.dates[known], first.loss[known]
+    dates, returns = first.dates[known], first.realized[known]
     for forecasts in others:
         if not np.array_equal(forecasts.dates, dates):
             new = np.isfinite(forecasts.realized) & ~np.isin(forecasts.dates, dates)
-            dates, loss = np.append(dates, forecasts.dates[new]), np.append(loss, forecasts.loss[new])
+            dates = np.append(dates, forecasts.dates[new])
+            returns = np.append(returns, forecasts.realized[new])
             order = np.argsort(dates, kind="stable")
-            dates, loss = dates[order], loss[order]
-    return dates, loss
+            dates, returns = dates[order], returns[order]
+    return Past(dates, returns)
 
 
 def _worst_year(loss: Floats, rank: int) -> int:

@@ -14,15 +14,17 @@ from core.backtests.cases import days_of, student_forecasts
 from nightvar import InputError
 from nightvar.backtests import league_table
 from nightvar.backtests._columns import RUN_WIDE_COLUMNS
-from nightvar.backtests._comparison.league import adjust_across_series, reaching_zone
+from nightvar.backtests._comparison.league import reaching_zone
 from nightvar.backtests._comparison.superiority import bootstrap_errors, confidence_set_pvalues
+from nightvar.backtests._decision import adjust_across_series
+from nightvar.backtests._settings import BacktestSettings
 from nightvar.backtests._tables import verdict_table
 from nightvar.backtests._verdicts import run_backtests
 
 SCALES = {"low": 0.6, "right": 1.0, "high": 1.8}
 
 
-def rivals(n=1000, **options):
+def three_models(n=1000, **options):
     return [student_forecasts(n, model=model, scale=scale, **options) for model, scale in SCALES.items()]
 
 
@@ -48,7 +50,7 @@ def test_losses_against_their_definitions():
 
 
 def test_diebold_mariano_against_statsmodels():
-    low, right, high = forecast_series = rivals()
+    low, right, high = forecast_series = three_models()
     rows = run_backtests(forecast_series)
     fit = sm.OLS(pinball(low) - pinball(right), np.ones(1000)).fit(cov_type="HAC", cov_kwds={"maxlags": 6})
     assert (rows[0]["dm_stat"], rows[0]["dm_p"]) == approx((fit.tvalues[0], fit.pvalues[0]))
@@ -68,7 +70,7 @@ def test_confidence_set_against_arch():
 
 
 def test_twins_share_their_rank_and_the_confidence_set():
-    low, right, _ = rivals()
+    low, right, _ = three_models()
     rows = run_backtests([right, replace(right, model="twin"), low])
     assert [(row["rank"], row["mcs_p"]) for row in rows[:2]] == [(1, 1.0), (1, 1.0)]
     assert (rows[2]["rank"], rows[2]["in_mcs"]) == (3, False)
@@ -76,18 +78,21 @@ def test_twins_share_their_rank_and_the_confidence_set():
     assert sum(row["recommended"] for row in rows) == 1
 
 
-def test_models_are_compared_on_shared_days_and_tested_on_their_own():
-    low, right, _ = rivals()
-    gappy = replace(low, var=np.where(np.arange(1000) % 10 == 0, np.nan, low.var))
+def test_models_are_compared_on_shared_days_and_a_missing_day_costs_what_a_var_of_zero_would():
+    low, right, _ = three_models()
+    absent = np.arange(1000) % 10 == 5
+    gappy = replace(low, var=np.where(absent, np.nan, low.var))
     rows = run_backtests([gappy, days_of(right, slice(300, None))])
-    shared = (np.arange(1000) >= 300) & (np.arange(1000) % 10 != 0)
-    assert [(row["n"], row["shared_days"]) for row in rows] == [(900, 630), (700, 630)]
-    assert [row["quantile_loss"] for row in rows] == approx([pinball(t)[shared].mean() for t in (low, right)])
+    assert [(row["n"], row["shared_days"]) for row in rows] == [(900, 700), (700, 700)]
+    charge = np.maximum(pinball(replace(low, var=np.zeros(1000))), pinball(right))
+    losses = np.where(absent, charge, pinball(low)), pinball(right)
+    assert [row["quantile_loss"] for row in rows] == approx([daily[300:].mean() for daily in losses])
+    assert "charged for 70 days without a forecast" in rows[0]["reasons"]
 
 
 @pytest.mark.parametrize("forecasts", [0, 100])
 def test_a_model_that_mostly_fails_takes_no_days_from_the_others(forecasts):
-    low, right, high = rivals()
+    low, right, high = three_models()
     rows = run_backtests(
         [replace(low, var=np.where(np.arange(1000) < forecasts, low.var, np.nan)), right, high]
     )
@@ -96,36 +101,22 @@ def test_a_model_that_mostly_fails_takes_no_days_from_the_others(forecasts):
     assert "comparison: too few forecasts" in rows[0]["reasons"]
 
 
-def test_models_without_a_shared_day_are_not_ranked():
-    low, right, _ = rivals()
-    rows = run_backtests([days_of(low, slice(500)), days_of(right, slice(500, None))])
-    assert all(row["rank"] is None and "share no day" in row["reasons"] for row in rows)
-
-
-def test_a_model_that_passes_is_recommended_before_one_with_a_lower_loss():
-    right = student_forecasts(1000, model="right")
-    # Hindsight gives a tiny loss, and far too few hits.
-    hindsight = replace(right, model="hindsight", var=np.maximum(-right.realized, 0) + 0.01)
-    rows = run_backtests([hindsight, right])
-    assert [(row["rank"], row["passed"], row["recommended"]) for row in rows] == [
-        (1, False, False),
-        (2, True, True),
-    ]
-
-
-def test_where_no_model_passes_a_red_one_is_not_recommended():
-    rows = run_backtests([student_forecasts(1000, model=str(scale), scale=scale) for scale in (0.6, 3.0)])
-    assert [(row["rank"], row["passed"], row["zone"]) for row in rows] == [
-        (1, False, "red"),
-        (2, False, "green"),
-    ]
+def test_a_model_that_has_stopped_is_not_recommended():
+    _, right, high = three_models()
+    rows = run_backtests([days_of(right, slice(500)), days_of(high, slice(500, None))])
     assert [row["recommended"] for row in rows] == [False, True]
+
+
+def adjusted(verdicts):
+    """Six series need no further draws."""
+    return adjust_across_series(verdicts, BacktestSettings(), forecasts_of=pytest.fail)
 
 
 @pytest.fixture(scope="module")
 def verdicts():
     series = [
-        rivals(600, seed=seed, series=f"s{seed}", level=0.99) + rivals(600, seed=seed, series=f"s{seed}")
+        three_models(600, seed=seed, series=f"s{seed}", level=0.99)
+        + three_models(600, seed=seed, series=f"s{seed}")
         for seed in range(6)
     ]
     return verdict_table(row for forecast_series in series for row in run_backtests(forecast_series))
@@ -134,19 +125,19 @@ def verdicts():
 def test_false_discovery_rate_against_scipy(verdicts):
     assert verdicts[list(RUN_WIDE_COLUMNS)].isna().all(axis=None)
     holed = verdicts.assign(dq_p_exact=verdicts["dq_p_exact"].mask(verdicts["series"] == "s2"))
-    done = adjust_across_series(holed.sample(frac=1, random_state=0))
+    done = adjusted(holed.sample(frac=1, random_state=0))
     for _, family in done.groupby(["model", "level"]):
         assert family["overall_q"].to_numpy() == approx(stats.false_discovery_control(family["overall_p"]))
         tested = family[family["series"] != "s2"]
         assert tested["dq_q"].to_numpy() == approx(stats.false_discovery_control(tested["dq_p_exact"]))
     assert done["dq_q"].isna().equals(done["series"] == "s2")
     assert list(done["passed_fdr"]) == list(done["overall_q"] > 0.05)
-    pd.testing.assert_frame_equal(adjust_across_series(done), done)
-    pd.testing.assert_frame_equal(done.sort_index(), adjust_across_series(holed))
+    pd.testing.assert_frame_equal(adjusted(done), done)
+    pd.testing.assert_frame_equal(done.sort_index(), adjusted(holed))
 
 
 def test_league_table(verdicts):
-    done = adjust_across_series(verdicts)
+    done = adjusted(verdicts)
     table = league_table(done)
     best, rows = table.iloc[0], done[done["model"] == "right"]
     assert (best["model"], best["series"], best["verdicts"]) == ("right", 6, 12)
@@ -160,12 +151,33 @@ def test_league_table(verdicts):
 
 def test_league_table_from_a_csv_file(verdicts, tmp_path):
     verdicts.to_csv(tmp_path / "verdicts.csv", index=False)
-    ours = league_table(adjust_across_series(pd.read_csv(tmp_path / "verdicts.csv")))
-    pd.testing.assert_frame_equal(ours, league_table(adjust_across_series(verdicts)))
+    ours = league_table(adjusted(pd.read_csv(tmp_path / "verdicts.csv")))
+    pd.testing.assert_frame_equal(ours, league_table(adjusted(verdicts)))
+
+
+def test_the_league_shows_the_level_at_which_the_hits_are_furthest_off(verdicts):
+    ours = verdicts["model"] == "right"
+    # Pooled over the levels, these hits are as expected.
+    changed = verdicts.assign(hits=verdicts["hits"].mask(ours, np.where(verdicts["level"] == 0.99, 10, 11)))
+    row = league_table(changed).set_index("model").loc["right"]
+    assert (row["hit_ratio"], row["worst_hit_ratio"]) == approx((1, 10 / 6))
+    assert (row["worst_level"], row["worst_horizon"], row["worst_side"]) == (0.99, 1, "long")
+
+
+def test_the_league_is_not_led_by_a_model_that_skips_series(verdicts):
+    once = verdicts[(verdicts["model"] == "right") & (verdicts["series"] == "s0")]
+    table = league_table(pd.concat([verdicts, once.assign(model="a guest", passed=True)]))
+    assert table["model"].tolist()[::3] == ["right", "a guest"]
+    assert table["overall_rank"].iloc[3] == approx((2 * 1 + 10 * 4) / 12)
+
+
+def test_the_league_of_an_older_table(verdicts):
+    older = verdicts.drop(columns=["verdict", "recommendation", "period", "phases"])
+    assert league_table(older)["model"].tolist() == league_table(verdicts)["model"].tolist()
 
 
 def test_an_empty_run():
-    assert league_table(adjust_across_series(verdict_table([]))).empty
+    assert league_table(adjusted(verdict_table([]))).empty
 
 
 def test_reaching_zone(verdicts):

@@ -7,10 +7,11 @@ import pytest
 from pytest import approx
 from scipy import optimize, stats
 from statsmodels.regression.quantile_regression import QuantReg
+from statsmodels.tools.numdiff import approx_hess
 
 from core.backtests.cases import student_forecasts, verdict
 from nightvar.backtests._base.nulls import excesses_of, slice_of
-from nightvar.backtests._es.regression import joint_regression, quantile_regression
+from nightvar.backtests._es.regression import joint_regression, loss_hessian, quantile_regression
 
 
 def plain_acerbi_szekely(returns, var, es, tail):
@@ -185,6 +186,23 @@ def test_no_general_optimiser_improves_the_joint_regression():
     theirs = optimize.minimize(loss, start, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12})
     assert loss(ours) <= theirs.fun + 1e-12
     assert ours == approx(theirs.x, abs=0.02)
+
+
+@pytest.mark.parametrize("shift", [-0.3, 0.0, 0.2])
+def test_the_hessian_of_the_loss_against_differences_of_its_expectation(shift):
+    """Normal returns around -5, and a quantile that is off by `shift`."""
+    tail, returns = 0.025, stats.norm(-5)
+
+    def expected_loss(point):
+        q, e = point
+        beyond = (q + 5) * returns.cdf(q) + returns.pdf(q)
+        return (q - beyond / tail) / e + np.log(-e)
+
+    q = returns.ppf(tail) + shift
+    e = (-5 * returns.cdf(q) - returns.pdf(q)) / tail
+    numerical = approx_hess(np.array([q, e]), expected_loss, 1e-4)
+    ours = loss_hessian(q, e, returns.cdf(q) / tail - 1, returns.pdf(q), tail)
+    assert ours == approx((numerical[0, 0], numerical[0, 1], numerical[1, 1]), rel=1e-4, abs=1e-7)
 
 
 def test_es_regressions_tell_a_right_model_from_a_low_one():

@@ -127,7 +127,7 @@ def test_warnings(file, columns, warning):
 @pytest.mark.parametrize(
     ("columns", "options", "message"),
     [
-        ({"pnl": PNL, "var": VAR}, {}, "--level"),
+        ({"pnl": PNL, "var": VAR}, {}, "level=0.99"),
         ({"pnl": PNL, "var": VAR}, {"level": 99}, "confidence"),
         ({"pnl": PNL, "var_10": VAR}, {"level": 0.99}, "var_99=var_10"),
         ({"pnl": PNL, "var_01": VAR}, {"level": 0.95}, "'var_01' is at 0.99"),
@@ -140,7 +140,7 @@ def test_warnings(file, columns, warning):
         ({"gain": PNL, "var_99": VAR}, {"columns": {"pnl": "gian"}}, "Did you mean 'gain'"),
         ({"pnl": PNL, "var_99": VAR * np.sign(PNL)}, {}, "mixes signs"),
         ({"pnl": PNL, "var_99": VAR, "desk": ["fx"] * 299 + ["FX"]}, {}, "line 2 and 'FX' in line 301"),
-        ({"pnl": PNL, "var_99": VAR}, {"horizon": 0}, "whole number of days"),
+        ({"pnl": PNL, "var_99": VAR}, {"horizon": 0}, "`horizon` must be a whole number"),
         ({"pnl": PNL, "var_99": VAR}, {"columns": "pnl=gain"}, "maps roles to names"),
         ({"pnl": PNL, "var_99": VAR}, {"simulations": 5}, "from 99 to"),
         ({"pnl": PNL, "var_99": "high"}, {}, "'high' in line 2"),
