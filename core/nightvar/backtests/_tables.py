@@ -146,6 +146,7 @@ def forecast_series_of(forecasts: pd.DataFrame) -> list[ForecastSeries]:
             side=str(key["side"]),
             dates=np.arange(1, rows.size + 1) if dates is None else dates[rows],
             law=str(named[0]) if len(named) == 1 else None,
+            past=None,
             **{name: column[rows] for name, column in values.items()},
         )
         _check_conventions(case)

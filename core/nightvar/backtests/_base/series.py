@@ -42,7 +42,7 @@ class Past:
             return self.returns
         members, rows = self.history.members, np.searchsorted(self.history.dates, self.dates)
         weights = np.broadcast_to(members.weights[rows[-1]], (rows.size, len(members.names)))
-        return members.total(members.gains(members.returns[rows], weights))
+        return members.portfolio_returns(members.returns[rows], weights)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -154,10 +154,10 @@ def histories(
 def measures_on(
     measures: pd.DataFrame | None, wanted: Sequence[str], series: str, days: NDArray[Any]
 ) -> Exogenous:
-    return Exogenous({name: _measure_on(measures, name, series, days) for name in wanted})
+    return Exogenous({name: measure_on(measures, name, series, days) for name in wanted})
 
 
-def _measure_on(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
+def measure_on(measures: pd.DataFrame | None, written: str, series: str, days: NDArray[Any]) -> Floats:
     *preferred, name = candidate_columns(written, series)
     if not isinstance(measures, pd.DataFrame):
         raise InputError(
@@ -173,7 +173,7 @@ def _measure_on(measures: pd.DataFrame | None, written: str, series: str, days: 
     values = _numbers(measures.iloc[:, columns.index(name)], f"Measure '{name}'")
     rows = pd.Index(dates_of(measures.index, "measures")).get_indexer(pd.Index(days))
     # A day that the measures lack has the row -1.
-    values = np.append(values, np.nan)[rows]
+    values = np.append(values, np.nan).take(rows)
     # The sign of a computed NaN depends on the processor, and would enter the keys.
     values[np.isnan(values)] = np.nan
     if days.size and np.isnan(values).all():
