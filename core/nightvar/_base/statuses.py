@@ -11,6 +11,8 @@ from nightvar._base.arrays import Bools, Codes, Ints
 Status = Literal["ok", "boundary", "stale", "failed"]
 STATUSES: tuple[Status, ...] = ("ok", "boundary", "stale", "failed")
 
+NO_LOSS = "the VaR is no loss"
+
 
 @dataclass
 class Statuses:

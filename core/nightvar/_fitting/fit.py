@@ -14,6 +14,7 @@ from nightvar.data._inputs.portfolios import (
     DEFAULT_NAME,
     Aggregation,
     Holdings,
+    check_without_weights,
     member_names,
     portfolio_histories,
 )
@@ -37,6 +38,7 @@ def fit(
     weights: Holdings | None = None,
     margins: Mapping[str, str] | None = None,
     aggregation: Aggregation = "linear",
+    as_earned: bool = False,
 ) -> Fit:
     """Fit a model to a whole series by maximum likelihood.
 
@@ -55,10 +57,10 @@ def fit(
         The quantile to fit, for a model of one quantile.
     side
         The side of that quantile, of a tail, and of ``risk``. ``"short"`` fits the largest values.
-    weights, margins, aggregation
+    weights, margins, aggregation, as_earned
         For a DataFrame of members' returns. A portfolio model takes all its columns unless `weights` names
         some, and `margins` gives some of them their own. Any other model is fitted to the portfolio's
-        return, as in `forecast`.
+        return, as in `forecast`: with dated weights, to the past at the last day's weights.
 
     Returns
     -------
@@ -93,7 +95,7 @@ def fit(
         _check_rows_are_blocks(returns, parsed.tail.name, parsed.capabilities.block_days)
         with np.errstate(all="ignore"):
             return named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
-    history = history_for(parsed, returns, measures, weights, aggregation)
+    history = history_for(parsed, returns, measures, weights, aggregation, as_earned=as_earned)
     return FittedDays.of(parsed, history, cases[0], weighted=weights is not None).fit()
 
 
@@ -116,10 +118,12 @@ def history_for(
     weights: Holdings | None,
     aggregation: Aggregation,
     name: str = DEFAULT_NAME,
+    *,
+    as_earned: bool = False,
 ) -> History:
     """The series, or the portfolio of that `name`, with the measures that the model reads."""
-    if weights is None and aggregation != "linear":
-        raise InputError("An aggregation is that of a portfolio. Give its weights.")
+    if weights is None:
+        check_without_weights(aggregation, as_earned)
     if weights is None and not model.joint:
         return next(histories(_as_series(returns), measures=measures, wanted=model.measures()))
     if not isinstance(returns, pd.DataFrame):
@@ -128,7 +132,10 @@ def history_for(
     if model.joint:
         model.check_members(name, member_names(holdings))
     wanted = ((), model.measures()) if model.joint else (model.measures(), ())
-    return next(portfolio_histories(returns, {name: holdings}, aggregation, None, None, measures, *wanted))
+    (history,) = portfolio_histories(
+        returns, {name: holdings}, aggregation, None, None, measures, *wanted, as_earned=as_earned
+    )
+    return history
 
 
 def _as_numbers(returns: Returns) -> Floats:

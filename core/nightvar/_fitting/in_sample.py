@@ -13,7 +13,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._base.sides import Side, loss_sign
 from nightvar._fitting.ahead import NextDay, term_structure
-from nightvar.data._inputs.series import History
+from nightvar.data._inputs.series import History, format_date
 from nightvar.models._base.fit import Fit, InSample
 from nightvar.models._base.intervals import Estimate
 from nightvar.models._base.windows import ForecastRequest, Windows
@@ -44,12 +44,15 @@ class FittedDays(InSample):
     def of(cls, model: Model, history: History, case: tuple[float, Side], *, weighted: bool) -> "FittedDays":
         """All the days, or the latest that the model's own window holds."""
         latest = slice(-(model.window or history.returns.size), None)
+        returns, members = history.returns[latest], history.members
+        if members and returns.size and not (model.joint or members.as_earned):
+            returns = members.revalued(latest, -1)
         windows = Windows.rolling(
-            history.returns[latest],
-            history.returns[latest].size,
+            returns,
+            returns.size,
             request=ForecastRequest((case,), paths=defaults.PATHS),
             measures={name: values[latest] for name, values in history.measures.items()},
-            members=history.members and history.members.days(latest),
+            members=members and members.days(latest),
         )
         return cls(model, windows, history.name, history.dates[latest], weighted or not model.joint)
 
@@ -60,9 +63,22 @@ class FittedDays(InSample):
             raise InputError(f"{model.name} needs a window of at least {least}.")
         if size < (needed := model.window or least):
             raise InputError(f"{model.name} needs at least {needed} returns, and the series has {size}.")
+        self._check_last_weights()
         with np.errstate(all="ignore"):
             fit = named(model.fit(self.windows), model)
         return replace(fit, _in_sample=self, _dependence=dated(fit.dependence, self.dates))
+
+    def _check_last_weights(self) -> None:
+        if self.model.joint or not self.windows.members:
+            return
+        advice = "`as_earned=True` fits the returns as they were earned."
+        if self.windows.members.is_flat(-1):
+            raise InputError(f"Portfolio '{self.name}' holds nothing on its last day. {advice}")
+        if (ruinous := np.isneginf(self.windows.returns)).any():
+            raise InputError(
+                f"At its last weights, portfolio '{self.name}' loses all its value at "
+                f"{format_date(self.dates[ruinous][0])}, so it has no log return. Use linear aggregation."
+            )
 
     @property
     def level(self) -> float:

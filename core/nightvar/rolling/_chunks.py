@@ -16,6 +16,7 @@ from nightvar.models._base.windows import Windows
 from nightvar.rolling._design import Design, ModelSpec
 from nightvar.rolling._guards import screen
 from nightvar.rolling._results import Results
+from nightvar.rolling._stretches import RUINED, stretches
 
 # With this many parameters, the open year takes too long to compute every night, so chunks are half years.
 _COSTLY_PARAMETERS = 7
@@ -126,24 +127,37 @@ def compute(
     history: History, span: Span, specs: Iterable[ModelSpec], design: Design, shared: MemberFits | None = None
 ) -> Iterator[Results]:
     """The chunk of each model."""
-    made: dict[tuple[int, ...], tuple[Windows, Floats]] = {}
-    for spec in specs:
-        if spec.rolling not in made:
-            scope = _scope(span, spec, design)
-            windows = Windows.rolling(
-                first_length=scope.first + 1 - scope.start,
-                refit_every=spec.refit_every,
-                expanding=spec.expanding,
-                request=design.request(spec),
-                **history.sliced(scope),
-            )
-            if spec.model.joint and shared is not None:
-                windows = replace(windows, shared=shared.setdefault(spec.rolling, {}))
-            made[spec.rolling] = windows, history.outcomes(np.arange(span.first, span.stop), spec.horizon)
+    specs = list(specs)
+    chunks: dict[int, Results] = {}
+    for position, spec in enumerate(specs):
+        if position not in chunks:
+            alike = {place: other for place, other in enumerate(specs) if other.rolling == spec.rolling}
+            results = _compute_alike(history, span, list(alike.values()), design, shared)
+            chunks.update(zip(alike, results, strict=True))
+        yield chunks.pop(position)
+
+
+def _compute_alike(
+    history: History, span: Span, specs: list[ModelSpec], design: Design, shared: MemberFits | None
+) -> list[Results]:
+    """For models that see the same windows. One stretch is held at a time, since every day may be one."""
+    spec = specs[0]
+    realized = history.outcomes(np.arange(span.first, span.stop), spec.horizon)
+    pieces: list[list[Results]] = []
+    for first, stop, windows in stretches(history, _scope(span, spec, design), spec, design.request(spec)):
+        if windows is None:
+            pieces.append([Results.absent(len(design.cases), stop - first, RUINED)] * len(specs))
+            continue
+        if history.members and not spec.model.joint and history.members.is_flat(first):
+            pieces.append([Results.riskless(len(design.cases), stop - first)] * len(specs))
+            continue
+        if spec.model.joint and shared is not None:
+            windows = replace(windows, shared=shared.setdefault(spec.rolling, {}))
+        outcomes = realized[first - span.first : stop - span.first]
         # A degenerate window gives NaN or infinity, which `screen` turns into a status.
         with np.errstate(all="ignore"):
-            results = _predict(spec, *made[spec.rolling], design)
-        yield results
+            pieces.append([_predict(model, windows, outcomes, design) for model in specs])
+    return [Results.join(of_model) for of_model in zip(*pieces, strict=True)]
 
 
 def _predict(spec: ModelSpec, windows: Windows, realized: Floats, design: Design) -> Results:

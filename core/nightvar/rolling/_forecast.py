@@ -14,6 +14,7 @@ from nightvar.backtests._base.series import Past
 from nightvar.data._inputs.portfolios import (
     Aggregation,
     Weights,
+    check_without_weights,
     families,
     member_names,
     named_portfolios,
@@ -47,6 +48,7 @@ def forecast(
     ahead: bool = False,
     weights: Weights | None = None,
     aggregation: Aggregation = "linear",
+    as_earned: bool = False,
     contributions: bool = False,
 ) -> pd.DataFrame:
     """Forecast VaR and ES for every series, model and day, each from the days before it alone.
@@ -90,6 +92,9 @@ def forecast(
         gives several.
     aggregation
         ``"linear"`` sums the weighted returns. ``"exact"`` compounds log returns member by member.
+    as_earned
+        Show a univariate model each past day at the weights of that day. By default it sees the origin's
+        weights applied to the members' past returns, so its VaR follows a change of position at once.
     contributions
         Add each member's part of the VaR and the ES, as ``var[A]`` and ``es[A]``, where the model has them.
 
@@ -134,7 +139,8 @@ def forecast(
     rows: Rows = "both" if ahead else "backtest"
     left_out: dict[str, None] = {}
     pasts: dict[str, Past] = {}
-    for family in families(study_histories(returns, design, weights, aggregation, start, end, measures)):
+    series = study_histories(returns, design, weights, aggregation, start, end, measures, as_earned=as_earned)
+    for family in families(series):
         for history in family:
             longest = max(longest, history.returns.size)
             pasts[history.name] = Past.of(history)
@@ -163,15 +169,18 @@ def study_histories(
     start: str | date | None,
     end: str | date | None,
     measures: pd.DataFrame | None,
+    *,
+    as_earned: bool = False,
 ) -> Iterator[History]:
     """The portfolios, or without any the columns themselves."""
     portfolios = {} if weights is None else named_portfolios(weights)
     design.check_portfolios({name: member_names(holdings) for name, holdings in portfolios.items()})
     if weights is not None:
         wanted = design.measures(joint=False), design.measures(joint=True)
-        return portfolio_histories(returns, portfolios, aggregation, start, end, measures, *wanted)
-    if aggregation != "linear":
-        raise InputError("An aggregation is that of a portfolio. Give its weights.")
+        return portfolio_histories(
+            returns, portfolios, aggregation, start, end, measures, *wanted, as_earned=as_earned
+        )
+    check_without_weights(aggregation, as_earned)
     return histories(returns, start, end, measures, design.measures())
 
 

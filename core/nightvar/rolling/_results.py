@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nightvar._base.arrays import Floats
-from nightvar._base.statuses import Statuses
+from nightvar._base.statuses import NO_LOSS, Statuses
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +34,20 @@ class Results:
         )
 
     @classmethod
+    def riskless(cls, cases: int, origins: int) -> "Results":
+        """Of a portfolio that holds nothing, with the status that a joint model gives it."""
+        zeros = np.zeros((cases, origins))
+        statuses = Statuses(np.zeros(zeros.shape, np.uint8), [("boundary", NO_LOSS)])
+        return cls(zeros, zeros, statuses, {}, {}, None)
+
+    @classmethod
     def join(cls, chunks: Sequence["Results"]) -> "Results":
         if len(chunks) == 1:
             return chunks[0]
         sizes = [chunk.var.shape[1] for chunk in chunks]
         ms = None
         if any(chunk.ms is not None for chunk in chunks):
-            # A chunk that could not be computed has no median shortfall. Its VaR, all NaN, stands in.
+            # A piece that is absent or riskless has no median shortfall. Its VaR, NaN or 0, stands in.
             ms = np.hstack([chunk.var if chunk.ms is None else chunk.ms for chunk in chunks])
         return cls(
             np.hstack([chunk.var for chunk in chunks]),

@@ -168,7 +168,8 @@ class Forecasts:
             "horizon": self.horizon,
         }
         numbers = {"var": results.var[:, last], "es": results.es[:, last]}
-        numbers["ms"] = np.full_like(numbers["var"], np.nan) if results.ms is None else results.ms[:, last]
+        no_ms = numbers["var"] if self.median_shortfall else np.full_like(numbers["var"], np.nan)
+        numbers["ms"] = no_ms if results.ms is None else results.ms[:, last]
         numbers |= {name: self._daily(name, last) for name in ("mean", "volatility")}
         rows = []
         for row, (level, side) in enumerate(self.cases):

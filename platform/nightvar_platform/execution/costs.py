@@ -10,6 +10,7 @@ _SECONDS_PER_SIMULATED_DAY = 4e-9
 _SECONDS_PER_MEMBER_AND_DRAW = 2e-8
 _SWITCHING_COST = 30
 _SECONDS_PER_CHUNK = 5e-4
+_SECONDS_PER_NEW_WEIGHTS = 1e-3
 _SECONDS_PER_TESTED_FORECAST = 2e-6
 
 
@@ -17,6 +18,9 @@ def computing_seconds(history: History, span: Span, specs: Sequence[ModelSpec], 
     origins = span.stop - span.first
     members = len(history.members.names) if history.members else 1
     seconds = _SECONDS_PER_CHUNK * len(specs)
+    if history.members and not history.members.as_earned:
+        changes = len(history.members.changes(span.first, span.stop))
+        seconds += _SECONDS_PER_NEW_WEIGHTS * changes * sum(not spec.model.joint for spec in specs)
     for spec in specs:
         request = design.request(spec)
         unit_seconds = (

@@ -167,7 +167,10 @@ def _fitted(
     holdings = reading.portfolios.get(name)
     returns = reading.returns if holdings is not None or model.joint else reading.returns[name]
     try:
-        history = history_for(model, returns, reading.measures, holdings, reading.study.aggregation, name)
+        study = reading.study
+        history = history_for(
+            model, returns, reading.measures, holdings, study.aggregation, name, as_earned=study.as_earned
+        )
     except InputError as error:
         if holdings is not None:
             raise

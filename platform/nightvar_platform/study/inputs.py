@@ -46,7 +46,14 @@ def read_inputs(study: Study) -> Inputs:
     design.check_portfolios({name: member_names(holdings) for name, holdings in (portfolios or {}).items()})
     dataset, measures = read_source(study, portfolios or {})
     prepared = study_histories(
-        dataset.returns, design, portfolios, study.aggregation, study.start, study.end, measures
+        dataset.returns,
+        design,
+        portfolios,
+        study.aggregation,
+        study.start,
+        study.end,
+        measures,
+        as_earned=study.as_earned,
     )
     summary = dataset.summary + (f"; used{span_of(study)}" if study.start or study.end else "")
     summary += f"; as {counted(len(portfolios), 'portfolio')}" if portfolios else ""

@@ -114,6 +114,7 @@ class StudyKeys:
         flag_type=str,
         metavar="HOW",
     )
+    as_earned: bool = _key(False, "Fit a portfolio's past at the weights of the time.", "study")
     jobs: int | None = _key(
         None, "Processes.", "run", default_text="one for each core", limits={"ge": 1, "le": 1024}
     )

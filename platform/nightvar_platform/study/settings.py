@@ -152,7 +152,7 @@ def _as_simulation(study: Study, keys: Mapping[str, Any]) -> Study:
             raise InputError(f"A simulation reads no data, and so takes no `{key}`.")
     if len(study.horizon) > 1:
         raise InputError("A simulation has one horizon.")
-    if study.read != ReadOptions() or study.aggregation != "linear":
+    if study.read != ReadOptions() or study.aggregation != "linear" or study.as_earned:
         raise InputError("A simulation reads no data, and so takes no option for reading or aggregating it.")
     usual = {
         "models": [ModelTable(model=study.simulate.generator)],

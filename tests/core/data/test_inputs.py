@@ -17,10 +17,11 @@ DAYS = 130
 SINGLE, JOINT = "garch(regressors=rv)", "garch(regressors=rv)+dcc"
 
 
-def portfolio():
+def portfolio(as_earned=False):
     rows = np.arange(7.0 * DAYS).reshape(7, DAYS) / 1024
     weights = np.repeat([[0.5, 0.5], [0.25, 0.75]], DAYS // 2, axis=0)
-    members = Members(("A", "B"), rows[:2].T.copy(), weights, True, ({"rv": rows[2]}, {"rv": rows[3]}))
+    measures = {"rv": rows[2]}, {"rv": rows[3]}
+    members = Members(("A", "B"), rows[:2].T.copy(), weights, True, measures, as_earned)
     dates = np.arange(0, 2 * DAYS, 2).astype("datetime64[D]").astype("datetime64[us]")
     return History("book", dates, rows[4], rows[4] > 0.52, Exogenous(rv=rows[5], other=rows[6]), members)
 
@@ -59,7 +60,7 @@ def test_a_key_changes_with_the_days_that_the_chunk_reads_and_no_others(model, h
 
 @pytest.mark.parametrize("joint", [False, True])
 def test_a_model_sees_the_days_from_its_first_window_to_its_last_origin(joint):
-    history = portfolio()
+    history = portfolio(as_earned=True)
     seen = history.sliced(Scope(11, 110, 120, horizon=3, measures=["rv"], joint=joint, simulated=True))
     np.testing.assert_array_equal(seen["returns"], history.returns[11:120])
     np.testing.assert_array_equal(seen["days"], np.arange(22, 240, 2))
@@ -73,13 +74,20 @@ def test_a_model_sees_the_days_from_its_first_window_to_its_last_origin(joint):
 
 
 def test_the_record_is_that_of_the_first_release_and_loses_nothing():
-    history = portfolio()
+    history = portfolio(as_earned=True)
     record = pack_history(history)
     assert hashlib.sha256(record).hexdigest()[:16] == "43515258327a1ef5"
     stored = unpack_history("book", record)
     np.testing.assert_equal(vars(stored) | {"members": None}, vars(history) | {"members": None})
-    for name in ("names", "returns", "weights", "exact", "measures"):
+    for name in ("names", "returns", "weights", "exact", "measures", "as_earned"):
         np.testing.assert_equal(getattr(stored.members, name), getattr(history.members, name))
+
+
+def test_revaluation_is_stored_and_is_in_the_keys_of_univariate_models_alone():
+    assert not unpack_history("book", pack_history(portfolio())).members.as_earned
+    for model, count in ((SINGLE, 2), (JOINT, 1)):
+        design = make_design(model, window=100, levels=0.95)
+        assert len({key_of(portfolio(as_earned), design) for as_earned in (False, True)}) == count
 
 
 def test_a_series_alone_comes_back_alone():

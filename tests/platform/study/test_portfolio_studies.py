@@ -76,11 +76,49 @@ steady = { USD = 1, GBP = 2 }
     assert second["chunks"] - second["chunks_reused"] == 2 < first["chunks"]
 
 
+def write_positions(here, days):
+    """New weights on each of those days. Returns them as the library takes them."""
+    weights = pd.DataFrame(np.random.default_rng(1).integers(1, 9, (len(days), 2)), days, ["USD", "GBP"])
+    rows = weights.rename_axis(index="date", columns="series").stack().rename("weight")
+    rows.to_csv(here.folder / "positions.csv")
+    return weights
+
+
+@pytest.mark.parametrize("as_earned", [False, True])
+def test_a_night_with_new_weights_equals_the_library_from_scratch(here, as_earned):
+    prices = ecb_prices(["USD", "GBP"], "2018-10-01", "2020-02-28")
+    flags = ["--positions", "positions.csv", "--window", 250, "--refit-every", 3, "--level", 0.99]
+    flags += ["-m", "historical", "-m", "garch+t", "--jobs", 1 + as_earned, *["--as-earned"] * as_earned]
+    for known in (prices[:-1], prices):
+        known.to_csv(here.folder / "prices.csv")
+        weights = write_positions(here, known.index[::7].union(known["2020-02-20":].index))
+        status = here.json("run", "prices.csv", *flags)
+    assert status["chunks_reused"] == status["chunks"] - 2 > 0
+    settings = {"weights": weights, "window": 250, "refit_every": 3, "levels": 0.99, "as_earned": as_earned}
+    returns = nightvar.read_returns(here.folder / "prices.csv")
+    expected = nightvar.forecast(returns, ["historical", "garch+t"], **settings)
+    pd.testing.assert_frame_equal(here.results()["forecasts"], expected, check_exact=True)
+    assert here.json("verify")["identical"] == status["chunks"]
+
+
+@pytest.mark.parametrize("as_earned", [False, True])
+def test_the_command_fit_takes_the_last_weights(here, as_earned):
+    returns = nightvar.read_returns(here.folder / here.prices(("USD", "GBP")))
+    weights = write_positions(here, returns.index[[0, -2]])
+    keys = f'source = "prices.csv"\npositions = "positions.csv"\nas_earned = {str(as_earned).lower()}'
+    (here.folder / "study.toml").write_text(f"version = 1\n{keys}")
+    held = weights.reindex(returns.index).ffill().shift().bfill() if as_earned else weights.iloc[-1]
+    losses = -(returns * held).sum(axis=1)
+    (fit,) = here.json("fit", "study.toml", "-m", "historical")["fits"]
+    assert fit["risk"][0]["var"] == pytest.approx(np.quantile(losses, 0.99, method="inverted_cdf"))
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         (["-m", "garch+covariance"], "Give the portfolio's weights"),
         (["--weights", "USD=1,GPB=1"], "Did you mean 'GBP'"),
+        (["--as-earned"], "--as-earned is about a portfolio's past"),
         (["--weights", "USD:1"], "takes NAME=NUMBER"),
         (["--weights", "USD=1", "--series", "GBP"], "none holds 'GBP'"),
         (["--weights", "USD=1", "-m", "covariance"], "which has 1 member"),

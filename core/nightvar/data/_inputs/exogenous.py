@@ -15,6 +15,9 @@ class Exogenous(dict[str, Floats]):
     def days(self, kept: slice) -> "Exogenous":
         return Exogenous({name: values[kept] for name, values in self.items()})
 
+    def breaks(self, scope: Scope) -> list[int]:
+        return []
+
     def sliced(self, scope: Scope) -> dict[str, Any]:
         return {"measures": self.days(scope.known)}
 

@@ -24,6 +24,8 @@ class Members:
     """Whether log returns are compounded member by member, and not just summed."""
     measures: tuple[Mapping[str, Floats], ...] = ()
     """Each member's, if a margin reads any."""
+    as_earned: bool = False
+    """Whether a univariate model sees each past day at that day's weights, and not at the origin's."""
 
     def days(self, kept: slice) -> "Members":
         measures = tuple({name: values[kept] for name, values in table.items()} for table in self.measures)
@@ -34,11 +36,31 @@ class Members:
         """The first day, and those whose weights differ from the day before."""
         return np.append(True, np.diff(self.weights, axis=0).any(axis=1))
 
+    def changes(self, first: int, stop: int) -> list[int]:
+        """The days after `first` and before `stop` that have new weights."""
+        return [first + 1 + int(day) for day in np.flatnonzero(self._rebalanced[first + 1 : stop])]
+
+    def revalued(self, days: slice, origin: int) -> Floats:
+        """What the weights of the origin would have made of those days."""
+        return self.portfolio_returns(self.returns[days], self.weights[origin])
+
+    def is_flat(self, origin: int) -> bool:
+        """Whether the past is revalued at weights that are all 0."""
+        return not (self.as_earned or self.weights[origin].any())
+
+    def breaks(self, scope: Scope) -> list[int]:
+        return [] if scope.joint or self.as_earned else self.changes(scope.first, scope.stop)
+
     def sliced(self, scope: Scope) -> dict[str, Any]:
-        return {"members": self.days(scope.known)} if scope.joint else {}
+        if scope.joint:
+            return {"members": self.days(scope.known)}
+        # The window's first return was earned by the weights of the day before it.
+        if self.as_earned or not self.changes(max(scope.start - 1, 0), scope.stop):
+            return {}
+        return {"returns": self.revalued(scope.known, scope.first)}
 
     def key_parts(self, scope: Scope) -> Iterator[KeyPart]:
-        yield f"{self.names} {self.exact}"
+        yield f"{self.names} {self.exact} {self.as_earned and not scope.joint}"
         yield self.returns[scope.with_outcomes]
         # Weights seldom change, so they are hashed only on the days when they do.
         rebalanced = self._rebalanced[scope.known].copy()
@@ -54,6 +76,9 @@ class Members:
             {"members": self.names, "exact": self.exact},
             {"members": self.returns, "changes": changes, "weights": self.weights[changes]},
         )
+        if not self.as_earned:
+            # A record of the first release has no such entry, and its runs saw the returns as earned.
+            packed.header["revalued"] = True
         for member, table in enumerate(self.measures):
             packed.arrays.update({f"member.{member}.{name}": values for name, values in table.items()})
         return packed
@@ -70,7 +95,7 @@ class Members:
             {name: values.copy() for name, values in packed.group(f"member.{member}.").items()}
             for member in range(len(names))
         )
-        return cls(names, arrays["members"], weights, header["exact"], measures)
+        return cls(names, arrays["members"], weights, header["exact"], measures, "revalued" not in header)
 
     def portfolio_returns(self, returns: Floats, weights: Floats) -> Floats:
         """Of real days, with the same bits on every processor. Minus infinity once all is lost."""

@@ -46,6 +46,13 @@ def member_names(holdings: Holdings) -> list[str]:
     return sorted(map(str, holdings.keys()))
 
 
+def check_without_weights(aggregation: Aggregation, as_earned: bool) -> None:
+    if aggregation != "linear":
+        raise InputError("An aggregation is that of a portfolio. Give its weights.")
+    if as_earned:
+        raise InputError("`as_earned` is about a portfolio's past. Give its weights.")
+
+
 def families(series: Iterable[History]) -> Iterator[list[History]]:
     """Each series alone, and portfolios with the same members together."""
     by_members: dict[tuple[tuple[str, ...], bytes], list[History]] = {}
@@ -68,6 +75,8 @@ def portfolio_histories(
     measures: pd.DataFrame | None = None,
     wanted: Sequence[str] = (),
     wanted_by_members: Sequence[str] = (),
+    *,
+    as_earned: bool = False,
 ) -> Iterator[History]:
     if aggregation not in get_args(Aggregation):
         raise InputError(
@@ -93,7 +102,7 @@ def portfolio_histories(
                 measures_on(measures, wanted_by_members, member, dates) for member in names
             )
             # The returns stand in for the weights, which each portfolio then sets.
-            members = Members(names, values, values, aggregation == "exact", member_measures)
+            members = Members(names, values, values, aggregation == "exact", member_measures, as_earned)
             aligned[names] = dates, scored[kept], members
         dates, scored, members = aligned[names]
         held, known = _weights_by_day(name, holdings, names, dates)

@@ -52,8 +52,14 @@ KeyPart = str | NDArray[Any]
 
 
 class Input(Protocol):
+    def breaks(self, scope: Scope) -> list[int]:
+        """The origins after the first at which the input rewrites the past, as new weights do."""
+
     def sliced(self, scope: Scope) -> dict[str, Any]:
-        """What the model sees, as arguments of `Windows.rolling`. It ends at the last origin."""
+        """What the model sees, as arguments of `Windows.rolling`. It ends at the last origin.
+
+        `scope` holds no break. An input may replace the series' own `returns`.
+        """
 
     def key_parts(self, scope: Scope) -> Iterator[KeyPart]:
         """All that can change the chunk's numbers. Anything more would recompute it without need."""

@@ -40,6 +40,9 @@ class History:
     def _other_inputs(self) -> list[Input]:
         return [other for name in _KINDS if (other := getattr(self, name))]
 
+    def breaks(self, scope: Scope) -> list[int]:
+        return sorted({origin for other in self._other_inputs() for origin in other.breaks(scope)})
+
     def sliced(self, scope: Scope) -> dict[str, Any]:
         arguments = {"returns": self.returns[scope.known], "days": _day_numbers(self.dates[scope.known])}
         for other in self._other_inputs():
