@@ -20,15 +20,15 @@ if TYPE_CHECKING:
     from nightvar._fitting.in_sample import FittedDays, extremes_of
     from nightvar._numerics.stats.hypothesis_tests import LEAST, SIGNIFICANCE, obstacle
     from nightvar._numerics.stats.ranks import ranked
-    from nightvar.backtests._base.periods import DAY, period_of
-    from nightvar.backtests._base.series import VALUES, ForecastSeries
+    from nightvar.backtests._base.periods import DAY, common_period, period_of
+    from nightvar.backtests._base.series import ForecastSeries
     from nightvar.backtests._catalogue import BACKTESTS
     from nightvar.backtests._columns import RUN_WIDE_COLUMNS, VERDICT_COLUMNS
-    from nightvar.backtests._comparison.league import league_table, reaching_zone
+    from nightvar.backtests._comparison.league import finish_league, league_table, reaching_zone
     from nightvar.backtests._decision import adjust_across_series
     from nightvar.backtests._regulatory.daily import exceptions_of, zones_of
     from nightvar.backtests._regulatory.rules import traffic_light
-    from nightvar.backtests._regulatory.zones import YEAR
+    from nightvar.backtests._regulatory.zones import YEAR, zone_limits
     from nightvar.backtests._settings import BacktestSettings
     from nightvar.backtests._tables import forecast_series_of, verdict_table
     from nightvar.backtests._verdicts import run_backtests

@@ -11,7 +11,7 @@ _KEY = "nightvar.max_gap"
 
 
 def day_steps(days: Days) -> Ints:
-    return np.diff(days.astype(np.int64))
+    return np.asarray(np.diff(days).view(np.int64))
 
 
 def missed_period(steps: Ints) -> int:

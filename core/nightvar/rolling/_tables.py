@@ -34,6 +34,8 @@ class Forecasts:
     cases: Sequence[tuple[float, Side]]
     results: Results
     median_shortfall: bool = False
+    all_phases: bool = True
+    """Whether the backtests get every period, or only those that lead up to the last without overlap."""
 
     @classmethod
     def of(cls, history: History, spec: "ModelSpec", design: "Design", results: Results) -> "Forecasts":
@@ -64,7 +66,7 @@ class Forecasts:
         past = Past.of(history)
         daily = {name: self._daily(name, origins) for name in ("mean", "volatility", "pit")}
         shapes = {name: self._daily(name, origins) for name in ("shape", "skew") if name in results.daily}
-        return [
+        cases = [
             ForecastSeries(
                 series=history.name,
                 model=self.model,
@@ -87,6 +89,7 @@ class Forecasts:
             )
             for row, (level, side) in enumerate(self.cases)
         ]
+        return cases if self.all_phases else [case.separated() for case in cases]
 
     def frame(self, rows: Rows, regimes: int = 0) -> pd.DataFrame:
         """`regimes` is the most that any model of the study has, so that all its tables are alike."""

@@ -34,6 +34,8 @@ def check_page(output: Path | None) -> None:
 
 def print_reading(reading: "Reading") -> None:
     warn(f"Read {reading.dataset.summary}.")
+    if note := reading.period_note:
+        warn(note)
     findings = reading.dataset.findings
     for finding in sorted(findings, key=lambda finding: finding.kind != "skipped")[:_MOST_FINDINGS]:
         warn(f"  {finding.series} ({finding.kind}): {finding.message}")

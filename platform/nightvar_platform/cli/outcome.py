@@ -1,13 +1,14 @@
 """What `run`, `resume` and `validate` print and write at the end."""
 
 import json
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
-from nightvar._engine import InputError, reaching_zone
+from nightvar._engine import InputError, counted, first_few, reaching_zone
 from nightvar.data import Finding
 from nightvar_platform.output.files import safe_file_name
 from nightvar_platform.output.formats import case_name
@@ -17,6 +18,7 @@ from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS,
 
 _MOST_FINDINGS = 25
 _MOST_NAMES = 8
+_WIDTH = 80
 
 
 def check_folder(out: Path | None) -> None:
@@ -69,6 +71,35 @@ def _print_simulation(summary: pd.DataFrame) -> None:
     say()
 
 
+def _print_league(report: Report) -> None:
+    league = report.league
+    shown = [column for column in LEAGUE_COLUMNS if column.in_terminal]
+    legend = "Rank: by accuracy, 1 is best. Pass, Fail: cases, under the main tests."
+    if league["inconclusive"].any():
+        legend += " Unclear: inconclusive, with too few days."
+    else:
+        shown = [column for column in shown if column.name != "inconclusive"]
+    legend += (
+        " Hits: over those expected, at the worst level. In MCS: as good as the best."
+        " Best for: series on which it is the most accurate."
+    )
+    say()
+    print_table([column.heading for column in shown], cells(league, shown))
+    card = report.overview.cards[0]
+    for paragraph in (legend, " ".join([f"{card.title}: {card.headline}.", *map(str, card.lines)])):
+        say()
+        for line in textwrap.wrap(paragraph, _WIDTH, break_long_words=False, break_on_hyphens=False):
+            say(line)
+    say()
+
+
+def _warn_of_implausible(report: Report) -> None:
+    rows, total = report.overview.implausible
+    if rows:
+        names = [f"{row.series} ({row.model}, {counted(row.implausible, 'forecast')})" for row in rows]
+        warn(f"Implausible forecasts, backtested as they are: {first_few(names, total, len(names))}.")
+
+
 def present(
     report: Report, out: Path | None, fail_on: str | None, as_json: dict[str, Any] | None, ending: str
 ) -> bool:
@@ -79,8 +110,9 @@ def present(
         warn(
             f"Some verdicts have no stressed VaR for {report.stress_period}. Their column `reasons` says why."
         )
-    if report.overview.periods:
-        warn(report.overview.periods)
+    for note in report.overview.notes:
+        warn(note)
+    _warn_of_implausible(report)
     if as_json is not None:
         summary = {"summary": records(report.simulation)} if len(report.simulation) else {}
         print_json(
@@ -97,18 +129,13 @@ def present(
         say(f"Table: {files['simulation']}")
         say(f"Report: {files['report']}")
     else:
-        say()
-        shown = [column for column in LEAGUE_COLUMNS if column.in_terminal]
-        print_table([column.heading for column in shown], cells(report.league, shown))
-        say()
-        say("Passes: no main test rejects. Hits: over those expected. In MCS: as good as the best.")
-        say("Best for: series for which it is recommended, whether or not it passes there.")
+        _print_league(report)
         say(ending)
         say(f"Report: {files['report']}")
     if len(reached):
         cases = [
-            f"{row['series']} ({row['model']}, {case_name(row['level'], row['horizon'], row['side'])})"
-            for row in reached.to_dict("records")
+            f"{row.series} ({row.model}, {case_name(row.level, row.horizon, row.side, row.period)})"
+            for row in cast(Any, reached).itertuples()
         ]
         zones = "amber or red" if fail_on == "amber" else "red"
         warn(f"{len(reached):,} verdicts are {zones}: {_first_names(cases)}.")

@@ -6,7 +6,13 @@ Each function computes with no transaction open, and returns the writes to make 
 from collections.abc import Callable
 from functools import partial
 
-from nightvar._engine import RUN_WIDE_COLUMNS, BacktestSettings, adjust_across_series, run_backtests
+from nightvar._engine import (
+    RUN_WIDE_COLUMNS,
+    BacktestSettings,
+    ForecastSeries,
+    adjust_across_series,
+    run_backtests,
+)
 from nightvar_platform.store.database import Connection, Database
 from nightvar_platform.store.last_days import last_day
 from nightvar_platform.store.progress import any_set_aside
@@ -53,7 +59,15 @@ def finish_run(database: Database, run: Run, study: Study) -> Writes:
     simulation = _simulation_rows(database, run, study) if study.simulate else []
     keys = database.with_retry(partial(verdict_keys, run_id=run.id))
     verdicts = database.with_retry(partial(load_verdicts, run_id=run.id))
-    adjusted = adjust_across_series(verdicts, study.backtest)[list(RUN_WIDE_COLUMNS)]
+
+    def forecasts_of(row: int) -> ForecastSeries:
+        position, _ = keys[row]
+        model, level, horizon, side = verdicts.iloc[row][["model", "level", "horizon", "side"]]
+        horizons = database.with_retry(partial(load_forecasts, run=run, position=position, labels=[model]))
+        (forecasts,) = (forecasts for forecasts in horizons if forecasts.horizon == horizon)
+        return forecasts.forecast_series()[forecasts.cases.index((level, side))]
+
+    adjusted = adjust_across_series(verdicts, study.backtest, forecasts_of)[list(RUN_WIDE_COLUMNS)]
     results = RunWideResults(run.id, keys, adjusted.to_dict("records"), simulation)
 
     def write(connection: Connection) -> None:

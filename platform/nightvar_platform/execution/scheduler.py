@@ -6,7 +6,18 @@ from dataclasses import asdict, dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from nightvar._engine import Design, History, ModelSpec, Span, chunk_key, families, family_spans, recipe
+from nightvar._engine import (
+    Design,
+    History,
+    ModelSpec,
+    Span,
+    chunk_key,
+    common_period,
+    families,
+    family_spans,
+    period_of,
+    recipe,
+)
 from nightvar_platform.execution.costs import backtesting_seconds, computing_seconds
 from nightvar_platform.execution.policy import policy
 from nightvar_platform.execution.versions import library_versions, numerical_version_of
@@ -28,6 +39,7 @@ def submit(database: Database, plan: StudyPlan, executor: Executor) -> Run:
         "models": [vars(spec) | {"model": spec.model.name} for spec in design.specs],
         "cases": design.cases,
         "regimes": design.regimes(),
+        "period": common_period(period_of(history.dates) for history in plan.histories),
     }
     description = {
         "name": plan.study.name,

@@ -98,6 +98,7 @@ def _write(
         "title": reading.study.name,
         "kicker": kicker,
         "reading": redact(reading.dataset.summary),
+        "period_note": reading.period_note,
         "percent": reading.in_percent,
         "left_out": left_out,
         "blocks": blocks,

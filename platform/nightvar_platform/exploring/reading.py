@@ -7,9 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar._engine import Holdings, InputError, dates_of, portfolio_histories, within
+from nightvar._engine import (
+    DAY,
+    Holdings,
+    InputError,
+    common_period,
+    dates_of,
+    period_of,
+    portfolio_histories,
+    within,
+)
 from nightvar.data import Dataset
 from nightvar_platform.output.argument_names import reworded, reworded_findings
+from nightvar_platform.output.formats import not_daily
 from nightvar_platform.study.inputs import portfolios_of, read_source, span_of
 from nightvar_platform.study.loading import load_study
 from nightvar_platform.study.settings import Study
@@ -27,6 +37,16 @@ class Reading:
     def in_percent(self) -> bool:
         """Only returns that were taken from prices are known to be fractions."""
         return self.dataset.kind == "prices"
+
+    @property
+    def period_note(self) -> str | None:
+        """Figures and charts are labelled for daily data, so any other needs saying."""
+        series = (values.dropna().index.to_numpy() for _, values in self.returns.items())
+        period = common_period(period_of(dates) for dates in series if dates.size > 1)
+        if period == DAY:
+            return None
+        unit = "row" if period == "period" else period
+        return f"{not_daily(period)} Below, as in the next day's VaR, a day means one {unit}."
 
     def held_returns(self) -> pd.DataFrame:
         """Of the portfolios, or without any of the series."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from nightvar._engine import Forecasts, InputError, league_table, suggest
 from nightvar_platform.store.database import Database
+from nightvar_platform.store.league import as_ranked_in
 from nightvar_platform.store.results import (
     load_findings,
     load_forecasts,
@@ -71,7 +72,7 @@ def tables_of(
     verdicts = verdicts[
         verdicts["series"].isin(series or positions) & verdicts["model"].isin(models or labels)
     ]
-    return [league_table(verdicts) if what == "league" else verdicts]
+    return [as_ranked_in(run, league_table(verdicts)) if what == "league" else verdicts]
 
 
 def _canonical(name: str) -> str:

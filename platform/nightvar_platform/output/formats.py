@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nightvar._engine import DAY, counted
+
 Formatter = Callable[[Any], str]
 
 NOTHING = "-"
@@ -80,8 +82,15 @@ def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 
-def case_name(level: float, horizon: int, side: str) -> str:
-    return f"{percent(level)} {side}" + (f", {horizon} days" if horizon > 1 else "")
+def case_name(level: float, horizon: int, side: str, period: str | None) -> str:
+    """A run of format 1 has no `period`, and took all data for daily."""
+    period = period if isinstance(period, str) else DAY
+    length = "" if (horizon, period) == (1, DAY) else f", {counted(horizon, period)}"
+    return f"{percent(level)} {side}{length}"
+
+
+def not_daily(period: str) -> str:
+    return "The series are not all daily." if period == "period" else f"The data has a row for each {period}."
 
 
 def amount(value: float) -> str:

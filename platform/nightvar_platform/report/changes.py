@@ -2,9 +2,11 @@
 
 from nightvar._engine import counted, first_few
 from nightvar_platform.output.formats import case_name
-from nightvar_platform.report.summary import MOST_NAMES, Card, Line, Mention, leader, line_naming
+from nightvar_platform.report.recommendation import leader
+from nightvar_platform.report.summary import MOST_NAMES, Card, Line, Mention, line_naming
 from nightvar_platform.store import aggregates, browsing
 from nightvar_platform.store.database import Connection
+from nightvar_platform.store.league import league_of_run
 from nightvar_platform.store.listing import StoredRow
 from nightvar_platform.store.runs import Run
 
@@ -21,8 +23,8 @@ def changes(connection: Connection, before: Run, after: Run, focus: str | None) 
     """`focus` is the model that `after` recommends."""
     counts = browsing.count_changes(connection, before.id, after.id)
     lines = [Line(" ".join([_change_of_data(connection, before, after), *_changes_of_study(before, after)]))]
-    if (earlier := leader(aggregates.league(connection, before.id))) != focus:
-        lines.append(Line(f"The recommended model was {earlier}, and is now {focus}."))
+    if (earlier := leader(league_of_run(connection, before))) != focus:
+        lines.append(Line(f"The leading model was {earlier}, and is now {focus}."))
     moves = browsing.changed_verdicts(connection, before.id, after.id, focus, zones_only=True)
     lines += line_naming("", moves, _zone_change, most=_MOST_MOVES, stacked=True)
     if counts["failing"] or counts["passing"]:
@@ -38,7 +40,7 @@ def changes(connection: Connection, before: Run, after: Run, focus: str | None) 
 
 
 def _zone_change(row: StoredRow) -> Mention:
-    case = case_name(row.level, row.horizon, row.side)
+    case = case_name(row.level, row.horizon, row.side, row.period)
     note = f"{row.zone_before} to {row.zone_after}, {row.model} at {case}"
     return Mention(row.series, note, {"model": row.model, "case": case})
 
@@ -70,6 +72,8 @@ def _changes_of_study(before: Run, after: Run) -> list[str]:
     ]
     if before.numerical_version.split(".")[0] != after.numerical_version.split(".")[0]:
         sentences.append("The numerical code is of another version.")
+    if before.has_first_rules != after.has_first_rules:
+        sentences.append("The two runs were judged by different rules, which changes verdicts by itself.")
     if before.state == "partial":
         sentences.append(f"Run {before.id} was incomplete.")
     return sentences

@@ -1,9 +1,7 @@
 """The data behind one series' charts. charts.js draws them."""
 
 import re
-from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -11,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar._engine import VALUES, YEAR, Forecasts, ForecastSeries, traffic_light
+from nightvar._engine import YEAR, Forecasts, ForecastSeries, traffic_light, zone_limits
 from nightvar_platform.output.chart_data import PackedArrays
 from nightvar_platform.output.formats import amount, case_name, percent
 from nightvar_platform.report.columns import SERIES_COLUMNS
-from nightvar_platform.report.glossary import TESTS, facts, p_value, reasons
+from nightvar_platform.report.glossary import TESTS, facts, p_value, reasons, recommendation_mark
 
 ChartData = dict[str, Any]
 
@@ -36,22 +34,18 @@ def chart_of(
 ) -> ChartData:
     """`verdicts` are those of one series. The models that have `forecast_series` can be drawn."""
     arrays = PackedArrays(_DROPPED_BITS)
-    drawn = {
-        (tested.model, case_name(tested.level, tested.horizon, tested.side)): tested
-        for tested in forecast_series
-    }
+    drawn = {(tested.model, tested.level, tested.horizon, tested.side): tested for tested in forecast_series}
     fitted = {(forecasts.model, forecasts.horizon): forecasts for forecasts in models}
     cases = []
     for row in verdicts:
-        name = case_name(row["level"], row["horizon"], row["side"])
         case = {
             "model": row["model"],
-            "name": name,
+            "name": case_name(row["level"], row["horizon"], row["side"], row["period"]),
             "zone": None if pd.isna(row["zone"]) else row["zone"],
-            "recommended": bool(pd.notna(row["recommended"]) and row["recommended"]),
+            "mark": recommendation_mark(row),
             "cells": [column.cell(row[column.name]) for column in SERIES_COLUMNS],
         }
-        if tested := drawn.get((row["model"], name)):
+        if tested := drawn.get((row["model"], row["level"], row["horizon"], row["side"])):
             case |= {"facts": facts(row), "tests": [p_value(row[test.column]) for test in TESTS]}
             case |= {"reasons": reasons(row)} | _lines(tested, arrays)
             if forecasts := fitted.get((tested.model, tested.horizon)):
@@ -79,7 +73,7 @@ def _lines(forecasts: ForecastSeries, arrays: PackedArrays) -> ChartData:
         "hits": arrays.whole(np.flatnonzero(forecasts.loss > forecasts.var)),
         "exceptions": arrays.whole(light["exceptions"]),
         "zones": arrays.whole(light["zone"]),
-        "limits": _limits(forecasts.level, min(forecasts.dates.size, YEAR)),
+        "limits": zone_limits(forecasts.tail, len(forecasts.phases), min(forecasts.dates.size, YEAR)),
         "pit": np.histogram(pit, _PIT_BINS, (0, 1))[0].tolist() if pit.size else None,
     }
     if forecasts.actual is not None:
@@ -88,20 +82,6 @@ def _lines(forecasts: ForecastSeries, arrays: PackedArrays) -> ChartData:
             np.flatnonzero(forecasts.loss_of(forecasts.actual) > forecasts.var)
         )
     return lines
-
-
-@lru_cache(maxsize=256)
-def _limits(level: float, days: int) -> list[int]:
-    """The exceptions in so many days from which the light is amber, and red: found by trying the rule."""
-
-    def zone(exceptions: int) -> int:
-        values: dict[str, Any] = dict.fromkeys(VALUES, np.where(np.arange(days) < exceptions, np.nan, 1.0))
-        names: dict[str, Any] = {"series": "", "model": "", "window": None, "horizon": 1, "side": "long"}
-        return int(
-            traffic_light(ForecastSeries(level=level, dates=np.arange(days), **names, **values))["zone"][-1]
-        )
-
-    return [bisect_left(range(days + 1), worse, key=zone) for worse in (1, 2)] if days else []
 
 
 def _origins(forecasts: Forecasts) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -24,36 +24,50 @@ class Column:
             return percent(value)
         if self.form == "p":
             return p_value(value)
-        return ("yes" if value else "no") if self.form == "yes" else format(value, self.form)
+        return format(value, self.form)
 
 
 LEAGUE_COLUMNS = (
     Column("model", "Model", ""),
     Column(
-        "pass_rate",
-        "Passes",
-        ".0%",
-        "The share of series, levels and sides that pass the Kupiec, DQ and ES tests.",
+        "overall_rank",
+        "Rank",
+        ".1f",
+        "The mean rank by the accuracy of VaR and ES, on the days that the models share. 1 is best.",
     ),
-    Column("hit_ratio", "Hits", ".2f", "Losses beyond the VaR, over the number expected. 1 is right."),
-    Column("mean_rank", "Rank", ".1f", "The mean rank by quantile loss. 1 is best."),
+    Column("passes", "Pass", ",", "With Fail, the cases by their verdict under the main tests."),
+    Column("fails", "Fail", ","),
+    Column(
+        "inconclusive", "Unclear", ",", "Inconclusive cases: no test rejects, but there are too few days."
+    ),
+    Column(
+        "worst_hit_ratio",
+        "Hits",
+        ".2f",
+        "Losses beyond the VaR, over the number expected, at the level where that is furthest from 1.",
+    ),
+    Column("worst_level", "At", "level", "That level."),
     Column(
         "mcs_rate", "In MCS", ".0%", "How often it is among the models that cannot be told from the best."
     ),
     Column(
-        "relative_capital", "Capital", ".2f", "Mean Basel 2.5 VaR capital, over the mean of all the models."
+        "relative_capital",
+        "Capital",
+        ".2f",
+        "Mean Basel 2.5 VaR capital, over the mean of all the models.",
+        False,
     ),
     Column(
         "recommended",
         "Best for",
         ",",
-        "The number of series for which it is recommended, even if no model passes.",
+        "The number of series on which it is the most accurate, whether or not it passes there.",
     ),
     Column(
         "green",
         "Green",
         ",",
-        "With Amber and Red, the traffic lights over the latest 250 days.",
+        "With Amber and Red, the traffic lights over the latest 250 forecasts.",
         in_terminal=False,
     ),
     Column("amber", "Amber", ","),
@@ -66,14 +80,18 @@ LEAGUE_COLUMNS = (
 SERIES_COLUMNS = (
     Column("model", "Model", ""),
     Column("zone", "Light", ""),
-    Column("zone_exceptions", "Last 250", ",", "Exceptions in the latest 250 days, which set the light."),
-    Column("passed", "Passes", "yes", "Whether the Kupiec, DQ and ES tests together accept the model."),
-    Column("n", "Days", ","),
+    Column(
+        "zone_exceptions", "Last 250", ",", "Exceptions in the latest 250 forecasts, which set the light."
+    ),
+    Column(
+        "verdict", "Verdict", "", "Of the main tests together. Inconclusive means too few days for a pass."
+    ),
+    Column("n", "Tested", ","),
     Column("hits", "Hits", ","),
     Column("expected", "Expected", ",.1f"),
     Column("kupiec_p_exact", "Kupiec", "p", "Is the number of hits right? A small p-value says no."),
-    Column("dq_p_exact", "DQ", "p", "Are hits unpredictable from earlier hits and the VaR?"),
-    Column("minbias_p", "ES", "p", "Is the Expected Shortfall large enough?"),
+    Column("reaction_p", "Reaction", "p", "Are hits as rare after turbulent days as after calm ones?"),
+    Column("minbias_p_t", "ES", "p", "Is the Expected Shortfall large enough?"),
     Column("rank", "Rank", "", "Among the models of the series, by quantile loss. 1 is best."),
 )
 

@@ -15,6 +15,7 @@ from nightvar._engine import (
     BacktestSettings,
     Forecasts,
     ForecastSeries,
+    common_period,
     counted,
     forecast_series_of,
     redact_url,
@@ -23,9 +24,16 @@ from nightvar.backtests import league_table
 from nightvar_platform.execution.status import Status, timestamp
 from nightvar_platform.execution.versions import library_versions, numerical_version
 from nightvar_platform.output.formats import percent
-from nightvar_platform.report.overview import Overview, listed, overview_of_run, periods_note, read_overview
+from nightvar_platform.report.overview import (
+    Overview,
+    listed,
+    notes_on_periods,
+    overview_of_run,
+    read_overview,
+)
 from nightvar_platform.store.database import Database
 from nightvar_platform.store.last_days import last_day
+from nightvar_platform.store.league import league
 from nightvar_platform.store.results import load_forecasts, load_verdicts, series_positions
 from nightvar_platform.store.saving import temporary_run
 
@@ -93,7 +101,7 @@ def report_of_validation(source: str, validation: "Validation", settings: Backte
         summary=[what, validation.summary[0]],
         reading=validation.summary[1:],
         provenance=provenance,
-        periods=periods_note(set(verdicts["horizon"])),
+        notes=notes_on_periods(set(verdicts["horizon"]), of_verdicts.period),
     )
 
     def load(series: str) -> tuple[list[ForecastSeries], list[Forecasts]]:
@@ -116,5 +124,6 @@ def labelled(verdicts: pd.DataFrame) -> pd.DataFrame:
 def _overview_in_memory(verdicts: pd.DataFrame, forecast_series: Sequence[ForecastSeries]) -> Overview:
     """A validation stores nothing, so its rows go into a temporary database that the same queries read."""
     last_days = [last_day(forecasts) for forecasts in forecast_series]
+    period = common_period(verdicts["period"])
     with temporary_run(verdicts, last_days) as (connection, run_id):
-        return read_overview(connection, run_id, "validation", _MOST_ROWS)
+        return read_overview(connection, run_id, league(connection, run_id), "validation", period, _MOST_ROWS)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from nightvar._engine import BACKTESTS, counted
+from nightvar._engine import BACKTESTS, DAY, counted
 from nightvar_platform.output.formats import amount
 
 
@@ -27,6 +27,22 @@ TESTS = (
     ShownTest("mcs_p", "Model confidence set", "Is its VaR as accurate as the best model's?"),
 )
 
+_VERDICTS = {
+    "pass": "It passes the main tests.",
+    "fail": "It fails the main tests.",
+    "inconclusive": "The verdict is inconclusive: these are too few for a pass.",
+}
+_MARKS = {"fails": " ★ most accurate, but fails", "inconclusive": " ★ leads, on too little data"}
+# They hold for most sound models, and would drown the reasons that matter.
+_USUAL_REASONS = ("es_regression is off", "headroom: only without hits")
+
+
+def recommendation_mark(verdict: Mapping[Any, Any]) -> str:
+    """What follows the name of the model that is chosen for a series."""
+    if pd.isna(verdict["recommended"]) or not verdict["recommended"]:
+        return ""
+    return _MARKS.get(verdict["recommendation"], " ★ recommended")
+
 
 def p_value(value: Any) -> float | None:
     return None if pd.isna(value) else float(f"{value:.6g}")
@@ -34,7 +50,7 @@ def p_value(value: Any) -> float | None:
 
 def facts(verdict: Mapping[Any, Any]) -> str:
     row = {name: value for name, value in verdict.items() if not pd.isna(value)}
-    unit = "day" if row["horizon"] == 1 else "period"
+    unit = row.get("period", DAY) if row["horizon"] == 1 else "period"
     said = []
     if "zone" in row:
         said.append(
@@ -47,8 +63,8 @@ def facts(verdict: Mapping[Any, Any]) -> str:
         )
     if row.get("missing"):
         said.append(f"{counted(row['missing'], unit)} without a VaR or an outcome.")
-    if "passed" in row:
-        said.append(f"It {'passes' if row['passed'] else 'fails'} the main tests.")
+    if "verdict" in row:
+        said.append(_VERDICTS[row["verdict"]])
     if "capital" in row:
         said.append(f"Basel multiplier {row['basel_multiplier']:.2f}, capital {amount(row['capital'])}.")
     if "desk_passed" in row:
@@ -59,6 +75,6 @@ def facts(verdict: Mapping[Any, Any]) -> str:
 
 
 def reasons(verdict: Mapping[Any, Any]) -> str:
-    """Why cells are empty, but for the one that is so by default."""
+    """Why cells are empty, but for those that usually are."""
     given = [] if pd.isna(verdict["reasons"]) else verdict["reasons"].split("; ")
-    return "; ".join(reason for reason in given if not reason.endswith("es_regression is off"))
+    return "; ".join(reason for reason in given if not reason.endswith(_USUAL_REASONS))

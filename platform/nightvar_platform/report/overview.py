@@ -1,20 +1,22 @@
 """Everything that a report says of a whole run. It comes from plain rows, and never from chunks."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import pandas as pd
 
-from nightvar._engine import counted
+from nightvar._engine import DAY, counted
 from nightvar_platform.execution.status import Failure, Status, timestamp
 from nightvar_platform.output.formats import percent
-from nightvar_platform.report import summary
+from nightvar_platform.report import recommendation, summary
 from nightvar_platform.report.changes import FIRST_RUN, changes
 from nightvar_platform.report.summary import Card
 from nightvar_platform.store import aggregates
 from nightvar_platform.store.aggregates import ZONES
 from nightvar_platform.store.database import Connection
+from nightvar_platform.store.league import league_of_run, recommendations
 from nightvar_platform.store.listing import Excerpt
 from nightvar_platform.store.results import load_simulation
 from nightvar_platform.store.runs import Run, previous_run
@@ -22,6 +24,7 @@ from nightvar_platform.store.runs import Run, previous_run
 Kind = Literal["backtest", "validation", "simulation"]
 
 _MOST_CELLS = 12_000
+_MOST_IMPLAUSIBLE = 3
 _LONGEST_SETTING = 2000
 
 
@@ -29,6 +32,7 @@ _LONGEST_SETTING = 2000
 class Cell:
     zone: str | None
     failed: bool
+    inconclusive: bool
     recommended: bool
 
 
@@ -43,12 +47,17 @@ class Overview:
     series_count: int
     findings: Excerpt
     failed_fits: Excerpt
+    implausible: Excerpt
+    """The series and models with the most implausible forecasts."""
     title: str = ""
     summary: list[str] = field(default_factory=list)
     reading: list[str] = field(default_factory=list)
     """How another system's file was understood."""
     provenance: dict[str, str] = field(default_factory=dict)
-    periods: str | None = None
+    period: str = DAY
+    """What one row of the data covers."""
+    notes: list[str] = field(default_factory=list)
+    """What a reader must know to read the verdicts rightly."""
     failures: list[Failure] = field(default_factory=list)
     simulation: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -59,17 +68,18 @@ class Overview:
         return list(dict.fromkeys([*list(self.map)[:1], *named, *self.map]))
 
 
-def read_overview(connection: Connection, run_id: int, kind: Kind, most_rows: int) -> Overview:
-    league = aggregates.league(connection, run_id)
-    leader = summary.leader(league)
+def read_overview(
+    connection: Connection, run_id: int, league: pd.DataFrame, kind: Kind, period: str, most_rows: int
+) -> Overview:
+    leader = recommendation.leader(league)
     # Each of another system's models may be in use, whichever is best.
     focus = None if kind == "validation" else leader
     cards = []
     if kind != "simulation":
         cards = [
-            summary.recommendation(league),
-            summary.traffic_lights(connection, run_id, focus),
-            summary.last_day(connection, run_id, focus),
+            recommendation.recommendation(league, recommendations(connection, run_id)),
+            summary.traffic_lights(connection, run_id, focus, period),
+            summary.last_day(connection, run_id, focus, period),
         ]
     ordered = aggregates.series_worst_first(connection, run_id, focus)
     shown, total = ordered.excerpt(min(most_rows, _MOST_CELLS // max(len(league), 1)))
@@ -77,17 +87,21 @@ def read_overview(connection: Connection, run_id: int, kind: Kind, most_rows: in
     cells: dict[str, dict[str, Cell]] = {name: {} for name in names.values()}
     for row in aggregates.map_cells(connection, run_id, list(names)):
         zone = None if row.worst is None else ZONES[row.worst]
-        cells[names[row.position]][row.model] = Cell(zone, bool(row.failed), bool(row.recommended))
+        cells[names[row.position]][row.model] = Cell(
+            zone, *map(bool, (row.failed, row.inconclusive, row.recommended))
+        )
     findings = aggregates.data_findings(connection, run_id).excerpt(most_rows)
     failed_fits = aggregates.failed_fits(connection, run_id).excerpt(most_rows)
-    return Overview(kind, league, leader, cards, cells, total, findings, failed_fits)
+    implausible = aggregates.implausible_forecasts(connection, run_id).excerpt(_MOST_IMPLAUSIBLE)
+    return Overview(
+        kind, league, leader, cards, cells, total, findings, failed_fits, implausible, period=period
+    )
 
 
 def overview_of_run(connection: Connection, status: Status, most_rows: int) -> Overview:
     run = status.run
-    overview = read_overview(
-        connection, run.id, "simulation" if "simulate" in run.study else "backtest", most_rows
-    )
+    kind: Kind = "simulation" if "simulate" in run.study else "backtest"
+    overview = read_overview(connection, run.id, league_of_run(connection, run), kind, run.period, most_rows)
     cards = overview.cards
     if cards:
         before = previous_run(connection, run)
@@ -97,7 +111,7 @@ def overview_of_run(connection: Connection, status: Status, most_rows: int) -> O
         title=run.name,
         summary=what_ran(run),
         provenance=_provenance(run),
-        periods=periods_note(set(run.horizons)),
+        notes=notes_on_run(run),
         failures=status.failures,
         simulation=load_simulation(connection, run.id),
         cards=cards,
@@ -107,36 +121,55 @@ def overview_of_run(connection: Connection, status: Status, most_rows: int) -> O
 def what_ran(run: Run) -> list[str]:
     study = run.study
     cases = run.layout["cases"]
-    fits = ", or ".join(dict.fromkeys(map(_refits, run.models.values())))
+    fits = ", or ".join(dict.fromkeys(_refits(model, run.period) for model in run.models.values()))
     if "simulate" in study and study["refit_every"] > study["simulate"]["test_days"]:
         fits = "fitted once on each"
     levels = ", ".join(dict.fromkeys(percent(level) for level, _ in cases))
     sides = " and ".join(dict.fromkeys(side for _, side in cases))
     return [
         f"Run {run.id} tested {counted(len(run.models), 'model')} on {run.series:,} series: "
-        f"{run.forecasts:,} forecasts of {_lengths(run.horizons)} VaR and ES at {levels}, for {sides} "
-        f"positions, {fits}.",
+        f"{run.forecasts:,} forecasts of {_lengths(run.horizons, run.period)} VaR and ES at {levels}, "
+        f"for {sides} positions, {fits}.",
         f"{'Generated' if 'simulate' in study else 'Read'} {run.reading.rstrip('.')}.",
     ]
 
 
-def _refits(model: dict[str, Any]) -> str:
-    often = "every day" if model["refit_every"] == 1 else f"every {model['refit_every']} days"
-    return f"refitted {often} on {'an expanding' if model['expanding'] else 'a rolling'} window"
+def _refits(model: dict[str, Any], period: str) -> str:
+    often = period if model["refit_every"] == 1 else counted(model["refit_every"], period)
+    return f"refitted every {often} on {'an expanding' if model['expanding'] else 'a rolling'} window"
 
 
-def _lengths(horizons: list[int]) -> str:
-    return " and ".join(f"{horizon}-day" for horizon in horizons)
+def _lengths(horizons: Iterable[int], period: str) -> str:
+    return " and ".join(f"{horizon}-{period}" for horizon in sorted(horizons))
 
 
-def periods_note(horizons: set[int]) -> str | None:
-    """What a reader must know about verdicts on forecasts for several days."""
-    if not (longer := sorted(horizons - {1})):
-        return None
-    return (
-        f"Verdicts on {_lengths(longer)} forecasts use non-overlapping periods, each counted as a day. "
-        "Their zones cover the latest 250 periods. Capital and desk limits need one-day forecasts."
-    )
+def notes_on_run(run: Run) -> list[str]:
+    if not run.has_first_rules:
+        return notes_on_periods(set(run.horizons), run.period)
+    return [
+        "This run was judged by the first release's rules. They rank the models by their passes, know no "
+        "inconclusive verdict, and test only every h-th forecast at a horizon of h. Run the study again for "
+        "today's verdicts."
+    ]
+
+
+def notes_on_periods(horizons: set[int], period: str) -> list[str]:
+    notes = []
+    if period != DAY:
+        rows = (
+            "The series are not all daily" if period == "period" else f"The data has a row for each {period}"
+        )
+        notes.append(
+            f"{rows}. Horizons, windows and the 250 of a traffic light count rows, and not days. "
+            "Capital, stressed VaR and desk limits are left empty where the data is not daily."
+        )
+    if longer := horizons - {1}:
+        notes.append(
+            f"Forecasts for {_lengths(longer, period)} periods overlap if one is made every {period}, so "
+            "their hits come in runs. The tests and the traffic lights allow for that. "
+            "Capital and desk limits need one-day forecasts."
+        )
+    return notes
 
 
 def listed(values: dict[str, Any]) -> str:
@@ -157,7 +190,7 @@ def _provenance(run: Run) -> dict[str, str]:
         "Data hash": run.data_hash,
         "Models": "; ".join(
             " = ".join(dict.fromkeys([label, model["model"]]))
-            + f", window {model['window']}, {_refits(model)}"
+            + f", window {model['window']}, {_refits(model, run.period)}"
             for label, model in run.models.items()
         ),
         "Settings": listed(settings),

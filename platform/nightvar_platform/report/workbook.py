@@ -15,13 +15,15 @@ from nightvar_platform.report.glossary import TESTS
 from nightvar_platform.report.overview import overview_of_run
 from nightvar_platform.store import aggregates
 from nightvar_platform.store.database import Database
+from nightvar_platform.store.last_days import TROUBLES
+from nightvar_platform.store.league import as_ranked_in
 from nightvar_platform.store.results import load_findings, load_last_days, load_latest, load_verdicts
 from nightvar_platform.store.runs import Run
 
 # The other verdict columns are in `export verdicts`. They would make a large run's workbook take minutes.
 _VERDICTS = (
-    "series model window level horizon side zone zone_exceptions passed recommended rank n hits expected "
-    "missing basel_multiplier capital stressed_var"
+    "series model window level horizon side zone zone_exceptions verdict passed recommended recommendation "
+    "rank n hits expected missing basel_multiplier capital stressed_var"
 )
 
 
@@ -31,7 +33,7 @@ def write_workbook(database: Database, run: Run, path: Path) -> None:
     with database.read() as connection:
         overview = overview_of_run(connection, read_status(connection, run.id), most_rows=1)
         verdicts = load_verdicts(connection, run.id)
-        last_day = load_last_days(connection, run.id).drop(columns=["stale", "failed", "reason"])
+        last_day = load_last_days(connection, run.id).drop(columns=[*TROUBLES, "reason"])
         last_day["hit"] = last_day["loss"].astype("Float64") > last_day["var"].astype("Float64")
         tomorrow = load_latest(connection, run.id)
         failed_fits = aggregates.failed_fits(connection, run.id).frame()
@@ -39,7 +41,7 @@ def write_workbook(database: Database, run: Run, path: Path) -> None:
 
     simulated = overview.kind == "simulation"
     summary = [("Study", overview.title), ("What ran", " ".join(overview.summary))]
-    summary += [("Horizon", overview.periods)] if overview.periods else []
+    summary += [("Note", note) for note in overview.notes]
     summary += [
         ("This run is incomplete", f"{failure.work}: {failure.reason}") for failure in overview.failures
     ]
@@ -50,7 +52,7 @@ def write_workbook(database: Database, run: Run, path: Path) -> None:
     sheets = {
         "Summary": pd.DataFrame(summary, columns=["topic", "summary"]),
         "Simulation": overview.simulation,
-        "League": league_table(verdicts),
+        "League": as_ranked_in(run, league_table(verdicts)),
         "Verdicts": verdicts[[*_VERDICTS.split(), *(test.column for test in TESTS if test.main)]],
         **({} if simulated else {"Last day": last_day, "Tomorrow": tomorrow}),
         "Findings": findings,

@@ -7,12 +7,11 @@ from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
-import pandas as pd
 import sqlalchemy as sql
 from sqlalchemy import ColumnElement, Connection, Table, func
 
 from nightvar_platform.store.listing import Listing, StoredRow
-from nightvar_platform.store.schema import findings, last_days, verdicts
+from nightvar_platform.store.schema import findings, last_days, latest, verdicts
 
 #: A zone's index is its severity.
 ZONES = ("green", "amber", "red")
@@ -30,47 +29,6 @@ def flag(condition: ColumnElement[Any]) -> ColumnElement[Any]:
 
 def _in_focus(table: Table, focus: str | None) -> ColumnElement[bool]:
     return sql.true() if focus is None else table.c.model == focus
-
-
-def league(connection: Connection, run_id: int) -> pd.DataFrame:
-    """`nightvar.backtests.league_table`, without reading the verdicts. A test keeps the two alike."""
-    v = verdicts.c
-    relative = {
-        "relative_loss": v.quantile_loss,
-        "relative_var": v.mean_var,
-        "relative_capital": v.mean_capital,
-    }
-    case = [v.position, v.level, v.horizon, v.side]
-    ratios = [sql.case((func.count(v.in_mcs).over(partition_by=case) > 0, flag(v.in_mcs))).label("in_mcs")]
-    for name, column in relative.items():
-        typical = func.avg(column).over(partition_by=case)
-        ratios.append((column / sql.case((typical > 0, typical))).label(name))
-    plain = "series model window passed passed_fdr rank recommended hits expected missing zone"
-    r = sql.select(*(v[name] for name in plain.split()), *ratios).where(v.run_id == run_id).subquery().c
-
-    def mean(column: ColumnElement[Any]) -> ColumnElement[Any]:
-        return func.avg(sql.cast(column, sql.Double))
-
-    columns = {
-        "series": func.count(r.series.distinct()),
-        "verdicts": func.count(),
-        "pass_rate": mean(flag(r.passed)),
-        "pass_rate_fdr": mean(flag(r.passed_fdr)),
-        "mean_rank": mean(r.rank),
-        "mcs_rate": mean(r.in_mcs),
-        "recommended": func.count(sql.case((r.recommended, r.series)).distinct()),
-        "hit_ratio": func.sum(r.hits) / func.nullif(func.sum(r.expected), 0, type_=sql.Double),
-        **{name: mean(r[name]) for name in relative},
-        **{zone: func.sum(flag(r.zone == zone)) for zone in ZONES},
-        "missing": func.coalesce(func.sum(r.missing), 0),
-    }
-    rows = connection.execute(sql.select(r.model, r.window, *columns.values()).group_by(r.model, r.window))
-    table = pd.DataFrame(rows.all(), columns=["model", "window", *columns])
-    table = table.astype(
-        dict.fromkeys(["mean_rank", "mcs_rate", "hit_ratio", *relative], float) | {"window": "Int64"}
-    )
-    order = ["pass_rate", "mean_rank", "relative_loss", "model", "window"]
-    return table.sort_values(order, ascending=[False, True, True, True, True], ignore_index=True)
 
 
 def _worst_zones(run_id: int, focus: str | None) -> sql.Subquery:
@@ -118,13 +76,14 @@ def series_worst_first(
 
 
 def map_cells(connection: Connection, run_id: int, positions: Collection[int]) -> Sequence[StoredRow]:
-    """For each of these series and each model: the worst zone, and how many cases fail the main tests."""
+    """For each of these series and each model: the worst zone, and the cases that did not pass."""
     v = verdicts.c
     query = sql.select(
         v.position,
         v.model,
         func.max(severity(v.zone)).label("worst"),
         func.sum(flag(~v.passed)).label("failed"),
+        func.sum(flag(v.verdict == "inconclusive")).label("inconclusive"),
         func.max(flag(v.recommended)).label("recommended"),
     ).where(v.run_id == run_id, v.position.in_(positions))
     return connection.execute(query.group_by(v.position, v.model)).all()
@@ -159,7 +118,7 @@ def last_hits(
     hits = sql.select(last_days, focused.label("focused"), worst.label("place"))
     h = hits.where(d.run_id == run_id, d.date == day, d.loss > d.var).subquery().c
     ratio = h.loss / sql.case((h.var > 0, h.var))
-    query = sql.select(h.series, h.model, h.level, h.horizon, h.side, h.loss, h.var)
+    query = sql.select(h.series, h.model, h.level, h.horizon, h.side, h.period, h.loss, h.var)
     query = query.where(h.place == 1, h.focused == int(in_focus))
     return Listing(connection, query.order_by(h.level.desc(), ratio.desc().nulls_last(), h.position))
 
@@ -172,15 +131,35 @@ def last_gaps(connection: Connection, run_id: int, day: date) -> Listing:
 
 
 def failed_fits(connection: Connection, run_id: int) -> Listing:
-    """For each series and model, the days without a fit at the level that has the most."""
+    """For each series and model, the days without a sound forecast, at the level that has the most."""
     d = last_days.c
+    implausible = func.coalesce(d.implausible, 0)
+    counts = (d.failed, implausible.label("implausible"), d.stale)
     most = func.row_number().over(
-        partition_by=[d.position, d.model], order_by=[d.failed.desc(), d.stale.desc(), d.number]
+        partition_by=[d.position, d.model],
+        order_by=[d.failed.desc(), implausible.desc(), d.stale.desc(), d.number],
     )
-    troubled = sql.select(last_days, most.label("place")).where(d.run_id == run_id, d.stale + d.failed > 0)
-    t = troubled.subquery().c
-    query = sql.select(t.series, t.model, t.failed, t.stale, t.reason).where(t.place == 1)
-    return Listing(connection, query.order_by(t.failed.desc(), t.stale.desc(), t.position, t.number))
+    troubled = sql.select(d.position, d.number, d.series, d.model, *counts, d.reason, most.label("place"))
+    t = troubled.where(d.run_id == run_id, d.failed + implausible + d.stale > 0).subquery().c
+    query = sql.select(t.series, t.model, t.failed, t.stale, t.implausible, t.reason).where(t.place == 1)
+    order = (t.failed.desc(), t.implausible.desc(), t.stale.desc(), t.position, t.number)
+    return Listing(connection, query.order_by(*order))
+
+
+def implausible_forecasts(connection: Connection, run_id: int) -> Listing:
+    """For each series and model, their number at the level that has the most."""
+    d = last_days.c
+    most = func.max(d.implausible)
+    query = sql.select(d.series, d.model, most.label("implausible"))
+    query = query.where(d.run_id == run_id, d.implausible > 0).group_by(d.position, d.series, d.model)
+    return Listing(connection, query.order_by(most.desc(), d.position, d.model))
+
+
+def implausible_tomorrow(connection: Connection, run_id: int) -> Listing:
+    """Each series and model whose forecast for the next period is implausible in some case."""
+    t = latest.c
+    query = sql.select(t.series, t.model).where(t.run_id == run_id, t.status == "implausible")
+    return Listing(connection, query.group_by(t.position, t.series, t.model).order_by(t.position, t.model))
 
 
 def data_findings(connection: Connection, run_id: int) -> Listing:

@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, func
 from nightvar._engine import VERDICT_COLUMNS, InputError, suggest
 from nightvar_platform.store.aggregates import ZONES, flag, severity
 from nightvar_platform.store.listing import Listing
-from nightvar_platform.store.schema import run_series, verdicts
+from nightvar_platform.store.schema import run_series, verdict_column, verdicts
 
 
 def position_of(connection: Connection, run_id: int, series: str) -> int | None:
@@ -39,7 +39,7 @@ def chosen_verdicts(
     v = verdicts.c
     if (zone := equal.get("zone")) and zone not in ZONES:
         raise InputError(f"There is no zone '{zone}'. {suggest(zone, ZONES)}")
-    query = sql.select(*(v[name] for name in columns)).where(v.run_id == run_id)
+    query = sql.select(*map(verdict_column, columns)).where(v.run_id == run_id)
     query = query.where(*(v[name] == value for name, value in equal.items() if value != ""))
     if search:
         query = query.where(
@@ -72,7 +72,8 @@ def _changes(before: int, after: int) -> sql.Subquery:
         for name, column in values.items()
         for when, run_id in (("before", before), ("after", after))
     ]
-    both = sql.select(*keys, *pairs).where(v.run_id.in_([before, after])).group_by(*keys)
+    period = of(after, v.period).label("period")
+    both = sql.select(*keys, period, *pairs).where(v.run_id.in_([before, after])).group_by(*keys)
     b = both.having(func.count() == 2).subquery().c
     step = func.coalesce(severity(b.zone_after) - severity(b.zone_before), 0).label("step")
     differs = b.zone_before.is_distinct_from(b.zone_after) | b.passed_before.is_distinct_from(b.passed_after)

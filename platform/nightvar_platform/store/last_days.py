@@ -7,13 +7,16 @@ import pandas as pd
 
 from nightvar._engine import ForecastSeries, Statuses
 
+TROUBLES = ("failed", "implausible", "stale")
+"""The statuses that are counted, the gravest first."""
+
 
 def last_day(forecasts: ForecastSeries, statuses: Statuses | None = None, case: int = 0) -> dict[str, Any]:
     """The last outcome, and the counts of bad fits. Another system's forecasts have no `statuses`."""
     row: dict[str, Any] = {
-        name: getattr(forecasts, name) for name in ("series", "model", "level", "horizon", "side")
+        name: getattr(forecasts, name) for name in ("series", "model", "level", "horizon", "side", "period")
     }
-    row |= {"date": None, "loss": None, "var": None, "stale": 0, "failed": 0, "reason": None}
+    row |= {"date": None, "loss": None, "var": None, "reason": None} | dict.fromkeys(TROUBLES, 0)
     if forecasts.dates.size:
         # As in the traffic light, the worse of two kinds of P&L decides.
         losses = [
@@ -26,7 +29,7 @@ def last_day(forecasts: ForecastSeries, statuses: Statuses | None = None, case: 
     if statuses is not None:
         counts = np.bincount(statuses.codes[case], minlength=len(statuses.pairs)).tolist()
         for count, (status, reason) in sorted(zip(counts, statuses.pairs, strict=True)):
-            if count and status in ("stale", "failed"):
+            if count and status in TROUBLES:
                 row[status] += count
                 row["reason"] = reason
     return row

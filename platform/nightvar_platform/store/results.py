@@ -88,9 +88,17 @@ def load_forecasts(
     for index, rows in groupby(connection.execute(query), key=lambda row: row.model):
         results = Results.join([_results(row, len(cases)) for row in rows])
         model = models[index]
-        with_ms = run.study["median_shortfall"]
         loaded.append(
-            Forecasts(history, model["label"], model["window"], model["horizon"], cases, results, with_ms)
+            Forecasts(
+                history,
+                model["label"],
+                model["window"],
+                model["horizon"],
+                cases,
+                results,
+                median_shortfall=run.study["median_shortfall"],
+                all_phases=not run.has_first_rules,
+            )
         )
     return loaded
 
@@ -105,7 +113,7 @@ def _results(row: StoredRow, cases: int) -> Results:
 
 
 def load_verdicts(connection: Connection, run_id: int) -> pd.DataFrame:
-    query = sql.select(*(verdicts.c[name] for name in VERDICT_COLUMNS)).where(verdicts.c.run_id == run_id)
+    query = sql.select(*map(schema.verdict_column, VERDICT_COLUMNS)).where(verdicts.c.run_id == run_id)
     rows = connection.execute(query.order_by(verdicts.c.position, verdicts.c.number)).mappings()
     return verdict_table(rows)  # type: ignore[arg-type]
 

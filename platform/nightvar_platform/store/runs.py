@@ -55,6 +55,16 @@ class Run:
     def horizons(self) -> list[int]:
         return sorted({model["horizon"] for model in self.layout["models"]})
 
+    @property
+    def period(self) -> str:
+        """What one row of the data covers, such as "day" or "month". "period" where the series differ."""
+        return str(self.layout.get("period", "day"))
+
+    @property
+    def has_first_rules(self) -> bool:
+        """Whether it is of format 1, whose verdicts used one phase and ranked the models by their passes."""
+        return "period" not in self.layout
+
 
 def _newest_runs(
     connection: Connection, *conditions: sql.ColumnElement[bool], limit: int | None = None

@@ -102,7 +102,7 @@ def temporary_run(verdicts: pd.DataFrame, last_days: Records) -> Iterator[tuple[
     engine = sql.create_engine("sqlite://")
     try:
         with engine.begin() as connection:
-            schema.metadata.create_all(connection, [*tables, schema.findings])
+            schema.metadata.create_all(connection, [*tables, schema.findings, schema.latest])
             for table, rows in tables.items():
                 placed = ({"position": positions[row["series"]], **row} for row in rows)
                 connection.execute(table.insert(), _numbered(placed, run_id=run_id))

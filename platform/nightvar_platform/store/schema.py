@@ -1,10 +1,13 @@
 """The tables. Any change here needs a migration, which a test checks."""
 
+from typing import Any
+
 from sqlalchemy import (
     JSON,
     BigInteger,
     Boolean,
     Column,
+    ColumnElement,
     Date,
     Double,
     ForeignKey,
@@ -14,6 +17,8 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    case,
+    func,
 )
 
 from nightvar._engine import VERDICT_COLUMNS
@@ -151,7 +156,7 @@ latest = Table(
     Column("volatility", Double),
 )
 
-# `stale` and `failed` count the forecasts of the whole run with that status. `reason` is their commonest.
+# `stale`, `failed` and `implausible` count the run's forecasts with that status. `reason` is their commonest.
 last_days = Table(
     "last_days",
     metadata,
@@ -169,6 +174,8 @@ last_days = Table(
     Column("stale", Integer, nullable=False),
     Column("failed", Integer, nullable=False),
     Column("reason", Text),
+    Column("period", Text),
+    Column("implausible", Integer),
 )
 
 simulations = Table(
@@ -189,3 +196,11 @@ verdicts = Table(
     Column("number", Integer, primary_key=True),
     *(Column(name, _SQL_TYPES[kind]) for name, kind in VERDICT_COLUMNS.items()),
 )
+
+
+def verdict_column(name: str) -> ColumnElement[Any]:
+    """The column to read. A run of format 1 has no `verdict`, which then follows from `passed`."""
+    if name != "verdict":
+        return verdicts.c[name]
+    passed = verdicts.c.passed
+    return func.coalesce(verdicts.c.verdict, case((passed, "pass"), (~passed, "fail"))).label(name)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from nightvar._engine import VERDICT_COLUMNS
 from nightvar_platform.execution.status import read_status, timestamp
-from nightvar_platform.store import aggregates, browsing
+from nightvar_platform.store import browsing
+from nightvar_platform.store.league import league_of_run
 from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.results import load_forecasts
 from nightvar_platform.store.runs import run_headlines
@@ -62,7 +63,7 @@ def run(request: RequestContext, run_id: str) -> Json:
 
 
 def league(request: RequestContext, run_id: str) -> Json:
-    return _whole(aggregates.league(request.connection, request.ended_run(run_id).id))
+    return _whole(league_of_run(request.connection, request.ended_run(run_id)))
 
 
 def verdicts(request: RequestContext, run_id: str) -> Json:
@@ -88,6 +89,6 @@ def changes(request: RequestContext, run_id: str) -> Json:
         return {"since": None, "total": 0, "rows": []}
     page = _page(request, browsing.changed_verdicts(request.connection, before.id, after.id))
     for row in page["rows"]:
-        del row["step"]
+        del row["step"], row["period"]
         row |= {name: row[name] == 1 for name in ("passed_before", "passed_after") if row[name] is not None}
     return {"since": before.id} | page

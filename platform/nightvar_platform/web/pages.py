@@ -13,7 +13,7 @@ from nightvar_platform.output.status_lines import duration, failure_line, progre
 from nightvar_platform.report.changes import changes
 from nightvar_platform.report.charts import chart_of
 from nightvar_platform.report.columns import SERIES_COLUMNS, Column
-from nightvar_platform.report.overview import Overview, overview_of_run, periods_note, what_ran
+from nightvar_platform.report.overview import Overview, notes_on_run, overview_of_run, what_ran
 from nightvar_platform.report.page import (
     CHART_SCRIPTS,
     TEMPLATE_NAMES,
@@ -21,9 +21,10 @@ from nightvar_platform.report.page import (
     league_links,
     view_query,
 )
-from nightvar_platform.report.summary import leader
-from nightvar_platform.store import aggregates, browsing
+from nightvar_platform.report.recommendation import leader
+from nightvar_platform.store import browsing
 from nightvar_platform.store.aggregates import ZONES
+from nightvar_platform.store.league import league_of_run
 from nightvar_platform.store.listing import Listing
 from nightvar_platform.store.results import load_forecasts
 from nightvar_platform.store.runs import ENDED, Run, other_ended_runs, previous_run, run_headlines
@@ -109,7 +110,7 @@ def overview(request: RequestContext, run_id: str) -> str:
 
 def verdicts(request: RequestContext, run_id: str) -> str:
     run = request.ended_run(run_id)
-    listing = request.verdicts(run, [column.name for column in _TABLE], "-zone")
+    listing = request.verdicts(run, ["period", *(column.name for column in _TABLE)], "-zone")
     shown = [column for column in _TABLE if column.name != "horizon" or run.horizons != [1]]
     asked = {name: request.text(name) for name in ("search", "model", "zone")}
     asked["sort"] = request.text("sort") or "-zone"
@@ -138,9 +139,9 @@ def series(request: RequestContext, run_id: str) -> str:
         models,
     )
     name = request.text("series")
-    periods = periods_note(set(run.horizons))
+    notes = " ".join(notes_on_run(run))
     return render(
-        "series.html", CHART_SCRIPTS, run=run, name=name, charts={name: as_script(chart)}, periods=periods
+        "series.html", CHART_SCRIPTS, run=run, name=name, charts={name: as_script(chart)}, notes=notes
     )
 
 
@@ -151,7 +152,7 @@ def compare(request: RequestContext, run_id: str) -> str:
     others = other_ended_runs(connection, run.id, limit=ROWS)
     if before is None:
         return render("compare.html", run=run, before=None, others=others)
-    old, new = (aggregates.league(connection, compared.id) for compared in (before, run))
+    old, new = (league_of_run(connection, compared) for compared in (before, run))
     leagues = [table.set_index("model").to_dict("index") for table in (old, new)]
     changed = browsing.changed_verdicts(connection, before.id, run.id, leader(new))
     return render(

@@ -5,6 +5,7 @@ phase at a time: with a horizon of 10, every tenth forecast.
 """
 
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,12 @@ def period_of(dates: Dates) -> str:
 def period_named(calendar_days: float) -> str:
     names = (name for name, (shortest, longest) in _PERIODS.items() if shortest < calendar_days <= longest)
     return next(names, "period")
+
+
+def common_period(periods: Iterable[str]) -> str:
+    """The name that several series share, or else the general one."""
+    distinct = set(periods)
+    return distinct.pop() if len(distinct) == 1 else "period"
 
 
 def phases_of(origins: Dates, dates: Dates) -> list[Ints]:

@@ -31,8 +31,8 @@ def league_table(verdicts: pd.DataFrame) -> pd.DataFrame:
         A row for each model and window, the lowest `overall_rank` first. That is its mean rank by quantile
         loss and by FZ0 loss, where a case without a rank counts as the last place. `worst_hit_ratio` is hits
         over expected hits at the `worst_level`, `worst_horizon` and `worst_side`, where it is furthest from
-        1. Rates are shares of the model's verdict rows, and `inconclusive` counts the rows that had too few
-        days to pass or fail. A ``relative_`` column is the model's figure over the mean of all models.
+        1. `passes`, `fails` and `inconclusive` count its verdicts, and `pass_rate` is the share that no test
+        rejects. A ``relative_`` column is the model's figure over the mean of all models.
 
     Examples
     --------
@@ -59,7 +59,7 @@ def league_table(verdicts: pd.DataFrame) -> pd.DataFrame:
             "hit_ratio": models["hits"].sum() / models["expected"].sum(),
             **{name: models[name].mean() for name in _RELATIVE},
             **{name: models[name].sum().astype("int64") for name in ("green", "amber", "red", "missing")},
-            "inconclusive": models["inconclusive"].sum().astype("int64"),
+            **{name: models[name].sum().astype("int64") for name in ("passes", "fails", "inconclusive")},
             "days": models["n"].sum().astype("int64"),
             "ranked": models["joint_rank"].count(),
             "rank_sum": models["joint_rank"].sum(),
@@ -80,7 +80,9 @@ def _rows(verdicts: pd.DataFrame) -> pd.DataFrame:
     for zone in ("green", "amber", "red"):
         rows[zone] = verdicts["zone"].isin([zone])
     rows["chosen_for"] = verdicts["series"].where(floats_of(verdicts["recommended"]) == 1)
-    rows["inconclusive"] = verdicts["verdict"].isin(["inconclusive"])
+    rows["fails"] = floats_of(verdicts["passed"]) == 0
+    rows["passes"] = rows["pass_rate"] & ~verdicts["verdict"].isin(["inconclusive"])
+    rows["inconclusive"] = ~(rows["passes"] | rows["fails"])
     rows["compared"] = floats_of(verdicts["in_mcs"])
     for name, source in _RELATIVE.items():
         rows[name] = floats_of(verdicts[source])

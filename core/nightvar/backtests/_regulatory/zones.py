@@ -60,3 +60,11 @@ def _simulated_hits(tail: float, overlap: int) -> Ints:
         path = moves.cumsum()
         hits.append(piece * _DAYS_IN_A_PIECE + np.flatnonzero(path[overlap:] - path[:-overlap] > threshold))
     return np.concatenate(hits)
+
+
+def zone_limits(tail: float, phases: int, days: int) -> list[int]:
+    """The exceptions in so many days from which the light is amber, and from which it is red."""
+    if not days:
+        return []
+    _, by_count = zones(tail, phases, np.full(days + 1, days), np.arange(days + 1))
+    return [int(np.searchsorted(by_count, worse)) for worse in (1, 2)]

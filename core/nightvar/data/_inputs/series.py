@@ -173,12 +173,12 @@ def measure_on(measures: pd.DataFrame | None, written: str, series: str, days: N
     values = _numbers(measures.iloc[:, columns.index(name)], f"Measure '{name}'")
     rows = pd.Index(dates_of(measures.index, "measures")).get_indexer(pd.Index(days))
     # A day that the measures lack has the row -1.
-    values = np.append(values, np.nan).take(rows)
+    values = np.append(values, np.nan)[rows]
     # The sign of a computed NaN depends on the processor, and would enter the keys.
     values[np.isnan(values)] = np.nan
     if days.size and np.isnan(values).all():
         raise InputError(f"Measure '{name}' has no value on any date of the series '{series}'.")
-    return values
+    return np.asarray(values)
 
 
 def _numbers(column: "pd.Series[Any]", place: str) -> Floats:

@@ -175,7 +175,7 @@ async function show(view) {
   fillRows("verdicts", sameCase.map((verdict) => verdict.cells)).forEach((row, i) => {
     const link = Object.assign(document.createElement("a"), { textContent: sameCase[i].model });
     link.href = address({ series: chart.name, model: sameCase[i].model, case: shown.name });
-    row.cells[0].replaceChildren(link, sameCase[i].recommended && sameCase.length > 1 ? " ★ recommended" : "");
+    row.cells[0].replaceChildren(link, sameCase.length > 1 ? sameCase[i].mark : "");
     row.cells[1].className = sameCase[i].zone ?? "";
     row.classList.toggle("shown", sameCase[i] === shown);
   });

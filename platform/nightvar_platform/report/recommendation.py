@@ -1,0 +1,89 @@
+"""Which model to use, and how far the data support that choice."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from nightvar._engine import counted
+from nightvar_platform.output.formats import percent
+from nightvar_platform.report.summary import Card, Line
+
+LeagueRow = Mapping[Any, Any]
+
+
+def leader(league: pd.DataFrame) -> str | None:
+    """The league's first model that is recommended for some series, so that one series has one answer."""
+    if league.empty:
+        return None
+    chosen = league[league["recommended"] > 0]
+    return str((league if chosen.empty else chosen)["model"].iloc[0])
+
+
+def recommendation(league: pd.DataFrame, strengths: Mapping[str, int]) -> Card:
+    """`strengths` counts the series by their `recommendation`."""
+    if (name := leader(league)) is None:
+        return Card("model", "Recommended model", "None", [Line("No series could be backtested.")], "red")
+    rows = league.to_dict("records")
+    (best,) = [row for row in rows if row["model"] == name]
+    others = [row for row in rows if row["model"] != name]
+    fails = 2 * best["fails"] > best["verdicts"]
+    too_short = 2 * strengths.get("inconclusive", 0) > sum(strengths.values())
+    too_short |= best["passes"] + best["fails"] == 0
+
+    if not others:
+        title, headline, sentences = f"The only model, {name}", _record(best).capitalize(), []
+    elif fails:
+        title, headline = "Recommended model", "None"
+        sentences = [f"{name} is the most accurate, but it {_record(best)}.", *_alternative(others)]
+    elif too_short:
+        title, headline = "Recommended model", "Inconclusive"
+        sentences = [f"There are too few forecasts to choose. {name} leads so far, and {_record(best)}."]
+    else:
+        title, headline = "Recommended model", name
+        sentences = [*_lead(best, others[0], strengths), f"It {_record(best)}."]
+    sentences += _cautions(best, rows)
+    tone = "red" if fails else "amber" if too_short or 2 * best["passes"] < best["verdicts"] else "plain"
+    return Card("model", title, headline, [Line(" ".join(sentences))], tone)
+
+
+def _record(row: LeagueRow) -> str:
+    """As in "passes in 3 and fails in 1 of 4 cases"."""
+    verbs = {"passes": "passes", "fails": "fails", "inconclusive": "is inconclusive"}
+    counts = [f"{verb} in {row[column]:,}" for column, verb in verbs.items() if row[column]]
+    joined = " and ".join(filter(None, [", ".join(counts[:-1]), counts[-1]]))
+    return f"{joined} of {counted(row['verdicts'], 'case')}"
+
+
+def _lead(best: LeagueRow, second: LeagueRow, strengths: Mapping[str, int]) -> list[str]:
+    if not strengths:
+        return []
+    ranks = f"{best['overall_rank']:.1f}, against {second['overall_rank']:.1f} for {second['model']}"
+    sentences = [f"Its mean rank by accuracy is {ranks}."]
+    if second["mcs_rate"] > 0.5:
+        sentences.append("The data can seldom tell the two apart.")
+    return sentences
+
+
+def _alternative(others: list[LeagueRow]) -> list[str]:
+    sound = [row for row in others if 2 * row["passes"] > row["verdicts"]]
+    if not sound:
+        return ["No model passes in most of its cases."]
+    return [f"{sound[0]['model']} is less accurate, and {_record(sound[0])}."]
+
+
+def _cautions(best: LeagueRow, rows: list[LeagueRow]) -> list[str]:
+    sentences = []
+    as_much_tested = [row for row in rows if row["verdicts"] >= best["verdicts"]]
+    fewest_reds = min(as_much_tested, key=lambda row: row["red"])
+    name = best["model"]
+    if fewest_reds["red"] < best["red"]:
+        red_lights = counted(best["red"], "red light")
+        sentences.append(f"{name} has {red_lights}, and {fewest_reds['model']} has {fewest_reds['red']:,}.")
+    if pd.notna(ratio := best["worst_hit_ratio"]):
+        level = percent(best["worst_level"])
+        sentences.append(f"At its worst level, {level}, {name} has {ratio:.2f} times the expected hits.")
+    if pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
+        more = "more" if capital > 1 else "less"
+        sentences.append(f"It needs {abs(capital - 1):.0%} {more} capital than the average model.")
+    return sentences
