@@ -55,7 +55,7 @@ LEAGUE_COLUMNS = (
         "Capital",
         ".2f",
         "Mean Basel 2.5 VaR capital, over the mean of all the models.",
-        False,
+        in_terminal=False,
     ),
     Column(
         "recommended",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nightvar._engine import DAY, counted
 from nightvar_platform.execution.status import Failure, Status, timestamp
-from nightvar_platform.output.formats import percent
+from nightvar_platform.output.formats import not_daily, percent
 from nightvar_platform.report import recommendation, summary
 from nightvar_platform.report.changes import FIRST_RUN, changes
 from nightvar_platform.report.summary import Card
@@ -88,7 +88,7 @@ def read_overview(
     for row in aggregates.map_cells(connection, run_id, list(names)):
         zone = None if row.worst is None else ZONES[row.worst]
         cells[names[row.position]][row.model] = Cell(
-            zone, *map(bool, (row.failed, row.inconclusive, row.recommended))
+            zone, row.failed > 0, row.inconclusive > 0, row.recommended > 0
         )
     findings = aggregates.data_findings(connection, run_id).excerpt(most_rows)
     failed_fits = aggregates.failed_fits(connection, run_id).excerpt(most_rows)
@@ -156,12 +156,9 @@ def notes_on_run(run: Run) -> list[str]:
 def notes_on_periods(horizons: set[int], period: str) -> list[str]:
     notes = []
     if period != DAY:
-        rows = (
-            "The series are not all daily" if period == "period" else f"The data has a row for each {period}"
-        )
         notes.append(
-            f"{rows}. Horizons, windows and the 250 of a traffic light count rows, and not days. "
-            "Capital, stressed VaR and desk limits are left empty where the data is not daily."
+            f"{not_daily(period)} Horizons, windows and the 250 of a traffic light count rows, and not "
+            "days. Capital, stressed VaR and desk limits are left empty where the data is not daily."
         )
     if longer := horizons - {1}:
         notes.append(

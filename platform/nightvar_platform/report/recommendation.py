@@ -1,6 +1,6 @@
 """Which model to use, and how far the data support that choice."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -65,14 +65,14 @@ def _lead(best: LeagueRow, second: LeagueRow, strengths: Mapping[str, int]) -> l
     return sentences
 
 
-def _alternative(others: list[LeagueRow]) -> list[str]:
+def _alternative(others: Sequence[LeagueRow]) -> list[str]:
     sound = [row for row in others if 2 * row["passes"] > row["verdicts"]]
     if not sound:
         return ["No model passes in most of its cases."]
     return [f"{sound[0]['model']} is less accurate, and {_record(sound[0])}."]
 
 
-def _cautions(best: LeagueRow, rows: list[LeagueRow]) -> list[str]:
+def _cautions(best: LeagueRow, rows: Sequence[LeagueRow]) -> list[str]:
     sentences = []
     as_much_tested = [row for row in rows if row["verdicts"] >= best["verdicts"]]
     fewest_reds = min(as_much_tested, key=lambda row: row["red"])

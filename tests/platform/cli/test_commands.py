@@ -12,6 +12,7 @@ import pytest
 import nightvar
 from nightvar.backtests import league_table
 from nightvar.models._spec.registry import registered_parts
+from nightvar_platform.store import league as stored_league
 from support.every_model import every_model, measures_of
 from support.series import ecb_prices, ecb_returns
 from support.workplace import NIGHTVAR, Workplace, assert_identical
@@ -205,6 +206,6 @@ def test_a_case_too_short_for_a_confidence_set_counts_against_no_model(here):
     assert list(verdicts.in_mcs.isna()) == list(verdicts.horizon == 10)
     expected = verdicts.query("horizon == 1").set_index("model").in_mcs.astype(float).to_dict()
     with here.database.read() as connection:
-        summed = store_league(connection, 1)
+        summed = stored_league.league(connection, 1)
     for league in (summed, league_table(verdicts)):
         assert league.set_index("model").mcs_rate.to_dict() == expected
