@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from nightvar.backtests._settings import BacktestSettings
     from nightvar.backtests._tables import forecast_series_of, verdict_table
     from nightvar.backtests._verdicts import run_backtests
+    from nightvar.data._inputs.amounts import not_money
     from nightvar.data._inputs.exogenous import Exogenous
     from nightvar.data._inputs.members import Members
     from nightvar.data._inputs.portfolios import (

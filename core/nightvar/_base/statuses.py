@@ -8,8 +8,8 @@ import numpy as np
 
 from nightvar._base.arrays import Bools, Codes, Ints
 
-Status = Literal["ok", "boundary", "stale", "failed"]
-STATUSES: tuple[Status, ...] = ("ok", "boundary", "stale", "failed")
+Status = Literal["ok", "boundary", "stale", "implausible", "failed"]
+STATUSES: tuple[Status, ...] = ("ok", "boundary", "stale", "implausible", "failed")
 
 NO_LOSS = "the VaR is no loss"
 
@@ -43,8 +43,11 @@ class Statuses:
         """Each forecast's position in STATUSES."""
         return np.array([STATUSES.index(status) for status, _ in self.pairs], np.uint8).take(self.codes)
 
+    def having(self, status: Status) -> Bools:
+        return np.asarray(self.severity() == STATUSES.index(status))
+
     def failed(self) -> Bools:
-        return np.asarray(self.severity() == STATUSES.index("failed"))
+        return self.having("failed")
 
     def mark(self, where: Bools, status: Status, reason: str) -> None:
         """Set `status` wherever the forecast does not already have one as grave."""

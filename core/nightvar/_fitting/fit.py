@@ -10,6 +10,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._base.sides import Side, loss_sign
 from nightvar._fitting.in_sample import FittedDays, named
+from nightvar.data._inputs.amounts import warn_if_not_money
 from nightvar.data._inputs.portfolios import (
     DEFAULT_NAME,
     Aggregation,
@@ -96,6 +97,8 @@ def fit(
         with np.errstate(all="ignore"):
             return named(parsed.tail.fit_table(loss_sign(side) * _as_numbers(returns)), parsed)
     history = history_for(parsed, returns, measures, weights, aggregation, as_earned=as_earned)
+    if isinstance(returns, pd.DataFrame):
+        warn_if_not_money(returns, history, cases, 1)
     return FittedDays.of(parsed, history, cases[0], weighted=weights is not None).fit()
 
 

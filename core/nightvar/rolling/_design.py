@@ -56,6 +56,10 @@ class Design:
     seed: int
     median_shortfall: bool
 
+    @property
+    def longest_horizon(self) -> int:
+        return max(spec.horizon for spec in self.specs)
+
     def request(self, spec: ModelSpec) -> ForecastRequest:
         """What a model is asked for. It leaves out the settings that change none of its numbers."""
         horizon = 1 if self.square_root else spec.horizon

@@ -11,6 +11,7 @@ import pandas as pd
 from nightvar._base.errors import InputError
 from nightvar.backtests._base.past import attach_pasts
 from nightvar.backtests._base.series import Past
+from nightvar.data._inputs.amounts import warn_if_not_money
 from nightvar.data._inputs.portfolios import (
     Aggregation,
     Weights,
@@ -143,6 +144,7 @@ def forecast(
     for family in families(series):
         for history in family:
             longest = max(longest, history.returns.size)
+            warn_if_not_money(returns, history, design.cases, design.longest_horizon)
             pasts[history.name] = Past.of(history)
             reasons = filter(None, (too_short(history, spec) for spec in design.specs))
             left_out |= dict.fromkeys(f"Series '{history.name}' {reason}." for reason in reasons)

@@ -46,18 +46,22 @@ def verify_run(database: Database, run: Run, sample: int, seed: int | None) -> V
             (fresh,) = compute(history, Span(row.first, row.stop), [spec], design)
             if pack_results(fresh) == record:
                 outcome.identical += 1
-            elif difference := _difference(record, fresh):
+            elif difference := _difference(record, fresh, outcome.same_code):
                 first = history.dates[row.first].astype("datetime64[D]")
                 outcome.mismatches.append(f"{spec.label} on {series.name} from {first}: {difference}")
     return outcome
 
 
-def _difference(record: bytes, fresh: Results) -> str | None:
+def _difference(record: bytes, fresh: Results, same_code: bool) -> str | None:
     try:
         stored = unpack_results(record)
     except ServiceError:
         return "the stored chunk is damaged"
-    if not np.array_equal(stored.statuses.severity(), fresh.statuses.severity()):
+    differing = stored.statuses.severity() != fresh.statuses.severity()
+    if not same_code:
+        # The first release has no such status. The numbers are compared all the same.
+        differing &= ~fresh.statuses.having("implausible")
+    if differing.any():
         return "the statuses differ"
     fresh_arrays, stored_arrays = (
         {"var": results.var, "es": results.es} | results.daily | results.parameters

@@ -20,7 +20,7 @@ from nightvar._engine import (
 from nightvar.data import Dataset
 from nightvar_platform.output.argument_names import reworded, reworded_findings
 from nightvar_platform.output.formats import not_daily
-from nightvar_platform.study.inputs import portfolios_of, read_source, span_of
+from nightvar_platform.study.inputs import amounts_on_log_returns, portfolios_of, read_source, span_of
 from nightvar_platform.study.loading import load_study
 from nightvar_platform.study.settings import Study
 
@@ -83,10 +83,12 @@ def read(
         raise InputError(f"{out} is the source. Name another file.")
     portfolios = (portfolios_of(study) if held else None) or {}
     dataset, measures = read_source(study, portfolios)
-    dataset = replace(
-        dataset, summary=reworded(dataset.summary), findings=reworded_findings(dataset.findings)
-    )
     returns = dataset.returns.loc[within(dates_of(dataset.returns.index, "returns"), study.start, study.end)]
     if not returns.notna().any(axis=None):
         raise InputError(f"No series has a return{span_of(study)}.")
+    findings = list(dataset.findings)
+    if portfolios:
+        histories = portfolio_histories(returns, portfolios, study.aggregation)
+        findings[:0] = amounts_on_log_returns(dataset, histories, study.design().cases, 1)
+    dataset = replace(dataset, summary=reworded(dataset.summary), findings=reworded_findings(findings))
     return Reading(study, dataset, returns, measures, portfolios)

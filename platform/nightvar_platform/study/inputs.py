@@ -1,7 +1,7 @@
 """Read or generate a study's series, with the measures that its models need."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,9 +13,11 @@ from nightvar._engine import (
     Holdings,
     InputError,
     ReadOptions,
+    Side,
     counted,
     load,
     member_names,
+    not_money,
     read_measures,
     study_histories,
 )
@@ -58,7 +60,18 @@ def read_inputs(study: Study) -> Inputs:
     summary = dataset.summary + (f"; used{span_of(study)}" if study.start or study.end else "")
     summary += f"; as {counted(len(portfolios), 'portfolio')}" if portfolios else ""
     histories = list(prepared)
-    return Inputs(histories, summary, [*dataset.findings, *_ended_early(histories, dataset.returns)])
+    findings = [*dataset.findings, *_ended_early(histories, dataset.returns)]
+    findings += amounts_on_log_returns(dataset, histories, design.cases, design.longest_horizon)
+    return Inputs(histories, summary, findings)
+
+
+def amounts_on_log_returns(
+    dataset: Dataset, histories: Iterable[History], cases: Sequence[tuple[float, Side]], horizon: int
+) -> Iterator[Finding]:
+    """Only returns that were taken from prices are known to be logarithms."""
+    for history in histories if dataset.kind == "prices" else ():
+        if remark := not_money(history, cases, horizon):
+            yield Finding(history.name, "amounts", remark)
 
 
 def span_of(study: Study) -> str:

@@ -129,6 +129,14 @@ def test_refusals_come_before_the_run(here, flags, message):
     assert here.count("runs") == 0
 
 
+@pytest.mark.parametrize("command", ["run", "fit"])
+def test_amounts_on_log_returns_are_a_finding(here, command):
+    arguments = (command, here.prices(), "--weights", "USD=-1000000", "-m", "historical")
+    told = " ".join(here(*arguments).err.split())
+    assert "portfolio (amounts)" in told and "read the prices with --simple-returns." in told
+    assert "(amounts)" not in here(*arguments, "--simple-returns").err
+
+
 def test_a_member_that_ends_the_portfolio_is_named(here):
     prices = ecb_prices(["USD", "GBP"], "2015-01-01", "2020-12-31")
     prices.loc["2020-07-01":, "GBP"] = np.nan

@@ -11,6 +11,7 @@ from nightvar._base.phrases import counted, first_few, listed, quoted
 from nightvar.data._finding import Finding
 from nightvar.data._gaps import state_max_gap
 from nightvar.data._limits import check_limit
+from nightvar.data._log_returns import mark_log_returns
 from nightvar.data._measure_names import measure_columns
 from nightvar.data._options import DEFAULTS, Kind, ReadOptions
 from nightvar.data._parsing.sheet import NoTableError, Sheet
@@ -87,6 +88,8 @@ def load(source: Source, options: ReadOptions = DEFAULTS, *, measures: Sequence[
     state_max_gap(frame, options.max_gap)
     summary = _summary(panel, returns, kind, options, findings)
     kind = "pnl" if options.differences else "returns" if options.simple_returns else kind
+    if kind == "prices":
+        mark_log_returns(frame)
     return Dataset(frame, kind, summary, findings)
 
 
