@@ -56,7 +56,7 @@ def _allowance(level: float) -> float:
 
 
 def _pasts(windows: Windows) -> Iterator[tuple[int, Floats, Ints]]:
-    """For each run of origins with one past: its first, the returns up to its last, and the windows' starts."""
+    """For each run of origins with one past: its first, its returns, and where each window starts."""
     starts = windows.starts[windows.fit_of_origin]
     if not (members := windows.members):
         yield 0, windows.returns, starts

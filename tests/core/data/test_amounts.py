@@ -9,8 +9,8 @@ import pytest
 import nightvar
 from support.series import ecb_prices
 
-PRICES = ecb_prices(["USD", "TRY"], "2017-01-01", "2019-12-31")
-AMOUNTS = {"TRY": -1e6, "USD": 2e5}
+PRICES = ecb_prices(["USD", "ZAR"], "2017-01-01", "2019-12-31")
+AMOUNTS = {"ZAR": -1e6, "USD": 2e5}
 
 
 def roll(returns, weights=AMOUNTS, **settings):
@@ -48,7 +48,7 @@ def test_simple_returns_give_money():
 def test_shares_and_differences_get_no_warning():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        roll(nightvar.read_returns(PRICES), {"TRY": 60, "USD": 40})
+        roll(nightvar.read_returns(PRICES), {"ZAR": 60, "USD": 40})
         roll(nightvar.read_returns(PRICES, differences=True))
     assert not caught
 
