@@ -27,7 +27,7 @@ WARM_UP, SLOW_WINDOW, TOO_LOW = 500, 250, 0.8
 MODELS = ("true", "too low", "too slow")
 
 RECOMMENDED = [
-    "overall_p",
+    *("overall_p", "reaction_p", "minbias_p_t"),
     *(f"{test}_p_exact" for test in ("binomial", "kupiec", "independence", "cc", "dq", "tuff", "wait")),
     *(f"{test}_p_exact" for test in ("tbfi", "tbf", "duration", "berkowitz_tail")),
     *("berkowitz_p", "uniformity_p", "e_var_p", "mcneil_frey_p_boot"),
@@ -37,7 +37,7 @@ RECOMMENDED = [
 ]
 FOR_COMPARISON = [
     *("kupiec_p", "dq_p", "tbf_p", "duration_p", "berkowitz_tail_p", "de_cc_p", "nz_p", "nz_general_p"),
-    *("nz_p_onesided", "mcneil_frey_p_recentred", "minbias_p_normal", "minbias_p_t"),
+    *("nz_p_onesided", "mcneil_frey_p_recentred", "minbias_p_normal"),
 ]
 
 

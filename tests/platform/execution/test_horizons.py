@@ -15,8 +15,8 @@ def test_verdicts_at_a_horizon(here):
     prices.to_csv(here.folder / "prices.csv")
     models = ["-m", "normal(window=253)", "-m", "historical", "--window", 300]
     run = here("run", "prices.csv", *models, "--horizon", 10, "--paths", 1000, "--fill", "carry", "--jobs", 1)
-    assert "non-overlapping periods" in run.err
-    assert "non-overlapping periods" in Path(run.out.split("Report: ")[1].strip()).read_text()
+    assert "10-day periods overlap" in run.err
+    assert "10-day periods overlap" in Path(run.out.split("Report: ")[1].strip()).read_text()
 
     results = here.results()
     verdicts = results["verdicts"]
@@ -36,8 +36,9 @@ def test_a_skewed_law_reaches_the_es_tests(here):
     here("run", here.prices(["USD"]), "-m", "skewt", "--side", "short", "--refit-every", 50, "--jobs", 1)
     results = here.results()
     assert set(results["verdicts"]["es_null"]) == {"skewt"}
+    returns = nightvar.read_returns(here.folder / "prices.csv")
     pd.testing.assert_frame_equal(
-        results["verdicts"], nightvar.backtest(results["forecasts"]), check_exact=True
+        results["verdicts"], nightvar.backtest(results["forecasts"], returns=returns), check_exact=True
     )
 
 

@@ -56,7 +56,9 @@ def test_the_first_screen(page, night):
     best, verdicts = night.status["league"][0]["model"], night.tables["verdicts"]
     own = verdicts[verdicts.model == best]
     assert best in card(page, "model")
-    assert f"passes the main tests in {own.passed.sum()} of 8 cases" in card(page, "model")
+    failed = (own.verdict == "fail").sum()
+    assert failed > 4 and f"fails in {failed} and" in card(page, "model")
+    assert card(page, "model").split()[:3] == ["Recommended", "model", "None"]
     reds = re.search(r"^Red: (.*)", card(page, "lights"), re.M)[1].split(", ")
     assert {name.split(" (")[0] for name in reds} == set(own.series[own.zone == "red"]) >= {HOSTILE}
 
@@ -81,7 +83,9 @@ def test_the_map_and_the_failed_fits(page, night):
     shown = {row[0]: row[1:] for row in cells(page, "#map tbody tr")}
     for (series, model), rows in night.tables["verdicts"].groupby(["series", "model"]):
         worst = max(rows.zone, key=["green", "amber", "red"].index)
-        marks = ["\N{MULTIPLICATION SIGN}"] * (not rows.passed.all()) + ["★"] * bool(rows.recommended.any())
+        words = set(rows.verdict)
+        marks = ["\N{MULTIPLICATION SIGN}"] if "fail" in words else ["?"] if "inconclusive" in words else []
+        marks += ["★"] * bool(rows.recommended.any())
         assert shown[series][models.index(model)].split() == [worst, *marks]
 
     forecasts = night.results(tables=["forecasts"])["forecasts"].query("level == 0.99")

@@ -64,7 +64,7 @@ def test_the_stored_form_gives_the_same_study(tmp_path):
         ("garch+t", "garch+tt", "fx.toml: Model 'garch\\+tt'"),
         ('source = "data/prices.csv"', "", "either a `source` of data"),
         ('"reports"', '"re\\u0000ports"', "`out`: holds a NUL"),
-        ('","', '";"', "--decimal"),
+        ('","', '";"', "Unknown `decimal` ';'"),
     ],
 )
 def test_a_faulty_study_file_is_refused_with_the_place(tmp_path, old, new, message):

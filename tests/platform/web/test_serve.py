@@ -264,9 +264,10 @@ def test_a_page_of_a_run_of_1000_series_reads_only_what_it_shows(night, tmp_path
         for table in (schema.run_series, schema.run_chunks, schema.verdicts, schema.last_days):
             renamed = {"position": "position + 4 * k", "series": "series || k", "name": "name || k"}
             columns = ", ".join(renamed.get(each.name, f'"{each.name}"') for each in table.c)
+            names = ", ".join(f'"{each.name}"' for each in table.c)
             copies = "WITH RECURSIVE copies(k) AS (SELECT 1 UNION SELECT k + 1 FROM copies WHERE k < 249)"
             connection.exec_driver_sql(
-                f"{copies} INSERT INTO {table.name} SELECT {columns} FROM {table.name}, copies"
+                f"{copies} INSERT INTO {table.name} ({names}) SELECT {columns} FROM {table.name}, copies"
             )
     database, read = ReadOnlyDatabase(wide.url), []
 
@@ -294,7 +295,7 @@ def test_a_page_of_a_run_of_1000_series_reads_only_what_it_shows(night, tmp_path
         "/runs/2/verdicts?page=3&sort=hits": 50 + 2,
         "/runs/2/compare": 50 + 20,
         f"{API}/2/verdicts?limit=10": 10 + 2,
-        f"{API}/2/league": 2 + 1,
+        f"{API}/2/league": 2 * (1 + 2) + 2,
         "/runs/2/series?series=USD200&model=historical": 4 + 3,
     }
     with closing(database):
