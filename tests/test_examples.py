@@ -53,9 +53,19 @@ def test_the_examples_print_what_they_show(module, names_in_examples, tmp_path, 
 
 
 @pytest.mark.parametrize("path", PUBLIC)
-def test_a_public_name_has_an_example(path):
+def test_a_public_name_has_an_example_that_is_run_and_shows_a_result(path):
     module, _, name = path.rpartition(".")
-    assert ">>> " in getattr(import_module(module), name).__doc__
+    public = getattr(import_module(module), name)
+    assert public.__module__ in WITH_EXAMPLES
+    docstrings = doctest.DocTestFinder().find(import_module(public.__module__))
+    examples = {docstring.name: docstring.examples for docstring in docstrings}
+    assert any(example.want for example in examples[f"{public.__module__}.{public.__name__}"])
+
+
+def test_no_built_in_part_escapes_the_check_of_its_docstring():
+    parts = registry.registered_parts()
+    built_in = {name for name, part in parts.items() if part.__module__.startswith("nightvar.")}
+    assert built_in == set(registry._built_in_modules())
 
 
 @pytest.mark.parametrize("name", sorted(registry._built_in_modules()))

@@ -71,6 +71,15 @@ def backtest(
     ------
     InputError
         If a column is missing or holds what it cannot, or a setting cannot be used.
+
+    Examples
+    --------
+    >>> forecasts = nightvar.forecast(returns, ["historical", "riskmetrics"], window=250, levels=0.99)
+    >>> verdicts = nightvar.backtest(forecasts)
+    >>> verdicts[["model", "n", "hits", "expected", "zone", "verdict"]]
+             model    n  hits  expected   zone verdict
+    0   historical  772    16      7.72  green    fail
+    1  riskmetrics  772    18      7.72  green    fail
     """
     settings = BacktestSettings(
         seed=seed,

@@ -36,9 +36,13 @@ def league_table(verdicts: pd.DataFrame) -> pd.DataFrame:
 
     Examples
     --------
+    >>> from nightvar import backtests
     >>> forecasts = nightvar.forecast(returns, ["historical", "riskmetrics"], window=250)
-    >>> league = nightvar.backtests.league_table(nightvar.backtest(forecasts))
+    >>> league = backtests.league_table(nightvar.backtest(forecasts))
     >>> league[["model", "overall_rank", "worst_hit_ratio", "worst_level"]].round(2)
+             model  overall_rank  worst_hit_ratio  worst_level
+    0  riskmetrics           1.0             2.33         0.99
+    1   historical           2.0             2.07         0.99
     """
     if not isinstance(verdicts, pd.DataFrame):
         raise InputError(f"The verdicts must be a DataFrame, not a {type(verdicts).__name__}.")

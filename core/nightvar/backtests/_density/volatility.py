@@ -48,6 +48,16 @@ def volatility_tests(
         regress y on h, both divided by h, and `r_squared` is the two's squared correlation.
         ``mincer_zarnowitz_stat`` and ``_p`` test for 0 and 1, and ``ljung_box_stat`` and ``_p`` test y / h
         for autocorrelation. `reason` says why a cell is empty.
+
+    Examples
+    --------
+    >>> from nightvar import backtests
+    >>> forecasts = nightvar.forecast(returns, ["historical", "riskmetrics"], window=250)
+    >>> tests = backtests.volatility_tests(forecasts)
+    >>> tests[["model", "qlike", "slope", "ljung_box_p"]].round(2)
+             model  qlike  slope  ljung_box_p
+    0   historical  -8.94   1.13         0.00
+    1  riskmetrics  -9.16   0.98         0.66
     """
     lags = count("lags", lags)
     if (proxy is None) != (measures is None):

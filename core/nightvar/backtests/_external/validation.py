@@ -40,6 +40,16 @@ class Validation:
         and `zone_history` take it.
     summary
         Lines that say how the file was read, what looks wrong in it, and how each desk stands.
+
+    Examples
+    --------
+    >>> from nightvar import backtests
+    >>> desk = pd.DataFrame({"pnl": 1e6 * returns, "var_99": 15_000})
+    >>> validation = backtests.validate(desk)
+    >>> validation.summary[1]
+    "Columns: pnl = 'pnl', VaR at 0.99 = 'var_99'."
+    >>> len(backtests.exceptions(validation.forecasts))
+    24
     """
 
     verdicts: pd.DataFrame
@@ -97,6 +107,15 @@ def validate(
     ------
     InputError
         If a column's role, level or sign can be read in two ways, or a row repeats.
+
+    Examples
+    --------
+    >>> from nightvar import backtests
+    >>> desk = pd.DataFrame({"pnl": 1e6 * returns, "var_99": 15_000})
+    >>> verdicts = backtests.validate(desk).verdicts
+    >>> verdicts[["level", "n", "hits", "expected", "zone", "verdict"]]
+       level     n  hits  expected   zone verdict
+    0   0.99  1022    24     10.22  amber    fail
     """
     given = dict(locals())
     read = ReadOptions(

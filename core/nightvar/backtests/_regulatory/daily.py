@@ -56,6 +56,16 @@ def exceptions(forecasts: pd.DataFrame) -> pd.DataFrame:
         `wait` counts the scored days since the previous hit, and `wait_stat` and `wait_p` are Kupiec's test
         of it. Where periods overlap, it counts those of the hit's own phase.
         `pnl` is ``actual`` or ``hypothetical`` where there are both.
+
+    Examples
+    --------
+    >>> from nightvar import backtests
+    >>> forecasts = nightvar.forecast(returns, "historical", window=250, levels=0.99)
+    >>> listed = backtests.exceptions(forecasts)
+    >>> listed[["date", "cause", "ratio", "wait"]].tail(2).round({"ratio": 2})
+             date cause  ratio  wait
+    14 2008-10-31  loss   1.07     7
+    15 2008-12-19  loss   2.20    35
     """
     return exceptions_of(forecast_series_of(forecasts))
 
@@ -112,6 +122,17 @@ def zone_history(forecasts: pd.DataFrame) -> pd.DataFrame:
         ``series model window level horizon side date``, the number of `exceptions` in the last `days`, the
         `probability` of at most that many, and the `zone`. `basel_multiplier`, `frtb_multiplier` and
         `capital` exist only for 250 one-day forecasts at level 0.99.
+
+    Examples
+    --------
+    >>> from nightvar import backtests
+    >>> forecasts = nightvar.forecast(returns, "historical", window=250, levels=0.99)
+    >>> zones = backtests.zone_history(forecasts).set_index("date")
+    >>> zones.loc[["2008-12-31", "2009-12-31"], ["exceptions", "zone", "basel_multiplier"]]
+                exceptions   zone  basel_multiplier
+    date
+    2008-12-31          11    red               4.0
+    2009-12-31           0  green               3.0
     """
     return zones_of(forecast_series_of(forecasts))
 
