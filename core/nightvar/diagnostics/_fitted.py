@@ -95,7 +95,7 @@ def _rows_of_one_series(name: str, fit: Fit, lags: list[int]) -> list[Row]:
     watson = attempt("durbin_watson", UNCORRELATED, residuals, _durbin_watson)
     rows += labelled(name, "residuals", [watson, *shape_tests(residuals)[1:4]])
     if not days_of(fit).uses_sample:
-        null = "the fitted law holds"
+        null = "the fitted distribution holds"
         rows += labelled(name, "pit", [attempt("kolmogorov", null, pit, kolmogorov)])
         rows += labelled(
             name, "scores", (row | {"null": null} for row in shape_tests(normal_scores(pit))[1:5])

@@ -283,12 +283,15 @@ def shape_tests(values: Floats) -> list[Row]:
 
     unit = scaled(values)
     root = math.sqrt(max(values.size, 1))
-    normal = "the law is normal"
+    normal = "the distribution is normal"
     size = np.abs(values).max(initial=0.0)
     return [
         attempt("mean", "the mean is zero", unit, lambda x: z_test(size * x.mean(), size * stats.sem(x))),
         attempt(
-            "skewness", "the law is symmetric", unit, lambda x: z_test(float(stats.skew(x)), 6**0.5 / root)
+            "skewness",
+            "the distribution is symmetric",
+            unit,
+            lambda x: z_test(float(stats.skew(x)), 6**0.5 / root),
         ),
         attempt(
             "kurtosis",

@@ -143,4 +143,4 @@ def joint_normality(values: Floats) -> Row:
             raise InputError("the series are linearly dependent")
         return kolmogorov(special.chdtr(points.shape[1], scatter.distances(unit)))
 
-    return attempt("mahalanobis", "the law is jointly normal", values, compute)
+    return attempt("mahalanobis", "the distribution is jointly normal", values, compute)

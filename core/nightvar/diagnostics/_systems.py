@@ -135,7 +135,9 @@ def system_rows(names: list[str], regression: Regression) -> list[Row]:
     ):
         arch_row = attempt("arch_lm", NO_ARCH, residuals, partial(arch, _ARCH_LAGS))
         rows += labelled(
-            name, "residuals", [arch_row, attempt("jarque_bera", "the law is normal", residuals, jarque_bera)]
+            name,
+            "residuals",
+            [arch_row, attempt("jarque_bera", "the distribution is normal", residuals, jarque_bera)],
         )
     return rows
 

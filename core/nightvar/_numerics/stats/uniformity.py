@@ -40,7 +40,7 @@ def uniformity_tests(observed: Floats, simulated: Floats) -> list[SpecificationT
 
     The usual tables ignore that the parameters were estimated, and so reject too rarely.
     """
-    null = "the fitted law holds"
+    null = "the fitted distribution holds"
     usable = simulated[~np.isnan(simulated).any(axis=1)]
     statistics, under_null = distances(observed[None]), distances(usable)
     tests = [

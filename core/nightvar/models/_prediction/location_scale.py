@@ -78,7 +78,7 @@ class LocationScale(Prediction):
 
 
 @dataclass
-class _Switching(LocationScale):
+class _RegimeLocationScale(LocationScale):
     fits: Fits
 
     def past_cdf(self, residuals: Floats, fit: int) -> Floats:
@@ -124,7 +124,7 @@ def parametric_day(fits: Fits) -> LocationScale:
     if fits.likelihood.regimes:
         fit = fits.windows.fit_of_origin
         day = _filtered(fits, _mixture(fits, fits.regimes, fit), "regime mixture")
-        return _Switching(**vars(replace(day, sample_of_origin=np.arange(fit.size))), fits=fits)
+        return _RegimeLocationScale(**vars(replace(day, sample_of_origin=np.arange(fit.size))), fits=fits)
     distribution = fits.likelihood.volatility._forecast_distribution(fits.likelihood.distribution)
     fitted = FittedDistribution(distribution, fits.parameters, fits.windows.stops.size)
     parameter_of = {

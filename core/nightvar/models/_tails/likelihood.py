@@ -45,7 +45,7 @@ class LikelihoodForm(NamedTuple):
     """False for excesses, which form one row."""
 
 
-class Optima(NamedTuple):
+class TailOptima(NamedTuple):
     """A row for each table. `loglik` is NaN where the maximiser did not converge."""
 
     coefficients: Floats
@@ -171,13 +171,15 @@ def _shape_bounds(free: Ints) -> Constraints:
 
 
 @kernel
-def maximise(tables: Floats, which: Ints, weights: Floats, starts: Floats, form: LikelihoodForm) -> Optima:
+def maximise(
+    tables: Floats, which: Ints, weights: Floats, starts: Floats, form: LikelihoodForm
+) -> TailOptima:
     """Newton's method from `starts[i]` on `tables[which[i]]`, whose blocks have `weights[i]`.
 
     Each result depends on its own table and start alone.
     """
     free, size, count = form.free, form.free.size, which.size
-    optima = Optima(starts.copy(), np.full(count, np.nan), np.zeros((count, size, size)))
+    optima = TailOptima(starts.copy(), np.full(count, np.nan), np.zeros((count, size, size)))
     region = _shape_bounds(free)
     scratch = new_scratch(size, 4)
     derivatives = np.zeros((4, 3))

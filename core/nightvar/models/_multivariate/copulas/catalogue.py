@@ -13,7 +13,7 @@ from nightvar.models._multivariate.copulas.families.archimedean import (
 )
 from nightvar.models._multivariate.copulas.families.combined import MixtureFamily, RotatedFamily
 from nightvar.models._multivariate.copulas.families.elliptical import EllipticalPair
-from nightvar.models._multivariate.copulas.families.family import Family
+from nightvar.models._multivariate.copulas.families.family import CopulaFamily
 from nightvar.models._multivariate.copulas.families.multivariate_elliptical import MultivariateElliptical
 from nightvar.models._multivariate.copulas.families.pairs import (
     JoeClayton,
@@ -33,7 +33,7 @@ def most_members(name: Name) -> int | None:
 
 
 @cache
-def family_of(name: Name, size: int = 2) -> Family:
+def family_of(name: Name, size: int = 2) -> CopulaFamily:
     if name in ("gaussian", "t"):
         return (EllipticalPair if size == 2 else MultivariateElliptical)(size, name == "t")
     return {
@@ -50,7 +50,7 @@ def family_of(name: Name, size: int = 2) -> Family:
 @dataclass(frozen=True)
 class Candidate:
     name: Name
-    family: Family
+    family: CopulaFamily
     rotation: int = 0
     sign: int = 0
     """It is tried only in windows whose dependence has this sign. 0 for all."""
@@ -59,7 +59,7 @@ class Candidate:
 def candidate(name: Name, size: int, rotation: int = 0, mix: Name | None = None, sign: int = 0) -> Candidate:
     """One form of a family. The rotation turns whichever of `name` and `mix` is one-sided."""
 
-    def turned(name: Name) -> Family:
+    def turned(name: Name) -> CopulaFamily:
         family = family_of(name, size)
         if rotation and family_of(name).one_sided:
             return RotatedFamily(size, base=family, degrees=rotation)

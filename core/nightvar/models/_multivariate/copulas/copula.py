@@ -13,7 +13,7 @@ from nightvar.models._multivariate.copulas import catalogue
 from nightvar.models._multivariate.copulas.catalogue import Candidate, Name
 from nightvar.models._multivariate.copulas.dynamics import CopulaDynamics
 from nightvar.models._multivariate.copulas.estimation import CopulaEstimator, Method, SelectionCriterion
-from nightvar.models._multivariate.copulas.families.family import Family
+from nightvar.models._multivariate.copulas.families.family import CopulaFamily
 from nightvar.models._multivariate.copulas.families.multivariate_elliptical import MultivariateElliptical
 from nightvar.models._multivariate.copulas.inference import empirical_fit, parametric_fit
 from nightvar.models._multivariate.copulas.recursions import Cells, LongMemory, Patton
@@ -204,7 +204,7 @@ class Copula(Dependence):
         return inside(family.sample(values, inside(random.random((days, family.width))))), None
 
 
-def _check_given(family: Family, given: Mapping[str, float], names: list[str]) -> None:
+def _check_given(family: CopulaFamily, given: Mapping[str, float], names: list[str]) -> None:
     for name, value in given.items():
         if name not in names:
             raise InputError(f"The model has no parameter '{name}'. {suggest(name, names)}")

@@ -11,7 +11,7 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.ranks import count_below, empirical_draws, kendall, rank_ranges, spearman
-from nightvar.models._multivariate.copulas.families.family import Family, Values
+from nightvar.models._multivariate.copulas.families.family import CopulaFamily, Values
 
 _NO_DENSITY = "The empirical copula has no density and no conditional distribution."
 
@@ -62,7 +62,7 @@ class CopulaDistribution(ABC):
 
 @dataclass(frozen=True, eq=False)
 class ParametricCopula(CopulaDistribution):
-    family: Family
+    family: CopulaFamily
     values: Values
 
     @property

@@ -12,8 +12,8 @@ import numpy as np
 from nightvar._base.arrays import Floats
 from nightvar._base.errors import NoFitError
 from nightvar.models._multivariate.copulas.families.family import (
+    CopulaFamily,
     CopulaParameter,
-    Family,
     Parametrised,
     Transform,
     Values,
@@ -33,7 +33,7 @@ class CopulaDynamics(Parametrised):
     The optimiser's parameters are centred on the static fit. `report` converts them to the usual ones.
     """
 
-    family: Family
+    family: CopulaFamily
     static: Values
     centre: float
     """The window's mean of the forcing variable."""
@@ -44,11 +44,11 @@ class CopulaDynamics(Parametrised):
     """The reported parameters that all the moving ones share."""
 
     @classmethod
-    def around(cls, family: Family, static: Values, u: Floats) -> "CopulaDynamics":
+    def around(cls, family: CopulaFamily, static: Values, u: Floats) -> "CopulaDynamics":
         return cls(family, static, float(family.forcing(static, u).mean()))
 
     @classmethod
-    def names(cls, family: Family) -> list[str]:
+    def names(cls, family: CopulaFamily) -> list[str]:
         """The names of the reported parameters."""
         names = []
         for p in family.parameters:
@@ -81,11 +81,11 @@ class CopulaDynamics(Parametrised):
 
     @classmethod
     @abstractmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
+    def filter(cls, family: CopulaFamily, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         """A function that gives a moving parameter's value on each day of `u`, and on the day after."""
 
     @classmethod
-    def paths(cls, family: Family, u: Floats) -> Callable[[Named], list[Any]]:
+    def paths(cls, family: CopulaFamily, u: Floats) -> Callable[[Named], list[Any]]:
         """Like `filter`, for all the parameters at once. One that does not move is a single number."""
         path = cls.filter(family, u)
         return lambda named: _bounded(family, named, lambda p: path(p, named))
@@ -93,7 +93,7 @@ class CopulaDynamics(Parametrised):
     @classmethod
     @abstractmethod
     def filter_paths(
-        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+        cls, family: CopulaFamily, p: CopulaParameter, named: Named, past: Floats, u: Floats
     ) -> Iterator[Floats]:
         """`filter` along many paths that follow `past`, which `u` holds as days x paths x 2.
 
@@ -103,7 +103,7 @@ class CopulaDynamics(Parametrised):
     @classmethod
     def walk(
         cls,
-        family: Family,
+        family: CopulaFamily,
         named: Named,
         past: Floats,
         shape: tuple[int, ...],
@@ -137,7 +137,7 @@ class CopulaDynamics(Parametrised):
         raise NoFitError("the fit of the copula's dynamics did not converge")
 
     @classmethod
-    def generate(cls, family: Family, named: Named, days: int, random: np.random.Generator) -> Floats:
+    def generate(cls, family: CopulaFamily, named: Named, days: int, random: np.random.Generator) -> Floats:
         uniforms = inside(random.random((_BURN_IN + days, 1, family.width)))
 
         def draw(day: int, values: Values) -> Floats:
@@ -146,7 +146,7 @@ class CopulaDynamics(Parametrised):
         return cls.walk(family, named, np.empty((0, 2)), uniforms.shape[:2], draw)[_BURN_IN:, 0]
 
 
-def _bounded(family: Family, named: Named, moving: Callable[[CopulaParameter], Floats]) -> list[Any]:
+def _bounded(family: CopulaFamily, named: Named, moving: Callable[[CopulaParameter], Floats]) -> list[Any]:
     return [np.clip(moving(p), p.lower, p.upper) if p.link else named[p.name] for p in family.parameters]
 
 

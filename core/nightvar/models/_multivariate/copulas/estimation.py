@@ -17,7 +17,7 @@ from nightvar.models._estimation.samples import ROUNDED
 from nightvar.models._multivariate.copulas.catalogue import Candidate
 from nightvar.models._multivariate.copulas.dynamics import CopulaDynamics, on_days
 from nightvar.models._multivariate.copulas.families.combined import MixtureFamily
-from nightvar.models._multivariate.copulas.families.family import Family, Parametrised, Values
+from nightvar.models._multivariate.copulas.families.family import CopulaFamily, Parametrised, Values
 from nightvar.models._multivariate.copulas.goodness_of_fit import empirical_distance, kendall_distance
 from nightvar.models._multivariate.covariance.robust import outlier_free
 
@@ -37,7 +37,7 @@ class CopulaEstimate:
     dynamics: CopulaDynamics | None = None
 
     @property
-    def family(self) -> Family:
+    def family(self) -> CopulaFamily:
         return self.candidate.family
 
     @property
@@ -131,7 +131,7 @@ class CopulaEstimator:
         method = self.method
         kept = without_outliers(u) if method in ("wmle", "wmde") else u
 
-        def scored(family: Family, values: list[float], days: Floats) -> tuple[list[float], float]:
+        def scored(family: CopulaFamily, values: list[float], days: Floats) -> tuple[list[float], float]:
             return values, float(family.likelihood(days)(values).sum())
 
         if method == "tau" or method == "rho":
@@ -154,7 +154,7 @@ def without_outliers(u: Floats) -> Floats:
     return np.asarray(kept)
 
 
-def _nearest(family: Family, points: Floats, empirical: Floats) -> list[float]:
+def _nearest(family: CopulaFamily, points: Floats, empirical: Floats) -> list[float]:
     def closeness(values: Values) -> float:
         return -_DISTANCE_WEIGHT * float(((family.cdf(values, points) - empirical) ** 2).sum())
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from nightvar._base.arrays import Floats
 from nightvar._numerics.stats.ranks import count_below, rank_ranges, ranked
-from nightvar.models._multivariate.copulas.families.family import Family, Values
+from nightvar.models._multivariate.copulas.families.family import CopulaFamily, Values
 from nightvar.models._multivariate.draws import inside
 
 _MOST_SIDE = 100
@@ -49,14 +49,14 @@ def _ranks_within(corner: float, days: int) -> int:
     return max(int(corner * days + 1e-9), 1)
 
 
-def empirical_distance(family: Family, values: Values, u: Floats, corner: float = 1.0) -> float:
+def empirical_distance(family: CopulaFamily, values: Values, u: Floats, corner: float = 1.0) -> float:
     """The root of the sum of squared differences over the whole lattice, so it grows with the sample."""
     points, empirical = empirical_copula(u, corner)
     reach = _ranks_within(corner, len(u))
     return float(reach * np.sqrt(np.mean((empirical - family.cdf(values, points)) ** 2)))
 
 
-def kendall_distance(family: Family, values: Values, u: Floats) -> float:
+def kendall_distance(family: CopulaFamily, values: Values, u: Floats) -> float:
     """The integrated squared difference between the fitted and the empirical distribution of C(U)."""
     below = rank_ranges(u, u)[0].astype(np.float64)
     observed = np.sort(count_below(below, below - 0.5)) / (len(u) - 1)

@@ -13,7 +13,12 @@ from scipy import special
 from nightvar._base.arrays import Floats, Ints
 from nightvar._base.jit import kernel
 from nightvar.models._multivariate.copulas.dynamics import CopulaDynamics, Named
-from nightvar.models._multivariate.copulas.families.family import CopulaParameter, Family, Transform, Values
+from nightvar.models._multivariate.copulas.families.family import (
+    CopulaFamily,
+    CopulaParameter,
+    Transform,
+    Values,
+)
 
 _PATTON_DAYS = 10
 _LAGS = 1000
@@ -24,7 +29,7 @@ _TOWARDS_ONE = Transform(lambda phi: -np.log1p(-phi), lambda x: -np.expm1(-x))
 _IN_FOURS = Transform(lambda value: value / 4, lambda x: 4 * x)
 
 
-def _forcing(family: Family, u: Floats) -> Callable[[Named], Floats]:
+def _forcing(family: CopulaFamily, u: Floats) -> Callable[[Named], Floats]:
     """Each day's forcing variable, cached, since it depends on no parameter but the t copula's nu."""
 
     @lru_cache(maxsize=4)
@@ -75,7 +80,7 @@ class Patton(CopulaDynamics):
         return reported | {p.name: self._named(values)[p.name] for p in self.constant}
 
     @classmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
+    def filter(cls, family: CopulaFamily, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         forcing = _forcing(family, u)
 
         def path(p: CopulaParameter, named: Named) -> Floats:
@@ -88,7 +93,7 @@ class Patton(CopulaDynamics):
 
     @classmethod
     def filter_paths(
-        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+        cls, family: CopulaFamily, p: CopulaParameter, named: Named, past: Floats, u: Floats
     ) -> Iterator[Floats]:
         assert p.link
         omega, alpha, beta, initial = (float(named[f"{p.name}_{suffix}"]) for suffix in cls.suffixes)
@@ -152,7 +157,7 @@ class LongMemory(CopulaDynamics):
         return named | alphas | {"centre": self.centre}
 
     @classmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
+    def filter(cls, family: CopulaFamily, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         forcing = _forcing(family, u)
 
         @lru_cache(maxsize=8)
@@ -169,7 +174,7 @@ class LongMemory(CopulaDynamics):
 
     @classmethod
     def filter_paths(
-        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+        cls, family: CopulaFamily, p: CopulaParameter, named: Named, past: Floats, u: Floats
     ) -> Iterator[Floats]:
         assert p.link
         phi, d, centre = (float(named[name]) for name in cls.shared)
@@ -236,13 +241,13 @@ class Cells(CopulaDynamics):
         return np.flatnonzero(np.repeat(days < _LEAST_CELL_DAYS, len(self.moving))).tolist()
 
     @classmethod
-    def filter(cls, family: Family, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
+    def filter(cls, family: CopulaFamily, u: Floats) -> Callable[[CopulaParameter, Named], Floats]:
         cells = np.append(len(_CELLS), _cell_numbers(u))
         return lambda p, named: np.array([named[f"{p.name}_{suffix}"] for suffix in cls.suffixes])[cells]
 
     @classmethod
     def filter_paths(
-        cls, family: Family, p: CopulaParameter, named: Named, past: Floats, u: Floats
+        cls, family: CopulaFamily, p: CopulaParameter, named: Named, past: Floats, u: Floats
     ) -> Iterator[Floats]:
         return (cls.filter(family, today)(p, named)[1:] for today in u)
 

@@ -11,7 +11,7 @@ from nightvar._base.statuses import Statuses
 from nightvar._numerics.stats.ranks import empirical_draws, kendall
 from nightvar.models._multivariate.copulas.dynamics import on_days
 from nightvar.models._multivariate.copulas.estimation import CopulaEstimate, CopulaEstimator, Starts
-from nightvar.models._multivariate.copulas.families.family import Family, Values
+from nightvar.models._multivariate.copulas.families.family import CopulaFamily, Values
 from nightvar.models._multivariate.copulas.families.multivariate_elliptical import MultivariateElliptical
 from nightvar.models._multivariate.copulas.full_likelihood import FullLikelihood, with_points
 from nightvar.models._multivariate.draws import Draws, inside
@@ -22,13 +22,13 @@ _MOST_LISTED = 10
 """With more members than this, only the mean correlation is stored for each origin."""
 
 
-def parameter_names(family: Family, members: Sequence[str]) -> list[str]:
+def parameter_names(family: CopulaFamily, members: Sequence[str]) -> list[str]:
     if not isinstance(family, MultivariateElliptical):
         return [p.name for p in family.parameters]
     return [f"rho[{a},{b}]" for a, b in combinations(members, 2)] + ["copula_nu"] * family.student
 
 
-def measures(family: Family, values: Values) -> dict[str, float]:
+def measures(family: CopulaFamily, values: Values) -> dict[str, float]:
     """Summaries of the dependence: the mean correlation, or a pair's tau and tail dependence."""
     if isinstance(family, MultivariateElliptical):
         return {"mean_rho": float(np.mean(values[: family.pairs[0].size]))}
@@ -44,7 +44,7 @@ def choices(estimator: CopulaEstimator, estimate: CopulaEstimate) -> dict[str, f
     return family | ({"rotation": chosen.rotation} if len(estimator.candidates) > 1 else {})
 
 
-def _stored(family: Family, values: Values, members: Sequence[str]) -> dict[str, float]:
+def _stored(family: CopulaFamily, values: Values, members: Sequence[str]) -> dict[str, float]:
     if isinstance(family, MultivariateElliptical) and family.size > _MOST_LISTED:
         return measures(family, values) | ({"copula_nu": values[-1]} if family.student else {})
     return dict(zip(parameter_names(family, members), values, strict=True)) | measures(family, values)
@@ -54,7 +54,7 @@ def parametric_joint(estimator: CopulaEstimator, margins: Margins) -> CopulaJoin
     windows, origins = margins.windows, margins.windows.known.size
     statuses = Statuses.all_ok(origins)
     columns = dict[str, Floats]()
-    copulas: dict[int, tuple[Family, Values]] = {}
+    copulas: dict[int, tuple[CopulaFamily, Values]] = {}
     pasts: dict[int, tuple[CopulaEstimate, Floats]] = {}
     refitted: dict[int, FullLikelihood] = {}
     starts: Starts = {}

@@ -15,7 +15,7 @@ from nightvar.models._tails.likelihood import (
     SCALE,
     XI,
     LikelihoodForm,
-    Optima,
+    TailOptima,
     distinct,
     maximise,
 )
@@ -79,7 +79,7 @@ def hill_curve(descending: Floats) -> Floats:
     return np.asarray(np.cumsum(logs[:, :-1], axis=1) / np.arange(1, logs.shape[1]) - logs[:, 1:])
 
 
-def maximise_pareto(table: Floats, xi: float | None) -> Optima:
+def maximise_pareto(table: Floats, xi: float | None) -> TailOptima:
     """Rows that equal the one before are not fitted again."""
     new, position = distinct(table)
     scale, shape = l_moments.of_excesses(table[new], None)
@@ -93,4 +93,4 @@ def maximise_pareto(table: Floats, xi: float | None) -> Optima:
     form = LikelihoodForm(np.array([SCALE, XI] if xi is None else [SCALE]), in_blocks=False)
     optima = maximise(np.ascontiguousarray(table[:, None]), new, np.ones((new.size, 1)), start, form)
     optima.coefficients[np.isnan(optima.loglik)] = np.nan
-    return Optima(*(column[position] for column in optima))
+    return TailOptima(*(column[position] for column in optima))

@@ -15,8 +15,8 @@ from nightvar._numerics.stats.interpolated import interpolate
 from nightvar.models._multivariate.copulas.families.family import (
     LOG,
     LOG1P,
+    CopulaFamily,
     CopulaParameter,
-    Family,
     Transform,
     Values,
     gauss_legendre,
@@ -45,7 +45,7 @@ def log1mexp(x: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Archimedean(Family):
+class Archimedean(CopulaFamily):
     @property
     def one_sided(self) -> bool:
         return True

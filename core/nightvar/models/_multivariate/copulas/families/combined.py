@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from nightvar._base.arrays import Floats
-from nightvar.models._multivariate.copulas.families.family import CopulaParameter, Family, Values
+from nightvar.models._multivariate.copulas.families.family import CopulaFamily, CopulaParameter, Values
 
 
 @dataclass(frozen=True, kw_only=True)
-class RotatedFamily(Family):
+class RotatedFamily(CopulaFamily):
     """90 degrees turn the first of two members over, 270 the second, and 180 all the members."""
 
-    base: Family
+    base: CopulaFamily
     degrees: int
 
     @property
@@ -53,10 +53,10 @@ class RotatedFamily(Family):
     def sample(self, values: Values, uniforms: Floats) -> Floats:
         return self._turned(self.base.sample(values, uniforms))
 
-    def pair(self) -> Family:
+    def pair(self) -> CopulaFamily:
         return RotatedFamily(base=self.base.pair(), degrees=self.degrees)
 
-    def transposed(self) -> Family:
+    def transposed(self) -> CopulaFamily:
         return replace(self, degrees=360 - self.degrees)
 
     def tau(self, values: Values) -> float:
@@ -78,14 +78,14 @@ class RotatedFamily(Family):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MixtureFamily(Family):
+class MixtureFamily(CopulaFamily):
     """A mixture of two families of two members.
 
     The parameters are the first family's weight, the first family's parameters, and then the second's.
     """
 
-    first: Family
-    second: Family
+    first: CopulaFamily
+    second: CopulaFamily
 
     @cached_property
     def parameters(self) -> list[CopulaParameter]:
@@ -132,7 +132,7 @@ class MixtureFamily(Family):
         drawn[~from_first] = self.second.sample(second_values, uniforms[~from_first, : self.second.width])
         return drawn
 
-    def transposed(self) -> Family:
+    def transposed(self) -> CopulaFamily:
         return MixtureFamily(first=self.first.transposed(), second=self.second.transposed())
 
     def tails(self, values: Values) -> tuple[float, float]:

@@ -12,8 +12,8 @@ from nightvar._base.arrays import Floats
 from nightvar._numerics.stats.interpolated import normal_cdf, normal_scores, t_cdf, t_quantiles, t_scales
 from nightvar._numerics.stats.student_t import log_gamma_ratio
 from nightvar.models._multivariate.copulas.families.family import (
+    CopulaFamily,
     CopulaParameter,
-    Family,
     Measure,
     Transform,
     Values,
@@ -35,7 +35,7 @@ USUAL_NU = 8.0
 
 
 @dataclass(frozen=True)
-class EllipticalFamily(Family):
+class EllipticalFamily(CopulaFamily):
     """What the Gaussian and t copulas of any size share. nu, if there is one, is the last parameter."""
 
     student: bool = False

@@ -125,7 +125,7 @@ class Parametrised(ABC):
 
 
 @dataclass(frozen=True)
-class Family(Parametrised):
+class CopulaFamily(Parametrised):
     size: int = 2
     """How many members it joins."""
 
@@ -192,7 +192,7 @@ class Family(Parametrised):
         """The same where the first member is low and the second high, and the other way round."""
         return 0.0, 0.0
 
-    def pair(self) -> "Family":
+    def pair(self) -> "CopulaFamily":
         """The family of any two of its members."""
         return self if self.size == 2 else type(self)()
 
@@ -200,7 +200,7 @@ class Family(Parametrised):
         """The parameters of these two members in the family that `pair` gives."""
         return values
 
-    def transposed(self) -> "Family":
+    def transposed(self) -> "CopulaFamily":
         """The family with its two members swapped."""
         return self
 

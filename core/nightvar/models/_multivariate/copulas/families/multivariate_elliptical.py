@@ -21,7 +21,12 @@ from nightvar.models._multivariate.copulas.families.elliptical import (
     EllipticalPair,
     best_nu,
 )
-from nightvar.models._multivariate.copulas.families.family import CopulaParameter, Family, Measure, Values
+from nightvar.models._multivariate.copulas.families.family import (
+    CopulaFamily,
+    CopulaParameter,
+    Measure,
+    Values,
+)
 
 _LEAST_EIGENVALUE = 1e-8
 _MOST_ITERATIONS = 300
@@ -45,7 +50,7 @@ class MultivariateElliptical(EllipticalFamily):
         upper[self.pairs] = values[: self.pairs[0].size]
         return upper + upper.T + np.eye(self.size)
 
-    def pair(self) -> Family:
+    def pair(self) -> CopulaFamily:
         return EllipticalPair(student=self.student)
 
     def pair_values(self, values: Values, first: int, second: int) -> Values:

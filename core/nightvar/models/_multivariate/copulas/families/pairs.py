@@ -14,8 +14,8 @@ from nightvar.models._multivariate.copulas.families.archimedean import Archimede
 from nightvar.models._multivariate.copulas.families.combined import RotatedFamily
 from nightvar.models._multivariate.copulas.families.family import (
     LOG,
+    CopulaFamily,
     CopulaParameter,
-    Family,
     Transform,
     Values,
 )
@@ -99,7 +99,7 @@ _SURVIVAL = RotatedFamily(base=_PLAIN, degrees=180)
 
 
 @dataclass(frozen=True)
-class SymmetrisedJoeClayton(Family):
+class SymmetrisedJoeClayton(CopulaFamily):
     """Patton (2006): the mean of the Joe-Clayton copula and of the survival one with the same tails."""
 
     @property
@@ -139,7 +139,7 @@ class SymmetrisedJoeClayton(Family):
 
 
 @dataclass(frozen=True)
-class SignedFrank(Family):
+class SignedFrank(CopulaFamily):
     """A negative theta is the positive one with the second member turned over."""
 
     @cached_property
@@ -175,7 +175,7 @@ class SignedFrank(Family):
 
 
 @dataclass(frozen=True)
-class Plackett(Family):
+class Plackett(CopulaFamily):
     """Theta is the odds ratio of every split of the square into four."""
 
     @cached_property
