@@ -5,10 +5,7 @@ import inspect
 import re
 from dataclasses import fields
 from importlib import import_module
-from importlib.resources import files
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import nightvar
@@ -32,9 +29,19 @@ PUBLIC = [
 @pytest.fixture(scope="module")
 def names_in_examples():
     """What docs/api.md says that an example may take for granted."""
-    rates = files("nightvar_platform") / "demo/ecb_eur_rates.csv"
-    panel = nightvar.read_returns(rates).loc["2006":"2009", ["USD", "GBP", "JPY"]]
-    return {"nightvar": nightvar, "np": np, "pd": pd, "panel": panel, "returns": panel["USD"]}
+    names = {}
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.S)[1], names
+    )
+    return {name: names[name] for name in ("nightvar", "np", "pd", "panel", "returns")}
+
+
+@pytest.fixture(scope="module")
+def docstrings_with_output():
+    """Those that doctest finds in the modules that are run, and in which an example prints something."""
+    finder = doctest.DocTestFinder()
+    tests = [test for module in WITH_EXAMPLES for test in finder.find(import_module(module))]
+    return {test.docstring for test in tests if any(example.want for example in test.examples)}
 
 
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
@@ -53,13 +60,9 @@ def test_the_examples_print_what_they_show(module, names_in_examples, tmp_path, 
 
 
 @pytest.mark.parametrize("path", PUBLIC)
-def test_a_public_name_has_an_example_that_is_run_and_shows_a_result(path):
+def test_a_public_name_has_an_example_that_is_run_and_shows_a_result(path, docstrings_with_output):
     module, _, name = path.rpartition(".")
-    public = getattr(import_module(module), name)
-    assert public.__module__ in WITH_EXAMPLES
-    docstrings = doctest.DocTestFinder().find(import_module(public.__module__))
-    examples = {docstring.name: docstring.examples for docstring in docstrings}
-    assert any(example.want for example in examples[f"{public.__module__}.{public.__name__}"])
+    assert getattr(import_module(module), name).__doc__ in docstrings_with_output
 
 
 def test_no_built_in_part_escapes_the_check_of_its_docstring():

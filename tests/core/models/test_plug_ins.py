@@ -224,6 +224,14 @@ def test_a_signed_regressor_against_a_plain_likelihood():
     assert fit.loglik == approx(-best.fun, abs=1e-5)
 
 
+def test_a_mean_is_reported_without_the_mean_of_the_window():
+    plug_in(PlainMean, "level", parameters=lambda self: [Parameter("mu", power=1)])
+    returns = RETURNS + 0.01
+    ours, built_in = nightvar.fit(returns, "level+garch"), nightvar.fit(returns, "const+garch")
+    assert ours.params["mu"] + returns.mean() == approx(built_in.params["mu"])
+    assert ours.forecast(1)["mean"].item() == approx(built_in.params["mu"])
+
+
 @pytest.mark.parametrize("base", [PlainMean, PlainNormal])
 def test_only_a_volatility_takes_regressors(base):
     plug_in(base, "regressed", parameters=lambda self: [Parameter("mu", regressor="vix")])
