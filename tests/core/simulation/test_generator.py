@@ -50,7 +50,7 @@ def test_generate_takes_a_fits_parameters_and_follows_its_seed():
     assert first.equals(again) and not first.equals(other)
     given = {"variance": 1, "correlation": 0.8, "alpha": 0.02, "beta": 0.9}
     assert nightvar.generate("zero+dcc", given, 2000).corr().loc["X1", "X2"] == pytest.approx(0.8, abs=0.04)
-    with pytest.raises(nightvar.InputError, match="days must be a whole number"):
+    with pytest.raises(nightvar.InputError, match="`days` must be a whole number"):
         nightvar.generate("zero+garch", GARCH, 0)
     with pytest.raises(nightvar.InputError, match="map names to numbers"):
         nightvar.generate("zero+garch", [0.05, 0.1, 0.85], 100)
@@ -135,5 +135,5 @@ def test_counts_may_be_numpy_integers_or_booleans():
 
 @pytest.mark.parametrize(("name", "value"), [("days", 20.0), ("burn_in", -1), ("seed", "1"), ("members", 0)])
 def test_a_bad_count_is_named(name, value):
-    with pytest.raises(nightvar.InputError, match=f"^{name} must be a whole number"):
+    with pytest.raises(nightvar.InputError, match=f"^`{name}` must be a whole number"):
         nightvar.generate("zero+garch", GARCH, **{"days": 20, name: value})

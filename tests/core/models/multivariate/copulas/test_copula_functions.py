@@ -92,7 +92,7 @@ def test_bad_points_are_refused(points, message):
 @pytest.mark.parametrize(("name", "value"), [("draws", 0), ("draws", 5.0), ("draws", True), ("seed", -1)])
 def test_a_bad_count_for_a_sample_is_named(name, value):
     copula = nightvar.fit(RETURNS[["GBP", "USD"]], "historical+copula").dependence
-    with pytest.raises(nightvar.InputError, match=f"^{name} must be a whole number"):
+    with pytest.raises(nightvar.InputError, match=f"^`{name}` must be a whole number"):
         copula.sample(**{"draws": 5, name: value})
 
 
