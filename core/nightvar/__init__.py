@@ -6,6 +6,7 @@ from nightvar._base.errors import InputError
 from nightvar._base.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from nightvar import backtests, data, diagnostics, models  # noqa: F401
     from nightvar._drawdown.episodes import drawdowns
     from nightvar._drawdown.risk import drawdown_risk
     from nightvar._fitting.arma import fit_arma

@@ -58,7 +58,7 @@ def test_the_latest_format_has_a_store():
 
 
 @pytest.mark.parametrize("archive", STORES, ids=lambda path: path.stem)
-def test_an_old_store_gives_the_same_tables_and_takes_new_runs(stored):
+def test_an_old_store_gives_the_same_tables_and_takes_new_runs(stored, archive):
     assert [(run["run"], run["state"]) for run in stored.json("runs")["runs"]] == [
         (n, "done") for n in (3, 2, 1)
     ]
@@ -76,6 +76,7 @@ def test_an_old_store_gives_the_same_tables_and_takes_new_runs(stored):
     for run, model in ((1, "Desk"), (2, "garch+dcc"), (3, "zero+garch+normal")):
         report = stored.folder / stored("report", run).out.removeprefix("Report: ").strip()
         assert model in report.read_text()
+        assert ("first release" in report.read_text()) == (archive.stem == "0001")
     stored("export", "workbook", "--run", 1, "-o", "old.xlsx")
 
     new = stored.json("run", stored.prices(["USD"]), "--name", "series", "-m", "historical", "--jobs", 1)

@@ -5,6 +5,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 
@@ -15,6 +16,8 @@ def lazy_names(module: str) -> Callable[[str], Any]:
         if name.startswith("__") or name not in _deferred_imports(module):
             raise AttributeError(f"module {module!r} has no attribute {name!r}")
         home, original = _deferred_imports(module)[name]
+        if home == module:
+            return import_module(f"{module}.{original}")
         return getattr(__import__(home, fromlist=[original]), original)
 
     return load

@@ -96,4 +96,4 @@ def recommendations(connection: Connection, run_id: int) -> dict[str, int]:
     v = verdicts.c
     query = sql.select(v.recommendation, func.count(v.position.distinct()))
     query = query.where(v.run_id == run_id, v.recommendation.is_not(None)).group_by(v.recommendation)
-    return {strength: series for strength, series in connection.execute(query)}
+    return dict(connection.execute(query).all())
