@@ -82,6 +82,8 @@ def _cautions(best: LeagueRow, rows: Sequence[LeagueRow]) -> list[str]:
         sentences.append(f"{name} has {red_lights}, and {fewest_reds['model']} has {fewest_reds['red']:,}.")
     if pd.notna(ratio := best["worst_hit_ratio"]):
         level = percent(best["worst_level"])
+        if best["worst_horizon"] > 1:
+            level += f" at a horizon of {best['worst_horizon']}"
         sentences.append(f"At its worst level, {level}, {name} has {ratio:.2f} times the expected hits.")
     if pd.notna(capital := best["relative_capital"]) and abs(capital - 1) >= 0.005:
         more = "more" if capital > 1 else "less"

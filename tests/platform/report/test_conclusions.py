@@ -24,7 +24,7 @@ def report_of(run):
 def league_of(**columns):
     usual = {"model": ["a", "b"], "overall_rank": [1.2, 1.8], "recommended": [3, 1], "verdicts": 8, "red": 0}
     usual |= {"passes": 8, "fails": 0, "inconclusive": 0, "mcs_rate": [1.0, 0.25], "relative_capital": 1.0}
-    return pd.DataFrame(usual | {"worst_hit_ratio": 1.68, "worst_level": 0.99} | columns)
+    return pd.DataFrame(usual | {"worst_hit_ratio": 1.68, "worst_level": 0.99, "worst_horizon": 1} | columns)
 
 
 @pytest.mark.parametrize(
@@ -32,6 +32,7 @@ def league_of(**columns):
     [
         ({}, {"clear": 4}, "a", "1.2, against 1.8 for b. It passes in 8 of 8 cases."),
         ({}, {"clear": 4}, "a", "At its worst level, 99%, a has 1.68 times the expected hits."),
+        ({"worst_horizon": 10}, {"clear": 4}, "a", "At its worst level, 99% at a horizon of 10, a has"),
         ({"mcs_rate": 1.0}, {"close": 4}, "a", "can seldom tell the two apart"),
         ({"passes": 0, "inconclusive": 8}, {"close": 4}, "Inconclusive", "is inconclusive in 8 of 8"),
         ({}, {"inconclusive": 3, "close": 1}, "Inconclusive", "too few forecasts to choose"),
