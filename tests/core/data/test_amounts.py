@@ -4,6 +4,7 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nightvar
@@ -53,7 +54,8 @@ def test_shares_and_differences_get_no_warning():
     assert not caught
 
 
-def test_the_mark_does_not_reach_a_file(tmp_path):
+def test_a_file_gets_the_mark_as_plain_text(tmp_path):
     returns = nightvar.read_returns(PRICES)
     returns.to_parquet(tmp_path / "returns.parquet")
+    assert pd.read_parquet(tmp_path / "returns.parquet").attrs == returns.attrs
     assert b"_Mark" not in pickle.dumps(returns)

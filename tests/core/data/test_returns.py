@@ -206,7 +206,7 @@ def test_the_smoother_draws_a_line_where_it_has_too_few_prices():
 def test_unscored_days_travel_with_the_returns(walk, tmp_path):
     table = pd.concat([walk().drop(HOLIDAYS), walk(seed=1, name="B")], axis=1, sort=True)
     returns = load(table, ReadOptions(fill="carry")).returns
-    assert [type(value) for value in returns.attrs.values()] == [str]
+    assert [isinstance(value, str) for value in returns.attrs.values()] == [True, True]
     assert unscored_days(returns["B"]) == {}
     assert list(unscored_days(returns["A"].loc["2015-07":])["A"]) == list(HOLIDAYS[1:])
     returns.to_parquet(tmp_path / "a.parquet")

@@ -80,7 +80,7 @@ def test_the_francs_jump_makes_no_default_model_implausible():
 
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
 def test_a_joint_model_is_judged_at_the_origins_weights(factor):
-    returns = pd.DataFrame({name: dated(np.random.default_rng(ord(name)).normal(size=400)) for name in "AB"})
+    returns = pd.DataFrame({name: dated(np.random.default_rng(ord(name)).normal(size=450)) for name in "AB"})
     returns.iloc[290:] = 0.0
     weights = pd.DataFrame([[1.0, 1.0], [factor, factor]], returns.index[[0, 280]], ["A", "B"])
     changed, constant = (
