@@ -1,6 +1,7 @@
 """Portfolios from flags, study files and positions files."""
 
 import io
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import nightvar
 from nightvar_platform.study.positions import named_numbers, read_positions
+from support.paths import ROOT
 from support.series import ecb_prices
 
 MODELS = ["garch+covariance", "historical"]
@@ -188,3 +190,11 @@ def test_a_member_that_cannot_be_read_is_refused_with_its_line(here, command):
     file.write_text("\n".join(lines))
     told = here(command, file, "--weights", "USD=1,GBP=1", "-m", "historical", status=2).err
     assert "holds 'GBP'" in told and "line 6" in told and "is not a number" in told
+
+
+def test_a_run_of_the_first_release_is_verified_on_the_returns_as_earned(here):
+    with zipfile.ZipFile(ROOT / "tests/release/stores/0001.zip") as archive:
+        archive.extract("nightvar.db", here.folder / "old")
+    # Its second run has dated weights and a univariate model.
+    verification = here.json("verify", 2, "--db", "old/nightvar.db")
+    assert (verification["checked"], verification["mismatches"]) == (3, [])

@@ -33,12 +33,13 @@ def not_money(history: History, cases: Sequence[tuple[float, Side]], horizon: in
     }
     side, (in_logs, in_money) = max(losses.items(), key=lambda item: abs(item[1][0] - item[1][1]))
     of_side = " on the short side" if side == "short" else ""
+    one_day = " and use `horizon=1`" if horizon > 1 else ""
     decimals = 0 if abs(in_money) >= 1000 else 2
     return (
         "Its weights look like amounts, but an amount times a log return is not money, so nor are its VaR "
         f"and ES. Over its past, the {horizon}-day loss at level {level}{of_side} counts as "
         f"{in_logs:,.{decimals}f} and is {in_money:,.{decimals}f} in money. For the P&L of amounts that are "
-        f"restored every day, read the prices with `simple_returns=True`{' and use `horizon=1`' * (horizon > 1)}."
+        f"restored every day, read the prices with `simple_returns=True`{one_day}."
     )
 
 
