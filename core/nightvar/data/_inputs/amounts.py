@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nightvar._base.sides import Side, loss_sign
+from nightvar._numerics import portable
 from nightvar.data._inputs.series import History
 from nightvar.data._log_returns import are_log_returns
 
@@ -27,7 +28,8 @@ def not_money(history: History, cases: Sequence[tuple[float, Side]], horizon: in
     level = max(level for level, _ in cases)
     losses = {
         side: [
-            np.quantile(loss_sign(side) * pnl, level) for pnl in (moves @ weights, np.expm1(moves) @ weights)
+            np.quantile(loss_sign(side) * pnl, level)
+            for pnl in (moves @ weights, portable.expm1(moves) @ weights)
         ]
         for _, side in cases
     }
