@@ -33,7 +33,7 @@ class ReadOptions:
         default=None, metadata={"help": "Most calendar days that a return may span (45 for daily data)."}
     )
     fill: Fill | None = field(
-        default=None, metadata={"help": "Fill missing prices: carry, kalman or smoother. Never scored."}
+        default=None, metadata={"help": "Fill missing prices: carry, kalman or smoother. For fits only."}
     )
     differences: bool = field(
         default=False, metadata={"help": "Take price differences, as P&L, in place of log returns."}

@@ -57,7 +57,8 @@ def read_returns(
     max_gap
         The most calendar days that a return may span: by default 45, or more for slower data.
     fill
-        Fill missing prices by ``"carry"``, ``"kalman"`` or ``"smoother"``. Filled days are never scored.
+        Fill missing prices by ``"carry"``, ``"kalman"`` or ``"smoother"``, on each series' own calendar.
+        Models are fitted to the filled days, and outcomes still run from one real price to another.
     differences, simple_returns
         Take price differences, or P / P' - 1 for the previous price P', in place of log returns.
     non_positive

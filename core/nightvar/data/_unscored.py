@@ -1,6 +1,6 @@
-"""The days whose returns rest on a filled price: they are fitted, but never scored.
+"""The days whose price is filled: they are fitted, but no outcome ends on one.
 
-They travel in `attrs` as one string, because pandas deep-copies `attrs` on every column access and
+They travel in `attrs` as strings, because pandas deep-copies `attrs` on every column access and
 writes them to Parquet as JSON.
 """
 
@@ -15,21 +15,31 @@ import pandas as pd
 
 from nightvar._base.arrays import Days
 
-_KEY = "nightvar.unscored"
+_FILLED = "nightvar.unscored"
+_ESTIMATED = "nightvar.estimated"
 
 
-def mark_unscored(returns: pd.DataFrame, days: Mapping[str, Days]) -> None:
-    """Record in `returns.attrs` the days, per series, that must not be scored."""
-    packed = {name: _pack(dates) for name, dates in days.items() if len(dates)}
-    if packed:
-        returns.attrs[_KEY] = json.dumps(packed)
+def mark_unscored(returns: pd.DataFrame, filled: Mapping[str, Days], estimated: Mapping[str, Days]) -> None:
+    """Record in `returns.attrs` the filled days of each series, and those of them that were not carried."""
+    for key, days in ((_FILLED, filled), (_ESTIMATED, estimated)):
+        if packed := {name: _pack(dates) for name, dates in days.items() if len(dates)}:
+            returns.attrs[key] = json.dumps(packed)
 
 
 def unscored_days(returns: pd.DataFrame | pd.Series) -> dict[str, Days]:
-    """Per series name, the dates of `returns` that must not be scored. Series with none are left out."""
-    if _KEY not in returns.attrs:
+    """Per series name, the dates of `returns` whose price is filled. Series with none are left out."""
+    return _marked(returns, _FILLED)
+
+
+def estimated_days(returns: pd.DataFrame | pd.Series) -> dict[str, Days]:
+    """Those of the `unscored_days` whose price is the Kalman filter's or the smoother's."""
+    return _marked(returns, _ESTIMATED)
+
+
+def _marked(returns: pd.DataFrame | pd.Series, key: str) -> dict[str, Days]:
+    if key not in returns.attrs:
         return {}
-    packed = _parse(returns.attrs[_KEY])
+    packed = _parse(returns.attrs[key])
     names = [returns.name] if isinstance(returns, pd.Series) else returns.columns
     days = {name: _unpack(packed[name]) for name in map(str, names) if name in packed}
     if isinstance(returns.index, pd.DatetimeIndex):
@@ -38,7 +48,7 @@ def unscored_days(returns: pd.DataFrame | pd.Series) -> dict[str, Days]:
     return {name: dates for name, dates in days.items() if len(dates)}
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _parse(text: str) -> dict[str, str]:
     """Cached, since a caller that asks column by column would otherwise take quadratic time."""
     return dict(json.loads(text))

@@ -72,7 +72,7 @@ class Forecasts:
                 level=level,
                 horizon=self.horizon,
                 side=side,
-                dates=history.dates[origins + self.window - 1 + self.horizon],
+                dates=history.dates[history.period_ends(origins + self.window - 1, self.horizon)],
                 origins=history.dates[origins + self.window - 1] if self.horizon > 1 else None,
                 past=past,
                 realized=history.outcomes(origins + self.window - 1, self.horizon),
@@ -93,7 +93,7 @@ class Forecasts:
         origins, history, results = self._origins(rows), self.history, self.results
         levels, sides = zip(*self.cases, strict=True)
         origin = origins + self.window - 1
-        ends = origin + self.horizon
+        ends = history.period_ends(origin, self.horizon)
         dates = pd.array(history.dates).take(np.where(ends < history.returns.size, ends, -1), allow_fill=True)
         realized = history.outcomes(origin, self.horizon)
         loss = np.outer([loss_sign(side) for side in sides], realized).ravel()

@@ -14,7 +14,7 @@ from nightvar.data import read_dataset
 from nightvar.data._options import ReadOptions
 from nightvar.data._returns import kalman
 from nightvar.data._returns.dataset import load
-from nightvar.data._unscored import unscored_days
+from nightvar.data._unscored import estimated_days, unscored_days
 
 
 def findings(source, **options):
@@ -154,11 +154,9 @@ def test_carrying_forward(walk):
 
 
 @pytest.mark.parametrize("fill", ["kalman", "smoother"])
-def test_kalman_filling_leaves_the_next_return_unscored_too(walk, fill):
+def test_kalman_filling_marks_its_days_as_estimates(walk, fill):
     returns = load(walk().drop(HOLIDAYS), ReadOptions(fill=fill)).returns
-    assert list(unscored_days(returns)["A"]) == sorted(
-        [*HOLIDAYS, *pd.to_datetime(["2015-06-05", "2015-12-28"])]
-    )
+    assert list(unscored_days(returns)["A"]) == list(estimated_days(returns)["A"]) == list(HOLIDAYS)
     assert returns["A"].sum() == pytest.approx(np.log(walk().iloc[-1] / walk().iloc[0]))
 
 

@@ -29,6 +29,7 @@ class Past:
 
     @classmethod
     def of(cls, history: "History") -> "Past":
+        history = history.unfilled()
         real = history.scored
         return cls(history.dates[real], history.returns[real], history if history.members else None)
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from nightvar._base.arrays import Bools, Floats
 from nightvar._base.errors import InputError, suggest
 from nightvar.data._gaps import day_steps, longest_step, stated_max_gap
+from nightvar.data._inputs.filled import FilledDays, up_to_last_known
 from nightvar.data._inputs.members import Members
 from nightvar.data._inputs.series import History, dates_of, format_date, histories, measures_on, within
 
@@ -82,27 +83,48 @@ def portfolio_histories(
     series = {
         history.name: history for history in histories(returns.loc[:, [name in used for name in columns]])
     }
-    aligned: dict[tuple[str, ...], tuple[NDArray[Any], Bools, Members]] = {}
+    aligned: dict[tuple[str, ...], tuple[NDArray[Any], Bools, Members, FilledDays | None]] = {}
     for name, holdings in portfolios.items():
         names = tuple(member_names(holdings))
         if names not in aligned:
             dates, values, scored = _align([series[member] for member in names], stated_max_gap(returns))
-            kept = within(dates, start, end)
+            estimated = _estimated([series[member] for member in names], dates)
+            kept = np.flatnonzero(within(dates, start, end))
+            kept = kept[up_to_last_known(estimated[kept])]
             dates, values = dates[kept], values[kept]
             member_measures = tuple(
                 measures_on(measures, wanted_by_members, member, dates) for member in names
             )
             # The returns stand in for the weights, which each portfolio then sets.
             members = Members(names, values, values, aggregation == "exact", member_measures)
-            aligned[names] = dates, scored[kept], members
-        dates, scored, members = aligned[names]
+            aligned[names] = (
+                dates,
+                scored[kept],
+                members,
+                FilledDays.of(~scored[kept], estimated[kept], values),
+            )
+        dates, scored, members, filling = aligned[names]
         held, known = _weights_by_day(name, holdings, names, dates)
         members = replace(members, weights=held)
         # A day's return is earned by the weights of the day before.
         total = members.portfolio_returns(members.returns, np.vstack([held[:1], held[:-1]]))
         _check_exact(name, members, total, dates)
-        scored = scored & np.append(known[:1], known[:-1])
-        yield History(name, dates, total, scored, measures_on(measures, wanted, name, dates), members)
+        origins = np.arange(dates.size) - 1
+        if filling:
+            origins[filling.real] = filling.origins
+        scored = scored & known[np.maximum(origins, 0)]
+        yield History(
+            name, dates, total, scored, measures_on(measures, wanted, name, dates), members, filling
+        )
+
+
+def _estimated(series: list[History], dates: NDArray[Any]) -> Bools:
+    """The shared dates on which the price of some member is an estimate."""
+    estimated = np.zeros(dates.size, bool)
+    for member in series:
+        if member.filling:
+            estimated |= member.filling.moved[np.searchsorted(member.dates, dates)]
+    return estimated
 
 
 def _check_members(portfolio: str, names: list[str], columns: list[str]) -> None:

@@ -1,21 +1,23 @@
 """One series on its own calendar."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nightvar._base.arrays import Bools, Floats, Ints
+from nightvar._base.arrays import Bools, Days, Floats, Ints
 from nightvar._base.errors import InputError, suggest
 from nightvar.data._inputs.exogenous import Exogenous
+from nightvar.data._inputs.filled import FilledDays, up_to_last_known
 from nightvar.data._inputs.members import Members
 from nightvar.data._inputs.protocol import Input, KeyPart, Packed, Scope
 from nightvar.data._measure_names import candidate_columns
-from nightvar.data._unscored import unscored_days
+from nightvar.data._unscored import estimated_days, unscored_days
 
 _UNDATED_YEAR = 250
 
@@ -36,6 +38,8 @@ class History:
     measures: Exogenous = field(default_factory=Exogenous)
     members: Members | None = None
     """Of a portfolio."""
+    filling: FilledDays | None = None
+    """None if no day is filled. So it is in records of the first release, where `scored` alone decides."""
 
     def _other_inputs(self) -> list[Input]:
         return [other for name in _KINDS if (other := getattr(self, name))]
@@ -49,6 +53,10 @@ class History:
     def key_parts(self, scope: Scope) -> Iterator[KeyPart]:
         yield f"{scope.first - scope.start} {scope.stop - scope.first}"
         yield self.returns[scope.with_outcomes]
+        if self.filling and self.filling.filled[scope.first : scope.stop + scope.horizon].any():
+            # These outcomes reach over filled days, and so beyond the returns above.
+            outcomes = self.outcomes(np.arange(scope.first, scope.stop), scope.horizon)
+            yield np.where(np.isnan(outcomes), np.nan, outcomes)
         if scope.simulated:
             # Dates matter only as the keys of random draws.
             yield _day_numbers(self.dates[scope.first : scope.stop])
@@ -59,6 +67,8 @@ class History:
         """Without the name, so that series with the same data are stored once."""
         dates = self.dates.astype("datetime64[D]")
         packed = Packed({}, {"dates": dates, "returns": self.returns, "scored": self.scored})
+        if self.filling:
+            packed.arrays.update(self.filling.pack().arrays)
         for other in self._other_inputs():
             header, arrays = other.pack()
             packed.header.update(header)
@@ -68,6 +78,7 @@ class History:
     @classmethod
     def unpack(cls, packed: Packed, name: str = "") -> "History":
         others: dict[str, Any] = {key: kind.unpack(packed) for key, kind in _KINDS.items()}
+        others["filling"] = FilledDays.unpack(packed)
         dates = packed.arrays["dates"].astype("datetime64[us]")
         return cls(name, dates, packed.arrays["returns"].copy(), packed.arrays["scored"], **others)
 
@@ -93,15 +104,45 @@ class History:
     def scored_periods(self, window: int, horizon: int) -> Bools:
         """For each origin whose outcome is known, whether its period starts and ends on scored days."""
         count = max(self.returns.size - window - horizon + 1, 0)
-        return self.scored[window : window + count] & self.scored[window + horizon - 1 :][:count]
+        if not self.filling:
+            return self.scored[window : window + count] & self.scored[window + horizon - 1 :][:count]
+        real = self.scored[self.filling.real]
+        lasts = real[horizon - 1 :]
+        origins = self.filling.origins[: lasts.size][real[: lasts.size] & lasts]
+        return np.isin(np.arange(window - 1, window - 1 + count), origins)
+
+    def period_ends(self, origins: Ints, horizon: int) -> Ints:
+        """The day of the `horizon`-th real price after each origin. Past the last day if there is none."""
+        if not self.filling:
+            return origins + horizon
+        ends = np.append(self.filling.real, np.full(horizon, self.returns.size))
+        return ends[self.filling.next_real(origins) + horizon - 1]
 
     def outcomes(self, origins: Ints, horizon: int) -> Floats:
-        """The sum of the `horizon` returns after each origin. NaN where they are not all known."""
-        returns = self.members.returns if self.members else self.returns
+        """The sum of the `horizon` real moves after each origin. NaN where they are not all known."""
+        returns, firsts = self.members.returns if self.members else self.returns, origins + 1
+        if self.filling:
+            returns, firsts = self._whole_moves, self.filling.next_real(origins)
         padded = np.concatenate([returns, np.full((horizon, *returns.shape[1:]), np.nan)])
-        sums = np.asarray(sum(padded[origins + day] for day in range(1, horizon + 1)))
+        sums = np.asarray(sum(padded[firsts + day] for day in range(horizon)))
         # A portfolio keeps the weights of the origin.
         return self.members.portfolio_returns(sums, self.members.weights[origins]) if self.members else sums
+
+    @cached_property
+    def _whole_moves(self) -> Floats:
+        assert self.filling
+        return self.filling.whole_moves(self.members.returns if self.members else self.returns)
+
+    def unfilled(self) -> "History":
+        """The real days alone, each with its whole move. It has no measures, since no model reads it."""
+        if not self.filling:
+            return self
+        real, returns, members = self.filling.real, self._whole_moves, self.members
+        if members:
+            earned = members.portfolio_returns(returns, members.weights[np.maximum(self.filling.origins, 0)])
+            members = replace(members, returns=returns, weights=members.weights[real], measures=())
+            returns = earned
+        return History(self.name, self.dates[real], returns, self.scored[real], members=members)
 
     def day_numbers(self) -> Ints:
         return _day_numbers(self.dates)
@@ -134,6 +175,7 @@ def histories(
         raise InputError(f"The returns must be a pandas Series or DataFrame, not {type(returns).__name__}.")
     columns = [(returns.name, returns)] if isinstance(returns, pd.Series) else returns.items()
     unscored, dates, seen = unscored_days(returns), dates_of(returns.index, "returns"), set()
+    estimates = estimated_days(returns)
     rows = np.argsort(dates, kind="stable")
     rows = rows[within(dates[rows], start, end)]
     for label, column in columns:
@@ -147,8 +189,15 @@ def histories(
             raise InputError(
                 f"Series '{name}' has an infinite return at {format_date(days[np.isinf(values)][0])}."
             )
-        scored = ~np.isin(days, unscored[name]) if name in unscored else np.ones(days.size, bool)
-        yield History(name, days, values, scored, measures_on(measures, wanted, name, days))
+        filled, estimated = (_among(days, marked.get(name)) for marked in (unscored, estimates))
+        known = up_to_last_known(estimated)
+        days, values, filled = days[known], values[known], filled[known]
+        filling = FilledDays.of(filled, estimated[known], values)
+        yield History(name, days, values, ~filled, measures_on(measures, wanted, name, days), None, filling)
+
+
+def _among(days: NDArray[Any], marked: Days | None) -> Bools:
+    return np.zeros(days.size, bool) if marked is None else np.isin(days, marked)
 
 
 def measures_on(

@@ -50,6 +50,7 @@ class Sheet:
     tickers: list[str] | None = None
     timed: bool = False
     unscored: dict[str, Days] = field(default_factory=dict)
+    estimated: dict[str, Days] = field(default_factory=dict)
     _labels: dict[int, tuple[list[str], Ints]] = field(default_factory=dict, init=False)
 
     def labels(self, column: int) -> tuple[list[str], Ints]:

@@ -83,7 +83,7 @@ def load(source: Source, options: ReadOptions = DEFAULTS, *, measures: Sequence[
     if options.series:
         # A copy, so that the columns that were not asked for can be freed.
         frame = frame[[name for name in options.series if name in frame]].copy()
-    mark_unscored(frame, returns.unscored)
+    mark_unscored(frame, returns.unscored, returns.estimated)
     state_max_gap(frame, options.max_gap)
     summary = _summary(panel, returns, kind, options, findings)
     kind = "pnl" if options.differences else "returns" if options.simple_returns else kind

@@ -9,8 +9,9 @@ from nightvar._base.phrases import counted, first_few
 from nightvar._numerics import portable
 from nightvar.data._finding import Finding
 from nightvar.data._gaps import DAILY_MAX_GAP, day_steps, longest_step, missed_period
+from nightvar.data._limits import check_limit
 from nightvar.data._options import Kind, ReadOptions
-from nightvar.data._returns.filling import fill_prices, filling_calendar
+from nightvar.data._returns.filling import fill_prices
 from nightvar.data._returns.panel import Panel
 from nightvar.data._returns.quality import Remark, check_coverage, check_returns
 
@@ -25,7 +26,14 @@ class Returns:
     names: list[str]
     values: Floats
     unscored: dict[str, Days]
+    estimated: dict[str, Days]
     findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class _Filled:
+    days: Days
+    returns: Floats
 
 
 class _UnusableError(Exception):
@@ -34,18 +42,18 @@ class _UnusableError(Exception):
 
 def take_returns(panel: Panel, kind: Kind, options: ReadOptions, skip: set[str]) -> Returns:
     """The returns of all series but those in `skip`. This overwrites `panel.values`."""
-    calendar = filling_calendar(panel.dates) if options.fill else panel.dates
-    converter = _Converter(panel.dates, calendar, kind, options)
-    values = panel.values if calendar is panel.dates else np.empty((len(panel.names), len(calendar)))
-    used = np.zeros(len(calendar), dtype=bool)
+    converter = _Converter(panel.dates, kind, options)
+    values = panel.values
+    used = np.zeros(len(panel.dates), dtype=bool)
     names: list[str] = []
-    findings, unscored = [], {}
+    findings: list[Finding] = []
+    filled: dict[str, _Filled] = {}
     for name, series in zip(panel.names, panel.values, strict=True):
         if name in skip:
             continue
         remarks: list[Remark] = []
         try:
-            slots, returns, unsafe = converter.convert(series, remarks)
+            slots, returns, added = converter.convert(series, remarks)
         except _UnusableError as reason:
             findings.append(Finding(name, "skipped", str(reason)))
             continue
@@ -55,11 +63,31 @@ def take_returns(panel: Panel, kind: Kind, options: ReadOptions, skip: set[str])
         row[slots] = returns
         used[slots] = True
         names.append(name)
-        unscored[name] = panel.unscored.get(name, calendar[unsafe])
+        if added:
+            filled[name] = added
     kept = np.flatnonzero(used)
     for row in values[: len(names)]:
         row[: len(kept)] = row.take(kept)
-    return Returns(calendar[kept], names, values[: len(names), : len(kept)], unscored, findings)
+    dates, values = panel.dates[kept], values[: len(names), : len(kept)]
+    if filled:
+        dates, values = _with_filled_days(dates, dict(zip(names, values, strict=True)), filled)
+    filled_days = {name: added.days for name, added in filled.items()}
+    estimated = {} if options.fill == "carry" else filled_days
+    return Returns(dates, names, values, panel.unscored | filled_days, panel.estimated | estimated, findings)
+
+
+def _with_filled_days(
+    dates: Days, rows: dict[str, Floats], filled: dict[str, _Filled]
+) -> tuple[Days, Floats]:
+    calendar = np.union1d(dates, np.concatenate([added.days for added in filled.values()]))
+    check_limit("cells", len(rows) * len(calendar), "The filled source")
+    slots = np.searchsorted(calendar, dates)
+    values = np.full((len(rows), len(calendar)), np.nan)
+    for row, (name, returns) in zip(values, rows.items(), strict=True):
+        row[slots] = returns
+        if added := filled.get(name):
+            row[np.searchsorted(calendar, added.days)] = added.returns
+    return calendar, values
 
 
 def _simple_returns(prices: Floats) -> Floats:
@@ -67,13 +95,12 @@ def _simple_returns(prices: Floats) -> Floats:
 
 
 class _Converter:
-    def __init__(self, dates: Days, calendar: Days, kind: Kind, options: ReadOptions) -> None:
-        self.dates, self.calendar, self.kind, self.options = dates, calendar, kind, options
+    def __init__(self, dates: Days, kind: Kind, options: ReadOptions) -> None:
+        self.dates, self.kind, self.options = dates, kind, options
         self.in_logs = kind == "prices" and not options.differences
-        self.calendar_slots = np.searchsorted(calendar, dates)
 
-    def convert(self, series: Floats, remarks: list[Remark]) -> tuple[Ints, Floats, Ints]:
-        """The calendar slots that have a return, the returns, and the slots that must not be scored."""
+    def convert(self, series: Floats, remarks: list[Remark]) -> tuple[Ints, Floats, _Filled | None]:
+        """The slots of the panel that have a return, those returns, and the days that filling adds."""
         slots = np.flatnonzero(~np.isnan(series))
         if not len(slots):
             raise _UnusableError("It has no values.")
@@ -88,7 +115,7 @@ class _Converter:
         remarks += check_coverage(self.dates, slots)
         if self.kind != "prices":
             remarks += check_returns(days, values, are_log_returns=False)
-            return slots, values, slots[:0]
+            return slots, values, None
         if breaks.all():
             raise _UnusableError(
                 "Every return spans a long gap. If that is as it should be, raise `max_gap`."
@@ -97,22 +124,19 @@ class _Converter:
         unbroken = ~breaks if breaks.any() else slice(None)
         changes = self._changes(values)
         remarks += check_returns(days[1:][unbroken], changes[unbroken], self.in_logs)
-        if self.options.fill is None:
-            returns = _simple_returns(values) if self.options.simple_returns else changes
-            return slots[1:][unbroken], returns[unbroken], slots[:0]
-
-        slots, values, filled = fill_prices(
-            self.calendar_slots[slots], values, breaks, self.options.fill, self.in_logs
-        )
-        whole = ~np.isin(self.calendar[slots[1:]], days[1:][breaks])
-        # After a carried price comes the true return since the last real one. After an estimated price
-        # comes a return that nobody earned, and that the smoother has seen.
-        unsafe = filled[1:] if self.options.fill == "carry" else filled[1:] | filled[:-1]
-        if filled.any():
-            how_many = f"{counted(int(filled.sum()), 'day')} filled; {counted(int(unsafe.sum()), 'return')}"
-            remarks.append(("filled", f"{how_many} fitted but not scored."))
-        returns = _simple_returns(values) if self.options.simple_returns else self._changes(values)
-        return slots[1:][whole], returns[whole], slots[1:][unsafe]
+        returns, added = _simple_returns(values) if self.options.simple_returns else changes, None
+        if self.options.fill:
+            calendar, prices, filled = fill_prices(days, values, breaks, self.options.fill, self.in_logs)
+            if filled.any():
+                # Simple returns are of the last real price, so that those across a gap add up to its move.
+                last_real = values[np.cumsum(~filled)[:-1] - 1]
+                steps = np.diff(prices) / last_real if self.options.simple_returns else self._changes(prices)
+                returns, added = steps[~filled[1:]], _Filled(calendar[filled], steps[filled[1:]])
+                message = (
+                    "filled and fitted. The move across each gap is scored whole, on the day that ends it."
+                )
+                remarks.append(("filled", f"{counted(len(added.days), 'day')} {message}"))
+        return slots[1:][unbroken], returns[unbroken], added
 
     def _changes(self, prices: Floats) -> Floats:
         return np.diff(portable.log(prices) if self.in_logs else prices)

@@ -36,6 +36,7 @@ class Panel:
     details: list[str]
     findings: list[Finding]
     unscored: dict[str, Days]
+    estimated: dict[str, Days]
 
 
 def panel_from_sheet(sheet: Sheet, options: ReadOptions, one_of_several: bool) -> Panel:
@@ -66,6 +67,7 @@ def panel_from_sheet(sheet: Sheet, options: ReadOptions, one_of_several: bool) -
         details=sheet.details + layout.details + arrange.details + _shifted(sheet, days),
         findings=arrange.findings,
         unscored=sheet.unscored,
+        estimated=sheet.estimated,
     )
 
 
@@ -207,7 +209,6 @@ def merge(panels: Sequence[Panel], label: str) -> Panel:
     check_limit("cells", len(names) * len(dates), label)
     rows = {name: row for row, name in enumerate(names)}
     values = np.full((len(names), len(dates)), np.nan)
-    unscored: dict[str, Days] = {}
     for panel in panels:
         slots = np.searchsorted(dates, panel.dates)
         for name, series in zip(panel.names, panel.values, strict=True):
@@ -216,8 +217,6 @@ def merge(panels: Sequence[Panel], label: str) -> Panel:
                 if np.any(differs := np.abs(known - series) > 0):
                     raise _disagreement(panels, name, panel.dates[np.argmax(differs)])
                 values[rows[name], slots] = np.where(np.isnan(series), known, series)
-        for name, days in panel.unscored.items():
-            unscored[name] = np.union1d(days, unscored.get(name, days))
     hints = {panel.hint for panel in panels}
     details = dict.fromkeys(detail for panel in panels for detail in panel.details)
     return Panel(
@@ -230,8 +229,17 @@ def merge(panels: Sequence[Panel], label: str) -> Panel:
         hint=hints.pop() if len(hints) == 1 else None,
         details=list(details),
         findings=findings,
-        unscored=unscored,
+        unscored=_joined([panel.unscored for panel in panels]),
+        estimated=_joined([panel.estimated for panel in panels]),
     )
+
+
+def _joined(marked: list[dict[str, Days]]) -> dict[str, Days]:
+    joined: dict[str, Days] = {}
+    for of_panel in marked:
+        for name, days in of_panel.items():
+            joined[name] = np.union1d(days, joined.get(name, days))
+    return joined
 
 
 def _disagreement(panels: Sequence[Panel], name: str, day: np.datetime64) -> InputError:

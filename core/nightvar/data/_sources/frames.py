@@ -18,7 +18,7 @@ from nightvar.data._parsing.number_formats import number_format
 from nightvar.data._parsing.numerals import read_numbers
 from nightvar.data._parsing.sheet import NoTableError, Origin, Sheet, find_column
 from nightvar.data._parsing.words import role
-from nightvar.data._unscored import unscored_days
+from nightvar.data._unscored import estimated_days, unscored_days
 
 
 def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, details: list[str]) -> Sheet:
@@ -26,7 +26,7 @@ def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, 
     if frame.empty:
         raise NoTableError(f"{origin.label} is empty.")
     check_limit("cells", frame.size, origin.label)
-    unscored = unscored_days(frame)
+    unscored, estimated = unscored_days(frame), estimated_days(frame)
     frame = frame.copy(deep=False)
     frame.attrs = {}
     levels = [pd.Series(frame.index.get_level_values(level)) for level in range(frame.index.nlevels)]
@@ -59,6 +59,7 @@ def sheet_from_frame(frame: pd.DataFrame, options: ReadOptions, origin: Origin, 
         tickers=tickers and [tickers[index] for index in others],
         timed=timed,
         unscored=unscored,
+        estimated=estimated,
     )
 
 
