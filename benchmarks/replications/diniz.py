@@ -117,8 +117,12 @@ def main() -> None:
     rates = rates_argument(__doc__)
     runs = [command("run", f"diniz_{name}.toml", rates) for name in ("currencies", "pairs")]
     currencies, pairs = runs
-    print_backtests(pd.concat(exported("verdicts", run) for run in runs))
-    print_other_laws(pd.concat((exported("forecasts", run) for run in runs), ignore_index=True))
+    forecasts = pd.concat((exported("forecasts", run) for run in runs), ignore_index=True)
+    # She scores no day that follows a holiday.
+    next_weekday = pd.to_datetime(forecasts["origin"]) + pd.offsets.BDay()
+    forecasts = forecasts[pd.to_datetime(forecasts["date"]) == next_weekday]
+    print_backtests(nightvar.backtest(forecasts))
+    print_other_laws(forecasts)
     print_first_fits(exported("parameters", currencies))
     print_correlations(exported("parameters", pairs), rates)
 

@@ -13,6 +13,7 @@ from nightvar._base.errors import InputError, suggest
 from nightvar._base.jit import kernel
 from nightvar._base.sides import Side
 from nightvar.data._inputs.series import History, histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._design import check_cases
 
@@ -90,6 +91,7 @@ def drawdowns(
     42 2008-07-16 2008-10-27       375  0.249   True
     41 2008-04-24 2008-06-13        58  0.039  False
     """
+    warn_of_levels(returns)
     tables = map(_table, positions(returns, definitions, sides, start, end))
     return pd.concat(tables, ignore_index=True)
 

@@ -14,6 +14,7 @@ from nightvar._base.errors import NoFitError
 from nightvar._base.levels import tail_share
 from nightvar._drawdown.episodes import DEFINITIONS, positions
 from nightvar._drawdown.maxima import check_period, period_maxima
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.models._base.empirical import Empirical
 from nightvar.models._base.residuals import Residuals
 from nightvar.models._tails.thresholds.mgpd import LEAST_SAMPLE, MgpdFit, fit_mgpd
@@ -67,6 +68,7 @@ def drawdown_risk(
     4    mdar  0.046   48
     5   cmdar  0.059   48
     """
+    warn_of_levels(returns)
     ordered = [level for level, _ in check_cases(levels, "long")]
     check_period(period)
     rows = []

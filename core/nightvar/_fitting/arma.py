@@ -17,6 +17,7 @@ from nightvar._base.checks import as_list, bool_as_int, is_whole
 from nightvar._base.errors import InputError, suggest
 from nightvar._base.statuses import Status
 from nightvar.data._inputs.series import histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.models._base.fit import Fit
 
 Method = Literal["exact", "ols", "yule_walker"]
@@ -69,6 +70,7 @@ def fit_arma(
     >>> fit.params[["ar1", "ar5"]].round(3).to_dict()
     {'ar1': 0.008, 'ar5': 0.05}
     """
+    warn_of_levels(returns)
     ar, ma = _lags("ar", ar), _lags("ma", ma)
     if method not in get_args(Method):
         raise InputError(f"There is no method '{method}'. {suggest(str(method), get_args(Method))}")

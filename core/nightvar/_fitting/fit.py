@@ -14,10 +14,12 @@ from nightvar.data._inputs.portfolios import (
     DEFAULT_NAME,
     Aggregation,
     Holdings,
+    held_names,
     member_names,
     portfolio_histories,
 )
 from nightvar.data._inputs.series import History, histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.models._base.fit import Fit
 from nightvar.models._spec.model import Model, parse_model
 from nightvar.rolling._design import check_cases
@@ -86,6 +88,7 @@ def fit(
     >>> list(joint.margins), joint.dependence.params.round(2).tolist()
     (['GBP', 'USD'], [0.3])
     """
+    warn_of_levels(returns, held_names(weights))
     parsed = parse_model(model, margins)
     cases = check_cases(level, side)
     reads_blocks = parsed.capabilities.block_days and len(parsed.parts) == 1

@@ -16,6 +16,7 @@ from nightvar.backtests._base.series import OPTIONAL_VALUES, VALUES, ForecastSer
 from nightvar.backtests._columns import KEYS, VERDICT_COLUMNS
 from nightvar.backtests._decision import adjust_across_series
 from nightvar.backtests._settings import BacktestSettings
+from nightvar.data._returns.levels import warn_of_levels
 
 _ESSENTIAL = ("level", "realized", "var")
 _KEY_DEFAULTS: dict[str, Any] = {
@@ -72,6 +73,7 @@ def backtest(
     InputError
         If a column is missing or holds what it cannot, or a setting cannot be used.
     """
+    warn_of_levels(returns)
     settings = BacktestSettings(
         seed=seed,
         significance=significance,

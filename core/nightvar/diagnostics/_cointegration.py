@@ -11,6 +11,7 @@ from nightvar._base.checks import chosen, count
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hac import bandwidth, long_run_variance
 from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._memory import mackinnon
 from nightvar.diagnostics._outcomes import labelled, table_of
 from nightvar.diagnostics._samples import AlignedSeries, together
@@ -65,6 +66,7 @@ def cointegration_tests(
     1  phillips_ouliaris      -1.55     False
     2     johansen_trace       8.95     False
     """
+    warn_of_levels(returns)
     shared, least = prepared(returns, lags, deterministic)
     levels = shared.levels
     rows = [

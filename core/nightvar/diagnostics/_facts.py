@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nightvar.data._inputs.series import histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._memory import long_memory_tests, unit_root_tests
 from nightvar.diagnostics._moments import normality_tests, robust_summary
 from nightvar.diagnostics._samples import Returns
@@ -42,6 +43,7 @@ def stylised_facts(returns: Returns) -> pd.DataFrame:
     Heavy tails           True      excess kurtosis 5.46, p < 0.001
     Volatility clusters   True  Ljung-Box of squares 325, p < 0.001
     """
+    warn_of_levels(returns)
     rows = [
         (series.name, *fact) for series in histories(returns) for fact in _facts(pd.Series(series.returns))
     ]

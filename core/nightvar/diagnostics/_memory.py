@@ -13,6 +13,7 @@ from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hac import bandwidth, long_run_variance
 from nightvar._numerics.stats.hypothesis_tests import LEAST, HypothesisResult, attempt, z_test
 from nightvar._numerics.stats.least_squares import regress
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._outcomes import labelled, table_of
 from nightvar.diagnostics._samples import Returns, scaled, transformed
 
@@ -60,6 +61,7 @@ def unit_root_tests(
     1  phillips_perron      -2.05     False
     2             kpss       5.43      True
     """
+    warn_of_levels(returns)
     code = _TRENDS[chosen("trend", [trend], _TRENDS)[0]]
     lags = None if lags is None else count("lags", lags, 0)
     tests = [("adf", "there is a unit root", _dickey_fuller)]
@@ -166,6 +168,7 @@ def long_memory_tests(returns: Returns, *, of: str | Iterable[str] = ("returns",
     2             gph      0.60      True
     3      gph_robust      0.59      True
     """
+    warn_of_levels(returns)
     tests = {
         "rescaled_range": partial(_rescaled_range, modified=False),
         "lo": partial(_rescaled_range, modified=True),

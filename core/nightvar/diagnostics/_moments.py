@@ -21,6 +21,7 @@ from nightvar._numerics.stats.hypothesis_tests import (
 )
 from nightvar._numerics.stats.robust import biweight_location, median_and_mad
 from nightvar.data._inputs.series import History, histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._outcomes import labelled, table_of
 from nightvar.diagnostics._samples import Returns, scaled, stacked
 
@@ -57,6 +58,7 @@ def summary(returns: Returns, *, periods_a_year: float | None = None) -> pd.Data
     1    GBP  1022               0.09             5.01
     2    JPY  1022               0.14             4.45
     """
+    warn_of_levels(returns)
     rows = []
     for series in histories(returns):
         row = _moments(series.returns)
@@ -93,6 +95,7 @@ def robust_summary(returns: Returns) -> pd.DataFrame:
     1    GBP  0.0039   0.0041        14
     2    JPY  0.0064   0.0066         9
     """
+    warn_of_levels(returns)
     rows = []
     for series in histories(returns):
         row: Row = {"series": series.name}
@@ -133,6 +136,7 @@ def l_moments(returns: Returns) -> pd.DataFrame:
     1    GBP       0.021       0.261
     2    JPY      -0.075       0.238
     """
+    warn_of_levels(returns)
     from scipy import stats
 
     orders = ["l1", "l2", "l3", "l4"]
@@ -176,6 +180,7 @@ def rolling_volatility(returns: Returns, *, window: int = 63, decay: float = 0.9
     2009-12-30  0.0057  0.0062
     2009-12-31  0.0058  0.0061
     """
+    warn_of_levels(returns)
     window = count("window", window, 2)
     if not (isinstance(decay, numbers.Real) and 0 < decay < 1):
         raise InputError(f"`decay` must lie between 0 and 1, such as 0.94, not {decay!r}.")
@@ -224,6 +229,7 @@ def breakdown(returns: Returns, *, by: str = "fifth", periods_a_year: float | No
     2  2008  256              0.142
     3  2009  256              0.129
     """
+    warn_of_levels(returns)
     (by,) = chosen("by", [by], ("fifth", "year", "weekday"))
     rows = []
     for series in histories(returns):
@@ -272,6 +278,7 @@ def normality_tests(returns: Returns) -> pd.DataFrame:
     4  shapiro_wilk    0.000      True
     5    lilliefors    0.001      True
     """
+    warn_of_levels(returns)
     return table_of(
         labelled(series.name, "returns", shape_tests(series.returns)) for series in histories(returns)
     )

@@ -11,6 +11,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import as_list
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hypothesis_tests import Row, obstacle, varies
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._samples import each_scaled, pairs, shares
 from nightvar.models._multivariate.covariance.robust import reweighted
 
@@ -52,6 +53,7 @@ def dependence(returns: pd.DataFrame, *, tail: float = 0.05) -> pd.DataFrame:
     1   USD    JPY     0.57     0.34   0.39
     2   GBP    JPY     0.02     0.03   0.12
     """
+    warn_of_levels(returns)
     (share,) = shares("tail", [tail])
     rows = []
     for pair in pairs(returns):
@@ -113,6 +115,7 @@ def exceedance_correlation(
     0  lower       -1.0  55         0.54
     1  upper        1.0  37         0.44
     """
+    warn_of_levels(returns)
     asked = as_list(thresholds)
     rows = []
     if not (

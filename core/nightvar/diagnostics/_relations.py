@@ -12,6 +12,7 @@ from nightvar._base.checks import count
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hypothesis_tests import obstacle
 from nightvar._numerics.stats.least_squares import regress
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._cointegration import prepared
 from nightvar.diagnostics._samples import AlignedSeries
 from nightvar.models._multivariate.systems.johansen import Deterministic, johansen
@@ -57,6 +58,7 @@ def cointegrating_vectors(
     0    USD  1.00  1.00      1.00
     1    JPY -0.28 -0.28      0.12
     """
+    warn_of_levels(returns)
     with _estimating(returns, lags, deterministic) as shared:
         levels, size = shared.levels, len(shared.names)
         # Stock and Watson (1993): the regressors' changes, with as many leads as lags.
@@ -106,6 +108,7 @@ def long_run_impact(
     2    JPY   USD   -0.66
     3    JPY   JPY    0.93
     """
+    warn_of_levels(returns)
     shared, impact, _ = _granger_representation(returns, rank, lags, deterministic)
     size = len(shared.names)
     labels = {"series": np.repeat(shared.names, size), "shock": np.tile(shared.names, size)}
@@ -142,6 +145,7 @@ def common_trends(
     JPY     -0.04  -0.18
     USD      0.20   0.02
     """
+    warn_of_levels(returns)
     shared, impact, shocks = _granger_representation(returns, rank, lags, deterministic)
     return pd.DataFrame(
         {

@@ -11,6 +11,7 @@ from nightvar._base.arrays import Floats
 from nightvar._base.checks import chosen
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hypothesis_tests import LEAST, HypothesisResult, Row, attempt, obstacle
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._moments import kolmogorov
 from nightvar.diagnostics._samples import AlignedSeries, each_scaled, together
 from nightvar.models._multivariate.covariance.robust import (
@@ -72,6 +73,7 @@ def covariance(returns: pd.DataFrame, *, estimator: str = "classical") -> pd.Dat
     JPY     0.05  1.00  0.51
     USD     0.26  0.51  1.00
     """
+    warn_of_levels(returns)
     shared, scatter = _estimate(returns, estimator)
     sizes = np.abs(shared.returns).max(axis=0)
     deviations = np.sqrt(np.diag(scatter.covariance))
@@ -115,6 +117,7 @@ def mahalanobis(returns: pd.DataFrame, *, estimator: str = "classical") -> pd.Da
     2008-12-18      57.1      17.8
     2008-12-19      53.8      15.5
     """
+    warn_of_levels(returns)
     shared, scatter = _estimate(returns, estimator)
     distances = scatter.distances(each_scaled(shared.returns))
     above = 1 - (np.argsort(np.argsort(distances)) + 0.5) / distances.size

@@ -14,6 +14,7 @@ from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt, chi_square, obstacle
 from nightvar._numerics.stats.serial_tests import least_for, portmanteau
 from nightvar.data._inputs.series import histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._outcomes import labelled, table_of
 from nightvar.diagnostics._samples import Returns, scaled, stacked, transformed
 
@@ -56,6 +57,7 @@ def correlogram(
     2  squares    1  0.352  0.061
     3  squares    2  0.154  0.061
     """
+    warn_of_levels(returns)
     most = count("lags", lags)
     usable = ((name, kind, x) for name, kind, x in transformed(returns, of) if not obstacle(x))
     return stacked(({"series": name, "of": kind} | _by_lag(x, most) for name, kind, x in usable), _COLUMNS)
@@ -109,6 +111,7 @@ def serial_tests(returns: Returns, *, lags: int | Iterable[int] = LAGS) -> pd.Da
     0  returns       23.0      True
     2  squares      324.9      True
     """
+    warn_of_levels(returns)
     asked = counts("lags", lags)
     return table_of(dependence_rows(series.name, series.returns, asked) for series in histories(returns))
 

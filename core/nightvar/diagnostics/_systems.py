@@ -10,6 +10,7 @@ from nightvar._base.checks import count
 from nightvar._base.errors import InputError
 from nightvar._numerics.stats.hypothesis_tests import HypothesisResult, Row, attempt, chi_square
 from nightvar._numerics.stats.least_squares import Regression, lagged, regress
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._moments import jarque_bera
 from nightvar.diagnostics._outcomes import labelled, table_of
 from nightvar.diagnostics._samples import pairs, together
@@ -45,6 +46,7 @@ def granger_tests(returns: pd.DataFrame, *, lags: int = 2) -> pd.DataFrame:
     0   USD    JPY     0.77
     1   JPY    USD     0.04
     """
+    warn_of_levels(returns)
     lags = count("lags", lags)
     groups, causes = [], []
     for pair in pairs(returns):
@@ -103,6 +105,7 @@ def vecar_tests(returns: pd.DataFrame, *, lags: int = 1) -> pd.DataFrame:
     1           lag_order    returns     False
     2  autocorrelation_lm  residuals     False
     """
+    warn_of_levels(returns)
     lags = count("lags", lags, 0)
     shared = together(returns)
     order = attempt("lag_order", "one more lag adds nothing", shared.returns, partial(_one_more_lag, lags))

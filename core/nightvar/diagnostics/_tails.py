@@ -13,6 +13,7 @@ from nightvar._base.checks import counts
 from nightvar._base.sides import Side, loss_sign
 from nightvar._numerics.stats.hypothesis_tests import varies
 from nightvar.data._inputs.series import histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.diagnostics._samples import Returns, shares, stacked
 from nightvar.models._base.residuals import Residuals
 from nightvar.models._spec.model import parse_model
@@ -57,6 +58,7 @@ def mean_excess(returns: Returns, *, side: Side = "long", tail: float = 0.25) ->
     84     0.0188        11  0.0058
     85     0.0193        10  0.0058
     """
+    warn_of_levels(returns)
     (share,) = shares("tail", [tail])
     rows = []
     for name, losses in _losses(returns, side):
@@ -100,6 +102,7 @@ def hill(returns: Returns, *, side: Side = "long", tail: float = 0.1) -> pd.Data
     25  0.30   0.18   0.42
     50  0.39   0.28   0.50
     """
+    warn_of_levels(returns)
     (share,) = shares("tail", [tail])
     parts = []
     for name, losses in _losses(returns, side):
@@ -138,6 +141,7 @@ def shape_by_threshold(returns: Returns, *, side: Side = "long", tail: float = 0
     0       204  0.10       0.07
     1       190  0.11       0.08
     """
+    warn_of_levels(returns)
     (share,) = shares("tail", [tail])
     rows = [
         {"series": name, "threshold": threshold, "excesses": (losses > threshold).sum()}
@@ -176,6 +180,7 @@ def shape_by_block(
     0     10     102  0.21
     1     22      46  0.33
     """
+    warn_of_levels(returns)
     lengths = counts("blocks", blocks)
     rows = [
         {"series": name, "block": block, "maxima": losses.size // block} | _shape("gev", losses, block=block)
@@ -220,6 +225,7 @@ def extremal_index(
        exceedances  ratio  log  runs  intervals
     0           51   0.82  0.9  0.59       0.19
     """
+    warn_of_levels(returns)
     asked = shares("tails", tails)
     lengths = counts("spans", spans)
     rows = []

@@ -15,11 +15,13 @@ from nightvar.data._inputs.portfolios import (
     Aggregation,
     Weights,
     families,
+    held_names,
     member_names,
     named_portfolios,
     portfolio_histories,
 )
 from nightvar.data._inputs.series import History, histories
+from nightvar.data._returns.levels import warn_of_levels
 from nightvar.rolling import _defaults as defaults
 from nightvar.rolling._chunks import MemberFits, compute, family_spans, too_short
 from nightvar.rolling._design import Design, ModelNames, make_design
@@ -117,6 +119,7 @@ def forecast(
                 model       date  realized     var      es
     1043  riskmetrics 2009-12-31    0.0047  0.0144  0.0165
     """
+    warn_of_levels(returns, held_names(weights))
     design = make_design(
         models,
         window=window,

@@ -47,6 +47,13 @@ def member_names(holdings: Holdings) -> list[str]:
     return sorted(map(str, holdings.keys()))
 
 
+def held_names(weights: Weights | None) -> set[str] | None:
+    """The members of all the portfolios, or None without any."""
+    if weights is None:
+        return None
+    return {name for holdings in named_portfolios(weights).values() for name in member_names(holdings)}
+
+
 def families(series: Iterable[History]) -> Iterator[list[History]]:
     """Each series alone, and portfolios with the same members together."""
     by_members: dict[tuple[tuple[str, ...], bytes], list[History]] = {}

@@ -27,6 +27,15 @@ _LARGEST_FRACTION = 0.15  # mean absolute return
 _SMALLEST_AMOUNT = 25.0
 _SAMPLE = 400
 
+_LEAST_VALUES = 30  # A shorter run of equal gains does happen where daily moves have a limit.
+_MOST_NON_POSITIVE = 0.01
+_LEAST_PRICE = 1e-3  # The daily returns of cash are positive and steady too, but smaller.
+# A price's median step, as a share of its level. The larger holds for a price that wanders.
+_SMALL_STEP, _LARGE_STEP = 0.03, 0.15
+# Steps as shares of the distance to a distant day.
+_WANDERING_STEP, _STEP_OF_A_TOTAL = 0.25, 0.15
+_LEAST_OF_A_TOTAL = 250
+
 
 def find_kind(panel: Panel, options: ReadOptions) -> tuple[Kind, list[Finding]]:
     """The kind of the whole panel, and findings on the series that do not look like it."""
@@ -55,10 +64,14 @@ def find_kind(panel: Panel, options: ReadOptions) -> tuple[Kind, list[Finding]]:
         )
     odd = _CHANGES if kind == "prices" else ("prices", "levels")
     findings = []
-    for name, look in looks.items():
-        if look not in odd:
+    for (name, look), values in zip(looks.items(), panel.values, strict=True):
+        suspect = options.kind and kind != "prices" and look not in _CHANGES
+        if suspect and (levels := plainly_levels(values)):
+            message = f"Read as {kind}, but it looks like {levels}, so its results mean nothing."
+            findings.append(Finding(name, "kind", f"{message} For prices, give `kind='prices'`."))
+        elif look not in odd:
             continue
-        if options.kind or kind == "prices":
+        elif options.kind or kind == "prices":
             message = f"Read as {kind}, but it {_DESCRIPTIONS[look]}."
             findings.append(Finding(name, "kind", message))
         else:
@@ -86,16 +99,45 @@ def _evident_kind(votes: Counter[Look], hint: Kind | None) -> Kind | None:
     return "pnl" if votes["amounts"] >= changes / 2 else None
 
 
-def _look(series: Floats) -> Look:
-    values = series[~np.isnan(series)]
-    if len(values) < 2 or values.min() == values.max():
-        return "flat"
-    # A price is nearer to the next day's than to a distant day's. A return is so only half of the time.
+def plainly_levels(series: Floats) -> str | None:
+    """What the series looks like, if it can hardly be returns.
+
+    This is stricter than `_look`, since claims, sea levels and variances are positive too, and fitted as
+    they are.
+    """
+    values = series[np.isfinite(series)]
+    if len(values) < _LEAST_VALUES or (look := _look(values)) not in ("prices", "positive", "levels"):
+        return None
+    today, near, far = _distances(values)
+    if not near.any():
+        return None
+    if np.mean(values <= 0) > _MOST_NON_POSITIVE:
+        # The mean step, since a share that is held at its daily limits repeats its return, and then jumps.
+        wanders = len(values) >= _LEAST_OF_A_TOTAL and near.mean() < _STEP_OF_A_TOTAL * far.mean()
+        return "prices or a running total" if wanders else None
+    step, level = np.median(near[near > 0]), np.median(today)
+    wanders = step < _WANDERING_STEP * np.median(far)
+    if level < _LEAST_PRICE or step > level * (_LARGE_STEP if wanders else _SMALL_STEP):
+        return None
+    return "prices or an index" if look == "prices" else "prices or gross returns"
+
+
+def _distances(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """For a sample of days: the value, and how far it is from the next day's and from a distant day's."""
     step = max(1, len(values) // _SAMPLE)
     days = np.arange(0, len(values) - 1, step)
     today = values[days]
     near = np.abs(values[days + 1] - today)
     far = np.abs(values[(days + len(values) // 2) % len(values)] - today)
+    return today, near, far
+
+
+def _look(series: Floats) -> Look:
+    values = series[~np.isnan(series)]
+    if len(values) < 2 or values.min() == values.max():
+        return "flat"
+    today, near, far = _distances(values)
+    # A price is nearer to the next day's than to a distant day's. A return is so only half of the time.
     nearer, farther = np.count_nonzero(near < far), np.count_nonzero(near > far)
     drifts = nearer - farther > max(0.4 * (nearer + farther), 3 * np.sqrt(nearer + farther))
     nonzero = today[today != 0] if today.any() else values[values != 0]
