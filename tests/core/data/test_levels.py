@@ -88,7 +88,8 @@ def test_returns_and_other_data_that_models_are_fitted_to_are_not(size):
             "P&L on few days": 1e4 * shocks * (random.random(size) < 0.1),
             "smoothed": lfilter([1], [1, -0.8], shocks),
             "overlapping": lfilter(np.ones(10), [1], shocks),
-            "at a daily limit": np.repeat(random.choice([-5, 5], size), 12)[:size] + 0.01 * shocks,
+            "at a daily limit": np.repeat(np.resize([5, -5], size), random.integers(1, 25, size))[:size]
+            + 0.01 * shocks,
             "cash": 1e-4 * np.exp(0.01 * shocks.cumsum()),
             "realized variance": np.exp(lfilter([0.2], [1, -0.97], shocks) + random.normal(0, 0.5, size)),
             "claims": 1 + random.pareto(2, size),
@@ -98,7 +99,7 @@ def test_returns_and_other_data_that_models_are_fitted_to_are_not(size):
 
 @pytest.mark.parametrize("kind", ["returns", "pnl"])
 def test_the_reader_has_a_finding_with_the_cure(kind):
-    table = pd.concat({"price": PRICES["USD"], "gross": 1 + RETURNS["USD"], "return": RETURNS["USD"]}, axis=1)
+    table = pd.concat({"A": PRICES["USD"], "B": 1 + RETURNS["USD"], "C": RETURNS["USD"]}, axis=1, sort=True)
     findings = [finding for finding in read_dataset(table, kind=kind).findings if finding.kind == "kind"]
-    assert [finding.series for finding in findings] == ["price", "gross"]
+    assert [finding.series for finding in findings] == ["A", "B"]
     assert all("`kind='prices'`" in finding.message for finding in findings)

@@ -25,11 +25,11 @@ def lacking_days(days: Days, breaks: Bools) -> Days:
         regular = _mostly(steps == 7 * weeks)
         daily &= ~regular
         gaps = np.flatnonzero(regular & ~breaks & (steps > 1.5 * 7 * weeks))
-        lacking += [_lacking_weeks(days, gap, weeks) for gap in gaps]
+        lacking += [_lacking_weeks(days, gap, weeks) for gap in gaps.tolist()]
     for months in (1, 3, 6, 12):
         period = months * _DAYS_A_MONTH
         gaps = np.flatnonzero(_mostly(np.abs(steps - period) < 5) & ~breaks & (steps > 1.5 * period))
-        lacking += [_lacking_months(days, gap, months) for gap in gaps]
+        lacking += [_lacking_months(days, gap, months) for gap in gaps.tolist()]
     return np.sort(np.concatenate([_lacking_weekdays(days, daily & ~breaks), *lacking]))
 
 
@@ -57,7 +57,7 @@ def _lacking_weekdays(days: Days, fillable: Bools) -> Days:
     # A weekday that is missed again after a full week of other days has given way to one of them.
     full_week = last + 1 - np.searchsorted(numbers, absent - 6) >= week.sum(axis=1)[last]
     replaced = full_week & np.isin(absent - 7, absent)
-    return absent[fillable[last] & week[last, absent % 7] & ~replaced].astype("datetime64[D]")
+    return np.asarray(absent[fillable[last] & week[last, absent % 7] & ~replaced], "datetime64[D]")
 
 
 def _before(days: Days, gap: int) -> Days:

@@ -1,5 +1,6 @@
 """Tell prices from returns and P&L, or ask."""
 
+import math
 from collections import Counter
 from typing import Literal
 
@@ -112,12 +113,12 @@ def plainly_levels(series: Floats) -> str | None:
     if not near.any():
         return None
     if np.mean(values <= 0) > _MOST_NON_POSITIVE:
-        # The mean step, since a share that is held at its daily limits repeats its return, and then jumps.
-        wanders = len(values) >= _LEAST_OF_A_TOTAL and near.mean() < _STEP_OF_A_TOTAL * far.mean()
+        # No medians here, since a share that is held at its daily limits repeats its return, and then jumps.
+        wanders = len(values) >= _LEAST_OF_A_TOTAL and math.hypot(*near) < _STEP_OF_A_TOTAL * math.hypot(*far)
         return "prices or a running total" if wanders else None
     step, level = np.median(near[near > 0]), np.median(today)
-    wanders = step < _WANDERING_STEP * np.median(far)
-    if level < _LEAST_PRICE or step > level * (_LARGE_STEP if wanders else _SMALL_STEP):
+    largest = _LARGE_STEP if step < _WANDERING_STEP * np.median(far) else _SMALL_STEP
+    if level < _LEAST_PRICE or step > level * largest:
         return None
     return "prices or an index" if look == "prices" else "prices or gross returns"
 
