@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import nightvar
 from nightvar.data._returns.dataset import load
+from nightvar.data._returns.kind import plainly_levels
 
 ISO = "%Y-%m-%d"
 # File: header lines, separator, date format, and the column of each series.
@@ -119,3 +121,36 @@ def test_every_ftse_series_with_a_wild_return_is_flagged(reference_data):
     wild = dataset.returns.columns[(dataset.returns.abs() > 0.5).any()]
     assert len(wild) > 5
     assert set(wild) <= {f.series for f in dataset.findings if f.kind in ("spike", "split", "jump")}
+
+
+@pytest.mark.parametrize("fill", ["carry", "kalman", "smoother"])
+def test_filling_keeps_moscow_to_its_week_and_scores_its_crash(reference_data, fill):
+    path = reference_data / "data" / "crisis_mixed_calendars.csv"
+    prices = pd.read_csv(path, index_col=0, parse_dates=True)["MOEX"].dropna()
+    returns = nightvar.read_returns(path, fill=fill, non_positive="omit")["MOEX"].dropna()
+    assert list(returns.index) == list(prices.index.union(pd.bdate_range(*prices.index[[0, -1]]))[1:])
+    table = nightvar.forecast(returns, "riskmetrics", levels=0.99, ahead=True)
+    crash = table.set_index("date").loc["2022-02-24"]
+    assert crash["realized"] == pytest.approx(np.log(prices).diff().min()) and crash["hit"]
+    variance = (np.log(prices).diff() ** 2).ewm(alpha=0.06).mean().iloc[-1]
+    assert table["var"].iloc[-1] == pytest.approx(2.3263 * math.sqrt(variance), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["crisis_mixed_calendars", "emerging_indices", "ftse100_stocks", "turkey_stocks", "vietnam_stocks"],
+)
+def test_real_prices_are_told_from_their_returns(reference_data, name):
+    for _, column in pd.read_csv(reference_data / "data" / f"{name}.csv", index_col=0).items():
+        prices = column.dropna().to_numpy()
+        assert plainly_levels(prices)
+        for changes in (np.diff(prices), 100 * np.diff(prices) / prices[:-1]):
+            assert not any(map(plainly_levels, [changes, *np.array_split(changes, len(changes) // 60)]))
+
+
+@pytest.mark.parametrize(
+    "name", ["danish_fire_losses", "port_pirie", "rainfall", "spy_realized_kernel", "venice_sea_levels"]
+)
+def test_positive_data_is_not_taken_for_prices(reference_data, name):
+    table = pd.read_csv(reference_data / "data" / f"{name}.csv", index_col=0)
+    assert not any(map(plainly_levels, table.to_numpy(float).T))
