@@ -128,7 +128,9 @@ def test_filling_keeps_moscow_to_its_week_and_scores_its_crash(reference_data, f
     path = reference_data / "data" / "crisis_mixed_calendars.csv"
     prices = pd.read_csv(path, index_col=0, parse_dates=True)["MOEX"].dropna()
     returns = nightvar.read_returns(path, fill=fill, non_positive="omit")["MOEX"].dropna()
-    assert list(returns.index) == list(prices.index.union(pd.bdate_range(*prices.index[[0, -1]]))[1:])
+    # That Friday is the second in a row to be shut, and a working Sunday had made the week full.
+    weekdays = pd.bdate_range(*prices.index[[0, -1]]).drop("2008-05-09")
+    assert list(returns.index) == list(prices.index.union(weekdays)[1:])
     table = nightvar.forecast(returns, "riskmetrics", levels=0.99, ahead=True)
     crash = table.set_index("date").loc["2022-02-24"]
     assert crash["realized"] == pytest.approx(np.log(prices).diff().min()) and crash["hit"]
