@@ -23,7 +23,7 @@ from nightvar_platform.store.runs import Run
 # The other verdict columns are in `export verdicts`. They would make a large run's workbook take minutes.
 _VERDICTS = (
     "series model window level horizon side zone zone_exceptions verdict passed recommended recommendation "
-    "rank n hits expected missing basel_multiplier capital stressed_var"
+    "rank n hits expected missing basel_multiplier capital stressed_var dq_p_exact minbias_p"
 )
 
 

@@ -174,6 +174,11 @@ def add_with_kernels(code, names, functions):
                 add_with_kernels(kernel.py_func.__code__, kernel.py_func.__globals__, functions)
 
 
+def names_of(code):
+    module = Path(code.co_filename).relative_to(LIBRARY.parent).with_suffix("")
+    return vars(sys.modules[".".join(module.parts)])
+
+
 def is_exempt(frame):
     """An import computes no forecast, and a model's name is in the key as text."""
     while frame and frame.f_code is not compute.__code__:
@@ -208,7 +213,10 @@ def test_all_the_code_that_computes_a_chunk_is_in_its_key(model, calls):
     def record(frame):
         code = frame.f_code
         if code not in functions and code.co_filename.startswith(str(LIBRARY)) and not is_exempt(frame):
-            add_with_kernels(code, frame.f_globals, functions)
+            # The frame that numba makes up for a kernel has no globals.
+            add_with_kernels(
+                code, frame.f_globals if "__name__" in frame.f_globals else names_of(code), functions
+            )
 
     with calls(record):
         results = list(compute(history, span, design.specs, design))
