@@ -154,8 +154,8 @@ def test_median_shortfall_changes_no_var_of_a_quantile_model():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"square_root": True}, "horizon above 1"),
-        ({"horizon": 5, "paths": 500}, "Give more paths"),
+        ({"square_root": True}, "`horizon` above 1"),
+        ({"horizon": 5, "paths": 500}, "Give more `paths`"),
         ({"seed": -1}, "seed"),
     ],
 )
