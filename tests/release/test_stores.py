@@ -77,6 +77,10 @@ def test_an_old_store_gives_the_same_tables_and_takes_new_runs(stored, archive):
         report = stored.folder / stored("report", run).out.removeprefix("Report: ").strip()
         assert model in report.read_text()
         assert ("first release" in report.read_text()) == (archive.stem == "0001")
+    if stored.database.is_sqlite:
+        verified = stored.json("verify", 2)
+        assert verified["checked"] > 0 and verified["mismatches"] == []
+        assert (verified["other_draws"] > 0) == (archive.stem == "0001")
     stored("export", "workbook", "--run", 1, "-o", "old.xlsx")
 
     new = stored.json("run", stored.prices(["USD"]), "--name", "series", "-m", "historical", "--jobs", 1)

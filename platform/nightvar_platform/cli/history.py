@@ -215,11 +215,17 @@ def verify(
         if not verification.same_code:
             say(f"Run {run.id} was computed by other code: numerical version {run.numerical_version}.")
         close = verification.checked - verification.identical - len(verification.mismatches)
+        close -= verification.other_draws
         say(
             f"Recomputed {verification.checked:,} of the {run.chunks:,} chunks of run {run.id}: "
             f"{verification.identical:,} are identical, {close:,} agree to {TOLERANCE:g} "
             f"and {len(verification.mismatches):,} differ."
         )
+        if verification.other_draws:
+            say(
+                f"Of the other {verification.other_draws:,}, only the fits could be checked, and they agree. "
+                "Their forecasts rest on random draws, which only the first release can repeat."
+            )
         for line in verification.mismatches:
             say(f"  {line}")
     raise typer.Exit(1 if verification.mismatches else 0)

@@ -24,6 +24,8 @@ class Verification:
     same_code: bool
     checked: int = 0
     identical: int = 0
+    other_draws: int = 0
+    """Chunks of the first release, which keyed its random draws otherwise. Only their fits can be checked."""
     mismatches: list[str] = field(default_factory=list)
 
 
@@ -46,13 +48,18 @@ def verify_run(database: Database, run: Run, sample: int, seed: int | None) -> V
             (fresh,) = compute(history, Span(row.first, row.stop), [spec], design)
             if pack_results(fresh) == record:
                 outcome.identical += 1
-            elif difference := _difference(record, fresh, outcome.same_code):
+                continue
+            difference = _difference(record, fresh, outcome.same_code)
+            if difference and run.has_first_rules and design.request(spec).paths:
+                difference = _difference(record, fresh, outcome.same_code, fits_only=True)
+                outcome.other_draws += difference is None
+            if difference:
                 first = history.dates[row.first].astype("datetime64[D]")
                 outcome.mismatches.append(f"{spec.label} on {series.name} from {first}: {difference}")
     return outcome
 
 
-def _difference(record: bytes, fresh: Results, same_code: bool) -> str | None:
+def _difference(record: bytes, fresh: Results, same_code: bool, *, fits_only: bool = False) -> str | None:
     try:
         stored = unpack_results(record)
     except ServiceError:
@@ -64,7 +71,7 @@ def _difference(record: bytes, fresh: Results, same_code: bool) -> str | None:
     if differing.any():
         return "the statuses differ"
     fresh_arrays, stored_arrays = (
-        {"var": results.var, "es": results.es} | results.daily | results.parameters
+        results.parameters | ({} if fits_only else {"var": results.var, "es": results.es} | results.daily)
         for results in (fresh, stored)
     )
     for name, values in stored_arrays.items():

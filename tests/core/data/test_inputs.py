@@ -1,16 +1,19 @@
 """Each kind of input hashes exactly what a chunk reads, shows a model no later day, and survives storage."""
 
 import hashlib
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
+from nightvar.data._inputs import series
 from nightvar.data._inputs.exogenous import Exogenous
 from nightvar.data._inputs.members import Members
-from nightvar.data._inputs.protocol import Scope
+from nightvar.data._inputs.protocol import Packed, Scope
 from nightvar.data._inputs.series import History
 from nightvar.rolling._chunks import Span, chunk_key
 from nightvar.rolling._design import make_design
+from nightvar.rolling._stretches import stretches
 from nightvar_platform.store.records import pack_history, unpack_history
 
 DAYS = 130
@@ -94,3 +97,45 @@ def test_a_series_alone_comes_back_alone():
     history = portfolio()
     stored = unpack_history("x", pack_history(History("x", history.dates, history.returns, history.scored)))
     assert (stored.measures, stored.members) == ({}, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Volumes:
+    values: np.ndarray
+
+    def breaks(self, scope):
+        return []
+
+    def sliced(self, scope):
+        return {"volumes": self.values[scope.known]}
+
+    def key_parts(self, scope):
+        yield self.values[scope.known]
+
+    def pack(self):
+        return Packed({}, {"volumes": self.values})
+
+    @classmethod
+    def unpack(cls, packed):
+        return cls(packed.arrays["volumes"]) if "volumes" in packed.arrays else None
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryWithVolumes(History):
+    volumes: Volumes | None = None
+
+
+def test_a_new_kind_needs_only_its_class_its_field_and_its_entry(monkeypatch):
+    monkeypatch.setitem(series._KINDS, "volumes", Volumes)
+    plain, design = portfolio(), make_design("historical", window=100)
+    history = HistoryWithVolumes(
+        "x", plain.dates, plain.returns, plain.scored, volumes=Volumes(np.arange(DAYS))
+    )
+
+    scope, (spec,) = Scope(11, 110, 120, 1, (), joint=False, simulated=False), design.specs
+    (stretch,) = stretches(history, scope, spec, design.request(spec))
+    assert stretch.windows.inputs["volumes"].tolist() == list(range(11, 120))
+    assert HistoryWithVolumes.unpack(history.pack()).volumes.values.tolist() == list(range(DAYS))
+    before = key_of(history, design)
+    history.volumes.values[50] = 0
+    assert key_of(history, design) != before

@@ -42,6 +42,8 @@ class Windows:
     """Work that several models can use, such as a volatility fit, under a key that names it."""
     members: Members | None = None
     """A portfolio's members, on the same days."""
+    inputs: Mapping[str, object] = field(default_factory=dict)
+    """What any further kind of input gives the model, by the name that the input chose."""
 
     @classmethod
     def rolling(
@@ -55,6 +57,7 @@ class Windows:
         days: Ints | None = None,
         measures: Mapping[str, Floats] | None = None,
         members: Members | None = None,
+        **inputs: object,
     ) -> "Windows":
         stops = np.arange(first_length, returns.size + 1, refit_every, dtype=np.int64)
         starts = np.zeros_like(stops) if expanding else stops - first_length
@@ -70,6 +73,7 @@ class Windows:
             copies,
             {},
             members,
+            inputs,
         )
 
     def unshared(self) -> "Windows":
