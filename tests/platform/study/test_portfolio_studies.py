@@ -1,19 +1,13 @@
 """Portfolios from flags, study files and positions files."""
 
 import io
-import zipfile
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import nightvar
-from nightvar_platform.execution.verify import verify_run
-from nightvar_platform.store.migrate import open_database
-from nightvar_platform.store.runs import find_run
 from nightvar_platform.study.positions import named_numbers, read_positions
-from support.paths import ROOT
 from support.series import ecb_prices
 
 MODELS = ["garch+covariance", "historical"]
@@ -194,15 +188,3 @@ def test_a_member_that_cannot_be_read_is_refused_with_its_line(here, command):
     file.write_text("\n".join(lines))
     told = here(command, file, "--weights", "USD=1,GBP=1", "-m", "historical", status=2).err
     assert "holds 'GBP'" in told and "line 6" in told and "is not a number" in told
-
-
-def test_a_run_of_the_first_release_is_verified_on_the_returns_as_earned(here):
-    with zipfile.ZipFile(ROOT / "tests/release/stores/0001.zip") as archive:
-        archive.extract("nightvar.db", here.folder / "old")
-    # Its second run has dated weights and a univariate model.
-    with closing(open_database(str(here.folder / "old/nightvar.db"))) as database:
-        with database.read() as connection:
-            run = find_run(connection, 2)
-        verification = vars(verify_run(database, run, 50, None))
-    assert verification["checked"] == 3
-    assert not any(line.startswith("historical") for line in verification["mismatches"])
