@@ -36,6 +36,7 @@ def summary_by_model(forecasts):
         "unsound": (three_tests <= 0.05) | red,
         "red": red,
         "rank": verdicts["rank"],
+        "joint_rank": (verdicts["rank"] + verdicts["fz_rank"].fillna(verdicts["rank"])) / 2,
         "other": ~verdicts["recommended"],
     }
     return pd.DataFrame(figures).astype(float).groupby(verdicts["model"]).mean()
@@ -45,6 +46,7 @@ def summary_by_model(forecasts):
 RULES = {
     "`recommended`": ["other"],
     "Most passes": ["unsound", "red", "rank"],
+    "Accuracy alone": ["joint_rank", "regret"],
     "Lowest past loss": ["regret"],
 }
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,9 @@ def run_backtests(
         cases: dict[tuple[float, int, str], list[Contender]] = {}
         for contender in contenders:
             cases.setdefault(contender.forecasts.case, []).append(contender)
-        for case in cases.values():
-            compare(case, settings)
+        shared_days = {case: compare(field, settings) for case, field in cases.items()}
         add_stress({contender.forecasts: contender.verdict for contender in contenders}, settings)
-    recommend(contenders, settings)
+        recommend(contenders, shared_days, partial(_verdict_of, settings=settings), settings)
     return [_row(contender.verdict) for contender in contenders]
 
 
@@ -77,6 +77,10 @@ def _assess(forecasts: ForecastSeries, settings: BacktestSettings) -> Contender:
             verdict.explain("verdict", f"a pass needs {needed:,} forecasts at this level")
     capital = supervise(forecasts, verdict) if len(forecasts.dates) else None
     return Contender(forecasts, sample.days, capital, verdict)
+
+
+def _verdict_of(forecasts: ForecastSeries, settings: BacktestSettings) -> str:
+    return str(_assess(forecasts, settings).verdict.cells["verdict"])
 
 
 def _row(verdict: Verdict) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def _print_league(report: Report) -> None:
         shown = [column for column in shown if column.name != "inconclusive"]
     legend += (
         " Hits: over those expected, at the worst level. In MCS: as good as the best."
-        " Best for: series on which it is the most accurate."
+        " Best for: series for which it is the first choice."
     )
     say()
     print_table([column.heading for column in shown], cells(league, shown))

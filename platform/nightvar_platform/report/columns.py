@@ -61,7 +61,7 @@ LEAGUE_COLUMNS = (
         "recommended",
         "Best for",
         ",",
-        "The number of series on which it is the most accurate, whether or not it passes there.",
+        "The number of series for which it is the first choice, even if no model passes there.",
     ),
     Column(
         "green",

@@ -32,7 +32,7 @@ _VERDICTS = {
     "fail": "It fails the main tests.",
     "inconclusive": "The verdict is inconclusive: these are too few for a pass.",
 }
-_MARKS = {"fails": " ★ most accurate, but fails", "inconclusive": " ★ leads, on too little data"}
+_MARKS = {"fails": " ★ the best, but fails", "inconclusive": " ★ leads, on too little data"}
 # They hold for most sound models, and would drown the reasons that matter.
 _USUAL_REASONS = ("es_regression is off", "headroom: only without hits")
 

@@ -13,11 +13,17 @@ LeagueRow = Mapping[Any, Any]
 
 
 def leader(league: pd.DataFrame) -> str | None:
-    """The league's first model that is recommended for some series, so that one series has one answer."""
+    """The league's first model that some series chose. If it mostly fails, the one that most series chose."""
     if league.empty:
         return None
     chosen = league[league["recommended"] > 0]
-    return str((league if chosen.empty else chosen)["model"].iloc[0])
+    rows = (league if chosen.empty else chosen).to_dict("records")
+    best = max(rows, key=lambda row: row["recommended"]) if _mostly_fails(rows[0]) else rows[0]
+    return str(best["model"])
+
+
+def _mostly_fails(row: LeagueRow) -> bool:
+    return bool(2 * row["fails"] > row["verdicts"])
 
 
 def recommendation(league: pd.DataFrame, strengths: Mapping[str, int]) -> Card:
@@ -27,7 +33,7 @@ def recommendation(league: pd.DataFrame, strengths: Mapping[str, int]) -> Card:
     rows = league.to_dict("records")
     (best,) = [row for row in rows if row["model"] == name]
     others = [row for row in rows if row["model"] != name]
-    fails = 2 * best["fails"] > best["verdicts"]
+    fails = _mostly_fails(best)
     too_short = 2 * strengths.get("inconclusive", 0) > sum(strengths.values())
     too_short |= best["passes"] + best["fails"] == 0
 
@@ -35,13 +41,13 @@ def recommendation(league: pd.DataFrame, strengths: Mapping[str, int]) -> Card:
         title, headline, sentences = f"The only model, {name}", _record(best).capitalize(), []
     elif fails:
         title, headline = "Recommended model", "None"
-        sentences = [f"{name} is the most accurate, but it {_record(best)}.", *_alternative(others)]
+        sentences = [f"The best is {name}, but it {_record(best)}.", *_alternative(others)]
     elif too_short:
         title, headline = "Recommended model", "Inconclusive"
         sentences = [f"There are too few forecasts to choose. {name} leads so far, and {_record(best)}."]
     else:
         title, headline = "Recommended model", name
-        sentences = [*_lead(best, others[0], strengths), f"It {_record(best)}."]
+        sentences = [f"It {_record(best)}.", *_lead(best, others[0], strengths)]
     sentences += _cautions(best, rows)
     tone = "red" if fails else "amber" if too_short or 2 * best["passes"] < best["verdicts"] else "plain"
     return Card("model", title, headline, [Line(" ".join(sentences))], tone)
@@ -58,6 +64,8 @@ def _record(row: LeagueRow) -> str:
 def _lead(best: LeagueRow, second: LeagueRow, strengths: Mapping[str, int]) -> list[str]:
     if not strengths:
         return []
+    if second["overall_rank"] < best["overall_rank"]:
+        return [f"{second['model']} ranks higher by accuracy, and {_record(second)}."]
     ranks = f"{best['overall_rank']:.1f}, against {second['overall_rank']:.1f} for {second['model']}"
     sentences = [f"Its mean rank by accuracy is {ranks}."]
     if second["mcs_rate"] > 0.5:
@@ -69,7 +77,7 @@ def _alternative(others: Sequence[LeagueRow]) -> list[str]:
     sound = [row for row in others if 2 * row["passes"] > row["verdicts"]]
     if not sound:
         return ["No model passes in most of its cases."]
-    return [f"{sound[0]['model']} is less accurate, and {_record(sound[0])}."]
+    return [f"{sound[0]['model']} {_record(sound[0])}, but is less accurate or was tested on fewer days."]
 
 
 def _cautions(best: LeagueRow, rows: Sequence[LeagueRow]) -> list[str]:

@@ -30,14 +30,20 @@ def league_of(**columns):
 @pytest.mark.parametrize(
     ("columns", "strengths", "headline", "words"),
     [
-        ({}, {"clear": 4}, "a", "1.2, against 1.8 for b. It passes in 8 of 8 cases."),
+        ({}, {"clear": 4}, "a", "It passes in 8 of 8 cases. Its mean rank by accuracy is 1.2, against 1.8"),
         ({}, {"clear": 4}, "a", "At its worst level, 99%, a has 1.68 times the expected hits."),
         ({"worst_horizon": 10}, {"clear": 4}, "a", "At its worst level, 99% at a horizon of 10, a has"),
         ({"mcs_rate": 1.0}, {"close": 4}, "a", "can seldom tell the two apart"),
         ({"passes": 0, "inconclusive": 8}, {"close": 4}, "Inconclusive", "is inconclusive in 8 of 8"),
         ({}, {"inconclusive": 3, "close": 1}, "Inconclusive", "too few forecasts to choose"),
         ({"passes": 3, "fails": 5}, {"fails": 4}, "None", "No model passes in most of its cases."),
-        ({"passes": [3, 7], "fails": [5, 1]}, {"fails": 3}, "None", "b is less accurate, and passes in 7"),
+        ({"passes": [3, 7], "fails": [5, 1]}, {"fails": 3}, "None", "b passes in 7 and fails in 1"),
+        (
+            {"passes": [3, 7], "fails": [5, 1], "recommended": [1, 3]},
+            {"close": 4},
+            "b",
+            "a ranks higher by accuracy, and passes in 3 and fails in 5 of 8 cases.",
+        ),
     ],
 )
 def test_a_model_is_headlined_only_if_the_data_support_it(columns, strengths, headline, words):

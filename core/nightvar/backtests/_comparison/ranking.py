@@ -84,15 +84,15 @@ class _Aligned:
         return np.where(self.answered, values[self._rows], np.nan)
 
 
-def compare(contenders: Sequence[Contender], settings: BacktestSettings) -> None:
-    """Add the losses, ranks and tests of superiority to the verdicts."""
+def compare(contenders: Sequence[Contender], settings: BacktestSettings) -> Dates:
+    """Add the losses, ranks and tests of superiority to the verdicts. Returns the shared days."""
     # A fixed order, so that not even a rounding depends on the order in which the models came.
     ranked = sorted(_eligible(contenders), key=lambda contender: contender.identity)
     for contender in contenders:
         if contender not in ranked:
             contender.verdict.explain("comparison", "too few forecasts")
     if not ranked:
-        return
+        return contenders[0].answered[:0]
     days = _shared_days(ranked)
     models = {contender: _Aligned(contender, days) for contender in ranked}
     for contender, model in models.items():
@@ -111,6 +111,7 @@ def compare(contenders: Sequence[Contender], settings: BacktestSettings) -> None
     for contender in ranked:
         pvalue = contender.verdict.cells.get("mcs_p")
         contender.verdict.cells["in_mcs"] = None if pvalue is None else pvalue > _MCS_SIZE
+    return days
 
 
 def _describe(models: dict[Contender, _Aligned]) -> None:

@@ -110,6 +110,42 @@ def test_how_sure_the_recommendation_is(days, scales, strength):
     assert {row["recommendation"] for row in rows} == {strength}
 
 
+def close_pair():
+    """On these days the low VaR has the lower quantile loss, by chance, and fails. The high one passes."""
+    low = student_forecasts(2000, 0.975, seed=8, scale=0.88, model="low", es=np.full(2000, np.nan))
+    return low, student_forecasts(2000, 0.975, seed=8, scale=1.08, model="high")
+
+
+def test_a_model_that_fails_gives_way_to_one_that_passes_and_may_be_as_accurate():
+    rows = run_backtests(close_pair(), QUICK)
+    assert [(row["rank"], row["verdict"], row["in_mcs"]) for row in rows] == [
+        (1, "fail", True),
+        (2, "pass", True),
+    ]
+    assert [row["recommended"] for row in rows] == [False, True]
+
+
+def test_a_pass_with_a_day_left_out_replaces_no_model():
+    low, high = close_pair()
+    calmest = np.argmin(np.abs(high.realized))
+    rows = run_backtests([low, high.on(np.arange(2000) != calmest)], QUICK)
+    assert [(row["verdict"], row["recommended"]) for row in rows] == [("fail", True), ("pass", False)]
+    assert rows[0]["recommendation"] == "fails"
+
+
+def test_a_failure_before_the_shared_days_is_not_held_against_a_model():
+    true = student_forecasts(3000, 0.975, seed=4, model="true")
+    early = np.where(np.arange(3000) < 1000, 0.5, 1)
+    veteran = replace(true, var=early * true.var, es=early * true.es)
+    newcomer = days_of(student_forecasts(3000, 0.975, seed=4, scale=1.06, model="new"), slice(1000, None))
+    rows = run_backtests([veteran, newcomer], QUICK)
+    assert [(row["rank"], row["verdict"], row["in_mcs"]) for row in rows] == [
+        (1, "fail", True),
+        (2, "pass", True),
+    ]
+    assert rows[0]["recommended"]
+
+
 def test_the_least_tested_model_does_not_win_the_sp500(reference_data):
     returns = nightvar.read_returns(reference_data / "data/us_indices.csv")["SP500"]
     verdicts = nightvar.backtest(nightvar.forecast(returns, ["gjr+t", "normal(window=11500)"]))
