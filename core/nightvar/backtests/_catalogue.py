@@ -309,4 +309,21 @@ BACKTESTS = (
         reading="p",
         decides="how often",
     ),
+    Backtest(
+        "unobserved",
+        "_var.loopholes:unobserved",
+        suffixes="p",
+        label="Missing outcomes",
+        question="Are the hits few enough if days without an outcome count as hits?",
+        reading="p",
+    ),
+    Backtest(
+        "unusable_es",
+        "_var.loopholes:unusable_es",
+        suffixes="p",
+        label="Unusable ES",
+        question="Is there an ES of at least the VaR, on hits as on other days?",
+        reading="p",
+        decides="how far",
+    ),
 )

@@ -5,6 +5,7 @@ rejection, its test is repeated on further draws until one is as extreme as the 
 1991), or the row is rejected.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from statistics import NormalDist
@@ -100,13 +101,24 @@ class _Family:
             self.on_floor[column, row] = batches + 1, draws + more
 
 
+def why_no_pass(
+    cells: Mapping[str, Any], forecasts: ForecastSeries, settings: BacktestSettings
+) -> str | None:
+    """Why a model that no test rejects has not passed, if it has not."""
+    needed = cells["phases"] * fewest_expected_hits(settings.significance)
+    if cells["expected"] < needed:
+        return f"a pass needs {math.ceil(needed / forecasts.tail):,} forecasts at this level"
+    if cells.get("unobserved_p", 1.0) <= settings.significance / len(_QUESTIONS):
+        return "it would fail if the days without an outcome were hits"
+    return None
+
+
 def decide(cells: Mapping[str, Any], forecasts: ForecastSeries, settings: BacktestSettings) -> dict[str, Any]:
     """The verdict on one row, and those of its p-values that needed further draws."""
     pvalues = {test.pvalue: np.array([cells.get(test.pvalue, np.nan)]) for test in _DECISIVE}
     overall = _Family(pvalues, lambda row: forecasts, settings).adjusted("overall_p")[0]
     passed = overall > settings.significance
-    has_power = cells["expected"] / cells["phases"] >= fewest_expected_hits(settings.significance)
-    word = "fail" if not passed else "pass" if has_power else "inconclusive"
+    word = "fail" if not passed else "inconclusive" if why_no_pass(cells, forecasts, settings) else "pass"
     redrawn = {column: values[0] for column, values in pvalues.items() if np.isfinite(values[0])}
     return redrawn | {"overall_p": overall, "passed": passed, "verdict": word}
 

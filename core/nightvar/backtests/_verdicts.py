@@ -12,9 +12,10 @@ from nightvar.backtests._base.cells import Verdict
 from nightvar.backtests._base.sample import Sample
 from nightvar.backtests._base.series import ForecastSeries
 from nightvar.backtests._columns import KEYS, VERDICT_COLUMNS
+from nightvar.backtests._comparison.outcomes import differing_outcomes
 from nightvar.backtests._comparison.ranking import Contender, compare
 from nightvar.backtests._comparison.recommendation import recommend
-from nightvar.backtests._decision import decide, fewest_expected_hits
+from nightvar.backtests._decision import decide, why_no_pass
 from nightvar.backtests._regulatory.rules import supervise
 from nightvar.backtests._regulatory.stress import add_stress
 from nightvar.backtests._settings import BacktestSettings
@@ -34,13 +35,28 @@ def run_backtests(
     # Absurd forecasts may overflow. `_row` empties such cells and says so.
     with np.errstate(all="ignore"):
         contenders = [_assess(forecasts, settings) for forecasts in forecast_series]
-        cases: dict[tuple[float, int, str], list[Contender]] = {}
-        for contender in contenders:
-            cases.setdefault(contender.forecasts.case, []).append(contender)
-        shared_days = {case: compare(field, settings) for case, field in cases.items()}
-        add_stress({contender.forecasts: contender.verdict for contender in contenders}, settings)
-        recommend(contenders, shared_days, partial(_verdict_of, settings=settings), settings)
+        if disagreement := differing_outcomes(forecast_series):
+            _keep_apart(contenders, disagreement, settings)
+        else:
+            _set_side_by_side(contenders, settings)
     return [_row(contender.verdict) for contender in contenders]
+
+
+def _set_side_by_side(contenders: Sequence[Contender], settings: BacktestSettings) -> None:
+    cases: dict[tuple[float, int, str], list[Contender]] = {}
+    for contender in contenders:
+        cases.setdefault(contender.forecasts.case, []).append(contender)
+    shared_days = {case: compare(field, settings) for case, field in cases.items()}
+    add_stress({contender.forecasts: contender.verdict for contender in contenders}, settings)
+    recommend(contenders, shared_days, partial(_verdict_of, settings=settings), settings)
+
+
+def _keep_apart(contenders: Sequence[Contender], reason: str, settings: BacktestSettings) -> None:
+    """For models that share a series' name and not its outcomes. The smaller P&L would win any ranking."""
+    for contender in contenders:
+        contender.verdict.explain("comparison", reason)
+        contender.verdict.cells.update(recommended=False, recommendation="not comparable")
+        add_stress({contender.forecasts: contender.verdict}, settings)
 
 
 def _check_one_series(forecast_series: Sequence[ForecastSeries]) -> None:
@@ -73,8 +89,7 @@ def _assess(forecasts: ForecastSeries, settings: BacktestSettings) -> Contender:
         run_tests(sample, verdict)
         verdict.cells.update(decide(verdict.cells, forecasts, settings))
         if verdict.cells["verdict"] == "inconclusive":
-            needed = math.ceil(phases * fewest_expected_hits(settings.significance) / sample.tail)
-            verdict.explain("verdict", f"a pass needs {needed:,} forecasts at this level")
+            verdict.explain("verdict", str(why_no_pass(verdict.cells, forecasts, settings)))
     capital = supervise(forecasts, verdict) if len(forecasts.dates) else None
     return Contender(forecasts, sample.days, capital, verdict)
 

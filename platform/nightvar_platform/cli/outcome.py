@@ -76,7 +76,7 @@ def _print_league(report: Report) -> None:
     shown = [column for column in LEAGUE_COLUMNS if column.in_terminal]
     legend = "Rank: by accuracy, 1 is best. Pass, Fail: cases, under the main tests."
     if league["inconclusive"].any():
-        legend += " Unclear: inconclusive, with too few days."
+        legend += " Unclear: inconclusive, with too few days or outcomes."
     else:
         shown = [column for column in shown if column.name != "inconclusive"]
     legend += (

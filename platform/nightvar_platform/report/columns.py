@@ -38,7 +38,10 @@ LEAGUE_COLUMNS = (
     Column("passes", "Pass", ",", "With Fail, the cases by their verdict under the main tests."),
     Column("fails", "Fail", ","),
     Column(
-        "inconclusive", "Unclear", ",", "Inconclusive cases: no test rejects, but there are too few days."
+        "inconclusive",
+        "Unclear",
+        ",",
+        "Inconclusive cases: no test rejects, but too few days have a forecast and an outcome.",
     ),
     Column(
         "worst_hit_ratio",

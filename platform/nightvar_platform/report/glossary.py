@@ -30,7 +30,7 @@ TESTS = (
 _VERDICTS = {
     "pass": "It passes the main tests.",
     "fail": "It fails the main tests.",
-    "inconclusive": "The verdict is inconclusive: these are too few for a pass.",
+    "inconclusive": "The verdict is inconclusive: too few days have a forecast and an outcome.",
 }
 _MARKS = {"fails": " ★ the best, but fails", "inconclusive": " ★ leads, on too little data"}
 # They hold for most sound models, and would drown the reasons that matter.

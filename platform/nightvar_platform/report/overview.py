@@ -16,7 +16,7 @@ from nightvar_platform.report.summary import Card
 from nightvar_platform.store import aggregates
 from nightvar_platform.store.aggregates import ZONES
 from nightvar_platform.store.database import Connection
-from nightvar_platform.store.league import league_of_run, recommendations
+from nightvar_platform.store.league import league_of_run, most_narrowed, recommendations
 from nightvar_platform.store.listing import Excerpt
 from nightvar_platform.store.results import load_simulation
 from nightvar_platform.store.runs import Run, previous_run
@@ -77,7 +77,9 @@ def read_overview(
     cards = []
     if kind != "simulation":
         cards = [
-            recommendation.recommendation(league, recommendations(connection, run_id)),
+            recommendation.recommendation(
+                league, recommendations(connection, run_id), most_narrowed(connection, run_id)
+            ),
             summary.traffic_lights(connection, run_id, focus, period),
             summary.last_day(connection, run_id, focus, period),
         ]

@@ -8,6 +8,7 @@ import pandas as pd
 from nightvar._engine import counted
 from nightvar_platform.output.formats import percent
 from nightvar_platform.report.summary import Card, Line
+from nightvar_platform.store.league import Narrowed
 
 LeagueRow = Mapping[Any, Any]
 
@@ -23,10 +24,12 @@ def leader(league: pd.DataFrame) -> str | None:
 
 
 def _mostly_fails(row: LeagueRow) -> bool:
-    return bool(2 * row["fails"] > row["verdicts"])
+    return bool(row["fails"] > row["passes"])
 
 
-def recommendation(league: pd.DataFrame, strengths: Mapping[str, int]) -> Card:
+def recommendation(
+    league: pd.DataFrame, strengths: Mapping[str, int], narrowed: Narrowed | None = None
+) -> Card:
     """`strengths` counts the series by their `recommendation`."""
     if (name := leader(league)) is None:
         return Card("model", "Recommended model", "None", [Line("No series could be backtested.")], "red")
@@ -39,18 +42,31 @@ def recommendation(league: pd.DataFrame, strengths: Mapping[str, int]) -> Card:
 
     if not others:
         title, headline, sentences = f"The only model, {name}", _record(best).capitalize(), []
+    elif strengths.keys() == {"not comparable"}:
+        reason = "The models have different P&L on the same days, so they are not ranked."
+        return Card("model", "Recommended model", "None", [Line(reason)], "amber")
     elif fails:
         title, headline = "Recommended model", "None"
         sentences = [f"The best is {name}, but it {_record(best)}.", *_alternative(others)]
     elif too_short:
         title, headline = "Recommended model", "Inconclusive"
-        sentences = [f"There are too few forecasts to choose. {name} leads so far, and {_record(best)}."]
+        sentences = [f"The models share too few days for a choice. {name} leads, and {_record(best)}."]
     else:
         title, headline = "Recommended model", name
         sentences = [f"It {_record(best)}.", *_lead(best, others[0], strengths)]
+    if apart := strengths.get("not comparable"):
+        sentences.append(f"In {apart:,} series the models have different P&L, and are not ranked.")
     sentences += _cautions(best, rows)
     tone = "red" if fails else "amber" if too_short or 2 * best["passes"] < best["verdicts"] else "plain"
-    return Card("model", title, headline, [Line(" ".join(sentences))], tone)
+    lines = [Line(" ".join(sentences))]
+    if narrowed:
+        lines.append(
+            Line(
+                f"On {narrowed.series}, the ranks rest on only {narrowed.shared_days:,} of {narrowed.days:,} "
+                f"forecasts, since {narrowed.model} starts late. Leave it out to compare the others on more."
+            )
+        )
+    return Card("model", title, headline, lines, "amber" if narrowed and tone == "plain" else tone)
 
 
 def _record(row: LeagueRow) -> str:

@@ -1,6 +1,6 @@
 """A stored run's league table, from sums that the database makes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import sqlalchemy as sql
@@ -97,3 +97,21 @@ def recommendations(connection: Connection, run_id: int) -> dict[str, int]:
     query = sql.select(v.recommendation, func.count(v.position.distinct()))
     query = query.where(v.run_id == run_id, v.recommendation.is_not(None)).group_by(v.recommendation)
     return dict(connection.execute(query).all())
+
+
+class Narrowed(NamedTuple):
+    series: str
+    model: str
+    shared_days: int
+    days: int
+
+
+def most_narrowed(connection: Connection, run_id: int) -> Narrowed | None:
+    """The comparison that a late model cut shortest, if any lost over half of the days that another has."""
+    v = verdicts.c
+    longest = func.max(v.n).over(partition_by=[v.position, v.level, v.horizon, v.side])
+    columns = (v.series, v.model, v.shared_days, longest.label("days"), (v.n + v.missing).label("own"))
+    r = sql.select(*columns).where(v.run_id == run_id, v.rank.is_not(None)).subquery().c
+    query = sql.select(r.series, r.model, r.shared_days, r.days).where(2 * r.shared_days < r.days)
+    row = connection.execute(query.order_by(r.shared_days, r.own, r.series, r.model).limit(1)).first()
+    return None if row is None else Narrowed(*row)

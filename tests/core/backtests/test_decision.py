@@ -77,6 +77,35 @@ def test_a_model_cannot_pass_by_going_blank_in_a_crisis():
     assert verdict(forecasts)["verdict"] == blank["verdict"] == "fail"
 
 
+def test_blank_outcomes_on_the_bad_days_do_not_buy_a_pass():
+    forecasts = student_forecasts(2500, 0.99, scale=0.8)
+    worst = np.isin(np.arange(2500), np.argsort(forecasts.var - forecasts.loss)[:30])
+    blank = verdict(replace(forecasts, realized=np.where(worst, np.nan, forecasts.realized)))
+    assert (verdict(forecasts)["verdict"], blank["verdict"]) == ("fail", "inconclusive")
+    assert blank["unobserved_p"] == approx(stats.binom.sf(blank["hits"] + 29, 2500, 0.01))
+    assert "if the days without an outcome were hits" in blank["reasons"]
+
+
+@pytest.mark.parametrize("blank", [[700, 1400], range(1950, 2000)], ids=["two days", "still open"])
+def test_harmless_blank_outcomes_leave_a_pass(blank):
+    forecasts = student_forecasts(2000)
+    realized = np.where(np.isin(np.arange(2000), blank), np.nan, forecasts.realized)
+    assert verdict(replace(forecasts, realized=realized))["verdict"] == "pass"
+
+
+def test_an_es_cannot_escape_its_test():
+    sound = student_forecasts(2000)
+    hit, weekly = sound.loss > sound.var, np.arange(2000) % 5 == 0
+    assert verdict(replace(sound, es=0.5 * sound.var))["verdict"] == "fail"
+    assert verdict(replace(sound, es=np.where(hit, np.nan, 1.02 * sound.var)))["verdict"] == "fail"
+    assert verdict(replace(sound, es=np.full(2000, np.nan)))["verdict"] == "pass"
+
+    row = verdict(replace(sound, es=np.where(weekly, sound.es, np.nan)))
+    counts = [[np.sum(blank & day) for day in (hit, ~hit)] for blank in (~weekly, weekly)]
+    assert row["unusable_es_p"] == approx(stats.fisher_exact(counts, alternative="greater").pvalue)
+    assert row["verdict"] == "pass"
+
+
 def test_a_warm_up_without_forecasts_is_not_held_against_a_model():
     forecasts = student_forecasts(2000)
     row = verdict(replace(forecasts, var=np.where(np.arange(2000) < 250, np.nan, forecasts.var)))

@@ -33,9 +33,16 @@ def league_of(**columns):
         ({}, {"clear": 4}, "a", "It passes in 8 of 8 cases. Its mean rank by accuracy is 1.2, against 1.8"),
         ({}, {"clear": 4}, "a", "At its worst level, 99%, a has 1.68 times the expected hits."),
         ({"worst_horizon": 10}, {"clear": 4}, "a", "At its worst level, 99% at a horizon of 10, a has"),
+        ({"recommended": 0}, {"not comparable": 1}, "None", "different P&L on the same days"),
+        (
+            {"passes": 0, "fails": 1, "inconclusive": 7},
+            {"fails": 1},
+            "None",
+            "fails in 1 and is inconclusive",
+        ),
         ({"mcs_rate": 1.0}, {"close": 4}, "a", "can seldom tell the two apart"),
         ({"passes": 0, "inconclusive": 8}, {"close": 4}, "Inconclusive", "is inconclusive in 8 of 8"),
-        ({}, {"inconclusive": 3, "close": 1}, "Inconclusive", "too few forecasts to choose"),
+        ({}, {"inconclusive": 3, "close": 1}, "Inconclusive", "share too few days for a choice"),
         ({"passes": 3, "fails": 5}, {"fails": 4}, "None", "No model passes in most of its cases."),
         ({"passes": [3, 7], "fails": [5, 1]}, {"fails": 3}, "None", "b passes in 7 and fails in 1"),
         (
@@ -64,6 +71,14 @@ def test_a_short_sample_is_inconclusive_wherever_one_looks(here):
     report = report_of(run)
     assert "The verdict is inconclusive" in report and "leads, on too little data" in report
     assert "It passes" not in report
+
+
+def test_a_late_model_that_shortens_the_comparison_is_named(here):
+    models = ["-m", "historical(window=250)", "-m", "riskmetrics(window=250)", "-m", "normal(window=1000)"]
+    run = here("run", here.prices(["USD"]), *models, "--level", 0.95, "--jobs", 1)
+    days = here.results()["verdicts"]["n"]
+    sentence = f"only {days.min():,} of {days.max():,} forecasts, since normal(window=1000) starts late"
+    assert sentence in unwrapped(run.out) and sentence in report_of(run)
 
 
 def test_monthly_data_is_not_called_daily(here):

@@ -25,7 +25,7 @@ class Past:
     dates: Dates
     returns: Floats
     history: "History | None" = None
-    """Of a portfolio, whose past moves must be revalued at its latest weights."""
+    """Of a portfolio, whose past moves must be revalued at the weights of its last backtested day."""
 
     @classmethod
     def of(cls, history: "History") -> "Past":
@@ -38,11 +38,11 @@ class Past:
         return replace(self, dates=self.dates[:stop], returns=self.returns[:stop])
 
     def revalued(self) -> Floats:
-        """What the position that is held after the last day would have made of each day."""
+        """What the position that was held over the last day would have made of each day."""
         if self.history is None or self.history.members is None:
             return self.returns
         members, rows = self.history.members, np.searchsorted(self.history.dates, self.dates)
-        weights = np.broadcast_to(members.weights[rows[-1]], (rows.size, len(members.names)))
+        weights = np.broadcast_to(members.weights[max(rows[-1] - 1, 0)], (rows.size, len(members.names)))
         return members.portfolio_returns(members.returns[rows], weights)
 
 

@@ -61,7 +61,8 @@ def _by_accuracy(contenders: Sequence[Contender]) -> list[Record]:
         rank = fmean(_joint_rank(row, fields[case]) for case, row in rows.items())
         regret = fmean(_regret(row, fields[case]) for case, row in rows.items())
         days = sum(row["n"] for row in rows.values())
-        return _is_excluded(records[identity]), -len(rows), rank, regret, -days, identity
+        es_days = sum(row["es_days"] for row in rows.values())
+        return _is_excluded(records[identity]), -len(rows), rank, regret, -days, -es_days, identity
 
     return [records[identity] for identity in sorted(records, key=standing)]
 
@@ -85,11 +86,12 @@ def _is_excluded(record: Record) -> bool:
 
 
 def _mostly_fails(verdicts: list[str]) -> bool:
-    return 2 * verdicts.count("fail") > len(verdicts)
+    """Of the cases that could be decided."""
+    return verdicts.count("fail") > verdicts.count("pass")
 
 
 def _mostly_passes(verdicts: list[str]) -> bool:
-    return 2 * verdicts.count("pass") >= len(verdicts)
+    return "pass" in verdicts and not _mostly_fails(verdicts)
 
 
 def _can_replace(record: Record, best: Record, shared_days: Mapping[Case, Dates]) -> bool:

@@ -1,8 +1,9 @@
-"""Two ways to escape the count of hits: a VaR that no loss comes near, and no VaR at all on bad days."""
+"""Ways to escape the tests: a VaR that no loss comes near, or no VaR, ES or outcome on the bad days."""
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import bdtrc, betaln
 
+from nightvar._base.arrays import Bools, Floats, Ints
 from nightvar.backtests._base.cells import Cells, NotComputable
 from nightvar.backtests._base.sample import Sample
 
@@ -28,9 +29,45 @@ def headroom(sample: Sample) -> Cells:
 def unanswered(sample: Sample) -> Cells:
     """Would the hits be too many if the days without a VaR were hits, as a supervisor counts them?"""
     forecasts = sample.forecasts
-    # Rows before the first forecast are the model's warm-up.
-    started = np.logical_or.accumulate(np.isfinite(forecasts.var))
-    days = int(np.count_nonzero(started & np.isnan(forecasts.var) & np.isfinite(forecasts.realized)))
-    if days == 0:
+    chance = _chance_with(np.isnan(forecasts.var) & np.isfinite(forecasts.realized), sample)
+    return {} if chance is None else {"unanswered_p": chance}
+
+
+def unobserved(sample: Sample) -> Cells:
+    """The same for all the days without a VaR or an outcome, if some outcomes are missing."""
+    forecasts = sample.forecasts
+    # Rows after the last outcome are still open.
+    closed = np.logical_or.accumulate(np.isfinite(forecasts.realized)[::-1])[::-1]
+    if _chance_with(closed & np.isnan(forecasts.realized), sample) is None:
         return {}
-    return {"unanswered_p": float(bdtrc(sample.hits + days - 1, sample.n + days, sample.tail))}
+    return {"unobserved_p": _chance_with(closed & ~sample.days, sample)}
+
+
+def _chance_with(missing: Bools, sample: Sample) -> float | None:
+    """Of at least this many hits, if the `missing` days were hits too. None without such days."""
+    # Rows before the first forecast are the model's warm-up.
+    started = np.logical_or.accumulate(np.isfinite(sample.forecasts.var))
+    days = int(np.count_nonzero(started & missing))
+    return float(bdtrc(sample.hits + days - 1, sample.n + days, sample.tail)) if days else None
+
+
+def unusable_es(sample: Sample) -> Cells:
+    """Is the ES impossible on most days, or unusable on more of the hits than chance explains?"""
+    stated = np.isfinite(sample.es)
+    impossible = stated & (sample.es < sample.var)
+    unusable = impossible | ~stated
+    if not (stated.any() and unusable.any()):
+        return {}
+    if 2 * np.count_nonzero(impossible) > np.count_nonzero(stated):
+        return {"unusable_es_p": 0.0}
+    # Fisher's exact test, on the days from the first ES on.
+    started = np.logical_or.accumulate(stated)
+    hit, unusable = sample.hit[started], unusable[started]
+    days, hits, blanks = hit.size, np.count_nonzero(hit), np.count_nonzero(unusable)
+    counts = np.arange(np.count_nonzero(hit & unusable), min(hits, blanks) + 1)
+    ways = _log_choose(blanks, counts) + _log_choose(days - blanks, hits - counts)
+    return {"unusable_es_p": min(float(np.exp(ways - _log_choose(days, hits)).sum()), 1.0)}
+
+
+def _log_choose(total: int, chosen: Ints | int) -> Floats:
+    return np.asarray(-np.log1p(total) - betaln(total - chosen + 1, chosen + 1))

@@ -30,7 +30,9 @@ def lacking_days(days: Days, breaks: Bools) -> Days:
         period = months * _DAYS_A_MONTH
         gaps = np.flatnonzero(_mostly(np.abs(steps - period) < 5) & ~breaks & (steps > 1.5 * period))
         lacking += [_lacking_months(days, gap, months) for gap in gaps.tolist()]
-    return np.sort(np.concatenate([_lacking_weekdays(days, daily & ~breaks), *lacking]))
+    # A longer stop is a closure. Weeks of calm made-up prices would drain the volatility before the reopening.
+    holidays = daily & ~breaks & (steps <= _LONGEST_DAILY_STEP)
+    return np.sort(np.concatenate([_lacking_weekdays(days, holidays), *lacking]))
 
 
 def _trailing_counts(flags: Bools, length: int) -> Ints:

@@ -133,7 +133,8 @@ class _Converter:
                 steps = np.diff(prices) / last_real if self.options.simple_returns else self._changes(prices)
                 returns, added = steps[~filled[1:]], _Filled(calendar[filled], steps[filled[1:]])
                 message = (
-                    "filled and fitted. The move across each gap is scored whole, on the day that ends it."
+                    "filled and fitted, which lowers the volatility that models see. "
+                    "The move across each gap is scored whole, on the day that ends it."
                 )
                 remarks.append(("filled", f"{counted(len(added.days), 'day')} {message}"))
         return slots[1:][unbroken], returns[unbroken], added

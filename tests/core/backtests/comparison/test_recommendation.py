@@ -146,6 +146,27 @@ def test_a_failure_before_the_shared_days_is_not_held_against_a_model():
     assert rows[0]["recommended"]
 
 
+@given(SEEDS, LEVELS, NAMES, st.sampled_from([np.nan, 0.5]))
+def test_a_missing_or_impossible_es_does_not_win(seed, level, name, factor):
+    honest = student_forecasts(600, level, seed, model="honest")
+    evasive = replace(honest, model=name, es=factor * honest.var)
+    # A model that the ES test rejects by chance gives way to no twin that was spared the test.
+    assert winner(honest, evasive) == "honest"
+
+
+def test_models_with_different_outcomes_are_not_compared():
+    whole = student_forecasts(600, model="whole")
+    half = replace(whole, model="half", realized=whole.realized / 2, var=whole.var / 2, es=whole.es / 2)
+    rows = run_backtests([whole, half], QUICK)
+    assert {(row["rank"], row["recommended"], row["recommendation"]) for row in rows} == {
+        (None, False, "not comparable")
+    }
+    assert "'half' and 'whole' have different outcomes, as on 200" in rows[0]["reasons"]
+    assert rows[1]["stressed_var"] == rows[0]["stressed_var"] / 2
+    rounded = replace(whole, model="rounded", realized=whole.realized.round(2))
+    assert all(row["rank"] for row in run_backtests([whole, rounded], QUICK))
+
+
 def test_the_least_tested_model_does_not_win_the_sp500(reference_data):
     returns = nightvar.read_returns(reference_data / "data/us_indices.csv")["SP500"]
     verdicts = nightvar.backtest(nightvar.forecast(returns, ["gjr+t", "normal(window=11500)"]))

@@ -80,8 +80,8 @@ def test_other_returns_than_those_forecast_are_refused(returns):
         nightvar.backtest(forecasts, returns=returns[["a"]])
 
 
-def test_a_portfolio_is_stressed_at_its_latest_weights(returns):
-    weights = pd.DataFrame({"a": [0.5, 8.0], "b": [0.5, 2.0]}, returns.index[[0, 1000]])
+def test_a_portfolio_is_stressed_at_the_weights_that_its_capital_is_for(returns):
+    weights = pd.DataFrame({"a": [0.5, 8.0, 1], "b": [0.5, 2.0, 1]}, returns.index[[0, 1000, -1]])
     row = nightvar.backtest(nightvar.forecast(returns, "historical", weights=weights, **SETTINGS)).iloc[0]
     assert row["stressed_var"] == approx(worst_var(8 * returns["a"] + 2 * returns["b"]))
 

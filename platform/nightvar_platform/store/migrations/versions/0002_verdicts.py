@@ -16,6 +16,8 @@ _NEW_COLUMNS = {
         "headroom_stat": sql.Double,
         "headroom_p": sql.Double,
         "unanswered_p": sql.Double,
+        "unobserved_p": sql.Double,
+        "unusable_es_p": sql.Double,
         "reaction_q": sql.Double,
         "recommendation": sql.Text,
     },
