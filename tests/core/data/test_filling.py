@@ -238,3 +238,16 @@ def test_a_record_without_the_filled_days_is_scored_as_it_was_written():
     old = History.unpack(packed)
     np.testing.assert_array_equal(old.scored_periods(WINDOW, 1), history.scored[WINDOW:])
     np.testing.assert_array_equal(old.outcomes(origins, 1), history.returns[WINDOW:])
+
+
+@pytest.mark.parametrize("fill", ["carry", "kalman", "smoother"])
+def test_a_closure_does_not_drain_the_volatility_before_the_reopening(fill):
+    days = pd.bdate_range("2020-01-01", periods=400)
+    moves = np.random.default_rng(0).standard_normal(400) * 0.01
+    moves[349] = -0.4
+    prices = pd.Series(100 * np.exp(moves.cumsum()), days, name="x").drop(days[350:367])
+    plain, filled = (
+        nightvar.forecast(nightvar.read_returns(prices.to_frame(), fill=how), "riskmetrics", window=250)
+        for how in (None, fill)
+    )
+    assert filled["var"].tolist() == plain["var"].tolist()

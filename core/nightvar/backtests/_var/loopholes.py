@@ -63,7 +63,7 @@ def unusable_es(sample: Sample) -> Cells:
     # Fisher's exact test, on the days from the first ES on.
     started = np.logical_or.accumulate(stated)
     hit, unusable = sample.hit[started], unusable[started]
-    days, hits, blanks = hit.size, np.count_nonzero(hit), np.count_nonzero(unusable)
+    days, hits, blanks = hit.size, int(hit.sum()), int(unusable.sum())
     counts = np.arange(np.count_nonzero(hit & unusable), min(hits, blanks) + 1)
     ways = _log_choose(blanks, counts) + _log_choose(days - blanks, hits - counts)
     return {"unusable_es_p": min(float(np.exp(ways - _log_choose(days, hits)).sum()), 1.0)}

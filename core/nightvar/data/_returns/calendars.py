@@ -13,6 +13,7 @@ _RECENT = 20  # prices
 _LONG_RUN = 100  # prices
 _LEAST_SHARE = 0.4  # of the prices that the busiest weekday has
 _LONGEST_DAILY_STEP = 10  # calendar days
+_LONGEST_HOLIDAY = 10  # trading days
 _DAYS_A_MONTH = 365.25 / 12
 
 
@@ -30,9 +31,7 @@ def lacking_days(days: Days, breaks: Bools) -> Days:
         period = months * _DAYS_A_MONTH
         gaps = np.flatnonzero(_mostly(np.abs(steps - period) < 5) & ~breaks & (steps > 1.5 * period))
         lacking += [_lacking_months(days, gap, months) for gap in gaps.tolist()]
-    # A longer stop is a closure. Weeks of calm made-up prices would drain the volatility before the reopening.
-    holidays = daily & ~breaks & (steps <= _LONGEST_DAILY_STEP)
-    return np.sort(np.concatenate([_lacking_weekdays(days, holidays), *lacking]))
+    return np.sort(np.concatenate([_lacking_weekdays(days, daily & ~breaks), *lacking]))
 
 
 def _trailing_counts(flags: Bools, length: int) -> Ints:
@@ -59,7 +58,10 @@ def _lacking_weekdays(days: Days, fillable: Bools) -> Days:
     # A weekday that is missed again after a full week of other days has given way to one of them.
     full_week = last + 1 - np.searchsorted(numbers, absent - 6) >= week.sum(axis=1)[last]
     replaced = full_week & np.isin(absent - 7, absent)
-    return np.asarray(absent[fillable[last] & week[last, absent % 7] & ~replaced], "datetime64[D]")
+    due = fillable[last] & week[last, absent % 7] & ~replaced
+    # Filled days are calm, so those of a long closure would drain the volatility before the reopening.
+    in_a_row = np.bincount(last[due], minlength=days.size)
+    return np.asarray(absent[due & (in_a_row[last] <= _LONGEST_HOLIDAY)], "datetime64[D]")
 
 
 def _before(days: Days, gap: int) -> Days:
