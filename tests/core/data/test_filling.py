@@ -103,7 +103,9 @@ def test_a_series_that_seldom_trades_is_filled_on_weekdays():
     days = week(end="2024-12-31")
     traded = days[np.random.default_rng(0).random(len(days)) < 0.35]
     filled = pd.to_datetime(filled_days(traded))
-    assert filled.isin(days).all() and len(filled) > 0.9 * (len(days) - len(traded))
+    lacking = np.diff(days.get_indexer(traded)) - 1
+    # Longer runs are closures.
+    assert filled.isin(days).all() and len(filled) > 0.9 * lacking[lacking <= 10].sum()
 
 
 @pytest.mark.parametrize("frequency", ["W-FRI", "W-MON", "2W-WED", "ME", "BME", "MS", "BMS", "QE", "YE"])

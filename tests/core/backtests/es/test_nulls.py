@@ -184,4 +184,4 @@ def test_a_fresh_process_finds_an_installed_plug_in_beside_a_broken_one(two_piec
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     verdicts = pd.read_pickle(tmp_path / "verdicts.pickle")
     assert set(verdicts.es_null) == {"two_piece(df=3)"}
-    pd.testing.assert_frame_equal(verdicts, nightvar.backtest(forecasts))
+    pd.testing.assert_frame_equal(verdicts, nightvar.backtest(pd.read_pickle(tmp_path / "forecasts.pickle")))
