@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from support.fred import write_fred_files
 from support.paths import ROOT
@@ -50,7 +51,7 @@ def test_palaro_is_short_the_pound_and_the_yen(run_study, rates):
     in_dollars = pd.DataFrame({"pound": rates.DEXUSUK, "yen": 1 / rates.DEXJPUS})[:"2003-12-05"]
     returns = np.log(in_dollars).diff().iloc[1:] @ [-2 / 3, -1 / 3]
     np.testing.assert_allclose(forecasts["realized"], returns.iloc[750:], atol=1e-10)
-    assert forecasts["hit"].mean() == pytest.approx(0.05, abs=0.02)
+    assert stats.binomtest(int(forecasts["hit"].sum()), len(forecasts), 0.05).pvalue > 0.01
 
 
 def test_diniz_scores_the_four_currencies_but_not_their_holidays(run_study, rates):
@@ -58,8 +59,9 @@ def test_diniz_scores_the_four_currencies_but_not_their_holidays(run_study, rate
     forecasts = run_study("diniz_currencies.toml", *flags)["forecasts"].query("level == 0.99")
     assert (forecasts["var"] > 0).all()
     realized = forecasts.pivot(index="date", columns="series", values="realized")[list(rates)]
-    # A holiday has no return here, and nor has the day after it.
-    returns = np.log(rates.asfreq("B")).diff()[:"2011-04-29"].iloc[1 + 3000 :].dropna()
+    # A holiday has no row, and the day after it has the whole move.
+    returns = np.log(rates).diff()[realized.index[0] : "2011-04-29"]
+    assert realized.index[0] == rates.asfreq("B").index[1 + 3000]
     np.testing.assert_allclose(realized, returns, atol=1e-12)
 
 

@@ -34,13 +34,16 @@ def warm_up(design: Design, settings: BacktestSettings) -> None:
     random = np.random.default_rng(0)
     # One fit and few paths reach all the code.
     design = replace(design, paths=_PATHS)
+    # All the models end on the same days with the same outcomes, or they would not be compared.
+    longest = max(spec.window for spec in design.specs) + _DAYS
+    first = random.standard_t(5, longest)
+    pairs = np.column_stack([first, 0.5 * first + random.standard_t(5, longest)])
     for spec in (replace(spec, expanding=False, refit_every=_DAYS) for spec in design.specs):
         size = spec.window + _DAYS
         measures = Exogenous({name: random.lognormal(size=size) for name in spec.model.measures()})
-        dates, returns = np.arange(size).astype("datetime64[D]"), random.standard_t(5, size)
-        history = History("warm-up", dates, returns, np.ones(size, bool), measures)
+        dates, pair = np.arange(longest - size, longest).astype("datetime64[D]"), pairs[-size:]
+        history = History("warm-up", dates, pair.sum(axis=1), np.ones(size, bool), measures)
         if spec.model.joint:
-            pair = np.column_stack([returns, 0.5 * returns + random.standard_t(5, size)])
             # Members with margins of their own, where the model has any.
             names = (*(name for name, _ in spec.model.margins), "", "")[:2]
             history = replace(

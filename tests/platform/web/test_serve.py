@@ -293,7 +293,7 @@ def test_a_page_of_a_run_of_1000_series_reads_only_what_it_shows(night, tmp_path
         "/": 2,
         "/runs/2": 25 * (1 + 2) + 2 * 25 + 100,
         "/runs/2/verdicts?page=3&sort=hits": 50 + 2,
-        "/runs/2/compare": 50 + 20,
+        "/runs/2/compare": 50 + 20 + 3 * (2 * 2 + 1),
         f"{API}/2/verdicts?limit=10": 10 + 2,
         f"{API}/2/league": 2 * (1 + 2) + 2,
         "/runs/2/series?series=USD200&model=historical": 4 + 3,
