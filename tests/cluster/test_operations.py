@@ -29,6 +29,7 @@ def get(port, path, login=None):
         return response.read().decode()
 
 
+@pytest.mark.exhaustive
 def test_simulations_and_portfolios_are_identical_on_the_cluster(cluster, here):
     simulation = ("simulate", "zero+garch+dcc", "-p", "omega=0.05,alpha[]=0.1,beta[]=0.85")
     simulation += ("-p", "alpha=0.04,beta=0.9,correlation=0.5", "--test-days", 100)

@@ -112,6 +112,7 @@ def _preload():
     prepare_process()
     import nightvar_platform
     from nightvar_platform.execution.policy import policy
+    from nightvar_platform.execution.versions import numerical_version
     from nightvar_platform.execution.warm_up import warm_up_models
 
     for module in pkgutil.walk_packages(nightvar_platform.__path__, "nightvar_platform."):
@@ -119,6 +120,7 @@ def _preload():
     for library in _LIBRARIES:
         import_module(library)
     warm_up_models(None)
+    numerical_version()
     assert not policy.cache_info().currsize, "The forks would not read their own settings."
     gc.freeze()
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from nightvar._base.arrays import Codes, Floats, Ints
-from nightvar._base.jit import kernel
+from nightvar._base.jit import kernel, kernel_step
 from nightvar._base.sides import loss_sign
 from nightvar._base.statuses import NO_LOSS, Statuses
 from nightvar.models._base.windows import Windows
@@ -105,7 +105,7 @@ def _faults(
     return faults
 
 
-@kernel
+@kernel_step
 def _too_large(window: Floats, var: float, es: float, allowance: float, horizon: int) -> int:
     if not _has_move_of(window, es / math.sqrt(horizon) / _EXPLODED_ES, 1):
         return _EXPLODED
@@ -114,7 +114,7 @@ def _too_large(window: Floats, var: float, es: float, allowance: float, horizon:
     return 0 if _has_move_of(window, es / allowance / _LARGEST_ES, horizon) else _LARGE_ES
 
 
-@kernel
+@kernel_step
 def _has_move_of(window: Floats, size: float, horizon: int) -> bool:
     """A window holds few separate periods, so one day's move counts too, times the root of the horizon.
 
@@ -129,7 +129,7 @@ def _has_move_of(window: Floats, size: float, horizon: int) -> bool:
     )
 
 
-@kernel
+@kernel_step
 def _has_loss_above(window: Floats, sign: float, size: float, horizon: int) -> bool:
     """Over any `horizon` days in a row, or over the whole window if that is shorter."""
     days = min(horizon, window.size)
@@ -142,7 +142,7 @@ def _has_loss_above(window: Floats, sign: float, size: float, horizon: int) -> b
     return False
 
 
-@kernel
+@kernel_step
 def _has_collapsed(window: Floats, var: float, horizon: int) -> bool:
     limit = _TOO_SMALL * var / math.sqrt(horizon)
     covered = dwarfing = 0

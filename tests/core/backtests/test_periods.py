@@ -80,7 +80,7 @@ def test_each_test_is_the_median_over_the_phases():
     assert row["excess_max"] == phases["excess_max"].max()
 
 
-@pytest.mark.parametrize("currencies", [8, pytest.param(17, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("currencies", [3, pytest.param(17, marks=pytest.mark.exhaustive)])
 def test_the_last_day_does_not_decide(currencies):
     prices = ecb_prices(None, "2005-01-01", "2020-12-31").dropna(axis=1)
     returns = np.log(prices.iloc[:, :currencies]).diff()[1:]
@@ -93,7 +93,8 @@ def test_the_last_day_does_not_decide(currencies):
     assert 0 < passed.mean() < 1
     assert np.mean(passed.any(axis=0) & ~passed.all(axis=0)) <= 0.1
     chosen = pd.concat(night[night["recommended"]] for night in nights).groupby("series")["model"].nunique()
-    assert (chosen > 1).sum() <= currencies // 8
+    # CZK, the third, is a tie of all three models.
+    assert set(chosen.index[chosen > 1]) <= {"CZK"}
 
 
 @pytest.mark.parametrize(("days", "green", "amber"), [(200, 7, 22), (250, 8, None)])

@@ -11,7 +11,8 @@ from nightvar.models._spec.model import parse_model
 from support.every_model import as_portfolio, every_model, measures_of
 from support.series import dated, ecb_returns
 
-pytestmark = pytest.mark.parametrize("model", every_model())
+# Their daily refits would take longer than those of all other models together.
+DEAR = ("fiegarch+historical", "msgarch+normal", "bekk")
 
 WINDOW = 300
 RETURNS = ecb_returns(["CHF"], "2013-09-02", "2015-03-31")["CHF"]
@@ -19,7 +20,22 @@ NUMBERS = ["var", "es", "mean", "volatility"]
 ROLLING = [{}, {"expanding": True, "refit_every": 7, "horizon": 3, "paths": 1000}]
 
 
+class SeldomRefitted(str):
+    """A model's name, to be rolled with a fit on every eighth day."""
+
+
+pytestmark = pytest.mark.parametrize(
+    "model",
+    [
+        *(SeldomRefitted(name) if name in DEAR else name for name in every_model()),
+        *(pytest.param(name, marks=pytest.mark.exhaustive, id=f"{name}-daily") for name in DEAR),
+    ],
+)
+
+
 def roll(returns, model, **rolling):
+    if isinstance(model, SeldomRefitted):
+        rolling = {"refit_every": 8} | rolling
     settings = {"window": WINDOW, "sides": ["long", "short"], "ahead": True, "measures": measures_of(returns)}
     if parse_model(model).joint:
         members, weights = as_portfolio(returns)

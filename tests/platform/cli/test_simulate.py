@@ -77,6 +77,7 @@ def test_results_depend_on_the_seed_alone(here):
     assert run("--replications", 9)["chunks_reused"] == 6
 
 
+@pytest.mark.exhaustive
 def test_outliers_ruin_the_transitions_of_normal_qml_and_not_the_robust_ones(here):
     study = EXAMPLES / "diniz_garch_simulation.toml"
     summary = summary_of(here.json("simulate", study, "--replications", 12, "--outliers", "1%x5"))
