@@ -112,6 +112,7 @@ def systemd_commands():
 
 
 @pytest.mark.parametrize("read", [compose_commands, kubernetes_commands, systemd_commands])
+@pytest.mark.exhaustive
 def test_the_files_own_commands_run_a_study(cluster, read):
     port, serve_port = free_port(), free_port()
     local = {"0.0.0.0": "127.0.0.1", "5555": str(port), "8350": str(serve_port)}
@@ -148,6 +149,7 @@ def test_the_files_own_commands_run_a_study(cluster, read):
     assert "League table" in fetch(serve_port, "/runs/1", login="risk:let-me-in").text
 
 
+@pytest.mark.exhaustive
 def test_the_image_compiles_ahead_and_its_kernels_give_the_same_numbers(here):
     dockerfile = (DEPLOY / "Dockerfile").read_text()
     assert re.findall(r"^USER (\d+)", dockerfile, re.M) == ["10001"]

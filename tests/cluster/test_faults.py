@@ -127,6 +127,7 @@ def test_the_client_is_killed(cluster, scene):
     cluster.kill(scene.client)
 
 
+@pytest.mark.exhaustive
 def test_redis_is_flushed(cluster, scene):
     wait_until(cluster.queue_length, "a waiting message")
     cluster.flush_redis()
@@ -163,6 +164,7 @@ def test_every_message_is_delivered_twice(cluster, scene):
 
 
 @pytest.mark.parametrize("scene", [{"workers": 1}], indirect=True)
+@pytest.mark.exhaustive
 def test_a_worker_is_added(cluster, scene):
     # Held still while the newcomer starts, so that there is work left for it however long that takes.
     os.killpg(scene.workers[0].pid, signal.SIGSTOP)

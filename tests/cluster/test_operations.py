@@ -96,6 +96,7 @@ def test_a_task_longer_than_its_lease_is_renewed(cluster):
     assert cluster.count("tasks WHERE attempts != 1") == 0
 
 
+@pytest.mark.exhaustive
 def test_work_that_kills_its_worker_is_set_aside_and_resume_retries_it(cluster):
     cluster.environment |= {"NIGHTVAR_MAX_ATTEMPTS": "2", "NIGHTVAR_TASK_SECONDS": "2"}
     prices = pd.read_csv(cluster.folder / cluster.prices(), index_col="date")

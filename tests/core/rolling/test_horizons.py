@@ -99,6 +99,7 @@ def test_historical_simulation_sums_independent_draws():
     assert forecast.es == pytest.approx(4 + (6 + 10 * 4 + 45 * 2) / 1024 / 0.1, rel=0.01)
 
 
+@pytest.mark.exhaustive
 def test_the_true_models_ten_day_var_is_hit_at_the_right_rate():
     returns = simulate_gjr(45_000, seed=9, alpha=0.1, nu=6)
     forecasts = nightvar.forecast(
