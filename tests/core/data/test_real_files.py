@@ -93,7 +93,11 @@ def test_clean_file_is_read_whole(reference_data, name, kind):
         wanted = table[series].dropna()
         if kind == "prices":
             wanted = np.log(wanted).diff()[wanted.index.to_series().diff().dt.days <= 45]
-        pd.testing.assert_series_equal(dataset.returns[series].dropna(), wanted, check_exact=True)
+        # Our logarithm and NumPy's may differ in the last bit.
+        slack = 2 * np.spacing(np.log(table[series]).abs().max()) if kind == "prices" else 0
+        pd.testing.assert_series_equal(
+            dataset.returns[series].dropna(), wanted, check_exact=False, rtol=0, atol=slack
+        )
     assert max(sum(each.series == series for each in dataset.findings) for series in table) <= 7
 
 
@@ -130,6 +134,8 @@ def test_filling_keeps_moscow_to_its_week_and_scores_its_crash(reference_data, f
     returns = nightvar.read_returns(path, fill=fill, non_positive="omit")["MOEX"].dropna()
     # That Friday is the second in a row to be shut, and a working Sunday had made the week full.
     weekdays = pd.bdate_range(*prices.index[[0, -1]]).drop("2008-05-09")
+    # The month-long closure stays open.
+    weekdays = weekdays.difference(pd.bdate_range("2022-02-28", "2022-03-23"))
     assert list(returns.index) == list(prices.index.union(weekdays)[1:])
     table = nightvar.forecast(returns, "riskmetrics", levels=0.99, ahead=True)
     crash = table.set_index("date").loc["2022-02-24"]
