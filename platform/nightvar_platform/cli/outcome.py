@@ -15,9 +15,9 @@ from nightvar_platform.output.formats import case_name
 from nightvar_platform.output.terminal import print_json, print_table, say, warn
 from nightvar_platform.report import Report, write_report
 from nightvar_platform.report.columns import LEAGUE_COLUMNS, SIMULATION_COLUMNS, cells
+from nightvar_platform.report.summary import MOST_NAMES
 
 _MOST_FINDINGS = 25
-_MOST_NAMES = 8
 _WIDTH = 80
 
 
@@ -32,11 +32,6 @@ def default_folder(name: str) -> Path:
     return Path("nightvar-out") / safe_file_name(name)
 
 
-def _first_names(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
-
-
 def print_findings(findings: Sequence[Finding]) -> None:
     if len(findings) <= _MOST_FINDINGS:
         for finding in findings:
@@ -48,7 +43,7 @@ def print_findings(findings: Sequence[Finding]) -> None:
     warn(f"{len(findings):,} findings on the data. `nightvar export findings` lists them all.")
     for kind, of_kind in by_kind.items():
         names = list(dict.fromkeys(finding.series for finding in of_kind))
-        warn(f"  {kind} in {len(names):,} series: {_first_names(names)}")
+        warn(f"  {kind} in {len(names):,} series: {first_few(names, len(names), MOST_NAMES)}")
         warn(f"    {of_kind[0].series}: {of_kind[0].message}")
 
 
@@ -138,5 +133,5 @@ def present(
             for row in cast(Any, reached).itertuples()
         ]
         zones = "amber or red" if fail_on == "amber" else "red"
-        warn(f"{len(reached):,} verdicts are {zones}: {_first_names(cases)}.")
+        warn(f"{len(reached):,} verdicts are {zones}: {first_few(cases, len(cases), MOST_NAMES)}.")
     return bool(len(reached))

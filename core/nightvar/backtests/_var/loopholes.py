@@ -29,8 +29,8 @@ def headroom(sample: Sample) -> Cells:
 def unanswered(sample: Sample) -> Cells:
     """Would the hits be too many if the days without a VaR were hits, as a supervisor counts them?"""
     forecasts = sample.forecasts
-    chance = _chance_with(np.isnan(forecasts.var) & np.isfinite(forecasts.realized), sample)
-    return {} if chance is None else {"unanswered_p": chance}
+    days = _after_warm_up(np.isnan(forecasts.var) & np.isfinite(forecasts.realized), sample)
+    return {"unanswered_p": _chance_with(days, sample)} if days else {}
 
 
 def unobserved(sample: Sample) -> Cells:
@@ -38,17 +38,20 @@ def unobserved(sample: Sample) -> Cells:
     forecasts = sample.forecasts
     # Rows after the last outcome are still open.
     closed = np.logical_or.accumulate(np.isfinite(forecasts.realized)[::-1])[::-1]
-    if _chance_with(closed & np.isnan(forecasts.realized), sample) is None:
+    if not _after_warm_up(closed & np.isnan(forecasts.realized), sample):
         return {}
-    return {"unobserved_p": _chance_with(closed & ~sample.days, sample)}
+    return {"unobserved_p": _chance_with(_after_warm_up(closed & ~sample.days, sample), sample)}
 
 
-def _chance_with(missing: Bools, sample: Sample) -> float | None:
-    """Of at least this many hits, if the `missing` days were hits too. None without such days."""
-    # Rows before the first forecast are the model's warm-up.
+def _after_warm_up(missing: Bools, sample: Sample) -> int:
+    """How many of the `missing` days come after the model's first forecast."""
     started = np.logical_or.accumulate(np.isfinite(sample.forecasts.var))
-    days = int(np.count_nonzero(started & missing))
-    return float(bdtrc(sample.hits + days - 1, sample.n + days, sample.tail)) if days else None
+    return int(np.count_nonzero(started & missing))
+
+
+def _chance_with(days: int, sample: Sample) -> float:
+    """Of at least this many hits, if so many further days were hits too."""
+    return float(bdtrc(sample.hits + days - 1, sample.n + days, sample.tail))
 
 
 def unusable_es(sample: Sample) -> Cells:
